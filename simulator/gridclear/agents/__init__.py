@@ -1,0 +1,1 @@
+"""Those who offer, forecast, produce and consume."""

@@ -1,0 +1,1 @@
+"""The SimPy processes of a run, their state and the plug-in hooks."""

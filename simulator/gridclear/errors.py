@@ -1,0 +1,91 @@
+"""What gridclear raises, and how it describes bad input."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from difflib import get_close_matches
+from os import PathLike
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in the inputs: where it is, what is wrong and what would mend it."""
+
+    file: str | PathLike[str]
+    cause: str
+    fix: str
+    line: int | None = None
+    key: str | None = None
+
+    def __str__(self) -> str:
+        line = f", line {self.line}" if self.line else ""
+        key = f", {self.key}" if self.key else ""
+        return f"{self.file}{line}{key}: {self.cause}\n  Fix: {self.fix}"
+
+
+class InputError(Exception):
+    """The inputs are wrong, and nothing was run. `problems` holds each fault found."""
+
+    def __init__(self, *problems: Problem) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+class RunError(Exception):
+    """A run stopped part-way: a plug-in failed, or results could not be written."""
+
+
+class Problems:
+    """Collects faults, so that a user sees them all at once."""
+
+    MOST_PER_FILE = 25
+
+    def __init__(self) -> None:
+        self._by_file: dict[str, list[Problem]] = {}
+        self._left_out: dict[str, int] = {}
+
+    def add(self, problem: Problem) -> None:
+        file = str(problem.file)
+        listed = self._by_file.setdefault(file, [])
+        if len(listed) >= self.MOST_PER_FILE:
+            self._left_out[file] = self._left_out.get(file, 0) + 1
+        elif problem not in listed:
+            listed.append(problem)
+
+    @contextmanager
+    def collect(self) -> Iterator[None]:
+        """Note an `InputError` of the block and go on after it."""
+        try:
+            yield
+        except InputError as error:
+            for problem in error.problems:
+                self.add(problem)
+
+    def raise_any(self) -> None:
+        found = []
+        for file, listed in self._by_file.items():
+            found += sorted(listed, key=lambda problem: problem.line or 0)
+            if file in self._left_out:
+                found.append(
+                    Problem(file, f"{self._left_out[file]} more problems.", "Mend those above first.")
+                )
+        if found:
+            raise InputError(*found)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The fix for a name that is not known.
+
+    >>> suggest("price_cup", ["price_cap", "rule"])
+    "Did you mean 'price_cap'?"
+    """
+    by_folded = {name.casefold(): name for name in known}
+    if close := get_close_matches(word.casefold(), by_folded, n=1):
+        return f"Did you mean {by_folded[close[0]]!r}?"
+    names = list(by_folded.values())
+    if not names:
+        return "Remove it."
+    return f"Use one of: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"

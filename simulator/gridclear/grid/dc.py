@@ -1,0 +1,95 @@
+"""MATPOWER's DC model: flow = (angle difference - phase shift) / (reactance * tap)."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.grid.network import Network, components
+
+NEGLIGIBLE_FACTOR = 1e-11
+
+
+class DcGrid:
+    """Flows and shift factors from one sparse factorisation.
+
+    Each island's reference bus takes up whatever its injections leave over.
+
+    Branches without reactance are ties: the buses that they join share an angle. One bus of each such
+    cluster carries that angle as its unknown. The others carry a potential that drives the ties' flows,
+    which therefore divide as if all ties had the same tiny reactance.
+    """
+
+    def __init__(self, network: Network, references: Ints) -> None:
+        branches, count = network.branches, len(network.buses)
+        tie = branches.in_service & (branches.reactance == 0)
+        line = branches.in_service & ~tie
+        self.mw_per_rad = np.zeros(len(branches))
+        self.mw_per_rad[line] = network.base_mva / (branches.reactance * branches.tap)[line]
+
+        incidence = _incidence(branches.from_bus, branches.to_bus, count)
+        root = _cluster_roots(network, tie, references)
+        follower = root != np.arange(count)
+        line_flows = _scale_rows(
+            self.mw_per_rad, _incidence(root[branches.from_bus], root[branches.to_bus], count)
+        )
+        tie_flows = _scale_rows(tie * 1.0, incidence) @ sparse.diags_array(follower * 1.0)
+
+        self._bus_count = count
+        self._unknown = np.setdiff1d(np.arange(count), references)
+        self._flow_matrix = sparse.csr_array(line_flows + tie_flows)[:, self._unknown]
+        self._lu = _factorise(incidence[:, self._unknown].T @ self._flow_matrix)
+
+        shift_rad = np.radians(branches.shift_deg)
+        if shift_rad[tie].any():
+            ties = incidence[np.flatnonzero(tie)][:, np.flatnonzero(follower)]
+            offset_rad = _factorise(ties.T @ ties).solve(ties.T @ shift_rad[tie])
+            shift_rad = shift_rad - incidence[:, np.flatnonzero(follower)] @ offset_rad
+        shift_mw = -self.mw_per_rad * shift_rad
+        self.idle_flow_mw: Floats = shift_mw - self._driven_by(incidence.T @ shift_mw)
+        """What phase shifters drive round the network when nothing is injected."""
+
+    def flows_mw(self, injection_mw: Floats) -> Floats:
+        return self._driven_by(injection_mw) + self.idle_flow_mw
+
+    def shift_factors(self, branches: Ints) -> Floats:
+        """Branch by bus: MW more flow for each MW injected there and taken at the reference."""
+        factors = np.zeros((len(branches), self._bus_count))
+        factors[:, self._unknown] = self._lu.solve(self._flow_matrix[branches].toarray().T, trans="T").T
+        factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
+        return factors
+
+    def _driven_by(self, injection_mw: Floats) -> Floats:
+        flows: Floats = self._flow_matrix @ self._lu.solve(injection_mw[self._unknown])
+        return flows
+
+
+def _incidence(from_bus: Ints, to_bus: Ints, bus_count: int) -> sparse.csr_array:
+    rows = np.arange(len(from_bus))
+    entries = np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.concatenate([from_bus, to_bus]))
+    return sparse.csr_array(entries, shape=(len(rows), bus_count))
+
+
+def _scale_rows(scale: Floats, matrix: sparse.csr_array) -> sparse.csr_array:
+    return sparse.csr_array(matrix.multiply(scale[:, None]))
+
+
+def _cluster_roots(network: Network, tie: Flags, references: Ints) -> Ints:
+    cluster = components(len(network.buses), network.branches.from_bus[tie], network.branches.to_bus[tie])
+    roots = np.unique(cluster, return_index=True)[1]
+    roots[cluster[references]] = references
+    return roots[cluster]
+
+
+def _factorise(matrix: sparse.sparray) -> "SuperLU[np.float64]":
+    try:
+        return splu(
+            sparse.csc_array(matrix),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.01,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError as error:
+        raise ValueError(
+            "positive and negative reactances cancel, so the DC flows are not defined"
+        ) from error

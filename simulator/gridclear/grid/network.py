@@ -1,0 +1,163 @@
+"""A network as tables of arrays. Elements name a bus by its position, not by its number."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
+
+
+class BusKind(IntEnum):
+    PQ = 1
+    PV = 2
+    SLACK = 3
+    ISOLATED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(FrozenArrays):
+    number: Ints
+    kind: Ints
+    load_mw: Floats
+    load_mvar: Floats
+    shunt_mw: Floats  # consumed at 1 pu
+    shunt_mvar: Floats  # injected at 1 pu
+    vm: Floats
+    va_deg: Floats
+    base_kv: Floats
+    min_vm: Floats
+    max_vm: Floats
+
+    def __len__(self) -> int:
+        return len(self.number)
+
+    @cached_property
+    def in_service(self) -> Flags:
+        return frozen(self.kind != BusKind.ISOLATED)
+
+    @cached_property
+    def position(self) -> dict[int, int]:
+        """Position by bus number."""
+        return {number: index for index, number in enumerate(self.number.tolist())}
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(FrozenArrays):
+    """Lines and transformers, per unit on the system base. A limit that is absent is infinite."""
+
+    name: tuple[str, ...]
+    from_bus: Ints
+    to_bus: Ints
+    resistance: Floats
+    reactance: Floats
+    charging: Floats
+    tap: Floats
+    shift_deg: Floats
+    rating: Floats
+    min_angle_deg: Floats
+    max_angle_deg: Floats
+    in_service: Flags
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Units(FrozenArrays):
+    """Generators and dispatchable loads as filed. Consumption is negative."""
+
+    name: tuple[str, ...]
+    bus: Ints
+    mw: Floats
+    mvar: Floats
+    min_mw: Floats
+    max_mw: Floats
+    min_mvar: Floats
+    max_mvar: Floats
+    vm: Floats  # the voltage set point
+    in_service: Flags
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Links(FrozenArrays):
+    """DC lines. Of `mw` taken at the from end, `mw * (1 - loss_rate) - fixed_loss_mw` arrives."""
+
+    name: tuple[str, ...]
+    from_bus: Ints
+    to_bus: Ints
+    mw: Floats
+    min_mw: Floats
+    max_mw: Floats
+    fixed_loss_mw: Floats
+    loss_rate: Floats
+    from_mvar: Floats  # injected, as is `to_mvar`
+    to_mvar: Floats
+    from_vm: Floats
+    to_vm: Floats
+    from_min_mvar: Floats
+    from_max_mvar: Floats
+    to_min_mvar: Floats
+    to_max_mvar: Floats
+    in_service: Flags
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    def loss_mw(self, sent_mw: Floats) -> Floats:
+        return self.in_service * (self.fixed_loss_mw + self.loss_rate * sent_mw)
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Switching makes a new `Network`, so a rule may keep its model for as long as it sees the same one."""
+
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    units: Units
+    links: Links
+
+    @cached_property
+    def island(self) -> Ints:
+        """For each bus, its island: the buses that branches in service join."""
+        closed = self.branches.in_service
+        return components(len(self.buses), self.branches.from_bus[closed], self.branches.to_bus[closed])
+
+    @cached_property
+    def system(self) -> Ints:
+        """For each bus, its system: the islands that DC lines in service join."""
+        links, island = self.links, self.island
+        ends = island[links.from_bus[links.in_service]], island[links.to_bus[links.in_service]]
+        return frozen(components(int(island.max()) + 1, *ends)[island])
+
+    def references(self, preferred: int | None = None) -> Ints:
+        """Each island's reference bus: `preferred`, else a slack bus, else the one with most capacity.
+
+        The lowest bus number settles a tie, so the order of rows does not matter.
+        """
+        buses, units = self.buses, self.units
+        capacity = np.bincount(units.bus, np.where(units.in_service, units.max_mw, 0).clip(0), len(buses))
+        not_preferred = np.arange(len(buses)) != preferred
+        not_slack = buses.kind != BusKind.SLACK
+        ranked = np.lexsort((buses.number, -capacity.round(6), not_slack, not_preferred))
+        return ranked[np.unique(self.island[ranked], return_index=True)[1]]
+
+    def switched(self, branch_in_service: Flags, link_in_service: Flags) -> "Network":
+        return replace(
+            self,
+            branches=replace(self.branches, in_service=branch_in_service.copy()),
+            links=replace(self.links, in_service=link_in_service.copy()),
+        )
+
+
+def components(count: int, first: Ints, second: Ints) -> Ints:
+    """Label the connected parts of a graph of `count` nodes, from 0."""
+    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    return frozen(connected_components(graph, directed=False)[1].astype(np.int64))

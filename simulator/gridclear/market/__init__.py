@@ -1,0 +1,1 @@
+"""Offers, auctions, prices and settlement. Knows no clock."""

@@ -1,0 +1,1 @@
+"""Optimisation. Knows no power."""
