@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from ac_cases import edited, matpower_network
 from numpy.testing import assert_allclose
 
+from ac_cases import edited, matpower_network
 from gridclear.grid.branch_power import AcEquations
 from gridclear.solvers.assembly import SparsePattern
 

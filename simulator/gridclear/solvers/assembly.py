@@ -30,6 +30,11 @@ class SparsePattern:
         self._rows = (places % max(height, 1)).astype(np.int32)
         self._column_starts = np.searchsorted(places, np.arange(width + 1) * height).astype(np.int32)
 
+    def places(self) -> tuple[Ints, Ints]:
+        """The row and the column of each stored entry."""
+        columns = np.repeat(np.arange(self.shape[1]), np.diff(self._column_starts))
+        return self._rows.astype(np.int64), columns
+
     def data(self, *values: Floats) -> Floats:
         """The stored entries in CSC order, from one full-sized array of values for each block."""
         terms = np.concatenate([block.ravel() for block in values])
