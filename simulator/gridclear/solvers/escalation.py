@@ -1,0 +1,53 @@
+"""Solves nonlinear programs of one structure, by ever slower and surer means until one converges."""
+
+from collections.abc import Callable
+
+from gridclear.arrays import Floats
+from gridclear.solvers.interior_point import Tactics, interior_point
+from gridclear.solvers.ipopt import solve_with_ipopt
+from gridclear.solvers.kkt import KktSystem
+from gridclear.solvers.nonlinear import Answer, NonlinearProgram, Structure
+
+WARM = Tactics("interior-point", push=1e-3, gap=1e-4, most_iterations=40)
+COLD = Tactics("interior-point", push=0.1, gap=1.0, most_iterations=150)
+PIVOTED = Tactics("interior-point-lu", push=0.3, gap=10.0, most_iterations=150, pivoted=True)
+
+LOOKS_FEASIBLE = 1e-5
+
+
+class NonlinearSolver:
+    """Keeps the analysis of the sparsity pattern, and nothing else, from one solve to the next."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure, self._kkt = structure, KktSystem(structure)
+
+    def solve(
+        self,
+        program: NonlinearProgram,
+        cold_start: Callable[[], Floats],
+        warm: Answer | None = None,
+        *,
+        may_be_infeasible: bool = False,
+    ) -> Answer:
+        """Try from `warm`, then from the cold start, then with pivoted LU factors, then Ipopt.
+
+        The last two are slow to fail. With `may_be_infeasible`, they are tried only if the cold run
+        came near to keeping all bounds. The answer counts the iterations of all attempts.
+        """
+        structure, kkt, spent = self._structure, self._kkt, 0
+        if warm is not None:
+            answer = interior_point(structure, kkt, program, WARM, warm.x, warm.multipliers)
+            if answer.converged:
+                return answer
+            spent = answer.iterations
+        start = cold_start()
+        for tactics in (COLD, PIVOTED):
+            answer = interior_point(structure, kkt, program, tactics, start)
+            spent += answer.iterations
+            if answer.converged or (
+                tactics is COLD and may_be_infeasible and answer.least_miss > LOOKS_FEASIBLE
+            ):
+                return answer._replace(iterations=spent)
+        if last := solve_with_ipopt(structure, program, start):
+            answer, spent = last, spent + last.iterations
+        return answer._replace(iterations=spent)

@@ -1,0 +1,180 @@
+"""The predictor-corrector primal-dual interior-point method, after Song and Dosano, and Mehrotra (1992).
+
+Each side of a bound has a slack t > 0 and a multiplier z > 0. Newton steps solve
+
+    gradient + Jacobian' multipliers = 0,   equalities = 0,   distance to the bound = t,   t z = target
+
+The predictor aims at a target of 0. How far it gets sets the corrector's target, on the same matrix.
+Slacks are unknowns of their own, so a start need not keep any bound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridclear.arrays import Floats
+from gridclear.solvers.barrier import Sides, longest_step
+from gridclear.solvers.kkt import KktSystem
+from gridclear.solvers.nonlinear import Answer, NonlinearProgram, Structure
+
+MISS_TOLERANCE, STATIONARITY_TOLERANCE, GAP_TOLERANCE = 1e-8, 1e-6, 1e-8
+"""The last two are for multipliers up to `USUAL_MULTIPLIER`, and grow in proportion beyond it."""
+
+USUAL_MULTIPLIER, HOPELESS_MULTIPLIER = 1e2, 1e10
+FIXED_STIFFNESS = 1e30
+USELESS_STEP_ERROR = 1e6
+SHORT_STEP, MOST_SHORT_STEPS = 1e-2, 12
+FINISHING_CONVEXITY, MOST_CONVEXITY = 1e-2, 1e10
+
+
+class Tactics(NamedTuple):
+    name: str
+    push: float  # slacks start at least this share of their range from 0
+    gap: float  # and t z at least this large
+    most_iterations: int
+    pivoted: bool = False
+
+
+class Step(NamedTuple):
+    x: Floats
+    equality_multipliers: Floats
+    slack: Floats
+    dual: Floats
+    error: float  # of the linear solve, as a multiple of what was allowed
+    primal_reach: float  # the multiple of this step at which a slack would vanish
+    dual_reach: float
+
+
+def interior_point(
+    structure: Structure,
+    kkt: KktSystem,
+    program: NonlinearProgram,
+    tactics: Tactics,
+    x: Floats,
+    multipliers: Floats | None = None,
+) -> Answer:
+    with np.errstate(all="ignore"):  # a diverging run overflows, and is then given up
+        point = _Iterate(structure, kkt, program, tactics, x, multipliers)
+        iterations = short_steps = 0
+        while not point.converged and iterations < tactics.most_iterations and short_steps < MOST_SHORT_STEPS:
+            if point.hopeless or (predictor := point.predict()) is None:
+                break
+            length = point.advance(point.correct(predictor))
+            iterations, short_steps = iterations + 1, short_steps + 1 if length < SHORT_STEP else 0
+    return Answer(point.converged, tactics.name, iterations, point.least_miss, point.x, point.multipliers)
+
+
+class _Iterate:
+    def __init__(
+        self,
+        structure: Structure,
+        kkt: KktSystem,
+        program: NonlinearProgram,
+        tactics: Tactics,
+        x: Floats,
+        multipliers: Floats | None,
+    ) -> None:
+        self._kkt, self._program, self._pivoted = kkt, program, tactics.pivoted
+        count = self._count = structure.variable_count
+        sides = self._sides = Sides(structure, program.lower, program.upper)
+        self._free = 1.0 - sides.fixed
+        self._convexity = self._last_needed_convexity = 0.0
+        self.least_miss = np.inf
+
+        self.x = x.clip(program.lower[:count], program.upper[:count])
+        self._evaluation = program.evaluate(self.x)
+        distance = sides.distance(np.concatenate([self.x, self._evaluation.rows]))
+        self._slack = np.maximum(distance, tactics.push * np.minimum(sides.width, 10))
+        known = np.zeros(len(program.lower)) if multipliers is None else multipliers
+        self._dual = np.maximum(tactics.gap / self._slack, -sides.inward(known))
+        self._equality_multipliers = known[sides.equalities]
+        self._measure()
+
+    def _measure(self) -> None:
+        sides, evaluation, count = self._sides, self._evaluation, self._count
+        self._kkt.set_jacobian(evaluation.jacobian)
+        values = np.concatenate([self.x, evaluation.rows])
+        self._slack_residual = sides.distance(values) - self._slack
+        self._equality_residual = values[sides.equalities] - self._program.lower[sides.equalities]
+        multipliers = self.multipliers = sides.summed(-sides.sign * self._dual)
+        multipliers[sides.equalities] = self._equality_multipliers
+        gradient = evaluation.gradient + multipliers[:count] + self._kkt.transposed @ multipliers[count:]
+        self._gradient = gradient * self._free
+        largest = _largest(multipliers)
+        multipliers[:count] -= gradient - self._gradient  # what holds the fixed variables
+
+        gaps = self._slack * self._dual
+        self._gap = float(gaps.sum()) / max(len(gaps), 1)
+        self._scale = max(1.0, largest / USUAL_MULTIPLIER)
+        self._miss = _largest(np.concatenate([self._equality_residual, self._slack_residual]))
+        self._slope = _largest(self._gradient)
+        self.least_miss = min(self.least_miss, self._miss)
+        self._settled = (
+            self._slope < STATIONARITY_TOLERANCE * self._scale
+            and _largest(gaps) < GAP_TOLERANCE * self._scale
+        )
+        self.converged = self._settled and self._miss < MISS_TOLERANCE
+        self.hopeless = not (largest < HOPELESS_MULTIPLIER and np.isfinite(self._miss + self._slope))
+
+    def predict(self) -> Step | None:
+        """Factorise with the least added curvature that gives a step toward a minimum, and find that step."""
+        count = self._count
+        stiffness = self._sides.summed(self._dual / self._slack)
+        stiffness[:count] += FIXED_STIFFNESS * self._sides.fixed
+        self._kkt.assemble(self._evaluation.hessian(1.0, self.multipliers[count:]), stiffness)
+        self._allowed = np.repeat(
+            [max(1e-8 * self._scale, 1e-3 * max(self._slope, self._gap)), max(1e-10, 1e-3 * self._miss)],
+            [count, len(self._equality_residual)],
+        )
+        # Dropped at once, the added curvature leaves a matrix that is all but singular.
+        convexity = self._convexity / 5 if self._convexity > 1e-6 else 0.0
+        if self._settled:  # stop drifting among equally good points, so that the equalities can close
+            convexity = max(convexity, FINISHING_CONVEXITY)
+        while convexity < MOST_CONVEXITY:
+            if self._kkt.factorise(convexity, self._pivoted):
+                step = self._step(0.0, 100 * self._allowed)
+                if step.error < USELESS_STEP_ERROR:
+                    self._convexity = convexity
+                    self._last_needed_convexity = convexity or self._last_needed_convexity
+                    return step
+            convexity = 8 * convexity or self._last_needed_convexity / 3 or 1e-4
+        return None
+
+    def correct(self, predictor: Step) -> Step:
+        primal, dual, gap = min(1, predictor.primal_reach), min(1, predictor.dual_reach), self._gap
+        reached = (self._slack + primal * predictor.slack) @ (self._dual + dual * predictor.dual)
+        centring = min(1.0, float(reached) / (gap * len(self._slack))) ** 3 if gap else 0.0
+        target = max(gap * max(centring, 0.2 if self._convexity else 0), GAP_TOLERANCE / 100 * self._scale)
+        if self.least_miss > 1e-3:  # a gap that closes before the equalities hold jams the iterates
+            target = max(target, min(gap, self.least_miss / 100))
+        step = self._step(target - predictor.slack * predictor.dual, self._allowed)
+        if min(step.primal_reach, step.dual_reach) < min(primal, dual):  # the second-order term misled
+            return self._step(target, self._allowed)
+        return step
+
+    def advance(self, step: Step) -> float:
+        """Go as far along the step as keeps slacks and multipliers positive, and return that share of it."""
+        nearly = min(max(0.995, 1 - self._gap), 0.9999)
+        primal, dual = min(1, nearly * step.primal_reach), min(1, nearly * step.dual_reach)
+        self.x = self.x + primal * step.x
+        self._slack = self._slack + primal * step.slack
+        self._dual = self._dual + dual * step.dual
+        self._equality_multipliers = self._equality_multipliers + primal * step.equality_multipliers
+        self._evaluation = self._program.evaluate(self.x)
+        self._measure()
+        return primal
+
+    def _step(self, target: Floats | float, allowed: Floats) -> Step:
+        kkt, sides, count, slack, dual = self._kkt, self._sides, self._count, self._slack, self._dual
+        pull = sides.summed(sides.sign * ((target - dual * self._slack_residual) / slack - dual))
+        descent = (pull[:count] + kkt.transposed @ pull[count:] - self._gradient) * self._free
+        solution, error = kkt.solve(np.concatenate([descent, -self._equality_residual]), allowed)
+        x = solution[:count] * self._free
+        slack_step = sides.inward(np.concatenate([x, kkt.jacobian @ x])) + self._slack_residual
+        dual_step = (target - dual * slack_step) / slack - dual
+        reaches = longest_step(slack, slack_step), longest_step(dual, dual_step)
+        return Step(x, solution[count:], slack_step, dual_step, error, *reaches)
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0))
