@@ -1,1 +1,36 @@
-"""gridclear."""
+"""A discrete-time simulator of wholesale electricity markets.
+
+The public API is what this module and `gridclear.plugin` export. All else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gridclear.errors import InputError, Problem, RunError
+
+if TYPE_CHECKING:
+    from gridclear.results.reader import Results, open_results
+    from gridclear.studies.catalogue import available, new
+    from gridclear.studies.simulate import check, run
+
+__all__ = ["InputError", "Problem", "Results", "RunError", "available", "check", "new", "open_results", "run"]
+
+# Imported on first use, so that `gridclear --help` does not wait for the numerical libraries.
+_HOMES = {
+    "results.reader": ("Results", "open_results"),
+    "studies.catalogue": ("available", "new"),
+    "studies.simulate": ("check", "run"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,103 @@
+"""What the program may dispatch, as its columns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.plugin import (
+    Auction,
+    Floats,
+    Ints,
+    Offers,
+    Program,
+    Simplex,
+    Solution,
+    share_ties,
+    solve_quadratic,
+)
+from gridclear_rules.lp.rows import NetworkRows
+
+Range = tuple[Floats, Floats]
+
+
+class Columns:
+    """The bands of a list of resources: units, then DC lines, then buses where fixed demand may be curtailed.
+
+    A bus has one band: load shed at the cap, or (negative) injection spilled at the floor.
+    """
+
+    def __init__(self, auction: Auction, interval: int, buses: Ints, simplex: Simplex) -> None:
+        self.offers, self.buses, self._simplex = auction.offers[interval], buses, simplex
+        self._network, self._links = auction.network, auction.link_offers
+        self._cap, self._floor = auction.price_cap, auction.price_floor
+        self.units, self.market = (
+            len(auction.network.units),
+            len(auction.network.units) + len(auction.network.links),
+        )
+        units, links = self.offers, self._links
+        self.bands = Offers(
+            np.concatenate([units.unit, self.units + links.unit]),
+            *(np.concatenate([getattr(units, name), getattr(links, name)]) for name in ("mw", "price", "slope")),
+            fixed_cost=np.zeros(self.market),
+        ) if len(links.fixed_cost) else units  # fmt: skip
+        self._resource = np.concatenate([self.bands.unit, self.market + np.arange(len(buses))])
+        self._is_bus = self._resource >= self.market
+        curvature = np.concatenate([self.bands.slope, np.zeros(len(buses))])
+        self._curvature = curvature if curvature.any() else None
+        self._factors: Floats | None = None
+        self._matrix: Floats = np.zeros((0, 0))
+
+    def effect(self, rows: NetworkRows) -> Floats:
+        """By row and resource."""
+        links, factors = self._network.links, rows.factors
+        by_link = factors[:, links.to_bus] * (1 - links.loss_rate) - factors[:, links.from_bus]
+        return np.hstack(
+            [factors[:, self._network.units.bus], by_link * links.in_service, factors[:, self.buses]]
+        )
+
+    def program(
+        self, rows: NetworkRows, resources: Range, row_bounds: Range, withdrawal_mw: Floats
+    ) -> Program:
+        if rows.factors is not self._factors:
+            self._factors, self._matrix = (
+                rows.factors,
+                np.ascontiguousarray(self.effect(rows)[:, self._resource]),
+            )
+        cost = self.bands.price
+        if len(self.buses):
+            cost = np.concatenate([cost, np.where(withdrawal_mw[self.buses] > 0, self._cap, self._floor)])
+        lower, upper = (
+            np.concatenate([self.bands.fill(limit), limit[self.market :], row_limit])
+            for limit, row_limit in zip(resources, row_bounds, strict=True)
+        )
+        return Program(self._matrix, cost, lower, upper, self._curvature)
+
+    def solve(self, program: Program, withdrawal_mw: Floats) -> Solution | None:
+        """None if the program is infeasible, which the simplex method proves where curvature would hide it."""
+        if program.curvature is None:
+            solution = self._simplex.solve(program)
+        elif solution := self._simplex.solve(replace(program, curvature=None)):
+            solution = solve_quadratic(program)
+        if solution is None:
+            return None
+        size = np.abs(np.concatenate([self.bands.mw, withdrawal_mw[self.buses]]))
+        return share_ties(program, solution, size, last_resort=self._is_bus)
+
+    def resource_mw(self, solution: Solution) -> Floats:
+        return np.bincount(self._resource, solution.x, self.market + len(self.buses)).astype(
+            float, copy=False
+        )
+
+    def injection_mw(self, resource_mw: Floats) -> Floats:
+        """By bus."""
+        network, links = self._network, self._network.links
+        injection = np.bincount(network.units.bus, resource_mw[: self.units], len(network.buses)).astype(
+            float, copy=False
+        )
+        if len(links):
+            sent = resource_mw[self.units : self.market]
+            np.add.at(injection, links.from_bus, -sent)
+            np.add.at(injection, links.to_bus, sent * (1 - links.loss_rate))
+        if len(self.buses):
+            injection[self.buses] += resource_mw[self.market :]
+        return injection

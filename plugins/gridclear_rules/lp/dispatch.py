@@ -1,0 +1,174 @@
+"""The cheapest dispatch of one interval, and what gives way when not all can hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.plugin import (
+    Auction,
+    Flags,
+    Floats,
+    Ints,
+    Program,
+    Simplex,
+    Solution,
+    UnitLimits,
+    least_breach,
+)
+from gridclear_rules.lp.columns import Columns, Range
+from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NetworkRows
+
+NO_BUSES: Ints = np.zeros(0, np.int64)
+ROUNDING_MARGINS_MW = (0.0, 1e-7, 9e-7)
+
+
+@dataclass
+class Dispatch:
+    """`program` has every broken limit moved to where it ended, so its multipliers hold no penalty."""
+
+    columns: Columns
+    program: Program
+    solution: Solution
+    resource_mw: Floats
+    flow_mw: Floats
+    may_shed: bool
+    relaxed: bool
+    shed_mw: Floats | float = 0.0
+    spilled_mw: Floats | float = 0.0
+    broken_rows: Floats | None = None  # by row: 1 if its lower bound was moved, -1 if its upper
+    surplus_buses: Flags | None = None  # where output was forced below a limit, or injection spilled
+
+    @property
+    def unit_mw(self) -> Floats:
+        return self.resource_mw[: self.columns.units]
+
+    @property
+    def link_mw(self) -> Floats:
+        return self.resource_mw[self.columns.units : self.columns.market]
+
+
+class Dispatcher:
+    """Keeps two warm models: a small one without curtailment, and one with it."""
+
+    def __init__(self) -> None:
+        self._simplex = {False: Simplex(), True: Simplex()}
+        self._columns: dict[bool, tuple[NetworkRows, Columns]] = {}
+        self.shed_last_time = False
+
+    def dispatch(
+        self,
+        auction: Auction,
+        interval: int,
+        limits: UnitLimits,
+        rows: NetworkRows,
+        withdrawal_mw: Floats,
+        shedding: bool,
+    ) -> Dispatch:
+        relaxed = False
+        while True:
+            columns = self._columns_for(auction, interval, rows, withdrawal_mw, shedding)
+            usual = _resource_range(limits.reachable, auction, columns, withdrawal_mw)
+            row_bounds = rows.bounds(withdrawal_mw)
+            program = columns.program(rows, usual, row_bounds, withdrawal_mw)
+            solution = None if relaxed else columns.solve(program, withdrawal_mw)
+            if solution is None and not shedding:
+                shedding = True
+                continue
+            if solution is None:
+                relaxed = True
+                resource_mw = _least_breach_dispatch(auction, limits, rows, columns, withdrawal_mw)
+                row_mw = columns.effect(rows) @ resource_mw
+                moved = _including(usual, resource_mw), _including(row_bounds, row_mw)
+                program, solution = _solve_thin(columns, rows, *moved, withdrawal_mw)
+            resource_mw = columns.resource_mw(solution)
+            flow_mw = rows.flows_mw(columns.injection_mw(resource_mw) - withdrawal_mw)
+            if not rows.watch_more(flow_mw):
+                break
+
+        found = Dispatch(
+            columns, program, solution, resource_mw, flow_mw, shedding, relaxed or rows.contradictory
+        )
+        if shedding:
+            curtailed = np.zeros(len(withdrawal_mw))
+            curtailed[columns.buses] = resource_mw[columns.market :]
+            curtailed[np.abs(curtailed) <= NEAR_LIMIT_MW / 10] = 0
+            found.shed_mw, found.spilled_mw = curtailed.clip(0), (-curtailed).clip(0)
+        if relaxed:
+            row_mw = solution.values[solution.columns :]
+            found.broken_rows = (row_mw < row_bounds[0] - NEAR_LIMIT_MW) * 1.0 - (
+                row_mw > row_bounds[1] + NEAR_LIMIT_MW
+            )
+            found.surplus_buses = np.asarray(found.spilled_mw) > NEAR_LIMIT_MW
+            found.surplus_buses[
+                auction.network.units.bus[found.unit_mw < limits.reachable[0] - NEAR_LIMIT_MW]
+            ] = True
+        self.shed_last_time = shedding and bool(np.any(found.shed_mw))
+        return found
+
+    def _columns_for(
+        self, auction: Auction, interval: int, rows: NetworkRows, withdrawal_mw: Floats, shedding: bool
+    ) -> Columns:
+        buses = np.flatnonzero(withdrawal_mw) if shedding else NO_BUSES
+        built_for, columns = self._columns.get(shedding, (None, None))
+        if columns and built_for is rows and columns.offers is auction.offers[interval]:
+            if not shedding or np.array_equal(columns.buses, buses):
+                return columns
+        columns = Columns(auction, interval, buses, self._simplex[shedding])
+        self._columns[shedding] = rows, columns
+        return columns
+
+
+def _resource_range(units: Range, auction: Auction, columns: Columns, withdrawal_mw: Floats) -> Range:
+    links = auction.network.links
+    if not len(links) and not len(columns.buses):
+        return units
+    sheddable = withdrawal_mw[columns.buses].clip(0)
+    low = np.where(links.in_service, np.maximum(links.min_mw, auction.link_offers.reach_mw[0]), 0)
+    high = np.where(links.in_service, np.minimum(links.max_mw, auction.link_offers.reach_mw[1]), 0)
+    return np.concatenate([units[0], low, 0 * sheddable]), np.concatenate([units[1], high, sheddable])
+
+
+def _least_breach_dispatch(
+    auction: Auction, limits: UnitLimits, rows: NetworkRows, columns: Columns, withdrawal_mw: Floats
+) -> Floats:
+    """With shedding free, keep in this order: fixed injections, the network, minimum outputs, ramps.
+
+    Of the dispatches that break those least, the cheapest.
+    """
+    row_bounds = rows.bounds(withdrawal_mw)
+
+    def with_units(units: Range) -> Floats:
+        return np.hstack([_resource_range(units, auction, columns, withdrawal_mw), row_bounds])
+
+    count = columns.market + len(columns.buses)
+    network_kept = with_units(limits.possible)
+    nothing_spilled = network_kept.copy()
+    nothing_spilled[:, count + rows.islands :] = [[-np.inf], [np.inf]]
+    nothing_spilled[:, columns.units : columns.market] = _including(
+        tuple(network_kept[:, columns.units : columns.market]), np.zeros(1)
+    )
+    hard = nothing_spilled.copy()
+    hard[0, columns.market : count] = withdrawal_mw[columns.buses].clip(max=0)
+    wishes = [nothing_spilled, network_kept, with_units(limits.stable), with_units(limits.reachable)]
+    lower, upper = least_breach(
+        columns.effect(rows), (hard[0], hard[1]), [(wish[0], wish[1]) for wish in wishes]
+    )
+    narrowed = (lower[:count], upper[:count]), (lower[count:], upper[count:])
+    return columns.resource_mw(_solve_thin(columns, rows, *narrowed, withdrawal_mw)[1])
+
+
+def _solve_thin(
+    columns: Columns, rows: NetworkRows, resources: Range, row_bounds: Range, withdrawal_mw: Floats
+) -> tuple[Program, Solution]:
+    """Solve a program that is feasible, but so narrowly that rounding can hide it."""
+    for margin in ROUNDING_MARGINS_MW:
+        program = columns.program(
+            rows, resources, (row_bounds[0] - margin, row_bounds[1] + margin), withdrawal_mw
+        )
+        if solution := columns.solve(program, withdrawal_mw):
+            return program, solution
+    raise ArithmeticError("the least-breach dispatch was lost to rounding")
+
+
+def _including(bounds: Range, point: Floats) -> Range:
+    return np.minimum(bounds[0], point), np.maximum(bounds[1], point)

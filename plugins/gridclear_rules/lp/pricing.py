@@ -1,0 +1,46 @@
+"""One consistent set of multipliers, also where the optimum has many."""
+
+import numpy as np
+
+from gridclear.plugin import Auction, Flags, Floats, dual_faces
+from gridclear_rules.lp.dispatch import Dispatch
+from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NetworkRows
+
+
+def multipliers(found: Dispatch, rows: NetworkRows, auction: Auction, withdrawal_mw: Floats) -> Floats:
+    """By row. Among optimal multipliers prefer, in this order:
+
+    1. no more shadow price on a broken network limit than offers account for;
+    2. the floor where there is surplus;
+    3. the prices of a hair less demand, first where demand is and then at every bus;
+    4. the last accepted offer's price, where less demand could not be met;
+    5. even prices, and even shadow prices on limits that do the same work.
+    """
+    dual = found.solution.dual.copy()
+    for system, face in dual_faces(found.program, found.solution, dual, rows.system):
+        inside = auction.network.system == system
+        if found.broken_rows is not None and found.surplus_buses is not None:
+            face.minimise(found.broken_rows)
+            surplus = rows.factors[:, found.surplus_buses & inside].T
+            if len(surplus) and not face.minimise(surplus.sum(axis=0), surplus, auction.price_floor):
+                face.approach(surplus, auction.price_floor)
+        served_mw = (withdrawal_mw - found.shed_mw).clip(0) * inside
+        if not all(face.settled or face.minimise(rows.factors @ less) for less in (served_mw, inside * 1.0)):
+            face.approach(rows.factors[:, inside].T, _last_accepted_price(found, auction, inside))
+        if not face.settled:
+            face.approach(rows.factors[:, inside].T, 0.0)
+            face.approach(np.eye(len(dual)), 0.0)
+    return dual
+
+
+def _last_accepted_price(found: Dispatch, auction: Auction, buses: Flags) -> float:
+    """Or that of the first offer in line if none is accepted, or 0 where nothing is offered."""
+    offers = found.columns.offers
+    count = len(offers.unit)
+    cleared, most = found.solution.x[:count], found.program.upper[:count]
+    here = buses[auction.network.units.bus[offers.unit]] & (offers.mw > 0)
+    price = offers.price + offers.slope * cleared
+    if (accepted := here & (cleared > NEAR_LIMIT_MW)).any():
+        return float(price[accepted].max())
+    available = here & (most > NEAR_LIMIT_MW)
+    return float(price[available].min()) if available.any() else 0.0

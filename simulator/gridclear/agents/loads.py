@@ -1,0 +1,64 @@
+"""Fixed demand at all buses: what it is, and what is forecast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.arrays import Floats, FrozenArrays, Ints
+from gridclear.grid.network import Buses
+
+FORECAST_STREAM = 0
+
+
+@dataclass(frozen=True, eq=False)
+class DemandSeries(FrozenArrays):
+    row: Ints  # by period: the row of the arrays below that holds in it
+    scale: Floats  # by row: multiplies the case's load at the buses that are not named
+    named_buses: Ints
+    named_mw: Floats  # by row and named bus
+    loss_mw: Floats  # by row
+
+
+@dataclass(frozen=True)
+class ForecastError:
+    """Standard deviations, as shares of demand: one draw a period for all buses, and one for each."""
+
+    system: float
+    bus: float
+    seed: int
+
+
+class LoadFleet:
+    def __init__(self, buses: Buses, series: DemandSeries, error: ForecastError) -> None:
+        self._series, self._error = series, error
+        self._load_mw, self._load_mvar = buses.load_mw * buses.in_service, buses.load_mvar * buses.in_service
+        self.shunt_mw = buses.shunt_mw * buses.in_service
+        self._by_number = np.argsort(np.argsort(buses.number))  # so that draws do not follow row order
+
+    def actual(self, period: int) -> tuple[Floats, Floats]:
+        """MW and Mvar by bus. A named bus keeps the case's power factor."""
+        series = self._series
+        row, named = series.row[period], series.named_buses
+        mw, mvar = self._load_mw * series.scale[row], self._load_mvar * series.scale[row]
+        if len(named):
+            mw[named], filed = series.named_mw[row], self._load_mw[named]
+            mvar[named] = np.divide(
+                self._load_mvar[named] * mw[named], filed, out=mvar[named], where=filed != 0
+            )
+        return mw, mvar
+
+    def forecast(self, period: int) -> tuple[Floats, Floats]:
+        """Draws depend on the seed and the period alone, so every rule and schedule sees the same ones."""
+        mw, mvar = self.actual(period)
+        error = self._error
+        if not error.system and not error.bus:
+            return mw, mvar
+        random = np.random.default_rng([error.seed, FORECAST_STREAM, period])
+        factor: Floats | float = 1 + error.system * random.standard_normal()
+        if error.bus:
+            factor = factor + error.bus * random.standard_normal(len(mw))[self._by_number]
+        factor = np.maximum(factor, 0)
+        return mw * factor, mvar * factor
+
+    def loss_mw(self, period: int) -> float:
+        return float(self._series.loss_mw[self._series.row[period]])

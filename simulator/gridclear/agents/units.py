@@ -1,0 +1,43 @@
+"""Generators and dispatchable loads, as one fleet."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, FrozenArrays
+from gridclear.market.clearing import Violation
+
+
+@dataclass(frozen=True, eq=False)
+class UnitFleet(FrozenArrays):
+    """What the market knows of units beyond the network's table."""
+
+    name: tuple[str, ...]
+    owner: tuple[str, ...]
+    initial_mw: Floats  # NaN for a free start
+    ramp_up_mw: Floats  # in one dispatch period; infinite for no limit
+    ramp_down_mw: Floats
+    withheld_mw: Floats
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.name)}
+
+    def follow(
+        self,
+        target_mw: Floats,
+        now_mw: Floats,
+        range_mw: tuple[Floats, Floats],
+        online: Flags,
+        ordered: Iterable[Violation],
+    ) -> Floats:
+        """Move toward the targets within ramps, and past a ramp only where the rule has reported breaking it."""
+        mw = np.fmin(np.fmax(target_mw, now_mw - self.ramp_down_mw), now_mw + self.ramp_up_mw)
+        for violation in ordered:
+            if violation.kind == "ramp" and violation.interval == 0 and violation.element in self.position:
+                unit = self.position[violation.element]
+                mw[unit] = target_mw[unit]
+        low, high = range_mw
+        return np.where(online, np.minimum(np.maximum(mw, np.minimum(low, 0)), np.maximum(high, 0)), 0)

@@ -1,0 +1,20 @@
+"""The command line: parse, call, print."""
+
+import sys
+
+from gridclear.cli.commands import app
+from gridclear.cli.terminal import say
+from gridclear.errors import InputError, RunError
+
+
+def main() -> None:
+    """Exit 0 for a finished run, 2 for bad input, and 1 otherwise."""
+    try:
+        app(prog_name="gridclear")
+    except InputError as error:
+        count = len(error.problems)
+        say(f"{error}\n{count} problem{'s' * (count != 1)} found. Nothing was written.", error=True)
+        sys.exit(2)
+    except RunError as error:
+        say(f"The run stopped: {error}", error=True)
+        sys.exit(1)

@@ -1,0 +1,125 @@
+"""One thin function for each command."""
+
+from itertools import count
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import gridclear
+from gridclear.cli.terminal import progress_bar, say
+from gridclear.errors import InputError, Problem, RunError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+ScenarioName = Annotated[str, Argument(help="A .toml file, its folder, a bundled name or a network file.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a scenario key.")]
+PluginFiles = Annotated[
+    list[Path] | None, Option("--plugin", metavar="FILE.py", help="Load a plug-in from a file.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results there.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"gridclear {gridclear.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Simulate wholesale electricity markets. Start with: gridclear run ieee118-day"""
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where results go. Default: a new NAME-results.")
+    ] = None,
+    settings: Settings = None,
+    plugin: PluginFiles = None,
+    no_report: Annotated[bool, Option("--no-report", help="Write no report.html.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Clear and settle every period of a scenario."""
+    folder, overrides = out or _fresh_folder(scenario), _overrides(settings)
+    try:
+        with progress_bar() as progress:
+            results = gridclear.run(
+                scenario,
+                folder,
+                overrides,
+                plugins=plugin or (),
+                report=not no_report,
+                overwrite=overwrite,
+                progress=progress,
+            )
+    except KeyboardInterrupt:
+        raise RunError(f"it was interrupted.\nAny finished periods are in {folder}") from None
+    except RunError as error:
+        raise RunError(f"{error}\nAny finished periods are in {folder}") from error
+    say(results.summary())
+    say(f"Ran in {results.manifest['progress']['seconds']:.1f} s. Results are in {folder}")
+    if not no_report:
+        say(f"Open {folder / 'report.html'}")
+
+
+@app.command()
+def check(scenario: ScenarioName, settings: Settings = None, plugin: PluginFiles = None) -> None:
+    """Report every problem in a scenario's inputs. Solves nothing."""
+    from gridclear.engine.plugins import Plugins
+    from gridclear.formats.scenario import read_scenario
+
+    read = read_scenario(scenario, _overrides(settings), Plugins(plugin or ()))
+    network = read.network
+    say(
+        f"{read.name}: no problems found. {read.clock.periods:,} periods, {len(network.buses):,} buses, "
+        f"{len(network.branches):,} branches, {len(network.units):,} units, {len(read.events):,} events."
+    )
+    for note in read.notes:
+        say(f"  Note: {note}")
+
+
+@app.command("list")
+def list_available(plugin: PluginFiles = None) -> None:
+    """Show the bundled scenarios, the rules and the bidding strategies."""
+    for group, entries in gridclear.available(plugins=plugin or ()).items():
+        say(group.title())
+        for name, description in entries.items():
+            say(f"  {name:<14} {description}")
+
+
+@app.command()
+def new(
+    name: Annotated[str, Argument(help="A bundled scenario.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="A new or empty folder.")],
+) -> None:
+    """Copy a bundled scenario, to edit."""
+    say(f"Wrote {gridclear.new(name, folder)}\nRun it with: gridclear run {folder}")
+
+
+def _overrides(settings: list[str] | None) -> dict[str, Any]:
+    from gridclear.formats.document import parse_value
+
+    overrides = {}
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(
+                Problem("--set", f"{setting!r} is not KEY=VALUE.", "Write it like time.periods=12.")
+            )
+        overrides[key.strip()] = parse_value(value.strip())
+    return overrides
+
+
+def _fresh_folder(scenario: str) -> Path:
+    path = Path(scenario).absolute()
+    name = (path.parent.name if path.name == "scenario.toml" else path.stem)[:100]
+    candidates = (Path(f"{name}-results" + f"-{number}" * (number > 1)) for number in count(1))
+    return next(folder for folder in candidates if not folder.exists())

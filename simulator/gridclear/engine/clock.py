@@ -1,0 +1,50 @@
+"""Simulated time: seconds from the start, which run evenly through clock changes."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from enum import IntEnum
+from zoneinfo import ZoneInfo
+
+import simpy
+from simpy.events import EventPriority
+
+
+@dataclass(frozen=True)
+class Clock:
+    start: datetime  # in UTC, where arithmetic is exact
+    zone: ZoneInfo
+    periods: int
+    dispatch_seconds: int
+    periods_per_trading: int
+
+    @property
+    def hours(self) -> float:
+        return self.dispatch_seconds / 3600
+
+    def time(self, period: int) -> datetime:
+        """The local time at which a dispatch period starts."""
+        return (self.start.astimezone(UTC) + timedelta(seconds=period * self.dispatch_seconds)).astimezone(
+            self.zone
+        )
+
+
+class Phase(IntEnum):
+    """The order of things that fall on one instant. Events keep the order of the scenario file."""
+
+    METER = 10  # the period that ends now is metered,
+    SETTLE = 20  # and settled if it ends a trading period;
+    EVENTS = 30  # then equipment trips and load steps,
+    OFFER = 40  # units offer,
+    FORECAST = 50  # demand takes its new level and is forecast,
+    ADVISE = 60  # advisory schedules clear,
+    DISPATCH = 70  # the real-time schedule clears,
+    FOLLOW = 80  # and units move.
+
+
+class Moment(simpy.Event):
+    """A timeout that fires in its phase; SimPy's own would fire in the order of creation."""
+
+    def __init__(self, env: simpy.Environment, seconds: float, phase: Phase) -> None:
+        super().__init__(env)
+        self._ok, self._value = True, None
+        env.schedule(self, EventPriority(phase), seconds - env.now)

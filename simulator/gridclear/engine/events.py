@@ -1,0 +1,62 @@
+"""Things that happen to the system at a given second."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from gridclear.arrays import Array
+from gridclear.engine.state import State
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A trip or a restoration. Restoring a unit also ends a derating."""
+
+    seconds: float
+    table: Literal["unit", "branch", "link"]
+    index: int
+    in_service: bool
+
+    def apply(self, state: State) -> None:
+        network = state.network
+        branches, links = network.branches.in_service, network.links.in_service
+        if self.table == "branch":
+            state.network = network.switched(_with(branches, self.index, self.in_service), links)
+        elif self.table == "link":
+            state.network = network.switched(branches, _with(links, self.index, self.in_service))
+        else:
+            state.online = _with(state.online, self.index, self.in_service)
+            if self.in_service:
+                state.max_mw = _with(state.max_mw, self.index, network.units.max_mw[self.index])
+            else:
+                state.output_mw = _with(state.output_mw, self.index, 0)
+
+
+@dataclass(frozen=True)
+class Derate:
+    seconds: float
+    unit: int
+    max_mw: float
+
+    def apply(self, state: State) -> None:
+        state.max_mw = _with(state.max_mw, self.unit, self.max_mw)
+
+
+@dataclass(frozen=True)
+class LoadStep:
+    seconds: float
+    bus: int
+    mw: float
+    mvar: float
+
+    def apply(self, state: State) -> None:
+        state.step_mw = _with(state.step_mw, self.bus, state.step_mw[self.bus] + self.mw)
+        state.step_mvar = _with(state.step_mvar, self.bus, state.step_mvar[self.bus] + self.mvar)
+
+
+Event = Switch | Derate | LoadStep
+
+
+def _with(array: Array, index: int, value: Any) -> Array:
+    changed = array.copy()
+    changed[index] = value
+    return changed

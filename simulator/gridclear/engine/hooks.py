@@ -1,0 +1,51 @@
+"""Every hook, with its contract. A plug-in implements any of them under `@hookimpl`.
+
+Rules and strategies are chosen by name, and observers get read-only records, so installing a package
+cannot change a result.
+"""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import pluggy
+
+from gridclear.agents.bidders import Strategy
+from gridclear.engine.records import PeriodRecord
+from gridclear.grid.network import Network
+from gridclear.market.rule import Rule
+from gridclear.market.settlement import Statement
+
+PROJECT = "gridclear"
+hookspec = pluggy.HookspecMarker(PROJECT)
+hookimpl = pluggy.HookimplMarker(PROJECT)
+
+
+@hookspec
+def gridclear_rules() -> Sequence[type[Rule]] | None:
+    """Return the clearing rules that this plug-in adds. No two plug-ins may use one name."""
+
+
+@hookspec
+def gridclear_strategies() -> Sequence[type[Strategy]] | None:
+    """Return the bidding strategies that this plug-in adds. No two plug-ins may use one name."""
+
+
+@hookspec
+def gridclear_run_started(network: Network, periods: int) -> None:
+    """Called once, before the first period."""
+
+
+@hookspec
+def gridclear_period_ended(period: PeriodRecord) -> None:
+    """Called when a dispatch period has been metered."""
+
+
+@hookspec
+def gridclear_trading_settled(time: datetime, statement: Statement) -> None:
+    """Called when the trading period that began at `time` has been settled."""
+
+
+@hookspec
+def gridclear_run_finished(folder: Path) -> None:
+    """Called when all tables of a finished run are in `folder`."""

@@ -1,0 +1,116 @@
+"""Finding plug-ins, and naming the one at fault."""
+
+import hashlib
+import importlib.util
+import inspect
+import sys
+import traceback
+from collections.abc import Iterable
+from importlib.metadata import entry_points
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pluggy
+
+from gridclear.agents.bidders import Strategy
+from gridclear.engine import hooks
+from gridclear.errors import InputError, Problem, suggest
+from gridclear.market.rule import Named, Rule
+
+
+class Plugins:
+    """The installed plug-ins, and those given as a .py file, a module or an object with hooks."""
+
+    def __init__(self, extra: Iterable[object] = ()) -> None:
+        self._manager = pluggy.PluginManager(hooks.PROJECT)
+        self._manager.add_hookspecs(hooks)
+        self.hook = self._manager.hook
+        self.files: list[Path] = []
+        self.versions: dict[str, str] = {}
+        for entry in entry_points(group=hooks.PROJECT):
+            package = entry.dist.name if entry.dist else entry.name
+            try:
+                plugin = entry.load()
+            except Exception as error:
+                cause = f"this installed plug-in does not load: {describe(error)}"
+                raise InputError(Problem(entry.value, cause, f"Mend or uninstall {package}.")) from error
+            self._register(plugin, f"{entry.value} (from {package})")
+            self.versions[package] = entry.dist.version if entry.dist else ""
+        for plugin in extra:
+            if isinstance(plugin, str | PathLike):
+                if Path(plugin).resolve() not in self.files:
+                    self._register(_import_file(Path(plugin)), str(plugin))
+                    self.files.append(Path(plugin).resolve())
+            elif not self._manager.is_registered(plugin):
+                self._register(plugin, getattr(plugin, "__name__", repr(plugin)))
+        self.rules: dict[str, type[Rule]] = self._named("gridclear_rules", Rule)
+        self.strategies: dict[str, type[Strategy]] = self._named("gridclear_strategies", Strategy)
+
+    def _register(self, plugin: object, name: str) -> None:
+        try:
+            self._manager.register(plugin, name)
+        except (pluggy.PluginValidationError, ValueError) as error:
+            raise InputError(
+                Problem(name, str(error), "Follow the hook's signature in the manual.")
+            ) from error
+        callers = self._manager.get_hookcallers(plugin)
+        if not callers:
+            raise InputError(
+                Problem(name, "this plug-in has no hooks.", "Mark them with @gridclear.plugin.hookimpl.")
+            )
+        known = [hook for hook in vars(hooks) if hook.startswith(hooks.PROJECT)]
+        for caller in callers:
+            if not caller.has_spec():
+                raise InputError(
+                    Problem(name, f"there is no hook {caller.name!r}.", suggest(caller.name, known))
+                )
+
+    def _named(self, hook: str, base: type[Named]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        source: dict[str, str] = {}
+        fix = f"Return a list of {base.__name__} subclasses, each with a name and its abstract method."
+        for implementation in getattr(self.hook, hook).get_hookimpls():
+            plugin = implementation.plugin_name
+            try:
+                classes = list(implementation.function() or ())
+            except Exception as error:
+                raise InputError(Problem(plugin, f"{hook} failed: {describe(error)}", fix)) from error
+            for item in classes:
+                name = getattr(item, "name", None)
+                if not (inspect.isclass(item) and issubclass(item, base) and name) or inspect.isabstract(
+                    item
+                ):
+                    raise InputError(Problem(plugin, f"{hook} returned {item!r}.", fix))
+                if name in found:
+                    cause = f"{source[name]} and {plugin} both define the {base.__name__.lower()} {name!r}."
+                    raise InputError(Problem(plugin, cause, "Rename one, or leave one plug-in out."))
+                found[name], source[name] = item, plugin
+        return dict(sorted(found.items()))
+
+
+def describe(error: Exception) -> str:
+    """An exception in one line, with the place that raised it if that is not in a library."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = str(Path(__file__).parents[1])
+    outside = [frame for frame in frames if not frame.filename.startswith((own, "<"))]
+    chosen = [frame for frame in outside if "site-packages" not in frame.filename] or outside
+    place = f" ({Path(chosen[-1].filename).name}, line {chosen[-1].lineno})" if chosen else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def _import_file(path: Path) -> ModuleType:
+    name = "gridclear_plugin_" + hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]
+    spec = importlib.util.spec_from_file_location(name, path) if path.is_file() else None
+    if spec is None:
+        raise InputError(Problem(path, "there is no such Python file.", "Give the path of a .py file."))
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    try:
+        # Not through the loader, whose cached bytecode can outlive a quick edit.
+        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
+    except Exception as error:
+        raise InputError(
+            Problem(path, f"it does not load: {describe(error)}", "Mend the plug-in.")
+        ) from error
+    return module

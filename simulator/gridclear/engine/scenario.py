@@ -1,0 +1,56 @@
+"""A scenario once it has been read and checked: all that a run needs."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from gridclear.agents.bidders import OfferBook, Strategy
+from gridclear.agents.loads import DemandSeries, ForecastError
+from gridclear.agents.units import UnitFleet
+from gridclear.engine.clock import Clock
+from gridclear.engine.events import Event
+from gridclear.grid.network import Network
+from gridclear.market.offers import Offers
+from gridclear.market.rule import Options, Rule
+
+REAL_TIME = "real_time"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Clears `intervals` dispatch periods at once, every `intervals` periods. Only real time binds."""
+
+    name: str
+    rule: type[Rule]
+    options: Options
+    intervals: int = 1
+
+
+@dataclass(frozen=True)
+class Bidder:
+    owner: str
+    strategy: type[Strategy]
+    options: Options
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    network: Network
+    clock: Clock
+    units: UnitFleet
+    book: OfferBook
+    link_offers: Offers
+    demand: DemandSeries
+    forecast_error: ForecastError
+    events: tuple[Event, ...]  # in time order
+    real_time: Schedule
+    advisory: tuple[Schedule, ...]
+    bidders: tuple[Bidder, ...]
+    price_cap: float
+    price_floor: float
+    flow_limit: Literal["mva", "mw"]
+    reference_bus: int | None  # a position
+    seed: int
+    settings: dict[str, Any]  # every key, with its default filled in
+    inputs: dict[str, str]  # SHA-256 by file name
+    notes: tuple[str, ...]  # what was assumed or left unused

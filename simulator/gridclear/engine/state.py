@@ -1,0 +1,57 @@
+"""All that lasts from one instant to the next. The processes keep nothing themselves."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.grid.network import Network
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import Outcome, Violation
+from gridclear.market.offers import Offers
+from gridclear.market.settlement import Ledger
+
+
+@dataclass
+class Meters:
+    """Mean levels over the open period, summed up to `read_at` seconds."""
+
+    read_at: float
+    unit_mw: Floats | float = 0.0
+    demand_mw: Floats | float = 0.0
+    interrupted_mw: Floats | float = 0.0
+    offer_cost: Floats | float = 0.0  # $/h
+    own_cost: Floats | float = 0.0
+
+
+@dataclass
+class Period:
+    """The dispatch period in progress."""
+
+    auction: Auction
+    outcome: Outcome
+    meters: Meters
+    blacked_out: Flags | None = None  # by bus: cut off from every generator since the dispatch
+    violations: list[Violation] = field(default_factory=list)
+
+
+@dataclass
+class State:
+    """Arrays are replaced, never changed, since auctions and results hold on to them."""
+
+    network: Network
+    references: Ints
+    online: Flags
+    max_mw: Floats
+    output_mw: Floats  # NaN before the first dispatch, for a free start
+    step_mw: Floats  # by bus: the sum of load steps so far
+    step_mvar: Floats
+    last_price: Floats  # by bus
+    own_offers: Offers
+    offers: Offers  # after strategies
+    ledger: Ledger
+    period: int = 0
+    next_event: int = 0
+    load_mw: Floats = field(default_factory=lambda: np.zeros(0))  # by bus, without steps
+    forecast: tuple[Floats, Floats] = field(default_factory=lambda: (np.zeros(0), np.zeros(0)))
+    open: Period | None = None

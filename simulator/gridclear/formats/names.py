@@ -1,0 +1,64 @@
+"""From the names that users write to positions in the network's tables."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+from gridclear.errors import suggest
+from gridclear.grid.network import Network
+
+BRANCH = re.compile(r"(\d+) ?- ?(\d+)(?: ?# ?(\d+))?")
+
+
+class Unknown(LookupError):
+    """Carries the cause, then the fix."""
+
+
+class Names:
+    """Letter case does not matter, nor which end of a branch comes first."""
+
+    def __init__(self, network: Network, filed_units: int) -> None:
+        self._network = network
+        self._units = {f"g{row + 1}": row for row in range(filed_units)} | _folded(network.units.name)
+
+    @cached_property
+    def _branches(self) -> dict[tuple[int, ...] | None, int]:
+        return {_branch_key(name): index for index, name in enumerate(self._network.branches.name)}
+
+    def has_unit(self, name: str) -> bool:
+        return name.strip().casefold() in self._units
+
+    def unit(self, name: str) -> int:
+        if not self.has_unit(name):
+            raise Unknown(f"there is no unit {name[:40]!r}.", suggest(name, self._network.units.name))
+        return self._units[name.strip().casefold()]
+
+    def bus(self, number: float) -> int:
+        buses = self._network.buses
+        if number not in buses.position:
+            fix = f"Use a bus number of the case; they run from {buses.number.min()} to {buses.number.max()}."
+            raise Unknown(f"there is no bus {number:.15g}.", fix)
+        if not buses.in_service[position := buses.position[int(number)]]:
+            raise Unknown(f"bus {number:.15g} is isolated (type 4).", "Use another bus, or change its type.")
+        return position
+
+    def element(self, name: str) -> tuple[Literal["unit", "branch", "link"], int]:
+        network, links = self._network, _folded(self._network.links.name)
+        if self.has_unit(name):
+            return "unit", self.unit(name)
+        if (key := _branch_key(name)) in self._branches:
+            return "branch", self._branches[key]
+        if name.strip().casefold() in links:
+            return "link", links[name.strip().casefold()]
+        known = network.branches.name if key else (*network.units.name, *network.links.name)
+        raise Unknown(f"there is no unit, branch or DC line {name[:40]!r}.", suggest(name, known))
+
+
+def _folded(names: Sequence[str]) -> dict[str, int]:
+    return {name.casefold(): index for index, name in enumerate(names)}
+
+
+def _branch_key(name: str) -> tuple[int, ...] | None:
+    match = BRANCH.fullmatch(name.strip())
+    return match and (*sorted([int(match[1]), int(match[2])]), int(match[3] or 1))

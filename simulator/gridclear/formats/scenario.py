@@ -1,0 +1,199 @@
+"""From a scenario's files to a `Scenario`, finding as many problems as possible in one pass."""
+
+import hashlib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
+
+from gridclear.agents.loads import ForecastError
+from gridclear.engine.clock import Clock
+from gridclear.engine.events import Switch
+from gridclear.engine.plugins import Plugins
+from gridclear.engine.scenario import Scenario
+from gridclear.errors import InputError, Problems
+from gridclear.formats import columns
+from gridclear.formats.cells import Ambiguous, instant
+from gridclear.formats.choices import read_bidders, read_schedules
+from gridclear.formats.demand import DemandRows, case_demand, demand_series, read_demand
+from gridclear.formats.document import Document
+from gridclear.formats.events import read_events
+from gridclear.formats.matpower import read_matpower
+from gridclear.formats.names import Names, Unknown
+from gridclear.formats.offers import OfferRows, link_offers, offer_book, read_offers
+from gridclear.formats.settings import Settings
+from gridclear.formats.table import Dialect, Table
+from gridclear.formats.timeline import Timeline
+from gridclear.formats.units import read_units
+
+DEFAULT_START = datetime(2026, 1, 1)
+USUAL_TRADING_SECONDS = 1800
+Result = TypeVar("Result")
+
+
+def read_scenario(
+    source: str | PathLike[str], overrides: Mapping[str, Any] | None, plugins: Plugins
+) -> Scenario:
+    return _Reader(Document(source, overrides), plugins).read()
+
+
+class _Reader:
+    def __init__(self, document: Document, plugins: Plugins) -> None:
+        self.document, self.plugins, self.problems = document, plugins, Problems()
+        self.notes: list[str] = []
+        self.files = [document.path, *plugins.files]
+        self.settings = document.validate(Settings, document.data, problems=self.problems)
+        self.zone = ZoneInfo(self.settings.time.zone)
+        self.dispatch_seconds = round(self.settings.time.dispatch_minutes * 60)
+
+    def attempt(self, step: Callable[..., Result], *arguments: Any) -> Result | None:
+        """None if the step finds problems, or if one that it needs has already failed."""
+        with self.problems.collect():
+            return None if any(argument is None for argument in arguments) else step(*arguments)
+        return None
+
+    def read(self) -> Scenario:
+        settings, document, attempt, notes = self.settings, self.document, self.attempt, self.notes
+        schedules = attempt(read_schedules, settings, document, self.plugins, notes)
+        per_trading = attempt(self._periods_per_trading)
+        case = attempt(read_matpower, attempt(self._file, "network", "case", settings.network.case))
+        tables = {
+            layout.name: attempt(self._table, layout)
+            for layout in (columns.UNITS, columns.OFFERS, columns.DEMAND)
+        }
+        if case is None:
+            self.problems.raise_any()
+        assert case is not None
+        units = attempt(read_units, tables["units"], case.network, self.dispatch_seconds / 60)
+        # Where the units table is wrong, other inputs are still checked against the case's own units.
+        units_known = units is not None or not self._names_table("units")
+        units = units or read_units(None, case.network, 0)
+        network, names = units.network, Names(units.network, len(case.network.units))
+        offer_rows = attempt(read_offers, tables["offers"], names, units.is_load, units_known)
+        demand_rows = attempt(
+            read_demand, tables["demand"], names, network.buses, settings.data.gaps == "hold"
+        )
+
+        start = attempt(self._start, [demand_rows, offer_rows]) or instant(DEFAULT_START, self.zone, 0)
+        timeline, periods = Timeline(start, self.dispatch_seconds), settings.time.periods
+        demand = attempt(lambda rows: demand_series(rows, timeline, periods, notes), demand_rows)
+        demand = demand or case_demand(periods or 1)
+        clock = Clock(start, self.zone, len(demand.row), self.dispatch_seconds, per_trading or 1)
+        events = attempt(read_events, settings.events, document, network, names, clock, notes) or ()
+        active = network.units.in_service.copy()
+        active[[e.index for e in events if isinstance(e, Switch) and e.table == "unit" and e.in_service]] = (
+            True
+        )
+        book = None
+        if offer_rows or not self._names_table("offers"):
+            book = attempt(lambda: offer_book(offer_rows, case, network.units, active, timeline))
+        links = attempt(link_offers, case)
+        reference = attempt(self._reference, names)
+        bidders = (
+            attempt(read_bidders, settings, document, self.plugins, units.fleet.owner)
+            if units_known
+            else None
+        )
+        self.problems.raise_any()
+        assert schedules and book and links and bidders is not None
+
+        scenario = Scenario(
+            name=document.name,
+            network=network,
+            clock=clock,
+            units=units.fleet,
+            book=book,
+            link_offers=links,
+            demand=demand,
+            forecast_error=ForecastError(settings.forecast.error, settings.forecast.bus_error, settings.seed),
+            events=events,
+            real_time=schedules[0],
+            advisory=tuple(schedules[1:]),
+            bidders=tuple(bidders),
+            price_cap=settings.market.price_cap,
+            price_floor=settings.market.price_floor,
+            flow_limit=settings.market.flow_limit,
+            reference_bus=reference,
+            seed=settings.seed,
+            settings={},
+            inputs=_hashes(self.files),
+            notes=(
+                *case.notes,
+                *(note for table in tables.values() if table for note in table.notes),
+                *notes,
+            ),
+        )
+        return replace(scenario, settings=self._as_run(scenario))
+
+    def _file(self, section: str, key: str, name: str) -> Path:
+        self.files.append(self.document.file((section, key), name))
+        return self.files[-1]
+
+    def _names_table(self, name: str) -> str:
+        """The table's file name. Unless the scenario gives one, or "", a file of the usual name is read."""
+        given: str | None = getattr(self.settings.data, name)
+        found = not self.document.is_bare_network and (self.document.path.parent / f"{name}.csv").is_file()
+        return f"{name}.csv" * found if given is None else given
+
+    def _table(self, layout: columns.Layout) -> Table | None:
+        data, name = self.settings.data, self._names_table(layout.name)
+        if not name:
+            return None
+        if getattr(data, layout.name) is None:
+            self.notes.append(
+                f'{name} is read, as it lies beside the scenario; data.{layout.name} = "" leaves it out.'
+            )
+        dialect = Dialect(self.zone, data.encoding, data.decimal, data.date_order, data.repeated_hour)
+        return Table(self._file("data", layout.name, name), layout, dialect)
+
+    def _periods_per_trading(self) -> int:
+        minutes = self.settings.time.trading_minutes
+        if minutes is None:
+            return math.ceil(USUAL_TRADING_SECONDS / self.dispatch_seconds)
+        periods, left = divmod(round(minutes * 60), self.dispatch_seconds)
+        if left:
+            cause = f"{minutes:g} minutes is not a whole number of {self.dispatch_seconds / 60:g}-minute dispatch periods."
+            raise InputError(self.document.problem(("time", "trading_minutes"), cause, "Make it a multiple."))
+        return periods
+
+    def _start(self, tables: list[DemandRows | OfferRows | None]) -> datetime | None:
+        if self.settings.time.start is None:
+            return next(filter(None, (rows.stamps.first_time() for rows in tables if rows)), None)
+        try:
+            return instant(self.settings.time.start, self.zone)
+        except Ambiguous as error:
+            raise InputError(self.document.problem(("time", "start"), *error.args)) from None
+
+    def _reference(self, names: Names) -> int | None:
+        number = self.settings.market.reference_bus
+        try:
+            return None if number is None else names.bus(number)
+        except Unknown as error:
+            raise InputError(self.document.problem(("market", "reference_bus"), *error.args)) from None
+
+    def _as_run(self, scenario: Scenario) -> dict[str, Any]:
+        settings, clock = self.settings.model_dump(mode="json"), scenario.clock
+        trading_minutes = clock.periods_per_trading * clock.dispatch_seconds / 60
+        settings["time"] |= {
+            "start": clock.time(0).isoformat(),
+            "periods": clock.periods,
+            "trading_minutes": trading_minutes,
+        }
+        settings["data"] |= {name: self._names_table(name) for name in ("demand", "offers", "units")}
+        settings["rules"][scenario.real_time.rule.name] = scenario.real_time.options.model_dump(mode="json")
+        return settings
+
+
+def _hashes(files: list[Path]) -> dict[str, str]:
+    """By file name, or by path where two files share a name."""
+    hashes: dict[str, str] = {}
+    for path in dict.fromkeys(files):
+        with path.open("rb") as file:
+            hashes[str(path) if path.name in hashes else path.name] = hashlib.file_digest(
+                file, "sha256"
+            ).hexdigest()
+    return hashes

@@ -1,0 +1,133 @@
+"""The units table: changes to the case's units, and new ones."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from gridclear.agents.units import UnitFleet
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.errors import suggest
+from gridclear.formats.names import Names, Unknown
+from gridclear.formats.table import Table
+from gridclear.grid.network import Network, Units
+from gridclear.market.settlement import BALANCING, DEMAND_PREFIX, OPERATOR
+
+KINDS = ("generator", "load")
+
+
+@dataclass(frozen=True)
+class ReadUnits:
+    network: Network
+    fleet: UnitFleet
+    is_load: Flags
+
+
+def read_units(table: Table | None, network: Network, minutes: float) -> ReadUnits:
+    filed = network.units
+    if table is None:
+        none, free = np.zeros(len(filed)), np.full(len(filed), np.inf)
+        return ReadUnits(
+            network, UnitFleet(filed.name, filed.name, none * np.nan, free, free, none), _loads(filed)
+        )
+
+    unit, bus, added = _identify(table, network)
+    units = _extended(filed, added)
+    is_load = _loads(units)
+    kinds = [kind.casefold() for kind in table.text("kind")]
+    for row, kind in enumerate(kinds):
+        if kind and kind not in KINDS:
+            table.refuse(
+                row, f"{kind[:40]!r} is not a kind of unit that gridclear clears.", suggest(kind, KINDS)
+            )
+        elif kind and 0 <= unit[row] < len(filed) and (kind == "load") != is_load[unit[row]]:
+            table.refuse(
+                row, f"the case has {units.name[unit[row]]} as another kind.", "Add a unit with a new name."
+            )
+    low, high, up, down, initial, withheld = (
+        table.numbers(name, optional=True)
+        for name in ("min_mw", "max_mw", "ramp_up", "ramp_down", "initial_mw", "withheld_mw")
+    )
+    table.raise_problems()
+    is_load[unit] |= np.array(kinds) == "load"
+    load = is_load[unit]
+    # A load's limits may be written as consumption, or as negative output like the case's.
+    consumption = load & ~(low < 0) & ~(high < 0)
+    table.refuse_rows(
+        load & ~consumption & (high > 0), "this load's limits differ in sign.", "Give its consumption."
+    )
+    low, high = np.where(consumption, -high, low), np.where(consumption, -low, high)
+    new_load = is_load & (np.arange(len(units)) >= len(filed))
+    min_mw = _filled(np.where(new_load, -np.inf, units.min_mw), unit, low)
+    max_mw = _filled(np.where(new_load, 0, units.max_mw), unit, high)
+    table.refuse_rows(
+        (min_mw > max_mw)[unit], "min_mw is above max_mw.", "Correct one; the case gives the other."
+    )
+    too_much = withheld > (max_mw - min_mw)[unit] + 1e-9
+    table.refuse_rows(too_much, "withheld_mw is more than max_mw less min_mw.", "Withhold less.")
+    table.raise_problems()
+
+    owner, none, free = list(units.name), np.zeros(len(units)), np.full(len(units), np.inf)
+    spelling: dict[str, str] = {}
+    for index, name in zip(unit.tolist(), table.text("owner"), strict=True):
+        owner[index] = spelling.setdefault(name.casefold(), name) or owner[index]
+    fleet = UnitFleet(
+        name=units.name,
+        owner=tuple(owner),
+        initial_mw=_filled(none * np.nan, unit, np.where(load, -np.abs(initial), initial)),
+        ramp_up_mw=_filled(free, unit, np.where(load, down, up) * minutes),
+        ramp_down_mw=_filled(free, unit, np.where(load, up, down) * minutes),
+        withheld_mw=_filled(none, unit, withheld),
+    )
+    buses = units.bus.copy()
+    buses[unit[bus >= 0]] = bus[bus >= 0]
+    return ReadUnits(
+        replace(network, units=replace(units, bus=buses, min_mw=min_mw, max_mw=max_mw)), fleet, is_load
+    )
+
+
+def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
+    """Each row's unit and bus (-1 if not given), and the names of the units to add."""
+    names, numbers = Names(network, len(network.units)), table.numbers("bus", optional=True)
+    unit, bus = np.full(len(table), -1), np.full(len(table), -1)
+    added: list[str] = []
+    first_line: dict[int | str, int] = {}
+    for row, name in enumerate(table.text("unit")):
+        try:
+            if not np.isnan(numbers[row]):
+                bus[row] = names.bus(numbers[row])
+            if not name or name.casefold() in (OPERATOR, BALANCING) or name.startswith(DEMAND_PREFIX):
+                raise Unknown(f"{name!r} cannot name a unit.", "Give it another name.")
+            is_new = not names.has_unit(name) and bus[row] >= 0
+            identity = name.casefold() if is_new else names.unit(name)
+        except Unknown as error:
+            cause, fix = error.args
+            table.refuse(
+                row, cause, fix + " To add a unit, give its bus." * cause.startswith("there is no unit")
+            )
+            continue
+        if first_line.setdefault(identity, table.lines[row]) != table.lines[row]:
+            table.refuse(row, f"{name} is already on line {first_line[identity]}.", "Give each unit one row.")
+        unit[row] = identity if isinstance(identity, int) else len(network.units) + len(added)
+        added += [name] * is_new
+    return unit, bus, added
+
+
+def _extended(units: Units, names: list[str]) -> Units:
+    """New units produce no reactive power."""
+    defaults = {"max_mw": np.inf, "vm": 1, "in_service": True}
+    columns = {
+        field.name: np.append(column, np.full(len(names), defaults.get(field.name, 0), column.dtype))
+        for field in fields(units)
+        if isinstance(column := getattr(units, field.name), np.ndarray)
+    }
+    return Units(name=(*units.name, *names), **columns)
+
+
+def _loads(units: Units) -> Flags:
+    return (units.min_mw < 0) & (units.max_mw <= 0)
+
+
+def _filled(default: Floats, unit: Ints, given: Floats) -> Floats:
+    values = default.copy()
+    values[unit] = np.where(np.isnan(given), default[unit], given)
+    return values

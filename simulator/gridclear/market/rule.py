@@ -1,0 +1,37 @@
+"""The base classes of what plug-ins supply."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import Clearing
+
+
+class Options(BaseModel):
+    """Settings from a scenario. Subclass it with typed fields; any other key is refused."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
+
+
+class Named:
+    """Something that a scenario chooses by `name` and sets up with an `Options`."""
+
+    name: ClassVar[str]
+    Options: ClassVar[type[Options]] = Options
+
+    def __init__(self, options: Any = None) -> None:
+        self.options: Any = self.Options() if options is None else options
+
+
+class Rule(Named, ABC):
+    """A way to clear the market. Its options come from the scenario's `[rules.NAME]`.
+
+    Each schedule of a run has its own instance, which may keep a model or a warm start. Its answers
+    should not depend on those, since a run may replace the instance between periods.
+    """
+
+    @abstractmethod
+    def clear(self, auction: Auction) -> Clearing:
+        """Dispatch and price every interval. Shed load or report violations, rather than raise."""

@@ -1,0 +1,50 @@
+"""All that a plug-in imports. The built-in rules use nothing else."""
+
+from gridclear.agents.bidders import BidRound, Strategy
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.engine.hooks import hookimpl
+from gridclear.engine.records import PeriodRecord
+from gridclear.grid.dc import DcGrid
+from gridclear.grid.network import Network
+from gridclear.market.auction import Auction, ReserveProduct
+from gridclear.market.clearing import Clearing, Prices, Violation, violations_of
+from gridclear.market.limits import UnitLimits
+from gridclear.market.offers import Offers
+from gridclear.market.rule import Options, Rule
+from gridclear.market.settlement import Statement
+from gridclear.solvers.duals import dual_faces
+from gridclear.solvers.program import Program, Solution
+from gridclear.solvers.quadratic import solve_quadratic
+from gridclear.solvers.relax import least_breach
+from gridclear.solvers.simplex import Simplex
+from gridclear.solvers.ties import share_ties
+
+__all__ = [
+    "Auction",
+    "BidRound",
+    "Clearing",
+    "DcGrid",
+    "Flags",
+    "Floats",
+    "Ints",
+    "Network",
+    "Offers",
+    "Options",
+    "PeriodRecord",
+    "Prices",
+    "Program",
+    "ReserveProduct",
+    "Rule",
+    "Simplex",
+    "Solution",
+    "Statement",
+    "Strategy",
+    "UnitLimits",
+    "Violation",
+    "dual_faces",
+    "hookimpl",
+    "least_breach",
+    "share_ties",
+    "solve_quadratic",
+    "violations_of",
+]

@@ -1,0 +1,101 @@
+"""The report's charts."""
+
+from html import escape
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from gridclear.arrays import Floats
+from gridclear.results import series
+from gridclear.results.reader import Results
+
+# After Okabe and Ito (2008), for colour-blind readers.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999", "#000000")
+
+
+class Charts:
+    """Long runs are thinned to bins of periods; extremes of price keep their height."""
+
+    def __init__(self, results: Results) -> None:
+        self._results, times = results, series.local_times(results)
+        self._bins = series.Bins.of(len(times))
+        step = np.timedelta64(round(results.manifest["settings"]["time"]["dispatch_minutes"] * 60), "s")
+        self._edges = (
+            np.append(times[self._bins.starts], times[-1] + step).astype("datetime64[s]").astype(str)
+        )
+
+    @property
+    def thinned(self) -> bool:
+        return len(self._bins.starts) < self._bins.periods
+
+    def prices(self) -> go.Figure:
+        lowest, median, highest = series.price_range(self._results).T
+        figure, bins = self._figure("$/MWh"), self._bins
+        self._steps(figure, "Lowest bus", bins.lowest(lowest), line_color=COLOURS[4])
+        band = {"fill": "tonexty", "fillcolor": "rgba(86,180,233,0.15)"}
+        self._steps(figure, "Highest bus", bins.highest(highest), line_color=COLOURS[5], **band)
+        self._steps(figure, "Median bus", bins.mean(median), line_color=COLOURS[8])
+        return figure
+
+    def dispatch(self) -> go.Figure:
+        figure, bins = self._figure("MW"), self._bins
+        for colour, (name, mw) in zip(
+            COLOURS, series.dispatch_stack(self._results, most=7).items(), strict=False
+        ):
+            group = "taken" if mw.min() < 0 else "given"
+            self._steps(
+                figure,
+                name,
+                bins.mean(mw),
+                stackgroup=group,
+                line_width=0,
+                fillcolor=colour,
+                line_color=colour,
+            )
+        demand = bins.mean(series.period_column(self._results, "demand_mw"))
+        self._steps(figure, "Fixed demand", demand, line_color="#000000", line_dash="dot")
+        return figure
+
+    def congestion(self) -> go.Figure | None:
+        branches = self._results.manifest["summary"]["congested"][: len(COLOURS)]
+        if not branches:
+            return None
+        figure = self._figure("Shadow price, $/MWh")
+        prices = series.shadow_prices(self._results, [branch["branch"] - 1 for branch in branches])
+        for branch, price in zip(branches, self._bins.highest(prices).T, strict=True):
+            self._steps(figure, branch["name"], price)
+        return figure
+
+    def losses(self) -> go.Figure | None:
+        loss_mw = series.period_column(self._results, "loss_mw")
+        if not loss_mw.any():
+            return None
+        figure = self._figure("MW")
+        self._steps(figure, "Loss", self._bins.mean(loss_mw))
+        return figure
+
+    def _figure(self, unit: str) -> go.Figure:
+        return go.Figure(
+            layout={
+                "template": "none",
+                "colorway": COLOURS,
+                "height": 340,
+                "margin": {"l": 70, "r": 10, "t": 10, "b": 50},
+                "hovermode": "x unified",
+                "showlegend": True,
+                "font": {"family": "system-ui, sans-serif"},
+                "xaxis": {
+                    "title": f"Time ({self._results.manifest['settings']['time']['zone']})",
+                    "type": "date",
+                },
+                "yaxis": {"title": unit, "hoverformat": ",.2f"},
+            }
+        )
+
+    def _steps(self, figure: go.Figure, name: str, values: Floats, **style: Any) -> None:
+        # Plotly reads tags in names, so they are escaped here too.
+        y = np.append(values, values[-1])
+        figure.add_scatter(
+            x=self._edges, y=y, name=escape(name, quote=False), mode="lines", line_shape="hv", **style
+        )

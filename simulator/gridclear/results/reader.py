@@ -1,0 +1,64 @@
+"""Stored results."""
+
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridclear.engine.records import TABLES
+from gridclear.errors import suggest
+from gridclear.results.folder import PART_PATTERN, read_manifest
+from gridclear.results.summary import summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Results:
+    """A results folder. Each table is a DataFrame, read when first used: `results.prices` or `results["prices"]`."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder).absolute()
+        self.manifest: dict[str, Any] = read_manifest(Path(folder))
+        self._read: dict[str, pd.DataFrame] = {}
+
+    @property
+    def tables(self) -> list[str]:
+        """Those of an advisory schedule are named like `pre_dispatch/prices`."""
+        prefixes = ["", *(f"{schedule}/" for schedule in self.manifest["schedules"])]
+        names = (prefix + table for prefix in prefixes for table in TABLES)
+        return [name for name in names if any((self.folder / name).glob(PART_PATTERN))]
+
+    def table(self, name: str, columns: list[str] | None = None, filters: Any = None) -> "pd.DataFrame":
+        """Read part of a table that may not fit in memory, as in `filters=[("bus", "==", 69)]`."""
+        import pandas as pd
+
+        if name not in self.tables:
+            raise KeyError(f"These results have no table {name!r}. {suggest(name, self.tables)}")
+        return pd.read_parquet(self.folder / name, columns=columns, filters=filters)
+
+    def summary(self) -> str:
+        return summary(self.manifest)
+
+    def __getitem__(self, name: str) -> "pd.DataFrame":
+        if name not in self._read:
+            self._read[name] = self.table(name)
+        return self._read[name]
+
+    def __getattr__(self, name: str) -> "pd.DataFrame":
+        if name not in TABLES:
+            raise AttributeError(f"Results have no {name!r}. {suggest(name, TABLES)}")
+        try:
+            return self[name]
+        except KeyError as error:
+            raise AttributeError(*error.args) from None
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *(name for name in self.tables if name.isidentifier())]
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def open_results(folder: str | PathLike[str]) -> Results:
+    """Open the results of a run, finished or not."""
+    return Results(folder)

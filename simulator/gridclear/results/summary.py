@@ -1,0 +1,98 @@
+"""A run in a few lines."""
+
+from datetime import datetime
+from typing import Any
+
+VIOLATIONS = {
+    "unserved": ("Load was shed", "MW at bus"),
+    "interrupted": ("Load was cut off between dispatches", "MW at bus"),
+    "surplus": ("Fixed injection was spilled", "MW at bus"),
+    "ramp": ("A ramp limit gave way", "MW for"),
+    "min_output": ("A minimum output gave way", "MW for"),
+    "withheld_reserve": ("Withheld reserve gave way", "MW for"),
+    "branch_limit": ("A branch rating gave way", "MW on"),
+    "angle_limit": ("An angle limit gave way", "degrees on"),
+    "link_limit": ("A DC line's limit gave way", "MW on"),
+    "target_missed": ("A unit could not follow its target", "MW for"),
+    "imbalance": ("The rule's dispatch did not balance", "MW in the"),
+}
+PAYEES = {
+    "demand": "fixed demand",
+    "bids": "bidding loads",
+    "generators": "generators",
+    "balancing": "balancing",
+    "operator": "operator",
+}
+
+
+def headline(manifest: dict[str, Any]) -> str:
+    settings, size, progress = manifest["settings"], manifest["size"], manifest["progress"]
+    done = f"{progress['periods_done']:,}"
+    if progress["status"] != "finished":
+        done = f"not finished ({progress['status']}), {done} of {progress['periods']:,}"
+    time = settings["time"]
+    return (
+        f"{manifest['name']}: {done} period{'s' * (progress['periods'] != 1)} of {time['dispatch_minutes']:g} min "
+        f"from {local(time['start'])} {time['zone']}, rule {settings['market']['rule']}, "
+        f"{size['buses']:,} buses, {size['units']:,} units"
+    )
+
+
+def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
+    totals = manifest["summary"]
+    unserved = f"{totals['unserved_mwh']:,.2f} MWh unserved" if totals["unserved_mwh"] > 1e-9 else "none shed"
+    lines = [("Cost", dollars(totals["cost"])), ("Demand", f"{totals['demand_mwh']:,.1f} MWh, {unserved}")]
+    if totals["mean_price"] is not None:
+        lines.append(("Mean price", f"{totals['mean_price']:,.2f} $/MWh, weighted by demand"))
+    for name in ("lowest", "highest"):
+        if at := totals.get(name):
+            lines.append(
+                (
+                    name.title(),
+                    f"{round(at['price'], 2) + 0:,.2f} $/MWh at bus {at['bus']}, {local(at['time'])}",
+                )
+            )
+    worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
+    more = totals["congested_branches"] - 3
+    lines.append(("Congested", (worst or "no branch") + f" and {more} more" * (more > 0)))
+    for label, sign in (("Paid by", -1), ("Paid to", 1)):
+        amounts = {name: sign * totals["paid"][key] for key, name in PAYEES.items()}
+        if paid := [f"{name} {dollars(amount)}" for name, amount in amounts.items() if amount >= 0.005]:
+            lines.append((label, ", ".join(paid)))
+    return lines
+
+
+def warnings(manifest: dict[str, Any]) -> list[str]:
+    lines = []
+    for kind, worst in manifest["summary"]["violations"].items():
+        what, unit = VIOLATIONS.get(kind, (f"The limit {kind!r} gave way", "for"))
+        most = f"{worst['amount']:,.4g}" if worst["amount"] < 1000 else f"{worst['amount']:,.0f}"
+        lines.append(
+            f"{what} in {_periods(worst['periods'])} ({kind}): at most {most} {unit} {worst['element']}, {local(worst['time'])}"
+        )
+    return lines
+
+
+def summary(manifest: dict[str, Any]) -> str:
+    lines = [headline(manifest), *(f"  {label:<12}{text}" for label, text in figures(manifest))]
+    lines += [f"  {'Violation':<12}{text}" for text in warnings(manifest)] or [f"  {'Violations':<12}none"]
+    lines += [f"  {'Note':<12}{note}" for note in manifest["notes"]]
+    return "\n".join(lines)
+
+
+def dollars(amount: float) -> str:
+    """
+    >>> dollars(-1234.5), dollars(12.5)
+    ('-$1,234', '$12.50')
+    """
+    return "-" * (amount <= -0.005) + (
+        f"${abs(amount):,.0f}" if abs(amount) >= 1000 else f"${abs(amount):.2f}"
+    )
+
+
+def local(time: str) -> str:
+    return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M}"
+
+
+def _periods(count: int) -> str:
+    return f"{count:,} period{'s' * (count != 1)}"

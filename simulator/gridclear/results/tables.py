@@ -1,0 +1,159 @@
+"""The columns of the results tables, from a chunk of buffered periods."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gridclear.arrays import Floats, Ints
+from gridclear.engine.records import PeriodRecord
+from gridclear.engine.scenario import Scenario
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import PARTS, Outcome
+from gridclear.market.settlement import Statement
+
+Cleared = tuple[int, Auction, Outcome]  # with the index of its first period
+
+
+class Chunk:
+    """Consecutive periods of one schedule. Only real time has meter readings."""
+
+    def __init__(
+        self, scenario: Scenario, cleared: Sequence[Cleared], metered: Sequence[PeriodRecord] = ()
+    ) -> None:
+        self.scenario, self.metered = scenario, metered
+        self._auctions, self._outcomes = [each[1] for each in cleared], [each[2] for each in cleared]
+        self.period = cleared[0][0] + np.arange(sum(auction.intervals for auction in self._auctions))
+        self.parts = np.concatenate([outcome.parts.swapaxes(0, 1) for outcome in self._outcomes], axis=1)
+        self.lmp = self.parts.sum(axis=0)
+        self.demand_mw = np.concatenate([auction.demand_mw for auction in self._auctions])
+        self.violations = [
+            (first + violation.interval, violation)
+            for (first, _, outcome), record in zip(cleared, metered or [None] * len(cleared), strict=True)
+            for violation in (record or outcome).violations
+        ]
+        self._stacked: dict[str, Floats] = {}
+
+    def __getitem__(self, field: str) -> Floats:
+        """A field of the outcomes, by period."""
+        if field not in self._stacked:
+            self._stacked[field] = np.concatenate([getattr(outcome, field) for outcome in self._outcomes])
+        return self._stacked[field]
+
+    @cached_property
+    def has_flows(self) -> bool:
+        return all(outcome.flow_mw is not None for outcome in self._outcomes)
+
+    def tables(self) -> Iterable[tuple[str, pa.Table]]:
+        yield "periods", self._periods()
+        yield "prices", self._prices()
+        yield "dispatch", self._dispatch()
+        yield "flows", self._flows()
+        if len(self.scenario.network.links):
+            yield "links", self._links()
+        yield "violations", self._violations()
+
+    def _periods(self) -> pa.Table:
+        relaxed = np.isin(self.period, [period for period, _ in self.violations])
+        columns = {
+            "status": pa.array(["optimal", "relaxed"]).take(relaxed * 1),
+            "cost": self["cost"],
+            "demand_mw": self.demand_mw.sum(axis=1),
+            "loss_mw": self["loss_mw"],
+            "unserved_mw": self["unserved_mw"].sum(axis=1),
+        }
+        if self.metered:
+            columns["metered_demand_mw"] = np.array(
+                [record.metered_demand_mw for record in self.metered]
+            ).sum(axis=1)
+        return long_table(self.scenario, self.period, {}, columns)
+
+    def _prices(self) -> pa.Table:
+        columns = {"lmp": self.lmp, **dict(zip(PARTS, self.parts, strict=True))}
+        return long_table(self.scenario, self.period, {"bus": self.scenario.network.buses.number}, columns)
+
+    def _dispatch(self) -> pa.Table:
+        network, columns = self.scenario.network, {"mw": self["mw"]}
+        if self.metered:
+            columns["metered_mw"] = np.array([record.metered_mw for record in self.metered])
+        labels = {"unit": network.units.name, "bus": network.buses.number[network.units.bus]}
+        return long_table(self.scenario, self.period, labels, columns)
+
+    def _flows(self) -> pa.Table:
+        branches, number = self.scenario.network.branches, self.scenario.network.buses.number
+        labels = {
+            "branch": np.arange(1, len(branches) + 1),
+            "from_bus": number[branches.from_bus],
+            "to_bus": number[branches.to_bus],
+        }
+        columns = {
+            "mw": self["flow_mw"] if self.has_flows else self["shadow_price"],
+            "limit": np.tile(branches.rating, (len(self.period), 1)),
+            "shadow_price": self["shadow_price"],
+            "angle_price": self["angle_price"],
+        }
+        table = long_table(self.scenario, self.period, labels, columns)
+        return table if self.has_flows else table.slice(0, 0)
+
+    def _links(self) -> pa.Table:
+        links, number, sent = self.scenario.network.links, self.scenario.network.buses.number, self["link_mw"]
+        pairs = zip(self._auctions, self._outcomes, strict=True)
+        lost = np.concatenate([auction.network.links.loss_mw(outcome.link_mw) for auction, outcome in pairs])
+        labels = {"link": links.name, "from_bus": number[links.from_bus], "to_bus": number[links.to_bus]}
+        return long_table(self.scenario, self.period, labels, {"mw": sent, "received_mw": sent - lost})
+
+    def _violations(self) -> pa.Table:
+        columns = {
+            "kind": pa.array([violation.kind for _, violation in self.violations], pa.string()),
+            "element": pa.array([violation.element for _, violation in self.violations], pa.string()),
+            "amount": np.array([violation.amount for _, violation in self.violations], float),
+        }
+        return long_table(
+            self.scenario, np.array([period for period, _ in self.violations], np.int64), {}, columns
+        )
+
+
+def account_tables(
+    scenario: Scenario, settled: Sequence[tuple[int, Statement]]
+) -> Iterable[tuple[str, pa.Table]]:
+    period, statements = np.array([first for first, _ in settled]), [statement for _, statement in settled]
+    participants, items = statements[0].participants, statements[0].items
+    amount = np.array([statement.amount for statement in statements])
+    labels = {
+        "participant": pa.array(participants).take(np.repeat(np.arange(len(participants)), len(items))),
+        "item": items * len(participants),
+    }
+    yield "settlement", long_table(scenario, period, labels, {"amount": amount})
+
+    units = scenario.units
+    mwh, offer_cost, own_cost = (
+        np.array([getattr(statement, name) for statement in statements])
+        for name in ("energy_mwh", "offer_cost", "own_cost")
+    )
+    revenue = amount[:, : len(units.name)].sum(axis=2)
+    columns = {
+        "mwh": mwh,
+        "revenue": revenue,
+        "offer_cost": offer_cost,
+        "own_cost": own_cost,
+        "profit": revenue - own_cost,
+    }
+    yield "profits", long_table(scenario, period, {"unit": units.name, "owner": units.owner}, columns)
+
+
+def long_table(scenario: Scenario, period: Ints, labels: dict[str, Any], values: dict[str, Any]) -> pa.Table:
+    """One row for each period and element. `labels` are by element, and `values` by period and element."""
+    clock = scenario.clock
+    count = len(next(iter(labels.values()))) if labels else 1
+    microseconds = round(clock.start.timestamp() * 1e6) + period * (clock.dispatch_seconds * 10**6)
+    columns = {"time": pa.array(np.repeat(microseconds, count), pa.timestamp("us", clock.zone.key))}
+    for name, label in labels.items():
+        if isinstance(label, np.ndarray):
+            columns[name] = np.tile(label, len(period))
+        else:
+            columns[name] = pa.concat_arrays([pa.array(label, pa.string())] * len(period))
+    for name, value in values.items():
+        columns[name] = value.ravel() + 0.0 if isinstance(value, np.ndarray) else value  # no negative zeros
+    return pa.table(columns)

@@ -1,0 +1,111 @@
+"""Programs with curvature: PIQP finds which bounds bind, and one linear solve makes the answer exact."""
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from gridclear.arrays import Floats
+from gridclear.solvers.program import AT_BOUND, Program, Solution, SolverError
+
+MOST_DENSE_COLUMNS = 150
+TOLERANCES = (1e-9, 1e-7, 1e-6)
+POLISH_ROUNDS = 8
+
+
+def solve_quadratic(program: Program) -> Solution:
+    """The optimum of a program that is known to have one."""
+    for tolerance in TOLERANCES:
+        rough, converged = _interior_point(program, tolerance)
+        if exact := _polished(program, rough):
+            return exact
+        if converged:
+            return rough
+    raise SolverError("the quadratic program did not converge")
+
+
+def _interior_point(program: Program, tolerance: float) -> tuple[Solution, bool]:
+    columns = len(program.cost)
+    lower, upper = program.lower[:columns], program.upper[:columns]
+    free = lower < upper
+    x = np.where(free, 0.0, lower)
+    dual = np.zeros(len(program.matrix))
+    if not free.any():
+        return program.solution(x, dual), True
+    matrix, given = program.matrix[:, free], program.matrix @ x
+    row_lower, row_upper = program.lower[columns:] - given, program.upper[columns:] - given
+    used = matrix.any(axis=1)
+    equal, ranged = used & (row_lower == row_upper), used & (row_lower < row_upper)
+    curvature = _curvature(program)[free]
+
+    if len(curvature) <= MOST_DENSE_COLUMNS:
+        solver = piqp.DenseSolver()
+        blocks = [np.asfortranarray(block) for block in (np.diag(curvature), matrix[equal], matrix[ranged])]
+    else:
+        solver = piqp.SparseSolver()
+        diagonal = sparse.csc_matrix(sparse.diags(curvature))
+        blocks = [diagonal, sparse.csc_matrix(matrix[equal]), sparse.csc_matrix(matrix[ranged])]  # type: ignore[list-item]
+    settings = solver.settings
+    settings.eps_abs = settings.eps_duality_gap_abs = tolerance
+    settings.eps_rel = settings.eps_duality_gap_rel = tolerance * 1e-4
+    settings.max_iter = 100
+    solver.setup(
+        blocks[0], program.cost[free], blocks[1], row_lower[equal],
+        blocks[2], row_lower[ranged], row_upper[ranged], lower[free], upper[free],
+    )  # fmt: skip
+    converged = solver.solve() == piqp.PIQP_SOLVED
+    result = solver.result
+    x[free] = np.clip(result.x, lower[free], upper[free])
+    dual[equal], dual[ranged] = -result.y, result.z_l - result.z_u
+    return program.solution(x, dual), converged
+
+
+def _polished(program: Program, rough: Solution) -> Solution | None:
+    """Hold the binding bounds as equations; None unless that leads to a point proved optimal."""
+    if not np.isfinite(rough.values).all() or not np.isfinite(rough.reduced_cost).all():
+        return None
+    lower, upper = program.lower, program.upper
+    fixed = lower == upper
+    at_lower = fixed | (rough.values - lower < rough.reduced_cost)
+    at_upper = ~at_lower & (upper - rough.values < -rough.reduced_cost)
+    for _ in range(POLISH_ROUNDS):
+        held = at_lower | at_upper
+        target = np.where(at_lower, lower, np.where(at_upper, upper, rough.values))
+        exact = _stationary(program, target, rough.dual, held)
+        below, above = exact.values < lower - AT_BOUND / 10, exact.values > upper + AT_BOUND / 10
+        pulls_away = ~fixed & (at_lower * -exact.reduced_cost + at_upper * exact.reduced_cost > AT_BOUND / 10)
+        if not (below | above | pulls_away).any():
+            residual = np.where(held, exact.values - target, exact.reduced_cost)
+            x = np.clip(exact.x, lower[: exact.columns], upper[: exact.columns])
+            return program.solution(x, exact.dual) if np.abs(residual).max() < AT_BOUND / 10 else None
+        at_lower, at_upper = (
+            (at_lower & ~pulls_away) | (below & ~held),
+            (at_upper & ~pulls_away) | (above & ~held),
+        )
+    return None
+
+
+def _stationary(program: Program, target: Floats, dual: Floats, held: np.ndarray) -> Solution:
+    """The nearest point with the held values on target and no reduced cost on the others."""
+    columns, curvature = len(program.cost), _curvature(program)
+    rows = held[columns:]
+    x, dual = target[:columns].copy(), dual * rows
+    curved, flat = ~held[:columns] & (curvature > 0), ~held[:columns] & (curvature == 0)
+    on_curved, on_flat = program.matrix[rows][:, curved], program.matrix[rows][:, flat]
+    response = on_curved / curvature[curved]
+    # Scaled so that the rank of the system is judged on entries of order one.
+    scale = max(np.abs(response).max(initial=0), 1e-12) if curved.any() else 1.0
+    system = np.block([[response @ on_curved.T / scale, on_flat], [on_flat.T, np.zeros((flat.sum(),) * 2)]])
+    inverse = np.linalg.pinv(system, rcond=1e-13, hermitian=True) if len(system) else system
+    for _ in range(2):  # the second pass removes the rounding of the first
+        now = program.solution(x, dual)
+        pull = now.reduced_cost[:columns]
+        short = (target - now.values)[columns:][rows] + response @ pull[curved]
+        dual_step, flat_step = np.split(inverse @ np.concatenate([short / scale, pull[flat]]), [rows.sum()])
+        dual[rows] += dual_step
+        x[flat] += flat_step * scale
+        x[curved] += (dual_step @ on_curved - pull[curved]) / curvature[curved]
+    return program.solution(x, dual)
+
+
+def _curvature(program: Program) -> Floats:
+    return np.zeros(len(program.cost)) if program.curvature is None else program.curvature

@@ -1,0 +1,54 @@
+"""One answer among equally cheap ones, whatever the order of the columns."""
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats
+from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, null_space
+from gridclear.solvers.quadratic import solve_quadratic
+
+LAST_RESORT_COST = 100.0
+
+
+def share_ties(program: Program, solution: Solution, size: Floats, last_resort: Flags) -> Solution:
+    """Of all optima, the one with the least sum of x**2 / size: pro rata as far as the bounds allow.
+
+    Columns marked `last_resort` are used only when the others that tie with them are full.
+    """
+    level = np.abs(solution.reduced_cost) <= ZERO_COST
+    if solution.vertex and np.count_nonzero(level) <= len(program.matrix):
+        return solution
+    columns = solution.columns
+    movable = level & (program.lower < program.upper)
+    tied = movable[:columns] if program.curvature is None else movable[:columns] & (program.curvature == 0)
+    if not tied.any():
+        return solution
+    matrix, held = program.matrix[:, tied], ~movable[columns:]
+    if tied.sum() <= held.sum() and not null_space(matrix[held]).size:
+        return solution
+
+    x = solution.x.copy()
+    lower, upper = program.lower[:columns][tied], program.upper[:columns][tied]
+    now = matrix @ x[tied]
+    # Measured from the present point, so that the solver's rounding cannot make the rows infeasible.
+    row_lower = now + np.where(held, 0, np.minimum(program.lower - solution.values, 0)[columns:])
+    row_upper = now + np.where(held, 0, np.maximum(program.upper - solution.values, 0)[columns:])
+    shares = None
+    if not last_resort[tied].any() and (matrix[held] == matrix[held][:, :1]).all() and matrix[held].any():
+        shares = _pro_rata(x[tied].sum(), size[tied], lower, upper)
+        if (np.maximum(row_lower - matrix @ shares, matrix @ shares - row_upper) > AT_BOUND / 10).any():
+            shares = None
+    if shares is None:
+        bounds = np.concatenate([lower, row_lower]), np.concatenate([upper, row_upper])
+        mixed = last_resort[tied] & ~last_resort[tied].all()
+        shares = solve_quadratic(Program(matrix, mixed * LAST_RESORT_COST, *bounds, 1 / size[tied])).x
+    x[tied] = shares
+    return program.solution(x, solution.dual)
+
+
+def _pro_rata(total: float, size: Floats, lower: Floats, upper: Floats) -> Floats:
+    """`clip(share * size, lower, upper)`, with the one share that makes it sum to `total`."""
+    kinks = np.concatenate([lower / size, upper / size])
+    order = np.argsort(kinks)
+    growing = np.cumsum(np.concatenate([size, -size])[order]).clip(0)
+    totals = lower.sum() + np.concatenate([[0], np.cumsum(growing[:-1] * np.diff(kinks[order]))])
+    return np.clip(np.interp(total, totals, kinks[order]) * size, lower, upper)
