@@ -18,6 +18,8 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
         demand_mw *= 1 - np.divide(
             curtailed, forecast, out=np.zeros(len(forecast)), where=forecast != 0
         ).clip(0, 1)
+    if outcome.ac:
+        demand_mw += outcome.demand_mw[0] - auction.demand_mw[0]  # shunts, at their voltage
     if period.blacked_out is not None:
         meters.interrupted_mw += share * demand_mw * period.blacked_out
         demand_mw *= ~period.blacked_out
@@ -54,7 +56,7 @@ def respond_to_event(state: State, period: Period, fleet: UnitFleet) -> None:
 def balancing_mw(state: State, period: Period) -> Floats:
     """By bus: what metered demand and output left to be supplied, beyond the dispatch."""
     meters, auction, outcome = period.meters, period.auction, period.outcome
-    dispatched = auction.demand_mw[0] - outcome.unserved_mw[0] + outcome.spilled_mw[0]
+    dispatched = outcome.demand_mw[0] - outcome.unserved_mw[0] + outcome.spilled_mw[0]
     short = np.bincount(state.network.units.bus, outcome.mw[0] - meters.unit_mw, len(dispatched))
     gap: Floats = meters.demand_mw - dispatched + short
     if any(violation.kind == "imbalance" for violation in outcome.violations):
@@ -62,6 +64,25 @@ def balancing_mw(state: State, period: Period) -> Floats:
         largest = np.bincount(island, np.abs(dispatched)).argmax()
         gap[auction.references[largest]] += dispatched.sum() + outcome.loss_mw[0] - outcome.mw[0].sum()
     return gap
+
+
+def post_reactive(state: State, period: Period) -> None:
+    """Ideal physics meters no Mvar, so they are booked as cleared."""
+    auction, outcome, ledger = period.auction, period.outcome, state.ledger
+    if outcome.ac is None:
+        return
+    mvar, hours = outcome.ac.mvar[0], auction.hours
+    if auction.reactive_offers:
+        cost = auction.reactive_offers.cost(mvar, auction.online[0]) * hours
+        ledger.offer_cost += cost
+        ledger.own_cost += cost
+    load_mw = auction.demand_mw[0] - auction.network.buses.shunt_mw
+    curtailed = outcome.unserved_mw[0] - outcome.spilled_mw[0]
+    served = 1 - np.divide(curtailed, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0).clip(0, 1)
+    price = outcome.ac.parts[0].sum(axis=0)
+    ledger.post_reactive(
+        price, auction.network.units.bus, mvar * hours, auction.demand_mvar[0] * served * hours
+    )
 
 
 def interruptions(state: State, period: Period) -> list[Violation]:

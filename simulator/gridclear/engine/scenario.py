@@ -40,6 +40,7 @@ class Scenario:
     units: UnitFleet
     book: OfferBook
     link_offers: Offers
+    reactive_offers: Offers | None
     demand: DemandSeries
     forecast_error: ForecastError
     events: tuple[Event, ...]  # in time order
@@ -49,6 +50,7 @@ class Scenario:
     price_cap: float
     price_floor: float
     flow_limit: Literal["mva", "mw"]
+    pay_reactive: bool
     reference_bus: int | None  # a position
     seed: int
     settings: dict[str, Any]  # every key, with its default filled in

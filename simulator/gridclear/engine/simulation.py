@@ -135,6 +135,7 @@ class Simulation:
             ramp_down_mw=units.ramp_down_mw,
             withheld_mw=units.withheld_mw,
             link_offers=scenario.link_offers,
+            reactive_offers=scenario.reactive_offers,
         )
 
     def _follow(self) -> None:
@@ -154,6 +155,7 @@ class Simulation:
         state.ledger.post(parts, state.network.units.bus, unit_mw * hours, demand_mw * hours, balancing_mwh)
         state.ledger.offer_cost += meters.offer_cost * hours
         state.ledger.own_cost += meters.own_cost * hours
+        metering.post_reactive(state, period)
         violations = (*period.outcome.violations, *period.violations, *metering.interruptions(state, period))
         record = PeriodRecord(state.period, period.auction, period.outcome, unit_mw, demand_mw, violations)
         state.period, state.open, state.last_price = state.period + 1, None, parts.sum(axis=0)
@@ -163,7 +165,9 @@ class Simulation:
     def _settle(self) -> None:
         state, clock = self.state, self.scenario.clock
         statement = state.ledger.statement(self._participants, self._demand_buses)
-        state.ledger = Ledger.empty(len(state.network.units), len(state.network.buses))
+        state.ledger = Ledger.empty(
+            len(state.network.units), len(state.network.buses), self.scenario.pay_reactive
+        )
         first = (state.period - 1) // clock.periods_per_trading * clock.periods_per_trading
         self._recorder.trading_settled(first, statement)
         self.notify("gridclear_trading_settled", time=clock.time(first), statement=statement)
@@ -187,7 +191,7 @@ def initial_state(scenario: Scenario) -> State:
         last_price=np.full(buses, np.nan),
         own_offers=offers,
         offers=offers,
-        ledger=Ledger.empty(len(network.units), buses),
+        ledger=Ledger.empty(len(network.units), buses, scenario.pay_reactive),
     )
 
 

@@ -122,3 +122,22 @@ def link_offers(case: Case) -> Offers:
             problems.add(Problem(case.path, cause, "Make it convex.", case.link_costs[index].line))
     problems.raise_any()
     return Offers.of(curves)
+
+
+def reactive_offers(case: Case, units: Units, notes: list[str]) -> Offers | None:
+    """A curve that cannot be cleared is only noted, since a rule without voltages needs none."""
+    if not case.reactive_costs:
+        return None
+    curves = [NO_BANDS] * len(units)
+    for index, filed in enumerate(case.reactive_costs):
+        try:
+            bands = filed.curve.bands(units.min_mvar[index], units.max_mvar[index])
+            if not bands.price.any() and not bands.slope.any():
+                bands = NO_BANDS._replace(fixed_cost=bands.fixed_cost)
+            elif units.fixed_power_factor[index]:
+                raise ValueError("the load's Mvar follow its MW")
+            curves[index] = bands
+        except ValueError as error:
+            what = f"the reactive cost of {units.name[index]} (line {filed.line})"
+            notes.append(f"{case.path.name}: {what} is not used: {error}.")
+    return Offers.of(curves)

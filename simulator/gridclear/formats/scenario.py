@@ -24,7 +24,7 @@ from gridclear.formats.document import Document
 from gridclear.formats.events import read_events
 from gridclear.formats.matpower import read_matpower
 from gridclear.formats.names import Names, Unknown
-from gridclear.formats.offers import OfferRows, link_offers, offer_book, read_offers
+from gridclear.formats.offers import OfferRows, link_offers, offer_book, reactive_offers, read_offers
 from gridclear.formats.settings import Settings
 from gridclear.formats.table import Dialect, Table
 from gridclear.formats.timeline import Timeline
@@ -108,6 +108,7 @@ class _Reader:
             units=units.fleet,
             book=book,
             link_offers=links,
+            reactive_offers=reactive_offers(case, network.units, notes),
             demand=demand,
             forecast_error=ForecastError(settings.forecast.error, settings.forecast.bus_error, settings.seed),
             events=events,
@@ -117,6 +118,7 @@ class _Reader:
             price_cap=settings.market.price_cap,
             price_floor=settings.market.price_floor,
             flow_limit=settings.market.flow_limit,
+            pay_reactive=settings.market.pay_reactive,
             reference_bus=reference,
             seed=settings.seed,
             settings={},

@@ -71,6 +71,7 @@ class MarketSettings(Options):
     price_floor: float = Field(-1000, ge=-1e9)
     reference_bus: int | None = None
     flow_limit: Literal["mva", "mw"] = "mva"
+    pay_reactive: bool = False
 
     @model_validator(mode="after")
     def _floor_below_cap(self) -> Self:

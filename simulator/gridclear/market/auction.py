@@ -51,6 +51,7 @@ class Auction(FrozenArrays):
 
     link_offers: Offers  # the cost of sending power through each DC line
     reserves: tuple[ReserveProduct, ...] = ()
+    reactive_offers: Offers | None = None  # bands of Mvar; a unit without any gives them free
 
     @property
     def intervals(self) -> int:

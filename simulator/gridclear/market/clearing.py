@@ -1,7 +1,7 @@
 """What a rule answers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -45,6 +45,19 @@ class Prices:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class AcClearing:
+    """What a rule with voltages adds to its `Clearing`. Mvar are injected, except for those of a branch."""
+
+    vm: ArrayLike  # by bus, per unit; 0 where it is dark
+    va_deg: ArrayLike
+    mvar: ArrayLike  # by unit
+    prices: Prices  # $/Mvarh
+    flow_mvar: ArrayLike = 0.0  # by branch, into it at the from end
+    link_from_mvar: ArrayLike = 0.0  # by DC line
+    link_to_mvar: ArrayLike = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Clearing:
     """Arrays are by interval, then by element. One number, or one interval's row, stands for all."""
 
@@ -60,6 +73,19 @@ class Clearing:
     reserve_mw: ArrayLike = 0.0  # by reserve product and unit
     reserve_price: ArrayLike = 0.0  # by reserve product
     violations: Sequence[Violation] = ()  # besides unserved and spilled MW, which are reported anyway
+    solver: str | Sequence[str] = ""  # by interval only: which one answered, if the rule has several
+    ac: AcClearing | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class AcOutcome(FrozenArrays):
+    parts: Floats  # of the reactive price
+    vm: Floats
+    va_deg: Floats
+    mvar: Floats
+    flow_mvar: Floats
+    link_from_mvar: Floats
+    link_to_mvar: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +94,7 @@ class Outcome(FrozenArrays):
 
     parts: Floats  # by interval, part (as in PARTS) and bus
     mw: Floats
+    demand_mw: Floats  # the auction's, with what shunts take at the cleared voltages
     unserved_mw: Floats
     spilled_mw: Floats
     loss_mw: Floats
@@ -79,6 +106,8 @@ class Outcome(FrozenArrays):
     reserve_price: Floats
     cost: Floats  # $/h by interval
     violations: tuple[Violation, ...]
+    solver: tuple[str, ...]  # by interval
+    ac: AcOutcome | None
 
     @property
     def lmp(self) -> Floats:
@@ -105,9 +134,15 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
     }
     full = {name: _full(name, getattr(clearing, name), shape) for name, shape in shapes.items()}
     flow_mw = None if clearing.flow_mw is None else _full("flow_mw", clearing.flow_mw, (count, branches))
-    parts = np.empty((count, len(PARTS), buses))
-    for index, part in enumerate(PARTS):
-        parts[:, index] = _full(part, getattr(clearing.prices, part), (count, buses))
+    parts, ac = _parts(clearing.prices, count, buses), _checked_ac(clearing.ac, auction)
+    full["demand_mw"] = auction.demand_mw
+    if ac:  # a dark bus keeps its demand, as unserved
+        full["demand_mw"] = auction.demand_mw + network.buses.shunt_mw * (ac.vm**2 - 1) * (ac.vm > 0)
+    solver = (
+        (clearing.solver,) * count if isinstance(clearing.solver, str) else tuple(map(str, clearing.solver))
+    )
+    if len(solver) != count:
+        raise ValueError(f"solver does not fit the shape {(count,)}")
     violations = [
         Violation(str(kind), str(name), float(amount), int(at))
         for kind, name, amount, at in clearing.violations
@@ -119,14 +154,43 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
             cost[interval] += auction.link_offers.cost(
                 full["link_mw"][interval], network.links.in_service
             ).sum()
+        if ac and auction.reactive_offers:
+            cost[interval] += auction.reactive_offers.cost(ac.mvar[interval], auction.online[interval]).sum()
     violations += _balance_violations(auction, full)
-    return Outcome(parts, flow_mw=flow_mw, cost=cost, violations=tuple(violations), **full)
+    return Outcome(
+        parts, flow_mw=flow_mw, cost=cost, violations=tuple(violations), solver=solver, ac=ac, **full
+    )
+
+
+def _checked_ac(ac: AcClearing | None, auction: Auction) -> AcOutcome | None:
+    if ac is None:
+        return None
+    if not isinstance(ac, AcClearing) or not isinstance(ac.prices, Prices):
+        raise ValueError("ac must be an AcClearing whose prices are a Prices")
+    network, count = auction.network, auction.intervals
+    tables: dict[str, Sized] = {
+        "vm": network.buses,
+        "va_deg": network.buses,
+        "mvar": network.units,
+        "flow_mvar": network.branches,
+        "link_from_mvar": network.links,
+        "link_to_mvar": network.links,
+    }
+    full = {name: _full(name, getattr(ac, name), (count, len(table))) for name, table in tables.items()}
+    return AcOutcome(_parts(ac.prices, count, len(network.buses)), **full)
+
+
+def _parts(prices: Prices, count: int, buses: int) -> Floats:
+    parts = np.empty((count, len(PARTS), buses))
+    for index, part in enumerate(PARTS):
+        parts[:, index] = _full(part, getattr(prices, part), (count, buses))
+    return parts
 
 
 def _balance_violations(auction: Auction, full: dict[str, Floats]) -> list[Violation]:
     found, numbers = [], auction.network.buses.number
     for interval in range(auction.intervals):
-        short = auction.demand_mw[interval].sum() + full["loss_mw"][interval] - full["mw"][interval].sum()
+        short = full["demand_mw"][interval].sum() + full["loss_mw"][interval] - full["mw"][interval].sum()
         for kind, name, sign in (("unserved", "unserved_mw", 1), ("surplus", "spilled_mw", -1)):
             if total := full[name][interval].sum():
                 found += violations_of(kind, numbers, full[name][interval], interval)

@@ -25,7 +25,7 @@ CHUNK_PERIODS = 2000
 CHUNK_SECONDS = 30.0
 """A chunk is written when it reaches any of these, so a run's memory is bounded and little can be lost."""
 
-LIBRARIES = ("gridclear", "highspy", "piqp", "numpy", "scipy", "pyarrow", "simpy")
+LIBRARIES = ("gridclear", "highspy", "piqp", "qdldl", "numpy", "scipy", "pyarrow", "simpy")
 
 
 class Store:

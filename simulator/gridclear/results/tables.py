@@ -28,7 +28,7 @@ class Chunk:
         self.period = cleared[0][0] + np.arange(sum(auction.intervals for auction in self._auctions))
         self.parts = np.concatenate([outcome.parts.swapaxes(0, 1) for outcome in self._outcomes], axis=1)
         self.lmp = self.parts.sum(axis=0)
-        self.demand_mw = np.concatenate([auction.demand_mw for auction in self._auctions])
+        self.demand_mw = np.concatenate([outcome.demand_mw for outcome in self._outcomes])
         self.violations = [
             (first + violation.interval, violation)
             for (first, _, outcome), record in zip(cleared, metered or [None] * len(cleared), strict=True)
@@ -42,6 +42,13 @@ class Chunk:
             self._stacked[field] = np.concatenate([getattr(outcome, field) for outcome in self._outcomes])
         return self._stacked[field]
 
+    def ac(self, **fields: str) -> dict[str, Floats]:
+        """Columns from fields of the outcomes' AC side, by period; none if the rule has no such side."""
+        sides = [outcome.ac for outcome in self._outcomes]
+        if not all(sides):
+            return {}
+        return {name: np.concatenate([getattr(ac, field) for ac in sides]) for name, field in fields.items()}
+
     @cached_property
     def has_flows(self) -> bool:
         return all(outcome.flow_mw is not None for outcome in self._outcomes)
@@ -51,6 +58,9 @@ class Chunk:
         yield "prices", self._prices()
         yield "dispatch", self._dispatch()
         yield "flows", self._flows()
+        if voltages := self.ac(vm="vm", va="va_deg"):
+            buses = {"bus": self.scenario.network.buses.number}
+            yield "voltages", long_table(self.scenario, self.period, buses, voltages)
         if len(self.scenario.network.links):
             yield "links", self._links()
         yield "violations", self._violations()
@@ -64,6 +74,8 @@ class Chunk:
             "loss_mw": self["loss_mw"],
             "unserved_mw": self["unserved_mw"].sum(axis=1),
         }
+        if any(solvers := [solver for outcome in self._outcomes for solver in outcome.solver]):
+            columns["solver"] = pa.array(solvers)
         if self.metered:
             columns["metered_demand_mw"] = np.array(
                 [record.metered_demand_mw for record in self.metered]
@@ -72,10 +84,13 @@ class Chunk:
 
     def _prices(self) -> pa.Table:
         columns = {"lmp": self.lmp, **dict(zip(PARTS, self.parts, strict=True))}
+        for parts in self.ac(parts="parts").values():
+            columns["lmp_q"] = parts.sum(axis=1)
+            columns |= {f"{name}_q": parts[:, index] for index, name in enumerate(PARTS)}
         return long_table(self.scenario, self.period, {"bus": self.scenario.network.buses.number}, columns)
 
     def _dispatch(self) -> pa.Table:
-        network, columns = self.scenario.network, {"mw": self["mw"]}
+        network, columns = self.scenario.network, {"mw": self["mw"], **self.ac(mvar="mvar")}
         if self.metered:
             columns["metered_mw"] = np.array([record.metered_mw for record in self.metered])
         labels = {"unit": network.units.name, "bus": network.buses.number[network.units.bus]}
@@ -93,6 +108,7 @@ class Chunk:
             "limit": np.tile(branches.rating, (len(self.period), 1)),
             "shadow_price": self["shadow_price"],
             "angle_price": self["angle_price"],
+            **self.ac(mvar="flow_mvar"),
         }
         table = long_table(self.scenario, self.period, labels, columns)
         return table if self.has_flows else table.slice(0, 0)
@@ -102,7 +118,10 @@ class Chunk:
         pairs = zip(self._auctions, self._outcomes, strict=True)
         lost = np.concatenate([auction.network.links.loss_mw(outcome.link_mw) for auction, outcome in pairs])
         labels = {"link": links.name, "from_bus": number[links.from_bus], "to_bus": number[links.to_bus]}
-        return long_table(self.scenario, self.period, labels, {"mw": sent, "received_mw": sent - lost})
+        mvar = self.ac(from_mvar="link_from_mvar", to_mvar="link_to_mvar")
+        return long_table(
+            self.scenario, self.period, labels, {"mw": sent, "received_mw": sent - lost, **mvar}
+        )
 
     def _violations(self) -> pa.Table:
         columns = {
