@@ -36,7 +36,11 @@ def solve_with_ipopt(structure: Structure, program: NonlinearProgram, start: Flo
     problem = ipyopt.Problem(
         *(count, lower[:count], upper[:count], row_count, lower[count:], upper[count:]),
         *(_places(calls.jacobian_pattern), _places(calls.hessian_pattern)),
-        *(calls.cost, calls.gradient, calls.rows, calls.jacobian, calls.hessian),
+        eval_f=calls.cost,
+        eval_grad_f=calls.gradient,
+        eval_g=calls.rows,
+        eval_jac_g=calls.jacobian,
+        eval_h=calls.hessian,
         ipopt_options=OPTIONS,
     )
     by_row, at_lower, at_upper = np.zeros(row_count), np.zeros(count), np.zeros(count)
