@@ -4,15 +4,19 @@ from gridclear.agents.bidders import BidRound, Strategy
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
+from gridclear.grid.branch_power import AcEquations, AcPower
 from gridclear.grid.dc import DcGrid
 from gridclear.grid.network import Network
 from gridclear.market.auction import Auction, ReserveProduct
-from gridclear.market.clearing import Clearing, Prices, Violation, violations_of
+from gridclear.market.clearing import AcClearing, Clearing, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
+from gridclear.market.price_parts import PriceSplitter
 from gridclear.market.rule import Options, Rule
 from gridclear.market.settlement import Statement
 from gridclear.solvers.duals import dual_faces
+from gridclear.solvers.escalation import NonlinearSolver
+from gridclear.solvers.nonlinear import Answer, Evaluation, Structure
 from gridclear.solvers.program import Program, Solution
 from gridclear.solvers.quadratic import solve_quadratic
 from gridclear.solvers.relax import least_breach
@@ -20,17 +24,24 @@ from gridclear.solvers.simplex import Simplex
 from gridclear.solvers.ties import share_ties
 
 __all__ = [
+    "AcClearing",
+    "AcEquations",
+    "AcPower",
+    "Answer",
     "Auction",
     "BidRound",
     "Clearing",
     "DcGrid",
+    "Evaluation",
     "Flags",
     "Floats",
     "Ints",
     "Network",
+    "NonlinearSolver",
     "Offers",
     "Options",
     "PeriodRecord",
+    "PriceSplitter",
     "Prices",
     "Program",
     "ReserveProduct",
@@ -39,6 +50,7 @@ __all__ = [
     "Solution",
     "Statement",
     "Strategy",
+    "Structure",
     "UnitLimits",
     "Violation",
     "dual_faces",
