@@ -32,7 +32,7 @@ def clearing(period: Period, found: Dispatch, splitter: PriceSplitter, split: st
 
     prices, reactive_prices = _prices(period, found, splitter, split)
     shadow = np.abs(found.row_prices)
-    shadow[shadow < NEGLIGIBLE_PRICE * found.program.price_unit] = 0
+    shadow[shadow < NEGLIGIBLE_PRICE * found.price_unit] = 0
     by_end = shadow[rows.flow] * (
         np.hypot(power.p, power.q)[rows.rated_ends] / rows.rating if rows.in_mva else 1
     )

@@ -5,14 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.plugin import AcEquations, Answer, Auction, Flags, Floats, NonlinearSolver
-from gridclear_rules.ac.breaches import breaches
+from gridclear_rules.ac.breaches import NETWORK, RAMP, breaches
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow
 from gridclear_rules.ac.rows import GridRows
 from gridclear_rules.ac.start import idle_state
 
 AT_BOUND_PU, NEAR_BOUND_PU, HAIR_PU = 2e-8, 1e-6, 1e-4
-MARGINS_PU = 1e-6, 1e-5, 1e-4
+LOOKS_FEASIBLE_PU = 1e-5
+MARGINS_PU = 1e-6, 1e-3, 1e-2, 1e-1, 1e1
 """Room beyond where a broken limit ended: an interior-point method needs an interior."""
 
 
@@ -32,6 +33,8 @@ class Dispatch:
     def take_prices(self, program: OptimalPowerFlow, answer: Answer) -> None:
         prices, buses = answer.multipliers * program.price_unit, program.states // 2
         self.power_at_prices = program.rows.equations.at(answer.x[:buses], answer.x[buses : 2 * buses])
+        self.price_unit, self.priced_here = program.price_unit, program is self.program
+        self.bound_prices = program.by_family(prices[program.states : len(answer.x)])
         self.vm_prices, self.row_prices = prices[buses : 2 * buses], prices[len(answer.x) :]
 
     def total(self, prefix: str, count: int) -> Floats:
@@ -62,13 +65,13 @@ class Dispatcher:
         found = None
         # Shedding gets columns only when it could pay, since most periods need none.
         if not self._shed_last_time:
-            found = self._solve("firm", period, self.rows, market, usual, may_be_infeasible=True)
+            found = self._solve("firm", period, self.rows, market, usual, escalate_within=LOOKS_FEASIBLE_PU)
         if found is None or _shedding_pays(found, period):
             market["shed"], usual = period.curtailment(1, cap), max(usual, min(cap / 100, 100 * usual))
-            found = self._solve("shedding", period, self.rows, market, usual, may_be_infeasible=True)
+            found = self._solve("shedding", period, self.rows, market, usual, escalate_within=LOOKS_FEASIBLE_PU)
             found = found or self._give_way(period, market, usual)
         self._shed_last_time = found is not None and bool(found.total("shed", len(period.live)).any())
-        if found:
+        if found and found.priced_here:
             self._settle_prices(found, period)
         return found
 
@@ -81,14 +84,24 @@ class Dispatcher:
             np.abs(market["energy"].price).max(initial=usual),
         )
         penalised = {name: breach.penalised(dearest) for name, breach in possible.items()}
-        least = self._solve("penalised", period, rows, market | penalised, 10 * dearest)
-        for margin in MARGINS_PU if least else ():
-            assert least is not None
-            moved = {
-                name: breach.as_far_as(least.amount[name], margin, base) for name, breach in possible.items()
-            }
-            if found := self._solve("moved", period, rows, market | moved, usual, start=least.answer.x):
-                return found
+        least = self._solve("penalised", period, rows, market | penalised, NETWORK * dearest)
+        if least is None:
+            return None
+        # That price unit makes the solve sure, and a smaller one makes it sharp.
+        least = self._solve("sharpened", period, rows, market | penalised, RAMP * dearest, escalate_within=0, near=least) or least
+        # On a curved network a breach can trade smoothly against shedding, at the rate of its penalty. The
+        # limit must then move further before that penalty leaves the prices, and only the prices are taken.
+        for margin in MARGINS_PU:
+            moved = {name: breach.as_far_as(least.amount[name], margin, base) for name, breach in possible.items()}
+            is_last = margin == MARGINS_PU[-1]
+            found = self._solve(
+                f"moved by {margin}", period, rows, market | moved, usual, escalate_within=np.inf if is_last else 0, start=least.answer.x
+            )
+            if found and (is_last or not any(possible[name].echoes_penalty(found.bound_prices[name], moved[name], dearest) for name in moved)):
+                if margin == MARGINS_PU[0]:
+                    return found
+                least.take_prices(found.program, found.answer)
+                return least
         return None
 
     def _settle_prices(self, found: Dispatch, period: Period) -> None:
@@ -113,7 +126,7 @@ class Dispatcher:
         hair = np.select([less, more], [-1, 1]) * unsettled * weight / np.bincount(island, weight)[island]
         withdrawal = period.withdrawal + np.concatenate([hair, 0 * hair]) * HAIR_PU * period.network.base_mva
         nearby = OptimalPowerFlow(program.rows, program.families, withdrawal, period.live, program.price_unit)
-        answer = self._solver(nearby).solve(nearby, lambda: self._cold_start(nearby), may_be_infeasible=True)
+        answer = self._solver(nearby).solve(nearby, lambda: self._cold_start(nearby), escalate_within=LOOKS_FEASIBLE_PU)
         if answer.converged:
             found.take_prices(nearby, answer)
 
@@ -125,11 +138,12 @@ class Dispatcher:
         families: dict[str, Columns],
         price_unit: float,
         *,
-        may_be_infeasible: bool = False,
+        escalate_within: float = np.inf,
         start: Floats | None = None,
+        near: Dispatch | None = None,
     ) -> Dispatch | None:
         program = OptimalPowerFlow(rows, families, period.withdrawal, period.live, price_unit)
-        warm, last = None, self._last.pop(kind, None)
+        warm, last = None, near or self._last.pop(kind, None)
         if last and np.array_equal(last.program.column_rows, program.column_rows):
             warm = last.answer._replace(
                 multipliers=last.answer.multipliers * (last.program.price_unit / price_unit)
@@ -138,7 +152,7 @@ class Dispatcher:
             program,
             lambda: self._cold_start(program) if start is None else start,
             warm,
-            may_be_infeasible=may_be_infeasible,
+            escalate_within=escalate_within,
         )
         if not answer.converged:
             return None

@@ -1,5 +1,6 @@
 """Solves nonlinear programs of one structure, by ever slower and surer means until one converges."""
 
+import math
 from collections.abc import Callable
 
 from gridclear.arrays import Floats
@@ -11,8 +12,6 @@ from gridclear.solvers.nonlinear import Answer, NonlinearProgram, Structure
 WARM = Tactics("interior-point", push=1e-3, gap=1e-4, most_iterations=40)
 COLD = Tactics("interior-point", push=0.1, gap=1.0, most_iterations=150)
 PIVOTED = Tactics("interior-point-lu", push=0.3, gap=10.0, most_iterations=150, pivoted=True)
-
-LOOKS_FEASIBLE = 1e-5
 
 
 class NonlinearSolver:
@@ -27,12 +26,12 @@ class NonlinearSolver:
         cold_start: Callable[[], Floats],
         warm: Answer | None = None,
         *,
-        may_be_infeasible: bool = False,
+        escalate_within: float = math.inf,
     ) -> Answer:
         """Try from `warm`, then from the cold start, then with pivoted LU factors, then Ipopt.
 
-        The last two are slow to fail. With `may_be_infeasible`, they are tried only if the cold run
-        came near to keeping all bounds. The answer counts the iterations of all attempts.
+        The last two are slow to fail. They are tried only if the cold run came within `escalate_within`
+        of keeping all bounds. The answer counts the iterations of all attempts.
         """
         structure, kkt, spent = self._structure, self._kkt, 0
         if warm is not None:
@@ -44,9 +43,7 @@ class NonlinearSolver:
         for tactics in (COLD, PIVOTED):
             answer = interior_point(structure, kkt, program, tactics, start)
             spent += answer.iterations
-            if answer.converged or (
-                tactics is COLD and may_be_infeasible and answer.least_miss > LOOKS_FEASIBLE
-            ):
+            if answer.converged or (tactics is COLD and answer.least_miss >= escalate_within):
                 return answer._replace(iterations=spent)
         if last := solve_with_ipopt(structure, program, start):
             answer, spent = last, spent + last.iterations

@@ -23,7 +23,13 @@ MISS_TOLERANCE, STATIONARITY_TOLERANCE, GAP_TOLERANCE = 1e-8, 1e-6, 1e-8
 USUAL_MULTIPLIER, HOPELESS_MULTIPLIER = 1e2, 1e10
 FIXED_STIFFNESS = 1e30
 USELESS_STEP_ERROR = 1e6
-SHORT_STEP, MOST_SHORT_STEPS = 1e-2, 12
+STRAINED_MULTIPLIER, MOST_STRAINED_STEPS = 1e4, 12
+"""Multipliers this far above the cost's gradient, while the miss stays, are the sign of infeasibility."""
+
+ROW_GIVE = 1e-7
+"""Of an inequality, for each unit that its multiplier moves in one step. It bounds the row's stiffness,
+whose rounding would otherwise drown the Hessian. It vanishes with the steps, so the answer is exact."""
+
 FINISHING_CONVEXITY, MOST_CONVEXITY = 1e-2, 1e10
 
 
@@ -55,12 +61,15 @@ def interior_point(
 ) -> Answer:
     with np.errstate(all="ignore"):  # a diverging run overflows, and is then given up
         point = _Iterate(structure, kkt, program, tactics, x, multipliers)
-        iterations = short_steps = 0
-        while not point.converged and iterations < tactics.most_iterations and short_steps < MOST_SHORT_STEPS:
-            if point.hopeless or (predictor := point.predict()) is None:
+        iterations, halved_at, halved_miss = 0, 0, np.inf
+        while not point.converged and iterations < tactics.most_iterations:
+            if point.least_miss < halved_miss / 2 or not point.strained:
+                halved_at, halved_miss = iterations, point.least_miss
+            stuck = iterations - halved_at > MOST_STRAINED_STEPS
+            if stuck or point.hopeless or (predictor := point.predict()) is None:
                 break
-            length = point.advance(point.correct(predictor))
-            iterations, short_steps = iterations + 1, short_steps + 1 if length < SHORT_STEP else 0
+            point.advance(point.correct(predictor))
+            iterations += 1
     return Answer(point.converged, tactics.name, iterations, point.least_miss, point.x, point.multipliers)
 
 
@@ -78,6 +87,7 @@ class _Iterate:
         count = self._count = structure.variable_count
         sides = self._sides = Sides(structure, program.lower, program.upper)
         self._free = 1.0 - sides.fixed
+        self._give = ROW_GIVE * (sides.at >= count)
         self._convexity = self._last_needed_convexity = 0.0
         self.least_miss = np.inf
 
@@ -94,7 +104,8 @@ class _Iterate:
         sides, evaluation, count = self._sides, self._evaluation, self._count
         self._kkt.set_jacobian(evaluation.jacobian)
         values = np.concatenate([self.x, evaluation.rows])
-        self._slack_residual = sides.distance(values) - self._slack
+        self._distance = sides.distance(values)
+        self._slack_residual = self._distance - self._slack
         self._equality_residual = values[sides.equalities] - self._program.lower[sides.equalities]
         multipliers = self.multipliers = sides.summed(-sides.sign * self._dual)
         multipliers[sides.equalities] = self._equality_multipliers
@@ -114,12 +125,14 @@ class _Iterate:
             and _largest(gaps) < GAP_TOLERANCE * self._scale
         )
         self.converged = self._settled and self._miss < MISS_TOLERANCE
+        self.strained = largest > STRAINED_MULTIPLIER * max(1.0, _largest(evaluation.gradient))
         self.hopeless = not (largest < HOPELESS_MULTIPLIER and np.isfinite(self._miss + self._slope))
 
     def predict(self) -> Step | None:
         """Factorise with the least added curvature that gives a step toward a minimum, and find that step."""
         count = self._count
-        stiffness = self._sides.summed(self._dual / self._slack)
+        self._softened = self._slack + self._give * self._dual
+        stiffness = self._sides.summed(self._dual / self._softened)
         stiffness[:count] += FIXED_STIFFNESS * self._sides.fixed
         self._kkt.assemble(self._evaluation.hessian(1.0, self.multipliers[count:]), stiffness)
         self._allowed = np.repeat(
@@ -152,8 +165,8 @@ class _Iterate:
             return self._step(target, self._allowed)
         return step
 
-    def advance(self, step: Step) -> float:
-        """Go as far along the step as keeps slacks and multipliers positive, and return that share of it."""
+    def advance(self, step: Step) -> None:
+        """Go as far along the step as keeps slacks and multipliers positive."""
         nearly = min(max(0.995, 1 - self._gap), 0.9999)
         primal, dual = min(1, nearly * step.primal_reach), min(1, nearly * step.dual_reach)
         self.x = self.x + primal * step.x
@@ -162,16 +175,17 @@ class _Iterate:
         self._equality_multipliers = self._equality_multipliers + primal * step.equality_multipliers
         self._evaluation = self._program.evaluate(self.x)
         self._measure()
-        return primal
 
     def _step(self, target: Floats | float, allowed: Floats) -> Step:
         kkt, sides, count, slack, dual = self._kkt, self._sides, self._count, self._slack, self._dual
-        pull = sides.summed(sides.sign * ((target - dual * self._slack_residual) / slack - dual))
+        wanted = (target - dual * self._distance) / self._softened
+        pull = sides.summed(sides.sign * wanted)
         descent = (pull[:count] + kkt.transposed @ pull[count:] - self._gradient) * self._free
         solution, error = kkt.solve(np.concatenate([descent, -self._equality_residual]), allowed)
         x = solution[:count] * self._free
-        slack_step = sides.inward(np.concatenate([x, kkt.jacobian @ x])) + self._slack_residual
-        dual_step = (target - dual * slack_step) / slack - dual
+        inward = sides.inward(np.concatenate([x, kkt.jacobian @ x]))
+        dual_step = wanted - dual * inward / self._softened
+        slack_step = inward + self._slack_residual + self._give * dual_step
         reaches = longest_step(slack, slack_step), longest_step(dual, dual_step)
         return Step(x, solution[count:], slack_step, dual_step, error, *reaches)
 
