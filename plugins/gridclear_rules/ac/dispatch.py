@@ -68,7 +68,9 @@ class Dispatcher:
             found = self._solve("firm", period, self.rows, market, usual, escalate_within=LOOKS_FEASIBLE_PU)
         if found is None or _shedding_pays(found, period):
             market["shed"], usual = period.curtailment(1, cap), max(usual, min(cap / 100, 100 * usual))
-            found = self._solve("shedding", period, self.rows, market, usual, escalate_within=LOOKS_FEASIBLE_PU)
+            found = self._solve(
+                "shedding", period, self.rows, market, usual, escalate_within=LOOKS_FEASIBLE_PU
+            )
             found = found or self._give_way(period, market, usual)
         self._shed_last_time = found is not None and bool(found.total("shed", len(period.live)).any())
         if found and found.priced_here:
@@ -88,16 +90,35 @@ class Dispatcher:
         if least is None:
             return None
         # That price unit makes the solve sure, and a smaller one makes it sharp.
-        least = self._solve("sharpened", period, rows, market | penalised, RAMP * dearest, escalate_within=0, near=least) or least
+        least = (
+            self._solve(
+                "sharpened", period, rows, market | penalised, RAMP * dearest, escalate_within=0, near=least
+            )
+            or least
+        )
         # On a curved network a breach can trade smoothly against shedding, at the rate of its penalty. The
         # limit must then move further before that penalty leaves the prices, and only the prices are taken.
         for margin in MARGINS_PU:
-            moved = {name: breach.as_far_as(least.amount[name], margin, base) for name, breach in possible.items()}
+            moved = {
+                name: breach.as_far_as(least.amount[name], margin, base) for name, breach in possible.items()
+            }
             is_last = margin == MARGINS_PU[-1]
             found = self._solve(
-                f"moved by {margin}", period, rows, market | moved, usual, escalate_within=np.inf if is_last else 0, start=least.answer.x
+                f"moved by {margin}",
+                period,
+                rows,
+                market | moved,
+                usual,
+                escalate_within=np.inf if is_last else 0,
+                start=least.answer.x,
             )
-            if found and (is_last or not any(possible[name].echoes_penalty(found.bound_prices[name], moved[name], dearest) for name in moved)):
+            if found and (
+                is_last
+                or not any(
+                    possible[name].echoes_penalty(found.bound_prices[name], moved[name], dearest)
+                    for name in moved
+                )
+            ):
                 if margin == MARGINS_PU[0]:
                     return found
                 least.take_prices(found.program, found.answer)
@@ -126,7 +147,9 @@ class Dispatcher:
         hair = np.select([less, more], [-1, 1]) * unsettled * weight / np.bincount(island, weight)[island]
         withdrawal = period.withdrawal + np.concatenate([hair, 0 * hair]) * HAIR_PU * period.network.base_mva
         nearby = OptimalPowerFlow(program.rows, program.families, withdrawal, period.live, program.price_unit)
-        answer = self._solver(nearby).solve(nearby, lambda: self._cold_start(nearby), escalate_within=LOOKS_FEASIBLE_PU)
+        answer = self._solver(nearby).solve(
+            nearby, lambda: self._cold_start(nearby), escalate_within=LOOKS_FEASIBLE_PU
+        )
         if answer.converged:
             found.take_prices(nearby, answer)
 

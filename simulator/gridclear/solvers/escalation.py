@@ -9,7 +9,7 @@ from gridclear.solvers.ipopt import solve_with_ipopt
 from gridclear.solvers.kkt import KktSystem
 from gridclear.solvers.nonlinear import Answer, NonlinearProgram, Structure
 
-WARM = Tactics("interior-point", push=1e-3, gap=1e-4, most_iterations=40)
+WARM = Tactics("interior-point", push=1e-2, gap=1e-5, most_iterations=40)
 COLD = Tactics("interior-point", push=0.1, gap=1.0, most_iterations=150)
 PIVOTED = Tactics("interior-point-lu", push=0.3, gap=10.0, most_iterations=150, pivoted=True)
 

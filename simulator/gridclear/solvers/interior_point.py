@@ -22,7 +22,7 @@ MISS_TOLERANCE, STATIONARITY_TOLERANCE, GAP_TOLERANCE = 1e-8, 1e-6, 1e-8
 
 USUAL_MULTIPLIER, HOPELESS_MULTIPLIER = 1e2, 1e10
 FIXED_STIFFNESS = 1e30
-USELESS_STEP_ERROR = 1e6
+USELESS_STEP_ERROR = 1e5
 STRAINED_MULTIPLIER, MOST_STRAINED_STEPS = 1e4, 12
 """Multipliers this far above the cost's gradient, while the miss stays, are the sign of infeasibility."""
 
@@ -89,7 +89,7 @@ class _Iterate:
         self._free = 1.0 - sides.fixed
         self._give = ROW_GIVE * (sides.at >= count)
         self._convexity = self._last_needed_convexity = 0.0
-        self.least_miss = np.inf
+        self.least_miss, self._cold = np.inf, multipliers is None
 
         self.x = x.clip(program.lower[:count], program.upper[:count])
         self._evaluation = program.evaluate(self.x)
@@ -145,7 +145,7 @@ class _Iterate:
             convexity = max(convexity, FINISHING_CONVEXITY)
         while convexity < MOST_CONVEXITY:
             if self._kkt.factorise(convexity, self._pivoted):
-                step = self._step(0.0, 100 * self._allowed)
+                step = self._step(0.0, 1e3 * self._allowed)  # it only guides the corrector
                 if step.error < USELESS_STEP_ERROR:
                     self._convexity = convexity
                     self._last_needed_convexity = convexity or self._last_needed_convexity
@@ -158,7 +158,7 @@ class _Iterate:
         reached = (self._slack + primal * predictor.slack) @ (self._dual + dual * predictor.dual)
         centring = min(1.0, float(reached) / (gap * len(self._slack))) ** 3 if gap else 0.0
         target = max(gap * max(centring, 0.2 if self._convexity else 0), GAP_TOLERANCE / 100 * self._scale)
-        if self.least_miss > 1e-3:  # a gap that closes before the equalities hold jams the iterates
+        if self._cold and self.least_miss > 1e-3:  # a gap that closes before the equalities hold jams them
             target = max(target, min(gap, self.least_miss / 100))
         step = self._step(target - predictor.slack * predictor.dual, self._allowed)
         if min(step.primal_reach, step.dual_reach) < min(primal, dual):  # the second-order term misled
