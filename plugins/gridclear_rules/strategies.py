@@ -18,7 +18,7 @@ class Cost(Strategy):
 
 
 class MarkupOptions(Options):
-    share: float = Field(0.1, ge=0)
+    share: float = Field(default=0.1, ge=0)
 
 
 class Markup(Strategy):

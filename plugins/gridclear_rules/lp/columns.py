@@ -28,18 +28,13 @@ class Columns:
 
     def __init__(self, auction: Auction, interval: int, buses: Ints, simplex: Simplex) -> None:
         self.offers, self.buses, self._simplex = auction.offers[interval], buses, simplex
-        self._network, self._links = auction.network, auction.link_offers
+        self._network = auction.network
         self._cap, self._floor = auction.price_cap, auction.price_floor
         self.units, self.market = (
             len(auction.network.units),
             len(auction.network.units) + len(auction.network.links),
         )
-        units, links = self.offers, self._links
-        self.bands = Offers(
-            np.concatenate([units.unit, self.units + links.unit]),
-            *(np.concatenate([getattr(units, name), getattr(links, name)]) for name in ("mw", "price", "slope")),
-            fixed_cost=np.zeros(self.market),
-        ) if len(links.fixed_cost) else units  # fmt: skip
+        self.bands = _joined(self.offers, auction.link_offers) if self.market > self.units else self.offers
         self._resource = np.concatenate([self.bands.unit, self.market + np.arange(len(buses))])
         self._is_bus = self._resource >= self.market
         curvature = np.concatenate([self.bands.slope, np.zeros(len(buses))])
@@ -73,7 +68,7 @@ class Columns:
         return Program(self._matrix, cost, lower, upper, self._curvature)
 
     def solve(self, program: Program, withdrawal_mw: Floats) -> Solution | None:
-        """None if the program is infeasible, which the simplex method proves where curvature would hide it."""
+        """None if infeasible. The simplex method proves that, also for a program with curvature."""
         if program.curvature is None:
             solution = self._simplex.solve(program)
         elif solution := self._simplex.solve(replace(program, curvature=None)):
@@ -101,3 +96,9 @@ class Columns:
         if len(self.buses):
             injection[self.buses] += resource_mw[self.market :]
         return injection
+
+
+def _joined(units: Offers, links: Offers) -> Offers:
+    names = "mw", "price", "slope", "fixed_cost"
+    columns = (np.concatenate([getattr(units, name), getattr(links, name)]) for name in names)
+    return Offers(np.concatenate([units.unit, len(units.fixed_cost) + links.unit]), *columns)

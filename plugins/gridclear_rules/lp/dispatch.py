@@ -110,9 +110,9 @@ class Dispatcher:
     ) -> Columns:
         buses = np.flatnonzero(withdrawal_mw) if shedding else NO_BUSES
         built_for, columns = self._columns.get(shedding, (None, None))
-        if columns and built_for is rows and columns.offers is auction.offers[interval]:
-            if not shedding or np.array_equal(columns.buses, buses):
-                return columns
+        current = built_for is rows and columns and columns.offers is auction.offers[interval]
+        if columns and current and (not shedding or np.array_equal(columns.buses, buses)):
+            return columns
         columns = Columns(auction, interval, buses, self._simplex[shedding])
         self._columns[shedding] = rows, columns
         return columns

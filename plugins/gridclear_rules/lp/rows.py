@@ -45,8 +45,9 @@ class NetworkRows:
         return auction.network is self.network and same_references
 
     def withdrawal_mw(self, auction: Auction, interval: int) -> Floats:
-        """By bus: all that is taken whatever the dispatch. Islands share the forecast loss by their demand."""
-        links, withdrawal = self.network.links, auction.demand_mw[interval].copy()
+        """By bus: all that is taken whatever the dispatch. Islands share forecast loss by demand."""
+        links = self.network.links
+        withdrawal: Floats = auction.demand_mw[interval].copy()
         if loss_mw := auction.loss_mw[interval]:
             demand = np.bincount(self.network.island, withdrawal.clip(0)) + 1e-300
             withdrawal[self._references] += loss_mw * (demand / demand.sum())
@@ -63,7 +64,7 @@ class NetworkRows:
         return self._grid.flows_mw(injection_mw)
 
     def watch_more(self, flow_mw: Floats) -> bool:
-        """Add rows for the worst of the other branches that are at or past a limit. False if there are none."""
+        """Add rows for the worst other branches that are at or past a limit. False if there are none."""
         excess = np.maximum(self._alarm[0] - flow_mw, flow_mw - self._alarm[1])
         if not len(excess) or excess.max() < 0:
             return False

@@ -33,7 +33,7 @@ class UnitFleet(FrozenArrays):
         online: Flags,
         ordered: Iterable[Violation],
     ) -> Floats:
-        """Move toward the targets within ramps, and past a ramp only where the rule has reported breaking it."""
+        """Move toward the targets within ramps; past one only where the rule reports breaking it."""
         mw = np.fmin(np.fmax(target_mw, now_mw - self.ramp_down_mw), now_mw + self.ramp_up_mw)
         for violation in ordered:
             if violation.kind == "ramp" and violation.interval == 0 and violation.element in self.position:

@@ -106,7 +106,7 @@ def date_time(text: str, order: DateOrder | None = None) -> datetime:
 
 
 def instant(time: datetime, zone: ZoneInfo, fold: int | None = None) -> datetime:
-    """In UTC. A time without an offset is local; `fold` picks the first (0) or second (1) of a repeated hour."""
+    """In UTC. A time without an offset is local; `fold` (0 or 1) picks one of a repeated hour."""
     if not 1700 < time.year < 2250:
         raise Ambiguous(f"the year {time.year} is out of range.", "Check the date.")
     if time.tzinfo is not None:

@@ -62,7 +62,7 @@ class Document:
     def validate(
         self, model: type[Model], data: Any, at: Key = (), problems: Problems | None = None
     ) -> Model:
-        """With `problems`, unknown keys are noted there and left out, so that the rest can still be checked."""
+        """With `problems`, unknown keys are noted there and left out, so the rest can be checked."""
         try:
             return model.model_validate(data)
         except ValidationError as error:
@@ -124,6 +124,7 @@ class Document:
     def _line(self, key: Key) -> int | None:
         """Where the key, or else the nearest table round it, is written."""
         table: Key = ()
+        here: Key
         repeats: dict[Key, int] = {}
         best, best_line = 0, None
         for number, line in enumerate(self._text.split("\n"), 1):

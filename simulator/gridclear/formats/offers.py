@@ -54,7 +54,7 @@ def read_offers(table: Table, names: Names, is_load: Flags, all_units_known: boo
             order[index], f"band {band[index]:g} of {texts[order[index]]} is there twice.", "Remove one."
         )
 
-    # With a load's sign turned, every stack must rise. Empty bands are placeholders, and their prices mean nothing.
+    # With a load's sign turned, every stack must rise. The price of an empty band means nothing.
     sign = np.where(is_load[unit], -1.0, 1.0)
     highest = np.where(mw > 0, sign * price, -np.inf)
     depth = np.arange(len(unit)) - np.maximum.accumulate(np.arange(len(unit)) * ~same_stack)
@@ -63,8 +63,9 @@ def read_offers(table: Table, names: Names, is_load: Flags, all_units_known: boo
         highest[at] = np.maximum(highest[at], highest[at - 1])
     for index in np.flatnonzero((mw > 0) & (highest - sign * price > ROUNDING_PRICE)):
         what, way = ("bid", "rises") if sign[index] < 0 else ("offer", "falls")
-        cause = f"the {what} of {texts[order[index]]} {way} from {sign[index] * highest[index]:g} to {price[index]:g}."
-        fix = "List a generator's bands from cheapest to dearest, and those of a unit of kind load the other way."
+        before = sign[index] * highest[index]
+        cause = f"the {what} price of {texts[order[index]]} {way} from {before:g} to {price[index]:g}."
+        fix = "List a generator's bands by rising price, and those of a unit of kind load by falling price."
         table.refuse(order[index], cause, fix)
     table.raise_problems()
     return OfferRows(unit, Stamps(stamps.kind, when), sign * mw, np.where(mw > 0, sign * highest, price))

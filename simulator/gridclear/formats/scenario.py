@@ -156,7 +156,7 @@ class _Reader:
             return math.ceil(USUAL_TRADING_SECONDS / self.dispatch_seconds)
         periods, left = divmod(round(minutes * 60), self.dispatch_seconds)
         if left:
-            cause = f"{minutes:g} minutes is not a whole number of {self.dispatch_seconds / 60:g}-minute dispatch periods."
+            cause = f"{minutes:g} is not a multiple of dispatch_minutes ({self.dispatch_seconds / 60:g})."
             raise InputError(self.document.problem(("time", "trading_minutes"), cause, "Make it a multiple."))
         return periods
 

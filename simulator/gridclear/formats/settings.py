@@ -36,15 +36,15 @@ def _moment(value: Any) -> Any:
 
 class NetworkSettings(Options):
     case: str
-    nominal_hz: float = Field(60, gt=0)
+    nominal_hz: float = Field(default=60, gt=0)
 
 
 class TimeSettings(Options):
     start: Annotated[datetime | None, BeforeValidator(_date_time)] = None
     zone: str = "UTC"
-    periods: int | None = Field(None, ge=1, le=MOST_PERIODS)
-    dispatch_minutes: float = Field(5, gt=0, le=1e6)
-    trading_minutes: float | None = Field(None, gt=0, le=1e6)
+    periods: int | None = Field(default=None, ge=1, le=MOST_PERIODS)
+    dispatch_minutes: float = Field(default=5, gt=0, le=1e6)
+    trading_minutes: float | None = Field(default=None, gt=0, le=1e6)
 
     @field_validator("zone")
     @classmethod
@@ -67,8 +67,8 @@ class TimeSettings(Options):
 
 class MarketSettings(Options):
     rule: str = "lp"
-    price_cap: float = Field(10_000, gt=0, le=1e9)
-    price_floor: float = Field(-1000, ge=-1e9)
+    price_cap: float = Field(default=10_000, gt=0, le=1e9)
+    price_floor: float = Field(default=-1000, ge=-1e9)
     reference_bus: int | None = None
     flow_limit: Literal["mva", "mw"] = "mva"
 
@@ -85,8 +85,8 @@ class PhysicsSettings(Options):
 
 
 class ForecastSettings(Options):
-    error: float = Field(0, ge=0, le=1)
-    bus_error: float = Field(0, ge=0, le=1)
+    error: float = Field(default=0, ge=0, le=1)
+    bus_error: float = Field(default=0, ge=0, le=1)
 
 
 class DataSettings(Options):
@@ -113,7 +113,7 @@ class DataSettings(Options):
 
 class ScheduleSettings(Options):
     rule: str | None = None
-    intervals: int = Field(1, ge=1)
+    intervals: int = Field(default=1, ge=1)
     options: dict[str, Any] = Field(default_factory=dict)
 
 
@@ -145,7 +145,7 @@ class EventSettings(Options):
 class Settings(Options):
     format: int
     description: str = ""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     network: NetworkSettings
     time: TimeSettings = TimeSettings()
     market: MarketSettings = MarketSettings()

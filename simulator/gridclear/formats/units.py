@@ -97,7 +97,7 @@ def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
                 bus[row] = names.bus(numbers[row])
             if not name or name.casefold() in (OPERATOR, BALANCING) or name.startswith(DEMAND_PREFIX):
                 raise Unknown(f"{name!r} cannot name a unit.", "Give it another name.")
-            is_new = not names.has_unit(name) and bus[row] >= 0
+            is_new = not names.has_unit(name) and bool(bus[row] >= 0)
             identity = name.casefold() if is_new else names.unit(name)
         except Unknown as error:
             cause, fix = error.args

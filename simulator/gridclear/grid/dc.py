@@ -54,8 +54,8 @@ class DcGrid:
 
     def shift_factors(self, branches: Ints) -> Floats:
         """Branch by bus: MW more flow for each MW injected there and taken at the reference."""
-        factors = np.zeros((len(branches), self._bus_count))
-        factors[:, self._unknown] = self._lu.solve(self._flow_matrix[branches].toarray().T, trans="T").T
+        factors, rows = np.zeros((len(branches), self._bus_count)), self._flow_matrix[branches].toarray()
+        factors[:, self._unknown] = self._lu.solve(rows.T, "T").T  # type: ignore[call-overload]
         factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
         return factors
 

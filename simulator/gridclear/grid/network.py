@@ -37,7 +37,7 @@ class Buses(FrozenArrays):
 
     @cached_property
     def in_service(self) -> Flags:
-        return frozen(self.kind != BusKind.ISOLATED)
+        return frozen(~np.isin(self.kind, BusKind.ISOLATED))
 
     @cached_property
     def position(self) -> dict[int, int]:

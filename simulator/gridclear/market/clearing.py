@@ -35,7 +35,7 @@ def violations_of(
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prices:
-    """$/MWh by interval and bus. The parts sum to the price; `energy` is the price at the island's reference."""
+    """$/MWh by interval and bus. They sum to the price; `energy` is that of the island's reference bus."""
 
     energy: ArrayLike
     loss: ArrayLike = 0.0

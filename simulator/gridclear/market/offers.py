@@ -18,7 +18,8 @@ class Offers(FrozenArrays):
     band (of the width's sign) costs `price * x + slope * x**2 / 2` in $/h. A unit's output is the sum
     of its cleared bands.
 
-    >>> offers = Offers(np.array([0, 0]), np.array([50.0, 30]), np.array([10.0, 20]), np.zeros(2), np.zeros(1))
+    >>> mw, price = np.array([50.0, 30]), np.array([10.0, 20])
+    >>> offers = Offers(np.array([0, 0]), mw, price, slope=np.zeros(2), fixed_cost=np.zeros(1))
     >>> offers.cost(np.array([60.0]))
     array([700.])
     """
@@ -32,7 +33,7 @@ class Offers(FrozenArrays):
     @staticmethod
     def of(units: Sequence[Bands]) -> "Offers":
         unit = np.repeat(np.arange(len(units)), [len(bands.mw) for bands in units])
-        mw, price, slope = (np.concatenate([np.zeros(0), *(bands[i] for bands in units)]) for i in range(3))  # type: ignore[list-item]
+        mw, price, slope = np.hstack([np.zeros((3, 0)), *(np.array(bands[:3]) for bands in units)])
         return Offers(unit, mw, price, slope, np.array([bands.fixed_cost for bands in units]))
 
     @cached_property

@@ -42,7 +42,7 @@ class Ledger:
     def post(
         self, parts: Floats, unit_bus: Ints, unit_mwh: Floats, demand_mwh: Floats, balancing_mwh: Floats
     ) -> None:
-        """One dispatch period. `parts` is by part and bus; balancing energy, by bus, earns the reference price."""
+        """One dispatch period. `parts` is by part and bus; balancing energy earns the reference price."""
         self.unit_amount += parts.take(unit_bus, axis=1) * unit_mwh
         self.demand_amount -= parts * demand_mwh
         self.balancing_amount += float(parts[0] @ balancing_mwh)

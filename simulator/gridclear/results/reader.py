@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class Results:
-    """A results folder. Each table is a DataFrame, read when first used: `results.prices` or `results["prices"]`."""
+    """A results folder. Tables are DataFrames, read on first use: `results.prices`, `results["prices"]`."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder).absolute()

@@ -32,8 +32,9 @@ def headline(manifest: dict[str, Any]) -> str:
         done = f"not finished ({progress['status']}), {done} of {progress['periods']:,}"
     time = settings["time"]
     return (
-        f"{manifest['name']}: {done} period{'s' * (progress['periods'] != 1)} of {time['dispatch_minutes']:g} min "
-        f"from {local(time['start'])} {time['zone']}, rule {settings['market']['rule']}, "
+        f"{manifest['name']}: {done} period{'s' * (progress['periods'] != 1)} "
+        f"of {time['dispatch_minutes']:g} min from {local(time['start'])} {time['zone']}, "
+        f"rule {settings['market']['rule']}, "
         f"{size['buses']:,} buses, {size['units']:,} units"
     )
 
@@ -67,9 +68,8 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
     for kind, worst in manifest["summary"]["violations"].items():
         what, unit = VIOLATIONS.get(kind, (f"The limit {kind!r} gave way", "for"))
         most = f"{worst['amount']:,.4g}" if worst["amount"] < 1000 else f"{worst['amount']:,.0f}"
-        lines.append(
-            f"{what} in {_periods(worst['periods'])} ({kind}): at most {most} {unit} {worst['element']}, {local(worst['time'])}"
-        )
+        where = f"{worst['element']}, {local(worst['time'])}"
+        lines.append(f"{what} in {_periods(worst['periods'])} ({kind}): at most {most} {unit} {where}")
     return lines
 
 

@@ -31,8 +31,8 @@ class Chunk:
         self.demand_mw = np.concatenate([auction.demand_mw for auction in self._auctions])
         self.violations = [
             (first + violation.interval, violation)
-            for (first, _, outcome), record in zip(cleared, metered or [None] * len(cleared), strict=True)
-            for violation in (record or outcome).violations
+            for index, (first, _, outcome) in enumerate(cleared)
+            for violation in (metered[index].violations if metered else outcome.violations)
         ]
         self._stacked: dict[str, Floats] = {}
 

@@ -72,7 +72,7 @@ class Simplex:
             self._configure(OPTIONS)
         if status != Status.kOptimal and status not in NO_OPTIMUM:
             raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}")
-        return status == Status.kOptimal
+        return bool(status == Status.kOptimal)
 
     def _configure(self, options: dict[str, str | int | float]) -> None:
         for name, value in options.items():

@@ -40,7 +40,9 @@ def share_ties(program: Program, solution: Solution, size: Floats, last_resort: 
     if shares is None:
         bounds = np.concatenate([lower, row_lower]), np.concatenate([upper, row_upper])
         mixed = last_resort[tied] & ~last_resort[tied].all()
-        shares = solve_quadratic(Program(matrix, mixed * LAST_RESORT_COST, *bounds, 1 / size[tied])).x
+        shares = solve_quadratic(
+            Program(matrix, np.where(mixed, LAST_RESORT_COST, 0.0), *bounds, 1 / size[tied])
+        ).x
     x[tied] = shares
     return program.solution(x, solution.dual)
 
@@ -51,4 +53,5 @@ def _pro_rata(total: float, size: Floats, lower: Floats, upper: Floats) -> Float
     order = np.argsort(kinks)
     growing = np.cumsum(np.concatenate([size, -size])[order]).clip(0)
     totals = lower.sum() + np.concatenate([[0], np.cumsum(growing[:-1] * np.diff(kinks[order]))])
-    return np.clip(np.interp(total, totals, kinks[order]) * size, lower, upper)
+    shares: Floats = np.clip(np.interp(total, totals, kinks[order]) * size, lower, upper)
+    return shares

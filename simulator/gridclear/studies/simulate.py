@@ -32,7 +32,7 @@ def run(
     """Simulate a scenario: a .toml file, its folder, a bundled name or a bare network file.
 
     Args:
-        out: A new or empty folder. Without one, results are temporary and last as long as the returned object.
+        out: A new or empty folder. Without one, results last only as long as the returned object.
         overrides: Scenario keys, such as `{"market.rule": "lp"}`.
         plugins: Paths of .py files, modules or objects with hooks, besides the installed plug-ins.
         report: Whether to write report.html; by default, only if `out` is given.

@@ -1,0 +1,111 @@
+"""Time the rolling day beside PyPSA and a bare solver loop, then measure memory and growth.
+
+    python benchmarks/speed.py [--pypsa-periods N] [--no-scale]
+
+gridclear's time runs from before its first period to its last file: agents, clearing, settlement and
+writing. Reading the inputs is left out for all three. Exits 1 if a target is missed.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import gridclear
+from peers import BareLoop, Pypsa
+from rolling_day import DAY, Workload
+
+MEAN_COST = {"case118_ieee": 82_162.17, "case1354_pegase": 1_047_076.83, "case2869_pegase": 2_046_708.19}
+BESIDE_PYPSA = ("case118_ieee", "case1354_pegase")
+REPEATS = 7
+YEAR = 365 * DAY
+
+# Peak memory is read inside the child: getrusage would count the parent's, which a child starts with.
+MEASURED_RUN = """
+import re, sys, gridclear
+results = gridclear.run(sys.argv[1], sys.argv[2])
+print(results.manifest["progress"]["seconds"], re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+"""
+
+
+def timed(function, *arguments):
+    start = time.perf_counter()
+    return function(*arguments), time.perf_counter() - start
+
+
+def verdict(text, met):
+    print(f"  {text}{'' if met else '  MISSED'}", flush=True)
+    return met
+
+
+def compare(name, folder, pypsa_periods):
+    workload = Workload.of(name)
+    scenario, bare, demand = (
+        workload.write_scenario(folder / name, DAY),
+        BareLoop(workload),
+        workload.demand_mw(DAY),
+    )
+    ours, floor = [], []
+    for _ in range(REPEATS):
+        results = gridclear.run(scenario)
+        bare_costs, seconds = timed(bare, demand)
+        ours.append(results.manifest["progress"]["seconds"] / DAY)
+        floor.append(seconds / DAY)
+    ours, floor, costs = median(ours), median(floor), results.periods.cost
+    print(f"{name}: gridclear {ours * 1e3:.3f} ms a period, bare loop {floor * 1e3:.3f} ms")
+    error = abs(costs.mean() / MEAN_COST[name] - 1)
+    yield verdict(
+        f"mean cost {costs.mean():,.2f} $/h, off by {error:.0e}; bare loop {bare_costs.mean():,.2f}",
+        error <= 1e-4,
+    )
+    yield verdict(f"{ours / floor:.2f} times the bare loop's time (at most 4)", ours <= 4 * floor)
+    if name in BESIDE_PYPSA and pypsa_periods:
+        Pypsa(workload, 1)()  # its first solve pays for imports
+        peer_costs, seconds = timed(Pypsa(workload, pypsa_periods))
+        gap, peer = abs(peer_costs.mean() / costs[:pypsa_periods].mean() - 1), seconds / pypsa_periods
+        print(f"  PyPSA {peer * 1e3:,.0f} ms a period over {pypsa_periods} periods, cost apart by {gap:.0e}")
+        yield verdict(f"{peer / ours:,.0f} times PyPSA's speed (at least 1,000)", peer >= 1000 * ours)
+
+
+def measure(name, periods, folder):
+    """Seconds, and peak MB with the report, in a process of its own. Needs Linux."""
+    scenario = Workload.of(name).write_scenario(folder / f"{name}-{periods}", periods)
+    command = [sys.executable, "-c", MEASURED_RUN, scenario, scenario.parent / "out"]
+    seconds, kilobytes = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
+    return float(seconds), int(kilobytes) / 1024
+
+
+def scale(folder):
+    print("Memory and growth")
+    runs = [("case118_ieee", YEAR // 10), ("case118_ieee", YEAR), ("case9241_pegase", DAY)]
+    measured = []
+    for name, periods in runs:
+        seconds, megabytes = measure(name, periods, folder)
+        measured.append((seconds, megabytes))
+        yield verdict(
+            f"{name}, {periods:,} periods: {seconds:.1f} s, {megabytes:.0f} MB (under 1,000)",
+            megabytes < 1000,
+        )
+    slower, larger = (long / short for short, long in zip(*measured[:2], strict=True))
+    yield verdict(
+        f"ten times the periods: {slower:.1f} times the time, {larger:.2f} times the memory",
+        slower < 11.5 and larger < 1.25,
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--pypsa-periods", type=int, default=12, help="PyPSA takes seconds for each")
+    parser.add_argument("--no-scale", action="store_true", help="leave out the year and the 9241-bus day")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        met = [ok for name in MEAN_COST for ok in compare(name, Path(folder), arguments.pypsa_periods)]
+        met += [] if arguments.no_scale else scale(Path(folder))
+    return 0 if all(met) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
