@@ -27,7 +27,8 @@ YEAR = 365 * DAY
 MEASURED_RUN = """
 import re, sys, gridclear
 results = gridclear.run(sys.argv[1], sys.argv[2])
-print(results.manifest["progress"]["seconds"], re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
+print(results.manifest["progress"]["seconds"], peak)
 """
 
 

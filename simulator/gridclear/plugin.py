@@ -6,7 +6,7 @@ from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
 from gridclear.grid.dc import DcGrid
 from gridclear.grid.network import Network
-from gridclear.market.auction import Auction, ReserveProduct
+from gridclear.market.auction import Auction, Availability, ReserveProduct
 from gridclear.market.clearing import Clearing, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
@@ -21,6 +21,7 @@ from gridclear.solvers.ties import share_ties
 
 __all__ = [
     "Auction",
+    "Availability",
     "BidRound",
     "Clearing",
     "DcGrid",

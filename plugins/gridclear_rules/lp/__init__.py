@@ -60,14 +60,11 @@ class LinearDispatch(Rule):
             dual = multipliers(found, rows, auction, withdrawal_mw)
             lmp = dual @ rows.factors
             # Shedding gets columns only when it could pay, since most periods need none.
-            if (
-                found.may_shed
-                or lmp.max() <= auction.price_cap
-                or lmp[withdrawal_mw > 0].max(initial=0) <= auction.price_cap
-            ):
+            above_cap = lmp > auction.price_cap
+            if found.may_shed or not np.count_nonzero(above_cap) or (withdrawal_mw[above_cap] <= 0).all():
                 break
             shedding = True
-        energy = lmp[auction.references][auction.network.island]
+        energy = lmp[rows.reference_of]
         shadow_price, angle_price = rows.shadow_prices(dual)
         violations = limits.violations(found.unit_mw)
         if found.relaxed:
@@ -78,11 +75,13 @@ class LinearDispatch(Rule):
             prices=Prices(energy=energy, congestion=lmp - energy),
             unserved_mw=found.shed_mw,
             spilled_mw=found.spilled_mw,
-            loss_mw=auction.loss_mw[interval] + (links.loss_mw(found.link_mw).sum() if len(links) else 0),
+            loss_mw=float(
+                auction.loss_mw[interval] + (links.loss_mw(found.link_mw).sum() if len(links) else 0)
+            ),
             flow_mw=found.flow_mw,
             shadow_price=shadow_price,
             angle_price=angle_price,
-            link_mw=found.link_mw,
+            link_mw=found.link_mw if len(links) else 0.0,
             violations=violations,
         )
 

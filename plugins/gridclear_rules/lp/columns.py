@@ -39,6 +39,7 @@ class Columns:
         self._is_bus = self._resource >= self.market
         curvature = np.concatenate([self.bands.slope, np.zeros(len(buses))])
         self._curvature = curvature if curvature.any() else None
+        self._size = np.abs(self.bands.mw)
         self._factors: Floats | None = None
         self._matrix: Floats = np.zeros((0, 0))
 
@@ -61,10 +62,8 @@ class Columns:
         cost = self.bands.price
         if len(self.buses):
             cost = np.concatenate([cost, np.where(withdrawal_mw[self.buses] > 0, self._cap, self._floor)])
-        lower, upper = (
-            np.concatenate([self.bands.fill(limit), limit[self.market :], row_limit])
-            for limit, row_limit in zip(resources, row_bounds, strict=True)
-        )
+        limits = np.array(resources)
+        lower, upper = np.concatenate([self.bands.fill(limits), limits[:, self.market :], row_bounds], axis=1)
         return Program(self._matrix, cost, lower, upper, self._curvature)
 
     def solve(self, program: Program, withdrawal_mw: Floats) -> Solution | None:
@@ -75,7 +74,11 @@ class Columns:
             solution = solve_quadratic(program)
         if solution is None:
             return None
-        size = np.abs(np.concatenate([self.bands.mw, withdrawal_mw[self.buses]]))
+        size = (
+            np.abs(np.concatenate([self.bands.mw, withdrawal_mw[self.buses]]))
+            if len(self.buses)
+            else self._size
+        )
         return share_ties(program, solution, size, last_resort=self._is_bus)
 
     def resource_mw(self, solution: Solution) -> Floats:

@@ -19,6 +19,7 @@ class NetworkRows:
         self.islands = len(auction.references)
         self.factors: Floats = (network.island == np.arange(self.islands)[:, None]) * 1.0
         self.system: Ints = network.system[auction.references]  # by row
+        self.reference_of: Ints = auction.references[network.island]  # by bus
         self.watched: Ints = np.zeros(0, np.int64)
 
         # An angle limit is a limit on flow too, since flow = (angle - shift) * MW per degree.
@@ -66,7 +67,7 @@ class NetworkRows:
     def watch_more(self, flow_mw: Floats) -> bool:
         """Add rows for the worst other branches that are at or past a limit. False if there are none."""
         excess = np.maximum(self._alarm[0] - flow_mw, flow_mw - self._alarm[1])
-        if not len(excess) or excess.max() < 0:
+        if not np.count_nonzero(excess >= 0):
             return False
         worst = np.argsort(-excess)[:MOST_NEW_ROWS]
         self._watch(worst[excess[worst] >= 0])

@@ -39,7 +39,7 @@ class LoadFleet:
         """MW and Mvar by bus. A named bus keeps the case's power factor."""
         series = self._series
         row, named = series.row[period], series.named_buses
-        mw, mvar = self._load_mw * series.scale[row], self._load_mvar * series.scale[row]
+        mw, mvar = self._load_mw * (scale := series.scale[row]), self._load_mvar * scale
         if len(named):
             mw[named], filed = series.named_mw[row], self._load_mw[named]
             mvar[named] = np.divide(
@@ -47,9 +47,9 @@ class LoadFleet:
             )
         return mw, mvar
 
-    def forecast(self, period: int) -> tuple[Floats, Floats]:
+    def forecast(self, period: int, actual: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
         """Draws depend on the seed and the period alone, so every rule and schedule sees the same ones."""
-        mw, mvar = self.actual(period)
+        mw, mvar = actual or self.actual(period)
         error = self._error
         if not error.system and not error.bus:
             return mw, mvar
@@ -60,5 +60,5 @@ class LoadFleet:
         factor = np.maximum(factor, 0)
         return mw * factor, mvar * factor
 
-    def loss_mw(self, period: int) -> float:
-        return float(self._series.loss_mw[self._series.row[period]])
+    def loss_mw(self, periods: range) -> Floats:
+        return self._series.loss_mw[self._series.row[periods.start : periods.stop]]

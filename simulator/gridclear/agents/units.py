@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gridclear.arrays import Flags, Floats, FrozenArrays
+from gridclear.arrays import Floats, FrozenArrays
+from gridclear.market.auction import Availability
 from gridclear.market.clearing import Violation
 
 
@@ -26,18 +27,13 @@ class UnitFleet(FrozenArrays):
         return {name: index for index, name in enumerate(self.name)}
 
     def follow(
-        self,
-        target_mw: Floats,
-        now_mw: Floats,
-        range_mw: tuple[Floats, Floats],
-        online: Flags,
-        ordered: Iterable[Violation],
+        self, target_mw: Floats, now_mw: Floats, units: Availability, reported: Iterable[Violation]
     ) -> Floats:
         """Move toward the targets within ramps; past one only where the rule reports breaking it."""
         mw = np.fmin(np.fmax(target_mw, now_mw - self.ramp_down_mw), now_mw + self.ramp_up_mw)
-        for violation in ordered:
-            if violation.kind == "ramp" and violation.interval == 0 and violation.element in self.position:
+        for violation in reported:
+            if violation.kind == "ramp" and violation.element in self.position:
                 unit = self.position[violation.element]
                 mw[unit] = target_mw[unit]
-        low, high = range_mw
-        return np.where(online, np.minimum(np.maximum(mw, np.minimum(low, 0)), np.maximum(high, 0)), 0)
+        low, high = units.physical_mw
+        return np.minimum(np.maximum(mw, low), high)

@@ -32,7 +32,7 @@ class Bidding:
         for bidder, owned, strategy in zip(scenario.bidders, self._owned, self._strategies, strict=True):
             time, stream = scenario.clock.time(period), zlib.crc32(bidder.owner.encode())
             random = np.random.default_rng([scenario.seed, STRATEGY_STREAM, period, stream])
-            last_price = state.last_price[state.network.units.bus]
+            last_price = state.last_parts[:, state.network.units.bus].sum(axis=0)
             round = BidRound(time, owned, state.own_offers.only(owned), last_price, state.output_mw, random)
             try:
                 state.offers = state.offers.replaced(owned, checked_bid(strategy.bid(round), owned))

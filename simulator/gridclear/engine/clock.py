@@ -1,7 +1,7 @@
 """Simulated time: seconds from the start, which run evenly through clock changes."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from enum import IntEnum
 from zoneinfo import ZoneInfo
 
@@ -23,9 +23,7 @@ class Clock:
 
     def time(self, period: int) -> datetime:
         """The local time at which a dispatch period starts."""
-        return (self.start.astimezone(UTC) + timedelta(seconds=period * self.dispatch_seconds)).astimezone(
-            self.zone
-        )
+        return (self.start + timedelta(0, period * self.dispatch_seconds)).astimezone(self.zone)
 
 
 class Phase(IntEnum):

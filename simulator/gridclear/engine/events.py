@@ -1,6 +1,6 @@
 """Things that happen to the system at a given second."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from gridclear.arrays import Array
@@ -24,9 +24,10 @@ class Switch:
         elif self.table == "link":
             state.network = network.switched(branches, _with(links, self.index, self.in_service))
         else:
-            state.online = _with(state.online, self.index, self.in_service)
+            online = _with(state.availability.online, self.index, self.in_service)
+            state.availability = replace(state.availability, online=online)
             if self.in_service:
-                state.max_mw = _with(state.max_mw, self.index, network.units.max_mw[self.index])
+                Derate(self.seconds, self.index, network.units.max_mw[self.index]).apply(state)
             else:
                 state.output_mw = _with(state.output_mw, self.index, 0)
 
@@ -38,7 +39,8 @@ class Derate:
     max_mw: float
 
     def apply(self, state: State) -> None:
-        state.max_mw = _with(state.max_mw, self.unit, self.max_mw)
+        max_mw = _with(state.availability.max_mw, self.unit, self.max_mw)
+        state.availability = replace(state.availability, max_mw=max_mw)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Floats
-from gridclear.engine.state import Period, State
+from gridclear.engine.state import Means, Period, State
 from gridclear.market.clearing import Violation, violations_of
 
 
@@ -21,27 +21,24 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
     if period.blacked_out is not None:
         meters.interrupted_mw += share * demand_mw * period.blacked_out
         demand_mw *= ~period.blacked_out
-    offer_cost = state.offers.cost(state.output_mw, state.online)
-    own_cost = (
-        offer_cost
-        if state.offers is state.own_offers
-        else state.own_offers.cost(state.output_mw, state.online)
-    )
-    meters.unit_mw += share * state.output_mw
-    meters.demand_mw += share * demand_mw
-    meters.offer_cost += share * offer_cost
-    meters.own_cost += share * own_cost
-    meters.read_at = seconds
+    online = state.availability.online
+    offer_cost = own_cost = state.offers.cost(state.output_mw, online)
+    if state.offers is not state.own_offers:
+        own_cost = state.own_offers.cost(state.output_mw, online)
+    levels = [state.output_mw, demand_mw, offer_cost, own_cost]
+    if share < 1:
+        levels = [so_far + share * level for so_far, level in zip(meters.means, levels, strict=True)]
+    meters.means, meters.read_at = Means(*levels), seconds
 
 
 def respond_to_event(state: State, period: Period, fleet: UnitFleet) -> None:
     """Between dispatches a derated unit drops at once, and buses cut off from every generator go dark."""
-    network = state.network
-    limited = np.minimum(state.output_mw, np.maximum(state.max_mw, 0))
+    network, most_mw = state.network, state.availability.physical_mw[1]
+    limited = np.minimum(state.output_mw, most_mw)
     period.violations += violations_of("ramp", fleet.name, state.output_mw - limited - fleet.ramp_down_mw)
     # Fixed injections can feed a system too, as they do in the dispatch.
     sources = (
-        network.units.bus[state.online & (state.max_mw > 0)],
+        network.units.bus[most_mw > 0],
         np.flatnonzero(state.load_mw + state.step_mw < 0),
     )
     dark = ~np.isin(network.system, network.system[np.concatenate(sources)])
@@ -53,14 +50,18 @@ def respond_to_event(state: State, period: Period, fleet: UnitFleet) -> None:
 
 def balancing_mw(state: State, period: Period) -> Floats:
     """By bus: what metered demand and output left to be supplied, beyond the dispatch."""
-    meters, auction, outcome = period.meters, period.auction, period.outcome
-    dispatched = auction.demand_mw[0] - outcome.unserved_mw[0] + outcome.spilled_mw[0]
-    short = np.bincount(state.network.units.bus, outcome.mw[0] - meters.unit_mw, len(dispatched))
-    gap: Floats = meters.demand_mw - dispatched + short
-    if any(violation.kind == "imbalance" for violation in outcome.violations):
-        island = auction.network.island
-        largest = np.bincount(island, np.abs(dispatched)).argmax()
-        gap[auction.references[largest]] += dispatched.sum() + outcome.loss_mw[0] - outcome.mw[0].sum()
+    means, auction, outcome = period.meters.means, period.auction, period.outcome
+    dispatched = auction.demand_mw[0]
+    short = np.bincount(state.network.units.bus, outcome.mw[0] - means.unit_mw, len(dispatched))
+    gap: Floats = means.demand_mw - dispatched + short
+    if outcome.violations:
+        curtailed = outcome.unserved_mw[0] - outcome.spilled_mw[0]
+        gap += curtailed
+        if any(violation.kind == "imbalance" for violation in outcome.violations):
+            largest = np.bincount(auction.network.island, np.abs(dispatched)).argmax()
+            gap[auction.references[largest]] += (
+                (dispatched - curtailed).sum() + outcome.loss_mw[0] - outcome.mw[0].sum()
+            )
     return gap
 
 

@@ -27,6 +27,7 @@ class Plugins:
         self._manager = pluggy.PluginManager(hooks.PROJECT)
         self._manager.add_hookspecs(hooks)
         self.hook = self._manager.hook
+        self.implemented: set[str] = set()
         self.files: list[Path] = []
         self.versions: dict[str, str] = {}
         for entry in entry_points(group=hooks.PROJECT):
@@ -62,6 +63,7 @@ class Plugins:
             )
         known = [hook for hook in vars(hooks) if hook.startswith(hooks.PROJECT)]
         for caller in callers:
+            self.implemented.add(caller.name)
             if not caller.has_spec():
                 raise InputError(
                     Problem(name, f"there is no hook {caller.name!r}.", suggest(caller.name, known))

@@ -18,9 +18,9 @@ from gridclear.engine.records import PeriodRecord, Recorder
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.state import Meters, Period, State
 from gridclear.errors import RunError
-from gridclear.market.auction import Auction
+from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, checked, violations_of
-from gridclear.market.settlement import BALANCING, DEMAND_PREFIX, OPERATOR, Ledger
+from gridclear.market.settlement import Accounts, Entry
 
 Process = Generator[simpy.Event, None, None]
 
@@ -31,9 +31,7 @@ class Simulation:
         self.state = initial_state(scenario)
         self._env = simpy.Environment()
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
-        self._demand_buses = demand_buses(scenario)
-        demands = (f"{DEMAND_PREFIX}{number}" for number in scenario.network.buses.number[self._demand_buses])
-        self._participants = (*scenario.units.name, *demands, BALANCING, OPERATOR)
+        self._accounts = Accounts(scenario.network, demand_buses(scenario))
         try:
             self._bidding = Bidding(scenario)
             self._rules = {
@@ -65,6 +63,8 @@ class Simulation:
         self._env.run()
 
     def notify(self, hook: str, **arguments: Any) -> None:
+        if hook not in self._plugins.implemented:
+            return
         try:
             getattr(self._plugins.hook, hook)(**arguments)
         except Exception as error:
@@ -92,8 +92,9 @@ class Simulation:
             state.next_event += 1
 
     def _forecast(self) -> None:
-        self.state.load_mw = self._loads.actual(self.state.period)[0]
-        self.state.forecast = self._loads.forecast(self.state.period)
+        state = self.state
+        actual = self._loads.actual(state.period)
+        state.load_mw, state.forecast = actual[0], self._loads.forecast(state.period, actual)
 
     def _dispatch(self) -> None:
         state = self.state
@@ -114,7 +115,9 @@ class Simulation:
     def _auction(self, intervals: int) -> Auction:
         state, scenario, units = self.state, self.scenario, self.scenario.units
         periods = range(state.period, state.period + intervals)
-        mw, mvar = zip(state.forecast, *map(self._loads.forecast, periods[1:]), strict=True)
+        mw, mvar = state.forecast
+        if intervals > 1:
+            mw, mvar = map(np.array, zip(*map(self._loads.forecast, periods), strict=True))
         return Auction(
             time=scenario.clock.time(state.period),
             hours=scenario.clock.hours,
@@ -123,48 +126,43 @@ class Simulation:
             price_cap=scenario.price_cap,
             price_floor=scenario.price_floor,
             flow_limit=scenario.flow_limit,
-            demand_mw=np.array(mw) + (state.step_mw + self._loads.shunt_mw),
-            demand_mvar=np.array(mvar) + state.step_mvar,
-            loss_mw=np.array([self._loads.loss_mw(period) for period in periods]),
+            demand_mw=(mw + state.step_mw + self._loads.shunt_mw).reshape(intervals, -1),
+            demand_mvar=(mvar + state.step_mvar).reshape(intervals, -1),
+            loss_mw=self._loads.loss_mw(periods),
             offers=self._bidding.ahead(state, intervals),
-            online=np.array([state.online] * intervals),
-            min_mw=np.array([state.network.units.min_mw] * intervals),
-            max_mw=np.array([state.max_mw] * intervals),
+            availability=(state.availability,) * intervals,
             initial_mw=state.output_mw,
             ramp_up_mw=units.ramp_up_mw,
             ramp_down_mw=units.ramp_down_mw,
-            withheld_mw=units.withheld_mw,
             link_offers=scenario.link_offers,
         )
 
     def _follow(self) -> None:
         state, fleet, period = self.state, self.scenario.units, self._open_period()
-        target, limits = period.outcome.mw[0], (state.network.units.min_mw, state.max_mw)
-        state.output_mw = fleet.follow(
-            target, state.output_mw, limits, state.online, period.outcome.violations
-        )
+        target = period.outcome.mw[0]
+        state.output_mw = fleet.follow(target, state.output_mw, state.availability, period.outcome.violations)
         period.violations += violations_of("target_missed", fleet.name, np.abs(target - state.output_mw))
 
     def _meter(self) -> None:
         state, clock, period = self.state, self.scenario.clock, self._open_period()
         metering.read_meters(state, period, self._loads.shunt_mw, (state.period + 1) * clock.dispatch_seconds)
-        meters, parts, hours = period.meters, period.outcome.parts[0], clock.hours
-        unit_mw, demand_mw = np.asarray(meters.unit_mw), np.asarray(meters.demand_mw)
-        balancing_mwh = metering.balancing_mw(state, period) * hours
-        state.ledger.post(parts, state.network.units.bus, unit_mw * hours, demand_mw * hours, balancing_mwh)
-        state.ledger.offer_cost += meters.offer_cost * hours
-        state.ledger.own_cost += meters.own_cost * hours
+        means, parts = period.meters.means, period.outcome.parts[0]
+        state.unsettled.append(Entry(parts, metering.balancing_mw(state, period), *means))
         violations = (*period.outcome.violations, *period.violations, *metering.interruptions(state, period))
-        record = PeriodRecord(state.period, period.auction, period.outcome, unit_mw, demand_mw, violations)
-        state.period, state.open, state.last_price = state.period + 1, None, parts.sum(axis=0)
+        record = PeriodRecord(
+            state.period, period.auction, period.outcome, means.unit_mw, means.demand_mw, violations
+        )
+        state.period, state.open, state.last_parts = state.period + 1, None, parts
         self._recorder.period_ended(record)
         self.notify("gridclear_period_ended", period=record)
 
     def _settle(self) -> None:
         state, clock = self.state, self.scenario.clock
-        statement = state.ledger.statement(self._participants, self._demand_buses)
-        state.ledger = Ledger.empty(len(state.network.units), len(state.network.buses))
-        first = (state.period - 1) // clock.periods_per_trading * clock.periods_per_trading
+        first, statement = (
+            state.period - len(state.unsettled),
+            self._accounts.settle(state.unsettled, clock.hours),
+        )
+        state.unsettled = []
         self._recorder.trading_settled(first, statement)
         self.notify("gridclear_trading_settled", time=clock.time(first), statement=statement)
 
@@ -175,19 +173,17 @@ class Simulation:
 
 def initial_state(scenario: Scenario) -> State:
     network, offers = scenario.network, scenario.book.at(0)
-    buses = len(network.buses)
+    buses, units = len(network.buses), network.units
     return State(
         network=network,
         references=network.references(scenario.reference_bus),
-        online=network.units.in_service,
-        max_mw=network.units.max_mw,
+        availability=Availability(units.in_service, units.min_mw, units.max_mw, scenario.units.withheld_mw),
         output_mw=np.where(network.units.in_service, scenario.units.initial_mw, 0),
         step_mw=np.zeros(buses),
         step_mvar=np.zeros(buses),
-        last_price=np.full(buses, np.nan),
+        last_parts=np.full((1, buses), np.nan),
         own_offers=offers,
         offers=offers,
-        ledger=Ledger.empty(len(network.units), buses),
     )
 
 

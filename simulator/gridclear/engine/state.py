@@ -1,15 +1,23 @@
 """All that lasts from one instant to the next. The processes keep nothing themselves."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.grid.network import Network
-from gridclear.market.auction import Auction
+from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.offers import Offers
-from gridclear.market.settlement import Ledger
+from gridclear.market.settlement import Entry
+
+
+class Means(NamedTuple):
+    unit_mw: Floats
+    demand_mw: Floats  # by bus
+    offer_cost: Floats  # $/h by unit
+    own_cost: Floats
 
 
 @dataclass
@@ -17,11 +25,8 @@ class Meters:
     """Mean levels over the open period, summed up to `read_at` seconds."""
 
     read_at: float
-    unit_mw: Floats | float = 0.0
-    demand_mw: Floats | float = 0.0
+    means: Means = Means(*np.zeros((4, 1)))  # noqa: RUF009 (replaced, never changed)
     interrupted_mw: Floats | float = 0.0
-    offer_cost: Floats | float = 0.0  # $/h
-    own_cost: Floats | float = 0.0
 
 
 @dataclass
@@ -41,15 +46,14 @@ class State:
 
     network: Network
     references: Ints
-    online: Flags
-    max_mw: Floats
+    availability: Availability
     output_mw: Floats  # NaN before the first dispatch, for a free start
     step_mw: Floats  # by bus: the sum of load steps so far
     step_mvar: Floats
-    last_price: Floats  # by bus
+    last_parts: Floats  # of the last price, by part and bus
     own_offers: Offers
     offers: Offers  # after strategies
-    ledger: Ledger
+    unsettled: list[Entry] = field(default_factory=list)
     period: int = 0
     next_event: int = 0
     load_mw: Floats = field(default_factory=lambda: np.zeros(0))  # by bus, without steps

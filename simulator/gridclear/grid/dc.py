@@ -30,14 +30,16 @@ class DcGrid:
         incidence = _incidence(branches.from_bus, branches.to_bus, count)
         root = _cluster_roots(network, tie, references)
         follower = root != np.arange(count)
-        line_flows = _scale_rows(
-            self.mw_per_rad, _incidence(root[branches.from_bus], root[branches.to_bus], count)
+        # Each flow is a weight times the difference of two unknowns. Position `count` is always zero.
+        potential = np.where(follower, np.arange(count), count)
+        self._first, self._second = (
+            np.where(tie, potential[end], root[end]) for end in (branches.from_bus, branches.to_bus)
         )
-        tie_flows = _scale_rows(tie * 1.0, incidence) @ sparse.diags_array(follower * 1.0)
-
+        self._weight = self.mw_per_rad + tie
         self._bus_count = count
         self._unknown = np.setdiff1d(np.arange(count), references)
-        self._flow_matrix = sparse.csr_array(line_flows + tie_flows)[:, self._unknown]
+        differences = _incidence(self._first, self._second, count + 1)[:, self._unknown]
+        self._flow_matrix = sparse.csr_array(differences.multiply(self._weight[:, None]))
         self._lu = _factorise(incidence[:, self._unknown].T @ self._flow_matrix)
 
         shift_rad = np.radians(branches.shift_deg)
@@ -60,7 +62,9 @@ class DcGrid:
         return factors
 
     def _driven_by(self, injection_mw: Floats) -> Floats:
-        flows: Floats = self._flow_matrix @ self._lu.solve(injection_mw[self._unknown])
+        solved = np.zeros(self._bus_count + 1)
+        solved[self._unknown] = self._lu.solve(injection_mw[self._unknown])
+        flows: Floats = self._weight * (solved[self._first] - solved[self._second])
         return flows
 
 
@@ -68,10 +72,6 @@ def _incidence(from_bus: Ints, to_bus: Ints, bus_count: int) -> sparse.csr_array
     rows = np.arange(len(from_bus))
     entries = np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.concatenate([from_bus, to_bus]))
     return sparse.csr_array(entries, shape=(len(rows), bus_count))
-
-
-def _scale_rows(scale: Floats, matrix: sparse.csr_array) -> sparse.csr_array:
-    return sparse.csr_array(matrix.multiply(scale[:, None]))
 
 
 def _cluster_roots(network: Network, tie: Flags, references: Ints) -> Ints:

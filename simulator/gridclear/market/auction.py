@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Literal
 
-from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 from gridclear.grid.network import Network
 from gridclear.market.offers import Offers
 
@@ -15,6 +18,22 @@ class ReserveProduct(FrozenArrays):
     direction: Literal["up", "down"]
     requirement_mw: Floats  # by interval
     offer_price: Floats  # $/MWh by unit; infinite where a unit offers none
+
+
+@dataclass(frozen=True, eq=False)
+class Availability(FrozenArrays):
+    """By unit: what trips, deratings and reserve contracts leave of it."""
+
+    online: Flags
+    min_mw: Floats
+    max_mw: Floats
+    withheld_mw: Floats
+
+    @cached_property
+    def physical_mw(self) -> tuple[Floats, Floats]:
+        """The range that no instruction can take a unit out of."""
+        low, high = np.where(self.online, [self.min_mw.clip(max=0), self.max_mw.clip(0)], 0)
+        return frozen(low), frozen(high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +56,14 @@ class Auction(FrozenArrays):
     demand_mvar: Floats  # forecast fixed demand, without shunts
     loss_mw: Floats  # by interval: the forecast loss, for rules that model none
 
-    # By interval, then by unit:
+    # By interval. Each stays the same object for as long as nothing in it changes.
     offers: tuple[Offers, ...]
-    online: Flags
-    min_mw: Floats
-    max_mw: Floats
+    availability: tuple[Availability, ...]
 
     # By unit:
     initial_mw: Floats  # as measured now; NaN where the unit may start anywhere
     ramp_up_mw: Floats  # in one interval
     ramp_down_mw: Floats
-    withheld_mw: Floats
 
     link_offers: Offers  # the cost of sending power through each DC line
     reserves: tuple[ReserveProduct, ...] = ()

@@ -4,16 +4,18 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridclear.arrays import Floats, FrozenArrays, Ints, frozen
+from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
 
 PARTS = ("energy", "loss", "congestion", "voltage", "frequency")
 TOLERANCE_MW = 1e-6
+IMBALANCE_MW = 1e-3
 
 
 class Violation(NamedTuple):
@@ -29,7 +31,7 @@ def violations_of(
     kind: str, names: Sequence[str] | Ints, amount: Floats, interval: int = 0
 ) -> list[Violation]:
     """One for each element whose amount is more than rounding."""
-    broken = np.flatnonzero(amount > TOLERANCE_MW).tolist()
+    broken = (amount > TOLERANCE_MW).nonzero()[0].tolist()
     return [Violation(kind, str(names[index]), float(amount[index]), interval) for index in broken]
 
 
@@ -77,7 +79,6 @@ class Outcome(FrozenArrays):
     link_mw: Floats
     reserve_mw: Floats
     reserve_price: Floats
-    cost: Floats  # $/h by interval
     violations: tuple[Violation, ...]
 
     @property
@@ -90,65 +91,56 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
     """Raises ValueError, naming the field, if the clearing makes no sense."""
     if not isinstance(clearing, Clearing) or not isinstance(clearing.prices, Prices):
         raise ValueError("clear() must return a Clearing whose prices are a Prices")
-    network, count = auction.network, auction.intervals
-    buses, units, branches = len(network.buses), len(network.units), len(network.branches)
-    shapes = {
-        "mw": (count, units),
-        "unserved_mw": (count, buses),
-        "spilled_mw": (count, buses),
-        "loss_mw": (count,),
-        "shadow_price": (count, branches),
-        "angle_price": (count, branches),
-        "link_mw": (count, len(network.links)),
-        "reserve_mw": (count, len(auction.reserves), units),
-        "reserve_price": (count, len(auction.reserves)),
-    }
-    full = {name: _full(name, getattr(clearing, name), shape) for name, shape in shapes.items()}
-    flow_mw = None if clearing.flow_mw is None else _full("flow_mw", clearing.flow_mw, (count, branches))
-    parts = np.empty((count, len(PARTS), buses))
-    for index, part in enumerate(PARTS):
-        parts[:, index] = _full(part, getattr(clearing.prices, part), (count, buses))
+    network = auction.network
+    zeros = _zeros(auction.intervals, len(auction.reserves), network)
+    full: dict[str, Any] = {**zeros, "flow_mw": None, "parts": np.zeros(zeros["parts"].shape)}
+    given = {}
+    for name, value in (vars(clearing) | vars(clearing.prices)).items():
+        if (type(value) is float and not value) or value is None or name in ("prices", "violations"):
+            continue
+        if name in PARTS:
+            given[name] = full["parts"][:, PARTS.index(name)]
+        else:
+            given[name] = full[name] = np.empty(zeros[name].shape)
+        try:
+            given[name][...] = value
+        except (TypeError, ValueError):
+            raise ValueError(f"{name} does not fit the shape {given[name].shape}") from None
+    if given and not math.isfinite(np.add.reduce(np.concatenate(list(given.values()), axis=None))):
+        raise ValueError(
+            f"{next(name for name in given if not np.isfinite(given[name].sum()))} holds NaN or infinity"
+        )
     violations = [
         Violation(str(kind), str(name), float(amount), int(at))
         for kind, name, amount, at in clearing.violations
     ]
-    cost = np.empty(count)
-    for interval in range(count):
-        cost[interval] = auction.offers[interval].cost(full["mw"][interval], auction.online[interval]).sum()
-        if len(network.links):
-            cost[interval] += auction.link_offers.cost(
-                full["link_mw"][interval], network.links.in_service
-            ).sum()
-    violations += _balance_violations(auction, full)
-    return Outcome(parts, flow_mw=flow_mw, cost=cost, violations=tuple(violations), **full)
+    short = np.add.reduce(auction.demand_mw, 1) + full["loss_mw"] - np.add.reduce(full["mw"], 1)
+    for kind, name, sign in (("unserved", "unserved_mw", 1), ("surplus", "spilled_mw", -1)):
+        if name in given:
+            short -= sign * given[name].sum(axis=1)
+            for interval, amount in enumerate(given[name]):
+                violations += violations_of(kind, network.buses.number, amount, interval)
+    for interval, mw in enumerate(short.tolist()):
+        if abs(mw) > IMBALANCE_MW:
+            violations.append(Violation("imbalance", "system", abs(mw), interval))
+    return Outcome(**full, violations=tuple(violations))
 
 
-def _balance_violations(auction: Auction, full: dict[str, Floats]) -> list[Violation]:
-    found, numbers = [], auction.network.buses.number
-    for interval in range(auction.intervals):
-        short = auction.demand_mw[interval].sum() + full["loss_mw"][interval] - full["mw"][interval].sum()
-        for kind, name, sign in (("unserved", "unserved_mw", 1), ("surplus", "spilled_mw", -1)):
-            if total := full[name][interval].sum():
-                found += violations_of(kind, numbers, full[name][interval], interval)
-                short -= sign * total
-        if abs(short) > 1000 * TOLERANCE_MW:
-            found.append(Violation("imbalance", "system", abs(float(short)), interval))
-    return found
-
-
-def _full(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    if isinstance(value, float) and value == 0:
-        return _zeros(shape)
-    array = np.empty(shape)
-    try:
-        array[...] = value
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} does not fit the shape {shape}") from None
-    if not math.isfinite(array.sum()):
-        raise ValueError(f"{name} holds NaN or infinity")
-    return array
-
-
-@lru_cache(maxsize=32)
-def _zeros(shape: tuple[int, ...]) -> Floats:
-    return frozen(np.zeros(shape))
+@lru_cache(maxsize=4)
+def _zeros(intervals: int, products: int, network: Network) -> dict[str, Floats]:
+    """The shape of each field, as an array that can stand for it when a rule leaves it out."""
+    buses, units, branches = len(network.buses), len(network.units), len(network.branches)
+    shapes = {
+        "parts": (len(PARTS), buses),
+        "mw": (units,),
+        "unserved_mw": (buses,),
+        "spilled_mw": (buses,),
+        "loss_mw": (),
+        "flow_mw": (branches,),
+        "shadow_price": (branches,),
+        "angle_price": (branches,),
+        "link_mw": (len(network.links),),
+        "reserve_mw": (products, units),
+        "reserve_price": (products,),
+    }
+    return {name: frozen(np.zeros((intervals, *shape))) for name, shape in shapes.items()}

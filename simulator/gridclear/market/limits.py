@@ -1,10 +1,13 @@
 """Where units may be dispatched in one interval, and which limits a dispatch has broken."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from gridclear.arrays import Floats
-from gridclear.market.auction import Auction
+from gridclear.arrays import Floats, frozen
+from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import TOLERANCE_MW, Violation, violations_of
+from gridclear.market.offers import Offers
 
 
 class UnitLimits:
@@ -16,39 +19,52 @@ class UnitLimits:
     """
 
     def __init__(self, auction: Auction, interval: int = 0, previous_mw: Floats | None = None) -> None:
-        previous = auction.initial_mw if previous_mw is None else previous_mw
-        online, max_mw = auction.online[interval], auction.max_mw[interval]
-        bid_mw, offered_mw = auction.offers[interval].reach_mw
         self._auction, self._interval = auction, interval
-        self._min_mw = np.where(online, auction.min_mw[interval], 0)
-        # Reserve is not withheld from below minimum output.
-        ceiling = np.maximum(max_mw - auction.withheld_mw, np.minimum(self._min_mw, max_mw))
-        self._ceiling_mw = np.where(online, ceiling, 0)
-        previous = np.where(online, previous, np.nan)
+        self._ranges = ranges = _ranges(auction.availability[interval], auction.offers[interval])
+        previous = (auction.initial_mw if previous_mw is None else previous_mw) + ranges.nan_if_offline
         self._ramp_mw = previous - auction.ramp_down_mw, previous + auction.ramp_up_mw
-
-        low = np.maximum(np.minimum(self._min_mw, 0), bid_mw)
-        high = np.minimum(np.maximum(self._ceiling_mw, 0), offered_mw)
-        self.possible = low, high
-        self.stable = _within((self._min_mw, self._ceiling_mw), self.possible)
+        self.possible, self.stable = ranges.possible, ranges.stable
         self.reachable = _within(self._ramp_mw, self.stable)
 
     def violations(self, mw: Floats) -> list[Violation]:
-        auction, interval = self._auction, self._interval
-        withheld = auction.withheld_mw
+        ranges, units = self._ranges, self._auction.availability[self._interval]
+        past_ramp = np.fmax(self._ramp_mw[0] - mw, mw - self._ramp_mw[1])
+        past_range = np.maximum(ranges.min_mw - mw, mw - ranges.free_mw)
+        if not np.count_nonzero(np.fmax(past_ramp, past_range) > TOLERANCE_MW):
+            return []
         breach = {
-            "ramp": np.fmax(self._ramp_mw[0] - mw, mw - self._ramp_mw[1]),
-            "min_output": np.maximum(self._min_mw - mw, mw - self._ceiling_mw),
-            "withheld_reserve": np.minimum(mw + withheld - auction.max_mw[interval], withheld)
-            * auction.online[interval],
+            "ramp": past_ramp,
+            "min_output": np.maximum(
+                ranges.min_mw - mw, np.where(ranges.ceiling_mw < 0, mw - ranges.ceiling_mw, 0)
+            ),
+            "withheld_reserve": np.minimum(mw - ranges.free_mw, units.withheld_mw) * (ranges.ceiling_mw >= 0),
         }
-        names = auction.network.units.name
-        return [
-            violation
-            for kind, amount in breach.items()
-            if (amount > TOLERANCE_MW).any()
-            for violation in violations_of(kind, names, amount, interval)
-        ]
+        names = self._auction.network.units.name
+        return [each for kind in breach for each in violations_of(kind, names, breach[kind], self._interval)]
+
+
+class _Ranges:
+    """What does not depend on the last dispatch, and so seldom changes."""
+
+    def __init__(self, units: Availability, offers: Offers) -> None:
+        self.nan_if_offline = np.where(units.online, 0, np.nan)
+        self.min_mw = np.where(units.online, units.min_mw, 0)
+        self.free_mw = np.where(units.online, units.max_mw - units.withheld_mw, 0)
+        # Reserve is not withheld from below minimum output.
+        self.ceiling_mw = np.where(
+            units.online, np.maximum(self.free_mw, np.minimum(self.min_mw, units.max_mw)), 0
+        )
+        bid_mw, offered_mw = offers.reach_mw
+        low, high = (
+            np.maximum(self.min_mw.clip(max=0), bid_mw),
+            np.minimum(self.ceiling_mw.clip(0), offered_mw),
+        )
+        self.possible = frozen(low), frozen(high)
+        low, high = _within((self.min_mw, self.ceiling_mw), self.possible)
+        self.stable = frozen(low), frozen(high)
+
+
+_ranges = lru_cache(maxsize=4)(_Ranges)
 
 
 def _within(inner: tuple[Floats, Floats], outer: tuple[Floats, Floats]) -> tuple[Floats, Floats]:

@@ -59,10 +59,14 @@ class Offers(FrozenArrays):
     def _extent(self) -> tuple[Floats, Floats]:
         return np.minimum(self.mw, 0), np.maximum(self.mw, 0)
 
+    @cached_property
+    def _curved(self) -> bool:
+        return bool(self.slope.any())
+
     def fill(self, unit_mw: Floats) -> Floats:
         """How much of each band an output uses. Filling a unit's limits gives its bands' bounds."""
         low, high = self._extent
-        return np.minimum(np.maximum(unit_mw[self.unit] - self.start_mw, low), high)
+        return np.minimum(np.maximum(unit_mw.take(self.unit, -1) - self.start_mw, low), high)
 
     def by_unit(self, per_band: Floats) -> Floats:
         return np.bincount(self.unit, per_band, len(self.fixed_cost)).astype(float, copy=False)
@@ -70,7 +74,14 @@ class Offers(FrozenArrays):
     def cost(self, unit_mw: Floats, online: Flags | Floats | bool = True) -> Floats:
         """$/h for each unit; a served bid counts negative."""
         used = self.fill(unit_mw)
-        return self.by_unit(used * (self.price + 0.5 * self.slope * used)) + self.fixed_cost * online
+        mean_price = self.price + 0.5 * self.slope * used if self._curved else self.price
+        return self.by_unit(used * mean_price) + self.fixed_cost * online
+
+    def total_cost(self, unit_mw: Floats, online: Flags) -> Floats:
+        """$/h of all units together, for each row of `unit_mw`."""
+        used = self.fill(unit_mw)
+        total: Floats = used @ self.price + used**2 @ self.slope / 2 + self.fixed_cost @ online
+        return total
 
     def only(self, units: Flags) -> "Offers":
         """The bands of the flagged units."""

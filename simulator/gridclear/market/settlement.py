@@ -1,10 +1,13 @@
 """Who pays whom: each part of the price times metered energy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gridclear.arrays import Floats, FrozenArrays, Ints
+from gridclear.grid.network import Network
 from gridclear.market.clearing import PARTS
 
 OPERATOR, BALANCING, DEMAND_PREFIX = "operator", "balancing", "demand:"
@@ -23,35 +26,32 @@ class Statement(FrozenArrays):
     own_cost: Floats  # at the prices before any bidding strategy
 
 
-@dataclass
-class Ledger:
-    """The running totals of the open trading period."""
+class Entry(NamedTuple):
+    """One dispatch period's prices and mean meter readings."""
 
-    unit_amount: Floats  # by part and unit
-    demand_amount: Floats  # by part and bus
-    balancing_amount: float
-    energy_mwh: Floats
-    offer_cost: Floats
+    parts: Floats  # by part and bus
+    balancing_mw: Floats  # by bus; it earns the reference price
+    unit_mw: Floats
+    demand_mw: Floats  # by bus
+    offer_cost: Floats  # $/h by unit
     own_cost: Floats
 
-    @staticmethod
-    def empty(units: int, buses: int) -> "Ledger":
-        amounts = np.zeros((len(PARTS), units)), np.zeros((len(PARTS), buses))
-        return Ledger(*amounts, 0.0, np.zeros(units), np.zeros(units), np.zeros(units))
 
-    def post(
-        self, parts: Floats, unit_bus: Ints, unit_mwh: Floats, demand_mwh: Floats, balancing_mwh: Floats
-    ) -> None:
-        """One dispatch period. `parts` is by part and bus; balancing energy earns the reference price."""
-        self.unit_amount += parts.take(unit_bus, axis=1) * unit_mwh
-        self.demand_amount -= parts * demand_mwh
-        self.balancing_amount += float(parts[0] @ balancing_mwh)
-        self.energy_mwh += unit_mwh
+class Accounts:
+    def __init__(self, network: Network, demand_buses: Ints) -> None:
+        self._unit_bus, self._demand_buses = network.units.bus, demand_buses
+        demands = (f"{DEMAND_PREFIX}{number}" for number in network.buses.number[demand_buses])
+        self._participants = (*network.units.name, *demands, BALANCING, OPERATOR)
 
-    def statement(self, participants: tuple[str, ...], demand_buses: Ints) -> Statement:
-        """The operator keeps what is left of each part."""
-        amount = np.zeros((len(participants), len(PARTS)))
-        amount[:-2] = np.hstack([self.unit_amount, self.demand_amount[:, demand_buses]]).T
-        amount[-2, 0] = self.balancing_amount
-        amount[-1] -= amount[:-1].sum(axis=0)
-        return Statement(participants, PARTS, amount, self.energy_mwh, self.offer_cost, self.own_cost)
+    def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
+        """Sum price times energy over a trading period. The operator keeps what is left of each part."""
+        parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(
+            np.array, zip(*entries, strict=True)
+        )
+        amount, units = np.zeros((len(PARTS), len(self._participants))), len(self._unit_bus)
+        amount[:, :units] += np.einsum("tpu,tu->pu", parts.take(self._unit_bus, 2), unit_mw)
+        amount[:, units:-2] -= np.einsum("tpb,tb->pb", parts, demand_mw).take(self._demand_buses, 1)
+        amount[0, -2] += np.vdot(parts[:, 0], balancing_mw)
+        amount[:, -1] -= amount.sum(axis=1)
+        by_unit = (hours * np.add.reduce(levels) for levels in (unit_mw, offer_cost, own_cost))
+        return Statement(self._participants, PARTS, hours * amount.T, *by_unit)

@@ -4,6 +4,7 @@ import platform
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -52,7 +53,7 @@ class Store:
             "name": scenario.name,
             "versions": {
                 "python": platform.python_version(),
-                **{name: version(name) for name in LIBRARIES},
+                **_library_versions(),
                 **plugins,
             },
             "settings": scenario.settings,
@@ -121,7 +122,19 @@ class Store:
                 self._parts[path] += 1
 
 
+@cache
+def _library_versions() -> dict[str, str]:
+    return {name: version(name) for name in LIBRARIES}
+
+
 def write_parquet(table: pa.Table, path: Path) -> None:
     # Dictionaries and statistics of measured values cost more time than they save space.
     text = [field.name for field in table.schema if field.type == pa.string()]
-    pq.write_table(table, path, compression="snappy", use_dictionary=text, write_statistics=["time"])
+    pq.write_table(
+        table,
+        path,
+        compression="snappy",
+        use_dictionary=text,
+        write_statistics=["time"],
+        write_batch_size=2**16,
+    )

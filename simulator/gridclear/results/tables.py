@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,23 @@ class Chunk:
         return self._stacked[field]
 
     @cached_property
+    def cost(self) -> Floats:
+        """$/h by period. Periods with the same offers are costed together."""
+        terms = [
+            (offers, units, auction.network)
+            for auction in self._auctions
+            for offers, units in zip(auction.offers, auction.availability, strict=True)
+        ]
+        cost, start = np.zeros(len(terms)), 0
+        for (offers, units, network), same in groupby(terms):
+            rows = slice(start, start := start + len(list(same)))
+            cost[rows] = offers.total_cost(self["mw"][rows], units.online)
+            cost[rows] += self.scenario.link_offers.total_cost(
+                self["link_mw"][rows], network.links.in_service
+            )
+        return cost
+
+    @cached_property
     def has_flows(self) -> bool:
         return all(outcome.flow_mw is not None for outcome in self._outcomes)
 
@@ -59,7 +77,7 @@ class Chunk:
         relaxed = np.isin(self.period, [period for period, _ in self.violations])
         columns = {
             "status": pa.array(["optimal", "relaxed"]).take(relaxed * 1),
-            "cost": self["cost"],
+            "cost": self.cost,
             "demand_mw": self.demand_mw.sum(axis=1),
             "loss_mw": self["loss_mw"],
             "unserved_mw": self["unserved_mw"].sum(axis=1),
@@ -155,5 +173,8 @@ def long_table(scenario: Scenario, period: Ints, labels: dict[str, Any], values:
         else:
             columns[name] = pa.concat_arrays([pa.array(label, pa.string())] * len(period))
     for name, value in values.items():
-        columns[name] = value.ravel() + 0.0 if isinstance(value, np.ndarray) else value  # no negative zeros
-    return pa.table(columns)
+        columns[name] = value.ravel() if isinstance(value, np.ndarray) else value
+    arrays = [pa.array(column) for column in columns.values()]
+    # Columns that cannot be null are written in half the time.
+    fields = [pa.field(name, array.type, nullable=False) for name, array in zip(columns, arrays, strict=True)]
+    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))

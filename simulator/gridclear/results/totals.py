@@ -30,7 +30,7 @@ class Totals:
     def add_periods(self, chunk: Chunk) -> None:
         clock, buses = self._scenario.clock, self._scenario.network.buses
         weight = chunk.demand_mw.clip(0)
-        added = chunk["cost"], chunk.demand_mw, chunk["unserved_mw"], chunk.lmp * weight, weight
+        added = chunk.cost, chunk.demand_mw, chunk["unserved_mw"], chunk.lmp * weight, weight
         for name, values in zip(self._sums, added, strict=True):
             self._sums[name] += float(values.sum()) * clock.hours
         if buses.in_service.any():

@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from gridclear.arrays import Floats
+from gridclear.arrays import Floats, Ints
 from gridclear.solvers.program import AT_BOUND, Program, Solution, SolverError
 
 Status = highspy.HighsModelStatus
@@ -17,11 +17,34 @@ OPTIONS: dict[str, str | int | float] = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-8,
 }
+STEADY_ITERATIONS = 2  # a basis that took no more is likely to last
+MOST_BASIS_FLOPS = 50_000
 SECOND_TRIES: tuple[dict[str, str | int | float], ...] = (
     {},
     {"simplex_scale_strategy": 2, "presolve": "on"},
     {"solver": "ipm"},
 )
+
+
+class _Basis:
+    """An optimal basis stays optimal when bounds move, if it stays feasible. Testing that beats a call to HiGHS."""
+
+    def __init__(self, program: Program, solution: Solution, basic: Ints) -> None:
+        rows, columns = program.matrix.shape
+        self._basic = np.where(basic < 0, columns - 1 - basic, basic)  # HiGHS gives row r as -1 - r
+        self._reduced_cost, self._at_upper = solution.reduced_cost, solution.reduced_cost < 0
+        with_rows = np.hstack([program.matrix, -np.eye(rows)])
+        self._response = -np.linalg.solve(with_rows[:, self._basic], with_rows)
+
+    def solution(self, program: Program) -> Solution | None:
+        values = np.where(self._at_upper, program.upper, program.lower)
+        values[self._basic] = 0
+        if np.count_nonzero(np.isinf(values)):
+            return None
+        values[self._basic] = self._response @ values
+        if np.count_nonzero((values < program.lower) | (values > program.upper)):
+            return None
+        return Solution(values, self._reduced_cost, len(program.cost), vertex=True)
 
 
 class Simplex:
@@ -37,13 +60,18 @@ class Simplex:
         self._matrix: Floats = np.zeros((0, 0))
         self._cost: Floats | None = None
         self._index = np.zeros(0, np.int32)
+        self._basis: _Basis | None = None
 
     def solve(self, program: Program) -> Solution | None:
-        """The optimum without curvature, or None if the program is infeasible or unbounded."""
+        """The optimum of a program without curvature, or None if it is infeasible or unbounded."""
         rows, columns = program.matrix.shape
         if not columns:
             feasible = (program.lower <= AT_BOUND).all() and (program.upper >= -AT_BOUND).all()
             return program.solution(np.zeros(0), np.zeros(rows), vertex=True) if feasible else None
+        unchanged = program.matrix is self._matrix and program.cost is self._cost
+        if self._basis and unchanged and (solution := self._basis.solution(program)):
+            return solution
+        self._basis = None
         highs, lower, upper = self._highs, program.lower, program.upper
         if program.matrix is not self._matrix:
             self._load(program.matrix)
@@ -56,7 +84,12 @@ class Simplex:
             return None
         found = highs.getSolution()
         x = np.minimum(np.maximum(np.array(found.col_value), lower[:columns]), upper[:columns])
-        return program.solution(x, np.array(found.row_dual), vertex=program.curvature is None)
+        solution = program.solution(x, np.array(found.row_dual), vertex=True)
+        steady = unchanged and highs.getInfoValue("simplex_iteration_count")[1] <= STEADY_ITERATIONS
+        if steady and rows**2 * columns <= MOST_BASIS_FLOPS and highs.getNumNz():
+            status, basic = highs.getBasicVariables()
+            self._basis = _Basis(program, solution, basic) if status == highspy.HighsStatus.kOk else None
+        return solution
 
     def _run(self) -> bool:
         highs = self._highs
