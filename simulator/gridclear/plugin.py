@@ -7,7 +7,7 @@ from gridclear.engine.records import PeriodRecord
 from gridclear.grid.branch_power import AcEquations, AcPower
 from gridclear.grid.dc import DcGrid
 from gridclear.grid.network import Network
-from gridclear.market.auction import Auction, ReserveProduct
+from gridclear.market.auction import Auction, Availability, ReserveProduct
 from gridclear.market.clearing import AcClearing, Clearing, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
@@ -29,6 +29,7 @@ __all__ = [
     "AcPower",
     "Answer",
     "Auction",
+    "Availability",
     "BidRound",
     "Clearing",
     "DcGrid",

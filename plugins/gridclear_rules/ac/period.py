@@ -18,7 +18,7 @@ class Period:
         self.load_mw: Floats = auction.demand_mw[interval] - buses.shunt_mw * buses.in_service
         self.load_mvar: Floats = auction.demand_mvar[interval]
         self.live = self._live_buses()
-        self.running: Flags = auction.online[interval] & self.live[units.bus]
+        self.running: Flags = auction.availability[interval].online & self.live[units.bus]
         self.link_on: Flags = links.in_service & self.live[links.from_bus] & self.live[links.to_bus]
 
         self.withdrawal = np.concatenate([self.load_mw * self.live, self.load_mvar * self.live])
@@ -85,7 +85,7 @@ class Period:
     def _live_buses(self) -> Flags:
         """An island needs a unit or a converter to set its voltage, and a source of power in its system."""
         network, units, links = self.network, self.network.units, self.network.links
-        online, count = self.auction.online[self.interval], len(network.buses)
+        online, count = self.auction.availability[self.interval].online, len(network.buses)
         sets_voltage, powered = np.zeros(count, bool), np.zeros(count, bool)
         holders = units.bus[online], links.from_bus[links.in_service], links.to_bus[links.in_service]
         sets_voltage[network.island[np.concatenate(holders)]] = True

@@ -4,8 +4,9 @@ import numpy as np
 
 from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Floats
-from gridclear.engine.state import Period, State
+from gridclear.engine.state import Means, Period, State
 from gridclear.market.clearing import Violation, violations_of
+from gridclear.market.settlement import ReactiveEntry
 
 
 def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) -> None:
@@ -23,27 +24,24 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
     if period.blacked_out is not None:
         meters.interrupted_mw += share * demand_mw * period.blacked_out
         demand_mw *= ~period.blacked_out
-    offer_cost = state.offers.cost(state.output_mw, state.online)
-    own_cost = (
-        offer_cost
-        if state.offers is state.own_offers
-        else state.own_offers.cost(state.output_mw, state.online)
-    )
-    meters.unit_mw += share * state.output_mw
-    meters.demand_mw += share * demand_mw
-    meters.offer_cost += share * offer_cost
-    meters.own_cost += share * own_cost
-    meters.read_at = seconds
+    online = state.availability.online
+    offer_cost = own_cost = state.offers.cost(state.output_mw, online)
+    if state.offers is not state.own_offers:
+        own_cost = state.own_offers.cost(state.output_mw, online)
+    levels = [state.output_mw, demand_mw, offer_cost, own_cost]
+    if share < 1:
+        levels = [so_far + share * level for so_far, level in zip(meters.means, levels, strict=True)]
+    meters.means, meters.read_at = Means(*levels), seconds
 
 
 def respond_to_event(state: State, period: Period, fleet: UnitFleet) -> None:
     """Between dispatches a derated unit drops at once, and buses cut off from every generator go dark."""
-    network = state.network
-    limited = np.minimum(state.output_mw, np.maximum(state.max_mw, 0))
+    network, most_mw = state.network, state.availability.physical_mw[1]
+    limited = np.minimum(state.output_mw, most_mw)
     period.violations += violations_of("ramp", fleet.name, state.output_mw - limited - fleet.ramp_down_mw)
     # Fixed injections can feed a system too, as they do in the dispatch.
     sources = (
-        network.units.bus[state.online & (state.max_mw > 0)],
+        network.units.bus[most_mw > 0],
         np.flatnonzero(state.load_mw + state.step_mw < 0),
     )
     dark = ~np.isin(network.system, network.system[np.concatenate(sources)])
@@ -55,34 +53,32 @@ def respond_to_event(state: State, period: Period, fleet: UnitFleet) -> None:
 
 def balancing_mw(state: State, period: Period) -> Floats:
     """By bus: what metered demand and output left to be supplied, beyond the dispatch."""
-    meters, auction, outcome = period.meters, period.auction, period.outcome
-    dispatched = outcome.demand_mw[0] - outcome.unserved_mw[0] + outcome.spilled_mw[0]
-    short = np.bincount(state.network.units.bus, outcome.mw[0] - meters.unit_mw, len(dispatched))
-    gap: Floats = meters.demand_mw - dispatched + short
-    if any(violation.kind == "imbalance" for violation in outcome.violations):
-        island = auction.network.island
-        largest = np.bincount(island, np.abs(dispatched)).argmax()
-        gap[auction.references[largest]] += dispatched.sum() + outcome.loss_mw[0] - outcome.mw[0].sum()
+    means, auction, outcome = period.meters.means, period.auction, period.outcome
+    dispatched = outcome.demand_mw[0]
+    short = np.bincount(state.network.units.bus, outcome.mw[0] - means.unit_mw, len(dispatched))
+    gap: Floats = means.demand_mw - dispatched + short
+    if outcome.violations:
+        curtailed = outcome.unserved_mw[0] - outcome.spilled_mw[0]
+        gap += curtailed
+        if any(violation.kind == "imbalance" for violation in outcome.violations):
+            largest = np.bincount(auction.network.island, np.abs(dispatched)).argmax()
+            gap[auction.references[largest]] += (
+                (dispatched - curtailed).sum() + outcome.loss_mw[0] - outcome.mw[0].sum()
+            )
     return gap
 
 
-def post_reactive(state: State, period: Period) -> None:
+def reactive_entry(period: Period) -> ReactiveEntry | None:
     """Ideal physics meters no Mvar, so they are booked as cleared."""
-    auction, outcome, ledger = period.auction, period.outcome, state.ledger
+    auction, outcome = period.auction, period.outcome
     if outcome.ac is None:
-        return
-    mvar, hours = outcome.ac.mvar[0], auction.hours
-    if auction.reactive_offers:
-        cost = auction.reactive_offers.cost(mvar, auction.online[0]) * hours
-        ledger.offer_cost += cost
-        ledger.own_cost += cost
+        return None
+    mvar, offers = outcome.ac.mvar[0], auction.reactive_offers
+    cost = offers.cost(mvar, auction.availability[0].online) if offers else np.zeros(len(mvar))
     load_mw = auction.demand_mw[0] - auction.network.buses.shunt_mw
     curtailed = outcome.unserved_mw[0] - outcome.spilled_mw[0]
     served = 1 - np.divide(curtailed, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0).clip(0, 1)
-    price = outcome.ac.parts[0].sum(axis=0)
-    ledger.post_reactive(
-        price, auction.network.units.bus, mvar * hours, auction.demand_mvar[0] * served * hours
-    )
+    return ReactiveEntry(outcome.ac.parts[0].sum(axis=0), mvar, auction.demand_mvar[0] * served, cost)
 
 
 def interruptions(state: State, period: Period) -> list[Violation]:

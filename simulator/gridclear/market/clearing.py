@@ -4,16 +4,19 @@ import math
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridclear.arrays import Floats, FrozenArrays, Ints, frozen
+from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
 
 PARTS = ("energy", "loss", "congestion", "voltage", "frequency")
+NOT_ARRAYS = ("prices", "violations", "solver", "ac")
 TOLERANCE_MW = 1e-6
+IMBALANCE_MW = 1e-3
 
 
 class Violation(NamedTuple):
@@ -29,13 +32,13 @@ def violations_of(
     kind: str, names: Sequence[str] | Ints, amount: Floats, interval: int = 0
 ) -> list[Violation]:
     """One for each element whose amount is more than rounding."""
-    broken = np.flatnonzero(amount > TOLERANCE_MW).tolist()
+    broken = (amount > TOLERANCE_MW).nonzero()[0].tolist()
     return [Violation(kind, str(names[index]), float(amount[index]), interval) for index in broken]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prices:
-    """$/MWh by interval and bus. The parts sum to the price; `energy` is the price at the island's reference."""
+    """$/MWh by interval and bus. They sum to the price; `energy` is that of the island's reference bus."""
 
     energy: ArrayLike
     loss: ArrayLike = 0.0
@@ -104,7 +107,6 @@ class Outcome(FrozenArrays):
     link_mw: Floats
     reserve_mw: Floats
     reserve_price: Floats
-    cost: Floats  # $/h by interval
     violations: tuple[Violation, ...]
     solver: tuple[str, ...]  # by interval
     ac: AcOutcome | None
@@ -119,100 +121,86 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
     """Raises ValueError, naming the field, if the clearing makes no sense."""
     if not isinstance(clearing, Clearing) or not isinstance(clearing.prices, Prices):
         raise ValueError("clear() must return a Clearing whose prices are a Prices")
-    network, count = auction.network, auction.intervals
-    buses, units, branches = len(network.buses), len(network.units), len(network.branches)
-    shapes = {
-        "mw": (count, units),
-        "unserved_mw": (count, buses),
-        "spilled_mw": (count, buses),
-        "loss_mw": (count,),
-        "shadow_price": (count, branches),
-        "angle_price": (count, branches),
-        "link_mw": (count, len(network.links)),
-        "reserve_mw": (count, len(auction.reserves), units),
-        "reserve_price": (count, len(auction.reserves)),
-    }
-    full = {name: _full(name, getattr(clearing, name), shape) for name, shape in shapes.items()}
-    flow_mw = None if clearing.flow_mw is None else _full("flow_mw", clearing.flow_mw, (count, branches))
-    parts, ac = _parts(clearing.prices, count, buses), _checked_ac(clearing.ac, auction)
-    full["demand_mw"] = auction.demand_mw
-    if ac:  # a dark bus keeps its demand, as unserved
-        full["demand_mw"] = auction.demand_mw + network.buses.shunt_mw * (ac.vm**2 - 1) * (ac.vm > 0)
-    solver = (
-        (clearing.solver,) * count if isinstance(clearing.solver, str) else tuple(map(str, clearing.solver))
-    )
-    if len(solver) != count:
-        raise ValueError(f"solver does not fit the shape {(count,)}")
+    network = auction.network
+    zeros = _zeros(auction.intervals, len(auction.reserves), network)
+    full: dict[str, Any] = {**zeros, "flow_mw": None, "parts": np.zeros(zeros["parts"].shape)}
+    given = {}
+    for name, value in (vars(clearing) | vars(clearing.prices)).items():
+        if (type(value) is float and not value) or value is None or name in NOT_ARRAYS:
+            continue
+        if name in PARTS:
+            given[name] = full["parts"][:, PARTS.index(name)]
+        else:
+            given[name] = full[name] = np.empty(zeros[name].shape)
+        try:
+            given[name][...] = value
+        except (TypeError, ValueError):
+            raise ValueError(f"{name} does not fit the shape {given[name].shape}") from None
+    if given and not math.isfinite(np.add.reduce(np.concatenate(list(given.values()), axis=None))):
+        raise ValueError(
+            f"{next(name for name in given if not np.isfinite(given[name].sum()))} holds NaN or infinity"
+        )
     violations = [
         Violation(str(kind), str(name), float(amount), int(at))
         for kind, name, amount, at in clearing.violations
     ]
-    cost = np.empty(count)
-    for interval in range(count):
-        cost[interval] = auction.offers[interval].cost(full["mw"][interval], auction.online[interval]).sum()
-        if len(network.links):
-            cost[interval] += auction.link_offers.cost(
-                full["link_mw"][interval], network.links.in_service
-            ).sum()
-        if ac and auction.reactive_offers:
-            cost[interval] += auction.reactive_offers.cost(ac.mvar[interval], auction.online[interval]).sum()
-    violations += _balance_violations(auction, full)
-    return Outcome(
-        parts, flow_mw=flow_mw, cost=cost, violations=tuple(violations), solver=solver, ac=ac, **full
-    )
+    solver = (clearing.solver,) * auction.intervals if isinstance(clearing.solver, str) else clearing.solver
+    if len(solver) != auction.intervals:
+        raise ValueError(f"solver does not fit the shape {(auction.intervals,)}")
+    ac, demand_mw = None if clearing.ac is None else _checked_ac(clearing.ac, auction), auction.demand_mw
+    if ac:  # a dark bus keeps its demand, as unserved
+        demand_mw = demand_mw + network.buses.shunt_mw * (ac.vm**2 - 1) * (ac.vm > 0)
+    short = np.add.reduce(demand_mw, 1) + full["loss_mw"] - np.add.reduce(full["mw"], 1)
+    for kind, name, sign in (("unserved", "unserved_mw", 1), ("surplus", "spilled_mw", -1)):
+        if name in given:
+            short -= sign * given[name].sum(axis=1)
+            for interval, amount in enumerate(given[name]):
+                violations += violations_of(kind, network.buses.number, amount, interval)
+    for interval, mw in enumerate(short.tolist()):
+        if abs(mw) > IMBALANCE_MW:
+            violations.append(Violation("imbalance", "system", abs(mw), interval))
+    return Outcome(**full, demand_mw=demand_mw, violations=tuple(violations), solver=tuple(solver), ac=ac)
 
 
-def _checked_ac(ac: AcClearing | None, auction: Auction) -> AcOutcome | None:
-    if ac is None:
-        return None
+def _checked_ac(ac: AcClearing, auction: Auction) -> AcOutcome:
     if not isinstance(ac, AcClearing) or not isinstance(ac.prices, Prices):
         raise ValueError("ac must be an AcClearing whose prices are a Prices")
-    network, count = auction.network, auction.intervals
+    network = auction.network
     tables: dict[str, Sized] = {
-        "vm": network.buses,
-        "va_deg": network.buses,
         "mvar": network.units,
         "flow_mvar": network.branches,
         "link_from_mvar": network.links,
         "link_to_mvar": network.links,
     }
-    full = {name: _full(name, getattr(ac, name), (count, len(table))) for name, table in tables.items()}
-    return AcOutcome(_parts(ac.prices, count, len(network.buses)), **full)
+    full = {}
+    for name, value in (vars(ac) | vars(ac.prices)).items():
+        if name != "prices":
+            full[name] = np.empty((auction.intervals, len(tables.get(name, network.buses))))
+            try:
+                full[name][...] = value
+            except (TypeError, ValueError):
+                raise ValueError(f"ac: {name} does not fit the shape {full[name].shape}") from None
+            if not math.isfinite(full[name].sum()):
+                raise ValueError(f"ac: {name} holds NaN or infinity")
+    parts = np.stack([full.pop(part) for part in PARTS], axis=1)
+    return AcOutcome(parts, **full)
 
 
-def _parts(prices: Prices, count: int, buses: int) -> Floats:
-    parts = np.empty((count, len(PARTS), buses))
-    for index, part in enumerate(PARTS):
-        parts[:, index] = _full(part, getattr(prices, part), (count, buses))
-    return parts
-
-
-def _balance_violations(auction: Auction, full: dict[str, Floats]) -> list[Violation]:
-    found, numbers = [], auction.network.buses.number
-    for interval in range(auction.intervals):
-        short = full["demand_mw"][interval].sum() + full["loss_mw"][interval] - full["mw"][interval].sum()
-        for kind, name, sign in (("unserved", "unserved_mw", 1), ("surplus", "spilled_mw", -1)):
-            if total := full[name][interval].sum():
-                found += violations_of(kind, numbers, full[name][interval], interval)
-                short -= sign * total
-        if abs(short) > 1000 * TOLERANCE_MW:
-            found.append(Violation("imbalance", "system", abs(float(short)), interval))
-    return found
-
-
-def _full(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Floats:
-    if isinstance(value, float) and value == 0:
-        return _zeros(shape)
-    array = np.empty(shape)
-    try:
-        array[...] = value
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} does not fit the shape {shape}") from None
-    if not math.isfinite(array.sum()):
-        raise ValueError(f"{name} holds NaN or infinity")
-    return array
-
-
-@lru_cache(maxsize=32)
-def _zeros(shape: tuple[int, ...]) -> Floats:
-    return frozen(np.zeros(shape))
+@lru_cache(maxsize=4)
+def _zeros(intervals: int, products: int, network: Network) -> dict[str, Floats]:
+    """The shape of each field, as an array that can stand for it when a rule leaves it out."""
+    buses, units, branches = len(network.buses), len(network.units), len(network.branches)
+    shapes = {
+        "parts": (len(PARTS), buses),
+        "mw": (units,),
+        "unserved_mw": (buses,),
+        "spilled_mw": (buses,),
+        "loss_mw": (),
+        "flow_mw": (branches,),
+        "shadow_price": (branches,),
+        "angle_price": (branches,),
+        "link_mw": (len(network.links),),
+        "reserve_mw": (products, units),
+        "reserve_price": (products,),
+    }
+    return {name: frozen(np.zeros((intervals, *shape))) for name, shape in shapes.items()}

@@ -18,7 +18,8 @@ class Offers(FrozenArrays):
     band (of the width's sign) costs `price * x + slope * x**2 / 2` in $/h. A unit's output is the sum
     of its cleared bands.
 
-    >>> offers = Offers(np.array([0, 0]), np.array([50.0, 30]), np.array([10.0, 20]), np.zeros(2), np.zeros(1))
+    >>> mw, price = np.array([50.0, 30]), np.array([10.0, 20])
+    >>> offers = Offers(np.array([0, 0]), mw, price, slope=np.zeros(2), fixed_cost=np.zeros(1))
     >>> offers.cost(np.array([60.0]))
     array([700.])
     """
@@ -32,7 +33,7 @@ class Offers(FrozenArrays):
     @staticmethod
     def of(units: Sequence[Bands]) -> "Offers":
         unit = np.repeat(np.arange(len(units)), [len(bands.mw) for bands in units])
-        mw, price, slope = (np.concatenate([np.zeros(0), *(bands[i] for bands in units)]) for i in range(3))  # type: ignore[list-item]
+        mw, price, slope = np.hstack([np.zeros((3, 0)), *(np.array(bands[:3]) for bands in units)])
         return Offers(unit, mw, price, slope, np.array([bands.fixed_cost for bands in units]))
 
     @cached_property
@@ -58,10 +59,14 @@ class Offers(FrozenArrays):
     def _extent(self) -> tuple[Floats, Floats]:
         return np.minimum(self.mw, 0), np.maximum(self.mw, 0)
 
+    @cached_property
+    def _curved(self) -> bool:
+        return bool(self.slope.any())
+
     def fill(self, unit_mw: Floats) -> Floats:
         """How much of each band an output uses. Filling a unit's limits gives its bands' bounds."""
         low, high = self._extent
-        return np.minimum(np.maximum(unit_mw[self.unit] - self.start_mw, low), high)
+        return np.minimum(np.maximum(unit_mw.take(self.unit, -1) - self.start_mw, low), high)
 
     def by_unit(self, per_band: Floats) -> Floats:
         return np.bincount(self.unit, per_band, len(self.fixed_cost)).astype(float, copy=False)
@@ -69,7 +74,14 @@ class Offers(FrozenArrays):
     def cost(self, unit_mw: Floats, online: Flags | Floats | bool = True) -> Floats:
         """$/h for each unit; a served bid counts negative."""
         used = self.fill(unit_mw)
-        return self.by_unit(used * (self.price + 0.5 * self.slope * used)) + self.fixed_cost * online
+        mean_price = self.price + 0.5 * self.slope * used if self._curved else self.price
+        return self.by_unit(used * mean_price) + self.fixed_cost * online
+
+    def total_cost(self, unit_mw: Floats, online: Flags) -> Floats:
+        """$/h of all units together, for each row of `unit_mw`."""
+        used = self.fill(unit_mw)
+        total: Floats = used @ self.price + used**2 @ self.slope / 2 + self.fixed_cost @ online
+        return total
 
     def only(self, units: Flags) -> "Offers":
         """The bands of the flagged units."""

@@ -1,14 +1,16 @@
 """Who pays whom: each part of the price times metered energy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gridclear.arrays import Floats, FrozenArrays, Ints
+from gridclear.grid.network import Network
 from gridclear.market.clearing import PARTS
 
 OPERATOR, BALANCING, DEMAND_PREFIX = "operator", "balancing", "demand:"
-REACTIVE = "reactive"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,45 +26,47 @@ class Statement(FrozenArrays):
     own_cost: Floats  # at the prices before any bidding strategy
 
 
-@dataclass
-class Ledger:
-    """The running totals of the open trading period."""
+class ReactiveEntry(NamedTuple):
+    price: Floats  # $/Mvarh by bus
+    unit_mvar: Floats
+    demand_mvar: Floats  # by bus
+    cost: Floats  # $/h by unit
 
-    unit_amount: Floats  # by part and unit
-    demand_amount: Floats  # by part and bus
-    balancing_amount: float
-    energy_mwh: Floats
-    offer_cost: Floats
+
+class Entry(NamedTuple):
+    """One dispatch period's prices and mean meter readings."""
+
+    parts: Floats  # by part and bus
+    balancing_mw: Floats  # by bus; it earns the reference price
+    unit_mw: Floats
+    demand_mw: Floats  # by bus
+    offer_cost: Floats  # $/h by unit
     own_cost: Floats
-    reactive_amount: Floats | None = None  # by unit, then by bus; None unless reactive power is paid for
+    reactive: ReactiveEntry | None = None
 
-    @staticmethod
-    def empty(units: int, buses: int, pay_reactive: bool = False) -> "Ledger":
-        amounts = np.zeros((len(PARTS), units)), np.zeros((len(PARTS), buses))
-        reactive = np.zeros(units + buses) if pay_reactive else None
-        return Ledger(*amounts, 0.0, np.zeros(units), np.zeros(units), np.zeros(units), reactive)
 
-    def post(
-        self, parts: Floats, unit_bus: Ints, unit_mwh: Floats, demand_mwh: Floats, balancing_mwh: Floats
-    ) -> None:
-        """One dispatch period. `parts` is by part and bus; balancing energy, by bus, earns the reference price."""
-        self.unit_amount += parts.take(unit_bus, axis=1) * unit_mwh
-        self.demand_amount -= parts * demand_mwh
-        self.balancing_amount += float(parts[0] @ balancing_mwh)
-        self.energy_mwh += unit_mwh
+class Accounts:
+    def __init__(self, network: Network, demand_buses: Ints, pay_reactive: bool = False) -> None:
+        self._items = (*PARTS, "reactive") if pay_reactive else PARTS
+        self._unit_bus, self._demand_buses = network.units.bus, demand_buses
+        demands = (f"{DEMAND_PREFIX}{number}" for number in network.buses.number[demand_buses])
+        self._participants = (*network.units.name, *demands, BALANCING, OPERATOR)
 
-    def post_reactive(self, price: Floats, unit_bus: Ints, unit_mvarh: Floats, demand_mvarh: Floats) -> None:
-        if self.reactive_amount is not None:
-            self.reactive_amount += np.concatenate([price[unit_bus] * unit_mvarh, -price * demand_mvarh])
-
-    def statement(self, participants: tuple[str, ...], demand_buses: Ints) -> Statement:
-        """The operator keeps what is left of each part."""
-        items = PARTS if self.reactive_amount is None else (*PARTS, REACTIVE)
-        amount = np.zeros((len(participants), len(items)))
-        if self.reactive_amount is not None:
-            by_unit, by_bus = np.split(self.reactive_amount, [len(self.energy_mwh)])
-            amount[:-2, -1] = np.concatenate([by_unit, by_bus[demand_buses]])
-        amount[:-2, : len(PARTS)] = np.hstack([self.unit_amount, self.demand_amount[:, demand_buses]]).T
-        amount[-2, 0] = self.balancing_amount
-        amount[-1] -= amount[:-1].sum(axis=0)
-        return Statement(participants, items, amount, self.energy_mwh, self.offer_cost, self.own_cost)
+    def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
+        """Sum price times energy over a trading period. The operator keeps what is left of each part."""
+        *readings, reactive = zip(*entries, strict=True)
+        parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(np.array, readings)
+        amount, units = np.zeros((len(self._items), len(self._participants))), len(self._unit_bus)
+        by_part = amount[: len(PARTS)]
+        by_part[:, :units] += np.einsum("tpu,tu->pu", parts.take(self._unit_bus, 2), unit_mw)
+        by_part[:, units:-2] -= np.einsum("tpb,tb->pb", parts, demand_mw).take(self._demand_buses, 1)
+        amount[0, -2] += np.vdot(parts[:, 0], balancing_mw)
+        if all(reactive):
+            price, unit_mvar, demand_mvar, cost = map(np.array, zip(*reactive, strict=True))
+            offer_cost, own_cost = offer_cost + cost, own_cost + cost
+            if len(self._items) > len(PARTS):
+                amount[-1, :units] += (price.take(self._unit_bus, 1) * unit_mvar).sum(axis=0)
+                amount[-1, units:-2] -= (price * demand_mvar).sum(axis=0).take(self._demand_buses)
+        amount[:, -1] -= amount.sum(axis=1)
+        by_unit = (hours * np.add.reduce(levels) for levels in (unit_mw, offer_cost, own_cost))
+        return Statement(self._participants, self._items, hours * amount.T, *by_unit)
