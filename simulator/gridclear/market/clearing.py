@@ -96,7 +96,9 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
     full: dict[str, Any] = {**zeros, "flow_mw": None, "parts": np.zeros(zeros["parts"].shape)}
     given = {}
     for name, value in (vars(clearing) | vars(clearing.prices)).items():
-        if (type(value) is float and not value) or value is None or name in ("prices", "violations"):
+        if (type(value) is float and not value) or name in ("prices", "violations"):
+            continue
+        if value is None and name == "flow_mw":
             continue
         if name in PARTS:
             given[name] = full["parts"][:, PARTS.index(name)]

@@ -4,6 +4,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pyarrow.parquet as pq
+
 from gridclear.engine.records import TABLES
 from gridclear.errors import suggest
 from gridclear.results.folder import PART_PATTERN, read_manifest
@@ -30,11 +32,13 @@ class Results:
 
     def table(self, name: str, columns: list[str] | None = None, filters: Any = None) -> "pd.DataFrame":
         """Read part of a table that may not fit in memory, as in `filters=[("bus", "==", 69)]`."""
-        import pandas as pd
-
         if name not in self.tables:
             raise KeyError(f"These results have no table {name!r}. {suggest(name, self.tables)}")
-        return pd.read_parquet(self.folder / name, columns=columns, filters=filters)
+        parts = sorted((self.folder / name).glob(PART_PATTERN))  # and not what a user has put beside them
+        table: pd.DataFrame = pq.read_table(
+            parts, columns=columns, filters=filters, partitioning=None
+        ).to_pandas()
+        return table
 
     def summary(self) -> str:
         return summary(self.manifest)

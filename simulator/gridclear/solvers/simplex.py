@@ -27,7 +27,7 @@ SECOND_TRIES: tuple[dict[str, str | int | float], ...] = (
 
 
 class _Basis:
-    """An optimal basis stays optimal when bounds move, if it stays feasible. Testing that beats a call to HiGHS."""
+    """An optimal basis that stays feasible as bounds move stays optimal. Testing it beats calling HiGHS."""
 
     def __init__(self, program: Program, solution: Solution, basic: Ints) -> None:
         rows, columns = program.matrix.shape
