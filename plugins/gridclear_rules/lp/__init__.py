@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from gridclear.plugin import Auction, Clearing, Options, Prices, Rule, UnitLimits
+from gridclear_rules.intervals import stacked
 from gridclear_rules.lp.dispatch import Dispatcher
 from gridclear_rules.lp.pricing import multipliers
 from gridclear_rules.lp.rows import NetworkRows
@@ -48,7 +49,7 @@ class LinearDispatch(Rule):
                 )
             )
             previous_mw = np.asarray(cleared[-1].mw)
-        return cleared[0] if len(cleared) == 1 else _stacked(cleared)
+        return stacked(cleared)
 
     def _clear_interval(
         self, auction: Auction, interval: int, limits: UnitLimits, rows: NetworkRows
@@ -84,22 +85,3 @@ class LinearDispatch(Rule):
             link_mw=found.link_mw if len(links) else 0.0,
             violations=violations,
         )
-
-
-def _stacked(cleared: list[Clearing]) -> Clearing:
-    def stack(records: list[Clearing] | list[Prices], names: str) -> dict[str, np.ndarray]:
-        return {
-            name: np.array(np.broadcast_arrays(*(getattr(r, name) for r in records)))
-            for name in names.split()
-        }
-
-    arrays = stack(cleared, "mw unserved_mw spilled_mw loss_mw flow_mw shadow_price angle_price link_mw")
-    arrays = {
-        name: array[:, None] if array.ndim == 1 and name != "loss_mw" else array
-        for name, array in arrays.items()
-    }
-    return Clearing(
-        **arrays,
-        prices=Prices(**stack([each.prices for each in cleared], "energy congestion")),
-        violations=[violation for each in cleared for violation in each.violations],
-    )
