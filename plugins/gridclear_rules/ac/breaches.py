@@ -19,7 +19,7 @@ RAMP, MINIMUM_OUTPUT, NETWORK, FIXED_INJECTION = 1e1, 1e2, 1e3, 1e4
 POWER_PER_VOLTAGE = 10.0
 """Per unit: a branch of ordinary reactance carries this much for 1 pu of voltage, or 1 radian, across it."""
 
-LEAST_BREACH_PU = 1e-7
+LEAST_BREACH_PU = 3e-7
 SURPLUS_ROOM = 100
 """Times the margin. A surplus sets the price, which is the more exact the further it is from a bound."""
 

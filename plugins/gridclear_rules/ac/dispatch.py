@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.plugin import AcEquations, Answer, Auction, Flags, Floats, NonlinearSolver
-from gridclear_rules.ac.breaches import NETWORK, RAMP, breaches
+from gridclear_rules.ac.breaches import LEAST_BREACH_PU, NETWORK, RAMP, breaches
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow
 from gridclear_rules.ac.rows import GridRows
@@ -26,7 +26,9 @@ class Dispatch:
         amount = answer.x[program.states :] * base
         above_low, below_high = (amount - columns.low) / base, (columns.high - amount) / base
         self.can_fall, self.can_rise = above_low > NEAR_BOUND_PU, below_high > NEAR_BOUND_PU
-        at_bound = [above_low < AT_BOUND_PU, below_high < AT_BOUND_PU]  # which the method only nears
+        # The method only nears a bound, and less closely where penalties set the scale.
+        within = LEAST_BREACH_PU if len(program.rows.voltage) else AT_BOUND_PU
+        at_bound = [above_low < within, below_high < within]
         self.amount = program.by_family(np.select(at_bound, [columns.low, columns.high], amount))
         self.take_prices(program, answer)
 

@@ -14,7 +14,9 @@ import numpy as np
 from gridclear.plugin import AcEquations, AcPower, Auction, Flags, Floats, Ints
 
 Range = tuple[Floats, Floats]
-FARTHEST_VM = 0.01, 2.0
+LEAST_VM = 0.01
+FARTHEST_SOFT_VM = 0.5, 1.5
+"""Below these, collapsing a voltage becomes a way to ease other limits."""
 
 
 class GridRows:
@@ -84,9 +86,9 @@ class GridRows:
         """A reference bus has angle 0, and a dark bus no voltage."""
         buses, free = self.network.buses, np.where(live, np.inf, 0)
         free[self.references] = 0
-        low, high = np.maximum(buses.min_vm, FARTHEST_VM[0]), buses.max_vm
+        low, high = np.maximum(buses.min_vm, LEAST_VM), buses.max_vm
         if len(self._soft_buses):
-            low, high = np.full(len(live), FARTHEST_VM[0]), np.full(len(live), FARTHEST_VM[1])
+            low, high = low.clip(max=FARTHEST_SOFT_VM[0]), high.clip(FARTHEST_SOFT_VM[1])
         return np.concatenate([-free, np.where(live, low, 0)]), np.concatenate(
             [free, np.where(live, high, 0)]
         )

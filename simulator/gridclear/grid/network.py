@@ -89,7 +89,8 @@ class Units(FrozenArrays):
         """As in MATPOWER: loads with 0 for one Mvar limit. The other is their Mvar at full consumption."""
         is_load = (self.min_mw < 0) & (self.max_mw <= 0)
         one_sided = ((self.min_mvar == 0) | (self.max_mvar == 0)) & np.isfinite(self.max_mvar - self.min_mvar)
-        return frozen(is_load & one_sided)
+        fixed: Flags = is_load & one_sided
+        return frozen(fixed)
 
     @cached_property
     def mvar_per_mw(self) -> Floats:
