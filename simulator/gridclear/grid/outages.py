@@ -17,19 +17,29 @@ class OutageFactors(FrozenArrays):
     islanding: Flags  # by outage. No factor describes a split, so these columns are NaN.
 
 
-def outage_factors(network: Network, mw_rows: FactorRows, monitored: Ints, outages: Ints) -> OutageFactors:
-    """First-order factors d_lk / (1 - d_kk), where d_lk is l's flow per MW sent between k's ends.
+def outage_factors(
+    network: Network,
+    monitored: Ints,
+    outages: Ints,
+    mw_rows: FactorRows,
+    to_mw_rows: FactorRows | None = None,
+) -> OutageFactors:
+    """First-order factors: a branch is as good as open once injections at its ends feed all that it takes.
 
-    `mw_rows` gives MW per MW, as `Sensitivities.rows` or `DcGrid.shift_factors` do. With the latter the
-    factors are exact for DC flows. A branch that is already open has factors of 0.
+    The rows give MW per MW at the from and the to end, as `flow_factors` does. Without `to_mw_rows` the
+    lost branch counts as lossless, which gives the usual d_lk / (1 - d_kk). That is exact for DC flows,
+    but in AC it leaves the lost branch's marginal loss in the grid. A branch already open has factors of 0.
     """
-    branches = network.branches
+    branches, each = network.branches, np.arange(len(outages))
     from_bus, to_bus = branches.from_bus[outages], branches.to_bus[outages]
-    own, watched, each = mw_rows(outages), mw_rows(monitored), np.arange(len(outages))
-    around = 1 - (own[each, from_bus] - own[each, to_bus])
-    islanding = bridges(network)[outages]
+    at_from, watched = mw_rows(outages), mw_rows(monitored)
+    at_to = to_mw_rows(outages) if to_mw_rows else -at_from
+    # For each outage, solve [[a, b], [c, d]] @ injections = [1, -1].
+    a, b = 1 - at_from[each, from_bus], -at_from[each, to_bus]
+    c, d = -at_to[each, from_bus], 1 - at_to[each, to_bus]
     with np.errstate(divide="ignore", invalid="ignore"):
-        factors = (watched[:, from_bus] - watched[:, to_bus]) / around
+        factors = (watched[:, from_bus] * (d + b) - watched[:, to_bus] * (a + c)) / (a * d - b * c)
+    islanding = bridges(network)[outages]
     factors[monitored[:, None] == outages] = -1
     factors[:, ~branches.in_service[outages]] = 0
     factors[:, islanding] = np.nan

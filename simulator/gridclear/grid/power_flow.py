@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.grid.ac_state import AcState, Voltages
 from gridclear.grid.branch_power import AcPower
-from gridclear.grid.dc_start import dc_angles
+from gridclear.grid.cold_start import cold_start
 from gridclear.grid.network import BusKind, Network
 from gridclear.grid.newton import Balance, Newton
 from gridclear.grid.set_points import SetPoints, Sources
@@ -79,7 +79,7 @@ class PowerFlow:
 
     def _converge(self, balance: Balance, held_vm: Floats, start: Voltages | None) -> tuple[AcPower, int]:
         roles, failed, all_steps = balance.roles, [], 0
-        for voltages, damped in self._starts(balance, start):
+        for voltages, damped in self._starts(balance, held_vm, start):
             vm = np.where(roles.holds_vm, held_vm, np.where(voltages.vm > 0, voltages.vm, 1.0))
             turn = np.zeros(len(vm))  # by island, to put each slack bus at its filed angle
             turn[roles.island[roles.slack]] = (self._filed.va_rad - voltages.va_rad)[roles.slack]
@@ -91,14 +91,14 @@ class PowerFlow:
             failed.append(iterate)
         raise self.newton.failure(min(failed, key=lambda iterate: iterate.size))
 
-    def _starts(self, balance: Balance, start: Voltages | None) -> Iterator[tuple[Voltages, bool]]:
+    def _starts(
+        self, balance: Balance, held_vm: Floats, start: Voltages | None
+    ) -> Iterator[tuple[Voltages, bool]]:
         """Starting points, each with whether to damp its steps, in the order to try them."""
         yield start or self._filed, False
-        ones = np.ones(len(self.network.buses))
-        if (va_rad := dc_angles(self.network, balance)) is not None:
-            yield Voltages(ones, va_rad), True
+        yield cold_start(self.network, balance, held_vm), True
         yield self._filed, True
-        yield Voltages(ones, np.zeros(len(ones))), True
+        yield Voltages(np.ones(len(held_vm)), np.zeros(len(held_vm))), True
 
     def _limit_mvar(
         self, unlimited: Balance, held_vm: Floats, load_mvar: Floats, power: AcPower
@@ -107,10 +107,8 @@ class PowerFlow:
         low, high = ((limit - load_mvar) / self.network.base_mva for limit in self._sources.bus_mvar_limits())
         may_yield = roles.holds_vm.copy()
         may_yield[roles.slack] = False
-        side, releases = (
-            np.zeros(count, int),
-            np.zeros(count, int),
-        )  # side: +1 at the upper limit, -1 the lower
+        side = np.zeros(count, int)  # +1 at the upper limit, -1 at the lower
+        releases = np.zeros(count, int)
         balance, all_steps = unlimited, 0
         while True:
             beyond = np.select([power.bus_q > high + margin, power.bus_q < low - margin], [1, -1])
