@@ -5,13 +5,15 @@ import numpy as np
 from gridclear.plugin import AcClearing, Clearing, Floats, Prices, PriceSplitter, Violation, violations_of
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.ac.period import Period
+from gridclear_rules.ac.solving import Solved
 from gridclear_rules.ac.ties import shared_pro_rata
 
 NEGLIGIBLE_PRICE = 1e-7
 """As a share of the usual price: all that the barrier leaves on a limit that does not bind."""
 
 
-def clearing(period: Period, found: Dispatch, splitter: PriceSplitter, split: str) -> Clearing:
+def clearing(period: Period, dispatch: Dispatch, splitter: PriceSplitter, split: str) -> Clearing:
+    found, priced = dispatch
     network, auction, rows, offers = period.network, period.auction, found.program.rows, period.offers
     buses, branches, units, base = (
         len(network.buses),
@@ -19,7 +21,7 @@ def clearing(period: Period, found: Dispatch, splitter: PriceSplitter, split: st
         len(network.units),
         network.base_mva,
     )
-    power = rows.equations.at(found.answer.x[:buses], found.answer.x[buses : 2 * buses])
+    power = found.power
 
     band_mw = shared_pro_rata(found.program.families["energy"], offers.mw, found.amount["energy"])
     unit_mw = offers.by_unit(band_mw + found.total("energy ", len(band_mw)))
@@ -30,9 +32,9 @@ def clearing(period: Period, found: Dispatch, splitter: PriceSplitter, split: st
         source_mvar[:units] += auction.reactive_offers.by_unit(found.amount["offered_mvar"])
     dark_mw = auction.demand_mw[period.interval] * ~period.live
 
-    prices, reactive_prices = _prices(period, found, splitter, split)
-    shadow = np.abs(found.row_prices)
-    shadow[shadow < NEGLIGIBLE_PRICE * found.price_unit] = 0
+    prices, reactive_prices = _prices(period, priced, splitter, split)
+    shadow = np.abs(priced.row_prices)
+    shadow[shadow < NEGLIGIBLE_PRICE * priced.program.price_unit] = 0
     by_end = shadow[rows.flow] * (
         np.hypot(power.p, power.q)[rows.rated_ends] / rows.rating if rows.in_mva else 1
     )
@@ -81,11 +83,11 @@ def blackout(period: Period) -> Clearing:
     )
 
 
-def _prices(period: Period, found: Dispatch, splitter: PriceSplitter, split: str) -> tuple[Prices, Prices]:
+def _prices(period: Period, found: Solved, splitter: PriceSplitter, split: str) -> tuple[Prices, Prices]:
     """Active and reactive."""
     rows, power, auction, island = (
         found.program.rows,
-        found.power_at_prices,
+        found.power,
         period.auction,
         period.network.island,
     )
@@ -109,7 +111,7 @@ def _prices(period: Period, found: Dispatch, splitter: PriceSplitter, split: str
     return active, reactive
 
 
-def _network_violations(period: Period, found: Dispatch) -> list[Violation]:
+def _network_violations(period: Period, found: Solved) -> list[Violation]:
     network, rows, interval = period.network, found.program.rows, period.interval
     branches, links, base = network.branches, network.links, network.base_mva
 

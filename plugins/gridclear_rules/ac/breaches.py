@@ -1,7 +1,7 @@
 """How limits give way in an impossible period: by columns that measure each breach.
 
-A first solve weighs breaches by their rank. A second lets each go only as far as it ended, at a price
-that holds no penalty, and gives the dispatch and the prices.
+A first solve weighs breaches by their rank. Later ones let each go only as far as it ended, at a price
+that holds no penalty, and give the dispatch and the prices.
 """
 
 from typing import NamedTuple
@@ -20,25 +20,20 @@ POWER_PER_VOLTAGE = 10.0
 """Per unit: a branch of ordinary reactance carries this much for 1 pu of voltage, or 1 radian, across it."""
 
 LEAST_BREACH_PU = 3e-7
-SURPLUS_ROOM = 100
-"""Times the margin. A surplus sets the price, which is the more exact the further it is from a bound."""
 
 
 class Breach(NamedTuple):
-    """Columns that range from 0 to one side. Their price is the one for the second solve."""
+    """Columns that range from 0 to one side. Their price is the one for the later solves."""
 
     columns: Columns
     rank: float
-    room: float = 1.0
 
     def penalised(self, shed_price: float) -> Columns:
         side = np.where(self.columns.low < 0, -1, 1)
         return self.columns._replace(price=self.columns.price + side * self.rank * shed_price)
 
     def as_far_as(self, ended: Floats, margin_pu: float, base_mva: float) -> Columns:
-        reach = np.where(
-            np.abs(ended) > LEAST_BREACH_PU * base_mva, np.abs(ended) + self.room * margin_pu * base_mva, 0
-        )
+        reach = np.where(np.abs(ended) > LEAST_BREACH_PU * base_mva, np.abs(ended) + margin_pu * base_mva, 0)
         return self.columns._replace(
             low=self.columns.low.clip(-reach), high=self.columns.high.clip(max=reach)
         )
@@ -50,15 +45,13 @@ class Breach(NamedTuple):
 
 def breaches(period: Period, rows: GridRows) -> dict[str, Breach]:
     limits, floor = period.limits, period.auction.price_floor
-    found = {"spill": Breach(period.curtailment(-1, -floor), FIXED_INJECTION, SURPLUS_ROOM)}
+    found = {"spill": Breach(period.curtailment(-1, -floor), FIXED_INJECTION)}
     for name, rank, inner, outer in (
         ("ramp", RAMP, limits.reachable, limits.stable),
         ("minimum", MINIMUM_OUTPUT, limits.stable, limits.possible),
     ):
         below, above = _beyond(period.energy(*inner), period.energy(*outer))
-        found[f"energy below {name}"] = Breach(
-            below._replace(price=np.full(len(below.row), floor)), rank, SURPLUS_ROOM
-        )
+        found[f"energy below {name}"] = Breach(below._replace(price=np.full(len(below.row), floor)), rank)
         found[f"energy above {name}"] = Breach(above, rank)
 
     low, high = period.link_range_mw()

@@ -17,7 +17,7 @@ from gridclear.solvers.barrier import Sides, longest_step
 from gridclear.solvers.kkt import KktSystem
 from gridclear.solvers.nonlinear import Answer, NonlinearProgram, Structure
 
-MISS_TOLERANCE, STATIONARITY_TOLERANCE, GAP_TOLERANCE = 1e-8, 1e-6, 1e-8
+MISS_TOLERANCE, STATIONARITY_TOLERANCE, GAP_TOLERANCE = 1e-8, 1e-6, 1e-9
 """The last two are for multipliers up to `USUAL_MULTIPLIER`, and grow in proportion beyond it."""
 
 USUAL_MULTIPLIER, HOPELESS_MULTIPLIER = 1e2, 1e10
@@ -157,7 +157,7 @@ class _Iterate:
         primal, dual, gap = min(1, predictor.primal_reach), min(1, predictor.dual_reach), self._gap
         reached = (self._slack + primal * predictor.slack) @ (self._dual + dual * predictor.dual)
         centring = min(1.0, float(reached) / (gap * len(self._slack))) ** 3 if gap else 0.0
-        target = max(gap * max(centring, 0.2 if self._convexity else 0), GAP_TOLERANCE / 100 * self._scale)
+        target = max(gap * max(centring, 0.2 if self._convexity else 0), GAP_TOLERANCE / 10 * self._scale)
         if self._cold and self.least_miss > 1e-3:  # a gap that closes before the equalities hold jams them
             target = max(target, min(gap, self.least_miss / 100))
         step = self._step(target - predictor.slack * predictor.dual, self._allowed)
