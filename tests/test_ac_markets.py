@@ -166,3 +166,11 @@ def test_an_advisory_schedule_clears_several_intervals(tmp_path):
     for table, column in (("dispatch", "mw"), ("prices", "lmp"), ("periods", "unserved_mw")):
         assert results[f"ahead/{table}"][column].tolist() == approx(results[table][column].tolist(), abs=1e-4)
     assert len(results["ahead/voltages"]) == 6
+
+
+def test_the_free_split_survives_a_singular_jacobian(tmp_path):
+    market = Market([bus(1, 50, 3), bus(2)], [gen(1, 20)], [line(1, 2)])  # an idle line anchors no voltage
+    prices = market.run(tmp_path, AC + 'rules.ac.split = "free"').prices
+    assert prices[["energy", "loss", "congestion", "voltage"]].values == approx(
+        np.array([[20, 0, 0, 0]] * 2), abs=1e-5
+    )
