@@ -81,7 +81,7 @@ class Charts:
                 "template": "none",
                 "colorway": COLOURS,
                 "height": 340,
-                "margin": {"l": 70, "r": 10, "t": 10, "b": 50},
+                "margin": {"l": 70, "r": 10, "t": 30, "b": 50},
                 "hovermode": "x unified",
                 "showlegend": True,
                 "font": {"family": "system-ui, sans-serif"},

@@ -99,7 +99,7 @@ def _payments(results: Results) -> Iterator[str]:
 
 
 def _chart(name: str, figure: go.Figure) -> str:
-    config = {"displaylogo": False, "responsive": True}
+    config = {"displaylogo": False, "responsive": True, "showSendToCloud": False}
     return str(figure.to_html(full_html=False, include_plotlyjs=False, div_id=name, config=config))
 
 
