@@ -6,6 +6,7 @@ from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Floats
 from gridclear.engine.state import Means, Period, State
 from gridclear.market.clearing import Violation, violations_of
+from gridclear.market.settlement import ReactiveEntry
 
 
 def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) -> None:
@@ -18,6 +19,8 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
         demand_mw *= 1 - np.divide(
             curtailed, forecast, out=np.zeros(len(forecast)), where=forecast != 0
         ).clip(0, 1)
+    if outcome.ac:
+        demand_mw += outcome.demand_mw[0] - auction.demand_mw[0]  # shunts, at their voltage
     if period.blacked_out is not None:
         meters.interrupted_mw += share * demand_mw * period.blacked_out
         demand_mw *= ~period.blacked_out
@@ -51,7 +54,7 @@ def respond_to_event(state: State, period: Period, fleet: UnitFleet) -> None:
 def balancing_mw(state: State, period: Period) -> Floats:
     """By bus: what metered demand and output left to be supplied, beyond the dispatch."""
     means, auction, outcome = period.meters.means, period.auction, period.outcome
-    dispatched = auction.demand_mw[0]
+    dispatched = outcome.demand_mw[0]
     short = np.bincount(state.network.units.bus, outcome.mw[0] - means.unit_mw, len(dispatched))
     gap: Floats = means.demand_mw - dispatched + short
     if outcome.violations:
@@ -63,6 +66,19 @@ def balancing_mw(state: State, period: Period) -> Floats:
                 (dispatched - curtailed).sum() + outcome.loss_mw[0] - outcome.mw[0].sum()
             )
     return gap
+
+
+def reactive_entry(period: Period) -> ReactiveEntry | None:
+    """Ideal physics meters no Mvar, so they are booked as cleared."""
+    auction, outcome = period.auction, period.outcome
+    if outcome.ac is None:
+        return None
+    mvar, offers = outcome.ac.mvar[0], auction.reactive_offers
+    cost = offers.cost(mvar, auction.availability[0].online) if offers else np.zeros(len(mvar))
+    load_mw = auction.demand_mw[0] - auction.network.buses.shunt_mw
+    curtailed = outcome.unserved_mw[0] - outcome.spilled_mw[0]
+    served = 1 - np.divide(curtailed, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0).clip(0, 1)
+    return ReactiveEntry(outcome.ac.parts[0].sum(axis=0), mvar, auction.demand_mvar[0] * served, cost)
 
 
 def interruptions(state: State, period: Period) -> list[Violation]:

@@ -31,7 +31,7 @@ class Simulation:
         self.state = initial_state(scenario)
         self._env = simpy.Environment()
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
-        self._accounts = Accounts(scenario.network, demand_buses(scenario))
+        self._accounts = Accounts(scenario.network, demand_buses(scenario), scenario.pay_reactive)
         try:
             self._bidding = Bidding(scenario)
             self._rules = {
@@ -135,6 +135,7 @@ class Simulation:
             ramp_up_mw=units.ramp_up_mw,
             ramp_down_mw=units.ramp_down_mw,
             link_offers=scenario.link_offers,
+            reactive_offers=scenario.reactive_offers,
         )
 
     def _follow(self) -> None:
@@ -147,7 +148,9 @@ class Simulation:
         state, clock, period = self.state, self.scenario.clock, self._open_period()
         metering.read_meters(state, period, self._loads.shunt_mw, (state.period + 1) * clock.dispatch_seconds)
         means, parts = period.meters.means, period.outcome.parts[0]
-        state.unsettled.append(Entry(parts, metering.balancing_mw(state, period), *means))
+        state.unsettled.append(
+            Entry(parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period))
+        )
         violations = (*period.outcome.violations, *period.violations, *metering.interruptions(state, period))
         record = PeriodRecord(
             state.period, period.auction, period.outcome, means.unit_mw, means.demand_mw, violations

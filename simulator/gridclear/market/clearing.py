@@ -1,7 +1,7 @@
 """What a rule answers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
 
 PARTS = ("energy", "loss", "congestion", "voltage", "frequency")
+NOT_ARRAYS = ("prices", "violations", "solver", "ac")
 TOLERANCE_MW = 1e-6
 IMBALANCE_MW = 1e-3
 
@@ -47,6 +48,19 @@ class Prices:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class AcClearing:
+    """What a rule with voltages adds to its `Clearing`. Mvar are injected, except for those of a branch."""
+
+    vm: ArrayLike  # by bus, per unit; 0 where it is dark
+    va_deg: ArrayLike
+    mvar: ArrayLike  # by unit
+    prices: Prices  # $/Mvarh
+    flow_mvar: ArrayLike = 0.0  # by branch, into it at the from end
+    link_from_mvar: ArrayLike = 0.0  # by DC line
+    link_to_mvar: ArrayLike = 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Clearing:
     """Arrays are by interval, then by element. One number, or one interval's row, stands for all."""
 
@@ -62,6 +76,19 @@ class Clearing:
     reserve_mw: ArrayLike = 0.0  # by reserve product and unit
     reserve_price: ArrayLike = 0.0  # by reserve product
     violations: Sequence[Violation] = ()  # besides unserved and spilled MW, which are reported anyway
+    solver: str | Sequence[str] = ""  # by interval only: which one answered, if the rule has several
+    ac: AcClearing | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class AcOutcome(FrozenArrays):
+    parts: Floats  # of the reactive price
+    vm: Floats
+    va_deg: Floats
+    mvar: Floats
+    flow_mvar: Floats
+    link_from_mvar: Floats
+    link_to_mvar: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +97,7 @@ class Outcome(FrozenArrays):
 
     parts: Floats  # by interval, part (as in PARTS) and bus
     mw: Floats
+    demand_mw: Floats  # the auction's, with what shunts take at the cleared voltages
     unserved_mw: Floats
     spilled_mw: Floats
     loss_mw: Floats
@@ -80,6 +108,8 @@ class Outcome(FrozenArrays):
     reserve_mw: Floats
     reserve_price: Floats
     violations: tuple[Violation, ...]
+    solver: tuple[str, ...]  # by interval
+    ac: AcOutcome | None
 
     @property
     def lmp(self) -> Floats:
@@ -96,7 +126,7 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
     full: dict[str, Any] = {**zeros, "flow_mw": None, "parts": np.zeros(zeros["parts"].shape)}
     given = {}
     for name, value in (vars(clearing) | vars(clearing.prices)).items():
-        if (type(value) is float and not value) or name in ("prices", "violations"):
+        if (type(value) is float and not value) or name in NOT_ARRAYS:
             continue
         if value is None and name == "flow_mw":
             continue
@@ -116,7 +146,13 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
         Violation(str(kind), str(name), float(amount), int(at))
         for kind, name, amount, at in clearing.violations
     ]
-    short = np.add.reduce(auction.demand_mw, 1) + full["loss_mw"] - np.add.reduce(full["mw"], 1)
+    solver = (clearing.solver,) * auction.intervals if isinstance(clearing.solver, str) else clearing.solver
+    if len(solver) != auction.intervals:
+        raise ValueError(f"solver does not fit the shape {(auction.intervals,)}")
+    ac, demand_mw = None if clearing.ac is None else _checked_ac(clearing.ac, auction), auction.demand_mw
+    if ac:  # a dark bus keeps its demand, as unserved
+        demand_mw = demand_mw + network.buses.shunt_mw * (ac.vm**2 - 1) * (ac.vm > 0)
+    short = np.add.reduce(demand_mw, 1) + full["loss_mw"] - np.add.reduce(full["mw"], 1)
     for kind, name, sign in (("unserved", "unserved_mw", 1), ("surplus", "spilled_mw", -1)):
         if name in given:
             short -= sign * given[name].sum(axis=1)
@@ -125,7 +161,31 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
     for interval, mw in enumerate(short.tolist()):
         if abs(mw) > IMBALANCE_MW:
             violations.append(Violation("imbalance", "system", abs(mw), interval))
-    return Outcome(**full, violations=tuple(violations))
+    return Outcome(**full, demand_mw=demand_mw, violations=tuple(violations), solver=tuple(solver), ac=ac)
+
+
+def _checked_ac(ac: AcClearing, auction: Auction) -> AcOutcome:
+    if not isinstance(ac, AcClearing) or not isinstance(ac.prices, Prices):
+        raise ValueError("ac must be an AcClearing whose prices are a Prices")
+    network = auction.network
+    tables: dict[str, Sized] = {
+        "mvar": network.units,
+        "flow_mvar": network.branches,
+        "link_from_mvar": network.links,
+        "link_to_mvar": network.links,
+    }
+    full = {}
+    for name, value in (vars(ac) | vars(ac.prices)).items():
+        if name != "prices":
+            full[name] = np.empty((auction.intervals, len(tables.get(name, network.buses))))
+            try:
+                full[name][...] = value
+            except (TypeError, ValueError):
+                raise ValueError(f"ac: {name} does not fit the shape {full[name].shape}") from None
+            if not math.isfinite(full[name].sum()):
+                raise ValueError(f"ac: {name} holds NaN or infinity")
+    parts = np.stack([full.pop(part) for part in PARTS], axis=1)
+    return AcOutcome(parts, **full)
 
 
 @lru_cache(maxsize=4)

@@ -26,6 +26,13 @@ class Statement(FrozenArrays):
     own_cost: Floats  # at the prices before any bidding strategy
 
 
+class ReactiveEntry(NamedTuple):
+    price: Floats  # $/Mvarh by bus
+    unit_mvar: Floats
+    demand_mvar: Floats  # by bus
+    cost: Floats  # $/h by unit
+
+
 class Entry(NamedTuple):
     """One dispatch period's prices and mean meter readings."""
 
@@ -35,23 +42,31 @@ class Entry(NamedTuple):
     demand_mw: Floats  # by bus
     offer_cost: Floats  # $/h by unit
     own_cost: Floats
+    reactive: ReactiveEntry | None = None
 
 
 class Accounts:
-    def __init__(self, network: Network, demand_buses: Ints) -> None:
+    def __init__(self, network: Network, demand_buses: Ints, pay_reactive: bool = False) -> None:
+        self._items = (*PARTS, "reactive") if pay_reactive else PARTS
         self._unit_bus, self._demand_buses = network.units.bus, demand_buses
         demands = (f"{DEMAND_PREFIX}{number}" for number in network.buses.number[demand_buses])
         self._participants = (*network.units.name, *demands, BALANCING, OPERATOR)
 
     def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
         """Sum price times energy over a trading period. The operator keeps what is left of each part."""
-        parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(
-            np.array, zip(*entries, strict=True)
-        )
-        amount, units = np.zeros((len(PARTS), len(self._participants))), len(self._unit_bus)
-        amount[:, :units] += np.einsum("tpu,tu->pu", parts.take(self._unit_bus, 2), unit_mw)
-        amount[:, units:-2] -= np.einsum("tpb,tb->pb", parts, demand_mw).take(self._demand_buses, 1)
+        *readings, reactive = zip(*entries, strict=True)
+        parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(np.array, readings)
+        amount, units = np.zeros((len(self._items), len(self._participants))), len(self._unit_bus)
+        by_part = amount[: len(PARTS)]
+        by_part[:, :units] += np.einsum("tpu,tu->pu", parts.take(self._unit_bus, 2), unit_mw)
+        by_part[:, units:-2] -= np.einsum("tpb,tb->pb", parts, demand_mw).take(self._demand_buses, 1)
         amount[0, -2] += np.vdot(parts[:, 0], balancing_mw)
+        if all(reactive):
+            price, unit_mvar, demand_mvar, cost = map(np.array, zip(*reactive, strict=True))
+            offer_cost, own_cost = offer_cost + cost, own_cost + cost
+            if len(self._items) > len(PARTS):
+                amount[-1, :units] += (price.take(self._unit_bus, 1) * unit_mvar).sum(axis=0)
+                amount[-1, units:-2] -= (price * demand_mvar).sum(axis=0).take(self._demand_buses)
         amount[:, -1] -= amount.sum(axis=1)
         by_unit = (hours * np.add.reduce(levels) for levels in (unit_mw, offer_cost, own_cost))
-        return Statement(self._participants, PARTS, hours * amount.T, *by_unit)
+        return Statement(self._participants, self._items, hours * amount.T, *by_unit)
