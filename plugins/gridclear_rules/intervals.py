@@ -23,8 +23,8 @@ def _stack(name: str, values: Sequence[Any]) -> Any:
         return type(values[0])(
             **{name: _stack(name, [getattr(each, name) for each in values]) for name in names}
         )
-    if name == "violations":
-        return [violation for each in values for violation in each]
+    if name in ("violations", "reserve"):
+        return [item for each in values for item in each]
     if name in ("solver", "loss_mw"):
         return list(values)
     if all(np.ndim(each) == 0 and each == first for each in values):

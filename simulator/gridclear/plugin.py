@@ -5,14 +5,22 @@ from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
 from gridclear.grid.branch_power import AcEquations, AcPower
+from gridclear.grid.ac_state import AcState, Voltages
+from gridclear.grid.contingency import Aftermath, Outage, aftermaths, named_outages
+from gridclear.grid.outage_flow import OutageFlow
+from gridclear.grid.outages import outage_factors
+from gridclear.grid.power_flow import PowerFlow
+from gridclear.grid.sensitivities import Sensitivities
+from gridclear.grid.set_points import SetPoints
+from gridclear.market.reserve import Redispatch, Requirement, Reserve
 from gridclear.grid.dc import DcGrid
 from gridclear.grid.network import Network
-from gridclear.market.auction import Auction, Availability, ReserveProduct
+from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import AcClearing, Clearing, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
 from gridclear.market.price_parts import PriceSplitter
-from gridclear.market.rule import Options, Rule
+from gridclear.market.rule import Options, Review, Rule
 from gridclear.market.settlement import Statement
 from gridclear.solvers.duals import dual_faces
 from gridclear.solvers.escalation import NonlinearSolver
@@ -45,7 +53,21 @@ __all__ = [
     "PriceSplitter",
     "Prices",
     "Program",
-    "ReserveProduct",
+    "Aftermath",
+    "AcState",
+    "Outage",
+    "OutageFlow",
+    "PowerFlow",
+    "Redispatch",
+    "Requirement",
+    "Reserve",
+    "Review",
+    "Sensitivities",
+    "SetPoints",
+    "Voltages",
+    "aftermaths",
+    "named_outages",
+    "outage_factors",
     "Rule",
     "Simplex",
     "Solution",

@@ -36,8 +36,6 @@ class AcDispatch(Rule):
 
     def clear(self, auction: Auction) -> Clearing:
         """Intervals clear one after another, each ramping from the one before."""
-        if auction.reserves:
-            raise ValueError("the ac rule clears no reserve products")
         if self._model is None or not self._model[0].fits(auction):
             dispatcher = Dispatcher(auction)
             self._model = (

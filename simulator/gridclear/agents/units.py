@@ -21,6 +21,7 @@ class UnitFleet(FrozenArrays):
     ramp_up_mw: Floats  # in one dispatch period; infinite for no limit
     ramp_down_mw: Floats
     withheld_mw: Floats
+    reserve_price: Floats | None = None  # by direction and unit; None if no unit has one
 
     @cached_property
     def position(self) -> dict[str, int]:

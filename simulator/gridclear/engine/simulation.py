@@ -136,6 +136,7 @@ class Simulation:
             ramp_down_mw=units.ramp_down_mw,
             link_offers=scenario.link_offers,
             reactive_offers=scenario.reactive_offers,
+            reserve_price=units.reserve_price,
         )
 
     def _follow(self) -> None:

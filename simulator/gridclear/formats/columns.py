@@ -69,5 +69,7 @@ UNITS = Layout(
         Column("ramp_down", "MW/min", "no limit", "How fast it can fall", 0),
         Column("initial_mw", "MW", "a free start", "Output or consumption before the first period"),
         Column("withheld_mw", "MW", "0", "Contracted reserve, kept free below `max_mw`", 0),
+        Column("reserve_up_price", "$/MWh", "no offer", "For each MW held ready to add to the grid", 0),
+        Column("reserve_down_price", "$/MWh", "no offer", "For each MW held ready to take from it", 0),
     ),
 )

@@ -189,6 +189,9 @@ def _branches(table: _Table, buses: Buses) -> Branches:
     from_bus, to_bus = table.bus("fbus", buses), table.bus("tbus", buses)
     rating, tap = table.limit("rateA", np.inf), table["ratio"]
     table.refuse(rating < 0, "rateA", "is negative", "Give a positive rating, or 0 for none.")
+    emergency = table.limit("rateC", np.inf)
+    table.refuse(emergency < 0, "rateC", "is negative", "Give a positive rating, or 0 to use rateA.")
+    rating = np.where(rating == 0, np.inf, rating)
     table.refuse(tap < 0, "ratio", "is negative", "Give a positive ratio, or 0 for a line.")
     low, high = table.limit("angmin", -np.inf), table.limit("angmax", np.inf)
     table.refuse(low > high, "angmin", "is above angmax", "Swap them.")
@@ -202,7 +205,8 @@ def _branches(table: _Table, buses: Buses) -> Branches:
         charging=table["b"],
         tap=np.where(tap == 0, 1.0, tap),
         shift_deg=table["angle"],
-        rating=np.where(rating == 0, np.inf, rating),
+        rating=rating,
+        emergency_rating=np.where(emergency == 0, rating, emergency),
         min_angle_deg=np.where(unlimited | (low <= -360), -np.inf, low),
         max_angle_deg=np.where(unlimited | (high >= 360), np.inf, high),
         in_service=(table["status"] > 0) & buses.in_service[from_bus] & buses.in_service[to_bus],

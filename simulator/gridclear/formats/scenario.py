@@ -25,6 +25,7 @@ from gridclear.formats.events import read_events
 from gridclear.formats.matpower import read_matpower
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.offers import OfferRows, link_offers, offer_book, reactive_offers, read_offers
+from gridclear.formats.review import reviewed
 from gridclear.formats.settings import Settings
 from gridclear.formats.table import Dialect, Table
 from gridclear.formats.timeline import Timeline
@@ -93,6 +94,8 @@ class _Reader:
             book = attempt(lambda: offer_book(offer_rows, case, network.units, active, timeline))
         links = attempt(link_offers, case)
         reference = attempt(self._reference, names)
+        if units_known:
+            schedules = attempt(reviewed, schedules, document, units, names, notes)
         bidders = (
             attempt(read_bidders, settings, document, self.plugins, units.fleet.owner)
             if units_known

@@ -47,6 +47,7 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
         table.numbers(name, optional=True)
         for name in ("min_mw", "max_mw", "ramp_up", "ramp_down", "initial_mw", "withheld_mw")
     )
+    reserve = [table.numbers(f"reserve_{direction}_price", optional=True) for direction in ("up", "down")]
     table.raise_problems()
     is_load[unit] |= np.array(kinds) == "load"
     load = is_load[unit]
@@ -77,6 +78,7 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
         ramp_up_mw=_filled(free, unit, np.where(load, down, up) * minutes),
         ramp_down_mw=_filled(free, unit, np.where(load, up, down) * minutes),
         withheld_mw=_filled(none, unit, withheld),
+        reserve_price=None if np.isnan(reserve).all() else np.array([_filled(free, unit, p) for p in reserve]),
     )
     buses = units.bus.copy()
     buses[unit[bus >= 0]] = bus[bus >= 0]

@@ -54,6 +54,11 @@ class DcGrid:
     def flows_mw(self, injection_mw: Floats) -> Floats:
         return self._driven_by(injection_mw) + self.idle_flow_mw
 
+    def many_flows_mw(self, injections_mw: Floats) -> Floats:
+        """`flows_mw` for each row."""
+        flows: Floats = (self._flow_matrix @ self._lu.solve(injections_mw.T[self._unknown])).T
+        return flows + self.idle_flow_mw
+
     def shift_factors(self, branches: Ints) -> Floats:
         """Branch by bus: MW more flow for each MW injected there and taken at the reference."""
         factors, rows = np.zeros((len(branches), self._bus_count)), self._flow_matrix[branches].toarray()

@@ -58,6 +58,7 @@ class Branches(FrozenArrays):
     tap: Floats
     shift_deg: Floats
     rating: Floats
+    emergency_rating: Floats  # after an outage
     min_angle_deg: Floats
     max_angle_deg: Floats
     in_service: Flags

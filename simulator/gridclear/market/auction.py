@@ -13,14 +13,6 @@ from gridclear.market.offers import Offers
 
 
 @dataclass(frozen=True, eq=False)
-class ReserveProduct(FrozenArrays):
-    name: str
-    direction: Literal["up", "down"]
-    requirement_mw: Floats  # by interval
-    offer_price: Floats  # $/MWh by unit; infinite where a unit offers none
-
-
-@dataclass(frozen=True, eq=False)
 class Availability(FrozenArrays):
     """By unit: what trips, deratings and reserve contracts leave of it."""
 
@@ -66,8 +58,8 @@ class Auction(FrozenArrays):
     ramp_down_mw: Floats
 
     link_offers: Offers  # the cost of sending power through each DC line
-    reserves: tuple[ReserveProduct, ...] = ()
     reactive_offers: Offers | None = None  # bands of Mvar; a unit without any gives them free
+    reserve_price: Floats | None = None  # $/MWh by direction (up, down) and unit; infinite for no offer
 
     @property
     def intervals(self) -> int:

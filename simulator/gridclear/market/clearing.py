@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from gridclear.arrays import Floats, FrozenArrays, Ints, frozen
 from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
+from gridclear.market.reserve import Reserve
 
 PARTS = ("energy", "loss", "congestion", "voltage", "frequency")
-NOT_ARRAYS = ("prices", "violations", "solver", "ac")
+NOT_ARRAYS = ("prices", "violations", "solver", "ac", "reserve")
 TOLERANCE_MW = 1e-6
 IMBALANCE_MW = 1e-3
 
@@ -73,8 +74,7 @@ class Clearing:
     shadow_price: ArrayLike = 0.0  # by branch: $/MWh of rating
     angle_price: ArrayLike = 0.0  # by branch: $/h for each degree of angle limit
     link_mw: ArrayLike = 0.0  # by DC line, at the from end
-    reserve_mw: ArrayLike = 0.0  # by reserve product and unit
-    reserve_price: ArrayLike = 0.0  # by reserve product
+    reserve: Sequence[Reserve] = ()  # one for each interval, if the rule clears any
     violations: Sequence[Violation] = ()  # besides unserved and spilled MW, which are reported anyway
     solver: str | Sequence[str] = ""  # by interval only: which one answered, if the rule has several
     ac: AcClearing | None = None
@@ -105,8 +105,7 @@ class Outcome(FrozenArrays):
     shadow_price: Floats
     angle_price: Floats
     link_mw: Floats
-    reserve_mw: Floats
-    reserve_price: Floats
+    reserve: tuple[Reserve, ...]  # by interval, or empty
     violations: tuple[Violation, ...]
     solver: tuple[str, ...]  # by interval
     ac: AcOutcome | None
@@ -122,7 +121,7 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
     if not isinstance(clearing, Clearing) or not isinstance(clearing.prices, Prices):
         raise ValueError("clear() must return a Clearing whose prices are a Prices")
     network = auction.network
-    zeros = _zeros(auction.intervals, len(auction.reserves), network)
+    zeros = _zeros(auction.intervals, network)
     full: dict[str, Any] = {**zeros, "flow_mw": None, "parts": np.zeros(zeros["parts"].shape)}
     given = {}
     for name, value in (vars(clearing) | vars(clearing.prices)).items():
@@ -161,7 +160,16 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
     for interval, mw in enumerate(short.tolist()):
         if abs(mw) > IMBALANCE_MW:
             violations.append(Violation("imbalance", "system", abs(mw), interval))
+    full["reserve"] = _checked_reserve(clearing.reserve, auction) if clearing.reserve else ()
     return Outcome(**full, demand_mw=demand_mw, violations=tuple(violations), solver=tuple(solver), ac=ac)
+
+
+def _checked_reserve(reserve: Sequence[Reserve], auction: Auction) -> tuple[Reserve, ...]:
+    if not isinstance(reserve, Sequence) or [type(each) for each in reserve] != [Reserve] * auction.intervals:
+        raise ValueError("reserve must hold one Reserve for each interval")
+    for each in reserve:
+        each.check(auction.network)
+    return tuple(reserve)
 
 
 def _checked_ac(ac: AcClearing, auction: Auction) -> AcOutcome:
@@ -189,7 +197,7 @@ def _checked_ac(ac: AcClearing, auction: Auction) -> AcOutcome:
 
 
 @lru_cache(maxsize=4)
-def _zeros(intervals: int, products: int, network: Network) -> dict[str, Floats]:
+def _zeros(intervals: int, network: Network) -> dict[str, Floats]:
     """The shape of each field, as an array that can stand for it when a rule leaves it out."""
     buses, units, branches = len(network.buses), len(network.units), len(network.branches)
     shapes = {
@@ -202,7 +210,5 @@ def _zeros(intervals: int, products: int, network: Network) -> dict[str, Floats]
         "shadow_price": (branches,),
         "angle_price": (branches,),
         "link_mw": (len(network.links),),
-        "reserve_mw": (products, units),
-        "reserve_price": (products,),
     }
     return {name: frozen(np.zeros((intervals, *shape))) for name, shape in shapes.items()}

@@ -1,10 +1,11 @@
 """The base classes of what plug-ins supply."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from pydantic import BaseModel, ConfigDict
 
+from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Clearing
 
@@ -13,6 +14,24 @@ class Options(BaseModel):
     """Settings from a scenario. Subclass it with typed fields; any other key is refused."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
+
+
+class Review(Protocol):
+    """A scenario's inputs, for a rule to check its options against. A `key` is a path within the options."""
+
+    network: Network
+    has_reserve_prices: bool
+
+    def element(self, name: str, *key: str | int) -> str:
+        """The network's spelling of a unit, branch or DC line. An unknown one is refused."""
+
+    def bus(self, number: int, *key: str | int) -> None:
+        """Refuse a number that is not that of a bus in service."""
+
+    def refuse(self, cause: str, fix: str, *key: str | int) -> None: ...
+
+    def note(self, text: str) -> None:
+        """State an assumption in the results."""
 
 
 class Named:
@@ -31,6 +50,11 @@ class Rule(Named, ABC):
     Each schedule of a run has its own instance, which may keep a model or a warm start. Its answers
     should not depend on those, since a run may replace the instance between periods.
     """
+
+    @classmethod
+    def reviewed(cls, options: Any, review: Review) -> Any:
+        """The options to run with, once checked against the rest of the scenario. Solve nothing here."""
+        return options
 
     @abstractmethod
     def clear(self, auction: Auction) -> Clearing:

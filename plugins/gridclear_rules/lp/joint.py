@@ -1,0 +1,164 @@
+"""Energy and reserve in one program: the plain dispatch's, with more columns and rows.
+
+minimise    energy cost + reserve price @ reserve + slack price @ slack
+subject to  the rows of the plain dispatch, with no more load shed than there
+            for each offer:  output + up <= high,   output - down >= low
+            for each need:   energy @ resources + reserve @ (up, down) + its slack >= least MW
+"""
+
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gridclear.plugin import (
+    Auction,
+    Flags,
+    Floats,
+    Ints,
+    Program,
+    Reserve,
+    Simplex,
+    Solution,
+    UnitLimits,
+    Violation,
+    dual_faces,
+    share_ties,
+    solve_quadratic,
+)
+from gridclear_rules.headroom import OUTWARD, Headroom
+from gridclear_rules.lp.dispatch import ROUNDING_MARGINS_MW, Dispatch
+from gridclear_rules.lp.pricing import prefer, prefer_even
+from gridclear_rules.lp.rows import NetworkRows
+
+
+class Plain(NamedTuple):
+    """An interval, and its dispatch without reserve."""
+
+    auction: Auction
+    interval: int
+    limits: UnitLimits
+    rows: NetworkRows
+    withdrawal_mw: Floats
+    found: Dispatch
+
+
+class Reserved(NamedTuple):
+    found: Dispatch
+    dual: Floats  # of the network's rows
+    lmp: Floats
+    reserve: Reserve
+    violations: list[Violation]
+
+
+class Reserver(Protocol):
+    def clear(self, plain: Plain) -> Reserved | None:
+        """None if more branches had to be watched, so that the plain dispatch must be made again."""
+
+
+class Needs(NamedTuple):
+    energy: Floats  # by need and resource
+    reserve: Floats  # by need, direction and unit
+    slack: Ints  # by need: which slack column eases it
+    least_mw: Floats
+    per_demand: Floats  # by need and bus: what its multiplier adds to the price
+
+
+class Joint:
+    """Columns are the plain program's, then reserve, then slack. Needs come last, so that more can follow."""
+
+    def __init__(self, plain: Plain, minutes: float) -> None:
+        found, columns = plain.found, plain.found.columns
+        self.plain, self._bands = plain, len(found.program.cost)
+        room = self.room = Headroom(plain.auction, plain.interval, plain.limits, found.unit_mw, minutes)
+        direction, unit = np.nonzero(room.offered)
+        sign, self._slack_from = OUTWARD[direction, 0], self._bands + len(unit)
+        self._fixed_rows = np.block(
+            [
+                [found.program.matrix, np.zeros((len(found.program.matrix), len(unit)))],
+                [sign[:, None] * (unit[:, None] == columns.resource), np.eye(len(unit))],
+            ]
+        )
+        low, high = np.array([found.program.lower, found.program.upper])
+        is_bus = np.flatnonzero(columns.resource >= columns.market)
+        low[is_bus], high[is_bus] = found.solution.x[is_bus].clip(max=0), found.solution.x[is_bus].clip(0)
+
+        # Where a row holds the end of a unit's range, a band that held it too would only blur the multipliers.
+        offers = columns.offers
+        band_low, band_high = low[: len(offers.unit)], high[: len(offers.unit)]
+        held = room.offered[:, offers.unit] & (band_low < band_high)
+        band_high += held[0] & (offers.start_mw + band_high >= room.high_mw[offers.unit])
+        band_low -= held[1] & (offers.start_mw + band_low <= room.low_mw[offers.unit])
+
+        self._columns = np.hstack([[low[: self._bands], high[: self._bands]], [0 * sign, room.ramp_mw[room.offered]]])
+        ends = np.array([room.high_mw, -room.low_mw])[room.offered]
+        self._rows = np.hstack([[low[self._bands :], high[self._bands :]], [-np.inf * sign**2, ends]])
+        self._cost = np.concatenate([found.program.cost, room.price[room.offered]])
+        sizes = columns.bands.mw, plain.withdrawal_mw[columns.buses], (room.high_mw - room.low_mw)[unit]
+        self._size = np.abs(np.concatenate(sizes))
+
+    def program(self, needs: Needs, slack_price: Floats, most_slack: Floats) -> Program:
+        fixed, count = len(self._fixed_rows), len(needs.least_mw)
+        matrix = np.zeros((fixed + count, self._slack_from + len(slack_price)))
+        matrix[:fixed, : self._slack_from] = self._fixed_rows
+        matrix[fixed:, : self._bands] = needs.energy[:, self.plain.found.columns.resource]
+        matrix[fixed:, self._bands : self._slack_from] = needs.reserve[:, self.room.offered]
+        matrix[fixed + np.arange(count), self._slack_from + needs.slack] = 1
+        slack = np.zeros(len(most_slack)), most_slack
+        lower, upper = np.hstack([self._columns, slack, self._rows, [needs.least_mw, np.full(count, np.inf)]])
+        curvature = self.plain.found.program.curvature
+        if curvature is not None:
+            curvature = np.pad(curvature, (0, matrix.shape[1] - self._bands))
+        return Program(matrix, np.concatenate([self._cost, slack_price]), lower, upper, curvature)
+
+    def solve(self, program: Program, simplex: Simplex) -> Solution | None:
+        """None if infeasible."""
+        solution = simplex.solve(replace(program, curvature=None))
+        return solve_quadratic(program) if solution and program.curvature is not None else solution
+
+    def solve_thin(self, program: Program, simplex: Simplex) -> Solution:
+        """Solve a program that is feasible, though perhaps so narrowly that rounding hides it."""
+        is_row = np.arange(len(program.lower)) >= len(program.cost)
+        for margin in ROUNDING_MARGINS_MW:
+            eased = replace(program, lower=program.lower - margin * is_row, upper=program.upper + margin * is_row)
+            if solution := self.solve(eased, simplex):
+                return solution
+        raise ArithmeticError("the dispatch with reserve was lost to rounding")
+
+    def shared(self, program: Program, solution: Solution) -> Solution:
+        """Equal offers share pro rata, and slack comes after them."""
+        is_slack = np.arange(solution.columns) >= self._slack_from
+        return share_ties(program, solution, np.concatenate([self._size, np.ones(is_slack.sum())]), is_slack)
+
+    def dispatch(self, program: Program, solution: Solution) -> Dispatch:
+        plain, columns = self.plain, self.plain.found.columns
+        resource_mw = np.bincount(columns.resource, solution.x[: self._bands], len(plain.found.resource_mw))
+        resource_mw = resource_mw.astype(float, copy=False)
+        flow_mw = plain.rows.flows_mw(columns.injection_mw(resource_mw) - plain.withdrawal_mw)
+        return replace(plain.found, program=program, solution=solution, resource_mw=resource_mw, flow_mw=flow_mw)
+
+    def reserve_mw(self, solution: Solution) -> Floats:
+        mw = np.zeros(self.room.offered.shape)
+        mw[self.room.offered] = solution.x[self._bands : self._slack_from]
+        return mw
+
+    def slack(self, by_column: Floats) -> Floats:
+        return by_column[self._slack_from :]
+
+    def multipliers(self, found: Dispatch, needs: Needs, eased: Flags) -> tuple[Floats, Floats, Floats]:
+        """Those of the network's rows and of the needs, and the price by bus.
+
+        Where they are not unique, the `eased` needs get the least; then the plain dispatch's preferences hold.
+        """
+        auction, rows, dual = self.plain.auction, self.plain.rows, found.solution.dual.copy()
+        network_rows, fixed = len(rows.factors), len(self._fixed_rows)
+        factors = np.vstack([rows.factors, np.zeros((fixed - network_rows, rows.factors.shape[1])), needs.per_demand])
+        if found.broken_rows is not None:
+            found = replace(found, broken_rows=np.pad(found.broken_rows, (0, len(dual) - network_rows)))
+        for _, face in dual_faces(found.program, found.solution, dual, np.zeros(len(dual), np.int64)):
+            face.minimise(np.pad(eased * 1.0, (fixed, 0)))
+            for system in np.unique(auction.network.system):
+                prefer(face, factors, found, auction, self.plain.withdrawal_mw, auction.network.system == system)
+            face.minimise(np.pad(np.ones(len(eased)), (fixed, 0)))
+            prefer_even(face, factors)
+        return dual[:network_rows], dual[fixed:].clip(0), dual @ factors

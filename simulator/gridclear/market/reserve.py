@@ -1,0 +1,63 @@
+"""Reserve as a rule clears it, and the re-dispatch that it stands ready for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, FrozenArrays
+from gridclear.grid.contingency import Outage
+from gridclear.grid.network import Network
+
+
+class Requirement(NamedTuple):
+    """How a reserve product cleared."""
+
+    name: str
+    required_mw: float
+    short_mw: float
+    price: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Redispatch(FrozenArrays):
+    """What is to be done after each outage. Arrays are by outage and unit; mappings leave most outages out."""
+
+    outages: tuple[Outage, ...]
+    survives: Flags
+    mw: Floats
+    vm: Floats | None = None
+    mvar: Floats | None = None
+    unserved_mw: Mapping[int, Floats] = field(default_factory=dict)  # by bus: load shed or cut off
+    price: Mapping[int, Floats] = field(default_factory=dict)  # by bus: what the outage adds to the price
+    flow_error_mw: Floats | None = None  # by outage: of an approximate model, against AC
+    stored: bool = True  # whether `mw` goes into the results
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reserve(FrozenArrays):
+    """One interval's reserve. `mw` and `price` ($/MWh) are by direction (up, down) and unit."""
+
+    mw: Floats
+    price: Floats
+    cost: Floats  # $/h by unit, as offered
+    outage_charge: Floats  # $/MWh of output by unit: the part of its bus's price that its own loss causes
+    requirements: tuple[Requirement, ...] = ()
+    redispatch: Redispatch | None = None
+
+    def check(self, network: Network) -> None:
+        """Raises ValueError, naming the field, if it makes no sense."""
+        units, plan = len(network.units), self.redispatch
+        shapes = {"mw": (2, units), "price": (2, units), "cost": (units,), "outage_charge": (units,)}
+        arrays = [(name, getattr(self, name), shape) for name, shape in shapes.items()]
+        if plan:
+            named = ((name, getattr(plan, name)) for name in ("survives", "mw", "vm", "mvar"))
+            shape = len(plan.outages), units
+            arrays += [(f"redispatch.{name}", array, shape) for name, array in named if array is not None]
+        for name, array, wanted in arrays:
+            if not isinstance(array, np.ndarray) or array.shape != wanted:
+                raise ValueError(f"reserve: {name} is not an array of the shape {wanted}")
+            if not math.isfinite(array.sum()):
+                raise ValueError(f"reserve: {name} holds NaN or infinity")
