@@ -3,12 +3,13 @@
 from gridclear.plugin import Rule, Strategy, hookimpl
 from gridclear_rules.ac import AcDispatch
 from gridclear_rules.lp import LinearDispatch
+from gridclear_rules.reserve import SecureDispatch
 from gridclear_rules.strategies import Cost, Markup
 
 
 @hookimpl
 def gridclear_rules() -> list[type[Rule]]:
-    return [LinearDispatch, AcDispatch]
+    return [LinearDispatch, AcDispatch, SecureDispatch]
 
 
 @hookimpl

@@ -1,0 +1,116 @@
+"""The `reserve` rule in DC. The joint method solves the linear program of Arroyo and Galiana (2005)."""
+
+import numpy as np
+
+from gridclear.plugin import Floats, Ints
+from gridclear_rules.headroom import OUTWARD, Headroom
+from gridclear_rules.lp.dispatch import Dispatch
+from gridclear_rules.lp.joint import Joint, Plain, Reserved
+from gridclear_rules.lp.pricing import multipliers
+from gridclear_rules.reserve.correction import TOLERANCE_MW, Correction
+from gridclear_rules.reserve.cuts import Cuts
+from gridclear_rules.reserve.dc_outages import DcOutages
+from gridclear_rules.reserve.master import Master
+from gridclear_rules.reserve.options import ReserveOptions
+from gridclear_rules.reserve.scope import Plan, Point, Scope
+
+MOST_NEW_CUTS = 40
+MOST_ROUNDS = 1000
+"""Only rounding could need more. What is then left unsecured is reported like any other breach."""
+
+
+class DcReserve:
+    """A `Reserver`: it takes over from the `lp` rule's plain dispatch."""
+
+    def __init__(self, options: ReserveOptions) -> None:
+        self._options, self._master = options, Master()
+        self._outages: DcOutages | None = None
+
+    def clear(self, plain: Plain) -> Reserved | None:
+        joint = Joint(plain, self._options.delivery_minutes)
+        outages, room = self._outages, joint.room
+        current = outages and outages.scope.fits(plain.auction, plain.interval, plain.limits)
+        if not (outages and current and (outages.movable >= room.offered).all()):
+            scope = Scope(plain.auction, plain.interval, plain.limits, self._options)
+            outages = self._outages = DcOutages(scope, plain.auction.references, room.offered)
+            self._cuts, self._last_move_mw = Cuts(scope), np.zeros(scope.survives.shape)
+        if self._options.method == "joint":
+            return self._jointly(joint, outages)
+        return _one_by_one(plain, room, outages)
+
+    def _jointly(self, joint: Joint, outages: DcOutages) -> Reserved | None:
+        plain, cuts, rounds = joint.plain, self._cuts, 0
+        while True:
+            needs = cuts.needs(_load_mw(plain), plain.found.columns.buses)
+            program, solution = self._master.solve(joint, needs, cuts.slots)
+            found, reserve_mw = joint.dispatch(program, solution), joint.reserve_mw(solution)
+            if plain.rows.watch_more(found.flow_mw):
+                return None
+            allowed_mw = np.zeros(len(outages.scope))
+            allowed_mw[list(cuts.slot)] = joint.slack(solution.x)[: len(cuts.slot)]
+            if (rounds := rounds + 1) > MOST_ROUNDS:
+                allowed_mw += np.inf
+            point = _point(plain, found)
+            plan, failed = self._plan(outages, point, reserve_mw, allowed_mw)
+            if not failed:
+                break
+            cuts.add(failed, point, reserve_mw)
+
+        priced = joint.dispatch(program, self._master.for_prices(joint, program, solution))
+        dual, worth, lmp = joint.multipliers(priced, needs, allowed_mw[cuts.outage] > TOLERANCE_MW)
+        for cut in np.flatnonzero(worth > 1e-9).tolist():
+            outage = int(cuts.outage[cut])
+            plan.price[outage] = plan.price.get(outage, 0) + worth[cut] * needs.per_demand[cut]
+        redispatch, violations = plan.finished(point, plain.interval)
+        reserve_price = np.tensordot(worth, needs.reserve, 1)
+        reserve = joint.room.cleared(plan.reserve_mw(), reserve_price, plan.outage_charge(), (), redispatch)
+        cuts.age(solution.values[len(solution.values) - len(worth) :] - needs.least_mw)
+        return Reserved(found, dual, lmp, reserve, violations)
+
+    def _plan(
+        self, outages: DcOutages, point: Point, reserve_mw: Floats, allowed_mw: Floats
+    ) -> tuple[Plan, dict[int, Correction]]:
+        """A move for each outage, and the outages whose breach is more than is allowed."""
+        scope, last_mw = outages.scope, self._last_move_mw
+        injection_mw = scope.injections_mw(point)
+        doubtful: Ints = np.arange(len(scope))
+        move_mw, miss_mw = outages.screen(doubtful, injection_mw, reserve_mw, np.zeros(last_mw.shape))
+        doubtful = doubtful[miss_mw > 0]
+        move_mw[doubtful], miss_mw = outages.screen(doubtful, injection_mw[doubtful], reserve_mw, last_mw[doubtful])
+        plan, failed = Plan(scope, move_mw), {}
+        for outage in doubtful[np.argsort(-miss_mw)[: np.count_nonzero(miss_mw > 0)]].tolist():
+            correction = outages.corrector(outage).correct(injection_mw[outage], point.load_mw, reserve_mw)
+            last_mw[outage] = correction.move_mw
+            correction.enter(plan, outage)
+            if correction.breach_mw > allowed_mw[outage] * (1 + 1e-8) + TOLERANCE_MW:
+                failed[outage] = correction
+                if len(failed) == MOST_NEW_CUTS:
+                    break
+        return plan, failed
+
+
+def _one_by_one(plain: Plain, room: Headroom, outages: DcOutages) -> Reserved:
+    """The dispatch stays as it is, and each outage takes its cheapest moves. Reserve is paid as offered."""
+    scope, point = outages.scope, _point(plain, plain.found)
+    injection_mw, most_mw = scope.injections_mw(point), room.around(point.unit_mw)
+    plan = Plan(scope, np.zeros(scope.survives.shape))
+    miss_mw = outages.screen(np.arange(len(scope)), injection_mw, 0 * most_mw, plan.move_mw)[1]
+    for outage in np.flatnonzero(miss_mw > 0).tolist():
+        outages.corrector(outage).correct(injection_mw[outage], point.load_mw, most_mw, room.price).enter(plan, outage)
+    redispatch, violations = plan.finished(point, plain.interval)
+    dual = multipliers(plain.found, plain.rows, plain.auction, plain.withdrawal_mw)
+    reserve = room.cleared(plan.reserve_mw(), room.price, redispatch=redispatch)
+    return Reserved(plain.found, dual, dual @ plain.rows.factors, reserve, violations)
+
+
+def _load_mw(plain: Plain) -> Floats:
+    """By bus. The fixed loss of a DC line is left out, since it goes with the line."""
+    links = plain.auction.network.links
+    fixed_loss_mw = np.bincount(links.to_bus, links.fixed_loss_mw * links.in_service, len(plain.withdrawal_mw))
+    return plain.withdrawal_mw - fixed_loss_mw
+
+
+def _point(plain: Plain, found: Dispatch) -> Point:
+    load_mw = _load_mw(plain)
+    load_mw[found.columns.buses] -= found.resource_mw[found.columns.market :]
+    return Point(found.unit_mw, found.link_mw, load_mw)

@@ -1,0 +1,69 @@
+"""The cheapest dispatch and reserve that meet the cuts, with the least breach that cannot be avoided."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.plugin import Flags, Floats, Program, Simplex, Solution
+from gridclear_rules.lp.joint import Joint, Needs
+from gridclear_rules.reserve.correction import TOLERANCE_MW, optimal_face
+
+
+class Master:
+    """Keeps one warm model for the breaches and one for the cost."""
+
+    def __init__(self) -> None:
+        self._for_breach, self._for_cost = Simplex(), Simplex()
+        self._breached = False
+
+    def solve(self, joint: Joint, needs: Needs, slots: int) -> tuple[Program, Solution]:
+        """The program's slack columns are limited to where they ended, so its multipliers hold no penalty."""
+        firm = joint.program(needs, np.zeros(slots), np.zeros(slots))
+        if not self._breached and (solution := joint.solve(firm, self._for_cost)):
+            return firm, joint.shared(firm, solution)
+        least = replace(self._least_breach(joint, needs, firm), cost=firm.cost, curvature=firm.curvature)
+        solution = joint.shared(least, joint.solve_thin(least, self._for_cost))
+        breach_mw = joint.slack(solution.x)
+        self._breached = bool((breach_mw > TOLERANCE_MW).any())
+        return _with_slack(joint, firm, breach_mw), solution
+
+    def for_prices(self, joint: Joint, program: Program, solution: Solution) -> Solution:
+        return joint.solve_thin(program, self._for_cost) if self._breached or not solution.vertex else solution
+
+    def _least_breach(self, joint: Joint, needs: Needs, firm: Program) -> Program:
+        """Bounds that leave the points of least breach. Outages that could be secured on their own come first."""
+        elastic = replace(_with_slack(joint, firm, np.inf), curvature=None)
+        every = np.ones(len(joint.slack(firm.cost)), bool)
+        program, solution = self._least(joint, elastic, every)
+        breached = joint.slack(solution.x) > TOLERANCE_MW
+        hopeless = breached & _out_of_reach(joint, needs, len(every))
+        for slot in np.flatnonzero(breached & ~hopeless):
+            alone = self._least(joint, elastic, np.arange(len(every)) == slot)[1]
+            hopeless[slot] = joint.slack(alone.x)[slot] > TOLERANCE_MW
+        if (hopeless == breached).all():
+            face = optimal_face(program, solution)
+            joint.slack(face.upper[: len(face.cost)])[~breached] = joint.slack(solution.x)[~breached]
+            return face
+        for rank in (~hopeless, hopeless):
+            elastic = optimal_face(*self._least(joint, elastic, rank))
+        return elastic
+
+    def _least(self, joint: Joint, program: Program, counted: Flags) -> tuple[Program, Solution]:
+        program = replace(program, cost=np.pad(counted * 1.0, (len(program.cost) - len(counted), 0)))
+        return program, joint.solve_thin(program, self._for_breach)
+
+
+def _with_slack(joint: Joint, program: Program, most_mw: Floats | float) -> Program:
+    upper = program.upper.copy()
+    joint.slack(upper[: len(program.cost)])[:] = most_mw
+    return replace(program, upper=upper)
+
+
+def _out_of_reach(joint: Joint, needs: Needs, slots: int) -> Flags:
+    """By slack column: whether one of its cuts fails even with every resource at its most helpful."""
+    found, links = joint.plain.found, joint.plain.auction.network.links
+    curtailed_mw, (low, high) = found.resource_mw[found.columns.market :], joint.room.widest_mw()
+    low = np.concatenate([low, links.min_mw.clip(-1e9, 0), curtailed_mw.clip(max=0)])
+    high = np.concatenate([high, links.max_mw.clip(0, 1e9), curtailed_mw.clip(0)])
+    best = np.maximum(needs.energy * low, needs.energy * high).sum(axis=1)
+    return np.bincount(needs.slack, best < needs.least_mw - TOLERANCE_MW, slots) > 0

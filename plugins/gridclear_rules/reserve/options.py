@@ -1,0 +1,64 @@
+"""The options of the `reserve` rule, and their check against the network."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from gridclear.plugin import Options, Review, named_outages
+from gridclear_rules.headroom import note_default_price
+
+MOST_STORED_ROWS = 100_000
+"""Of the redispatch table in one period, unless asked for."""
+
+
+class ReserveOptions(Options):
+    network: Literal["ac", "dc"] = "ac"
+    method: Literal["joint", "sequential", "sensitivity"] = "joint"
+    outages: Literal["all"] | list[str | list[str]] = "all"
+    delivery_minutes: float = Field(default=10, gt=0)
+    base_ratings: Literal["normal", "emergency"] = "normal"
+    screening: bool = True
+    store_redispatch: bool | None = None
+
+    @field_validator("outages", mode="before")
+    @classmethod
+    def _names(cls, outages: Any) -> Any:
+        """One message for a wrong shape, where the type alone would give one for each alternative."""
+        groups = outages if isinstance(outages, list) else [None]
+        groups = [group if isinstance(group, list) else [group] for group in groups]
+        if outages != "all" and not all(group and all(isinstance(n, str) for n in group) for group in groups):
+            raise ValueError('"all", or a list of names and of groups of names, such as ["G1", ["1-2", "G2"]]')
+        return outages
+
+
+def reviewed(options: ReserveOptions, review: Review) -> ReserveOptions:
+    note_default_price(review)
+    branches = review.network.branches
+    if not (branches.emergency_rating != branches.rating).any() and (branches.rating < float("inf")).any():
+        review.note("No branch has an emergency rating (rateC) of its own, so rateA also holds after an outage.")
+    if options.method == "sensitivity" and options.network == "dc":
+        review.note("In DC the sensitivities are exact, so the sensitivity method is the sequential one.")
+    if not options.screening and (options.method, options.network) != ("joint", "ac"):
+        review.refuse("only the joint AC method can do without screening.", "Remove this key.", "screening")
+
+    outages = options.outages if options.outages == "all" else _spelled(options.outages, review)
+    count = len(named_outages(review.network, outages) if outages == "all" else outages)
+    stored = options.store_redispatch
+    if stored is None and not (stored := count * len(review.network.units) <= MOST_STORED_ROWS):
+        review.note(
+            f"The redispatch table would take up to {count * len(review.network.units):,} rows a period, so it "
+            "is left out; rules.reserve.store_redispatch = true keeps it."
+        )
+    return options.model_copy(update={"outages": outages, "store_redispatch": stored})
+
+
+def _spelled(outages: list[str | list[str]], review: Review) -> list[str | list[str]]:
+    spelled: list[str | list[str]] = []
+    seen: set[frozenset[str]] = set()
+    for at, written in enumerate(outages):
+        names = [review.element(name, "outages", at) for name in ([written] if isinstance(written, str) else written)]
+        if len(set(names)) < len(names) or frozenset(names) in seen:
+            review.refuse(f"{'+'.join(names)} repeats an element or an outage.", "Name it once.", "outages", at)
+        seen.add(frozenset(names))
+        spelled.append(names if len(names) > 1 else names[0])
+    return spelled

@@ -1,0 +1,132 @@
+"""The outages that a period is secured against, and the plan that answers them."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from gridclear.plugin import (
+    Auction,
+    Floats,
+    Redispatch,
+    UnitLimits,
+    Violation,
+    aftermaths,
+    named_outages,
+    violations_of,
+)
+from gridclear_rules.headroom import OUTWARD
+from gridclear_rules.reserve.options import ReserveOptions
+
+LAST_RESORT = 100.0
+"""An outage's breach is its MW shed, plus this much for each MW of what shedding cannot mend."""
+
+
+class Point(NamedTuple):
+    """The dispatch before any outage."""
+
+    unit_mw: Floats
+    link_mw: Floats
+    load_mw: Floats  # by bus: the fixed demand that is served
+
+
+class Scope:
+    """Arrays are by outage first. It lasts for as long as the same parts of the grid are in service."""
+
+    def __init__(self, auction: Auction, interval: int, limits: UnitLimits, options: ReserveOptions) -> None:
+        network = self.network = auction.network
+        self._roles = _roles(auction, interval, limits)
+        self.has_load = self._roles[2]
+        self.after = aftermaths(network, named_outages(network, options.outages), *self._roles)
+        self.outages = tuple(after.outage for after in self.after)
+        self.names = [outage.name for outage in self.outages]
+        count, buses = len(self.after), len(network.buses)
+        self.survives = np.array([after.online for after in self.after], bool).reshape(count, len(network.units))
+        self.lit = ~np.array([after.dark for after in self.after], bool).reshape(count, buses)
+        link_on = [after.network.links.in_service for after in self.after]
+        self.link_on = np.array(link_on, bool).reshape(count, len(network.links))
+        self.splits = np.flatnonzero(~self.lit.all(axis=1)).tolist()
+        self.stored = options.store_redispatch is not False
+
+    def __len__(self) -> int:
+        return len(self.after)
+
+    def fits(self, auction: Auction, interval: int, limits: UnitLimits) -> bool:
+        same_roles = map(np.array_equal, _roles(auction, interval, limits), self._roles)
+        return auction.network is self.network and all(same_roles)
+
+    def injections_mw(self, point: Point) -> Floats:
+        """By outage and bus, before any unit has moved."""
+        units, links = self.network.units, self.network.links
+        injection = self.by_bus(point.unit_mw * self.survives) - point.load_mw * self.lit
+        if len(links):
+            np.add.at(injection.T, links.from_bus, -(point.link_mw * self.link_on).T)
+            arriving_mw = point.link_mw - links.loss_mw(point.link_mw)
+            np.add.at(injection.T, links.to_bus, (arriving_mw * self.link_on).T)
+        return injection
+
+    def by_bus(self, by_unit: Floats) -> Floats:
+        """Sums each row."""
+        count, buses = len(by_unit), len(self.network.buses)
+        place = np.arange(count)[:, None] * buses + self.network.units.bus
+        summed = np.bincount(place.ravel(), by_unit.ravel(), count * buses)
+        return summed.astype(float, copy=False).reshape(count, buses)
+
+
+def _roles(auction: Auction, interval: int, limits: UnitLimits) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Which units are online, which can generate, and which buses have load."""
+    has_load = auction.demand_mw[interval] > 0
+    has_load[auction.network.units.bus[limits.possible[0] < 0]] = True
+    return auction.availability[interval].online, limits.possible[1] > 0, has_load
+
+
+@dataclass
+class Plan:
+    """Filled in outage by outage."""
+
+    scope: Scope
+    move_mw: Floats  # by outage and unit
+    vm: Floats | None = None
+    mvar: Floats | None = None
+    flow_error_mw: Floats | None = None
+    shed_mw: dict[int, Floats] = field(default_factory=dict)  # by bus
+    unmended: dict[int, dict[str, float]] = field(default_factory=dict)  # by kind of violation
+    price: dict[int, Floats] = field(default_factory=dict)  # by bus
+
+    def reserve_mw(self) -> Floats:
+        """Each unit's largest move, up and down."""
+        largest: Floats = (OUTWARD[:, None] * self.move_mw).max(axis=1, initial=0) + 0.0
+        return largest
+
+    def outage_charge(self) -> Floats:
+        """By unit: what the outages that take it out add to the price at its bus."""
+        scope, bus = self.scope, self.scope.network.units.bus
+        charges = (price[bus] * ~scope.survives[outage] for outage, price in self.price.items())
+        return sum(charges, np.zeros(len(bus)))
+
+    def finished(self, point: Point, interval: int) -> tuple[Redispatch, list[Violation]]:
+        scope, unserved_mw = self.scope, dict(self.shed_mw)
+        islanded, shed = np.zeros((2, len(scope)))
+        shed[list(self.shed_mw)] = [mw.sum() for mw in self.shed_mw.values()]
+        for outage in scope.splits:
+            cut_off_mw = point.load_mw.clip(0) * ~scope.lit[outage]
+            if cut_off_mw.any():
+                islanded[outage], unserved_mw[outage] = cut_off_mw.sum(), cut_off_mw + unserved_mw.get(outage, 0)
+        violations = [
+            *violations_of("outage_islanded", scope.names, islanded, interval),
+            *violations_of("outage_shed", scope.names, shed, interval),
+        ]
+        for outage, amounts in sorted(self.unmended.items()):
+            violations += [Violation(kind, scope.names[outage], amounts[kind], interval) for kind in amounts]
+        redispatch = Redispatch(
+            outages=scope.outages,
+            survives=scope.survives,
+            mw=(point.unit_mw + self.move_mw) * scope.survives,
+            vm=self.vm,
+            mvar=self.mvar,
+            unserved_mw=dict(sorted(unserved_mw.items())),
+            price=dict(sorted(self.price.items())),
+            flow_error_mw=self.flow_error_mw,
+            stored=scope.stored,
+        )
+        return redispatch, violations
