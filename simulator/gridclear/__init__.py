@@ -11,14 +11,27 @@ from gridclear.errors import InputError, Problem, RunError
 if TYPE_CHECKING:
     from gridclear.results.reader import Results, open_results
     from gridclear.studies.catalogue import available, new
+    from gridclear.studies.explanation import explain
     from gridclear.studies.simulate import check, run
 
-__all__ = ["InputError", "Problem", "Results", "RunError", "available", "check", "new", "open_results", "run"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "Results",
+    "RunError",
+    "available",
+    "check",
+    "explain",
+    "new",
+    "open_results",
+    "run",
+]
 
 # Imported on first use, so that `gridclear --help` does not wait for the numerical libraries.
 _HOMES = {
     "results.reader": ("Results", "open_results"),
     "studies.catalogue": ("available", "new"),
+    "studies.explanation": ("explain",),
     "studies.simulate": ("check", "run"),
 }
 

@@ -4,15 +4,20 @@ from gridclear.agents.bidders import BidRound, Strategy
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
+from gridclear.grid.ac_state import AcState
 from gridclear.grid.branch_power import AcEquations, AcPower
 from gridclear.grid.dc import DcGrid
+from gridclear.grid.linearised import Linearised
 from gridclear.grid.network import Network
+from gridclear.grid.newton import PowerFlowError
+from gridclear.grid.power_flow import PowerFlow
 from gridclear.market.auction import Auction, Availability, ReserveProduct
 from gridclear.market.clearing import AcClearing, Clearing, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
+from gridclear.market.operating import set_points
 from gridclear.market.price_parts import PriceSplitter
-from gridclear.market.rule import Options, Rule
+from gridclear.market.rule import Options, Rule, Share
 from gridclear.market.settlement import Statement
 from gridclear.solvers.duals import dual_faces
 from gridclear.solvers.escalation import NonlinearSolver
@@ -27,6 +32,7 @@ __all__ = [
     "AcClearing",
     "AcEquations",
     "AcPower",
+    "AcState",
     "Answer",
     "Auction",
     "Availability",
@@ -37,16 +43,20 @@ __all__ = [
     "Flags",
     "Floats",
     "Ints",
+    "Linearised",
     "Network",
     "NonlinearSolver",
     "Offers",
     "Options",
     "PeriodRecord",
+    "PowerFlow",
+    "PowerFlowError",
     "PriceSplitter",
     "Prices",
     "Program",
     "ReserveProduct",
     "Rule",
+    "Share",
     "Simplex",
     "Solution",
     "Statement",
@@ -57,6 +67,7 @@ __all__ = [
     "dual_faces",
     "hookimpl",
     "least_breach",
+    "set_points",
     "share_ties",
     "solve_quadratic",
     "violations_of",

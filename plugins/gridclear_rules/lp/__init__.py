@@ -8,19 +8,34 @@ subject to  in each island:    generation - bids served + shed = fixed demand + 
 price at a bus = its island's energy price + shadow prices @ its shift factors
 """
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Options, Prices, Rule, UnitLimits
+from gridclear.plugin import (
+    Auction,
+    Clearing,
+    Floats,
+    Options,
+    PowerFlowError,
+    Rule,
+    Share,
+    UnitLimits,
+    Violation,
+)
 from gridclear_rules.intervals import stacked
 from gridclear_rules.lp.dispatch import Dispatcher
+from gridclear_rules.lp.models import DcModel, fixed_point_model
+from gridclear_rules.lp.priced import Priced
 from gridclear_rules.lp.pricing import multipliers
-from gridclear_rules.lp.rows import NetworkRows
+from gridclear_rules.lp.relinearise import Relinearised
+from gridclear_rules.lp.rows import NONE, NetworkRows
 
 
 class LpOptions(Options):
-    network: Literal["none", "dc"] = "dc"
+    network: Literal["none", "dc", "ac-linear"] = "dc"
+    linearise: Literal["each-period", "once"] = "each-period"
     lookahead: Literal[1] = 1
 
 
@@ -33,28 +48,49 @@ class LinearDispatch(Rule):
     def __init__(self, options: LpOptions | None = None) -> None:
         super().__init__(options)
         self._rows: NetworkRows | None = None
+        self._relinearised: Relinearised | None = None
+        self._lacks_ac_state = False
         self._dispatcher = Dispatcher()
 
     def clear(self, auction: Auction) -> Clearing:
         """Intervals clear one after another, each ramping from the one before."""
         if auction.reserves:
             raise ValueError("the lp rule clears no reserve products")
-        if self._rows is None or not self._rows.fits(auction):
-            self._rows = NetworkRows(auction, enforce=self.options.network != "none", earlier=self._rows)
         cleared, previous_mw = [], auction.initial_mw
         for interval in range(auction.intervals):
-            cleared.append(
-                self._clear_interval(
-                    auction, interval, UnitLimits(auction, interval, previous_mw), self._rows
-                )
-            )
-            previous_mw = np.asarray(cleared[-1].mw)
+            limits = UnitLimits(auction, interval, previous_mw)
+            priced = self._clear_interval(auction, interval, limits, previous_mw)
+            cleared.append(priced.clearing(auction, interval, limits))
+            previous_mw = priced.found.unit_mw
         return stacked(cleared)
 
+    def explain(self, auction: Auction, bus: int) -> list[Share]:
+        return self._clear_interval(auction, 0, UnitLimits(auction), auction.initial_mw).shares(bus)
+
     def _clear_interval(
-        self, auction: Auction, interval: int, limits: UnitLimits, rows: NetworkRows
-    ) -> Clearing:
-        withdrawal_mw = rows.withdrawal_mw(auction, interval)
+        self, auction: Auction, interval: int, limits: UnitLimits, previous_mw: Floats
+    ) -> Priced:
+        rows = self._rows if self._rows and self._rows.fits(auction) else self._new_rows(auction)
+        loss_mw = float(auction.loss_mw[interval])
+        if self._relinearised:
+            solve = partial(self._solve, auction, interval, limits)
+            return self._relinearised.clear(
+                auction, interval, previous_mw, solve, partial(solve, rows, loss_mw)
+            )
+        priced = self._solve(auction, interval, limits, rows, loss_mw)
+        if self._lacks_ac_state:
+            priced.remarks = [Violation("no_ac_state", "system", auction.demand_mw[interval].sum(), interval)]
+        return priced
+
+    def _solve(
+        self,
+        auction: Auction,
+        interval: int,
+        limits: UnitLimits,
+        rows: NetworkRows,
+        loss_mw: float | None = None,
+    ) -> Priced:
+        withdrawal_mw = rows.withdrawal_mw(auction, interval, loss_mw or 0)
         shedding = self._dispatcher.shed_last_time
         while True:
             found = self._dispatcher.dispatch(auction, interval, limits, rows, withdrawal_mw, shedding)
@@ -63,25 +99,19 @@ class LinearDispatch(Rule):
             # Shedding gets columns only when it could pay, since most periods need none.
             above_cap = lmp > auction.price_cap
             if found.may_shed or not np.count_nonzero(above_cap) or (withdrawal_mw[above_cap] <= 0).all():
-                break
+                return Priced(found, rows, dual, lmp, loss_mw)
             shedding = True
-        energy = lmp[rows.reference_of]
-        shadow_price, angle_price = rows.shadow_prices(dual)
-        violations = limits.violations(found.unit_mw)
-        if found.relaxed:
-            violations += rows.violations(found.flow_mw, found.link_mw, interval)
-        links = auction.network.links
-        return Clearing(
-            mw=found.unit_mw,
-            prices=Prices(energy=energy, congestion=lmp - energy),
-            unserved_mw=found.shed_mw,
-            spilled_mw=found.spilled_mw,
-            loss_mw=float(
-                auction.loss_mw[interval] + (links.loss_mw(found.link_mw).sum() if len(links) else 0)
-            ),
-            flow_mw=found.flow_mw,
-            shadow_price=shadow_price,
-            angle_price=angle_price,
-            link_mw=found.link_mw if len(links) else 0.0,
-            violations=violations,
-        )
+
+    def _new_rows(self, auction: Auction) -> NetworkRows:
+        network, options, earlier = auction.network, self.options, self._rows
+        model, self._lacks_ac_state = DcModel(network, auction.references, options.network != "none"), False
+        if options.network == "ac-linear" and options.linearise == "once":
+            try:
+                model = fixed_point_model(network, auction.references)
+            except PowerFlowError:
+                self._lacks_ac_state = True
+        elif options.network == "ac-linear":
+            self._relinearised = Relinearised(auction, model.grid)
+        watched = earlier.watched if earlier and earlier.network.buses is network.buses else NONE
+        self._rows = NetworkRows(auction, model, watched)
+        return self._rows

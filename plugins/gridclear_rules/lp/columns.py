@@ -55,36 +55,36 @@ class Columns:
         self, rows: NetworkRows, resources: Range, row_bounds: Range, withdrawal_mw: Floats
     ) -> Program:
         if rows.factors is not self._factors:
-            self._factors, self._matrix = (
-                rows.factors,
-                np.ascontiguousarray(self.effect(rows)[:, self._resource]),
-            )
+            self._factors, self._matrix = rows.factors, self.effect(rows).take(self._resource, axis=1)
         cost = self.bands.price
         if len(self.buses):
             cost = np.concatenate([cost, np.where(withdrawal_mw[self.buses] > 0, self._cap, self._floor)])
         limits = np.array(resources)
         lower, upper = np.concatenate([self.bands.fill(limits), limits[:, self.market :], row_bounds], axis=1)
-        return Program(self._matrix, cost, lower, upper, self._curvature)
+        program = Program(self._matrix, cost, lower, upper, self._curvature)
+        return _with_curved_rows(program, rows) if len(rows.curvature) else program
 
     def solve(self, program: Program, withdrawal_mw: Floats) -> Solution | None:
         """None if infeasible. The simplex method proves that, also for a program with curvature."""
         if program.curvature is None:
             solution = self._simplex.solve(program)
         elif solution := self._simplex.solve(replace(program, curvature=None)):
-            solution = solve_quadratic(program)
+            solution = solve_quadratic(program, near=solution)
         if solution is None:
             return None
-        size = (
-            np.abs(np.concatenate([self.bands.mw, withdrawal_mw[self.buses]]))
-            if len(self.buses)
-            else self._size
-        )
-        return share_ties(program, solution, size, last_resort=self._is_bus)
+        size, is_bus = self._size, self._is_bus
+        if len(program.cost) > len(size):
+            size = np.concatenate(
+                [size, np.abs(withdrawal_mw[self.buses]), np.ones(len(program.cost) - len(is_bus))]
+            )
+            is_bus = np.append(is_bus, np.zeros(len(size) - len(is_bus), bool))
+        return share_ties(program, solution, size, last_resort=is_bus)
 
     def resource_mw(self, solution: Solution) -> Floats:
-        return np.bincount(self._resource, solution.x, self.market + len(self.buses)).astype(
-            float, copy=False
+        mw = np.bincount(
+            self._resource, solution.values[: len(self._resource)], self.market + len(self.buses)
         )
+        return mw.astype(float, copy=False)
 
     def injection_mw(self, resource_mw: Floats) -> Floats:
         """By bus."""
@@ -105,3 +105,17 @@ def _joined(units: Offers, links: Offers) -> Offers:
     names = "mw", "price", "slope", "fixed_cost"
     columns = (np.concatenate([getattr(units, name), getattr(links, name)]) for name in names)
     return Offers(np.concatenate([units.unit, len(units.fixed_cost) + links.unit]), *columns)
+
+
+def _with_curved_rows(program: Program, rows: NetworkRows) -> Program:
+    """A free column takes up each row of curvature, and pays for it."""
+    count, columns = len(rows.curvature), len(program.cost)
+    slack = -np.eye(len(program.matrix), count, -rows.islands)
+    curvature = np.zeros(columns) if program.curvature is None else program.curvature
+    return Program(
+        np.hstack([program.matrix, slack]),
+        np.append(program.cost, np.zeros(count)),
+        np.insert(program.lower, columns, np.full(count, -np.inf)),
+        np.insert(program.upper, columns, np.full(count, np.inf)),
+        np.append(curvature, rows.curvature),
+    )

@@ -8,7 +8,7 @@ from gridclear.plugin import (
     Auction,
     Flags,
     Floats,
-    Ints,
+    Network,
     Program,
     Simplex,
     Solution,
@@ -16,9 +16,8 @@ from gridclear.plugin import (
     least_breach,
 )
 from gridclear_rules.lp.columns import Columns, Range
-from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NetworkRows
+from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NONE, NetworkRows
 
-NO_BUSES: Ints = np.zeros(0, np.int64)
 ROUNDING_MARGINS_MW = (0.0, 1e-7, 9e-7)
 
 
@@ -30,7 +29,8 @@ class Dispatch:
     program: Program
     solution: Solution
     resource_mw: Floats
-    flow_mw: Floats
+    injection_mw: Floats  # net, by bus
+    values: Floats  # of the network model's quantities
     may_shed: bool
     relaxed: bool
     shed_mw: Floats | float = 0.0
@@ -52,7 +52,7 @@ class Dispatcher:
 
     def __init__(self) -> None:
         self._simplex = {False: Simplex(), True: Simplex()}
-        self._columns: dict[bool, tuple[NetworkRows, Columns]] = {}
+        self._columns: dict[bool, tuple[Network, Columns]] = {}
         self.shed_last_time = False
 
     def dispatch(
@@ -66,7 +66,7 @@ class Dispatcher:
     ) -> Dispatch:
         relaxed = False
         while True:
-            columns = self._columns_for(auction, interval, rows, withdrawal_mw, shedding)
+            columns = self._columns_for(auction, interval, withdrawal_mw, shedding)
             usual = _resource_range(limits.reachable, auction, columns, withdrawal_mw)
             row_bounds = rows.bounds(withdrawal_mw)
             program = columns.program(rows, usual, row_bounds, withdrawal_mw)
@@ -78,15 +78,26 @@ class Dispatcher:
                 relaxed = True
                 resource_mw = _least_breach_dispatch(auction, limits, rows, columns, withdrawal_mw)
                 row_mw = columns.effect(rows) @ resource_mw
-                moved = _including(usual, resource_mw), _including(row_bounds, row_mw)
+                moved = (
+                    _including(usual, resource_mw),
+                    _only_limits(rows, _including(row_bounds, row_mw), row_bounds),
+                )
                 program, solution = _solve_thin(columns, rows, *moved, withdrawal_mw)
             resource_mw = columns.resource_mw(solution)
-            flow_mw = rows.flows_mw(columns.injection_mw(resource_mw) - withdrawal_mw)
-            if not rows.watch_more(flow_mw):
+            injection_mw = columns.injection_mw(resource_mw) - withdrawal_mw
+            values = rows.model.values(injection_mw)
+            if not rows.watch_more(values):
                 break
 
         found = Dispatch(
-            columns, program, solution, resource_mw, flow_mw, shedding, relaxed or rows.contradictory
+            columns,
+            program,
+            solution,
+            resource_mw,
+            injection_mw,
+            values,
+            shedding,
+            relaxed or rows.model.broken_by_design,
         )
         if shedding:
             curtailed = np.zeros(len(withdrawal_mw))
@@ -105,16 +116,14 @@ class Dispatcher:
         self.shed_last_time = shedding and bool(np.any(found.shed_mw))
         return found
 
-    def _columns_for(
-        self, auction: Auction, interval: int, rows: NetworkRows, withdrawal_mw: Floats, shedding: bool
-    ) -> Columns:
-        buses = np.flatnonzero(withdrawal_mw) if shedding else NO_BUSES
+    def _columns_for(self, auction: Auction, interval: int, withdrawal_mw: Floats, shedding: bool) -> Columns:
+        buses = np.flatnonzero(withdrawal_mw) if shedding else NONE
         built_for, columns = self._columns.get(shedding, (None, None))
-        current = built_for is rows and columns and columns.offers is auction.offers[interval]
+        current = built_for is auction.network and columns and columns.offers is auction.offers[interval]
         if columns and current and (not shedding or np.array_equal(columns.buses, buses)):
             return columns
         columns = Columns(auction, interval, buses, self._simplex[shedding])
-        self._columns[shedding] = rows, columns
+        self._columns[shedding] = auction.network, columns
         return columns
 
 
@@ -135,7 +144,9 @@ def _least_breach_dispatch(
 
     Of the dispatches that break those least, the cheapest.
     """
-    row_bounds = rows.bounds(withdrawal_mw)
+    usual = rows.bounds(withdrawal_mw)
+    unlimited = np.full(len(usual[0]), np.inf)
+    row_bounds = _only_limits(rows, usual, (-unlimited, unlimited))
 
     def with_units(units: Range) -> Floats:
         return np.hstack([_resource_range(units, auction, columns, withdrawal_mw), row_bounds])
@@ -153,7 +164,7 @@ def _least_breach_dispatch(
     lower, upper = least_breach(
         columns.effect(rows), (hard[0], hard[1]), [(wish[0], wish[1]) for wish in wishes]
     )
-    narrowed = (lower[:count], upper[:count]), (lower[count:], upper[count:])
+    narrowed = (lower[:count], upper[:count]), _only_limits(rows, (lower[count:], upper[count:]), usual)
     return columns.resource_mw(_solve_thin(columns, rows, *narrowed, withdrawal_mw)[1])
 
 
@@ -168,6 +179,14 @@ def _solve_thin(
         if solution := columns.solve(program, withdrawal_mw):
             return program, solution
     raise ArithmeticError("the least-breach dispatch was lost to rounding")
+
+
+def _only_limits(rows: NetworkRows, bounds: Range, otherwise: Range) -> Range:
+    """`bounds`, but `otherwise` on the rows of curvature, which price a move and limit none."""
+    curved = slice(rows.islands, rows.first_limit)
+    lower, upper = np.array(bounds)
+    lower[curved], upper[curved] = otherwise[0][curved], otherwise[1][curved]
+    return lower, upper
 
 
 def _including(bounds: Range, point: Floats) -> Range:

@@ -104,6 +104,17 @@ def new(
     say(f"Wrote {gridclear.new(name, folder)}\nRun it with: gridclear run {folder}")
 
 
+@app.command()
+def explain(
+    results: Annotated[Path, Argument(help="A results folder.")],
+    bus: Annotated[int, Option(help="The bus number.")],
+    at: Annotated[str | None, Option(metavar="TIME", help="A time, or a period from 1.")] = None,
+    plugin: PluginFiles = None,
+) -> None:
+    """Say why a price was what it was."""
+    say(str(gridclear.explain(results, bus, at, plugins=plugin or ())))
+
+
 def _overrides(settings: list[str] | None) -> dict[str, Any]:
     from gridclear.formats.document import parse_value
 

@@ -22,12 +22,11 @@ class Bidding:
         self._strategies = [bidder.strategy(bidder.options) for bidder in scenario.bidders]
 
     def take_offers(self, state: State) -> None:
-        """Strategies bid once a trading period, and again whenever the offers file changes a band."""
         scenario, period = self._scenario, state.period
+        if not scenario.takes_offers(period):
+            return
         if period in scenario.book.changes:
             state.own_offers = scenario.book.at(period)
-        elif period % scenario.clock.periods_per_trading:
-            return
         state.offers = state.own_offers
         for bidder, owned, strategy in zip(scenario.bidders, self._owned, self._strategies, strict=True):
             time, stream = scenario.clock.time(period), zlib.crc32(bidder.owner.encode())

@@ -11,7 +11,7 @@ from gridclear.market.settlement import Statement
 
 TABLES = (
     "periods", "prices", "dispatch", "flows", "links", "settlement", "profits", "violations",
-    "voltages", "redispatch", "trajectory",
+    "offers", "voltages", "redispatch", "trajectory",
 )  # fmt: skip
 """The names that a results folder keeps for its tables."""
 
@@ -25,6 +25,7 @@ class PeriodRecord(FrozenArrays):
     outcome: Outcome
     metered_mw: Floats  # by unit, the mean over the period
     metered_demand_mw: Floats  # by bus
+    final_mw: Floats  # by unit, at the period's end
     violations: tuple[Violation, ...]  # the rule's, and those that arose after the dispatch
 
     @property

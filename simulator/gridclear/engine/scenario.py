@@ -1,6 +1,7 @@
 """A scenario once it has been read and checked: all that a run needs."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Literal
 
 from gridclear.agents.bidders import OfferBook, Strategy
@@ -55,4 +56,9 @@ class Scenario:
     seed: int
     settings: dict[str, Any]  # every key, with its default filled in
     inputs: dict[str, str]  # SHA-256 by file name
+    files: dict[str, Path]  # by the key that names each, such as "data.demand"
     notes: tuple[str, ...]  # what was assumed or left unused
+
+    def takes_offers(self, period: int) -> bool:
+        """Owners bid once a trading period, and again whenever the offers table changes a band."""
+        return not period % self.clock.periods_per_trading or period in self.book.changes

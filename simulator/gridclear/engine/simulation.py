@@ -10,6 +10,7 @@ import simpy
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Ints
 from gridclear.engine import metering
+from gridclear.engine.auctions import auction_of
 from gridclear.engine.bidding import Bidding
 from gridclear.engine.clock import Moment, Phase
 from gridclear.engine.events import LoadStep
@@ -105,38 +106,18 @@ class Simulation:
         self._recorder.schedule_cleared(schedule.name, self.state.period, *self._clear(schedule))
 
     def _clear(self, schedule: Schedule) -> tuple[Auction, Outcome]:
-        auction = self._auction(min(schedule.intervals, self.scenario.clock.periods - self.state.period))
+        intervals = min(schedule.intervals, self.scenario.clock.periods - self.state.period)
+        auction = auction_of(
+            self.scenario, self.state, self._loads, self._bidding.ahead(self.state, intervals)
+        )
+        return auction, self._outcome(schedule, auction)
+
+    def _outcome(self, schedule: Schedule, auction: Auction) -> Outcome:
         try:
-            return auction, checked(self._rules[schedule.name].clear(auction), auction)
+            return checked(self._rules[schedule.name].clear(auction), auction)
         except Exception as error:
             when = f"at {auction.time} (period {self.state.period + 1})"
             raise RunError(f"the rule {schedule.rule.name!r} failed {when}: {describe(error)}") from error
-
-    def _auction(self, intervals: int) -> Auction:
-        state, scenario, units = self.state, self.scenario, self.scenario.units
-        periods = range(state.period, state.period + intervals)
-        mw, mvar = state.forecast
-        if intervals > 1:
-            mw, mvar = map(np.array, zip(*map(self._loads.forecast, periods), strict=True))
-        return Auction(
-            time=scenario.clock.time(state.period),
-            hours=scenario.clock.hours,
-            network=state.network,
-            references=state.references,
-            price_cap=scenario.price_cap,
-            price_floor=scenario.price_floor,
-            flow_limit=scenario.flow_limit,
-            demand_mw=(mw + state.step_mw + self._loads.shunt_mw).reshape(intervals, -1),
-            demand_mvar=(mvar + state.step_mvar).reshape(intervals, -1),
-            loss_mw=self._loads.loss_mw(periods),
-            offers=self._bidding.ahead(state, intervals),
-            availability=(state.availability,) * intervals,
-            initial_mw=state.output_mw,
-            ramp_up_mw=units.ramp_up_mw,
-            ramp_down_mw=units.ramp_down_mw,
-            link_offers=scenario.link_offers,
-            reactive_offers=scenario.reactive_offers,
-        )
 
     def _follow(self) -> None:
         state, fleet, period = self.state, self.scenario.units, self._open_period()
@@ -153,7 +134,13 @@ class Simulation:
         )
         violations = (*period.outcome.violations, *period.violations, *metering.interruptions(state, period))
         record = PeriodRecord(
-            state.period, period.auction, period.outcome, means.unit_mw, means.demand_mw, violations
+            state.period,
+            period.auction,
+            period.outcome,
+            means.unit_mw,
+            means.demand_mw,
+            state.output_mw,
+            violations,
         )
         state.period, state.open, state.last_parts = state.period + 1, None, parts
         self._recorder.period_ended(record)

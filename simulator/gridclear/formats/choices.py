@@ -41,7 +41,7 @@ def read_schedules(
     problems.raise_any()
     for name, schedule in settings.schedules.items():
         with problems.collect():
-            if not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name) or name in (REAL_TIME, *TABLES):
+            if not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name) or name in (REAL_TIME, "inputs", *TABLES):
                 fix = "Use lower-case letters, digits and _, and not the name of a results table."
                 raise InputError(
                     document.problem(("schedules", name), f"{name!r} cannot name a folder of results.", fix)

@@ -41,14 +41,20 @@ def parse_value(text: str) -> Any:
 
 
 class Document:
-    def __init__(self, source: str | PathLike[str], overrides: Mapping[str, Any] | None = None) -> None:
-        self.path = _locate(fspath(source))
-        self.is_bare_network = self.path.suffix.lower() != ".toml"
+    def __init__(
+        self,
+        source: str | PathLike[str],
+        overrides: Mapping[str, Any] | None = None,
+        data: dict[str, Any] | None = None,
+    ) -> None:
+        """With `data`, those are the settings, and `source` only tells where they come from."""
+        self.path = Path(source) if data else _locate(fspath(source))
+        self.is_bare_network = not data and self.path.suffix.lower() != ".toml"
         self.name = self.path.resolve().parent.name if self.path.name == SCENARIO_FILE else self.path.stem
-        self._text = "" if self.is_bare_network else read_text(self.path)
-        self.data = (
-            {"format": FORMAT, "network": {"case": self.path.name}} if self.is_bare_network else self._parse()
-        )
+        if self.is_bare_network:
+            data = {"format": FORMAT, "network": {"case": self.path.name}}
+        self._text = "" if data else read_text(self.path)
+        self.data = data or self._parse()
         self._overridden: list[Key] = []
         for key, value in _flattened(overrides or {}):
             self._override(key, value)

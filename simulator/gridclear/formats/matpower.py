@@ -171,6 +171,10 @@ def _units(table: _Table, buses: Buses, names: tuple[str, ...]) -> Units:
     in_service = (table["status"] > 0) & buses.in_service[bus]
     min_mw, max_mw = table.limit("Pmin", -np.inf), table.limit("Pmax", np.inf)
     table.refuse(in_service & (min_mw > max_mw), "Pmin", "is above Pmax", "Lower Pmin or raise Pmax.")
+    min_mvar, max_mvar = table.limit("Qmin", -np.inf), table.limit("Qmax", np.inf)
+    # As in MATPOWER, a load with 0 for one Mvar limit takes the other at full consumption.
+    full_mvar = np.where(min_mvar == 0, max_mvar, min_mvar)
+    fixed = (min_mw < 0) & (max_mw <= 0) & ((min_mvar == 0) | (max_mvar == 0)) & np.isfinite(full_mvar)
     return Units(
         name=names,
         bus=bus,
@@ -178,8 +182,10 @@ def _units(table: _Table, buses: Buses, names: tuple[str, ...]) -> Units:
         mvar=table["Qg"],
         min_mw=min_mw,
         max_mw=max_mw,
-        min_mvar=table.limit("Qmin", -np.inf),
-        max_mvar=table.limit("Qmax", np.inf),
+        min_mvar=min_mvar,
+        max_mvar=max_mvar,
+        fixed_power_factor=fixed,
+        mvar_per_mw=np.divide(full_mvar, min_mw, out=np.zeros(len(bus)), where=fixed),
         vm=table["Vg"],
         in_service=in_service,
     )

@@ -22,7 +22,7 @@ from gridclear.formats.choices import read_bidders, read_schedules
 from gridclear.formats.demand import DemandRows, case_demand, demand_series, read_demand
 from gridclear.formats.document import Document
 from gridclear.formats.events import read_events
-from gridclear.formats.matpower import read_matpower
+from gridclear.formats.matpower import Case, read_matpower
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.offers import OfferRows, link_offers, offer_book, reactive_offers, read_offers
 from gridclear.formats.settings import Settings
@@ -38,14 +38,25 @@ Result = TypeVar("Result")
 def read_scenario(
     source: str | PathLike[str], overrides: Mapping[str, Any] | None, plugins: Plugins
 ) -> Scenario:
-    return _Reader(Document(source, overrides), plugins).read()
+    return read_document(Document(source, overrides), plugins)
+
+
+def read_document(document: Document, plugins: Plugins) -> Scenario:
+    return _Reader(document, plugins).read()
+
+
+def read_case(source: str | PathLike[str]) -> Case:
+    """A network file, or the one that a scenario names."""
+    document = Document(source)
+    name = document.validate(Settings, document.data).network.case
+    return read_matpower(document.file(("network", "case"), name))
 
 
 class _Reader:
     def __init__(self, document: Document, plugins: Plugins) -> None:
         self.document, self.plugins, self.problems = document, plugins, Problems()
         self.notes: list[str] = []
-        self.files = [document.path, *plugins.files]
+        self.files: dict[str, Path] = {}
         self.settings = document.validate(Settings, document.data, problems=self.problems)
         self.zone = ZoneInfo(self.settings.time.zone)
         self.dispatch_seconds = round(self.settings.time.dispatch_minutes * 60)
@@ -122,7 +133,8 @@ class _Reader:
             reference_bus=reference,
             seed=settings.seed,
             settings={},
-            inputs=_hashes(self.files),
+            inputs=hashes([document.path, *self.plugins.files, *self.files.values()]),
+            files=self.files,
             notes=(
                 *case.notes,
                 *(note for table in tables.values() if table for note in table.notes),
@@ -132,8 +144,7 @@ class _Reader:
         return replace(scenario, settings=self._as_run(scenario))
 
     def _file(self, section: str, key: str, name: str) -> Path:
-        self.files.append(self.document.file((section, key), name))
-        return self.files[-1]
+        return self.files.setdefault(f"{section}.{key}", self.document.file((section, key), name))
 
     def _names_table(self, name: str) -> str:
         """The table's file name. Unless the scenario gives one, or "", a file of the usual name is read."""
@@ -190,12 +201,12 @@ class _Reader:
         return settings
 
 
-def _hashes(files: list[Path]) -> dict[str, str]:
+def hashes(files: list[Path]) -> dict[str, str]:
     """By file name, or by path where two files share a name."""
-    hashes: dict[str, str] = {}
+    found: dict[str, str] = {}
     for path in dict.fromkeys(files):
         with path.open("rb") as file:
-            hashes[str(path) if path.name in hashes else path.name] = hashlib.file_digest(
+            found[str(path) if path.name in found else path.name] = hashlib.file_digest(
                 file, "sha256"
             ).hexdigest()
-    return hashes
+    return found

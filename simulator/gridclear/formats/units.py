@@ -27,12 +27,12 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
     if table is None:
         none, free = np.zeros(len(filed)), np.full(len(filed), np.inf)
         return ReadUnits(
-            network, UnitFleet(filed.name, filed.name, none * np.nan, free, free, none), _loads(filed)
+            network, UnitFleet(filed.name, filed.name, none * np.nan, free, free, none), filed.is_load
         )
 
     unit, bus, added = _identify(table, network)
     units = _extended(filed, added)
-    is_load = _loads(units)
+    is_load = units.is_load.copy()
     kinds = [kind.casefold() for kind in table.text("kind")]
     for row, kind in enumerate(kinds):
         if kind and kind not in KINDS:
@@ -43,13 +43,14 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
             table.refuse(
                 row, f"the case has {units.name[unit[row]]} as another kind.", "Add a unit with a new name."
             )
-    low, high, up, down, initial, withheld = (
+    low, high, up, down, initial, withheld, mvar_per_mw = (
         table.numbers(name, optional=True)
-        for name in ("min_mw", "max_mw", "ramp_up", "ramp_down", "initial_mw", "withheld_mw")
+        for name in ("min_mw", "max_mw", "ramp_up", "ramp_down", "initial_mw", "withheld_mw", "mvar_per_mw")
     )
     table.raise_problems()
     is_load[unit] |= np.array(kinds) == "load"
     load = is_load[unit]
+    table.refuse_rows(~load & ~np.isnan(mvar_per_mw), "mvar_per_mw is for loads only.", "Leave it empty.")
     # A load's limits may be written as consumption, or as negative output like the case's.
     consumption = load & ~(low < 0) & ~(high < 0)
     table.refuse_rows(
@@ -80,9 +81,21 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
     )
     buses = units.bus.copy()
     buses[unit[bus >= 0]] = bus[bus >= 0]
-    return ReadUnits(
-        replace(network, units=replace(units, bus=buses, min_mw=min_mw, max_mw=max_mw)), fleet, is_load
+    # A new unit leaves its bus's voltage set point as it is.
+    bus_vm = network.buses.vm.copy()
+    bus_vm[filed.bus[filed.in_service]] = filed.vm[filed.in_service]
+    units = replace(
+        units,
+        bus=buses,
+        min_mw=min_mw,
+        max_mw=max_mw,
+        vm=np.concatenate([filed.vm, bus_vm[buses[len(filed) :]]]),
+        fixed_power_factor=units.fixed_power_factor
+        | new_load
+        | np.isin(np.arange(len(units)), unit[~np.isnan(mvar_per_mw)]),
+        mvar_per_mw=_filled(units.mvar_per_mw, unit, mvar_per_mw),
     )
+    return ReadUnits(replace(network, units=units), fleet, is_load)
 
 
 def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
@@ -114,17 +127,13 @@ def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
 
 def _extended(units: Units, names: list[str]) -> Units:
     """New units produce no reactive power."""
-    defaults = {"max_mw": np.inf, "vm": 1, "in_service": True}
+    defaults = {"max_mw": np.inf, "in_service": True}
     columns = {
         field.name: np.append(column, np.full(len(names), defaults.get(field.name, 0), column.dtype))
         for field in fields(units)
         if isinstance(column := getattr(units, field.name), np.ndarray)
     }
     return Units(name=(*units.name, *names), **columns)
-
-
-def _loads(units: Units) -> Flags:
-    return (units.min_mw < 0) & (units.max_mw <= 0)
 
 
 def _filled(default: Floats, unit: Ints, given: Floats) -> Floats:

@@ -61,6 +61,14 @@ class DcGrid:
         factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
         return factors
 
+    def squared_flow_hessian(self, weight: Floats, buses: Ints) -> Floats:
+        """Rows, for `buses`, of the second derivative of `weight @ flows**2 / 2` to the injections."""
+        injected, rows = np.zeros((2, len(buses), self._bus_count))
+        injected[np.arange(len(buses)), buses] = 1
+        weighted = weight[:, None] * (self._flow_matrix @ self._lu.solve(injected[:, self._unknown].T))
+        rows[:, self._unknown] = self._lu.solve(self._flow_matrix.T @ weighted, "T").T  # type: ignore[call-overload]
+        return rows
+
     def _driven_by(self, injection_mw: Floats) -> Floats:
         solved = np.zeros(self._bus_count + 1)
         solved[self._unknown] = self._lu.solve(injection_mw[self._unknown])

@@ -79,26 +79,16 @@ class Units(FrozenArrays):
     min_mvar: Floats
     max_mvar: Floats
     vm: Floats  # the voltage set point
+    fixed_power_factor: Flags
+    mvar_per_mw: Floats  # 0 where the power factor is not fixed
     in_service: Flags
 
     def __len__(self) -> int:
         return len(self.name)
 
     @cached_property
-    def fixed_power_factor(self) -> Flags:
-        """As in MATPOWER: loads with 0 for one Mvar limit. The other is their Mvar at full consumption."""
-        is_load = (self.min_mw < 0) & (self.max_mw <= 0)
-        one_sided = ((self.min_mvar == 0) | (self.max_mvar == 0)) & np.isfinite(self.max_mvar - self.min_mvar)
-        fixed: Flags = is_load & one_sided
-        return frozen(fixed)
-
-    @cached_property
-    def mvar_per_mw(self) -> Floats:
-        """0 where the power factor is not fixed."""
-        full_mvar = np.where(self.min_mvar == 0, self.max_mvar, self.min_mvar)
-        return frozen(
-            np.divide(full_mvar, self.min_mw, out=np.zeros(len(self)), where=self.fixed_power_factor)
-        )
+    def is_load(self) -> Flags:
+        return frozen((self.min_mw < 0) & (self.max_mw <= 0))
 
 
 @dataclass(frozen=True, eq=False)

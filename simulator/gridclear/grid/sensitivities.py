@@ -33,7 +33,7 @@ class Sensitivities:
         roles = replace(state.roles, holds_vm=state.roles.energised) if constant_voltage else state.roles
         self._equations, self._island = flow.newton.equations, roles.island
         self._factorised = flow.newton.jacobian.factorise(self._equations.at(state.va_rad, state.vm), roles)
-        self._share = slack_shares(state, slack)
+        self.power, self._share = self._factorised.power, slack_shares(state, slack)
         self._delivery = self._factorised.delivery_to(self._share)
 
     def loss_factors(self, injection: Injection = "mw") -> Floats:
@@ -42,12 +42,16 @@ class Sensitivities:
 
     def rows(self, branches: Ints, quantity: Quantity = "mw", injection: Injection = "mw") -> Floats:
         """Branch by bus, from one transposed solve for each branch."""
-        count, columns = len(self._share), self._columns(injection)
         ends = branches + self._equations.branch_count * (quantity == "to_mw")
-        variables, island = self._equations.variables[:, ends], self._island[self._equations.near[ends]]
-        derivatives = _derivatives(self._factorised.power, quantity, ends)
-        rows = np.empty((len(ends), count))
-        for first in range(0, len(ends), ROWS_AT_ONCE):
+        return self.rows_of(
+            self._equations.variables[:, ends], _derivatives(self.power, quantity, ends), injection
+        )
+
+    def rows_of(self, variables: Ints, derivatives: Floats, injection: Injection = "mw") -> Floats:
+        """The same for any functions of one branch's state, with a column of derivatives each."""
+        count, columns, island = len(self._share), self._columns(injection), self._island[variables[0]]
+        rows = np.empty((len(island), count))
+        for first in range(0, len(island), ROWS_AT_ONCE):
             block = slice(first, first + ROWS_AT_ONCE)
             factors = self._factorised.per_injection(variables[:, block], derivatives[:, block])
             given_way = np.outer(factors[:, :count] @ self._share, self._delivery[columns])
@@ -56,12 +60,15 @@ class Sensitivities:
 
     def flow_change(self, mw: Floats, mvar: Floats | None = None, quantity: Quantity = "mw") -> Floats:
         """For all branches, from one solve: `rows` times these changes of injection by bus."""
-        injection = np.concatenate([mw, np.zeros(len(mw)) if mvar is None else mvar])
-        step = self._factorised.state_change(self._factorised.balanced(injection, self._share))
+        step = self.state_change(mw, mvar)
         ends = ends_of(quantity, self._equations.branch_count)
-        derivatives = _derivatives(self._factorised.power, quantity, ends)
+        derivatives = _derivatives(self.power, quantity, ends)
         change: Floats = (derivatives * step[self._equations.variables[:, ends]]).sum(axis=0)
         return change
+
+    def state_change(self, mw: Floats, mvar: Floats | None = None) -> Floats:
+        injection = np.concatenate([mw, np.zeros(len(mw)) if mvar is None else mvar])
+        return self._factorised.state_change(self._factorised.balanced(injection, self._share))
 
     def _columns(self, injection: Injection) -> slice:
         return {"mw": slice(len(self._share)), "mvar": slice(len(self._share), None)}[injection]

@@ -151,8 +151,7 @@ class Sources:
 def _slack_units(network: Network, running: Flags) -> Ints:
     """For each island that has a generator running: the first at a filed slack bus, else the biggest."""
     buses, units = network.buses, network.units
-    is_load = (units.min_mw < 0) & (units.max_mw <= 0)
-    able = np.flatnonzero(running & ~is_load)
+    able = np.flatnonzero(running & ~units.is_load)
     bus = units.bus[able]
     filed = buses.kind[bus] == BusKind.SLACK
     ranked = able[np.lexsort((buses.number[bus], np.where(filed, 0, -units.max_mw[able]), ~filed))]

@@ -1,7 +1,7 @@
 """The base classes of what plug-ins supply."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
@@ -13,6 +13,15 @@ class Options(BaseModel):
     """Settings from a scenario. Subclass it with typed fields; any other key is refused."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
+
+
+class Share(NamedTuple):
+    """What one binding limit adds to the price at a bus."""
+
+    part: str  # of the price, such as "congestion"
+    limit: str  # in words, such as "the rating of branch 1-3"
+    shadow_price: float
+    amount: float  # $/MWh
 
 
 class Named:
@@ -35,3 +44,7 @@ class Rule(Named, ABC):
     @abstractmethod
     def clear(self, auction: Auction) -> Clearing:
         """Dispatch and price every interval. Shed load or report violations, rather than raise."""
+
+    def explain(self, auction: Auction, bus: int) -> list[Share]:
+        """Each binding limit's share of the first interval's price at a bus position."""
+        return []

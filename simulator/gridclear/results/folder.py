@@ -2,7 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,10 @@ from gridclear.engine.records import TABLES
 from gridclear.errors import InputError, Problem
 
 FORMAT = 1
-MANIFEST, REPORT, PART_PATTERN = "manifest.json", "report.html", "part-*.parquet"
+MANIFEST, REPORT, INPUTS, PART_PATTERN = "manifest.json", "report.html", "inputs", "part-*.parquet"
 
 
-def claim(folder: Path, overwrite: bool) -> None:
+def claim(folder: Path, overwrite: bool, reading: Iterable[Path] = ()) -> None:
     """Make an empty folder ours. With `overwrite`, remove earlier results from it, and nothing else."""
     try:
         if (folder / MANIFEST).is_file() and _is_ours(folder):
@@ -23,6 +24,10 @@ def claim(folder: Path, overwrite: bool) -> None:
                     Problem(
                         folder, "this folder holds earlier results.", "Choose another, or add --overwrite."
                     )
+                )
+            if any(path.resolve().parent == (folder / INPUTS).resolve() for path in reading):
+                raise InputError(
+                    Problem(folder, "this study reads files that it would replace.", "Choose another folder.")
                 )
             _remove_results(folder)
         elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
@@ -35,6 +40,16 @@ def claim(folder: Path, overwrite: bool) -> None:
         raise InputError(
             Problem(folder, f"results cannot go there ({error.strerror}).", "Choose another folder.")
         ) from None
+
+
+def copy_inputs(folder: Path, files: dict[str, Path]) -> dict[str, str]:
+    """Keep the inputs with the results, so that any period can be rebuilt. Returns their names by key."""
+    names = {key: key.split(".")[1] + path.suffix.lower() for key, path in files.items()}
+    (folder / INPUTS).mkdir(exist_ok=True)
+    for key, path in files.items():
+        with atomically(folder / INPUTS / names[key]) as draft:
+            shutil.copyfile(path, draft)
+    return names
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
@@ -74,9 +89,12 @@ def _is_ours(folder: Path) -> bool:
 
 
 def _remove_results(folder: Path) -> None:
-    schedules = [folder / name for name in read_manifest(folder)["schedules"] if name.isidentifier()]
+    manifest = read_manifest(folder)
+    for name in manifest["copies"].values():
+        (folder / INPUTS / Path(name).name).unlink(missing_ok=True)
+    schedules = [folder / name for name in manifest["schedules"] if name.isidentifier()]
     tables = [parent / table for parent in (folder, *schedules) for table in TABLES]
-    for directory in (*tables, *schedules):
+    for directory in (*tables, *schedules, folder / INPUTS):
         if directory.is_dir() and not directory.is_symlink():
             for part in directory.glob(PART_PATTERN):
                 part.unlink()

@@ -17,7 +17,7 @@ from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.settlement import Statement
-from gridclear.results.folder import FORMAT, atomically, write_manifest
+from gridclear.results.folder import FORMAT, atomically, copy_inputs, write_manifest
 from gridclear.results.tables import Chunk, Cleared, account_tables
 from gridclear.results.totals import Totals
 
@@ -50,6 +50,7 @@ class Store:
         self._totals = Totals(scenario)
         self._manifest: dict[str, Any] = {
             "format": FORMAT,
+            "study": "run",
             "name": scenario.name,
             "versions": {
                 "python": platform.python_version(),
@@ -58,6 +59,7 @@ class Store:
             },
             "settings": scenario.settings,
             "inputs": scenario.inputs,
+            "copies": copy_inputs(folder, scenario.files),
             "size": {
                 "buses": len(network.buses),
                 "branches": len(network.branches),

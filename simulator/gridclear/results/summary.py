@@ -13,6 +13,10 @@ VIOLATIONS = {
     "branch_limit": ("A branch rating gave way", "MW on"),
     "angle_limit": ("An angle limit gave way", "degrees on"),
     "link_limit": ("A DC line's limit gave way", "MW on"),
+    "no_ac_state": (
+        "The AC power flow had no solution, so limits and losses are rough",
+        "MW of demand in the",
+    ),
     "target_missed": ("A unit could not follow its target", "MW for"),
     "imbalance": ("The rule's dispatch did not balance", "MW in the"),
 }

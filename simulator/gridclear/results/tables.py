@@ -83,6 +83,8 @@ class Chunk:
             yield "voltages", long_table(self.scenario, self.period, buses, voltages)
         if len(self.scenario.network.links):
             yield "links", self._links()
+        if self.metered and self.scenario.bidders:
+            yield "offers", self._strategic_offers()
         yield "violations", self._violations()
 
     def _periods(self) -> pa.Table:
@@ -113,6 +115,7 @@ class Chunk:
         network, columns = self.scenario.network, {"mw": self["mw"], **self.ac(mvar="mvar")}
         if self.metered:
             columns["metered_mw"] = np.array([record.metered_mw for record in self.metered])
+            columns["final_mw"] = np.array([record.final_mw for record in self.metered])
         labels = {"unit": network.units.name, "bus": network.buses.number[network.units.bus]}
         return long_table(self.scenario, self.period, labels, columns)
 
@@ -141,6 +144,20 @@ class Chunk:
         mvar = self.ac(from_mvar="link_from_mvar", to_mvar="link_to_mvar")
         return long_table(
             self.scenario, self.period, labels, {"mw": sent, "received_mw": sent - lost, **mvar}
+        )
+
+    def _strategic_offers(self) -> pa.Table:
+        scenario, owners = self.scenario, {bidder.owner for bidder in self.scenario.bidders}
+        strategic = np.array([owner in owners for owner in scenario.units.owner])
+        rounds = [record for record in self.metered if scenario.takes_offers(record.index)]
+        bids = [record.auction.offers[0].only(strategic) for record in rounds]
+        columns = {
+            name: np.concatenate([getattr(bid, name) for bid in bids])
+            for name in ("unit", "mw", "price", "slope")
+        }
+        period = np.repeat([record.index for record in rounds], [len(bid.unit) for bid in bids])
+        return long_table(
+            scenario, period, {}, columns | {"unit": pa.array(scenario.units.name).take(columns["unit"])}
         )
 
     def _violations(self) -> pa.Table:

@@ -1,19 +1,42 @@
 """Programs with curvature: PIQP finds which bounds bind, and one linear solve makes the answer exact."""
 
+from dataclasses import replace
+
 import numpy as np
 import piqp
 from scipy import sparse
 
 from gridclear.arrays import Floats
-from gridclear.solvers.program import AT_BOUND, Program, Solution, SolverError
+from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError
 
 MOST_DENSE_COLUMNS = 150
 TOLERANCES = (1e-9, 1e-7, 1e-6)
 POLISH_ROUNDS = 8
+FIRST_CANDIDATES = 25
 
 
-def solve_quadratic(program: Program) -> Solution:
-    """The optimum of a program that is known to have one."""
+def solve_quadratic(program: Program, near: Solution | None = None) -> Solution:
+    """The optimum of a program that is known to have one.
+
+    With `near`, its optimum without curvature, columns that are far from worth moving stay where
+    they are until the multipliers say otherwise.
+    """
+    if near is None:
+        return _solve(program)
+    columns, lower, upper = near.columns, program.lower.copy(), program.upper.copy()
+    flat = np.flatnonzero((_curvature(program) == 0) & (lower < upper)[:columns])
+    worth = np.abs(near.reduced_cost[flat])
+    held = flat[np.argsort(worth)[np.count_nonzero(worth <= ZERO_COST) + FIRST_CANDIDATES :]]
+    while True:
+        lower[held] = upper[held] = near.x[held]
+        solution = _solve(replace(program, lower=lower, upper=upper))
+        wants_to_move = solution.reduced_cost[held] * np.sign(near.reduced_cost[held]) < -ZERO_COST
+        if not wants_to_move.any():
+            return solution
+        held, lower, upper = held[~wants_to_move], program.lower.copy(), program.upper.copy()
+
+
+def _solve(program: Program) -> Solution:
     for tolerance in TOLERANCES:
         rough, converged = _interior_point(program, tolerance)
         if exact := _polished(program, rough):

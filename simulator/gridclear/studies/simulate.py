@@ -47,7 +47,7 @@ def run(
     inputs = read_scenario(scenario, overrides, loaded)
     folder = Path(tempfile.mkdtemp(prefix="gridclear-") if out is None else out)
     try:
-        claim(folder, overwrite)
+        claim(folder, overwrite, inputs.files.values())
         results = _simulate(inputs, loaded, folder, out is not None if report is None else report, progress)
     except BaseException:
         if out is None:

@@ -1,0 +1,64 @@
+"""A dispatch with its multipliers, and what those say about prices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.plugin import Auction, Clearing, Floats, Prices, Share, UnitLimits, Violation
+from gridclear_rules.lp.dispatch import Dispatch
+from gridclear_rules.lp.rows import NetworkRows
+
+
+@dataclass
+class Priced:
+    found: Dispatch
+    rows: NetworkRows
+    dual: Floats
+    lmp: Floats
+    forecast_loss_mw: float | None  # None if the rows model loss
+    remarks: Sequence[Violation] = ()
+
+    def network_violations(self, interval: int) -> list[Violation]:
+        found = self.found
+        return self.rows.violations(found.values, found.link_mw, interval) if found.relaxed else []
+
+    def clearing(self, auction: Auction, interval: int, limits: UnitLimits) -> Clearing:
+        found, rows, links = self.found, self.rows, auction.network.links
+        energy = self.lmp[rows.reference_of]
+        if self.forecast_loss_mw is None:
+            congestion = self.dual[rows.first_limit :] @ rows.factors[rows.first_limit :]
+            prices = Prices(energy=energy, loss=self.lmp - energy - congestion, congestion=congestion)
+            loss_mw = found.injection_mw.sum()
+        else:
+            prices, loss_mw = Prices(energy=energy, congestion=self.lmp - energy), self.forecast_loss_mw
+        shadow_price, angle_price = rows.shadow_prices(self.dual)
+        return Clearing(
+            mw=found.unit_mw,
+            prices=prices,
+            unserved_mw=found.shed_mw,
+            spilled_mw=found.spilled_mw,
+            loss_mw=float(loss_mw + links.loss_mw(found.link_mw).sum() if len(links) else loss_mw),
+            flow_mw=rows.model.flow_mw(found.values, found.injection_mw),
+            shadow_price=shadow_price,
+            angle_price=angle_price,
+            link_mw=found.link_mw if len(links) else 0.0,
+            violations=[*limits.violations(found.unit_mw), *self.network_violations(interval), *self.remarks],
+        )
+
+    def shares(self, bus: int) -> list[Share]:
+        rows = self.rows
+        dual, names = self.dual[rows.first_limit :], rows.network.branches.name
+        by_rating, by_angle = np.broadcast_arrays(*rows.model.shadow_prices(rows.watched, dual))
+        amounts = dual * rows.factors[rows.first_limit :, bus]
+        return [
+            Share(
+                "congestion",
+                f"the {'angle limit' if angle else 'rating'} of branch {names[branch]}",
+                rating + angle,
+                amount,
+            )
+            for branch, rating, angle, amount in zip(
+                rows.branches.tolist(), by_rating.tolist(), by_angle.tolist(), amounts.tolist(), strict=True
+            )
+        ]

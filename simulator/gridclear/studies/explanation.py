@@ -1,0 +1,182 @@
+"""Why a price was what it was."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+from os import PathLike
+from typing import NamedTuple
+
+import numpy as np
+
+from gridclear.arrays import Floats
+from gridclear.engine.plugins import describe
+from gridclear.errors import InputError, Problem, RunError
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import PARTS, checked
+from gridclear.market.limits import UnitLimits
+from gridclear.market.rule import Rule, Share
+from gridclear.results.reader import Results
+from gridclear.studies.stored import Moment, StoredRun
+
+NEAR_MW, NEGLIGIBLE_PRICE = 1e-4, 0.005
+MOST_NAMED = 6
+
+
+class Marginal(NamedTuple):
+    unit: str
+    bus: int
+    mw: float
+    offer_price: float
+
+
+class RampLimit(NamedTuple):
+    unit: str
+    direction: str
+    shadow_price: float  # the gap between the unit's price and its offer
+    amount: float | None  # the price less what it would be without this limit; None if not worked out
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """Amounts are $/MWh of the price at the bus. Print it for a few lines of text."""
+
+    time: datetime
+    bus: int
+    lmp: float
+    parts: dict[str, float]
+    reference_bus: int
+    marginal: list[Marginal]
+    shares: list[Share]  # of network limits; they sum to the congestion and voltage parts
+    ramps: list[RampLimit]
+    notes: list[str]
+
+    def __str__(self) -> str:
+        lines = [f"The price at bus {self.bus}, {self.time:%Y-%m-%d %H:%M}, was {self.lmp:,.2f} $/MWh:"]
+        for part, amount in self.parts.items():
+            shares = [share for share in self.shares if share.part == part]
+            if part == "energy" or shares or abs(amount) >= NEGLIGIBLE_PRICE:
+                where = f", the price at reference bus {self.reference_bus}" * (part == "energy")
+                lines.append(f"  {amount:>+12,.2f}  {part}{where}")
+            for _, limit, shadow_price, share in shares[:MOST_NAMED]:
+                lines.append(f"  {'':12}  {share:+,.2f} from {limit} (shadow price {shadow_price:,.2f})")
+            if rest := shares[MOST_NAMED:]:
+                lines.append(
+                    f"  {'':12}  {sum(share.amount for share in rest):+,.2f} from {len(rest)} more limits"
+                )
+        units = [f"{m.unit} (bus {m.bus}, {m.mw:,.1f} MW at {m.offer_price:,.2f})" for m in self.marginal]
+        more = f" and {len(units) - MOST_NAMED} more" * (len(units) > MOST_NAMED)
+        lines.append(f"Marginal units: {', '.join(units[:MOST_NAMED]) or 'none'}{more}")
+        for unit, way, gap, added in self.ramps[:MOST_NAMED]:
+            effect = "" if added is None else f"; it adds {round(added, 2) + 0:+,.2f} to this price"
+            lines.append(f"{unit} is at its ramp-{way} limit (shadow price {gap:,.2f}){effect}")
+        if len(self.ramps) > MOST_NAMED:
+            lines.append(f"{len(self.ramps) - MOST_NAMED} more units are at a ramp limit")
+        return "\n".join(lines + self.notes)
+
+
+def explain(
+    results: Results | str | PathLike[str], bus: int, at: Moment = None, *, plugins: Iterable[object] = ()
+) -> Explanation:
+    """Explain the price at a bus, at a time or in a period counted from 1."""
+    run = StoredRun(results, plugins)
+    period, buses = run.period_at(at), run.scenario.network.buses
+    if bus not in buses.position:
+        fix = f"Use a bus number of the case; they run from {buses.number.min()} to {buses.number.max()}."
+        raise InputError(Problem("--bus", f"there is no bus {bus}.", fix))
+    auction, position = run.auction(period), buses.position[bus]
+    lmp, mw = run.column("prices", "lmp", period), run.column("dispatch", "mw", period)
+    marginal, ramps = _units(auction, position, lmp, mw)
+    shares, notes = [], _violations(run, period)
+    schedule, name = run.scenario.real_time, run.results.manifest["settings"]["market"]["rule"]
+    if run.has_rule:
+        try:
+            rule = schedule.rule(schedule.options)
+            again = _price(rule, auction, position)
+            shares = [share for share in rule.explain(auction, position) if abs(share.shadow_price) > 1e-6]
+            for index, ramp in enumerate(ramps[:MOST_NAMED]):
+                ramps[index] = ramp._replace(
+                    amount=again - _price(rule, _without_ramp(auction, ramp.unit), position)
+                )
+        except Exception as error:
+            raise RunError(
+                f"the rule {name!r} failed to explain {auction.time}: {describe(error)}"
+            ) from error
+        if abs(again - lmp[position]) > 0.01:
+            notes.append(
+                f"Cleared again on its own, the period gives {again:,.2f}; the shares are of that price."
+            )
+    else:
+        notes.append(f"The rule {name!r} is not loaded, so no limit's share is known. Give it with --plugin.")
+    return Explanation(
+        time=auction.time,
+        bus=bus,
+        lmp=float(lmp[position]),
+        parts={part: float(run.column("prices", part, period)[position]) for part in PARTS},
+        reference_bus=int(buses.number[auction.references[auction.network.island[position]]]),
+        marginal=marginal,
+        shares=sorted(shares, key=lambda share: -abs(share.amount)),
+        ramps=ramps,
+        notes=notes,
+    )
+
+
+def _units(
+    auction: Auction, position: int, lmp: Floats, mw: Floats
+) -> tuple[list[Marginal], list[RampLimit]]:
+    """Of the bus's system. A marginal unit can move in a band whose price is that of its bus."""
+    network, offers, limits = auction.network, auction.offers[0], UnitLimits(auction)
+    units, price = network.units, lmp[network.units.bus]
+    in_system = network.system[units.bus] == network.system[position]
+
+    def offer_price(step_mw: float) -> Floats:
+        moved = offers.fill(mw + step_mw * NEAR_MW) - offers.fill(mw + 2 * step_mw * NEAR_MW)
+        weight = offers.by_unit(moved)
+        paid = offers.by_unit(moved * (offers.price + offers.slope * offers.fill(mw)))
+        return paid / np.where(weight != 0, weight, np.nan)
+
+    below, above = offer_price(-1), offer_price(1)
+    can_fall, can_rise = mw > limits.reachable[0] + NEAR_MW, mw < limits.reachable[1] - NEAR_MW
+    tolerance = NEGLIGIBLE_PRICE + 1e-5 * np.abs(price)
+    sets_below = (can_fall | can_rise) & (np.abs(below - price) < tolerance)
+    sets_price = in_system & (sets_below | (can_rise & (np.abs(above - price) < tolerance)))
+    marginal = [
+        Marginal(
+            units.name[u],
+            int(network.buses.number[units.bus[u]]),
+            float(mw[u]),
+            float((below if sets_below[u] else above)[u]),
+        )
+        for u in np.flatnonzero(sets_price)
+    ]
+    held = {
+        "up": (~can_rise & (mw < limits.stable[1] - NEAR_MW), price - above),
+        "down": (~can_fall & (mw > limits.stable[0] + NEAR_MW), below - price),
+    }
+    ramps = [
+        RampLimit(units.name[unit], direction, float(gap[unit]), None)
+        for direction, (at_limit, gap) in held.items()
+        for unit in np.flatnonzero(in_system & at_limit & (gap > tolerance))
+    ]
+    return marginal, sorted(ramps, key=lambda ramp: -ramp.shadow_price)
+
+
+def _violations(run: StoredRun, period: int) -> list[str]:
+    rows = run.results.table("violations", filters=[("time", "==", run.scenario.clock.time(period))])
+    lines = []
+    for kind, same in rows.groupby("kind", sort=False):
+        names = ", ".join(same["element"][:MOST_NAMED]) + ", ..." * (len(same) > MOST_NAMED)
+        if kind == "unserved":
+            lines.append(f"{same['amount'].sum():,.2f} MW was shed at the price cap: bus {names}")
+        else:
+            lines.append(f"Violation {kind}, by {same['amount'].sum():,.2f} in all: {names}")
+    return lines
+
+
+def _price(rule: Rule, auction: Auction, position: int) -> float:
+    return float(checked(rule.clear(auction), auction).lmp[0, position])
+
+
+def _without_ramp(auction: Auction, name: str) -> Auction:
+    free = np.array([unit == name for unit in auction.network.units.name])
+    up, down = (np.where(free, np.inf, ramp) for ramp in (auction.ramp_up_mw, auction.ramp_down_mw))
+    return replace(auction, ramp_up_mw=up, ramp_down_mw=down)

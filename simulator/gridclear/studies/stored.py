@@ -1,0 +1,133 @@
+"""Any period of a stored run, rebuilt from its results and its copy of the inputs."""
+
+from collections.abc import Iterable
+from copy import deepcopy
+from dataclasses import replace
+from datetime import datetime
+from os import PathLike
+
+import numpy as np
+
+from gridclear.agents.loads import LoadFleet
+from gridclear.arrays import Floats
+from gridclear.engine.auctions import auction_of
+from gridclear.engine.plugins import Plugins
+from gridclear.engine.simulation import initial_state
+from gridclear.engine.state import State
+from gridclear.errors import InputError, Problem
+from gridclear.formats import cells
+from gridclear.formats.document import Document
+from gridclear.formats.scenario import read_document
+from gridclear.market.auction import Auction
+from gridclear.market.offers import Offers
+from gridclear.results.folder import INPUTS, MANIFEST
+from gridclear.results.reader import Results
+
+Moment = str | datetime | int | None
+
+
+class StoredRun:
+    """Needs no plug-in: what strategies offered is stored, and `has_rule` tells if the rule is at hand."""
+
+    def __init__(self, results: Results | str | PathLike[str], plugins: Iterable[object] = ()) -> None:
+        self.results = results if isinstance(results, Results) else Results(results)
+        manifest, loaded = self.results.manifest, Plugins(plugins)
+        self.periods: int = manifest["progress"]["periods_done"]
+        if manifest["study"] != "run" or not self.periods:
+            cause = "these results hold no market period."
+            raise InputError(Problem(self.results.folder, cause, "Give the results of gridclear run."))
+        settings = deepcopy(manifest["settings"])
+        rule = settings["market"]["rule"]
+        self.has_rule = rule in loaded.rules
+        self._strategic = {owner.casefold() for owner in settings["strategies"]}
+        settings |= {
+            "strategies": {},
+            "schedules": {},
+            "rules": {rule: settings["rules"][rule]} if self.has_rule else {},
+        }
+        settings["market"]["rule"] = rule if self.has_rule else "lp"
+        for key, name in manifest["copies"].items():
+            section, option = key.split(".")
+            settings[section][option] = f"{INPUTS}/{name}"
+        self.scenario = read_document(Document(self.results.folder / MANIFEST, data=settings), loaded)
+        scenario = self.scenario
+        self.loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
+        self._switched = initial_state(scenario)
+
+    def period_at(self, at: Moment) -> int:
+        """From 0: the period that holds a time, or that has a number counted from 1."""
+        clock = self.scenario.clock
+        first, last = clock.time(0), clock.time(self.periods - 1)
+        span = f"Give a time from {first} to {last}, or a period from 1 to {self.periods}."
+        if isinstance(at, int) or str(at).isdecimal():
+            period = int(str(at)) - 1
+        elif at is None:
+            period = 0 if self.periods == 1 else -1
+        else:
+            try:
+                on_first_day = isinstance(at, str) and len(at) <= 8 and ":" in at
+                text = f"{first:%Y-%m-%d} {at}" if on_first_day else str(at)
+                seconds = (cells.instant(cells.date_time(text), clock.zone) - clock.start).total_seconds()
+            except cells.Ambiguous as error:
+                raise InputError(Problem("--at", *error.args)) from None
+            except ValueError:
+                raise InputError(Problem("--at", f"{at!r} is not a time.", span)) from None
+            period = int(seconds // clock.dispatch_seconds)
+        if not 0 <= period < self.periods:
+            raise InputError(
+                Problem("--at", "a time is needed." if at is None else f"{at} is not in the run.", span)
+            )
+        return period
+
+    def column(self, table: str, column: str, period: int) -> Floats:
+        """By element."""
+        at_time = [("time", "==", self.scenario.clock.time(period))]
+        values: Floats = self.results.table(table, [column], at_time)[column].to_numpy()
+        return values
+
+    def switched(self, period: int) -> State:
+        """The network, availability and demand at a period's dispatch. Fastest when asked in time order."""
+        scenario, seconds = self.scenario, period * self.scenario.clock.dispatch_seconds
+        state = self._switched = replace(
+            self._switched if self._switched.period <= period else initial_state(scenario)
+        )
+        network = state.network
+        while (
+            state.next_event < len(scenario.events) and scenario.events[state.next_event].seconds <= seconds
+        ):
+            scenario.events[state.next_event].apply(state)
+            state.next_event += 1
+        if state.network is not network:
+            state.references = state.network.references(scenario.reference_bus)
+        actual = self.loads.actual(period)
+        state.period, state.load_mw, state.forecast = period, actual[0], self.loads.forecast(period, actual)
+        return replace(state)
+
+    def state(self, period: int) -> State:
+        """As the period's dispatch found it."""
+        state = self.switched(period)
+        if period:
+            boundary = replace(state, output_mw=self.column("dispatch", "final_mw", period - 1))
+            for event in self.scenario.events:
+                if event.seconds == period * self.scenario.clock.dispatch_seconds:
+                    event.apply(boundary)
+            state.output_mw = boundary.output_mw
+        state.own_offers = self.scenario.book.at(period)
+        state.offers = (
+            self._with_strategic_bids(state.own_offers, period) if self._strategic else state.own_offers
+        )
+        return state
+
+    def auction(self, period: int) -> Auction:
+        state = self.state(period)
+        return auction_of(self.scenario, state, self.loads, (state.offers,))
+
+    def _with_strategic_bids(self, offers: Offers, period: int) -> Offers:
+        scenario, units = self.scenario, self.scenario.units
+        bid_in = next(each for each in range(period, -1, -1) if scenario.takes_offers(each))
+        rows = self.results.table("offers", filters=[("time", "==", scenario.clock.time(bid_in))])
+        unit = np.array([units.position[name] for name in rows["unit"]], np.int64)
+        bids = Offers(
+            unit, rows["mw"].to_numpy(), rows["price"].to_numpy(), rows["slope"].to_numpy(), offers.fixed_cost
+        )
+        return offers.replaced(np.array([owner.casefold() in self._strategic for owner in units.owner]), bids)
