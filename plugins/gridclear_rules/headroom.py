@@ -18,7 +18,10 @@ class Headroom:
     def __init__(
         self, auction: Auction, interval: int, limits: UnitLimits, forced_mw: Floats, minutes: float
     ) -> None:
-        self.low_mw, self.high_mw = np.minimum(limits.stable[0], forced_mw), np.maximum(limits.stable[1], forced_mw)
+        self.low_mw, self.high_mw = (
+            np.minimum(limits.stable[0], forced_mw),
+            np.maximum(limits.stable[1], forced_mw),
+        )
         self._reach = np.minimum(limits.reachable[0], forced_mw), np.maximum(limits.reachable[1], forced_mw)
         price = _default_price(auction, interval) if auction.reserve_price is None else auction.reserve_price
         ramp_mw = np.array([auction.ramp_up_mw, auction.ramp_down_mw]) * (minutes / 60 / auction.hours)

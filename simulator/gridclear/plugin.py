@@ -4,25 +4,28 @@ from gridclear.agents.bidders import BidRound, Strategy
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
-from gridclear.grid.branch_power import AcEquations, AcPower
 from gridclear.grid.ac_state import AcState, Voltages
-from gridclear.grid.contingency import Aftermath, Outage, aftermaths, named_outages
+from gridclear.grid.branch_power import AcEquations, AcPower
+from gridclear.grid.contingency import Aftermath, aftermaths, named_outages
+from gridclear.grid.dc import DcGrid
+from gridclear.grid.linearised import Linearised
+from gridclear.grid.network import Network
+from gridclear.grid.newton import PowerFlowError
 from gridclear.grid.outage_flow import OutageFlow
 from gridclear.grid.outages import outage_factors
 from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.sensitivities import Sensitivities
 from gridclear.grid.set_points import SetPoints
-from gridclear.market.reserve import Redispatch, Requirement, Reserve
-from gridclear.grid.dc import DcGrid
-from gridclear.grid.network import Network
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import AcClearing, Clearing, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
+from gridclear.market.operating import set_points
 from gridclear.market.price_parts import PriceSplitter
-from gridclear.market.rule import Options, Review, Rule
+from gridclear.market.reserve import Redispatch, Requirement, Reserve
+from gridclear.market.rule import Options, Review, Rule, Share
 from gridclear.market.settlement import Statement
-from gridclear.solvers.duals import dual_faces
+from gridclear.solvers.duals import DualFace, dual_faces
 from gridclear.solvers.escalation import NonlinearSolver
 from gridclear.solvers.nonlinear import Answer, Evaluation, Structure
 from gridclear.solvers.program import Program, Solution
@@ -35,40 +38,39 @@ __all__ = [
     "AcClearing",
     "AcEquations",
     "AcPower",
+    "AcState",
+    "Aftermath",
     "Answer",
     "Auction",
     "Availability",
     "BidRound",
     "Clearing",
     "DcGrid",
+    "DualFace",
     "Evaluation",
     "Flags",
     "Floats",
     "Ints",
+    "Linearised",
     "Network",
     "NonlinearSolver",
     "Offers",
     "Options",
+    "OutageFlow",
     "PeriodRecord",
+    "PowerFlow",
+    "PowerFlowError",
     "PriceSplitter",
     "Prices",
     "Program",
-    "Aftermath",
-    "AcState",
-    "Outage",
-    "OutageFlow",
-    "PowerFlow",
     "Redispatch",
     "Requirement",
     "Reserve",
     "Review",
+    "Rule",
     "Sensitivities",
     "SetPoints",
-    "Voltages",
-    "aftermaths",
-    "named_outages",
-    "outage_factors",
-    "Rule",
+    "Share",
     "Simplex",
     "Solution",
     "Statement",
@@ -76,9 +78,14 @@ __all__ = [
     "Structure",
     "UnitLimits",
     "Violation",
+    "Voltages",
+    "aftermaths",
     "dual_faces",
     "hookimpl",
     "least_breach",
+    "named_outages",
+    "outage_factors",
+    "set_points",
     "share_ties",
     "solve_quadratic",
     "violations_of",

@@ -12,7 +12,9 @@ NEGLIGIBLE_PRICE = 1e-7
 """As a share of the usual price: all that the barrier leaves on a limit that does not bind."""
 
 
-def clearing(period: Period, dispatch: Dispatch, splitter: PriceSplitter, split: str) -> Clearing:
+def clearing(
+    period: Period, dispatch: Dispatch, splitter: PriceSplitter, split: str, share_ties: bool = True
+) -> Clearing:
     found, priced = dispatch
     network, auction, rows, offers = period.network, period.auction, found.program.rows, period.offers
     buses, branches, units, base = (
@@ -23,7 +25,9 @@ def clearing(period: Period, dispatch: Dispatch, splitter: PriceSplitter, split:
     )
     power = found.power
 
-    band_mw = shared_pro_rata(found.program.families["energy"], offers.mw, found.amount["energy"])
+    band_mw = found.amount["energy"]
+    if share_ties:
+        band_mw = shared_pro_rata(found.program.families["energy"], offers.mw, band_mw)
     unit_mw = offers.by_unit(band_mw + found.total("energy ", len(band_mw)))
     link_mw = auction.link_offers.by_unit(found.total("link", len(auction.link_offers.unit)))
     source_mvar = found.amount["free_mvar"] + found.total("mvar ", len(period.source_bus))
@@ -32,7 +36,7 @@ def clearing(period: Period, dispatch: Dispatch, splitter: PriceSplitter, split:
         source_mvar[:units] += auction.reactive_offers.by_unit(found.amount["offered_mvar"])
     dark_mw = auction.demand_mw[period.interval] * ~period.live
 
-    prices, reactive_prices = _prices(period, priced, splitter, split)
+    prices, reactive_prices = price_parts(period, priced, splitter, split)
     shadow = np.abs(priced.row_prices)
     shadow[shadow < NEGLIGIBLE_PRICE * priced.program.price_unit] = 0
     by_end = shadow[rows.flow] * (
@@ -83,7 +87,7 @@ def blackout(period: Period) -> Clearing:
     )
 
 
-def _prices(period: Period, found: Solved, splitter: PriceSplitter, split: str) -> tuple[Prices, Prices]:
+def price_parts(period: Period, found: Solved, splitter: PriceSplitter, split: str) -> tuple[Prices, Prices]:
     """Active and reactive."""
     rows, power, auction, island = (
         found.program.rows,

@@ -17,17 +17,16 @@ from gridclear.plugin import (
     Floats,
     Ints,
     Program,
-    Reserve,
     Simplex,
     Solution,
     UnitLimits,
-    Violation,
     dual_faces,
     share_ties,
     solve_quadratic,
 )
 from gridclear_rules.headroom import OUTWARD, Headroom
 from gridclear_rules.lp.dispatch import ROUNDING_MARGINS_MW, Dispatch
+from gridclear_rules.lp.priced import Priced
 from gridclear_rules.lp.pricing import prefer, prefer_even
 from gridclear_rules.lp.rows import NetworkRows
 
@@ -38,21 +37,20 @@ class Plain(NamedTuple):
     auction: Auction
     interval: int
     limits: UnitLimits
-    rows: NetworkRows
     withdrawal_mw: Floats
-    found: Dispatch
+    priced: Priced
 
+    @property
+    def found(self) -> Dispatch:
+        return self.priced.found
 
-class Reserved(NamedTuple):
-    found: Dispatch
-    dual: Floats  # of the network's rows
-    lmp: Floats
-    reserve: Reserve
-    violations: list[Violation]
+    @property
+    def rows(self) -> NetworkRows:
+        return self.priced.rows
 
 
 class Reserver(Protocol):
-    def clear(self, plain: Plain) -> Reserved | None:
+    def clear(self, plain: Plain) -> Priced | None:
         """None if more branches had to be watched, so that the plain dispatch must be made again."""
 
 
@@ -72,11 +70,15 @@ class Joint:
         self.plain, self._bands = plain, len(found.program.cost)
         room = self.room = Headroom(plain.auction, plain.interval, plain.limits, found.unit_mw, minutes)
         direction, unit = np.nonzero(room.offered)
+        unpriced = self._bands - len(columns.resource)  # the columns that pay for the curvature of loss
         sign, self._slack_from = OUTWARD[direction, 0], self._bands + len(unit)
         self._fixed_rows = np.block(
             [
                 [found.program.matrix, np.zeros((len(found.program.matrix), len(unit)))],
-                [sign[:, None] * (unit[:, None] == columns.resource), np.eye(len(unit))],
+                [
+                    sign[:, None] * (unit[:, None] == columns.resource),
+                    np.eye(len(unit), unpriced + len(unit), unpriced),
+                ],
             ]
         )
         low, high = np.array([found.program.lower, found.program.upper])
@@ -90,18 +92,26 @@ class Joint:
         band_high += held[0] & (offers.start_mw + band_high >= room.high_mw[offers.unit])
         band_low -= held[1] & (offers.start_mw + band_low <= room.low_mw[offers.unit])
 
-        self._columns = np.hstack([[low[: self._bands], high[: self._bands]], [0 * sign, room.ramp_mw[room.offered]]])
+        self._columns = np.hstack(
+            [[low[: self._bands], high[: self._bands]], [0 * sign, room.ramp_mw[room.offered]]]
+        )
         ends = np.array([room.high_mw, -room.low_mw])[room.offered]
         self._rows = np.hstack([[low[self._bands :], high[self._bands :]], [-np.inf * sign**2, ends]])
         self._cost = np.concatenate([found.program.cost, room.price[room.offered]])
-        sizes = columns.bands.mw, plain.withdrawal_mw[columns.buses], (room.high_mw - room.low_mw)[unit]
+        sizes = (
+            columns.bands.mw,
+            plain.withdrawal_mw[columns.buses],
+            np.ones(unpriced),
+            (room.high_mw - room.low_mw)[unit],
+        )
         self._size = np.abs(np.concatenate(sizes))
 
     def program(self, needs: Needs, slack_price: Floats, most_slack: Floats) -> Program:
         fixed, count = len(self._fixed_rows), len(needs.least_mw)
         matrix = np.zeros((fixed + count, self._slack_from + len(slack_price)))
         matrix[:fixed, : self._slack_from] = self._fixed_rows
-        matrix[fixed:, : self._bands] = needs.energy[:, self.plain.found.columns.resource]
+        resource = self.plain.found.columns.resource
+        matrix[fixed:, : len(resource)] = needs.energy[:, resource]
         matrix[fixed:, self._bands : self._slack_from] = needs.reserve[:, self.room.offered]
         matrix[fixed + np.arange(count), self._slack_from + needs.slack] = 1
         slack = np.zeros(len(most_slack)), most_slack
@@ -114,13 +124,19 @@ class Joint:
     def solve(self, program: Program, simplex: Simplex) -> Solution | None:
         """None if infeasible."""
         solution = simplex.solve(replace(program, curvature=None))
-        return solve_quadratic(program) if solution and program.curvature is not None else solution
+        return (
+            solve_quadratic(program, near=solution)
+            if solution and program.curvature is not None
+            else solution
+        )
 
     def solve_thin(self, program: Program, simplex: Simplex) -> Solution:
         """Solve a program that is feasible, though perhaps so narrowly that rounding hides it."""
         is_row = np.arange(len(program.lower)) >= len(program.cost)
         for margin in ROUNDING_MARGINS_MW:
-            eased = replace(program, lower=program.lower - margin * is_row, upper=program.upper + margin * is_row)
+            eased = replace(
+                program, lower=program.lower - margin * is_row, upper=program.upper + margin * is_row
+            )
             if solution := self.solve(eased, simplex):
                 return solution
         raise ArithmeticError("the dispatch with reserve was lost to rounding")
@@ -132,10 +148,14 @@ class Joint:
 
     def dispatch(self, program: Program, solution: Solution) -> Dispatch:
         plain, columns = self.plain, self.plain.found.columns
-        resource_mw = np.bincount(columns.resource, solution.x[: self._bands], len(plain.found.resource_mw))
-        resource_mw = resource_mw.astype(float, copy=False)
-        flow_mw = plain.rows.flows_mw(columns.injection_mw(resource_mw) - plain.withdrawal_mw)
-        return replace(plain.found, program=program, solution=solution, resource_mw=resource_mw, flow_mw=flow_mw)
+        resource_mw = columns.resource_mw(solution)
+        injection_mw = columns.injection_mw(resource_mw) - plain.withdrawal_mw
+        found = replace(plain.found, program=program, solution=solution, resource_mw=resource_mw)
+        found.injection_mw, found.values = injection_mw, plain.rows.model.values(injection_mw)
+        if found.may_shed:
+            curtailed_mw = np.bincount(columns.buses, resource_mw[columns.market :], len(injection_mw))
+            found.shed_mw, found.spilled_mw = curtailed_mw.clip(0), (-curtailed_mw).clip(0)
+        return found
 
     def reserve_mw(self, solution: Solution) -> Floats:
         mw = np.zeros(self.room.offered.shape)
@@ -152,13 +172,17 @@ class Joint:
         """
         auction, rows, dual = self.plain.auction, self.plain.rows, found.solution.dual.copy()
         network_rows, fixed = len(rows.factors), len(self._fixed_rows)
-        factors = np.vstack([rows.factors, np.zeros((fixed - network_rows, rows.factors.shape[1])), needs.per_demand])
+        factors = np.vstack(
+            [rows.factors, np.zeros((fixed - network_rows, rows.factors.shape[1])), needs.per_demand]
+        )
         if found.broken_rows is not None:
             found = replace(found, broken_rows=np.pad(found.broken_rows, (0, len(dual) - network_rows)))
         for _, face in dual_faces(found.program, found.solution, dual, np.zeros(len(dual), np.int64)):
             face.minimise(np.pad(eased * 1.0, (fixed, 0)))
             for system in np.unique(auction.network.system):
-                prefer(face, factors, found, auction, self.plain.withdrawal_mw, auction.network.system == system)
+                prefer(
+                    face, factors, found, auction, self.plain.withdrawal_mw, auction.network.system == system
+                )
             face.minimise(np.pad(np.ones(len(eased)), (fixed, 0)))
             prefer_even(face, factors)
         return dual[:network_rows], dual[fixed:].clip(0), dual @ factors

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridclear.plugin import Auction, Flags, Floats, dual_faces
+from gridclear.plugin import Auction, DualFace, Flags, Floats, dual_faces
 from gridclear_rules.lp.dispatch import Dispatch
 from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NetworkRows
 
@@ -19,18 +19,29 @@ def multipliers(found: Dispatch, rows: NetworkRows, auction: Auction, withdrawal
     dual = found.solution.dual.copy()
     for system, face in dual_faces(found.program, found.solution, dual, rows.system):
         inside = auction.network.system == system
-        if found.broken_rows is not None and found.surplus_buses is not None:
-            face.minimise(found.broken_rows)
-            surplus = rows.factors[:, found.surplus_buses & inside].T
-            if len(surplus) and not face.minimise(surplus.sum(axis=0), surplus, auction.price_floor):
-                face.approach(surplus, auction.price_floor)
-        served_mw = (withdrawal_mw - found.shed_mw).clip(0) * inside
-        if not all(face.settled or face.minimise(rows.factors @ less) for less in (served_mw, inside * 1.0)):
-            face.approach(rows.factors[:, inside].T, _last_accepted_price(found, auction, inside))
-        if not face.settled:
-            face.approach(rows.factors[:, inside].T, 0.0)
-            face.approach(np.eye(len(dual)), 0.0)
+        prefer(face, rows.factors, found, auction, withdrawal_mw, inside)
+        prefer_even(face, rows.factors[:, inside])
     return dual
+
+
+def prefer(
+    face: DualFace, factors: Floats, found: Dispatch, auction: Auction, withdrawal_mw: Floats, inside: Flags
+) -> None:
+    """The first four preferences, for the buses of one system."""
+    if found.broken_rows is not None and found.surplus_buses is not None:
+        face.minimise(found.broken_rows)
+        surplus = factors[:, found.surplus_buses & inside].T
+        if len(surplus) and not face.minimise(surplus.sum(axis=0), surplus, auction.price_floor):
+            face.approach(surplus, auction.price_floor)
+    served_mw = (withdrawal_mw - found.shed_mw).clip(0) * inside
+    if not all(face.settled or face.minimise(factors @ less) for less in (served_mw, inside * 1.0)):
+        face.approach(factors[:, inside].T, _last_accepted_price(found, auction, inside))
+
+
+def prefer_even(face: DualFace, factors: Floats) -> None:
+    if not face.settled:
+        face.approach(factors.T, 0.0)
+        face.approach(np.eye(len(factors)), 0.0)
 
 
 def _last_accepted_price(found: Dispatch, auction: Auction, buses: Flags) -> float:

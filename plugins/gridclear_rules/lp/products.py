@@ -1,5 +1,6 @@
 """Reserve products: MW to be held up or down, in the whole system or in a zone."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -7,7 +8,8 @@ from pydantic import Field
 
 from gridclear.plugin import Options, Requirement, Review, Simplex, violations_of
 from gridclear_rules.headroom import note_default_price
-from gridclear_rules.lp.joint import Joint, Needs, Plain, Reserved
+from gridclear_rules.lp.joint import Joint, Needs, Plain
+from gridclear_rules.lp.priced import Priced
 
 
 class Product(Options):
@@ -32,12 +34,12 @@ class Products:
         self._required_mw = np.array([product.mw for product in products.values()], float)
         self._shortage_price = np.array([product.shortage_price for product in products.values()], float)
 
-    def clear(self, plain: Plain) -> Reserved | None:
+    def clear(self, plain: Plain) -> Priced | None:
         joint, needs = Joint(plain, self._minutes), self._needs(plain)
         program = joint.program(needs, self._shortage_price, np.full(len(self._products), np.inf))
         solution = joint.shared(program, joint.solve_thin(program, self._simplex))
         found = joint.dispatch(program, solution)
-        if plain.rows.watch_more(found.flow_mw):
+        if plain.rows.watch_more(found.values):
             return None
         dual, price, lmp = joint.multipliers(found, needs, np.zeros(len(self._products), bool))
         short_mw = joint.slack(solution.x)
@@ -46,7 +48,9 @@ class Products:
             joint.reserve_mw(solution), np.tensordot(price, needs.reserve, 1), requirements=tuple(cleared)
         )
         shortages = violations_of("reserve_shortage", list(self._products), short_mw, plain.interval)
-        return Reserved(found, dual, lmp, reserve, shortages)
+        return replace(
+            plain.priced, found=found, dual=dual, lmp=lmp, reserve=[reserve], reserve_violations=shortages
+        )
 
     def _needs(self, plain: Plain) -> Needs:
         network, count = plain.auction.network, len(self._products)
@@ -55,4 +59,6 @@ class Products:
         for row, product in enumerate(self._products.values()):
             counts[row, int(product.direction == "down")] = np.isin(at, product.buses or at)
         no_energy = np.zeros((count, len(plain.found.resource_mw)))
-        return Needs(no_energy, counts, np.arange(count), self._required_mw, np.zeros((count, len(network.buses))))
+        return Needs(
+            no_energy, counts, np.arange(count), self._required_mw, np.zeros((count, len(network.buses)))
+        )

@@ -43,12 +43,20 @@ class SecureDispatch(Rule):
             return self._clear(auction)
         network, branches = auction.network, auction.network.branches
         if network not in self._uprated:
-            self._uprated = {network: replace(network, branches=replace(branches, rating=branches.emergency_rating))}
+            self._uprated = {
+                network: replace(network, branches=replace(branches, rating=branches.emergency_rating))
+            }
         cleared = self._clear(replace(auction, network=self._uprated[network]))
         mvar = cleared.ac.flow_mvar if cleared.ac and auction.flow_limit == "mva" else 0.0
-        loading = np.broadcast_to(np.hypot(np.asarray(cleared.flow_mw), mvar), (auction.intervals, len(branches)))
+        loading = np.broadcast_to(
+            np.hypot(np.asarray(cleared.flow_mw), mvar), (auction.intervals, len(branches))
+        )
         past_normal = np.minimum(loading, branches.emergency_rating) - branches.rating.clip(max=1e30)
-        more = [each for at, past in enumerate(past_normal) for each in violations_of("normal_rating", branches.name, past, at)]
+        more = [
+            each
+            for at, past in enumerate(past_normal)
+            for each in violations_of("normal_rating", branches.name, past, at)
+        ]
         return replace(cleared, violations=[*cleared.violations, *more])
 
     def _clear(self, auction: Auction) -> Clearing:

@@ -39,22 +39,31 @@ class AcReserve:
         room = Headroom(auction, interval, period.limits, base.point.unit_mw, options.delivery_minutes)
         if self._memory is None or not self._memory.outages.scope.fits(auction, interval, period.limits):
             scope = Scope(auction, interval, period.limits, options)
-            self._memory = Memory(AcOutages(scope, auction), DcOutages(scope, auction.references, room.offered))
+            self._memory = Memory(
+                AcOutages(scope, auction), DcOutages(scope, auction.references, room.offered)
+            )
         outages, failures = self._memory.outages, []
         if options.method == "joint":
             search = JointSearch(period, plain, room, self._memory)
             if found := search.run(options.screening):
-                return self._priced_jointly(search, plain, found[0], outages.plan(found[0].base, found[1]), room)
+                return self._priced_jointly(
+                    search, plain, found[0], outages.plan(found[0].base, found[1]), room
+                )
             failures.append(Violation("joint_not_converged", "system", float(len(search.members)), interval))
 
         if options.method == "sensitivity":
             plan = plan_by_sensitivities(outages.scope, base, room)
         else:
             most_mw, every = room.around(base.point.unit_mw), range(len(outages.scope))
-            moves = {each: outages.cheapest(outages.state(each, period), base, most_mw, room.price) for each in every}
+            moves = {
+                each: outages.cheapest(outages.state(each, period), base, most_mw, room.price)
+                for each in every
+            }
             plan = outages.plan(base, moves)
         cleared = clearing(period, plain, self._splitter, "held", share_ties=False)
-        return _with_reserve(replace(cleared, violations=[*cleared.violations, *failures]), base, plan, room, room.price)
+        return _with_reserve(
+            replace(cleared, violations=[*cleared.violations, *failures]), base, plan, room, room.price
+        )
 
     def _priced_jointly(
         self, search: JointSearch, plain: Dispatch, secured: Secured, plan: Plan, room: Headroom

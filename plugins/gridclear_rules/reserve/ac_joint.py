@@ -101,7 +101,9 @@ class JointSearch:
         }
         if (rough := self._master.solve(penalised, patient=True)) is None:
             return None
-        ended = {outage: Settled.of(self.members[outage].state, solved) for outage, solved in rough.states.items()}
+        ended = {
+            outage: Settled.of(self.members[outage].state, solved) for outage, solved in rough.states.items()
+        }
         for margin_mw in MARGINS_MW:
             for outage, state in ended.items():
                 gives = state.breach_mw > MARGINS_MW[0] or margin_mw > MARGINS_MW[1]
@@ -124,7 +126,9 @@ class JointSearch:
                 found = settled[outage] = self._best_state(outage, secured.base, secured.reserve_mw)
                 breach_mw = found.breach_mw if found else np.inf
                 if breach_mw > TOLERANCE_MW and (least := self._least_possible(outage)):
-                    unavoidable = least.breach_mw > TOLERANCE_MW and breach_mw <= least.breach_mw + MARGINS_MW[0]
+                    unavoidable = (
+                        least.breach_mw > TOLERANCE_MW and breach_mw <= least.breach_mw + MARGINS_MW[0]
+                    )
                     failed += [outage] * (not unavoidable)
                 if len(failed) == MOST_NEW_OUTAGES:
                     break
@@ -138,4 +142,6 @@ class JointSearch:
         load_mw = point.load_mw + np.bincount(scope.network.branches.from_bus, lost_mw, len(point.load_mw))
         injection_mw = scope.injections_mw(point._replace(load_mw=load_mw))
         every = np.arange(len(scope))
-        return np.argsort(-screen.screen(every, injection_mw, secured.reserve_mw, np.zeros(scope.survives.shape))[1])
+        return np.argsort(
+            -screen.screen(every, injection_mw, secured.reserve_mw, np.zeros(scope.survives.shape))[1]
+        )

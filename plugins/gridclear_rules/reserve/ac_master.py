@@ -43,14 +43,18 @@ class Secured(NamedTuple):
 class AcMaster:
     """For one period. `earlier` is by block, and may come from another period."""
 
-    def __init__(self, period: Period, plain: Dispatch, room: Headroom, earlier: dict[Hashable, Answer]) -> None:
+    def __init__(
+        self, period: Period, plain: Dispatch, room: Headroom, earlier: dict[Hashable, Answer]
+    ) -> None:
         self._period, self._room, self._earlier = period, room, earlier
         self._plain, self._rows = Base.of(period, plain.quantities), plain.prices.program.rows
         self._families = dict(plain.prices.program.families)
         for name in self._families.keys() - MARKET:
             family, ended = self._families[name], np.abs(plain.quantities.amount[name])
             reach = np.where(ended > 0, ended + BASE_MARGIN_MW, 0)
-            self._families[name] = family._replace(low=family.low.clip(-reach), high=family.high.clip(max=reach))
+            self._families[name] = family._replace(
+                low=family.low.clip(-reach), high=family.high.clip(max=reach)
+            )
         self.price_unit = plain.prices.program.price_unit
 
     def solve(self, members: dict[int, Member], patient: bool = False) -> Secured | None:
@@ -70,7 +74,10 @@ class AcMaster:
         starts: dict[Hashable, Floats] = {"base": self._plain.solved.answer.x}
         ties = self._headroom(base)
         for outage, member in members.items():
-            blocks[outage], starts[outage] = programs[outage], member.state.start(programs[outage], member.start)
+            blocks[outage], starts[outage] = (
+                programs[outage],
+                member.state.start(programs[outage], member.start),
+            )
             blocks[outage, "limits"], more = self._limits(outage, member, programs[outage], base)
             ties += more
 
@@ -123,7 +130,13 @@ class AcMaster:
         limited = int(bool(member.allowed_mw and not member.penalty))
         row = limited + np.arange(len(offer))
         ties = [
-            Tie(outage, np.where(weights, base.column_rows, 0), "base", np.concatenate(list(_variables(base).values())), weights),
+            Tie(
+                outage,
+                np.where(weights, base.column_rows, 0),
+                "base",
+                np.concatenate(list(_variables(base).values())),
+                weights,
+            ),
             Tie(key, row, outage, variables["move"][unit[offer]], OUTWARD[direction[offer], 0]),
             Tie(key, row, "reserve", offer, -1),
         ]

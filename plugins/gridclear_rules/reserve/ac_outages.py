@@ -39,7 +39,11 @@ class AcOutages:
     def by_power_flow(self, outage: int, base: Base, room_mw: Floats, near: Settled) -> Settled | None:
         """With the voltages and moves of `near`, and the balance shared by the room left. None if a limit breaks."""
         period, point, units = base.period, base.point, base.period.network.units
-        after, lit, base_mva = self.scope.after[outage], self.scope.lit[outage] & period.live, period.network.base_mva
+        after, lit, base_mva = (
+            self.scope.after[outage],
+            self.scope.lit[outage] & period.live,
+            period.network.base_mva,
+        )
         up_mw, down_mw = room_mw * after.online
         move_mw = near.move_mw.clip(-down_mw, up_mw)
         unit_mw, curtailed_mw = (point.unit_mw + move_mw) * after.online, period.load_mw - point.load_mw
@@ -67,7 +71,10 @@ class AcOutages:
             if max(past_mw / base_mva, found.past_vm.max()) > LIMIT_TOLERANCE_PU:
                 return None
             moved_mw = (state.unit_mw - point.unit_mw) * after.online
-            if np.maximum(moved_mw - up_mw, -moved_mw - down_mw).max(initial=0) <= LIMIT_TOLERANCE_PU * base_mva:
+            if (
+                np.maximum(moved_mw - up_mw, -moved_mw - down_mw).max(initial=0)
+                <= LIMIT_TOLERANCE_PU * base_mva
+            ):
                 none = np.zeros(2 * len(lit))
                 return Settled(state, moved_mw.clip(-down_mw, up_mw), mvar, none[: len(lit)], none)
         return None
@@ -78,9 +85,14 @@ class AcOutages:
     def cheapest(self, state: State, base: Base, room_mw: Floats, price: Floats) -> Settled | None:
         """The cheapest moves among those of least breach."""
         none, price = 0 * room_mw[0], price / max(price.max(initial=0), 1e-9)
-        moves = {"move up": state.moves(none, room_mw[0], price[0]), "move down": state.moves(-room_mw[1], none, -price[1])}
+        moves = {
+            "move up": state.moves(none, room_mw[0], price[0]),
+            "move down": state.moves(-room_mw[1], none, -price[1]),
+        }
         near = as_before(base)
-        return self._solve(state, base, moves, None, near) or self._solve(state, base, moves, SHED_OVER_RESERVE, near)
+        return self._solve(state, base, moves, None, near) or self._solve(
+            state, base, moves, SHED_OVER_RESERVE, near
+        )
 
     def _solve(
         self, state: State, base: Base, moves: dict[str, Columns], shed_price: float | None, near: Settled
@@ -90,7 +102,9 @@ class AcOutages:
         if (names := tuple(families)) not in self._solvers:
             self._solvers[names] = NonlinearSolver(program.structure())
         answer = self._solvers[names].solve(
-            program, lambda: state.start(program, near), escalate_within=np.inf if shed_price else TOLERANCE_MW / 10
+            program,
+            lambda: state.start(program, near),
+            escalate_within=np.inf if shed_price else TOLERANCE_MW / 10,
         )
         return Settled.of(state, Solved(program, answer)) if answer.converged else None
 
@@ -101,4 +115,6 @@ def as_before(base: Base) -> Settled:
     mvar = base.solved.amount["free_mvar"].copy()
     if offers := period.auction.reactive_offers:
         mvar[: len(period.running)] += offers.by_unit(base.solved.amount["offered_mvar"])
-    return Settled(Voltages(power.vm, power.va_rad), 0 * base.point.unit_mw, mvar, none[: len(power.vm)], none)
+    return Settled(
+        Voltages(power.vm, power.va_rad), 0 * base.point.unit_mw, mvar, none[: len(power.vm)], none
+    )

@@ -74,7 +74,9 @@ class Settled(NamedTuple):
         plan.mvar[outage] = mvar * survives
         if self.shed_mw.sum() > TOLERANCE_MW:
             plan.shed_mw[outage] = self.shed_mw
-        amounts = zip(("outage_imbalance", "outage_reactive"), self.slack.reshape(2, -1).sum(axis=1), strict=True)
+        amounts = zip(
+            ("outage_imbalance", "outage_reactive"), self.slack.reshape(2, -1).sum(axis=1), strict=True
+        )
         plan.unmended[outage] = {kind: float(amount) for kind, amount in amounts if amount > TOLERANCE_MW}
 
 
@@ -87,7 +89,12 @@ class OutageGrid:
         ranked = np.lexsort((~keeps, after.island))
         self.references = ranked[np.unique(after.island[ranked], return_index=True)[1]]
         free = np.full(len(network.branches), np.inf)
-        rated = replace(network.branches, rating=network.branches.emergency_rating, min_angle_deg=-free, max_angle_deg=free)
+        rated = replace(
+            network.branches,
+            rating=network.branches.emergency_rating,
+            min_angle_deg=-free,
+            max_angle_deg=free,
+        )
         self._limits = replace(auction, network=replace(network, branches=rated), references=self.references)
 
     @cached_property
@@ -125,10 +132,14 @@ class State:
         weights: Floats = np.array([base.columns.weight, base.columns.other_weight]) * np.concatenate(kept)
         return weights
 
-    def moves(self, low_mw: Floats, high_mw: Floats, price: Floats | float = 0, slope: Floats | float = 0) -> Columns:
+    def moves(
+        self, low_mw: Floats, high_mw: Floats, price: Floats | float = 0, slope: Floats | float = 0
+    ) -> Columns:
         period, bus = self.period, self.period.network.units.bus
         rows = (bus, -1), (len(period.live) + bus, -period.unit_mvar_per_mw)
-        return columns(rows, np.where(period.running, low_mw, 0), np.where(period.running, high_mw, 0), price, slope)
+        return columns(
+            rows, np.where(period.running, low_mw, 0), np.where(period.running, high_mw, 0), price, slope
+        )
 
     def breaches(self, point: Point, price: float, with_slack: bool = True) -> dict[str, Columns]:
         period = self.period
@@ -139,7 +150,9 @@ class State:
             families["slack over"] = columns([(row, -1)], -reach, 0, -LAST_RESORT * price)
         return families
 
-    def program(self, families: dict[str, Columns], price_unit: float, base: Base | None = None) -> OptimalPowerFlow:
+    def program(
+        self, families: dict[str, Columns], price_unit: float, base: Base | None = None
+    ) -> OptimalPowerFlow:
         """With `base`, the dispatch is given. Without, it is for the caller to tie in."""
         period, withdrawal, (low, high) = self.period, self.period.withdrawal, self.period.source_mvar
         if base:
@@ -147,7 +160,9 @@ class State:
             taken = self.carried(program) * np.concatenate(list(base.solved.amount.values()))
             withdrawal = withdrawal + np.bincount(program.column_rows.ravel(), taken.ravel(), count)[:count]
         mvar = columns([(len(period.live) + period.source_bus, -1)], np.minimum(low, high), high)
-        return OptimalPowerFlow(self.grid.rows, {"free_mvar": mvar, **families}, withdrawal, period.live, price_unit)
+        return OptimalPowerFlow(
+            self.grid.rows, {"free_mvar": mvar, **families}, withdrawal, period.live, price_unit
+        )
 
     def start(self, program: OptimalPowerFlow, near: Settled) -> Floats:
         """The program's variables at another state's values."""

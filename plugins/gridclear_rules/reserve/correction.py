@@ -44,7 +44,10 @@ class Correction(NamedTuple):
         plan.move_mw[outage] = self.move_mw
         if self.shed_mw.sum() > TOLERANCE_MW:
             plan.shed_mw[outage] = self.shed_mw
-        imbalance, overload = self.slack_mw[: self.islands].sum(), self.slack_mw[self.islands :].max(initial=0)
+        imbalance, overload = (
+            self.slack_mw[: self.islands].sum(),
+            self.slack_mw[self.islands :].max(initial=0),
+        )
         amounts = {"outage_imbalance": imbalance, "outage_overload": overload}
         plan.unmended[outage] = {kind: float(mw) for kind, mw in amounts.items() if mw > TOLERANCE_MW}
 
@@ -70,7 +73,9 @@ class Corrector:
         most_mw = np.concatenate([reserve_mw[self._movable], load_mw[self._sheddable].clip(0)])
         flow_mw = model.flows_mw(injection_mw)
         while True:
-            program = self._program(most_mw, np.concatenate([model.balances @ injection_mw, flow_mw[self._watched]]))
+            program = self._program(
+                most_mw, np.concatenate([model.balances @ injection_mw, flow_mw[self._watched]])
+            )
             solution = least = self._solve(program)
             if price is not None:
                 cost = np.pad(price[self._movable], (0, len(program.cost) - moves))
@@ -108,7 +113,9 @@ class Corrector:
         if len(branches):
             self._factors = np.vstack([self._factors, self._model.shift_factors(branches)])
         self._watched, rows = np.concatenate([self._watched, branches]), len(self._factors)
-        self._limit_mw = np.concatenate([np.zeros(len(self._model.balances)), self._model.limit_mw[self._watched]])
+        self._limit_mw = np.concatenate(
+            [np.zeros(len(self._model.balances)), self._model.limit_mw[self._watched]]
+        )
         self._matrix = np.hstack([self._factors[:, self._bus] * self._sign, np.eye(rows), -np.eye(rows)])
         self._cost = np.repeat([0, 1, LAST_RESORT], [len(self._unit), len(self._sheddable), 2 * rows])
         self._zeros, self._unbounded = np.zeros(len(self._cost)), np.full(2 * rows, np.inf)
@@ -118,5 +125,8 @@ def optimal_face(program: Program, solution: Solution) -> Program:
     """With bounds that leave only the optima: whatever has a reduced cost stays on its bound."""
     at_lower = (solution.reduced_cost > 1e-7) & np.isfinite(program.lower)
     at_upper = (solution.reduced_cost < -1e-7) & np.isfinite(program.upper)
-    lower, upper = np.where(at_upper, program.upper, program.lower), np.where(at_lower, program.lower, program.upper)
+    lower, upper = (
+        np.where(at_upper, program.upper, program.lower),
+        np.where(at_lower, program.lower, program.upper),
+    )
     return replace(program, lower=lower, upper=upper)

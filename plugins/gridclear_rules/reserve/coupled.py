@@ -34,7 +34,9 @@ class Linear(NamedTuple):
         return Structure(len(self.price), self.equalities, len(self.lower) - len(self.price), [], [])
 
     def evaluate(self, x: Floats) -> Evaluation:
-        return Evaluation(float(self.price @ x), self.price, np.zeros(len(self.lower) - len(x)), (), lambda *_: ())
+        return Evaluation(
+            float(self.price @ x), self.price, np.zeros(len(self.lower) - len(x)), (), lambda *_: ()
+        )
 
 
 class Tie(NamedTuple):
@@ -58,7 +60,9 @@ class Coupled:
         places = np.argsort(np.argsort(~is_equality, kind="stable"))  # equalities come first
         self._variables = dict(zip(blocks, np.split(np.arange(count), variable_ends[:-1]), strict=True))
         self._rows = dict(zip(blocks, np.split(places, row_ends[:-1]), strict=True))
-        self._places = {key: np.concatenate([self._variables[key], count + self._rows[key]]) for key in blocks}
+        self._places = {
+            key: np.concatenate([self._variables[key], count + self._rows[key]]) for key in blocks
+        }
         self.lower, self.upper = np.zeros((2, count + len(places)))
         jacobian, hessian = [], []
         for (key, block), part in zip(blocks.items(), parts, strict=True):
@@ -68,7 +72,11 @@ class Coupled:
             hessian += [(variables[row], variables[column]) for row, column in part.hessian]
 
         terms = [
-            np.broadcast_arrays(self._rows[tie.to][np.asarray(tie.row)], self._variables[tie.of][np.asarray(tie.variable)], tie.weight)
+            np.broadcast_arrays(
+                self._rows[tie.to][np.asarray(tie.row)],
+                self._variables[tie.of][np.asarray(tie.variable)],
+                tie.weight,
+            )
             for tie in ties
         ]
         row, column, weight = (np.concatenate(each, axis=None) for each in zip(*terms, strict=True))
@@ -84,7 +92,11 @@ class Coupled:
             rows[self._rows[key]] += part.rows
 
         def hessian(on_cost: float, on_rows: Floats) -> list[Floats]:
-            return [each for key, part in parts.items() for each in part.hessian(on_cost, on_rows[self._rows[key]])]
+            return [
+                each
+                for key, part in parts.items()
+                for each in part.hessian(on_cost, on_rows[self._rows[key]])
+            ]
 
         return Evaluation(
             sum(part.cost for part in parts.values()),

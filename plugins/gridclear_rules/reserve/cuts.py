@@ -38,7 +38,9 @@ class Cuts:
         relief = np.array([correction.relief for correction in corrections.values()])
         relief[np.abs(relief) < NEGLIGIBLE_RELIEF] = 0
         energy, reserve, load = self._terms(outage, relief, point.load_mw)
-        constant = energy @ np.concatenate(point[:2]) + np.tensordot(reserve, reserve_mw) - load @ point.load_mw
+        constant = (
+            energy @ np.concatenate(point[:2]) + np.tensordot(reserve, reserve_mw) - load @ point.load_mw
+        )
         constant += [correction.breach_mw for correction in corrections.values()]
         self.outage, self._relief = np.append(self.outage, outage), np.vstack([self._relief, relief])
         self._constant, self._idle = np.append(self._constant, constant), np.pad(self._idle, (0, len(outage)))
@@ -49,11 +51,19 @@ class Cuts:
         """`load_mw` is before any curtailment."""
         energy, reserve, load = self._terms(self.outage, self._relief, load_mw)
         per_demand = self._relief.copy()
-        for outage in self.slot.keys() & self._scope.splits:  # a dark bus is priced as the one that it hung from
+        for outage in (
+            self.slot.keys() & self._scope.splits
+        ):  # a dark bus is priced as the one that it hung from
             rows = self.outage == outage
             per_demand[rows] = per_demand[rows][:, self._scope.after[outage].stand_in]
         slack = np.array([self.slot[outage] for outage in self.outage.tolist()], np.int64)
-        return Needs(np.hstack([energy, load[:, curtailable]]), reserve, slack, self._constant + load @ load_mw, per_demand)
+        return Needs(
+            np.hstack([energy, load[:, curtailable]]),
+            reserve,
+            slack,
+            self._constant + load @ load_mw,
+            per_demand,
+        )
 
     def age(self, spare_mw: Floats) -> None:
         """Forget the rows that have long had room to spare, once there are many of them."""
@@ -68,6 +78,10 @@ class Cuts:
         """The relief for each MW of output or of a DC line, of reserve, and of less load."""
         scope, links = self._scope, self._scope.network.links
         by_unit = relief[:, scope.network.units.bus] * scope.survives[outage]
-        by_link = (relief[:, links.to_bus] * (1 - links.loss_rate) - relief[:, links.from_bus]) * scope.link_on[outage]
-        by_load = np.where(scope.has_load & (load_mw > 0), relief.clip(max=1), relief)  # it could be shed instead
+        by_link = (
+            relief[:, links.to_bus] * (1 - links.loss_rate) - relief[:, links.from_bus]
+        ) * scope.link_on[outage]
+        by_load = np.where(
+            scope.has_load & (load_mw > 0), relief.clip(max=1), relief
+        )  # it could be shed instead
         return np.hstack([by_unit, by_link]), (OUTWARD * by_unit[:, None]).clip(0), by_load

@@ -1,12 +1,14 @@
 """The `reserve` rule in DC. The joint method solves the linear program of Arroyo and Galiana (2005)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gridclear.plugin import Floats, Ints
-from gridclear_rules.headroom import OUTWARD, Headroom
+from gridclear_rules.headroom import Headroom
 from gridclear_rules.lp.dispatch import Dispatch
-from gridclear_rules.lp.joint import Joint, Plain, Reserved
-from gridclear_rules.lp.pricing import multipliers
+from gridclear_rules.lp.joint import Joint, Plain
+from gridclear_rules.lp.priced import Priced
 from gridclear_rules.reserve.correction import TOLERANCE_MW, Correction
 from gridclear_rules.reserve.cuts import Cuts
 from gridclear_rules.reserve.dc_outages import DcOutages
@@ -26,7 +28,7 @@ class DcReserve:
         self._options, self._master = options, Master()
         self._outages: DcOutages | None = None
 
-    def clear(self, plain: Plain) -> Reserved | None:
+    def clear(self, plain: Plain) -> Priced | None:
         joint = Joint(plain, self._options.delivery_minutes)
         outages, room = self._outages, joint.room
         current = outages and outages.scope.fits(plain.auction, plain.interval, plain.limits)
@@ -38,13 +40,13 @@ class DcReserve:
             return self._jointly(joint, outages)
         return _one_by_one(plain, room, outages)
 
-    def _jointly(self, joint: Joint, outages: DcOutages) -> Reserved | None:
+    def _jointly(self, joint: Joint, outages: DcOutages) -> Priced | None:
         plain, cuts, rounds = joint.plain, self._cuts, 0
         while True:
             needs = cuts.needs(_load_mw(plain), plain.found.columns.buses)
             program, solution = self._master.solve(joint, needs, cuts.slots)
             found, reserve_mw = joint.dispatch(program, solution), joint.reserve_mw(solution)
-            if plain.rows.watch_more(found.flow_mw):
+            if plain.rows.watch_more(found.values):
                 return None
             allowed_mw = np.zeros(len(outages.scope))
             allowed_mw[list(cuts.slot)] = joint.slack(solution.x)[: len(cuts.slot)]
@@ -65,7 +67,9 @@ class DcReserve:
         reserve_price = np.tensordot(worth, needs.reserve, 1)
         reserve = joint.room.cleared(plan.reserve_mw(), reserve_price, plan.outage_charge(), (), redispatch)
         cuts.age(solution.values[len(solution.values) - len(worth) :] - needs.least_mw)
-        return Reserved(found, dual, lmp, reserve, violations)
+        return replace(
+            plain.priced, found=found, dual=dual, lmp=lmp, reserve=[reserve], reserve_violations=violations
+        )
 
     def _plan(
         self, outages: DcOutages, point: Point, reserve_mw: Floats, allowed_mw: Floats
@@ -76,7 +80,9 @@ class DcReserve:
         doubtful: Ints = np.arange(len(scope))
         move_mw, miss_mw = outages.screen(doubtful, injection_mw, reserve_mw, np.zeros(last_mw.shape))
         doubtful = doubtful[miss_mw > 0]
-        move_mw[doubtful], miss_mw = outages.screen(doubtful, injection_mw[doubtful], reserve_mw, last_mw[doubtful])
+        move_mw[doubtful], miss_mw = outages.screen(
+            doubtful, injection_mw[doubtful], reserve_mw, last_mw[doubtful]
+        )
         plan, failed = Plan(scope, move_mw), {}
         for outage in doubtful[np.argsort(-miss_mw)[: np.count_nonzero(miss_mw > 0)]].tolist():
             correction = outages.corrector(outage).correct(injection_mw[outage], point.load_mw, reserve_mw)
@@ -89,24 +95,27 @@ class DcReserve:
         return plan, failed
 
 
-def _one_by_one(plain: Plain, room: Headroom, outages: DcOutages) -> Reserved:
+def _one_by_one(plain: Plain, room: Headroom, outages: DcOutages) -> Priced:
     """The dispatch stays as it is, and each outage takes its cheapest moves. Reserve is paid as offered."""
     scope, point = outages.scope, _point(plain, plain.found)
     injection_mw, most_mw = scope.injections_mw(point), room.around(point.unit_mw)
     plan = Plan(scope, np.zeros(scope.survives.shape))
     miss_mw = outages.screen(np.arange(len(scope)), injection_mw, 0 * most_mw, plan.move_mw)[1]
     for outage in np.flatnonzero(miss_mw > 0).tolist():
-        outages.corrector(outage).correct(injection_mw[outage], point.load_mw, most_mw, room.price).enter(plan, outage)
+        outages.corrector(outage).correct(injection_mw[outage], point.load_mw, most_mw, room.price).enter(
+            plan, outage
+        )
     redispatch, violations = plan.finished(point, plain.interval)
-    dual = multipliers(plain.found, plain.rows, plain.auction, plain.withdrawal_mw)
     reserve = room.cleared(plan.reserve_mw(), room.price, redispatch=redispatch)
-    return Reserved(plain.found, dual, dual @ plain.rows.factors, reserve, violations)
+    return replace(plain.priced, reserve=[reserve], reserve_violations=violations)
 
 
 def _load_mw(plain: Plain) -> Floats:
     """By bus. The fixed loss of a DC line is left out, since it goes with the line."""
     links = plain.auction.network.links
-    fixed_loss_mw = np.bincount(links.to_bus, links.fixed_loss_mw * links.in_service, len(plain.withdrawal_mw))
+    fixed_loss_mw = np.bincount(
+        links.to_bus, links.fixed_loss_mw * links.in_service, len(plain.withdrawal_mw)
+    )
     return plain.withdrawal_mw - fixed_loss_mw
 
 

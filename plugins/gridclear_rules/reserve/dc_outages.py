@@ -25,7 +25,9 @@ class DcOutages:
         single = np.flatnonzero([len(each) == 1 for each in opened])
         self.factors = np.zeros((len(scope), len(branches)))
         if len(single):
-            found = outage_factors(network, np.arange(len(branches)), self.lost[single], self.grid.shift_factors)
+            found = outage_factors(
+                network, np.arange(len(branches)), self.lost[single], self.grid.shift_factors
+            )
             self.factors[single[~found.islanding]] = found.factors.T[~found.islanding]
         inexact = ~(np.abs(self.factors).max(axis=1, initial=0) < LARGEST_FACTOR)
         self.factors[inexact] = 0
@@ -34,7 +36,9 @@ class DcOutages:
             for outage, after in enumerate(scope.after)
             if inexact[outage] or len(opened[outage]) > 1
         }
-        self.limit_mw = np.where(scope.lit[:, branches.from_bus] & branches.in_service, branches.emergency_rating, np.inf)
+        self.limit_mw = np.where(
+            scope.lit[:, branches.from_bus] & branches.in_service, branches.emergency_rating, np.inf
+        )
         for outage, each in enumerate(opened):
             self.limit_mw[outage, each] = np.inf
         self._island = np.array([after.island for after in scope.after], np.int64).reshape(scope.lit.shape)
@@ -43,7 +47,9 @@ class DcOutages:
     def _corrector(self, outage: int) -> Corrector:
         return Corrector(self.scope, outage, _DcOutage(self, outage), self.movable)
 
-    def screen(self, outages: Ints, injection_mw: Floats, reserve_mw: Floats, start_mw: Floats) -> tuple[Floats, Floats]:
+    def screen(
+        self, outages: Ints, injection_mw: Floats, reserve_mw: Floats, start_mw: Floats
+    ) -> tuple[Floats, Floats]:
         """Try moves near `start_mw`, with the rest of each island's balance shared by the reserve left.
 
         Gives those moves, and for each outage by how many MW they fail; 0 or less if they hold.
@@ -61,10 +67,14 @@ class DcOutages:
         short_mw = -summed(island, injection_mw) - summed(at, move_mw)
         room_mw = np.where(short_mw[at] > 0, up_mw, -down_mw) - move_mw
         all_room_mw = summed(at, room_mw)
-        share = np.divide(short_mw, all_room_mw, out=np.zeros(len(short_mw)), where=all_room_mw != 0).clip(max=1)
+        share = np.divide(short_mw, all_room_mw, out=np.zeros(len(short_mw)), where=all_room_mw != 0).clip(
+            max=1
+        )
         move_mw += share[at] * room_mw
         unmet_mw = np.abs(short_mw - share * all_room_mw).reshape(count, islands).sum(axis=1)
-        excess_mw = np.abs(self._flows_mw(outages, injection_mw + scope.by_bus(move_mw))) - self.limit_mw[outages]
+        excess_mw = (
+            np.abs(self._flows_mw(outages, injection_mw + scope.by_bus(move_mw))) - self.limit_mw[outages]
+        )
         return move_mw, np.maximum(unmet_mw, excess_mw.max(axis=1, initial=0)) - TOLERANCE_MW
 
     def _flows_mw(self, outages: Ints, injection_mw: Floats) -> Floats:
@@ -81,7 +91,10 @@ class _DcOutage:
 
     def __init__(self, outages: DcOutages, outage: int) -> None:
         island, lit = outages.scope.after[outage].island, outages.scope.lit[outage]
-        self.balances, self.limit_mw = (np.unique(island[lit])[:, None] == island) * 1.0, outages.limit_mw[outage]
+        self.balances, self.limit_mw = (
+            (np.unique(island[lit])[:, None] == island) * 1.0,
+            outages.limit_mw[outage],
+        )
         self._grid = outages.own_grids.get(outage, outages.grid)
         self._lost, self._factors, self._lit = outages.lost[outage], outages.factors[outage], lit
 

@@ -28,7 +28,9 @@ class Master:
         return _with_slack(joint, firm, breach_mw), solution
 
     def for_prices(self, joint: Joint, program: Program, solution: Solution) -> Solution:
-        return joint.solve_thin(program, self._for_cost) if self._breached or not solution.vertex else solution
+        return (
+            joint.solve_thin(program, self._for_cost) if self._breached or not solution.vertex else solution
+        )
 
     def _least_breach(self, joint: Joint, needs: Needs, firm: Program) -> Program:
         """Bounds that leave the points of least breach. Outages that could be secured on their own come first."""

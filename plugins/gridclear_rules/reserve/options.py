@@ -27,7 +27,9 @@ class ReserveOptions(Options):
         groups = outages if isinstance(outages, list) else [None]
         groups = [group if isinstance(group, list) else [group] for group in groups]
         if outages != "all" and not all(group and all(isinstance(n, str) for n in group) for group in groups):
-            raise ValueError('"all", or a list of names and of groups of names, such as ["G1", ["1-2", "G2"]]')
+            raise ValueError(
+                '"all", or a list of names and of groups of names, such as ["G1", ["1-2", "G2"]]'
+            )
         return outages
 
 
@@ -35,7 +37,9 @@ def reviewed(options: ReserveOptions, review: Review) -> ReserveOptions:
     note_default_price(review)
     branches = review.network.branches
     if not (branches.emergency_rating != branches.rating).any() and (branches.rating < float("inf")).any():
-        review.note("No branch has an emergency rating (rateC) of its own, so rateA also holds after an outage.")
+        review.note(
+            "No branch has an emergency rating (rateC) of its own, so rateA also holds after an outage."
+        )
     if options.method == "sensitivity" and options.network == "dc":
         review.note("In DC the sensitivities are exact, so the sensitivity method is the sequential one.")
     if not options.screening and (options.method, options.network) != ("joint", "ac"):
@@ -56,9 +60,14 @@ def _spelled(outages: list[str | list[str]], review: Review) -> list[str | list[
     spelled: list[str | list[str]] = []
     seen: set[frozenset[str]] = set()
     for at, written in enumerate(outages):
-        names = [review.element(name, "outages", at) for name in ([written] if isinstance(written, str) else written)]
+        names = [
+            review.element(name, "outages", at)
+            for name in ([written] if isinstance(written, str) else written)
+        ]
         if len(set(names)) < len(names) or frozenset(names) in seen:
-            review.refuse(f"{'+'.join(names)} repeats an element or an outage.", "Name it once.", "outages", at)
+            review.refuse(
+                f"{'+'.join(names)} repeats an element or an outage.", "Name it once.", "outages", at
+            )
         seen.add(frozenset(names))
         spelled.append(names if len(names) > 1 else names[0])
     return spelled

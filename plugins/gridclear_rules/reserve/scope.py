@@ -41,7 +41,9 @@ class Scope:
         self.outages = tuple(after.outage for after in self.after)
         self.names = [outage.name for outage in self.outages]
         count, buses = len(self.after), len(network.buses)
-        self.survives = np.array([after.online for after in self.after], bool).reshape(count, len(network.units))
+        self.survives = np.array([after.online for after in self.after], bool).reshape(
+            count, len(network.units)
+        )
         self.lit = ~np.array([after.dark for after in self.after], bool).reshape(count, buses)
         link_on = [after.network.links.in_service for after in self.after]
         self.link_on = np.array(link_on, bool).reshape(count, len(network.links))
@@ -111,7 +113,10 @@ class Plan:
         for outage in scope.splits:
             cut_off_mw = point.load_mw.clip(0) * ~scope.lit[outage]
             if cut_off_mw.any():
-                islanded[outage], unserved_mw[outage] = cut_off_mw.sum(), cut_off_mw + unserved_mw.get(outage, 0)
+                islanded[outage], unserved_mw[outage] = (
+                    cut_off_mw.sum(),
+                    cut_off_mw + unserved_mw.get(outage, 0),
+                )
         violations = [
             *violations_of("outage_islanded", scope.names, islanded, interval),
             *violations_of("outage_shed", scope.names, shed, interval),

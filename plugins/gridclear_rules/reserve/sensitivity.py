@@ -38,7 +38,10 @@ def plan_by_sensitivities(scope: Scope, base: Base, room: Headroom) -> Plan:
         }
 
     flow = PowerFlow(network)
-    intact = flow.solve(SetPoints.of(network, online=period.running, **set_points(point.unit_mw, point.load_mw)), before.voltages)
+    intact = flow.solve(
+        SetPoints.of(network, online=period.running, **set_points(point.unit_mw, point.load_mw)),
+        before.voltages,
+    )
     plan = Plan(scope, *np.zeros((3, *scope.survives.shape)), flow_error_mw=np.zeros(len(scope)))
     assert plan.vm is not None and plan.mvar is not None and plan.flow_error_mw is not None
     plan.vm[:], active = before.voltages.vm[units.bus], Sensitivities(flow, intact)
@@ -64,9 +67,13 @@ def plan_by_sensitivities(scope: Scope, base: Base, room: Headroom) -> Plan:
             "outage_overload": exact.overload,
             "outage_voltage": exact.past_vm,
             "outage_reactive": exact.past_mvar,
-            "outage_imbalance": np.abs(exact.state.unit_mw - (point.unit_mw + correction.move_mw) * scope.survives[outage]),
+            "outage_imbalance": np.abs(
+                exact.state.unit_mw - (point.unit_mw + correction.move_mw) * scope.survives[outage]
+            ),
         }
-        plan.unmended[outage] = {kind: float(past.max()) for kind, past in broken.items() if (past > TOLERANCE_MW).any()}
+        plan.unmended[outage] = {
+            kind: float(past.max()) for kind, past in broken.items() if (past > TOLERANCE_MW).any()
+        }
     return plan
 
 
@@ -91,13 +98,18 @@ class _Linearised:
         delivery = active.loss_factors()
         self.balances = (np.unique(after.island[lit])[:, None] == after.island) * delivery
         # Marginal losses weigh only the change from the dispatch, so the rest of them is a fixed loss.
-        self.loss_mw += np.divide(delivery - 1, delivery, out=np.zeros(len(lit)), where=lit & (delivery != 0)) * self._origin_mw
+        self.loss_mw += (
+            np.divide(delivery - 1, delivery, out=np.zeros(len(lit)), where=lit & (delivery != 0))
+            * self._origin_mw
+        )
         self._origin_mw = intact.injection_mw - self.loss_mw
 
         self._spread = self._spreading(self._mw_change)
         self.limit_mw = np.tile(np.where(self.carries, branches.emergency_rating, np.inf), 2)
         if in_mva:
-            self.limit_mw = np.sqrt((self.limit_mw**2 - self._mvar_after(scope, outage, flow, intact) ** 2).clip(0))
+            self.limit_mw = np.sqrt(
+                (self.limit_mw**2 - self._mvar_after(scope, outage, flow, intact) ** 2).clip(0)
+            )
 
     def flows_mw(self, injection_mw: Floats) -> Floats:
         flow_mw = self._before_mw + self._mw_change(injection_mw - self._origin_mw)
@@ -106,7 +118,9 @@ class _Linearised:
 
     def shift_factors(self, branches: Ints) -> Floats:
         ends, count = np.concatenate([branches, self._opened]), self._count
-        rows = np.where((ends < count)[:, None], self._active.rows(ends % count), self._active.rows(ends % count, "to_mw"))
+        rows = np.where(
+            (ends < count)[:, None], self._active.rows(ends % count), self._active.rows(ends % count, "to_mw")
+        )
         factors: Floats = (rows[: len(branches)] + self._spread[branches] @ rows[len(branches) :]) * self._lit
         return factors
 
@@ -119,7 +133,9 @@ class _Linearised:
         1 - d_kk vanishes where the grid splits. The islands' balances then take the place of that term.
         """
         buses = np.arange(len(self._lit))
-        transfers = [change((buses == start) - 1.0 * (buses == end)) for start, end in zip(*self._ends, strict=True)]
+        transfers = [
+            change((buses == start) - 1.0 * (buses == end)) for start, end in zip(*self._ends, strict=True)
+        ]
         d = np.array(transfers).reshape(len(self._opened), 2 * self._count).T
         left, size, right = np.linalg.svd(np.eye(len(self._opened)) - d[self._opened])
         kept = np.argsort(-size)[: len(size) - self._new_islands]

@@ -24,6 +24,9 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
     if period.blacked_out is not None:
         meters.interrupted_mw += share * demand_mw * period.blacked_out
         demand_mw *= ~period.blacked_out
+    if period.shed_mw is not None:
+        shed_mw = np.minimum(period.shed_mw, demand_mw.clip(0))
+        meters.interrupted_mw, demand_mw = meters.interrupted_mw + share * shed_mw, demand_mw - shed_mw
     online = state.availability.online
     offer_cost = own_cost = state.offers.cost(state.output_mw, online)
     if state.offers is not state.own_offers:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.grid.contingency import Element
 from gridclear.grid.network import Network
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
@@ -37,6 +38,7 @@ class Period:
     outcome: Outcome
     meters: Meters
     blacked_out: Flags | None = None  # by bus: cut off from every generator since the dispatch
+    shed_mw: Floats | None = None  # by bus: load that a deployed re-dispatch sheds
     violations: list[Violation] = field(default_factory=list)
 
 
@@ -59,3 +61,5 @@ class State:
     load_mw: Floats = field(default_factory=lambda: np.zeros(0))  # by bus, without steps
     forecast: tuple[Floats, Floats] = field(default_factory=lambda: (np.zeros(0), np.zeros(0)))
     open: Period | None = None
+    standby: Outcome | None = None  # the last dispatch, if it holds reserve
+    tripped: frozenset[Element] = frozenset()  # since that dispatch

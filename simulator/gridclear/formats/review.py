@@ -15,8 +15,10 @@ def reviewed(
 ) -> list[Schedule]:
     problems, found = Problems(), []
     for schedule in schedules:
-        own = {} if schedule.name == REAL_TIME else document.data["schedules"][schedule.name].get("options", {})
-        tables = {option: ("schedules", schedule.name, "options") for option in own}
+        own = (
+            {} if schedule.name == REAL_TIME else document.data["schedules"][schedule.name].get("options", {})
+        )
+        tables = dict.fromkeys(own, ("schedules", schedule.name, "options"))
         priced = units.fleet.reserve_price is not None
         review = _Review(units.network, priced, names, document, schedule.rule.name, tables, problems, notes)
         found.append(replace(schedule, options=schedule.rule.reviewed(schedule.options, review)))

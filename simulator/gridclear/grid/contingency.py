@@ -59,7 +59,9 @@ def aftermaths(
     for outage in outages:
         lost = frozenset((table, index) for table, index in outage.elements if in_service[table][index])
         if lost:
-            found.append(_aftermath(network, Outage(outage.name, lost), online, generates, has_load, is_bridge))
+            found.append(
+                _aftermath(network, Outage(outage.name, lost), online, generates, has_load, is_bridge)
+            )
     return found
 
 

@@ -1,7 +1,7 @@
 """Reserve as a rule clears it, and the re-dispatch that it stands ready for."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ import numpy as np
 from gridclear.arrays import Flags, Floats, FrozenArrays
 from gridclear.grid.contingency import Outage
 from gridclear.grid.network import Network
+
+RESERVE_ITEMS = ("reserve_up", "reserve_down", "own_outage")
 
 
 class Requirement(NamedTuple):
@@ -61,3 +63,10 @@ class Reserve(FrozenArrays):
                 raise ValueError(f"reserve: {name} is not an array of the shape {wanted}")
             if not math.isfinite(array.sum()):
                 raise ValueError(f"reserve: {name} holds NaN or infinity")
+
+
+def reserve_payments(reserves: Sequence[Reserve], metered_mw: Floats) -> tuple[Floats, Floats]:
+    """$/h summed over periods, by item and unit; and the offered cost in $/h, by period and unit."""
+    held = np.sum([each.price * each.mw for each in reserves], axis=0)
+    charged = (np.array([each.outage_charge for each in reserves]) * metered_mw).sum(axis=0)
+    return np.vstack([held, 0.0 - charged]), np.array([each.cost for each in reserves])

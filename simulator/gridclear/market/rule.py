@@ -1,7 +1,7 @@
 """The base classes of what plug-ins supply."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from pydantic import BaseModel, ConfigDict
 
@@ -34,6 +34,15 @@ class Review(Protocol):
         """State an assumption in the results."""
 
 
+class Share(NamedTuple):
+    """What one binding limit adds to the price at a bus."""
+
+    part: str  # of the price, such as "congestion"
+    limit: str  # in words, such as "the rating of branch 1-3"
+    shadow_price: float
+    amount: float  # $/MWh
+
+
 class Named:
     """Something that a scenario chooses by `name` and sets up with an `Options`."""
 
@@ -59,3 +68,7 @@ class Rule(Named, ABC):
     @abstractmethod
     def clear(self, auction: Auction) -> Clearing:
         """Dispatch and price every interval. Shed load or report violations, rather than raise."""
+
+    def explain(self, auction: Auction, bus: int) -> list[Share]:
+        """Each binding limit's share of the first interval's price at a bus position."""
+        return []

@@ -9,6 +9,7 @@ import numpy as np
 from gridclear.arrays import Floats, FrozenArrays, Ints
 from gridclear.grid.network import Network
 from gridclear.market.clearing import PARTS
+from gridclear.market.reserve import RESERVE_ITEMS, Reserve, reserve_payments
 
 OPERATOR, BALANCING, DEMAND_PREFIX = "operator", "balancing", "demand:"
 
@@ -43,6 +44,7 @@ class Entry(NamedTuple):
     offer_cost: Floats  # $/h by unit
     own_cost: Floats
     reactive: ReactiveEntry | None = None
+    reserve: tuple[Reserve, ...] = ()  # one, or none
 
 
 class Accounts:
@@ -54,7 +56,7 @@ class Accounts:
 
     def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
         """Sum price times energy over a trading period. The operator keeps what is left of each part."""
-        *readings, reactive = zip(*entries, strict=True)
+        *readings, reactive, reserve = zip(*entries, strict=True)
         parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(np.array, readings)
         amount, units = np.zeros((len(self._items), len(self._participants))), len(self._unit_bus)
         by_part = amount[: len(PARTS)]
@@ -67,6 +69,11 @@ class Accounts:
             if len(self._items) > len(PARTS):
                 amount[-1, :units] += (price.take(self._unit_bus, 1) * unit_mvar).sum(axis=0)
                 amount[-1, units:-2] -= (price * demand_mvar).sum(axis=0).take(self._demand_buses)
+        items = self._items
+        if all(reserve):
+            paid, cost = reserve_payments([each for (each,) in reserve], unit_mw)
+            amount = np.vstack([amount, np.pad(paid, ((0, 0), (0, amount.shape[1] - units)))])
+            items, offer_cost, own_cost = (*items, *RESERVE_ITEMS), offer_cost + cost, own_cost + cost
         amount[:, -1] -= amount.sum(axis=1)
         by_unit = (hours * np.add.reduce(levels) for levels in (unit_mw, offer_cost, own_cost))
-        return Statement(self._participants, self._items, hours * amount.T, *by_unit)
+        return Statement(self._participants, items, hours * amount.T, *by_unit)

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,14 @@ from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.settlement import Statement
-from gridclear.results.folder import FORMAT, atomically, write_manifest
+from gridclear.results.folder import FORMAT, atomically, copy_inputs, write_manifest
+from gridclear.results.reserve_tables import reserve_tables
 from gridclear.results.tables import Chunk, Cleared, account_tables
 from gridclear.results.totals import Totals
 
 CHUNK_ROWS = 300_000
 CHUNK_PERIODS = 2000
+CHUNK_PLAN_VALUES = 2_000_000
 CHUNK_SECONDS = 30.0
 """A chunk is written when it reaches any of these, so a run's memory is bounded and little can be lost."""
 
@@ -50,6 +53,7 @@ class Store:
         self._totals = Totals(scenario)
         self._manifest: dict[str, Any] = {
             "format": FORMAT,
+            "study": "run",
             "name": scenario.name,
             "versions": {
                 "python": platform.python_version(),
@@ -58,6 +62,7 @@ class Store:
             },
             "settings": scenario.settings,
             "inputs": scenario.inputs,
+            "copies": copy_inputs(folder, scenario.files),
             "size": {
                 "buses": len(network.buses),
                 "branches": len(network.branches),
@@ -79,6 +84,8 @@ class Store:
 
     def period_ended(self, period: PeriodRecord) -> None:
         self._periods.append(period)
+        if period.outcome.reserve and (plan := period.outcome.reserve[0].redispatch):
+            self._chunk_periods = min(self._chunk_periods, CHUNK_PLAN_VALUES // max(plan.mw.size, 1))
         if self._progress:
             self._progress(period.index + 1, self._scenario.clock.periods)
 
@@ -100,6 +107,7 @@ class Store:
                 self._scenario, [(each.index, each.auction, each.outcome) for each in periods], periods
             )
             self._write(self._folder, chunk.tables())
+            self._write(self._folder, reserve_tables(chunk))
             self._totals.add_periods(chunk)
             progress["periods_done"] += len(periods)
         if settled:
@@ -107,7 +115,8 @@ class Store:
             for _, statement in settled:
                 self._totals.add_statement(statement)
         for name, cleared in advisory.items():
-            self._write(self._folder / name, Chunk(self._scenario, cleared).tables())
+            chunk = Chunk(self._scenario, cleared)
+            self._write(self._folder / name, chain(chunk.tables(), reserve_tables(chunk)))
         self._written = time.perf_counter()
         progress.update(status=status, seconds=self._written - self._started)
         write_manifest(self._folder, self._manifest | {"summary": self._totals.as_json()})

@@ -1,0 +1,45 @@
+"""Carrying out a stored re-dispatch when its outage happens."""
+
+import numpy as np
+
+from gridclear.engine.events import Event, Switch
+from gridclear.engine.state import State
+from gridclear.errors import RunError
+from gridclear.market.clearing import Outcome
+
+
+def stand_by(state: State, outcome: Outcome) -> None:
+    """Keep a dispatch's reserve ready until the next one, also for a trip at that very instant."""
+    if state.period and bool(outcome.reserve) != bool(state.standby):
+        raise RunError(f"a rule must give `reserve` in all periods or in none (period {state.period + 1})")
+    state.standby, state.tripped = outcome, frozenset()
+
+
+def deploy(state: State, event: Event) -> None:
+    """Units move at once, whatever their ramps, and the load that the plan sheds is cut.
+
+    Trips that were planned for one by one, but not together, add their moves as far as the reserve goes.
+    """
+    assert state.standby is not None
+    reserve, dispatched_mw = state.standby.reserve[0], state.standby.mw[0]
+    if not isinstance(event, Switch) or not (plan := reserve.redispatch):
+        return
+    element = event.table, event.index
+    if event.in_service or not any(element in outage.elements for outage in plan.outages):
+        state.tripped -= {element}
+        return
+    state.tripped |= {element}
+    happened = {
+        at: outage.elements for at, outage in enumerate(plan.outages) if outage.elements <= state.tripped
+    }
+    largest = [at for at in happened if not any(happened[at] < other for other in happened.values())]
+    largest = list({happened[at]: at for at in largest}.values())
+    if not largest:
+        return
+    move_mw = (plan.mw[largest] - dispatched_mw).sum(axis=0).clip(-reserve.mw[1], reserve.mw[0])
+    state.output_mw = ((dispatched_mw + move_mw) * plan.survives[largest].all(axis=0)).clip(
+        *state.availability.physical_mw
+    )
+    if state.open:
+        shed_mw = [plan.unserved_mw[at] for at in largest if at in plan.unserved_mw]
+        state.open.shed_mw = np.sum(shed_mw, axis=0) if shed_mw else None
