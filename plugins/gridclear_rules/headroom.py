@@ -18,11 +18,12 @@ class Headroom:
     def __init__(
         self, auction: Auction, interval: int, limits: UnitLimits, forced_mw: Floats, minutes: float
     ) -> None:
+        self.interval, self.offers = interval, auction.offers[interval]
         self.low_mw, self.high_mw = (
             np.minimum(limits.stable[0], forced_mw),
             np.maximum(limits.stable[1], forced_mw),
         )
-        self._reach = np.minimum(limits.reachable[0], forced_mw), np.maximum(limits.reachable[1], forced_mw)
+        self.reach_mw = np.minimum(limits.reachable[0], forced_mw), np.maximum(limits.reachable[1], forced_mw)
         price = _default_price(auction, interval) if auction.reserve_price is None else auction.reserve_price
         ramp_mw = np.array([auction.ramp_up_mw, auction.ramp_down_mw]) * (minutes / 60 / auction.hours)
         self.offered = np.isfinite(price) & (self.low_mw < self.high_mw) & (ramp_mw > 0)
@@ -34,7 +35,7 @@ class Headroom:
 
     def widest_mw(self) -> tuple[Floats, Floats]:
         """The range of output after an outage, over all dispatches and all reserve."""
-        low, high = self._reach
+        low, high = self.reach_mw
         return low - self.around(low)[1], high + self.around(high)[0]
 
     def cleared(

@@ -28,7 +28,7 @@ from gridclear.market.settlement import Statement
 from gridclear.solvers.duals import DualFace, dual_faces
 from gridclear.solvers.escalation import NonlinearSolver
 from gridclear.solvers.nonlinear import Answer, Evaluation, Structure
-from gridclear.solvers.program import Program, Solution
+from gridclear.solvers.program import Program, Solution, SolverError
 from gridclear.solvers.quadratic import solve_quadratic
 from gridclear.solvers.relax import least_breach
 from gridclear.solvers.simplex import Simplex
@@ -73,6 +73,7 @@ __all__ = [
     "Share",
     "Simplex",
     "Solution",
+    "SolverError",
     "Statement",
     "Strategy",
     "Structure",

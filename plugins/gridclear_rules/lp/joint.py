@@ -13,12 +13,12 @@ import numpy as np
 
 from gridclear.plugin import (
     Auction,
-    Flags,
     Floats,
     Ints,
     Program,
     Simplex,
     Solution,
+    SolverError,
     UnitLimits,
     dual_faces,
     share_ties,
@@ -144,7 +144,12 @@ class Joint:
     def shared(self, program: Program, solution: Solution) -> Solution:
         """Equal offers share pro rata, and slack comes after them."""
         is_slack = np.arange(solution.columns) >= self._slack_from
-        return share_ties(program, solution, np.concatenate([self._size, np.ones(is_slack.sum())]), is_slack)
+        try:
+            return share_ties(
+                program, solution, np.concatenate([self._size, np.ones(is_slack.sum())]), is_slack
+            )
+        except SolverError:  # as cheap, only not as even
+            return solution
 
     def dispatch(self, program: Program, solution: Solution) -> Dispatch:
         plain, columns = self.plain, self.plain.found.columns
@@ -165,10 +170,10 @@ class Joint:
     def slack(self, by_column: Floats) -> Floats:
         return by_column[self._slack_from :]
 
-    def multipliers(self, found: Dispatch, needs: Needs, eased: Flags) -> tuple[Floats, Floats, Floats]:
+    def multipliers(self, found: Dispatch, needs: Needs) -> tuple[Floats, Floats, Floats]:
         """Those of the network's rows and of the needs, and the price by bus.
 
-        Where they are not unique, the `eased` needs get the least; then the plain dispatch's preferences hold.
+        Where they are not unique, the plain dispatch's preferences hold, and then the needs get the least.
         """
         auction, rows, dual = self.plain.auction, self.plain.rows, found.solution.dual.copy()
         network_rows, fixed = len(rows.factors), len(self._fixed_rows)
@@ -178,11 +183,10 @@ class Joint:
         if found.broken_rows is not None:
             found = replace(found, broken_rows=np.pad(found.broken_rows, (0, len(dual) - network_rows)))
         for _, face in dual_faces(found.program, found.solution, dual, np.zeros(len(dual), np.int64)):
-            face.minimise(np.pad(eased * 1.0, (fixed, 0)))
             for system in np.unique(auction.network.system):
                 prefer(
                     face, factors, found, auction, self.plain.withdrawal_mw, auction.network.system == system
                 )
-            face.minimise(np.pad(np.ones(len(eased)), (fixed, 0)))
+            face.minimise(np.pad(np.ones(len(needs.least_mw)), (fixed, 0)))
             prefer_even(face, factors)
-        return dual[:network_rows], dual[fixed:].clip(0), dual @ factors
+        return dual[:network_rows], dual[fixed:], dual @ factors

@@ -41,7 +41,7 @@ class Products:
         found = joint.dispatch(program, solution)
         if plain.rows.watch_more(found.values):
             return None
-        dual, price, lmp = joint.multipliers(found, needs, np.zeros(len(self._products), bool))
+        dual, price, lmp = joint.multipliers(found, needs)
         short_mw = joint.slack(solution.x)
         cleared = map(Requirement, self._products, self._required_mw, short_mw, price)
         reserve = joint.room.cleared(

@@ -10,12 +10,11 @@ from gridclear_rules.ac.dispatch import Dispatch, Dispatcher
 from gridclear_rules.ac.period import Period
 from gridclear_rules.headroom import OUTWARD, Headroom
 from gridclear_rules.reserve.ac_joint import JointSearch, Memory
-from gridclear_rules.reserve.ac_master import Secured
 from gridclear_rules.reserve.ac_outages import AcOutages
 from gridclear_rules.reserve.ac_state import Base
 from gridclear_rules.reserve.dc_outages import DcOutages
 from gridclear_rules.reserve.options import ReserveOptions
-from gridclear_rules.reserve.scope import Plan, Scope
+from gridclear_rules.reserve.scope import Scope
 from gridclear_rules.reserve.sensitivity import plan_by_sensitivities
 
 PARTS = ("energy", "loss", "congestion", "voltage")
@@ -33,7 +32,9 @@ class AcReserve:
         options, auction, interval = self._options, period.auction, period.interval
         plain = self.dispatcher.dispatch(period)
         if plain is None:
-            room = Headroom(auction, interval, period.limits, period.limits.stable[0], 1)
+            room = Headroom(
+                auction, interval, period.limits, period.limits.stable[0], options.delivery_minutes
+            )
             return replace(blackout(period), reserve=[room.cleared(0 * room.price, 0 * room.price)])
         base = Base.of(period, plain.quantities)
         room = Headroom(auction, interval, period.limits, base.point.unit_mw, options.delivery_minutes)
@@ -44,59 +45,74 @@ class AcReserve:
             )
         outages, failures = self._memory.outages, []
         if options.method == "joint":
-            search = JointSearch(period, plain, room, self._memory)
-            if found := search.run(options.screening):
-                return self._priced_jointly(
-                    search, plain, found[0], outages.plan(found[0].base, found[1]), room
-                )
-            failures.append(Violation("joint_not_converged", "system", float(len(search.members)), interval))
+            if cleared := self._jointly(period, plain, room, self._memory):
+                return cleared
+            failures.append(Violation("joint_not_converged", "system", float(len(outages.scope)), interval))
 
         if options.method == "sensitivity":
             plan = plan_by_sensitivities(outages.scope, base, room)
         else:
-            most_mw, every = room.around(base.point.unit_mw), range(len(outages.scope))
-            moves = {
-                each: outages.cheapest(outages.state(each, period), base, most_mw, room.price)
-                for each in every
-            }
-            plan = outages.plan(base, moves)
-        cleared = clearing(period, plain, self._splitter, "held", share_ties=False)
-        return _with_reserve(
-            replace(cleared, violations=[*cleared.violations, *failures]), base, plan, room, room.price
-        )
+            most_mw = room.around(base.point.unit_mw)
+            states = ((each, outages.state(each, period)) for each in range(len(outages.scope)))
+            plan = outages.plan(
+                base, {at: outages.cheapest(each, base, most_mw, room.price) for at, each in states}
+            )
+        cleared = self._clearing(period, plain)
+        reserve, violations = plan.paid_as_offered(base.point, room)
+        return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *failures, *violations])
 
-    def _priced_jointly(
-        self, search: JointSearch, plain: Dispatch, secured: Secured, plan: Plan, room: Headroom
-    ) -> Clearing:
+    def _jointly(self, period: Period, plain: Dispatch, room: Headroom, memory: Memory) -> Clearing | None:
         """A price is the sum of its bus's multipliers over all states, and so is each of its parts."""
-        base, period = secured.base, secured.base.period
-        dispatch = Dispatch(base.solved, base.solved) if secured.states else plain
-        cleared = clearing(period, dispatch, self._splitter, "held", share_ties=False)
-        assert cleared.ac is not None and self._memory is not None
-        parts, reserve_price = _table(cleared.prices, cleared.ac.prices), np.zeros(room.price.shape)
-        bus = period.network.units.bus
-        for outage in self._memory.binding:
+        search = JointSearch(period, plain, room, memory)
+        found = search.run(self._options.screening)
+        if not found or not (optima := search.prices(found[0])):
+            return None
+        base, bus = found[0].base, period.network.units.bus
+        plan, reserve_price = memory.outages.plan(base, found[1]), np.zeros(room.price.shape)
+        dispatches = [
+            Dispatch(each.base.solved, each.base.solved) if each.states else plain for _, each in optima
+        ]
+        weights, before = (
+            np.array([each[0] for each in optima]),
+            [self._clearing(period, each) for each in dispatches],
+        )
+        parts = np.tensordot(weights, [_table(each.prices, each.ac and each.ac.prices) for each in before], 1)
+        for outage in memory.binding:
             state = search.members[outage].state
-            added = _table(*price_parts(state.period, secured.states[outage], state.grid.splitter, "held"))
+            split = (
+                price_parts(state.period, each.states[outage], state.grid.splitter, "held")
+                for _, each in optima
+            )
+            added = np.tensordot(weights, [_table(*each) for each in split], 1)
             added = (added * state.period.live)[..., state.grid.after.stand_in]
             parts += added
             plan.price[outage], per_mvar = added.sum(axis=1)
             worth = (plan.price[outage][bus] + period.unit_mvar_per_mw * per_mvar[bus]) * state.period.running
             reserve_price += (OUTWARD * worth).clip(0)
         # An island that an outage cuts off has its own energy price. That it differs counts as congestion.
-        energy = parts[0].sum(axis=0)[period.auction.references][period.network.island]
+        lmp, per_mvar = parts.sum(axis=1)
+        energy = lmp[period.auction.references][period.network.island]
         parts[0, 2], parts[0, 0] = parts[0, 2] + parts[0, 0] - energy, energy
         active, reactive = (Prices(**dict(zip(PARTS, kind, strict=True))) for kind in parts)
-        cleared = replace(cleared, prices=active, ac=replace(cleared.ac, prices=reactive))
-        return _with_reserve(cleared, base, plan, room, reserve_price)
+        at_unit = lmp[bus] + period.unit_mvar_per_mw * per_mvar[bus]
+        reserve, violations = plan.paid_at_margin(base.point, room, at_unit, reserve_price)
+        cleared = before[0]
+        assert cleared.ac is not None
+        return replace(
+            cleared,
+            prices=active,
+            shadow_price=np.abs(weights @ np.array([each.shadow_price for each in before])),
+            angle_price=np.abs(weights @ np.array([each.angle_price for each in before])),
+            ac=replace(cleared.ac, prices=reactive),
+            reserve=[reserve],
+            violations=[*cleared.violations, *violations],
+        )
+
+    def _clearing(self, period: Period, dispatch: Dispatch) -> Clearing:
+        """Equal offers stay as they were solved, since their reserve rests on that."""
+        return clearing(period, dispatch, self._splitter, "held", share_ties=False)
 
 
-def _table(active: Prices, reactive: Prices) -> Floats:
+def _table(*active_and_reactive: Prices | None) -> Floats:
     """By kind of power, part and bus."""
-    return np.array([[getattr(prices, part) for part in PARTS] for prices in (active, reactive)])
-
-
-def _with_reserve(cleared: Clearing, base: Base, plan: Plan, room: Headroom, price: Floats) -> Clearing:
-    redispatch, violations = plan.finished(base.point, base.period.interval)
-    reserve = room.cleared(plan.reserve_mw(), price, plan.outage_charge(), (), redispatch)
-    return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *violations])
+    return np.array([[getattr(prices, part) for part in PARTS] for prices in active_and_reactive])

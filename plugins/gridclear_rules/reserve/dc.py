@@ -42,30 +42,30 @@ class DcReserve:
 
     def _jointly(self, joint: Joint, outages: DcOutages) -> Priced | None:
         plain, cuts, rounds = joint.plain, self._cuts, 0
+        share_ties = True  # not while cuts are still being found, where it would only cost time
         while True:
             needs = cuts.needs(_load_mw(plain), plain.found.columns.buses)
-            program, solution = self._master.solve(joint, needs, cuts.slots)
+            program, vertex = self._master.solve(joint, needs, cuts.slots)
+            solution = joint.shared(program, vertex) if share_ties else vertex
             found, reserve_mw = joint.dispatch(program, solution), joint.reserve_mw(solution)
             if plain.rows.watch_more(found.values):
                 return None
-            allowed_mw = np.zeros(len(outages.scope))
-            allowed_mw[list(cuts.slot)] = joint.slack(solution.x)[: len(cuts.slot)]
-            if (rounds := rounds + 1) > MOST_ROUNDS:
-                allowed_mw += np.inf
+            allowed_mw = np.full(len(outages.scope), np.inf if (rounds := rounds + 1) > MOST_ROUNDS else 0.0)
+            allowed_mw[list(cuts.slot)] += joint.slack(solution.x)[: len(cuts.slot)]
             point = _point(plain, found)
             plan, failed = self._plan(outages, point, reserve_mw, allowed_mw)
-            if not failed:
+            if failed:
+                cuts.add(failed, point, reserve_mw)
+            elif share_ties or joint.shared(program, vertex) is vertex:
                 break
-            cuts.add(failed, point, reserve_mw)
+            share_ties = not failed
 
-        priced = joint.dispatch(program, self._master.for_prices(joint, program, solution))
-        dual, worth, lmp = joint.multipliers(priced, needs, allowed_mw[cuts.outage] > TOLERANCE_MW)
-        for cut in np.flatnonzero(worth > 1e-9).tolist():
+        dual, worth, lmp = joint.multipliers(found, needs)
+        for cut in np.flatnonzero(np.abs(worth) > 1e-9).tolist():
             outage = int(cuts.outage[cut])
             plan.price[outage] = plan.price.get(outage, 0) + worth[cut] * needs.per_demand[cut]
-        redispatch, violations = plan.finished(point, plain.interval)
-        reserve_price = np.tensordot(worth, needs.reserve, 1)
-        reserve = joint.room.cleared(plan.reserve_mw(), reserve_price, plan.outage_charge(), (), redispatch)
+        at_unit, reserve_price = lmp[plain.auction.network.units.bus], np.tensordot(worth, needs.reserve, 1)
+        reserve, violations = plan.paid_at_margin(point, joint.room, at_unit, reserve_price)
         cuts.age(solution.values[len(solution.values) - len(worth) :] - needs.least_mw)
         return replace(
             plain.priced, found=found, dual=dual, lmp=lmp, reserve=[reserve], reserve_violations=violations
@@ -105,8 +105,7 @@ def _one_by_one(plain: Plain, room: Headroom, outages: DcOutages) -> Priced:
         outages.corrector(outage).correct(injection_mw[outage], point.load_mw, most_mw, room.price).enter(
             plan, outage
         )
-    redispatch, violations = plan.finished(point, plain.interval)
-    reserve = room.cleared(plan.reserve_mw(), room.price, redispatch=redispatch)
+    reserve, violations = plan.paid_as_offered(point, room)
     return replace(plain.priced, reserve=[reserve], reserve_violations=violations)
 
 

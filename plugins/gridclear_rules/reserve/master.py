@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Flags, Floats, Program, Simplex, Solution
+from gridclear.plugin import Flags, Program, Simplex, Solution
 from gridclear_rules.lp.joint import Joint, Needs
 from gridclear_rules.reserve.correction import TOLERANCE_MW, optimal_face
 
@@ -17,24 +17,24 @@ class Master:
         self._breached = False
 
     def solve(self, joint: Joint, needs: Needs, slots: int) -> tuple[Program, Solution]:
-        """The program's slack columns are limited to where they ended, so its multipliers hold no penalty."""
+        """The program's bounds leave only the points of least breach, and the breach itself costs nothing.
+
+        So its multipliers hold no penalty: more load where it must be shed anyway just adds to the shedding.
+        """
         firm = joint.program(needs, np.zeros(slots), np.zeros(slots))
         if not self._breached and (solution := joint.solve(firm, self._for_cost)):
-            return firm, joint.shared(firm, solution)
+            return firm, solution
         least = replace(self._least_breach(joint, needs, firm), cost=firm.cost, curvature=firm.curvature)
-        solution = joint.shared(least, joint.solve_thin(least, self._for_cost))
-        breach_mw = joint.slack(solution.x)
-        self._breached = bool((breach_mw > TOLERANCE_MW).any())
-        return _with_slack(joint, firm, breach_mw), solution
-
-    def for_prices(self, joint: Joint, program: Program, solution: Solution) -> Solution:
-        return (
-            joint.solve_thin(program, self._for_cost) if self._breached or not solution.vertex else solution
-        )
+        solution = joint.solve_thin(least, self._for_cost)
+        self._breached = bool((joint.slack(solution.x) > TOLERANCE_MW).any())
+        if not self._breached and (secure := joint.solve(firm, self._for_cost)):
+            return firm, secure
+        return least, solution
 
     def _least_breach(self, joint: Joint, needs: Needs, firm: Program) -> Program:
-        """Bounds that leave the points of least breach. Outages that could be secured on their own come first."""
-        elastic = replace(_with_slack(joint, firm, np.inf), curvature=None)
+        """Outages that could be secured on their own come first."""
+        elastic = replace(firm, upper=firm.upper.copy(), curvature=None)
+        joint.slack(elastic.upper[: len(firm.cost)])[:] = np.inf
         every = np.ones(len(joint.slack(firm.cost)), bool)
         program, solution = self._least(joint, elastic, every)
         breached = joint.slack(solution.x) > TOLERANCE_MW
@@ -53,12 +53,6 @@ class Master:
     def _least(self, joint: Joint, program: Program, counted: Flags) -> tuple[Program, Solution]:
         program = replace(program, cost=np.pad(counted * 1.0, (len(program.cost) - len(counted), 0)))
         return program, joint.solve_thin(program, self._for_breach)
-
-
-def _with_slack(joint: Joint, program: Program, most_mw: Floats | float) -> Program:
-    upper = program.upper.copy()
-    joint.slack(upper[: len(program.cost)])[:] = most_mw
-    return replace(program, upper=upper)
 
 
 def _out_of_reach(joint: Joint, needs: Needs, slots: int) -> Flags:

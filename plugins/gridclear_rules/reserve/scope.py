@@ -9,14 +9,16 @@ from gridclear.plugin import (
     Auction,
     Floats,
     Redispatch,
+    Reserve,
     UnitLimits,
     Violation,
     aftermaths,
     named_outages,
     violations_of,
 )
-from gridclear_rules.headroom import OUTWARD
+from gridclear_rules.headroom import OUTWARD, Headroom
 from gridclear_rules.reserve.options import ReserveOptions
+from gridclear_rules.reserve.support import supporting
 
 LAST_RESORT = 100.0
 """An outage's breach is its MW shed, plus this much for each MW of what shedding cannot mend."""
@@ -59,7 +61,7 @@ class Scope:
 
     def injections_mw(self, point: Point) -> Floats:
         """By outage and bus, before any unit has moved."""
-        units, links = self.network.units, self.network.links
+        links = self.network.links
         injection = self.by_bus(point.unit_mw * self.survives) - point.load_mw * self.lit
         if len(links):
             np.add.at(injection.T, links.from_bus, -(point.link_mw * self.link_on).T)
@@ -100,13 +102,27 @@ class Plan:
         largest: Floats = (OUTWARD[:, None] * self.move_mw).max(axis=1, initial=0) + 0.0
         return largest
 
-    def outage_charge(self) -> Floats:
-        """By unit: what the outages that take it out add to the price at its bus."""
-        scope, bus = self.scope, self.scope.network.units.bus
-        charges = (price[bus] * ~scope.survives[outage] for outage, price in self.price.items())
-        return sum(charges, np.zeros(len(bus)))
+    def paid_as_offered(self, point: Point, room: Headroom) -> tuple[Reserve, list[Violation]]:
+        redispatch, violations = self._finished(point, room.interval)
+        return room.cleared(self.reserve_mw(), room.price, redispatch=redispatch), violations
 
-    def finished(self, point: Point, interval: int) -> tuple[Redispatch, list[Violation]]:
+    def paid_at_margin(
+        self, point: Point, room: Headroom, bus_price: Floats, reserve_price: Floats
+    ) -> tuple[Reserve, list[Violation]]:
+        """Prices are by unit. Each is charged what the outages that take it out add to that of its bus."""
+        scope, bus, reserve_mw = self.scope, self.scope.network.units.bus, self.reserve_mw()
+        charge = sum(
+            (price[bus] * ~scope.survives[at] for at, price in self.price.items()), np.zeros(len(bus))
+        )
+        if self.shed_mw or any(self.unmended.values()):
+            net_price, reserve_price = supporting(
+                room, point.unit_mw, reserve_mw, bus_price - charge, reserve_price
+            )
+            charge = bus_price - net_price
+        redispatch, violations = self._finished(point, room.interval)
+        return room.cleared(reserve_mw, reserve_price, charge, redispatch=redispatch), violations
+
+    def _finished(self, point: Point, interval: int) -> tuple[Redispatch, list[Violation]]:
         scope, unserved_mw = self.scope, dict(self.shed_mw)
         islanded, shed = np.zeros((2, len(scope)))
         shed[list(self.shed_mw)] = [mw.sum() for mw in self.shed_mw.values()]
