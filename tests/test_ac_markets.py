@@ -139,6 +139,7 @@ def test_a_period_that_does_not_converge_is_never_called_optimal(tmp_path, monke
     results = feeder(bus(2, 50), gen(1, 20)).run(tmp_path, AC + "time.periods = 2")
     assert results.periods[["status", "solver"]].values.tolist() == [["relaxed", "none"]] * 2
     assert amounts(results) == {("not_converged", "system"): 50, ("unserved", "2"): 50}
+    assert "No solver converged in 2 periods" in results.summary()
 
 
 def test_a_shunt_is_billed_at_its_voltage(tmp_path):

@@ -13,6 +13,9 @@ VIOLATIONS = {
     "branch_limit": ("A branch rating gave way", "MW on"),
     "angle_limit": ("An angle limit gave way", "degrees on"),
     "link_limit": ("A DC line's limit gave way", "MW on"),
+    "voltage_limit": ("A voltage limit gave way", "pu at bus"),
+    "reactive_limit": ("A reactive limit gave way", "Mvar for"),
+    "not_converged": ("No solver converged", "MW unserved in the"),
     "target_missed": ("A unit could not follow its target", "MW for"),
     "imbalance": ("The rule's dispatch did not balance", "MW in the"),
 }
