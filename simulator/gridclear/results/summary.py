@@ -27,6 +27,9 @@ VIOLATIONS = {
     "outage_not_converged": ("No state was found after an outage", "MW of load at stake after losing"),
     "joint_not_converged": ("The joint program failed, so the sequential method answered", "outages in the"),
     "normal_rating": ("The dispatch used a branch's emergency rating", "MW or MVA on"),
+    "voltage_limit": ("A voltage limit gave way", "pu at bus"),
+    "reactive_limit": ("A reactive limit gave way", "Mvar for"),
+    "not_converged": ("No solver converged", "MW unserved in the"),
     "target_missed": ("A unit could not follow its target", "MW for"),
     "imbalance": ("The rule's dispatch did not balance", "MW in the"),
 }
