@@ -29,7 +29,7 @@ SETTINGS = [
     (event(-5, 'trip = "G1"'), "events[1].at", "seconds from the start"),
     (event("2025-01-01T00:00:00", 'trip = "G1"'), "before the run starts", "at = 0"),
     ('strategies.G1.name = "markupp"', "no strategy", "Did you mean 'markup'?"),
-    ("schedules.prices.intervals = 2", "cannot name a folder", "results table"),
+    ("schedules.prices.intervals = 2", "cannot name a folder", "results already use"),
 ]
 TABLES = [
     (

@@ -169,3 +169,17 @@ def test_the_bundled_day_is_congested_and_feels_its_outages():
 @pytest.mark.parametrize("name", gridclear.available()["scenarios"])
 def test_a_copy_of_each_bundled_scenario_is_valid(tmp_path, name):
     assert gridclear.check(gridclear.new(name, tmp_path)) == []
+
+
+@pytest.mark.parametrize(
+    ("events", "capacity", "interrupted"),
+    [
+        (event(150, 'trip = "1-2"') + event(150, 'restore = "1-2#2"'), 0, []),
+        (event(60, 'trip = "1-2"') + event(120, 'restore = "1-2"'), 0, [("interrupted", "2", 10)]),
+        (event(150, 'trip = "1-2"'), 20, [("interrupted", "2", 15)]),
+    ],
+)
+def test_load_is_lost_only_while_and_as_far_as_its_supply_is(tmp_path, events, capacity, interrupted):
+    lines = [line(1, 2), line(1, 2, status=0)]
+    market = Market([bus(1, 30, kind=3), bus(2, 50)], [gen(1, 20), gen(2, 90, capacity)], lines)
+    assert violations(market.run(tmp_path, events)) == interrupted

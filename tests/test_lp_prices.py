@@ -200,3 +200,33 @@ def test_isolated_and_switched_off_elements_take_no_part(tmp_path):
 def test_a_market_without_units_sheds_everything(tmp_path):
     results = one_bus(5).run(tmp_path)
     assert (prices(results), violations(results)) == (approx([10_000]), [("unserved", "1", 5)])
+
+
+def test_curvature_beside_an_island_that_sheds_everything(tmp_path):
+    gens = [gen(2, 0, 100, square=0.1), gen(2, 0, 100, square=0.1)]
+    results = Market([bus(1, 22, kind=3), bus(2, 10)], gens).run(tmp_path)
+    assert (results.dispatch.mw.tolist(), prices(results)) == (approx([5, 5]), approx([10_000, 1]))
+
+
+def test_a_unit_without_a_capacity_withholds_from_its_bands(tmp_path):
+    tables = {"units": "unit,bus,withheld_mw / New,1,30", "offers": "unit,mw,price / New,100,10"}
+    results = one_bus(100, gen(1, 50)).run(tmp_path, **tables)
+    assert (output(results, "New"), prices(results)) == (approx([70]), approx([50]))
+
+
+@pytest.mark.parametrize(("capacity", "unserved", "loss"), [(50, 55, 5), (2, 100, 2), (0, 100, 0)])
+def test_load_is_shed_and_loss_is_not(tmp_path, capacity, unserved, loss):
+    market = Market([bus(1, kind=3), bus(2, 100)], [gen(1, 10, capacity)], [line(1, 2)])
+    results = market.run(tmp_path, demand="period,loss / 1,5")
+    assert violations(results) == [("unserved", "2", unserved)]
+    assert (results.periods.loss_mw[0], paid(results, "balancing")) == approx((loss, 0))
+
+
+def test_shedding_that_barely_helps_puts_no_penalty_in_prices(tmp_path):
+    # G1 must fall for line 1-2. Bus 3 hangs on bus 2 but for a very weak line, so shedding there barely helps.
+    lines = [line(1, 2, 60), line(1, 3, x=100), line(2, 3), line(2, 4)]
+    market = Market([bus(1), bus(2, 200, kind=3), bus(3, -50), bus(4, 900)], [gen(1, 10), gen(3, 30)], lines)
+    results = market.run(tmp_path, units="unit,ramp_down,initial_mw / G1,1,100")
+    assert "ramp" in set(results.violations.kind)
+    assert results.flows.mw[0] == approx(60)
+    assert min(prices(results)) == approx(-1000) and max(prices(results)) <= 10_000 + 1e-6

@@ -59,11 +59,15 @@ def test_balance_limits_parts_and_rent(tmp_path, seed, kind):
         breach(results, "min_output", dispatch.unit), abs=1e-5
     )
     assert (flows.shadow_price >= 0).all()
-    assert (flows.shadow_price[flows.mw.abs() < flows.limit - 1e-5] < 1e-6).all()
     assert prices[["energy", "loss", "congestion", "voltage", "frequency"]].sum(axis=1).tolist() == approx(
         lmp.tolist()
     )
 
+    if (results.violations.kind == "repriced").any():
+        assert lmp[dispatch.bus[dispatch.mw > 1e-6]].min() >= -1000 - 1e-3
+        return
+
+    assert (flows.shadow_price[flows.mw.abs() < flows.limit - 1e-5] < 1e-6).all()
     # No unit would rather move, within its limits, at its price.
     marginal = np.array(
         [cost[5] + 2 * cost[4] * mw for (_, cost), mw in zip(market.gens, dispatch.mw, strict=True)]

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
     from gridclear.results.reader import Results, open_results
     from gridclear.studies.catalogue import available, new
     from gridclear.studies.explanation import explain
+    from gridclear.studies.factors import sensitivities
+    from gridclear.studies.network_charges import charges
+    from gridclear.studies.power_flow import flow
+    from gridclear.studies.recovered_prices import prices
     from gridclear.studies.simulate import check, run
 
 __all__ = [
@@ -20,11 +24,15 @@ __all__ = [
     "Results",
     "RunError",
     "available",
+    "charges",
     "check",
     "explain",
+    "flow",
     "new",
     "open_results",
+    "prices",
     "run",
+    "sensitivities",
 ]
 
 # Imported on first use, so that `gridclear --help` does not wait for the numerical libraries.
@@ -32,6 +40,10 @@ _HOMES = {
     "results.reader": ("Results", "open_results"),
     "studies.catalogue": ("available", "new"),
     "studies.explanation": ("explain",),
+    "studies.factors": ("sensitivities",),
+    "studies.network_charges": ("charges",),
+    "studies.power_flow": ("flow",),
+    "studies.recovered_prices": ("prices",),
     "studies.simulate": ("check", "run"),
 }
 

@@ -12,7 +12,7 @@ from gridclear.grid.network import Network
 from gridclear.grid.newton import PowerFlowError
 from gridclear.grid.power_flow import PowerFlow
 from gridclear.market.auction import Auction, Availability, ReserveProduct
-from gridclear.market.clearing import AcClearing, Clearing, Prices, Violation, violations_of
+from gridclear.market.clearing import AcClearing, Clearing, Outcome, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
 from gridclear.market.operating import set_points
@@ -22,7 +22,7 @@ from gridclear.market.settlement import Statement
 from gridclear.solvers.duals import dual_faces
 from gridclear.solvers.escalation import NonlinearSolver
 from gridclear.solvers.nonlinear import Answer, Evaluation, Structure
-from gridclear.solvers.program import Program, Solution
+from gridclear.solvers.program import Program, Solution, SolverError
 from gridclear.solvers.quadratic import solve_quadratic
 from gridclear.solvers.relax import least_breach
 from gridclear.solvers.simplex import Simplex
@@ -48,6 +48,7 @@ __all__ = [
     "NonlinearSolver",
     "Offers",
     "Options",
+    "Outcome",
     "PeriodRecord",
     "PowerFlow",
     "PowerFlowError",
@@ -59,6 +60,7 @@ __all__ = [
     "Share",
     "Simplex",
     "Solution",
+    "SolverError",
     "Statement",
     "Strategy",
     "Structure",

@@ -13,10 +13,11 @@ from typing import Literal
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Options, PriceSplitter, Rule
-from gridclear_rules.ac.answer import blackout, clearing
+from gridclear.plugin import Auction, Clearing, Options, PriceSplitter, Rule, Share
+from gridclear_rules.ac.answer import blackout, clearing, held_voltages
 from gridclear_rules.ac.dispatch import Dispatcher
 from gridclear_rules.ac.period import Period
+from gridclear_rules.ac.shares import shares
 from gridclear_rules.intervals import stacked
 
 
@@ -38,13 +39,7 @@ class AcDispatch(Rule):
         """Intervals clear one after another, each ramping from the one before."""
         if auction.reserves:
             raise ValueError("the ac rule clears no reserve products")
-        if self._model is None or not self._model[0].fits(auction):
-            dispatcher = Dispatcher(auction)
-            self._model = (
-                dispatcher,
-                PriceSplitter(auction.network, dispatcher.rows.equations, auction.references),
-            )
-        dispatcher, splitter = self._model
+        dispatcher, splitter = self._model_for(auction)
         cleared, previous_mw = [], auction.initial_mw
         for interval in range(auction.intervals):
             period = Period(auction, interval, previous_mw)
@@ -54,3 +49,21 @@ class AcDispatch(Rule):
             )
             previous_mw = np.asarray(cleared[-1].mw)
         return stacked(cleared)
+
+    def explain(self, auction: Auction, bus: int) -> list[Share]:
+        (dispatcher, splitter), period = self._model_for(auction), Period(auction, 0, auction.initial_mw)
+        found = dispatcher.dispatch(period)
+        return (
+            shares(found.prices, splitter, bus, held_voltages(period, splitter, self.options.split))
+            if found
+            else []
+        )
+
+    def _model_for(self, auction: Auction) -> tuple[Dispatcher, PriceSplitter]:
+        if self._model is None or not self._model[0].fits(auction):
+            dispatcher = Dispatcher(auction)
+            self._model = (
+                dispatcher,
+                PriceSplitter(auction.network, dispatcher.rows.equations, auction.references),
+            )
+        return self._model

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from gridclear.plugin import AcClearing, Clearing, Floats, Prices, PriceSplitter, Violation, violations_of
+from gridclear.plugin import (
+    AcClearing,
+    Clearing,
+    Flags,
+    Floats,
+    Prices,
+    PriceSplitter,
+    Violation,
+    violations_of,
+)
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.solving import Solved
@@ -99,16 +108,19 @@ def _prices(period: Period, found: Solved, splitter: PriceSplitter, split: str) 
     ]
     vm_prices = found.row_prices[rows.voltage] + found.vm_prices if len(rows.voltage) else found.vm_prices
 
-    low, high = period.source_mvar
-    held = np.bincount(period.source_bus, low < high, len(island)) > 0
-    held[auction.references[np.bincount(island, held) == 0]] = True
-    choices = [held] if split == "held" else [np.zeros(len(held), bool), held]
     gradient = rows.limit_gradient(power, found.row_prices)
-    parts = splitter.split(power, np.concatenate(balances), gradient, vm_prices, *choices)
+    parts = splitter.split(
+        power, np.concatenate(balances), gradient, vm_prices, *held_voltages(period, splitter, split)
+    )
     active, reactive = (
         Prices(**{name: part[kind] for name, part in parts._asdict().items()}) for kind in (0, 1)
     )
     return active, reactive
+
+
+def held_voltages(period: Period, splitter: PriceSplitter, split: str) -> list[Flags]:
+    low, high = period.source_mvar
+    return splitter.choices(np.bincount(period.source_bus, low < high, len(period.live)) > 0, split)
 
 
 def _network_violations(period: Period, found: Solved) -> list[Violation]:

@@ -25,10 +25,11 @@ from gridclear.plugin import (
     Violation,
 )
 from gridclear_rules.intervals import stacked
-from gridclear_rules.lp.dispatch import Dispatcher
+from gridclear_rules.lp.curtailment import Withdrawal
+from gridclear_rules.lp.dispatch import Dispatch, Dispatcher
 from gridclear_rules.lp.models import DcModel, fixed_point_model
 from gridclear_rules.lp.priced import Priced
-from gridclear_rules.lp.pricing import multipliers
+from gridclear_rules.lp.pricing import holds_a_penalty, multipliers
 from gridclear_rules.lp.relinearise import Relinearised
 from gridclear_rules.lp.rows import NONE, NetworkRows
 
@@ -79,7 +80,10 @@ class LinearDispatch(Rule):
             )
         priced = self._solve(auction, interval, limits, rows, loss_mw)
         if self._lacks_ac_state:
-            priced.remarks = [Violation("no_ac_state", "system", auction.demand_mw[interval].sum(), interval)]
+            priced.remarks = [
+                *priced.remarks,
+                Violation("no_ac_state", "system", auction.demand_mw[interval].sum(), interval),
+            ]
         return priced
 
     def _solve(
@@ -90,16 +94,36 @@ class LinearDispatch(Rule):
         rows: NetworkRows,
         loss_mw: float | None = None,
     ) -> Priced:
-        withdrawal_mw = rows.withdrawal_mw(auction, interval, loss_mw or 0)
-        shedding = self._dispatcher.shed_last_time
+        found, dual, lmp = self._optimum(
+            auction, interval, limits, rows, Withdrawal(auction, interval, loss_mw or 0)
+        )
+        if not holds_a_penalty(found, lmp, auction):
+            return Priced(found, rows, dual, lmp, loss_mw)
+        output_mw = np.bincount(auction.network.units.bus, limits.reachable[0].clip(0), len(lmp)).astype(
+            float
+        )
+        with_dumping = Withdrawal(auction, interval, loss_mw or 0, output_mw)
+        _, dual, bounded = self._optimum(auction, interval, limits, rows, with_dumping)
+        repriced = Violation("repriced", "system", float(np.abs(bounded - lmp).max()), interval)
+        return Priced(found, rows, dual, bounded, loss_mw, [repriced])
+
+    def _optimum(
+        self, auction: Auction, interval: int, limits: UnitLimits, rows: NetworkRows, withdrawal: Withdrawal
+    ) -> tuple[Dispatch, Floats, Floats]:
+        """With its multipliers and prices."""
+        shedding = self._dispatcher.stressed
         while True:
-            found = self._dispatcher.dispatch(auction, interval, limits, rows, withdrawal_mw, shedding)
-            dual = multipliers(found, rows, auction, withdrawal_mw)
+            found = self._dispatcher.dispatch(auction, interval, limits, rows, withdrawal, shedding)
+            dual = multipliers(found, rows, auction, withdrawal.demand_mw)
             lmp = dual @ rows.factors
             # Shedding gets columns only when it could pay, since most periods need none.
             above_cap = lmp > auction.price_cap
-            if found.may_shed or not np.count_nonzero(above_cap) or (withdrawal_mw[above_cap] <= 0).all():
-                return Priced(found, rows, dual, lmp, loss_mw)
+            if (
+                found.may_shed
+                or not np.count_nonzero(above_cap)
+                or (withdrawal.demand_mw[above_cap] <= 0).all()
+            ):
+                return found, dual, lmp
             shedding = True
 
     def _new_rows(self, auction: Auction) -> NetworkRows:

@@ -80,7 +80,8 @@ class AcModel:
 
     def out_of_reach(self, state: AcState) -> Flags:
         """By end: whether its Mvar are too many for its MVA rating to be held."""
-        return np.logical_and(self._in_mva, np.abs(_by_end(state)[1]) >= MOST_MVAR_SHARE * self._rating)
+        beyond: Flags = np.abs(_by_end(state)[1]) * self._in_mva >= MOST_MVAR_SHARE * self._rating
+        return beyond
 
 
 def _by_end(state: AcState) -> tuple[Floats, Floats]:

@@ -15,15 +15,16 @@ from gridclear.plugin import (
     share_ties,
     solve_quadratic,
 )
+from gridclear_rules.lp.curtailment import Withdrawal
 from gridclear_rules.lp.rows import NetworkRows
 
 Range = tuple[Floats, Floats]
 
 
 class Columns:
-    """The bands of a list of resources: units, then DC lines, then buses where fixed demand may be curtailed.
+    """The bands of a list of resources: units, then DC lines, then the cuts of a `Withdrawal`.
 
-    A bus has one band: load shed at the cap, or (negative) injection spilled at the floor.
+    A cut has one band: at the cap if it stands for more supply, and at the floor if for less.
     """
 
     def __init__(self, auction: Auction, interval: int, buses: Ints, simplex: Simplex) -> None:
@@ -52,19 +53,19 @@ class Columns:
         )
 
     def program(
-        self, rows: NetworkRows, resources: Range, row_bounds: Range, withdrawal_mw: Floats
+        self, rows: NetworkRows, resources: Range, row_bounds: Range, withdrawal: Withdrawal
     ) -> Program:
         if rows.factors is not self._factors:
             self._factors, self._matrix = rows.factors, self.effect(rows).take(self._resource, axis=1)
         cost = self.bands.price
         if len(self.buses):
-            cost = np.concatenate([cost, np.where(withdrawal_mw[self.buses] > 0, self._cap, self._floor)])
+            cost = np.concatenate([cost, np.where(withdrawal.cut_mw > 0, self._cap, self._floor)])
         limits = np.array(resources)
         lower, upper = np.concatenate([self.bands.fill(limits), limits[:, self.market :], row_bounds], axis=1)
         program = Program(self._matrix, cost, lower, upper, self._curvature)
         return _with_curved_rows(program, rows) if len(rows.curvature) else program
 
-    def solve(self, program: Program, withdrawal_mw: Floats) -> Solution | None:
+    def solve(self, program: Program, withdrawal: Withdrawal) -> Solution | None:
         """None if infeasible. The simplex method proves that, also for a program with curvature."""
         if program.curvature is None:
             solution = self._simplex.solve(program)
@@ -75,7 +76,7 @@ class Columns:
         size, is_bus = self._size, self._is_bus
         if len(program.cost) > len(size):
             size = np.concatenate(
-                [size, np.abs(withdrawal_mw[self.buses]), np.ones(len(program.cost) - len(is_bus))]
+                [size, np.abs(withdrawal.cut_mw[: len(self.buses)]), np.ones(len(program.cost) - len(is_bus))]
             )
             is_bus = np.append(is_bus, np.zeros(len(size) - len(is_bus), bool))
         return share_ties(program, solution, size, last_resort=is_bus)
@@ -97,7 +98,7 @@ class Columns:
             np.add.at(injection, links.from_bus, -sent)
             np.add.at(injection, links.to_bus, sent * (1 - links.loss_rate))
         if len(self.buses):
-            injection[self.buses] += resource_mw[self.market :]
+            np.add.at(injection, self.buses, resource_mw[self.market :])
         return injection
 
 

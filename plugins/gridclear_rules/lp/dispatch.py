@@ -16,6 +16,7 @@ from gridclear.plugin import (
     least_breach,
 )
 from gridclear_rules.lp.columns import Columns, Range
+from gridclear_rules.lp.curtailment import Withdrawal
 from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NONE, NetworkRows
 
 ROUNDING_MARGINS_MW = (0.0, 1e-7, 9e-7)
@@ -35,6 +36,7 @@ class Dispatch:
     relaxed: bool
     shed_mw: Floats | float = 0.0
     spilled_mw: Floats | float = 0.0
+    loss_avoided_mw: float = 0.0  # in islands that cannot even supply that
     broken_rows: Floats | None = None  # by row: 1 if its lower bound was moved, -1 if its upper
     surplus_buses: Flags | None = None  # where output was forced below a limit, or injection spilled
 
@@ -53,7 +55,7 @@ class Dispatcher:
     def __init__(self) -> None:
         self._simplex = {False: Simplex(), True: Simplex()}
         self._columns: dict[bool, tuple[Network, Columns]] = {}
-        self.shed_last_time = False
+        self.stressed = False  # last time; the next period is then likely to need shedding too
 
     def dispatch(
         self,
@@ -61,30 +63,30 @@ class Dispatcher:
         interval: int,
         limits: UnitLimits,
         rows: NetworkRows,
-        withdrawal_mw: Floats,
+        withdrawal: Withdrawal,
         shedding: bool,
     ) -> Dispatch:
         relaxed = False
         while True:
-            columns = self._columns_for(auction, interval, withdrawal_mw, shedding)
-            usual = _resource_range(limits.reachable, auction, columns, withdrawal_mw)
-            row_bounds = rows.bounds(withdrawal_mw)
-            program = columns.program(rows, usual, row_bounds, withdrawal_mw)
-            solution = None if relaxed else columns.solve(program, withdrawal_mw)
+            columns = self._columns_for(auction, interval, withdrawal, shedding)
+            usual = _resource_range(limits.reachable, auction, columns, withdrawal)
+            row_bounds = rows.bounds(withdrawal.mw)
+            program = columns.program(rows, usual, row_bounds, withdrawal)
+            solution = None if relaxed else columns.solve(program, withdrawal)
             if solution is None and not shedding:
                 shedding = True
                 continue
             if solution is None:
                 relaxed = True
-                resource_mw = _least_breach_dispatch(auction, limits, rows, columns, withdrawal_mw)
+                resource_mw = _least_breach_dispatch(auction, limits, rows, columns, withdrawal)
                 row_mw = columns.effect(rows) @ resource_mw
                 moved = (
                     _including(usual, resource_mw),
                     _only_limits(rows, _including(row_bounds, row_mw), row_bounds),
                 )
-                program, solution = _solve_thin(columns, rows, *moved, withdrawal_mw)
+                program, solution = _solve_thin(columns, rows, *moved, withdrawal)
             resource_mw = columns.resource_mw(solution)
-            injection_mw = columns.injection_mw(resource_mw) - withdrawal_mw
+            injection_mw = columns.injection_mw(resource_mw) - withdrawal.mw
             values = rows.model.values(injection_mw)
             if not rows.watch_more(values):
                 break
@@ -100,10 +102,10 @@ class Dispatcher:
             relaxed or rows.model.broken_by_design,
         )
         if shedding:
-            curtailed = np.zeros(len(withdrawal_mw))
-            curtailed[columns.buses] = resource_mw[columns.market :]
-            curtailed[np.abs(curtailed) <= NEAR_LIMIT_MW / 10] = 0
+            cut_mw = resource_mw[columns.market :]
+            curtailed, loss_mw, _ = withdrawal.by_bus(cut_mw * (np.abs(cut_mw) > NEAR_LIMIT_MW / 10))
             found.shed_mw, found.spilled_mw = curtailed.clip(0), (-curtailed).clip(0)
+            found.loss_avoided_mw = float(loss_mw.sum())
         if relaxed:
             row_mw = solution.values[solution.columns :]
             found.broken_rows = (row_mw < row_bounds[0] - NEAR_LIMIT_MW) * 1.0 - (
@@ -113,11 +115,13 @@ class Dispatcher:
             found.surplus_buses[
                 auction.network.units.bus[found.unit_mw < limits.reachable[0] - NEAR_LIMIT_MW]
             ] = True
-        self.shed_last_time = shedding and bool(np.any(found.shed_mw))
+        self.stressed = relaxed or (shedding and bool(np.any(found.shed_mw)))
         return found
 
-    def _columns_for(self, auction: Auction, interval: int, withdrawal_mw: Floats, shedding: bool) -> Columns:
-        buses = np.flatnonzero(withdrawal_mw) if shedding else NONE
+    def _columns_for(
+        self, auction: Auction, interval: int, withdrawal: Withdrawal, shedding: bool
+    ) -> Columns:
+        buses = withdrawal.cut_buses if shedding else NONE
         built_for, columns = self._columns.get(shedding, (None, None))
         current = built_for is auction.network and columns and columns.offers is auction.offers[interval]
         if columns and current and (not shedding or np.array_equal(columns.buses, buses)):
@@ -127,29 +131,31 @@ class Dispatcher:
         return columns
 
 
-def _resource_range(units: Range, auction: Auction, columns: Columns, withdrawal_mw: Floats) -> Range:
+def _resource_range(units: Range, auction: Auction, columns: Columns, withdrawal: Withdrawal) -> Range:
     links = auction.network.links
     if not len(links) and not len(columns.buses):
         return units
-    sheddable = withdrawal_mw[columns.buses].clip(0)
+    cut_mw = withdrawal.cut_mw * withdrawal.cut_is_usual if len(columns.buses) else np.zeros(0)
     low = np.where(links.in_service, np.maximum(links.min_mw, auction.link_offers.reach_mw[0]), 0)
     high = np.where(links.in_service, np.minimum(links.max_mw, auction.link_offers.reach_mw[1]), 0)
-    return np.concatenate([units[0], low, 0 * sheddable]), np.concatenate([units[1], high, sheddable])
+    return np.concatenate([units[0], low, cut_mw.clip(max=0)]), np.concatenate(
+        [units[1], high, cut_mw.clip(0)]
+    )
 
 
 def _least_breach_dispatch(
-    auction: Auction, limits: UnitLimits, rows: NetworkRows, columns: Columns, withdrawal_mw: Floats
+    auction: Auction, limits: UnitLimits, rows: NetworkRows, columns: Columns, withdrawal: Withdrawal
 ) -> Floats:
     """With shedding free, keep in this order: fixed injections, the network, minimum outputs, ramps.
 
     Of the dispatches that break those least, the cheapest.
     """
-    usual = rows.bounds(withdrawal_mw)
+    usual = rows.bounds(withdrawal.mw)
     unlimited = np.full(len(usual[0]), np.inf)
     row_bounds = _only_limits(rows, usual, (-unlimited, unlimited))
 
     def with_units(units: Range) -> Floats:
-        return np.hstack([_resource_range(units, auction, columns, withdrawal_mw), row_bounds])
+        return np.hstack([_resource_range(units, auction, columns, withdrawal), row_bounds])
 
     count = columns.market + len(columns.buses)
     network_kept = with_units(limits.possible)
@@ -159,24 +165,24 @@ def _least_breach_dispatch(
         tuple(network_kept[:, columns.units : columns.market]), np.zeros(1)
     )
     hard = nothing_spilled.copy()
-    hard[0, columns.market : count] = withdrawal_mw[columns.buses].clip(max=0)
+    hard[:, columns.market : count] = withdrawal.cut_mw.clip(max=0), withdrawal.cut_mw.clip(0)
     wishes = [nothing_spilled, network_kept, with_units(limits.stable), with_units(limits.reachable)]
     lower, upper = least_breach(
         columns.effect(rows), (hard[0], hard[1]), [(wish[0], wish[1]) for wish in wishes]
     )
     narrowed = (lower[:count], upper[:count]), _only_limits(rows, (lower[count:], upper[count:]), usual)
-    return columns.resource_mw(_solve_thin(columns, rows, *narrowed, withdrawal_mw)[1])
+    return columns.resource_mw(_solve_thin(columns, rows, *narrowed, withdrawal)[1])
 
 
 def _solve_thin(
-    columns: Columns, rows: NetworkRows, resources: Range, row_bounds: Range, withdrawal_mw: Floats
+    columns: Columns, rows: NetworkRows, resources: Range, row_bounds: Range, withdrawal: Withdrawal
 ) -> tuple[Program, Solution]:
     """Solve a program that is feasible, but so narrowly that rounding can hide it."""
     for margin in ROUNDING_MARGINS_MW:
         program = columns.program(
-            rows, resources, (row_bounds[0] - margin, row_bounds[1] + margin), withdrawal_mw
+            rows, resources, (row_bounds[0] - margin, row_bounds[1] + margin), withdrawal
         )
-        if solution := columns.solve(program, withdrawal_mw):
+        if solution := columns.solve(program, withdrawal):
             return program, solution
     raise ArithmeticError("the least-breach dispatch was lost to rounding")
 

@@ -32,6 +32,7 @@ class Priced:
             loss_mw = found.injection_mw.sum()
         else:
             prices, loss_mw = Prices(energy=energy, congestion=self.lmp - energy), self.forecast_loss_mw
+        loss_mw -= found.loss_avoided_mw
         shadow_price, angle_price = rows.shadow_prices(self.dual)
         return Clearing(
             mw=found.unit_mw,

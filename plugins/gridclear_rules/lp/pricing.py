@@ -6,8 +6,21 @@ from gridclear.plugin import Auction, Flags, Floats, dual_faces
 from gridclear_rules.lp.dispatch import Dispatch
 from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NetworkRows
 
+MOST_CAPS = 10
 
-def multipliers(found: Dispatch, rows: NetworkRows, auction: Auction, withdrawal_mw: Floats) -> Floats:
+
+def holds_a_penalty(found: Dispatch, lmp: Floats, auction: Auction) -> bool:
+    """Whether prices tell what it takes to avoid one more MW of breach, rather than what energy is worth.
+
+    The least breach sheds any load that helps at all, and the multipliers that justify that have no bound.
+    """
+    if found.surplus_buses is None:
+        return False
+    below_floor = (lmp[found.surplus_buses] < auction.price_floor - 1e-3).any() and np.any(found.shed_mw)
+    return bool(below_floor or np.abs(lmp).max() > MOST_CAPS * max(auction.price_cap, -auction.price_floor))
+
+
+def multipliers(found: Dispatch, rows: NetworkRows, auction: Auction, demand_mw: Floats) -> Floats:
     """By row. Among optimal multipliers prefer, in this order:
 
     1. no more shadow price on a broken network limit than offers account for;
@@ -24,7 +37,7 @@ def multipliers(found: Dispatch, rows: NetworkRows, auction: Auction, withdrawal
             surplus = rows.factors[:, found.surplus_buses & inside].T
             if len(surplus) and not face.minimise(surplus.sum(axis=0), surplus, auction.price_floor):
                 face.approach(surplus, auction.price_floor)
-        served_mw = (withdrawal_mw - found.shed_mw).clip(0) * inside
+        served_mw = (demand_mw - found.shed_mw).clip(0) * inside
         if not all(face.settled or face.minimise(rows.factors @ less) for less in (served_mw, inside * 1.0)):
             face.approach(rows.factors[:, inside].T, _last_accepted_price(found, auction, inside))
         if not face.settled:

@@ -56,7 +56,7 @@ class Relinearised:
             previous_mw = start.found.unit_mw
             state = self._state_of(auction, interval, start, spread=True)
             if state is None:
-                return replace(start, remarks=[_unlinearised(auction, interval)])
+                return replace(start, remarks=[*start.remarks, _unlinearised(auction, interval)])
 
         best: tuple[float, Priced, AcState | None, AcModel] | None = None
         for passes in range(MOST_PASSES):
@@ -75,7 +75,7 @@ class Relinearised:
         _, priced, reached, model = best
         self._watched = priced.rows.watched[priced.dual[priced.rows.first_limit :] != 0]
         if reached is None:
-            return replace(priced, remarks=[_unlinearised(auction, interval)])
+            return replace(priced, remarks=[*priced.remarks, _unlinearised(auction, interval)])
         branches, reported = (
             auction.network.branches,
             {each.element for each in priced.network_violations(interval)},
@@ -85,7 +85,9 @@ class Relinearised:
             overload, branches.rating, out=0 * overload, where=overload > OVERLOAD_REPORTED
         )
         overloads = violations_of("branch_limit", branches.name, overload, interval)
-        return replace(priced, remarks=[each for each in overloads if each.element not in reported])
+        return replace(
+            priced, remarks=[*priced.remarks, *(each for each in overloads if each.element not in reported)]
+        )
 
     def _newton_step(
         self, auction: Auction, model: AcModel, previous_mw: Floats, solve: Solve, stiffness: float

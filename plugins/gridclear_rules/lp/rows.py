@@ -34,17 +34,6 @@ class NetworkRows:
         same_references = references is self._references or np.array_equal(references, self._references)
         return auction.network is self.network and same_references
 
-    def withdrawal_mw(self, auction: Auction, interval: int, loss_mw: float) -> Floats:
-        """By bus: all that is taken whatever the dispatch. Islands share forecast loss by demand."""
-        links = self.network.links
-        withdrawal: Floats = auction.demand_mw[interval].copy()
-        if loss_mw:
-            demand = np.bincount(self.network.island, withdrawal.clip(0)) + 1e-300
-            withdrawal[self._references] += loss_mw * (demand / demand.sum())
-        if len(links):
-            np.add.at(withdrawal, links.to_bus, links.fixed_loss_mw * links.in_service)
-        return withdrawal
-
     def bounds(self, withdrawal_mw: Floats) -> tuple[Floats, Floats]:
         """On `factors @ (what is dispatched)`."""
         lower, upper = self._bounds + self.factors @ withdrawal_mw

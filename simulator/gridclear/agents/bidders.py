@@ -74,7 +74,9 @@ def checked_bid(offers: Offers, owned: Flags) -> Offers:
     """Raises ValueError if a strategy's answer could not be cleared."""
     if not isinstance(offers, Offers):
         raise ValueError("bid() must return an Offers")
-    columns = offers.mw, offers.price, offers.slope
+    columns = tuple(np.array(column, float) for column in (offers.mw, offers.price, offers.slope))
+    mw, price, slope = columns
+    offers = Offers(np.array(offers.unit, np.int64), mw, price, slope, np.array(offers.fixed_cost, float))
     if (
         any(np.shape(column) != offers.unit.shape for column in columns)
         or offers.fixed_cost.shape != owned.shape

@@ -2,6 +2,7 @@
 
 import sys
 
+from gridclear.cli import network as network  # adds its commands
 from gridclear.cli.commands import app
 from gridclear.cli.terminal import say
 from gridclear.errors import InputError, RunError
@@ -16,5 +17,5 @@ def main() -> None:
         say(f"{error}\n{count} problem{'s' * (count != 1)} found. Nothing was written.", error=True)
         sys.exit(2)
     except RunError as error:
-        say(f"The run stopped: {error}", error=True)
+        say(f"Stopped: {error}", error=True)
         sys.exit(1)

@@ -1,5 +1,6 @@
 """One thin function for each command."""
 
+from collections.abc import Sized
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
@@ -78,10 +79,14 @@ def check(scenario: ScenarioName, settings: Settings = None, plugin: PluginFiles
 
     read = read_scenario(scenario, _overrides(settings), Plugins(plugin or ()))
     network = read.network
-    say(
-        f"{read.name}: no problems found. {read.clock.periods:,} periods, {len(network.buses):,} buses, "
-        f"{len(network.branches):,} branches, {len(network.units):,} units, {len(read.events):,} events."
-    )
+    sizes: dict[str, Sized] = {
+        "buses": network.buses,
+        "branches": network.branches,
+        "units": network.units,
+        "events": read.events,
+    }
+    counts = ", ".join(f"{name}: {len(table):,}" for name, table in sizes.items())
+    say(f"{read.name}: no problems found. Periods: {read.clock.periods:,}, {counts}.")
     for note in read.notes:
         say(f"  Note: {note}")
 

@@ -21,9 +21,9 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
         ).clip(0, 1)
     if outcome.ac:
         demand_mw += outcome.demand_mw[0] - auction.demand_mw[0]  # shunts, at their voltage
-    if period.blacked_out is not None:
-        meters.interrupted_mw += share * demand_mw * period.blacked_out
-        demand_mw *= ~period.blacked_out
+    if period.cut_off is not None:
+        meters.interrupted_mw += share * demand_mw * period.cut_off
+        demand_mw *= 1 - period.cut_off
     online = state.availability.online
     offer_cost = own_cost = state.offers.cost(state.output_mw, online)
     if state.offers is not state.own_offers:
@@ -34,21 +34,23 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
     meters.means, meters.read_at = Means(*levels), seconds
 
 
-def respond_to_event(state: State, period: Period, fleet: UnitFleet) -> None:
-    """Between dispatches a derated unit drops at once, and buses cut off from every generator go dark."""
+def respond_to_events(state: State, period: Period, fleet: UnitFleet) -> None:
+    """Between dispatches a derated unit drops at once, and load that is cut off from supply is lost.
+
+    Balancing covers a system that is as it was dispatched, if any source is left in it. One that has
+    been split off can serve no more than its own capacity.
+    """
     network, most_mw = state.network, state.availability.physical_mw[1]
     limited = np.minimum(state.output_mw, most_mw)
     period.violations += violations_of("ramp", fleet.name, state.output_mw - limited - fleet.ramp_down_mw)
-    # Fixed injections can feed a system too, as they do in the dispatch.
-    sources = (
-        network.units.bus[most_mw > 0],
-        np.flatnonzero(state.load_mw + state.step_mw < 0),
-    )
-    dark = ~np.isin(network.system, network.system[np.concatenate(sources)])
-    if period.blacked_out is not None:
-        dark |= period.blacked_out
-    period.blacked_out = dark if dark.any() else None
-    state.output_mw = np.where(dark[network.units.bus], 0, limited)
+    now, before = network.system, period.auction.network.system
+    demand_mw = state.load_mw + state.step_mw - period.outcome.unserved_mw[0]
+    supply = np.bincount(now, np.bincount(network.units.bus, most_mw, len(now)) + (-demand_mw).clip(0))[now]
+    need = np.bincount(now, demand_mw.clip(0))[now].clip(1e-9)
+    split_off = np.bincount(now)[now] < np.bincount(before)[before]
+    cut_off = np.where(supply > 0, split_off * (demand_mw > 0) * (1 - supply / need).clip(0), 1)
+    period.cut_off = cut_off if cut_off.any() else None
+    state.output_mw = np.where(supply[network.units.bus] > 0, limited, 0)
 
 
 def balancing_mw(state: State, period: Period) -> Floats:

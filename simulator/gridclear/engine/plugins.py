@@ -39,7 +39,7 @@ class Plugins:
                 raise InputError(Problem(entry.value, cause, f"Mend or uninstall {package}.")) from error
             self._register(plugin, f"{entry.value} (from {package})")
             self.versions[package] = entry.dist.version if entry.dist else ""
-        for plugin in extra:
+        for plugin in [extra] if isinstance(extra, str | PathLike) else extra:
             if isinstance(plugin, str | PathLike):
                 if Path(plugin).resolve() not in self.files:
                     self._register(_import_file(Path(plugin)), str(plugin))

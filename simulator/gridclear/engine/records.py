@@ -27,6 +27,7 @@ class PeriodRecord(FrozenArrays):
     metered_demand_mw: Floats  # by bus
     final_mw: Floats  # by unit, at the period's end
     violations: tuple[Violation, ...]  # the rule's, and those that arose after the dispatch
+    uniform_price: Floats | None = None  # by bus, in a pool
 
     @property
     def time(self) -> datetime:

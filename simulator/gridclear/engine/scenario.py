@@ -11,6 +11,7 @@ from gridclear.engine.clock import Clock
 from gridclear.engine.events import Event
 from gridclear.grid.network import Network
 from gridclear.market.offers import Offers
+from gridclear.market.pool import Funding
 from gridclear.market.rule import Options, Rule
 
 REAL_TIME = "real_time"
@@ -24,6 +25,16 @@ class Schedule:
     rule: type[Rule]
     options: Options
     intervals: int = 1
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Its pre-dispatch schedules are advisory ones."""
+
+    unconstrained: Schedule
+    hypothetical: Schedule
+    price: Literal["dual", "dearest"]
+    funding: Funding
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,8 @@ class Scenario:
     events: tuple[Event, ...]  # in time order
     real_time: Schedule
     advisory: tuple[Schedule, ...]
+    pool: Pool | None
+    ac_check: bool
     bidders: tuple[Bidder, ...]
     price_cap: float
     price_floor: float
@@ -58,6 +71,15 @@ class Scenario:
     inputs: dict[str, str]  # SHA-256 by file name
     files: dict[str, Path]  # by the key that names each, such as "data.demand"
     notes: tuple[str, ...]  # what was assumed or left unused
+
+    @property
+    def schedules(self) -> tuple[Schedule, ...]:
+        """Real time first."""
+        return (
+            self.real_time,
+            *self.advisory,
+            *((self.pool.unconstrained, self.pool.hypothetical) if self.pool else ()),
+        )
 
     def takes_offers(self, period: int) -> bool:
         """Owners bid once a trading period, and again whenever the offers table changes a band."""

@@ -15,6 +15,7 @@ from gridclear.engine.bidding import Bidding
 from gridclear.engine.clock import Moment, Phase
 from gridclear.engine.events import LoadStep
 from gridclear.engine.plugins import Plugins, describe
+from gridclear.engine.pool import pool_entry
 from gridclear.engine.records import PeriodRecord, Recorder
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.state import Meters, Period, State
@@ -32,12 +33,11 @@ class Simulation:
         self.state = initial_state(scenario)
         self._env = simpy.Environment()
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
-        self._accounts = Accounts(scenario.network, demand_buses(scenario), scenario.pay_reactive)
+        funding = scenario.pool.funding if scenario.pool else None
+        self._accounts = Accounts(scenario.network, demand_buses(scenario), scenario.pay_reactive, funding)
         try:
             self._bidding = Bidding(scenario)
-            self._rules = {
-                each.name: each.rule(each.options) for each in (scenario.real_time, *scenario.advisory)
-            }
+            self._rules = {each.name: each.rule(each.options) for each in scenario.schedules}
         except Exception as error:
             raise RunError(f"a rule or strategy could not be set up: {describe(error)}") from error
 
@@ -88,9 +88,10 @@ class Simulation:
             event.apply(state)
             if state.network is not before:
                 state.references = state.network.references(scenario.reference_bus)
-            if state.open:
-                metering.respond_to_event(state, state.open, scenario.units)
             state.next_event += 1
+            later = scenario.events[state.next_event : state.next_event + 1]
+            if state.open and not (later and later[0].seconds == event.seconds):
+                metering.respond_to_events(state, state.open, scenario.units)
 
     def _forecast(self) -> None:
         state = self.state
@@ -129,9 +130,14 @@ class Simulation:
         state, clock, period = self.state, self.scenario.clock, self._open_period()
         metering.read_meters(state, period, self._loads.shunt_mw, (state.period + 1) * clock.dispatch_seconds)
         means, parts = period.meters.means, period.outcome.parts[0]
-        state.unsettled.append(
-            Entry(parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period))
-        )
+        entry = Entry(parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period))
+        uniform_price = None
+        if self.scenario.pool:
+            entry, cleared = pool_entry(self.scenario.pool, period, entry, self._outcome)
+            uniform_price = entry.parts[0]
+            for name, (auction, outcome) in cleared.items():
+                self._recorder.schedule_cleared(name, state.period, auction, outcome)
+        state.unsettled.append(entry)
         violations = (*period.outcome.violations, *period.violations, *metering.interruptions(state, period))
         record = PeriodRecord(
             state.period,
@@ -141,8 +147,9 @@ class Simulation:
             means.demand_mw,
             state.output_mw,
             violations,
+            uniform_price,
         )
-        state.period, state.open, state.last_parts = state.period + 1, None, parts
+        state.period, state.open, state.last_parts = state.period + 1, None, entry.parts
         self._recorder.period_ended(record)
         self.notify("gridclear_period_ended", period=record)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.arrays import Flags, Floats, Ints
+from gridclear.arrays import Floats, Ints
 from gridclear.grid.network import Network
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
@@ -36,7 +36,7 @@ class Period:
     auction: Auction
     outcome: Outcome
     meters: Meters
-    blacked_out: Flags | None = None  # by bus: cut off from every generator since the dispatch
+    cut_off: Floats | None = None  # by bus: the share of its demand that events have left without supply
     violations: list[Violation] = field(default_factory=list)
 
 

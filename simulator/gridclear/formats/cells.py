@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 Decimal = Literal[".", ","]
 DateOrder = Literal["day-first", "month-first"]
 
+LARGEST = 1e12  # beyond it, solvers take a number for infinity or lose the rest in rounding
 SPACES_IN_NUMBERS = re.compile("(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
 EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 NUMBER = {

@@ -72,3 +72,11 @@ UNITS = Layout(
         Column("withheld_mw", "MW", "0", "Contracted reserve, kept free below `max_mw`", 0),
     ),
 )
+
+BRANCH_COSTS = Layout(
+    "costs",
+    (
+        Column("branch", "", None, "A name such as `1-2`, or the row in the case, from 1"),
+        Column("cost", "$ a year", None, "What is to be recovered for it", 0),
+    ),
+)

@@ -83,6 +83,8 @@ def _check_steps(table: Table, order: Ints, steps: Ints, hold_gaps: bool) -> Non
     step = steps.min()
     longer = steps > step
     regular = not (steps % step).any() and (2 * longer.sum() < len(steps) or steps.max() == 2 * step)
+    if longer.any() and not regular:
+        table.notes.append(f"{table.path.name}: its steps are uneven; each row holds until the next.")
     for index in np.flatnonzero(longer & regular):
         cause = f"there is a gap: {steps[index] // step - 1} row(s) are missing before this one."
         table.refuse(order[index + 1], cause, 'Add them, or set data.gaps = "hold" to keep the last value.')

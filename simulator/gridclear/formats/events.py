@@ -4,11 +4,13 @@ from datetime import datetime
 
 from gridclear.engine.clock import Clock
 from gridclear.engine.events import Derate, Event, LoadStep, Switch
-from gridclear.errors import Problems
+from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.cells import Ambiguous, instant
 from gridclear.formats.document import Document
+from gridclear.formats.matpower import Case
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.settings import EventSettings
+from gridclear.grid.dc import DcGrid
 from gridclear.grid.network import Network
 
 
@@ -40,6 +42,25 @@ def read_events(
     return tuple(sorted(events, key=lambda event: event.seconds))
 
 
+def check_reactances(case: Case, events: tuple[Event, ...]) -> None:
+    """Negative reactances must not cancel positive ones, in any state that the events lead to."""
+    network, closed = case.network, case.network.branches.in_service.copy()
+    if not (network.branches.reactance < 0).any():
+        return
+    switches = [event for event in events if isinstance(event, Switch) and event.table == "branch"]
+    for event in [None, *switches]:
+        if event:
+            closed[event.index] = event.in_service
+        switched = network.switched(closed, network.links.in_service)
+        try:
+            DcGrid(switched, switched.references())
+        except ValueError as error:
+            when = f" once {network.branches.name[event.index]} is switched" if event else ""
+            raise InputError(
+                Problem(case.path, f"{error}{when}.", "Check the negative reactances.")
+            ) from None
+
+
 def _seconds(at: float | datetime, clock: Clock) -> float:
     seconds = (instant(at, clock.zone) - clock.start).total_seconds() if isinstance(at, datetime) else at
     if seconds < 0:
@@ -53,6 +74,10 @@ def _event(settings: EventSettings, seconds: float, network: Network, names: Nam
         return LoadStep(seconds, names.bus(settings.load.bus), settings.load.mw, settings.load.mvar)
     if settings.derate:
         unit = names.unit(settings.derate.unit)
+        if network.units.is_load[unit]:
+            raise Unknown(
+                f"{settings.derate.unit} is a load, which cannot be derated.", "Change its bids, or trip it."
+            )
         if settings.derate.mw > (most := network.units.max_mw[unit]):
             fix = "Derate it to less, or raise its max_mw in the units table."
             raise Unknown(f"{settings.derate.mw:g} MW is above the {most:g} MW that the unit has.", fix)

@@ -8,9 +8,11 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError, Problem, Problems
+from gridclear.formats.cells import LARGEST
 from gridclear.formats.matlab import Literal, Matrix, read_fields
 from gridclear.grid.network import Branches, Buses, BusKind, Links, Network, Units
 from gridclear.market.costs import CostCurve, Piecewise, Polynomial
+from gridclear.market.settlement import can_name_a_unit
 
 COLUMNS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
@@ -55,6 +57,11 @@ def read_matpower(path: Path) -> Case:
     unit_costs = _costs(fields.get("gencost"), (len(units), 2 * len(units)), problems)
     link_costs = _costs(fields.get("dclinecost"), (len(network.links),), problems)
     problems.raise_any()
+    links = network.links
+    for link in np.flatnonzero(links.in_service & (links.min_mw < 0) & (links.loss_rate != 0)):
+        notes.append(
+            f"{path.name}: as in MATPOWER, {links.name[link]} gains its loss1 when it runs in reverse."
+        )
     if cut_off := np.count_nonzero(~buses.in_service):
         notes.append(
             f"{path.name}: {cut_off} isolated (type 4) buses are out of service, with their branches, "
@@ -105,12 +112,14 @@ class _Table:
 
     def __getitem__(self, column: str) -> Floats:
         values = self._raw(column)
-        self.refuse(~np.isfinite(values), column, "is not a finite number", "Give it a value.")
-        return np.where(np.isfinite(values), values, 1.0)
+        usable = np.abs(values) <= LARGEST
+        self.refuse(~usable, column, f"is not a finite number below {LARGEST:g}", "Give it a value.")
+        return np.where(usable, values, 1.0)
 
     def limit(self, column: str, none: float) -> Floats:
         """A column in which one infinity, `none`, stands for no limit."""
         values = self._raw(column)
+        values[np.abs(values) > LARGEST] *= np.inf
         self.refuse(np.isnan(values) | (values == -none), column, "is no limit", "Give it a value.")
         return values
 
@@ -160,9 +169,11 @@ def _unit_names(field: Literal | None, count: int, notes: list[str]) -> tuple[st
     if field is None:
         return by_row
     names = tuple(name.strip() for name in field.first_column())
-    if len(names) == count == len({name.casefold() for name in names}) and all(names):
+    if len(names) == count == len({name.casefold() for name in names}) and all(map(can_name_a_unit, names)):
         return names
-    notes.append(f"{field.path.name}: mpc.gen_name does not name each unit once, so units are G1, G2, ...")
+    notes.append(
+        f"{field.path.name}: mpc.gen_name does not give each unit a name of its own, so units are G1, G2, ..."
+    )
     return by_row
 
 
@@ -280,7 +291,7 @@ def _curve(row: list[float]) -> CostCurve:
     piecewise = row[0] == 1
     count = int(row[3]) * (2 if piecewise else 1)
     values = row[4 : 4 + count]
-    if len(values) < count or not np.isfinite(values).all():
+    if len(values) < count or not (np.abs(values) <= LARGEST).all():
         raise ValueError(f"needs {count} finite values after its count")
     return (
         Piecewise(tuple(values[::2]), tuple(values[1::2])) if piecewise else Polynomial(tuple(values[::-1]))

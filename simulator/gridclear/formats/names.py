@@ -43,6 +43,16 @@ class Names:
             raise Unknown(f"bus {number:.15g} is isolated (type 4).", "Use another bus, or change its type.")
         return position
 
+    def branch(self, name: str) -> int:
+        """By name, or by row from 1."""
+        branches = self._network.branches
+        if name.isdecimal() and 1 <= int(name) <= len(branches):
+            return int(name) - 1
+        if (key := _branch_key(name)) not in self._branches:
+            fix = suggest(name, branches.name) + f" Or give its row, from 1 to {len(branches)}."
+            raise Unknown(f"there is no branch {name[:40]!r}.", fix)
+        return self._branches[key]
+
     def element(self, name: str) -> tuple[Literal["unit", "branch", "link"], int]:
         network, links = self._network, _folded(self._network.links.name)
         if self.has_unit(name):

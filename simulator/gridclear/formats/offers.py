@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear.agents.bidders import OfferBook
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.engine.clock import Clock
 from gridclear.errors import Problem, Problems
 from gridclear.formats.matpower import Case
 from gridclear.formats.names import Names, Unknown
@@ -72,12 +73,18 @@ def read_offers(table: Table, names: Names, is_load: Flags, all_units_known: boo
 
 
 def offer_book(
-    rows: OfferRows | None, case: Case, units: Units, active: Flags, timeline: Timeline
+    rows: OfferRows | None, case: Case, units: Units, active: Flags, clock: Clock, notes: list[str]
 ) -> OfferBook:
     """`active` flags the units that are online at some time, and so need a price."""
     unit, period, mw, price = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
     if rows is not None:
-        period = np.ceil(timeline.in_periods(rows.stamps)).clip(0).astype(np.int64)
+        period = (
+            np.ceil(Timeline(clock.start, clock.dispatch_seconds).in_periods(rows.stamps))
+            .clip(0)
+            .astype(np.int64)
+        )
+        if late := np.count_nonzero(period >= clock.periods):
+            notes.append(f"{late:,} of the {len(period):,} offered bands are for after the end of the run.")
         # Of several stacks that come into force in one period, the latest stands.
         key = rows.unit * (period.max() + 1) + period
         latest = rows.stamps.values[np.searchsorted(key, key, side="right") - 1] == rows.stamps.values

@@ -18,10 +18,10 @@ from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problems
 from gridclear.formats import columns
 from gridclear.formats.cells import Ambiguous, instant
-from gridclear.formats.choices import read_bidders, read_schedules
+from gridclear.formats.choices import pool_schedules, read_bidders, read_schedules
 from gridclear.formats.demand import DemandRows, case_demand, demand_series, read_demand
 from gridclear.formats.document import Document
-from gridclear.formats.events import read_events
+from gridclear.formats.events import check_reactances, read_events
 from gridclear.formats.matpower import Case, read_matpower
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.offers import OfferRows, link_offers, offer_book, reactive_offers, read_offers
@@ -101,8 +101,9 @@ class _Reader:
         )
         book = None
         if offer_rows or not self._names_table("offers"):
-            book = attempt(lambda: offer_book(offer_rows, case, network.units, active, timeline))
+            book = attempt(lambda: offer_book(offer_rows, case, network.units, active, clock, notes))
         links = attempt(link_offers, case)
+        attempt(check_reactances, case, events)
         reference = attempt(self._reference, names)
         bidders = (
             attempt(read_bidders, settings, document, self.plugins, units.fleet.owner)
@@ -112,6 +113,7 @@ class _Reader:
         self.problems.raise_any()
         assert schedules and book and links and bidders is not None
 
+        pool, pre_dispatch = pool_schedules(settings, schedules[0], self.plugins)
         scenario = Scenario(
             name=document.name,
             network=network,
@@ -124,7 +126,9 @@ class _Reader:
             forecast_error=ForecastError(settings.forecast.error, settings.forecast.bus_error, settings.seed),
             events=events,
             real_time=schedules[0],
-            advisory=tuple(schedules[1:]),
+            advisory=(*schedules[1:], *pre_dispatch),
+            pool=pool,
+            ac_check=settings.checks.ac,
             bidders=tuple(bidders),
             price_cap=settings.market.price_cap,
             price_floor=settings.market.price_floor,

@@ -70,6 +70,7 @@ class MarketSettings(Options):
     price_cap: float = Field(default=10_000, gt=0, le=1e9)
     price_floor: float = Field(default=-1000, ge=-1e9)
     reference_bus: int | None = None
+    pricing: Literal["nodal", "pool"] = "nodal"
     flow_limit: Literal["mva", "mw"] = "mva"
     pay_reactive: bool = False
 
@@ -78,6 +79,16 @@ class MarketSettings(Options):
         if self.price_floor >= self.price_cap:
             raise Refused("price_floor is not below price_cap.", "Lower the floor or raise the cap.")
         return self
+
+
+class PoolSettings(Options):
+    price: Literal["dual", "dearest"] = "dual"
+    funding: Literal["demand", "generators", "operator"] = "demand"
+    horizon: int = Field(default=12, ge=1)
+
+
+class CheckSettings(Options):
+    ac: bool = False
 
 
 class PhysicsSettings(Options):
@@ -153,6 +164,8 @@ class Settings(Options):
     rules: dict[str, dict[str, Any]] = Field(default_factory=dict)
     schedules: dict[str, ScheduleSettings] = Field(default_factory=dict)
     strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    pool: PoolSettings = PoolSettings()
+    checks: CheckSettings = CheckSettings()
     physics: PhysicsSettings = PhysicsSettings()
     forecast: ForecastSettings = ForecastSettings()
     data: DataSettings = DataSettings()

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError, Problem, Problems, suggest
 from gridclear.formats import cells
+from gridclear.formats.cells import LARGEST
 from gridclear.formats.columns import Layout
 from gridclear.formats.text import read_text
 
@@ -34,6 +35,7 @@ class Dialect:
     decimal: cells.Decimal | None = None
     date_order: cells.DateOrder | None = None
     repeated_hour: Literal["refuse", "in-order"] = "refuse"
+    decimal_setting: str = "data.decimal"
 
 
 class Table:
@@ -144,7 +146,7 @@ class Table:
             values: Floats = np.array(pc.cast(self._columns[column], pa.float64()).to_numpy())
         except pa.ArrowInvalid:
             return None
-        return values if np.isfinite(values).all() else None
+        return values if (np.abs(values) <= LARGEST).all() else None
 
     def _number(self, row: int, column: str, text: str, optional: bool) -> float:
         name = f"bus {column}" if column.isdecimal() else column
@@ -156,21 +158,29 @@ class Table:
                 )
         elif self._decimal is None and cells.EITHER_WAY.fullmatch(text):
             self.refuse(
-                row, f"{text!r} could have a decimal or a thousands mark.", 'Set data.decimal to "." or ",".'
+                row,
+                f"{text!r} could have a decimal or a thousands mark.",
+                f'Set {self._dialect.decimal_setting} to "." or ",".',
             )
         elif value is None or not np.isfinite(value):
             fix = f"Write a plain number such as 12{self._decimal or '.'}5, without a unit."
             self.refuse(row, f"{text[:40]!r} for {name} is not a finite number.", fix)
+        elif abs(value) > LARGEST:
+            self.refuse(
+                row, f"{text[:40]} for {name} is beyond {LARGEST:g}.", "Check the value and its unit."
+            )
         else:
             return value
         return np.nan
 
     def _decimal_shown(self) -> cells.Decimal | None:
         numeric = [
-            column for name, column in self._columns.items() if name not in ("time", "unit", "owner", "kind")
+            column
+            for name, column in self._columns.items()
+            if name not in ("time", "unit", "owner", "kind", "branch")
         ]
         commas = any(pc.any(pc.match_substring(column, ",")).as_py() for column in numeric)
-        if not commas and self._delimiter != ";":
+        if not commas and self._delimiter == ",":
             return "."
         marks = (cells.decimal_shown(text) for column in numeric for text in column.to_pylist())
         return next(filter(None, marks), None)

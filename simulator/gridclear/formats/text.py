@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from gridclear.errors import InputError, Problem, suggest
@@ -31,7 +32,8 @@ def read_text(path: Path, fallback: str | None = None, fix: str = "Save it as UT
         raise InputError(
             Problem(path, "this is a binary file, or UTF-16 without its mark.", "Save it as UTF-8 text.")
         )
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # An accent is one character or two, by the system that saved it.
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def missing_file_fix(path: Path) -> str:

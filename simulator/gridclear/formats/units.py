@@ -10,7 +10,7 @@ from gridclear.errors import suggest
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.table import Table
 from gridclear.grid.network import Network, Units
-from gridclear.market.settlement import BALANCING, DEMAND_PREFIX, OPERATOR
+from gridclear.market.settlement import can_name_a_unit
 
 KINDS = ("generator", "load")
 
@@ -108,7 +108,7 @@ def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
         try:
             if not np.isnan(numbers[row]):
                 bus[row] = names.bus(numbers[row])
-            if not name or name.casefold() in (OPERATOR, BALANCING) or name.startswith(DEMAND_PREFIX):
+            if not can_name_a_unit(name):
                 raise Unknown(f"{name!r} cannot name a unit.", "Give it another name.")
             is_new = not names.has_unit(name) and bool(bus[row] >= 0)
             identity = name.casefold() if is_new else names.unit(name)

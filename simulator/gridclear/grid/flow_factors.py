@@ -8,6 +8,7 @@ from gridclear.arrays import Floats, Ints
 from gridclear.grid.ac_state import AcState
 from gridclear.grid.branch_power import AcPower
 from gridclear.grid.dc import DcGrid
+from gridclear.grid.network import Network
 from gridclear.grid.newton import Balance
 from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.sensitivities import Injection, Quantity, Sensitivities, Slack, ends_of, slack_shares
@@ -46,21 +47,27 @@ def flow_factors(
     if method == "perturbation":
         return _perturbed(flow, state, slack_shares(state, slack), quantity, injection).__getitem__
     if method == "dc":
-        return _dc(flow, state, slack_shares(state, slack), quantity)
+        if quantity != "mw":
+            raise ValueError("the dc method knows only MW flows")
+        return dc_factors(flow.network, slack_shares(state, slack))
     linear = Sensitivities(flow, state, slack, constant_voltage=method != "full")
     return lambda branches: linear.rows(branches, "current" if method == "current" else quantity, injection)
 
 
-def _dc(flow: PowerFlow, state: AcState, share: Floats, quantity: Quantity) -> FactorRows:
-    if quantity not in ("mw", "to_mw"):
-        raise ValueError("the dc method knows only MW flows")
-    network, sign = flow.network, -1 if quantity == "to_mw" else 1
-    grid = DcGrid(network, network.references())
+def dc_factors(
+    network: Network, slack_weight: Floats | None = None, grid: DcGrid | None = None
+) -> FactorRows:
+    """They need no power flow. An island without weight keeps its reference bus."""
+    shift_factors, island = (grid or DcGrid(network, network.references())).shift_factors, network.island
+    weight = np.zeros(len(island)) if slack_weight is None else slack_weight
+    share = weight / np.bincount(island, weight)[island].clip(1e-300)
 
     def rows(branches: Ints) -> Floats:
-        factors = sign * grid.shift_factors(branches)
-        same_island = network.island[network.branches.from_bus[branches], None] == network.island
-        shifted: Floats = (factors - (factors @ share)[:, None]) * (same_island & state.roles.energised)
+        factors, same_island = (
+            shift_factors(branches),
+            island[network.branches.from_bus[branches], None] == island,
+        )
+        shifted: Floats = (factors - (factors @ share)[:, None]) * same_island
         return shifted
 
     return rows

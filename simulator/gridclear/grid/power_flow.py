@@ -73,6 +73,15 @@ class PowerFlow:
             notes=self._notes,
         )
 
+    def lossless(self, points: SetPoints) -> tuple[Floats, Floats, Floats]:
+        """The balance of a DC power flow: MW by unit, served load by bus, and net injection by bus."""
+        sources, buses = Sources(self.network, points.online), self.network.buses
+        source_mw, load_mw = sources.mw(points), points.load_mw * sources.roles.energised
+        taken_mw = load_mw + buses.shunt_mw * sources.roles.energised
+        short_mw = sources.roles.island_sum(taken_mw - sources.by_bus(source_mw))
+        source_mw += sources.slack_shares(points) * short_mw[sources.bus]
+        return source_mw[: len(points.unit_mw)], load_mw, sources.by_bus(source_mw) - taken_mw
+
     def _switch(self, online: Flags) -> None:
         self._sources = Sources(self.network, online)
         self._notes = (*self.newton.equations.notes, *_notes(self.network, self._sources))

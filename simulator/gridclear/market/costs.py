@@ -29,6 +29,9 @@ class Polynomial:
 
     coefficients: tuple[float, ...]
 
+    def at(self, mw: float) -> float:
+        return float(np.polyval(self.coefficients[::-1], mw))
+
     def bands(self, min_mw: float, max_mw: float) -> Bands:
         fixed, linear, square, *higher = (*self.coefficients, 0.0, 0.0, 0.0)
         if any(higher):
@@ -45,6 +48,10 @@ class Piecewise:
 
     mw: tuple[float, ...]
     cost: tuple[float, ...]
+
+    def at(self, mw: float) -> float:
+        bands = self.bands(mw, mw)
+        return bands.fixed_cost + float(bands.mw @ bands.price)
 
     def bands(self, min_mw: float, max_mw: float) -> Bands:
         points, first = np.unique(self.mw, return_index=True)

@@ -49,12 +49,13 @@ class _Ranges:
     def __init__(self, units: Availability, offers: Offers) -> None:
         self.nan_if_offline = np.where(units.online, 0, np.nan)
         self.min_mw = np.where(units.online, units.min_mw, 0)
-        self.free_mw = np.where(units.online, units.max_mw - units.withheld_mw, 0)
+        bid_mw, offered_mw = offers.reach_mw
+        capacity = np.where(np.isinf(units.max_mw) & (units.withheld_mw > 0), offered_mw, units.max_mw)
+        self.free_mw = np.where(units.online, capacity - units.withheld_mw, 0)
         # Reserve is not withheld from below minimum output.
         self.ceiling_mw = np.where(
             units.online, np.maximum(self.free_mw, np.minimum(self.min_mw, units.max_mw)), 0
         )
-        bid_mw, offered_mw = offers.reach_mw
         low, high = (
             np.maximum(self.min_mw.clip(max=0), bid_mw),
             np.minimum(self.ceiling_mw.clip(0), offered_mw),

@@ -77,6 +77,16 @@ class Offers(FrozenArrays):
         mean_price = self.price + 0.5 * self.slope * used if self._curved else self.price
         return self.by_unit(used * mean_price) + self.fixed_cost * online
 
+    def marginal(self, unit_mw: Floats, near_mw: float) -> Floats:
+        """For each unit, the prices just below and just above its output; NaN where it has no band."""
+        low, high = self._extent
+        into, prices = unit_mw[self.unit] - self.start_mw, np.full((2, len(unit_mw)), np.nan)
+        price = self.price + self.slope * self.fill(unit_mw)
+        for side, point in enumerate((into - near_mw, into + near_mw)):
+            inside = (low <= point) & (point <= high)
+            prices[side, self.unit[inside]] = price[inside]
+        return prices
+
     def total_cost(self, unit_mw: Floats, online: Flags) -> Floats:
         """$/h of all units together, for each row of `unit_mw`."""
         used = self.fill(unit_mw)

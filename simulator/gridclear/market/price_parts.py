@@ -8,13 +8,14 @@ At an optimum, with J the power flow's Jacobian and R the island's reference bus
 so one solve with the transposed Jacobian for each term gives that term's part of every price.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.grid.branch_power import AcEquations, AcPower
-from gridclear.grid.jacobian import Jacobian, SingularJacobian
+from gridclear.grid.jacobian import Factorised, Jacobian, SingularJacobian
 from gridclear.grid.network import Network
 from gridclear.grid.set_points import BusRoles
 
@@ -36,6 +37,21 @@ class PriceSplitter:
 
     def __init__(self, network: Network, equations: AcEquations, references: Ints) -> None:
         self._island, self._references, self._jacobian = network.island, references, Jacobian(equations)
+        self._lone = np.bincount(self._island)[self._island] == 1  # no injection moves such a bus's voltage
+
+    def choices(self, has_mvar: Flags, split: str) -> list[Flags]:
+        """The buses whose voltage is held under the split "held" or "free", and then any fall-back."""
+        held = has_mvar.copy()
+        held[self._references[np.bincount(self._island, held) == 0]] = True
+        return [held] if split == "held" else [np.zeros(len(held), bool), held]
+
+    def response(self, power: AcPower, bus: int, *holds_vm: Flags) -> tuple[Floats, Flags]:
+        """How the state moves with more demand at a bus, and which voltages are held meanwhile."""
+        more_demand = -np.eye(1, 2 * len(power.vm), bus)[0]
+        for held in holds_vm:
+            with suppress(SingularJacobian):
+                return self._factorised(power, held).state_change(more_demand), held
+        return 0 * more_demand, holds_vm[-1]
 
     def split(
         self, power: AcPower, prices: Floats, limit_gradient: Floats, vm_prices: Floats, *holds_vm: Flags
@@ -72,11 +88,7 @@ class PriceSplitter:
         held: Flags,
     ) -> tuple[Floats, Floats, Floats]:
         equations, count, live = power.equations, len(energy), power.vm > 0
-        held = held | (
-            np.bincount(self._island)[self._island] == 1
-        )  # no injection moves a lone bus's voltage
-        roles = BusRoles(self._island, live, self._references[live[self._references]], held)
-        factorised = self._jacobian.factorise(power, roles)
+        held, factorised = held | self._lone, self._factorised(power, held)
         loss = (factorised.delivery.reshape(2, count) - [[1], [0]]) * energy * live
 
         # At a held bus, Mvar have a price only because of a limit or a cost of holding the voltage.
@@ -90,3 +102,8 @@ class PriceSplitter:
         congestion, voltage = -factorised.per_injection(states, gradients).reshape(2, 2, count)
         voltage[1] += held_prices
         return loss, congestion, voltage
+
+    def _factorised(self, power: AcPower, held: Flags) -> Factorised:
+        live = power.vm > 0
+        roles = BusRoles(self._island, live, self._references[live[self._references]], held | self._lone)
+        return self._jacobian.factorise(power, roles)

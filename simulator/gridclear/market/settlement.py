@@ -9,8 +9,13 @@ import numpy as np
 from gridclear.arrays import Floats, FrozenArrays, Ints
 from gridclear.grid.network import Network
 from gridclear.market.clearing import PARTS
+from gridclear.market.pool import SIDE_PAYMENTS, Funding
 
 OPERATOR, BALANCING, DEMAND_PREFIX = "operator", "balancing", "demand:"
+
+
+def can_name_a_unit(name: str) -> bool:
+    return name.casefold() not in ("", OPERATOR, BALANCING) and not name.startswith(DEMAND_PREFIX)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +48,23 @@ class Entry(NamedTuple):
     offer_cost: Floats  # $/h by unit
     own_cost: Floats
     reactive: ReactiveEntry | None = None
+    side_payments: Floats | None = None  # $/h by kind and unit
 
 
 class Accounts:
-    def __init__(self, network: Network, demand_buses: Ints, pay_reactive: bool = False) -> None:
-        self._items = (*PARTS, "reactive") if pay_reactive else PARTS
+    def __init__(
+        self, network: Network, demand_buses: Ints, pay_reactive: bool = False, funding: Funding | None = None
+    ) -> None:
+        """`funding` names who pays for side payments, if there are any."""
+        self._funding = funding
+        self._items = (*PARTS, *["reactive"] * pay_reactive, *[*SIDE_PAYMENTS, "uplift"] * bool(funding))
         self._unit_bus, self._demand_buses = network.units.bus, demand_buses
         demands = (f"{DEMAND_PREFIX}{number}" for number in network.buses.number[demand_buses])
         self._participants = (*network.units.name, *demands, BALANCING, OPERATOR)
 
     def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
         """Sum price times energy over a trading period. The operator keeps what is left of each part."""
-        *readings, reactive = zip(*entries, strict=True)
+        *readings, reactive, side_payments = zip(*entries, strict=True)
         parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(np.array, readings)
         amount, units = np.zeros((len(self._items), len(self._participants))), len(self._unit_bus)
         by_part = amount[: len(PARTS)]
@@ -64,9 +74,16 @@ class Accounts:
         if all(reactive):
             price, unit_mvar, demand_mvar, cost = map(np.array, zip(*reactive, strict=True))
             offer_cost, own_cost = offer_cost + cost, own_cost + cost
-            if len(self._items) > len(PARTS):
-                amount[-1, :units] += (price.take(self._unit_bus, 1) * unit_mvar).sum(axis=0)
-                amount[-1, units:-2] -= (price * demand_mvar).sum(axis=0).take(self._demand_buses)
+            if "reactive" in self._items:
+                amount[len(PARTS), :units] += (price.take(self._unit_bus, 1) * unit_mvar).sum(axis=0)
+                amount[len(PARTS), units:-2] -= (price * demand_mvar).sum(axis=0).take(self._demand_buses)
+        if self._funding:
+            amount[-1 - len(SIDE_PAYMENTS) : -1, :units] = paid = np.sum(side_payments, axis=0)
+            injected = np.concatenate([unit_mw, -demand_mw.take(self._demand_buses, 1)], axis=1)
+            energy = (
+                (injected * {"generators": 1, "demand": -1, "operator": 0}[self._funding]).clip(0).sum(axis=0)
+            )
+            amount[-1, :-2] -= paid.sum() * energy / (energy.sum() or 1)
         amount[:, -1] -= amount.sum(axis=1)
         by_unit = (hours * np.add.reduce(levels) for levels in (unit_mw, offer_cost, own_cost))
         return Statement(self._participants, self._items, hours * amount.T, *by_unit)

@@ -13,6 +13,7 @@ from gridclear.errors import InputError, Problem
 
 FORMAT = 1
 MANIFEST, REPORT, INPUTS, PART_PATTERN = "manifest.json", "report.html", "inputs", "part-*.parquet"
+REPORT_MARK = '<meta name="generator" content="gridclear">'
 
 
 def claim(folder: Path, overwrite: bool, reading: Iterable[Path] = ()) -> None:
@@ -29,6 +30,10 @@ def claim(folder: Path, overwrite: bool, reading: Iterable[Path] = ()) -> None:
                 raise InputError(
                     Problem(folder, "this study reads files that it would replace.", "Choose another folder.")
                 )
+            if (folder / REPORT).exists() and REPORT_MARK.encode() not in (folder / REPORT).read_bytes()[
+                :400
+            ]:
+                raise InputError(Problem(folder / REPORT, "gridclear did not write this.", "Move it away."))
             _remove_results(folder)
         elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
             raise InputError(

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow.parquet as pq
 
 from gridclear.engine.records import TABLES
-from gridclear.errors import suggest
+from gridclear.errors import InputError, Problem, suggest
 from gridclear.results.folder import PART_PATTERN, read_manifest
 from gridclear.results.summary import summary
 
@@ -32,6 +32,10 @@ class Results:
 
     def table(self, name: str, columns: list[str] | None = None, filters: Any = None) -> "pd.DataFrame":
         """Read part of a table that may not fit in memory, as in `filters=[("bus", "==", 69)]`."""
+        if read_manifest(self.folder)["id"] != self.manifest["id"]:
+            raise InputError(
+                Problem(self.folder, "other results have replaced these.", "Open the folder again.")
+            )
         if name not in self.tables:
             raise KeyError(f"These results have no table {name!r}. {suggest(name, self.tables)}")
         parts = sorted((self.folder / name).glob(PART_PATTERN))  # and not what a user has put beside them

@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 from gridclear.market.settlement import BALANCING, DEMAND_PREFIX, OPERATOR
 from gridclear.results import series
 from gridclear.results.charts import Charts
-from gridclear.results.folder import REPORT, atomically
+from gridclear.results.folder import REPORT, REPORT_MARK, atomically
 from gridclear.results.reader import Results
 from gridclear.results.summary import dollars, figures, headline, warnings
 
@@ -21,7 +21,7 @@ MOST_UNITS = 15
 def write_report(results: Results) -> None:
     style = files("gridclear.results").joinpath("report.css").read_text("utf-8")
     page = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8">{REPORT_MARK}'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"<title>{escape(results.manifest['name'])}</title><style>{style}</style>"
         f"<script>{get_plotlyjs()}</script></head><body>\n"

@@ -8,6 +8,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,6 +18,7 @@ from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.settlement import Statement
+from gridclear.results.ac_check import AcCheck
 from gridclear.results.folder import FORMAT, atomically, copy_inputs, write_manifest
 from gridclear.results.tables import Chunk, Cleared, account_tables
 from gridclear.results.totals import Totals
@@ -47,14 +49,15 @@ class Store:
         self._settled: list[tuple[int, Statement]] = []
         self._advisory: defaultdict[str, list[Cleared]] = defaultdict(list)
         self._parts: Counter[Path] = Counter()
-        self._totals = Totals(scenario)
+        self._totals, self._ac_check = Totals(scenario), AcCheck() if scenario.ac_check else None
         self._manifest: dict[str, Any] = {
             "format": FORMAT,
+            "id": uuid4().hex,
             "study": "run",
             "name": scenario.name,
             "versions": {
                 "python": platform.python_version(),
-                **_library_versions(),
+                **library_versions(),
                 **plugins,
             },
             "settings": scenario.settings,
@@ -66,7 +69,7 @@ class Store:
                 "units": len(network.units),
             },
             "isolated_buses": network.buses.number[~network.buses.in_service].tolist(),
-            "schedules": [schedule.name for schedule in scenario.advisory],
+            "schedules": [schedule.name for schedule in scenario.schedules[1:]],
             "notes": list(scenario.notes),
             "progress": {
                 "status": "running",
@@ -98,9 +101,9 @@ class Store:
         self._periods, self._settled, self._advisory = [], [], defaultdict(list)
         progress = self._manifest["progress"]
         if periods:
-            chunk = Chunk(
-                self._scenario, [(each.index, each.auction, each.outcome) for each in periods], periods
-            )
+            cleared = [(each.index, each.auction, each.outcome) for each in periods]
+            checks = self._ac_check.columns(each[1:] for each in cleared) if self._ac_check else {}
+            chunk = Chunk(self._scenario, cleared, periods, checks)
             self._write(self._folder, chunk.tables())
             self._totals.add_periods(chunk)
             progress["periods_done"] += len(periods)
@@ -125,7 +128,7 @@ class Store:
 
 
 @cache
-def _library_versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     return {name: version(name) for name in LIBRARIES}
 
 

@@ -20,6 +20,7 @@ VIOLATIONS = {
     "voltage_limit": ("A voltage limit gave way", "pu at bus"),
     "reactive_limit": ("A reactive limit gave way", "Mvar for"),
     "not_converged": ("No solver converged", "MW unserved in the"),
+    "repriced": ("Prices came from a separate run, with surplus at the floor", "$/MWh of change in the"),
     "target_missed": ("A unit could not follow its target", "MW for"),
     "imbalance": ("The rule's dispatch did not balance", "MW in the"),
 }
@@ -51,7 +52,8 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
     unserved = f"{totals['unserved_mwh']:,.2f} MWh unserved" if totals["unserved_mwh"] > 1e-9 else "none shed"
     lines = [("Cost", dollars(totals["cost"])), ("Demand", f"{totals['demand_mwh']:,.1f} MWh, {unserved}")]
     if totals["mean_price"] is not None:
-        lines.append(("Mean price", f"{totals['mean_price']:,.2f} $/MWh, weighted by demand"))
+        basis = "uniform, " * (manifest["settings"]["market"]["pricing"] == "pool")
+        lines.append(("Mean price", f"{totals['mean_price']:,.2f} $/MWh, {basis}weighted by demand"))
     for name in ("lowest", "highest"):
         if at := totals.get(name):
             lines.append(
@@ -67,6 +69,15 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
         amounts = {name: sign * totals["paid"][key] for key, name in PAYEES.items()}
         if paid := [f"{name} {dollars(amount)}" for name, amount in amounts.items() if amount >= 0.005]:
             lines.append((label, ", ".join(paid)))
+    if side := totals["side_payments"]:
+        listed = ", ".join(f"{item.replace('_', '-')} {dollars(amount)}" for item, amount in side.items())
+        lines.append(("Of which", f"{listed}; funded by {manifest['settings']['pool']['funding']}"))
+    if check := totals["ac_check"]:
+        worst = "flows differ by up to {ac_flow_error_mw:,.2f} MW, the slack by {ac_slack_mw:,.2f} MW".format(
+            **check
+        )
+        unsolved = f"; no solution in {_periods(check['unsolved'])}" * bool(check["unsolved"])
+        lines.append(("In AC", f"{worst}; loading up to {check['ac_loading']:.2%}{unsolved}"))
     return lines
 
 
@@ -81,8 +92,13 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
 
 
 def summary(manifest: dict[str, Any]) -> str:
-    lines = [headline(manifest), *(f"  {label:<12}{text}" for label, text in figures(manifest))]
-    lines += [f"  {'Violation':<12}{text}" for text in warnings(manifest)] or [f"  {'Violations':<12}none"]
+    if manifest["study"] == "run":
+        lines = [headline(manifest), *(f"  {label:<12}{text}" for label, text in figures(manifest))]
+        lines += [f"  {'Violation':<12}{text}" for text in warnings(manifest)] or [
+            f"  {'Violations':<12}none"
+        ]
+    else:
+        lines = list(manifest["lines"])
     lines += [f"  {'Note':<12}{note}" for note in manifest["notes"]]
     return "\n".join(lines)
 

@@ -1,5 +1,6 @@
 """The columns of the results tables, from a chunk of buffered periods."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import groupby
@@ -14,6 +15,7 @@ from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
 from gridclear.market.settlement import Statement
+from gridclear.results.ac_check import Columns
 
 Cleared = tuple[int, Auction, Outcome]  # with the index of its first period
 
@@ -22,9 +24,13 @@ class Chunk:
     """Consecutive periods of one schedule. Only real time has meter readings."""
 
     def __init__(
-        self, scenario: Scenario, cleared: Sequence[Cleared], metered: Sequence[PeriodRecord] = ()
+        self,
+        scenario: Scenario,
+        cleared: Sequence[Cleared],
+        metered: Sequence[PeriodRecord] = (),
+        checks: Columns | None = None,
     ) -> None:
-        self.scenario, self.metered = scenario, metered
+        self.scenario, self.metered, self.checks = scenario, metered, defaultdict(dict, checks or {})
         self._auctions, self._outcomes = [each[1] for each in cleared], [each[2] for each in cleared]
         self.period = cleared[0][0] + np.arange(sum(auction.intervals for auction in self._auctions))
         self.parts = np.concatenate([outcome.parts.swapaxes(0, 1) for outcome in self._outcomes], axis=1)
@@ -70,6 +76,11 @@ class Chunk:
         return cost
 
     @cached_property
+    def settled_price(self) -> Floats:
+        """By period and bus."""
+        return np.array([record.uniform_price for record in self.metered]) if self.scenario.pool else self.lmp
+
+    @cached_property
     def has_flows(self) -> bool:
         return all(outcome.flow_mw is not None for outcome in self._outcomes)
 
@@ -102,10 +113,12 @@ class Chunk:
             columns["metered_demand_mw"] = np.array(
                 [record.metered_demand_mw for record in self.metered]
             ).sum(axis=1)
-        return long_table(self.scenario, self.period, {}, columns)
+        return long_table(self.scenario, self.period, {}, columns | self.checks["periods"])
 
     def _prices(self) -> pa.Table:
         columns = {"lmp": self.lmp, **dict(zip(PARTS, self.parts, strict=True))}
+        if self.metered and self.scenario.pool:
+            columns["uniform_price"] = self.settled_price
         for parts in self.ac(parts="parts").values():
             columns["lmp_q"] = parts.sum(axis=1)
             columns |= {f"{name}_q": parts[:, index] for index, name in enumerate(PARTS)}
@@ -116,6 +129,7 @@ class Chunk:
         if self.metered:
             columns["metered_mw"] = np.array([record.metered_mw for record in self.metered])
             columns["final_mw"] = np.array([record.final_mw for record in self.metered])
+        columns |= self.checks["dispatch"]
         labels = {"unit": network.units.name, "bus": network.buses.number[network.units.bus]}
         return long_table(self.scenario, self.period, labels, columns)
 
@@ -132,6 +146,7 @@ class Chunk:
             "shadow_price": self["shadow_price"],
             "angle_price": self["angle_price"],
             **self.ac(mvar="flow_mvar"),
+            **self.checks["flows"],
         }
         table = long_table(self.scenario, self.period, labels, columns)
         return table if self.has_flows else table.slice(0, 0)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridclear.engine.scenario import Scenario
+from gridclear.market.pool import SIDE_PAYMENTS
 from gridclear.market.settlement import Statement
 from gridclear.results.tables import Chunk
 
@@ -25,12 +26,14 @@ class Totals:
         self._paid: dict[str, float] = dict.fromkeys(
             ("generators", "bids", "demand", "balancing", "operator"), 0.0
         )
+        self._side_payments: dict[str, float] = {}
+        self._ac_check: dict[str, float] = {}
         self._violations: dict[str, dict[str, Any]] = {}
 
     def add_periods(self, chunk: Chunk) -> None:
         clock, buses = self._scenario.clock, self._scenario.network.buses
         weight = chunk.demand_mw.clip(0)
-        added = chunk.cost, chunk.demand_mw, chunk["unserved_mw"], chunk.lmp * weight, weight
+        added = chunk.cost, chunk.demand_mw, chunk["unserved_mw"], chunk.settled_price * weight, weight
         for name, values in zip(self._sums, added, strict=True):
             self._sums[name] += float(values.sum()) * clock.hours
         if buses.in_service.any():
@@ -41,11 +44,16 @@ class Totals:
                     number, time = buses.number[buses.in_service][bus], self._time(chunk.period[row])
                     self._extremes[name] = {"price": float(lmp[row, bus]), "bus": int(number), "time": time}
         if chunk.has_flows:
-            binds = np.flatnonzero(chunk["shadow_price"].max(axis=0) > BINDING_PRICE)
+            binding = np.maximum(chunk["shadow_price"], chunk["angle_price"]) > BINDING_PRICE
+            binds = np.flatnonzero(binding.any(axis=0))
             shadow = chunk["shadow_price"][:, binds]
-            self._binding[binds] += (shadow > BINDING_PRICE).sum(axis=0)
+            self._binding[binds] += binding[:, binds].sum(axis=0)
             self._peak_shadow[binds] = np.maximum(self._peak_shadow[binds], shadow.max(axis=0))
             self._rent[binds] += (shadow * np.abs(chunk["flow_mw"][:, binds])).sum(axis=0) * clock.hours
+        for name, values in chunk.checks["periods"].items():
+            self._ac_check[name] = float(np.fmax.reduce(np.abs(values), initial=self._ac_check.get(name, 0)))
+            if name == "ac_loss_mw":
+                self._ac_check["unsolved"] = self._ac_check.get("unsolved", 0) + int(np.isnan(values).sum())
         for kind, _ in Counter((violation.kind, period) for period, violation in chunk.violations):
             self._violations.setdefault(kind, {"periods": 0, "amount": -np.inf})["periods"] += 1
         for period, violation in chunk.violations:
@@ -58,11 +66,18 @@ class Totals:
         groups = units[~is_bid].sum(), units[is_bid].sum(), paid[len(is_bid) : -2].sum(), paid[-2], paid[-1]
         for name, amount in zip(self._paid, groups, strict=True):
             self._paid[name] += float(amount)
+        for item, amounts in zip(statement.items, statement.amount.T, strict=True):
+            if item in SIDE_PAYMENTS:
+                self._side_payments[item] = self._side_payments.get(item, 0) + float(
+                    amounts[: len(is_bid)].sum()
+                )
 
     def as_json(self) -> dict[str, Any]:
         sums, names = self._sums, self._scenario.network.branches.name
         congested = [
-            index for index in np.argsort(-self._rent)[:MOST_BRANCHES].tolist() if self._binding[index]
+            index
+            for index in np.lexsort((-self._binding, -self._rent))[:MOST_BRANCHES].tolist()
+            if self._binding[index]
         ]
         return {
             **{name: sums[name] for name in ("cost", "demand_mwh", "unserved_mwh")},
@@ -80,6 +95,8 @@ class Totals:
                 for index in congested
             ],
             "paid": self._paid,
+            "side_payments": self._side_payments,
+            "ac_check": self._ac_check,
             "violations": self._violations,
         }
 

@@ -1,4 +1,7 @@
-"""Programs with curvature: PIQP finds which bounds bind, and one linear solve makes the answer exact."""
+"""Programs with curvature. PIQP finds which bounds bind, and one linear solve makes the answer exact.
+
+PIQP can stall where the bounds leave no interior. The simplex method then takes over, on ever finer segments.
+"""
 
 from dataclasses import replace
 
@@ -7,10 +10,11 @@ import piqp
 from scipy import sparse
 
 from gridclear.arrays import Floats
-from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError
+from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution
+from gridclear.solvers.segments import by_segments
 
 MOST_DENSE_COLUMNS = 150
-TOLERANCES = (1e-9, 1e-7, 1e-6)
+TOLERANCE = 1e-9
 POLISH_ROUNDS = 8
 FIRST_CANDIDATES = 25
 
@@ -37,16 +41,16 @@ def solve_quadratic(program: Program, near: Solution | None = None) -> Solution:
 
 
 def _solve(program: Program) -> Solution:
-    for tolerance in TOLERANCES:
-        rough, converged = _interior_point(program, tolerance)
+    rough, converged = _interior_point(program)
+    if found := _polished(program, rough) or (rough if converged else None):
+        return found
+    for rough in by_segments(program):
         if exact := _polished(program, rough):
             return exact
-        if converged:
-            return rough
-    raise SolverError("the quadratic program did not converge")
+    return rough
 
 
-def _interior_point(program: Program, tolerance: float) -> tuple[Solution, bool]:
+def _interior_point(program: Program) -> tuple[Solution, bool]:
     columns = len(program.cost)
     lower, upper = program.lower[:columns], program.upper[:columns]
     free = lower < upper
@@ -68,9 +72,9 @@ def _interior_point(program: Program, tolerance: float) -> tuple[Solution, bool]
         diagonal = sparse.csc_matrix(sparse.diags(curvature))
         blocks = [diagonal, sparse.csc_matrix(matrix[equal]), sparse.csc_matrix(matrix[ranged])]  # type: ignore[list-item]
     settings = solver.settings
-    settings.eps_abs = settings.eps_duality_gap_abs = tolerance
-    settings.eps_rel = settings.eps_duality_gap_rel = tolerance * 1e-4
-    settings.max_iter = 100
+    settings.eps_abs = settings.eps_duality_gap_abs = TOLERANCE
+    settings.eps_rel = settings.eps_duality_gap_rel = TOLERANCE * 1e-4
+    settings.max_iter = 60
     solver.setup(
         blocks[0], program.cost[free], blocks[1], row_lower[equal],
         blocks[2], row_lower[ranged], row_upper[ranged], lower[free], upper[free],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
-from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, null_space
+from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError, null_space
 from gridclear.solvers.quadratic import solve_quadratic
 
 LAST_RESORT_COST = 100.0
@@ -40,9 +40,12 @@ def share_ties(program: Program, solution: Solution, size: Floats, last_resort: 
     if shares is None:
         bounds = np.concatenate([lower, row_lower]), np.concatenate([upper, row_upper])
         mixed = last_resort[tied] & ~last_resort[tied].all()
-        shares = solve_quadratic(
-            Program(matrix, np.where(mixed, LAST_RESORT_COST, 0.0), *bounds, 1 / size[tied])
-        ).x
+        try:
+            shares = solve_quadratic(
+                Program(matrix, np.where(mixed, LAST_RESORT_COST, 0.0), *bounds, 1 / size[tied])
+            ).x
+        except SolverError:
+            return solution  # the optima are too near to each other to tell apart
     x[tied] = shares
     return program.solution(x, solution.dual)
 

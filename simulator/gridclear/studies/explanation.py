@@ -127,14 +127,7 @@ def _units(
     network, offers, limits = auction.network, auction.offers[0], UnitLimits(auction)
     units, price = network.units, lmp[network.units.bus]
     in_system = network.system[units.bus] == network.system[position]
-
-    def offer_price(step_mw: float) -> Floats:
-        moved = offers.fill(mw + step_mw * NEAR_MW) - offers.fill(mw + 2 * step_mw * NEAR_MW)
-        weight = offers.by_unit(moved)
-        paid = offers.by_unit(moved * (offers.price + offers.slope * offers.fill(mw)))
-        return paid / np.where(weight != 0, weight, np.nan)
-
-    below, above = offer_price(-1), offer_price(1)
+    below, above = offers.marginal(mw, NEAR_MW)
     can_fall, can_rise = mw > limits.reachable[0] + NEAR_MW, mw < limits.reachable[1] - NEAR_MW
     tolerance = NEGLIGIBLE_PRICE + 1e-5 * np.abs(price)
     sets_below = (can_fall | can_rise) & (np.abs(below - price) < tolerance)

@@ -1,10 +1,8 @@
 """Running and checking a scenario."""
 
-import shutil
-import tempfile
-import weakref
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,11 +10,11 @@ from typing import Any
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import Simulation
-from gridclear.errors import InputError, Problem, RunError
+from gridclear.errors import InputError, Problem
 from gridclear.formats.scenario import read_scenario
-from gridclear.results.folder import claim
 from gridclear.results.reader import Results
 from gridclear.results.store import Store
+from gridclear.studies.output import into_folder
 
 
 def run(
@@ -45,45 +43,32 @@ def run(
     """
     loaded = Plugins(plugins)
     inputs = read_scenario(scenario, overrides, loaded)
-    folder = Path(tempfile.mkdtemp(prefix="gridclear-") if out is None else out)
-    try:
-        claim(folder, overwrite, inputs.files.values())
-        results = _simulate(inputs, loaded, folder, out is not None if report is None else report, progress)
-    except BaseException:
-        if out is None:
-            shutil.rmtree(folder, ignore_errors=True)
-        raise
-    if out is None:
-        weakref.finalize(results, shutil.rmtree, folder, ignore_errors=True)
-    return results
+    report = out is not None if report is None else report
+    simulate = partial(_simulate, inputs, loaded, report, progress)
+    return into_folder(out, overwrite, inputs.files.values(), simulate)
 
 
 def _simulate(
     scenario: Scenario,
     plugins: Plugins,
-    folder: Path,
     report: bool,
     progress: Callable[[int, int], None] | None,
-) -> Results:
+    folder: Path,
+) -> None:
+    store = Store(folder, scenario, plugins.versions, progress)
     try:
-        store = Store(folder, scenario, plugins.versions, progress)
-        try:
-            simulation = Simulation(scenario, plugins, store)
-            simulation.run()
-        except BaseException as error:
-            with suppress(OSError):
-                store.flush("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
-            raise
-        store.flush("finished")
-        results = Results(folder)
-        if report:
-            from gridclear.results.report import write_report
+        simulation = Simulation(scenario, plugins, store)
+        simulation.run()
+    except BaseException as error:
+        with suppress(OSError):
+            store.flush("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
+        raise
+    store.flush("finished")
+    if report:
+        from gridclear.results.report import write_report
 
-            write_report(results)
-    except OSError as error:
-        raise RunError(f"results could not be written to {folder}: {error}") from error
-    simulation.notify("gridclear_run_finished", folder=results.folder)
-    return results
+        write_report(Results(folder))
+    simulation.notify("gridclear_run_finished", folder=folder.absolute())
 
 
 def check(

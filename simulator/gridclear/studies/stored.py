@@ -1,9 +1,10 @@
 """Any period of a stored run, rebuilt from its results and its copy of the inputs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
+from itertools import chain, repeat
 from os import PathLike
 
 import numpy as np
@@ -22,6 +23,7 @@ from gridclear.market.auction import Auction
 from gridclear.market.offers import Offers
 from gridclear.results.folder import INPUTS, MANIFEST
 from gridclear.results.reader import Results
+from gridclear.results.series import by_period
 
 Moment = str | datetime | int | None
 
@@ -121,6 +123,34 @@ class StoredRun:
     def auction(self, period: int) -> Auction:
         state = self.state(period)
         return auction_of(self.scenario, state, self.loads, (state.offers,))
+
+    def dispatches(self) -> Iterator[tuple[Auction, Floats, Floats, Floats]]:
+        """Each period's network and demand, its MW by unit and DC line, and its curtailment by bus."""
+        network, clock = self.scenario.network, self.scenario.clock
+
+        def rows(table: str, count: int) -> Iterator[Floats]:
+            return (
+                chain.from_iterable(by_period(self.results, table, "mw", count))
+                if count
+                else repeat(np.zeros(0))
+            )
+
+        breaches = self.results.table("violations", filters=[("kind", "in", ["unserved", "surplus"])])
+        curtailed: dict[float, list[tuple[int, float]]] = {}
+        for time, kind, bus, amount in breaches.itertuples(index=False):
+            mw = amount if kind == "unserved" else -amount
+            curtailed.setdefault(time.timestamp(), []).append((network.buses.position[int(bus)], mw))
+        dispatched = rows("dispatch", len(network.units)), rows("links", len(network.links))
+        for period, unit_mw, link_mw in zip(range(self.periods), *dispatched, strict=False):
+            state, curtailed_mw = self.switched(period), np.zeros(len(network.buses))
+            for bus, mw in curtailed.get(clock.time(period).timestamp(), ()):
+                curtailed_mw[bus] = mw
+            yield (
+                auction_of(self.scenario, state, self.loads, (state.offers,)),
+                unit_mw,
+                link_mw,
+                curtailed_mw,
+            )
 
     def _with_strategic_bids(self, offers: Offers, period: int) -> Offers:
         scenario, units = self.scenario, self.scenario.units
