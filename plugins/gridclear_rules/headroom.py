@@ -5,6 +5,7 @@ import numpy as np
 from gridclear.plugin import Auction, Floats, Redispatch, Requirement, Reserve, Review, UnitLimits
 
 DEFAULT_SHARE, LEAST_DEFAULT_PRICE = 0.1, 0.1
+HELD_MW = 1e-4
 OUTWARD = np.array([[1.0], [-1.0]])
 """Arrays of reserve are by direction (up, down) and unit. This is the sign of each direction's move."""
 
@@ -46,9 +47,10 @@ class Headroom:
         requirements: tuple[Requirement, ...] = (),
         redispatch: Redispatch | None = None,
     ) -> Reserve:
+        """No reserve that is held is paid less than it was offered at."""
         return Reserve(
             mw=mw,
-            price=price,
+            price=np.maximum(price, self.price * (mw > HELD_MW)),
             cost=(self.price * mw).sum(axis=0),
             outage_charge=np.zeros(len(self.low_mw)) if outage_charge is None else outage_charge,
             requirements=requirements,

@@ -17,7 +17,7 @@ from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.sensitivities import Sensitivities
 from gridclear.grid.set_points import SetPoints
 from gridclear.market.auction import Auction, Availability
-from gridclear.market.clearing import AcClearing, Clearing, Prices, Violation, violations_of
+from gridclear.market.clearing import AcClearing, Clearing, Outcome, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
 from gridclear.market.operating import set_points
@@ -57,6 +57,7 @@ __all__ = [
     "Offers",
     "Options",
     "OutageFlow",
+    "Outcome",
     "PeriodRecord",
     "PowerFlow",
     "PowerFlowError",

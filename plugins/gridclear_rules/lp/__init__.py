@@ -27,11 +27,12 @@ from gridclear.plugin import (
     Violation,
 )
 from gridclear_rules.intervals import stacked
-from gridclear_rules.lp.dispatch import Dispatcher
+from gridclear_rules.lp.curtailment import Withdrawal
+from gridclear_rules.lp.dispatch import Dispatch, Dispatcher
 from gridclear_rules.lp.joint import Plain, Reserver
 from gridclear_rules.lp.models import DcModel, fixed_point_model
 from gridclear_rules.lp.priced import Priced
-from gridclear_rules.lp.pricing import multipliers
+from gridclear_rules.lp.pricing import holds_a_penalty, multipliers
 from gridclear_rules.lp.products import Product, Products, review_products
 from gridclear_rules.lp.relinearise import Relinearised
 from gridclear_rules.lp.rows import NONE, NetworkRows
@@ -90,7 +91,10 @@ class LinearDispatch(Rule):
             )
         priced = self._solve(auction, interval, limits, rows, loss_mw)
         if self._lacks_ac_state:
-            priced.remarks = [Violation("no_ac_state", "system", auction.demand_mw[interval].sum(), interval)]
+            priced.remarks = [
+                *priced.remarks,
+                Violation("no_ac_state", "system", auction.demand_mw[interval].sum(), interval),
+            ]
         return priced
 
     def _solve(
@@ -101,22 +105,55 @@ class LinearDispatch(Rule):
         rows: NetworkRows,
         loss_mw: float | None = None,
     ) -> Priced:
-        withdrawal_mw = rows.withdrawal_mw(auction, interval, loss_mw or 0)
-        shedding = self._dispatcher.shed_last_time
+        withdrawal = Withdrawal(auction, interval, loss_mw or 0)
         while True:
-            found = self._dispatcher.dispatch(auction, interval, limits, rows, withdrawal_mw, shedding)
-            dual = multipliers(found, rows, auction, withdrawal_mw)
+            priced = self._without_reserve(auction, interval, limits, rows, withdrawal, loss_mw)
+            if self._reserver is None:
+                return priced
+            has_all_rows = len(priced.found.program.matrix) == len(rows.factors)
+            if has_all_rows and (
+                reserved := self._reserver.clear(Plain(auction, interval, limits, withdrawal, priced))
+            ):
+                return reserved
+
+    def _without_reserve(
+        self,
+        auction: Auction,
+        interval: int,
+        limits: UnitLimits,
+        rows: NetworkRows,
+        withdrawal: Withdrawal,
+        loss_mw: float | None,
+    ) -> Priced:
+        found, dual, lmp = self._optimum(auction, interval, limits, rows, withdrawal)
+        if not holds_a_penalty(found, lmp, auction):
+            return Priced(found, rows, dual, lmp, loss_mw)
+        output_mw = np.bincount(auction.network.units.bus, limits.reachable[0].clip(0), len(lmp)).astype(
+            float
+        )
+        with_dumping = Withdrawal(auction, interval, loss_mw or 0, output_mw)
+        _, dual, bounded = self._optimum(auction, interval, limits, rows, with_dumping)
+        repriced = Violation("repriced", "system", float(np.abs(bounded - lmp).max()), interval)
+        return Priced(found, rows, dual, bounded, loss_mw, [repriced])
+
+    def _optimum(
+        self, auction: Auction, interval: int, limits: UnitLimits, rows: NetworkRows, withdrawal: Withdrawal
+    ) -> tuple[Dispatch, Floats, Floats]:
+        """With its multipliers and prices."""
+        shedding = self._dispatcher.stressed
+        while True:
+            found = self._dispatcher.dispatch(auction, interval, limits, rows, withdrawal, shedding)
+            dual = multipliers(found, rows, auction, withdrawal.demand_mw)
             lmp = dual @ rows.factors
             # Shedding gets columns only when it could pay, since most periods need none.
             above_cap = lmp > auction.price_cap
-            if not found.may_shed and np.count_nonzero(above_cap) and (withdrawal_mw[above_cap] > 0).any():
-                shedding = True
-                continue
-            priced = Priced(found, rows, dual, lmp, loss_mw)
-            if self._reserver is None:
-                return priced
-            if reserved := self._reserver.clear(Plain(auction, interval, limits, withdrawal_mw, priced)):
-                return reserved
+            if (
+                found.may_shed
+                or not np.count_nonzero(above_cap)
+                or (withdrawal.demand_mw[above_cap] <= 0).all()
+            ):
+                return found, dual, lmp
+            shedding = True
 
     def _new_rows(self, auction: Auction) -> NetworkRows:
         network, options, earlier = auction.network, self.options, self._rows

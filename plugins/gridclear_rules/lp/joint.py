@@ -25,6 +25,7 @@ from gridclear.plugin import (
     solve_quadratic,
 )
 from gridclear_rules.headroom import OUTWARD, Headroom
+from gridclear_rules.lp.curtailment import Withdrawal
 from gridclear_rules.lp.dispatch import ROUNDING_MARGINS_MW, Dispatch
 from gridclear_rules.lp.priced import Priced
 from gridclear_rules.lp.pricing import prefer, prefer_even
@@ -37,7 +38,7 @@ class Plain(NamedTuple):
     auction: Auction
     interval: int
     limits: UnitLimits
-    withdrawal_mw: Floats
+    withdrawal: Withdrawal
     priced: Priced
 
     @property
@@ -85,7 +86,7 @@ class Joint:
         is_bus = np.flatnonzero(columns.resource >= columns.market)
         low[is_bus], high[is_bus] = found.solution.x[is_bus].clip(max=0), found.solution.x[is_bus].clip(0)
 
-        # Where a row holds the end of a unit's range, a band that held it too would only blur the multipliers.
+        # A row holds the end of a unit's range. A band that held it too would only blur the multipliers.
         offers = columns.offers
         band_low, band_high = low[: len(offers.unit)], high[: len(offers.unit)]
         held = room.offered[:, offers.unit] & (band_low < band_high)
@@ -100,7 +101,7 @@ class Joint:
         self._cost = np.concatenate([found.program.cost, room.price[room.offered]])
         sizes = (
             columns.bands.mw,
-            plain.withdrawal_mw[columns.buses],
+            plain.withdrawal.cut_mw[: len(columns.buses)],
             np.ones(unpriced),
             (room.high_mw - room.low_mw)[unit],
         )
@@ -154,12 +155,11 @@ class Joint:
     def dispatch(self, program: Program, solution: Solution) -> Dispatch:
         plain, columns = self.plain, self.plain.found.columns
         resource_mw = columns.resource_mw(solution)
-        injection_mw = columns.injection_mw(resource_mw) - plain.withdrawal_mw
+        injection_mw = columns.injection_mw(resource_mw) - plain.withdrawal.mw
         found = replace(plain.found, program=program, solution=solution, resource_mw=resource_mw)
         found.injection_mw, found.values = injection_mw, plain.rows.model.values(injection_mw)
         if found.may_shed:
-            curtailed_mw = np.bincount(columns.buses, resource_mw[columns.market :], len(injection_mw))
-            found.shed_mw, found.spilled_mw = curtailed_mw.clip(0), (-curtailed_mw).clip(0)
+            found.take_cuts(plain.withdrawal)
         return found
 
     def reserve_mw(self, solution: Solution) -> Floats:
@@ -174,8 +174,11 @@ class Joint:
         """Those of the network's rows and of the needs, and the price by bus.
 
         Where they are not unique, the plain dispatch's preferences hold, and then the needs get the least.
+        If the plain dispatch had to be priced apart to be rid of a penalty, those prices stand.
         """
         auction, rows, dual = self.plain.auction, self.plain.rows, found.solution.dual.copy()
+        if any(remark.kind == "repriced" for remark in self.plain.priced.remarks):
+            return self.plain.priced.dual, np.zeros(len(needs.least_mw)), self.plain.priced.lmp
         network_rows, fixed = len(rows.factors), len(self._fixed_rows)
         factors = np.vstack(
             [rows.factors, np.zeros((fixed - network_rows, rows.factors.shape[1])), needs.per_demand]
@@ -185,7 +188,12 @@ class Joint:
         for _, face in dual_faces(found.program, found.solution, dual, np.zeros(len(dual), np.int64)):
             for system in np.unique(auction.network.system):
                 prefer(
-                    face, factors, found, auction, self.plain.withdrawal_mw, auction.network.system == system
+                    face,
+                    factors,
+                    found,
+                    auction,
+                    self.plain.withdrawal.demand_mw,
+                    auction.network.system == system,
                 )
             face.minimise(np.pad(np.ones(len(needs.least_mw)), (fixed, 0)))
             prefer_even(face, factors)

@@ -27,7 +27,7 @@ def review_products(products: dict[str, Product], review: Review) -> None:
 
 
 class Products:
-    """A unit's reserve counts toward every product of its direction whose zone it is in, and earns each price."""
+    """A unit's reserve counts toward each product of its direction and zone, and earns all their prices."""
 
     def __init__(self, products: dict[str, Product], minutes: float) -> None:
         self._products, self._minutes, self._simplex = products, minutes, Simplex()

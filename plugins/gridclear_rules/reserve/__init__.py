@@ -4,7 +4,7 @@ minimise    offered cost of energy + offered cost of reserve
 subject to  the dispatch keeps the limits of the `ac` or the `lp` rule                  [price before outages]
             for each unit:    output + up <= capacity,  output - down >= minimum,
                               up and down <= what it can ramp in the delivery time
-            for each outage:  a state of what is left keeps the emergency limits        [its part of the price]
+            for each outage:  a state of what is left keeps the emergency limits        [its share of prices]
                               -down <= each surviving unit's move <= up                 [reserve prices]
                               it sheds no more than it must
 """

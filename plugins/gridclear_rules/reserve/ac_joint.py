@@ -29,7 +29,7 @@ class Memory:
 
 
 class JointSearch:
-    """For one period. A breach that cannot be avoided is made least by a penalty, which `prices` takes out."""
+    """For one period. A penalty makes an unavoidable breach least, and `prices` takes it out again."""
 
     def __init__(self, period: Period, plain: Dispatch, room: Headroom, memory: Memory) -> None:
         self._period, self._room, self._memory, self._outages = period, room, memory, memory.outages
@@ -88,6 +88,8 @@ class JointSearch:
         found = outages.least_breach(outages.state(outage, self._period), base, room_mw, last or self._usual)
         if found:
             self._memory.last[outage] = found
+            if not found.breach_mw and not self._outages.scope.outages[outage].of("unit"):
+                self._usual = found._replace(move_mw=0 * found.move_mw)
         return found
 
     def _solve(self) -> Secured | None:

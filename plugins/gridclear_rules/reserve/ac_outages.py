@@ -15,6 +15,9 @@ LIMIT_TOLERANCE_PU = 2e-8
 SHED_OVER_RESERVE = 1e3
 """Shedding costs this many times the dearest reserve, so it is used only where no move would do."""
 
+BREACH_PRICE_UNIT = 10.0
+"""In prices of shedding: midway between that and the last resort, so that both are of a size to solve."""
+
 MOST_KEPT_GRIDS = 400
 
 
@@ -37,7 +40,7 @@ class AcOutages:
         return plan
 
     def by_power_flow(self, outage: int, base: Base, room_mw: Floats, near: Settled) -> Settled | None:
-        """With the voltages and moves of `near`, and the balance shared by the room left. None if a limit breaks."""
+        """With the voltages and moves of `near`, the room left sharing the balance. None if it fails."""
         period, point, units = base.period, base.point, base.period.network.units
         after, lit, base_mva = (
             self.scope.after[outage],
@@ -98,7 +101,7 @@ class AcOutages:
         self, state: State, base: Base, moves: dict[str, Columns], shed_price: float | None, near: Settled
     ) -> Settled | None:
         families = moves | state.breaches(base.point, shed_price) if shed_price else moves
-        program = state.program(families, (shed_price or 1) ** 0.5, base)
+        program = state.program(families, BREACH_PRICE_UNIT * shed_price if shed_price else 1.0, base)
         if (names := tuple(families)) not in self._solvers:
             self._solvers[names] = NonlinearSolver(program.structure())
         answer = self._solvers[names].solve(

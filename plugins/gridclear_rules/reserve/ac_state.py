@@ -145,7 +145,8 @@ class State:
         period = self.period
         families = {"shed": period.curtailment(1, price)._replace(high=point.load_mw.clip(0) * period.live)}
         if with_slack:
-            row, reach = np.arange(2 * len(period.live)), np.where(np.tile(period.live, 2), np.inf, 0)
+            size_mw = np.abs(period.withdrawal).sum() + np.abs(point.unit_mw).sum() + period.network.base_mva
+            row, reach = np.arange(2 * len(period.live)), np.tile(period.live, 2) * size_mw
             families["slack short"] = columns([(row, -1)], 0, reach, LAST_RESORT * price)
             families["slack over"] = columns([(row, -1)], -reach, 0, -LAST_RESORT * price)
         return families

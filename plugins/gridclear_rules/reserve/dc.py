@@ -113,12 +113,12 @@ def _load_mw(plain: Plain) -> Floats:
     """By bus. The fixed loss of a DC line is left out, since it goes with the line."""
     links = plain.auction.network.links
     fixed_loss_mw = np.bincount(
-        links.to_bus, links.fixed_loss_mw * links.in_service, len(plain.withdrawal_mw)
+        links.to_bus, links.fixed_loss_mw * links.in_service, len(plain.withdrawal.mw)
     )
-    return plain.withdrawal_mw - fixed_loss_mw
+    return plain.withdrawal.mw - fixed_loss_mw
 
 
 def _point(plain: Plain, found: Dispatch) -> Point:
     load_mw = _load_mw(plain)
-    load_mw[found.columns.buses] -= found.resource_mw[found.columns.market :]
+    np.subtract.at(load_mw, found.columns.buses, found.resource_mw[found.columns.market :])
     return Point(found.unit_mw, found.link_mw, load_mw)

@@ -15,7 +15,7 @@ MOST_KEPT_CORRECTORS = 400
 
 
 class DcOutages:
-    """The intact grid's factors serve a single branch. A bridge needs none: balanced islands leave it idle."""
+    """The intact grid's factors serve a single branch. A bridge needs none: once balanced, it is idle."""
 
     def __init__(self, scope: Scope, references: Ints, movable: Flags) -> None:
         network, branches = scope.network, scope.network.branches

@@ -50,8 +50,8 @@ def reviewed(options: ReserveOptions, review: Review) -> ReserveOptions:
     stored = options.store_redispatch
     if stored is None and not (stored := count * len(review.network.units) <= MOST_STORED_ROWS):
         review.note(
-            f"The redispatch table would take up to {count * len(review.network.units):,} rows a period, so it "
-            "is left out; rules.reserve.store_redispatch = true keeps it."
+            f"The redispatch table would take up to {count * len(review.network.units):,} rows a period, "
+            "so it is left out; rules.reserve.store_redispatch = true keeps it."
         )
     return options.model_copy(update={"outages": outages, "store_redispatch": stored})
 

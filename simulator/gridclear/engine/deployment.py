@@ -41,5 +41,6 @@ def deploy(state: State, event: Event) -> None:
         *state.availability.physical_mw
     )
     if state.open:
-        shed_mw = [plan.unserved_mw[at] for at in largest if at in plan.unserved_mw]
-        state.open.shed_mw = np.sum(shed_mw, axis=0) if shed_mw else None
+        shed_mw = sum((plan.unserved_mw.get(at, 0.0) for at in largest), 0 * state.load_mw)
+        served_mw = state.standby.demand_mw[0] - state.standby.unserved_mw[0] - shed_mw
+        state.open.served_mw = np.where(shed_mw > 0, served_mw.clip(0), np.inf)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.arrays import Flags, Floats, Ints
+from gridclear.arrays import Floats, Ints
 from gridclear.grid.contingency import Element
 from gridclear.grid.network import Network
 from gridclear.market.auction import Auction, Availability
@@ -37,8 +37,8 @@ class Period:
     auction: Auction
     outcome: Outcome
     meters: Meters
-    blacked_out: Flags | None = None  # by bus: cut off from every generator since the dispatch
-    shed_mw: Floats | None = None  # by bus: load that a deployed re-dispatch sheds
+    cut_off: Floats | None = None  # by bus: the share of its demand that events have left without supply
+    served_mw: Floats | None = None  # by bus: the most that a deployed re-dispatch leaves of its demand
     violations: list[Violation] = field(default_factory=list)
 
 

@@ -74,3 +74,11 @@ UNITS = Layout(
         Column("reserve_down_price", "$/MWh", "no offer", "For each MW held ready to take from it", 0),
     ),
 )
+
+BRANCH_COSTS = Layout(
+    "costs",
+    (
+        Column("branch", "", None, "A name such as `1-2`, or the row in the case, from 1"),
+        Column("cost", "$ a year", None, "What is to be recovered for it", 0),
+    ),
+)

@@ -25,7 +25,7 @@ class Outage(NamedTuple):
 
 
 def named_outages(network: Network, names: str | Sequence[str | Sequence[str]]) -> list[Outage]:
-    """From "all" (each unit and each branch), or from names and groups of names as the network spells them."""
+    """From "all" (each unit and each branch), or names and groups of names, spelled as in the network."""
     tables = {"unit": network.units.name, "branch": network.branches.name, "link": network.links.name}
     elements = [(name, (table, index)) for table in tables for index, name in enumerate(tables[table])]
     if isinstance(names, str):

@@ -25,7 +25,7 @@ class Requirement(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Redispatch(FrozenArrays):
-    """What is to be done after each outage. Arrays are by outage and unit; mappings leave most outages out."""
+    """What is to be done after each outage. Arrays are by outage and unit; mappings skip most outages."""
 
     outages: tuple[Outage, ...]
     survives: Flags

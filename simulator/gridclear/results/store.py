@@ -9,6 +9,7 @@ from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,6 +19,7 @@ from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.settlement import Statement
+from gridclear.results.ac_check import AcCheck
 from gridclear.results.folder import FORMAT, atomically, copy_inputs, write_manifest
 from gridclear.results.reserve_tables import reserve_tables
 from gridclear.results.tables import Chunk, Cleared, account_tables
@@ -50,14 +52,15 @@ class Store:
         self._settled: list[tuple[int, Statement]] = []
         self._advisory: defaultdict[str, list[Cleared]] = defaultdict(list)
         self._parts: Counter[Path] = Counter()
-        self._totals = Totals(scenario)
+        self._totals, self._ac_check = Totals(scenario), AcCheck() if scenario.ac_check else None
         self._manifest: dict[str, Any] = {
             "format": FORMAT,
+            "id": uuid4().hex,
             "study": "run",
             "name": scenario.name,
             "versions": {
                 "python": platform.python_version(),
-                **_library_versions(),
+                **library_versions(),
                 **plugins,
             },
             "settings": scenario.settings,
@@ -69,7 +72,7 @@ class Store:
                 "units": len(network.units),
             },
             "isolated_buses": network.buses.number[~network.buses.in_service].tolist(),
-            "schedules": [schedule.name for schedule in scenario.advisory],
+            "schedules": [schedule.name for schedule in scenario.schedules[1:]],
             "notes": list(scenario.notes),
             "progress": {
                 "status": "running",
@@ -103,9 +106,9 @@ class Store:
         self._periods, self._settled, self._advisory = [], [], defaultdict(list)
         progress = self._manifest["progress"]
         if periods:
-            chunk = Chunk(
-                self._scenario, [(each.index, each.auction, each.outcome) for each in periods], periods
-            )
+            cleared = [(each.index, each.auction, each.outcome) for each in periods]
+            checks = self._ac_check.columns(each[1:] for each in cleared) if self._ac_check else {}
+            chunk = Chunk(self._scenario, cleared, periods, checks)
             self._write(self._folder, chunk.tables())
             self._write(self._folder, reserve_tables(chunk))
             self._totals.add_periods(chunk)
@@ -132,7 +135,7 @@ class Store:
 
 
 @cache
-def _library_versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     return {name: version(name) for name in LIBRARIES}
 
 
