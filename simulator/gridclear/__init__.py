@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gridclear.studies.network_charges import charges
     from gridclear.studies.power_flow import flow
     from gridclear.studies.recovered_prices import prices
+    from gridclear.studies.security_check import security
     from gridclear.studies.simulate import check, run
 
 __all__ = [
@@ -32,6 +33,7 @@ __all__ = [
     "open_results",
     "prices",
     "run",
+    "security",
     "sensitivities",
 ]
 
@@ -44,6 +46,7 @@ _HOMES = {
     "studies.network_charges": ("charges",),
     "studies.power_flow": ("flow",),
     "studies.recovered_prices": ("prices",),
+    "studies.security_check": ("security",),
     "studies.simulate": ("check", "run"),
 }
 

@@ -20,7 +20,7 @@ from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import AcClearing, Clearing, Outcome, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
-from gridclear.market.operating import set_points
+from gridclear.market.operating import roles_of, set_points
 from gridclear.market.price_parts import PriceSplitter
 from gridclear.market.reserve import Redispatch, Requirement, Reserve
 from gridclear.market.rule import Options, Review, Rule, Share
@@ -87,6 +87,7 @@ __all__ = [
     "least_breach",
     "named_outages",
     "outage_factors",
+    "roles_of",
     "set_points",
     "share_ties",
     "solve_quadratic",

@@ -70,4 +70,17 @@ class Priced:
             for branch, rating, angle, amount in zip(
                 rows.branches.tolist(), by_rating.tolist(), by_angle.tolist(), amounts.tolist(), strict=True
             )
+        ] + self._outage_shares(bus)
+
+    def _outage_shares(self, bus: int) -> list[Share]:
+        """What an outage adds at the reference bus is energy, and the rest congestion."""
+        plan = self.reserve[0].redispatch if self.reserve else None
+        reference = self.rows.reference_of[bus]
+        return [
+            Share(
+                part, f"the outage of {plan.outages[outage].name}", float(np.abs(added).max()), float(amount)
+            )
+            for outage, added in (plan.price.items() if plan else ())
+            for part, amount in (("energy", added[reference]), ("congestion", added[bus] - added[reference]))
+            if plan and abs(amount) > 1e-9
         ]

@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Network, Review, Rule, violations_of
+from gridclear.plugin import Auction, Clearing, Network, Review, Rule, Share, Violation, violations_of
 from gridclear_rules.ac.period import Period
 from gridclear_rules.intervals import stacked
 from gridclear_rules.lp import LinearDispatch
@@ -39,25 +39,26 @@ class SecureDispatch(Rule):
         return reviewed(options, review)
 
     def clear(self, auction: Auction) -> Clearing:
+        cleared = self._clear(self._rated(auction))
         if self.options.base_ratings == "normal":
-            return self._clear(auction)
+            return cleared
+        return replace(cleared, violations=[*cleared.violations, *_past_normal_ratings(auction, cleared)])
+
+    def explain(self, auction: Auction, bus: int) -> list[Share]:
+        if self.options.network == "dc":
+            return self._dc.explain(self._rated(auction), bus)
+        self.clear(auction)
+        return self._ac.prices.shares(bus) if self._ac and self._ac.prices else []
+
+    def _rated(self, auction: Auction) -> Auction:
         network, branches = auction.network, auction.network.branches
+        if self.options.base_ratings == "normal":
+            return auction
         if network not in self._uprated:
             self._uprated = {
                 network: replace(network, branches=replace(branches, rating=branches.emergency_rating))
             }
-        cleared = self._clear(replace(auction, network=self._uprated[network]))
-        mvar = cleared.ac.flow_mvar if cleared.ac and auction.flow_limit == "mva" else 0.0
-        loading = np.broadcast_to(
-            np.hypot(np.asarray(cleared.flow_mw), mvar), (auction.intervals, len(branches))
-        )
-        past_normal = np.minimum(loading, branches.emergency_rating) - branches.rating.clip(max=1e30)
-        more = [
-            each
-            for at, past in enumerate(past_normal)
-            for each in violations_of("normal_rating", branches.name, past, at)
-        ]
-        return replace(cleared, violations=[*cleared.violations, *more])
+        return replace(auction, network=self._uprated[network])
 
     def _clear(self, auction: Auction) -> Clearing:
         """Intervals clear one after another, each ramping from the one before."""
@@ -70,3 +71,13 @@ class SecureDispatch(Rule):
             cleared.append(self._ac.clear(Period(auction, interval, previous_mw)))
             previous_mw = np.asarray(cleared[-1].mw)
         return stacked(cleared)
+
+
+def _past_normal_ratings(auction: Auction, cleared: Clearing) -> list[Violation]:
+    """At the from end, as the flows table has it."""
+    branches, found = auction.network.branches, []
+    mvar = cleared.ac.flow_mvar if cleared.ac and auction.flow_limit == "mva" else 0.0
+    loading = np.broadcast_to(np.hypot(np.asarray(cleared.flow_mw), mvar), (auction.intervals, len(branches)))
+    for interval, past in enumerate(np.minimum(loading, branches.emergency_rating) - branches.rating):
+        found += violations_of("normal_rating", branches.name, past, interval)
+    return found

@@ -1,10 +1,11 @@
 """One outage at a time in AC, from a given dispatch: by a power flow if that holds, else by a program."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from gridclear.plugin import Auction, Floats, NonlinearSolver, Voltages
+from gridclear.plugin import Auction, Flags, Floats, NonlinearSolver, SetPoints, Voltages
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns
 from gridclear_rules.ac.solving import Solved
@@ -49,21 +50,13 @@ class AcOutages:
         )
         up_mw, down_mw = room_mw * after.online
         move_mw = near.move_mw.clip(-down_mw, up_mw)
-        unit_mw, curtailed_mw = (point.unit_mw + move_mw) * after.online, period.load_mw - point.load_mw
+        unit_mw = (point.unit_mw + move_mw) * after.online
+        points = set_points_near(near, base, after.online, unit_mw, point.load_mw * lit)
         rooms = [up_mw - move_mw, down_mw + move_mw]
         if (point.unit_mw - unit_mw).sum() < point.load_mw[~lit].sum():
             rooms.reverse()
         for room in rooms:
-            found = self.grid(outage).flow.solve(
-                near.voltages,
-                unit_mw=unit_mw,
-                unit_mvar=near.mvar[: len(units)] + units.mvar_per_mw * unit_mw,
-                unit_vm=np.where(near.voltages.vm > 0, near.voltages.vm, 1)[units.bus],
-                slack_weight=room.clip(0),
-                load_mw=point.load_mw * lit,
-                load_mvar=(period.load_mvar - period.load_mvar_per_mw * curtailed_mw) * lit,
-                link_mw=point.link_mw,
-            )
+            found = self.grid(outage).flow.solve(replace(points, slack_weight=room.clip(0)), near.voltages)
             if found is None or (found.state.roles.energised != lit).any():
                 return None
             state = found.state
@@ -120,4 +113,19 @@ def as_before(base: Base) -> Settled:
         mvar[: len(period.running)] += offers.by_unit(base.solved.amount["offered_mvar"])
     return Settled(
         Voltages(power.vm, power.va_rad), 0 * base.point.unit_mw, mvar, none[: len(power.vm)], none
+    )
+
+
+def set_points_near(near: Settled, base: Base, online: Flags, unit_mw: Floats, load_mw: Floats) -> SetPoints:
+    """With the voltages and Mvar of `near`. Load keeps its power factor."""
+    period, units = base.period, base.period.network.units
+    return SetPoints(
+        unit_mw=unit_mw.copy(),
+        unit_mvar=near.mvar[: len(units)] + units.mvar_per_mw * unit_mw,
+        unit_vm=np.where(near.voltages.vm > 0, near.voltages.vm, 1)[units.bus],
+        online=online,
+        slack_weight=np.zeros(len(units)),
+        load_mw=load_mw.copy(),
+        load_mvar=period.load_mvar - period.load_mvar_per_mw * (period.load_mw - load_mw),
+        link_mw=base.point.link_mw,
     )

@@ -31,9 +31,9 @@ class DcReserve:
     def clear(self, plain: Plain) -> Priced | None:
         joint = Joint(plain, self._options.delivery_minutes)
         outages, room = self._outages, joint.room
-        current = outages and outages.scope.fits(plain.auction, plain.interval, plain.limits)
+        current = outages and outages.scope.fits(plain.auction, plain.interval)
         if not (outages and current and (outages.movable >= room.offered).all()):
-            scope = Scope(plain.auction, plain.interval, plain.limits, self._options)
+            scope = Scope(plain.auction, plain.interval, self._options)
             outages = self._outages = DcOutages(scope, plain.auction.references, room.offered)
             self._cuts, self._last_move_mw = Cuts(scope), np.zeros(scope.survives.shape)
         if self._options.method == "joint":
@@ -115,7 +115,8 @@ def _load_mw(plain: Plain) -> Floats:
     fixed_loss_mw = np.bincount(
         links.to_bus, links.fixed_loss_mw * links.in_service, len(plain.withdrawal.mw)
     )
-    return plain.withdrawal.mw - fixed_loss_mw
+    load_mw: Floats = plain.withdrawal.mw - fixed_loss_mw
+    return load_mw
 
 
 def _point(plain: Plain, found: Dispatch) -> Point:

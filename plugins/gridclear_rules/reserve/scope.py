@@ -10,10 +10,10 @@ from gridclear.plugin import (
     Floats,
     Redispatch,
     Reserve,
-    UnitLimits,
     Violation,
     aftermaths,
     named_outages,
+    roles_of,
     violations_of,
 )
 from gridclear_rules.headroom import OUTWARD, Headroom
@@ -35,11 +35,11 @@ class Point(NamedTuple):
 class Scope:
     """Arrays are by outage first. It lasts for as long as the same parts of the grid are in service."""
 
-    def __init__(self, auction: Auction, interval: int, limits: UnitLimits, options: ReserveOptions) -> None:
+    def __init__(self, auction: Auction, interval: int, options: ReserveOptions) -> None:
         network = self.network = auction.network
-        self._roles = _roles(auction, interval, limits)
-        self.has_load = self._roles[2]
-        self.after = aftermaths(network, named_outages(network, options.outages), *self._roles)
+        self._roles = roles_of(auction, interval)
+        self.has_load = self._roles.has_load
+        self.after = aftermaths(network, named_outages(network, options.outages), self._roles)
         self.outages = tuple(after.outage for after in self.after)
         self.names = [outage.name for outage in self.outages]
         count, buses = len(self.after), len(network.buses)
@@ -50,19 +50,25 @@ class Scope:
         link_on = [after.network.links.in_service for after in self.after]
         self.link_on = np.array(link_on, bool).reshape(count, len(network.links))
         self.splits = np.flatnonzero(~self.lit.all(axis=1)).tolist()
+        self._offshoots = np.reshape([part for after in self.after for part in after.offshoots], (-1, buses))
         self.stored = options.store_redispatch is not False
 
     def __len__(self) -> int:
         return len(self.after)
 
-    def fits(self, auction: Auction, interval: int, limits: UnitLimits) -> bool:
-        same_roles = map(np.array_equal, _roles(auction, interval, limits), self._roles)
-        return auction.network is self.network and all(same_roles)
+    def fits(self, auction: Auction, interval: int) -> bool:
+        if auction.network is not self.network:
+            return False
+        now, then = (
+            (*roles[:-1], self._offshoots @ roles.spare_mw < 0)
+            for roles in (roles_of(auction, interval), self._roles)
+        )
+        return all(map(np.array_equal, now, then))
 
     def injections_mw(self, point: Point) -> Floats:
         """By outage and bus, before any unit has moved."""
         links = self.network.links
-        injection = self.by_bus(point.unit_mw * self.survives) - point.load_mw * self.lit
+        injection: Floats = self.by_bus(point.unit_mw * self.survives) - point.load_mw * self.lit
         if len(links):
             np.add.at(injection.T, links.from_bus, -(point.link_mw * self.link_on).T)
             arriving_mw = point.link_mw - links.loss_mw(point.link_mw)
@@ -75,13 +81,6 @@ class Scope:
         place = np.arange(count)[:, None] * buses + self.network.units.bus
         summed = np.bincount(place.ravel(), by_unit.ravel(), count * buses)
         return summed.astype(float, copy=False).reshape(count, buses)
-
-
-def _roles(auction: Auction, interval: int, limits: UnitLimits) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which units are online, which can generate, and which buses have load."""
-    has_load = auction.demand_mw[interval] > 0
-    has_load[auction.network.units.bus[limits.possible[0] < 0]] = True
-    return auction.availability[interval].online, limits.possible[1] > 0, has_load
 
 
 @dataclass

@@ -12,9 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import AcState, Floats, Ints, OutageFlow, PowerFlow, Sensitivities, SetPoints
+from gridclear.plugin import AcState, Floats, Ints, OutageFlow, PowerFlow, PowerFlowError, Sensitivities
 from gridclear_rules.headroom import Headroom
-from gridclear_rules.reserve.ac_outages import as_before
+from gridclear_rules.reserve.ac_outages import as_before, set_points_near
 from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base
 from gridclear_rules.reserve.correction import Corrector
 from gridclear_rules.reserve.scope import Plan, Scope
@@ -22,29 +22,23 @@ from gridclear_rules.reserve.scope import Plan, Scope
 SINGULAR = 1e-9
 
 
-def plan_by_sensitivities(scope: Scope, base: Base, room: Headroom) -> Plan:
-    """The moves of least cost on the linear model, each then tried in an AC power flow."""
+def plan_by_sensitivities(scope: Scope, base: Base, room: Headroom) -> Plan | None:
+    """The moves of least cost on the linear model, each then tried in an AC power flow.
+
+    None if the dispatch has no power flow to linearise.
+    """
     period, point, network, before = base.period, base.point, scope.network, as_before(base)
     units, in_mva = network.units, period.auction.flow_limit == "mva"
-
-    def set_points(unit_mw: Floats, load_mw: Floats) -> dict[str, Floats]:
-        return {
-            "unit_mw": unit_mw,
-            "unit_mvar": before.mvar[: len(units)] + units.mvar_per_mw * unit_mw,
-            "unit_vm": before.voltages.vm[units.bus],
-            "load_mw": load_mw,
-            "load_mvar": period.load_mvar - period.load_mvar_per_mw * (period.load_mw - load_mw),
-            "link_mw": point.link_mw,
-        }
-
     flow = PowerFlow(network)
-    intact = flow.solve(
-        SetPoints.of(network, online=period.running, **set_points(point.unit_mw, point.load_mw)),
-        before.voltages,
-    )
-    plan = Plan(scope, *np.zeros((3, *scope.survives.shape)), flow_error_mw=np.zeros(len(scope)))
-    assert plan.vm is not None and plan.mvar is not None and plan.flow_error_mw is not None
-    plan.vm[:], active = before.voltages.vm[units.bus], Sensitivities(flow, intact)
+    try:
+        intact = flow.solve(
+            set_points_near(before, base, period.running, point.unit_mw, point.load_mw), before.voltages
+        )
+        active = Sensitivities(flow, intact)
+    except (PowerFlowError, ArithmeticError):
+        return None
+    (move_mw, mvar), flow_error_mw = np.zeros((2, *scope.survives.shape)), np.zeros(len(scope))
+    plan = Plan(scope, move_mw, before.voltages.vm[units.bus] + move_mw, mvar, flow_error_mw)
     for outage, injection_mw in enumerate(scope.injections_mw(point)):
         model = _Linearised(scope, outage, flow, intact, active, in_mva)
         injection_mw -= model.loss_mw
@@ -55,14 +49,17 @@ def plan_by_sensitivities(scope: Scope, base: Base, room: Headroom) -> Plan:
         injection_mw += scope.by_bus(correction.move_mw[None])[0] + correction.shed_mw
         load_mw = (point.load_mw - correction.shed_mw) * scope.lit[outage]
         exact = OutageFlow(scope.after[outage], in_mva, hold_voltages=True).solve(
-            intact, **set_points(point.unit_mw + correction.move_mw, load_mw)
+            set_points_near(
+                before, base, scope.survives[outage], point.unit_mw + correction.move_mw, load_mw
+            ),
+            intact,
         )
         if exact is None:
             plan.unmended[outage]["outage_not_converged"] = float(load_mw.clip(0).sum())
             continue
-        plan.mvar[outage] = exact.state.unit_mvar
+        mvar[outage] = exact.state.unit_mvar
         error_mw = np.abs(model.flows_mw(injection_mw)[: len(network.branches)] - exact.state.from_mw)
-        plan.flow_error_mw[outage] = error_mw[model.carries].max(initial=0)
+        flow_error_mw[outage] = error_mw[model.carries].max(initial=0)
         broken = {
             "outage_overload": exact.overload,
             "outage_voltage": exact.past_vm,
@@ -153,7 +150,7 @@ class _Linearised:
             at_from = reactive.flow_change(0 * mvar, mvar, "mvar")
             return np.concatenate([at_from, -at_from])
 
-        lost_mvar = np.bincount(bus, intact.unit_mvar * ~survives, len(holds_vm))
+        lost_mvar: Floats = np.bincount(bus, intact.unit_mvar * ~survives, len(holds_vm)).astype(float)
         mvar = np.concatenate([intact.from_mvar, intact.to_mvar]) + change(-lost_mvar)
         after_mvar: Floats = mvar + self._spreading(change) @ mvar[self._opened]
         return after_mvar

@@ -3,6 +3,7 @@
 import sys
 
 from gridclear.cli import network as network  # adds its commands
+from gridclear.cli import security as security
 from gridclear.cli.commands import app
 from gridclear.cli.terminal import say
 from gridclear.errors import InputError, RunError

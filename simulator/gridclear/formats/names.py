@@ -64,6 +64,13 @@ class Names:
         known = network.branches.name if key else (*network.units.name, *network.links.name)
         raise Unknown(f"there is no unit, branch or DC line {name[:40]!r}.", suggest(name, known))
 
+    def spelled(self, name: str) -> str:
+        """The network's own name for a unit, branch or DC line."""
+        (table, index), network = self.element(name), self._network
+        return (
+            network.units if table == "unit" else network.branches if table == "branch" else network.links
+        ).name[index]
+
 
 def _folded(names: Sequence[str]) -> dict[str, int]:
     return {name.casefold(): index for index, name in enumerate(names)}

@@ -39,14 +39,10 @@ class _Review:
 
     def element(self, name: str, *key: str | int) -> str:
         try:
-            table, index = self.names.element(name)
+            return self.names.spelled(name)
         except Unknown as error:
             self.refuse(error.args[0], error.args[1], *key)
             return name
-        network = self.network
-        return {"unit": network.units.name, "branch": network.branches.name, "link": network.links.name}[
-            table
-        ][index]
 
     def bus(self, number: int, *key: str | int) -> None:
         try:

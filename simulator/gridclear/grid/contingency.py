@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.arrays import Flags, Ints
+from gridclear.arrays import Flags, Floats, Ints
 from gridclear.grid.network import Network
 from gridclear.grid.outages import bridges
 
@@ -35,6 +35,15 @@ def named_outages(network: Network, names: str | Sequence[str | Sequence[str]]) 
     return [Outage("+".join(group), frozenset(known[name] for name in group)) for group in groups]
 
 
+class Roles(NamedTuple):
+    """What decides whether a part of the grid can stay live."""
+
+    online: Flags  # by unit
+    generates: Flags
+    has_load: Flags  # by bus
+    spare_mw: Floats  # by bus: what its loads can take, less its units' minimum output
+
+
 @dataclass(frozen=True, eq=False)
 class Aftermath:
     """The network after one outage. Units and DC lines at dark buses are lost with them."""
@@ -45,31 +54,31 @@ class Aftermath:
     online: Flags
     dark: Flags  # by bus: the outage de-energises it
     stand_in: Ints  # by bus: itself, or for a dark one a live bus that it was cut from
+    offshoots: list[Flags]  # by bus: each part split off whose fate rests on its `spare_mw`
 
 
-def aftermaths(
-    network: Network, outages: Iterable[Outage], online: Flags, generates: Flags, has_load: Flags
-) -> list[Aftermath]:
-    """Of the outages that take something in service. `generates` is by unit, and `has_load` by bus.
+def aftermaths(network: Network, outages: Iterable[Outage], roles: Roles) -> list[Aftermath]:
+    """Of the outages that take something in service.
 
-    A part of the grid stays live if it has both a source and a load. A DC line counts as either.
+    A part of the grid stays live if it has both a source and a load; a DC line counts as either. One that
+    splits off from a larger part must also have load enough for its units' minimum output.
     """
-    in_service = {"unit": online, "branch": network.branches.in_service, "link": network.links.in_service}
+    in_service = {
+        "unit": roles.online,
+        "branch": network.branches.in_service,
+        "link": network.links.in_service,
+    }
     is_bridge, found = bridges(network), []
     for outage in outages:
         lost = frozenset((table, index) for table, index in outage.elements if in_service[table][index])
         if lost:
-            found.append(
-                _aftermath(network, Outage(outage.name, lost), online, generates, has_load, is_bridge)
-            )
+            found.append(_aftermath(network, Outage(outage.name, lost), roles, is_bridge))
     return found
 
 
-def _aftermath(
-    before: Network, outage: Outage, online: Flags, generates: Flags, has_load: Flags, is_bridge: Flags
-) -> Aftermath:
+def _aftermath(before: Network, outage: Outage, roles: Roles, is_bridge: Flags) -> Aftermath:
     units, branches, links = before.units, before.branches, before.links
-    online, closed, link_on = online.copy(), branches.in_service.copy(), links.in_service.copy()
+    online, closed, link_on = roles.online.copy(), branches.in_service.copy(), links.in_service.copy()
     lost_units, opened, lost_links = (outage.of(table) for table in ("unit", "branch", "link"))
     online[lost_units] = closed[opened] = link_on[lost_links] = False
     network = before.switched(closed, link_on) if opened or lost_links else before
@@ -84,8 +93,14 @@ def _aftermath(
 
     cut = ends[:, island[ends[0]] != island[ends[1]]]
     touched = reaches(units.bus[lost_units], cut, terminals[:, lost_links])
-    fed = reaches(units.bus[online & generates], terminals[:, link_on])
-    dark = touched & ~(fed & reaches(np.flatnonzero(has_load), terminals[:, link_on]))
+    fed = reaches(units.bus[online & roles.generates], terminals[:, link_on])
+    dark = touched & ~(fed & reaches(np.flatnonzero(roles.has_load), terminals[:, link_on]))
+    smaller = np.unique(island[cut])
+    smaller = np.delete(smaller, np.bincount(island)[smaller].argmax()) if cut.size else smaller
+    firm = dark | reaches(units.bus[lost_units], terminals[:, link_on])
+    offshoots = [island == each for each in smaller if not firm[island == each].any()]
+    for part in offshoots:
+        dark |= part & (roles.spare_mw @ part < 0)
     if (link_on & dark[terminals].any(axis=0)).any():
         network = before.switched(closed, link_on & ~dark[terminals].any(axis=0))
 
@@ -94,4 +109,4 @@ def _aftermath(
         for near, far in (*cut.T, *cut[::-1].T):
             if dark[stand_in[near]] and not dark[stand_in[far]]:
                 stand_in[island == island[near]] = stand_in[far]
-    return Aftermath(outage, network, island, online & ~dark[units.bus], dark, stand_in)
+    return Aftermath(outage, network, island, online & ~dark[units.bus], dark, stand_in, offshoots)

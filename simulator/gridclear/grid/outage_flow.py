@@ -28,11 +28,11 @@ class OutageFlow:
         self._after, self._in_mva = after, in_mva
         self._flow = PowerFlow(after.network, reactive_limits=not hold_voltages)
 
-    def solve(self, start: Voltages, **set_points: Floats) -> OutageState | None:
-        """None if there is no solution. The keywords are fields of `SetPoints`."""
-        network, online = self._after.network, self._after.online
+    def solve(self, points: SetPoints, start: Voltages) -> OutageState | None:
+        """None if there is no solution."""
+        network, online = self._after.network, points.online
         try:
-            state = self._flow.solve(SetPoints.of(network, online=online, **set_points), start)
+            state = self._flow.solve(points, start)
         except PowerFlowError:
             return None
         buses, units = network.buses, network.units

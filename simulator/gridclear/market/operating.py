@@ -1,11 +1,13 @@
-"""A dispatch as the set points of an AC power flow."""
+"""An auction and its dispatch, as the grid's calculations take them."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridclear.arrays import Floats
+from gridclear.grid.contingency import Roles
 from gridclear.grid.set_points import SetPoints
 from gridclear.market.auction import Auction
+from gridclear.market.limits import UnitLimits
 
 
 def set_points(
@@ -31,3 +33,15 @@ def set_points(
         + np.bincount(units.bus, taken_mw * units.mvar_per_mw, len(buses)),
         link_mw=np.zeros(len(network.links)) + np.asarray(link_mw),
     )
+
+
+def roles_of(auction: Auction, interval: int) -> Roles:
+    limits, bus, demand_mw = (
+        UnitLimits(auction, interval),
+        auction.network.units.bus,
+        auction.demand_mw[interval],
+    )
+    has_load = demand_mw > 0
+    has_load[bus[limits.possible[0] < 0]] = True
+    spare_mw = demand_mw - np.bincount(bus, limits.stable[0], len(demand_mw))
+    return Roles(auction.availability[interval].online, limits.possible[1] > 0, has_load, spare_mw)

@@ -75,6 +75,12 @@ class Charts:
         self._steps(figure, "Loss", self._bins.mean(loss_mw))
         return figure
 
+    def reserve(self, held_mw: dict[str, Floats]) -> go.Figure:
+        figure = self._figure("MW")
+        for direction, mw in held_mw.items():
+            self._steps(figure, f"{direction.title()} reserve", self._bins.mean(mw))
+        return figure
+
     def _figure(self, unit: str) -> go.Figure:
         return go.Figure(
             layout={

@@ -4,18 +4,19 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from importlib.resources import files
+from typing import Any
 
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from gridclear.market.settlement import BALANCING, DEMAND_PREFIX, OPERATOR
-from gridclear.results import series
+from gridclear.results import reserve_figures, series
 from gridclear.results.charts import Charts
 from gridclear.results.folder import REPORT, REPORT_MARK, atomically
 from gridclear.results.reader import Results
 from gridclear.results.summary import dollars, figures, headline, warnings
 
-MOST_UNITS = 15
+MOST_UNITS = MOST_OUTAGES = 15
 
 
 def write_report(results: Results) -> None:
@@ -57,9 +58,33 @@ def _sections(results: Results) -> Iterator[str]:
         )
     if losses := charts.losses():
         yield _tag("h2", "Losses") + _chart("losses", losses)
+    yield from _reserve(results, charts)
     yield from _payments(results)
     if manifest["notes"]:
         yield _tag("h2", "Notes") + f"<ul>{''.join(_tag('li', note) for note in manifest['notes'])}</ul>"
+
+
+def _reserve(results: Results, charts: Charts) -> Iterator[str]:
+    if not (held_mw := reserve_figures.held_mw(results)):
+        return
+    yield _tag("h2", "Reserve") + _chart("reserve", charts.reserve(held_mw))
+
+    def table(header: Sequence[str], rows: list[dict[str, Any]], name: str, columns: list[str]) -> str:
+        return _table(
+            header,
+            [(row[name], *(f"{round(row[column], 2) + 0:,.2f}" for column in columns)) for row in rows],
+        )
+
+    columns = ["required_mw", "short_mw", "price"]
+    if products := reserve_figures.peaks(results, "reserves", "product", columns):
+        yield table(
+            ("Product", "Required, MW", "Most short, MW", "Peak price, $/MWh"), products, "product", columns
+        )
+    if outages := reserve_figures.notable_outages(results):
+        more = f" The outages table has {len(outages) - MOST_OUTAGES:,} more." * (len(outages) > MOST_OUTAGES)
+        yield _aside(f"Outages that moved a price or would lose load, each at its highest in the run.{more}")
+        header = "Outage", "On one bus's price, $/MWh", "On the mean price, $/MWh", "Load lost, MW"
+        yield table(header, outages[:MOST_OUTAGES], "outage", ["peak_price", "mean_price", "unserved_mw"])
 
 
 def _payments(results: Results) -> Iterator[str]:

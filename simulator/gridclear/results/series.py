@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,13 @@ class Bins:
 def parts(results: Results, table: str, columns: list[str]) -> Iterator[pa.Table]:
     for path in sorted((results.folder / table).glob(PART_PATTERN)):
         yield pq.ParquetFile(path).read(columns)
+
+
+def has_column(results: Results, table: str, column: str) -> bool:
+    return any(
+        column in pq.read_schema(path).names
+        for path in islice((results.folder / table).glob(PART_PATTERN), 1)
+    )
 
 
 def by_period(results: Results, table: str, column: str, elements: int) -> Iterator[Floats]:

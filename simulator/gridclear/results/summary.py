@@ -25,7 +25,7 @@ VIOLATIONS = {
     "outage_reactive": ("An outage would break a reactive limit", "Mvar after losing"),
     "outage_voltage": ("An outage would break a voltage limit", "pu after losing"),
     "outage_not_converged": ("No state was found after an outage", "MW of load at stake after losing"),
-    "joint_not_converged": ("The joint program failed, so the sequential method answered", "outages in the"),
+    "reserve_fallback": ("The chosen method failed, so the sequential one answered", "outages in the"),
     "normal_rating": ("The dispatch used a branch's emergency rating", "MW or MVA on"),
     "voltage_limit": ("A voltage limit gave way", "pu at bus"),
     "reactive_limit": ("A reactive limit gave way", "Mvar for"),

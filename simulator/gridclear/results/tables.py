@@ -135,6 +135,9 @@ class Chunk:
             columns |= {"reserve_up": mw[:, 0], "reserve_down": mw[:, 1]}
             columns |= {"reserve_up_price": price[:, 0], "reserve_down_price": price[:, 1]}
             columns["outage_charge"] = np.array([each.outage_charge for each in self.reserve])
+        if self.reserve and self.metered:  # a trip at the period's start may have deployed reserve
+            initial_mw = np.array([auction.initial_mw for auction in self._auctions])
+            columns["initial_mw"] = np.where(np.isnan(initial_mw), self["mw"], initial_mw)
         columns |= self.checks["dispatch"]
         labels = {"unit": network.units.name, "bus": network.buses.number[network.units.bus]}
         return long_table(self.scenario, self.period, labels, columns)

@@ -46,7 +46,7 @@ class Explanation:
     parts: dict[str, float]
     reference_bus: int
     marginal: list[Marginal]
-    shares: list[Share]  # of network limits; they sum to the congestion and voltage parts
+    shares: list[Share]  # of limits and outages; they sum to the congestion and voltage parts
     ramps: list[RampLimit]
     notes: list[str]
 
@@ -85,7 +85,8 @@ def explain(
         raise InputError(Problem("--bus", f"there is no bus {bus}.", fix))
     auction, position = run.auction(period), buses.position[bus]
     lmp, mw = run.column("prices", "lmp", period), run.column("dispatch", "mw", period)
-    marginal, ramps = _units(auction, position, lmp, mw)
+    charge = run.column("dispatch", "outage_charge", period) if run.has_reserve else 0.0
+    marginal, ramps = _units(auction, position, lmp[auction.network.units.bus] - charge, mw)
     shares, notes = [], _violations(run, period)
     schedule, name = run.scenario.real_time, run.results.manifest["settings"]["market"]["rule"]
     if run.has_rule:
@@ -121,11 +122,11 @@ def explain(
 
 
 def _units(
-    auction: Auction, position: int, lmp: Floats, mw: Floats
+    auction: Auction, position: int, price: Floats, mw: Floats
 ) -> tuple[list[Marginal], list[RampLimit]]:
-    """Of the bus's system. A marginal unit can move in a band whose price is that of its bus."""
+    """Of the bus's system. A marginal unit can move in a band whose price is the one that it is paid."""
     network, offers, limits = auction.network, auction.offers[0], UnitLimits(auction)
-    units, price = network.units, lmp[network.units.bus]
+    units = network.units
     in_system = network.system[units.bus] == network.system[position]
     below, above = offers.marginal(mw, NEAR_MW)
     can_fall, can_rise = mw > limits.reachable[0] + NEAR_MW, mw < limits.reachable[1] - NEAR_MW

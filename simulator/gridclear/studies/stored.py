@@ -23,7 +23,7 @@ from gridclear.market.auction import Auction
 from gridclear.market.offers import Offers
 from gridclear.results.folder import INPUTS, MANIFEST
 from gridclear.results.reader import Results
-from gridclear.results.series import by_period
+from gridclear.results.series import by_period, has_column
 
 Moment = str | datetime | int | None
 
@@ -54,6 +54,7 @@ class StoredRun:
         self.scenario = read_document(Document(self.results.folder / MANIFEST, data=settings), loaded)
         scenario = self.scenario
         self.loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
+        self.has_reserve = has_column(self.results, "dispatch", "reserve_up")
         self._switched = initial_state(scenario)
 
     def period_at(self, at: Moment) -> int:
@@ -108,7 +109,9 @@ class StoredRun:
     def state(self, period: int) -> State:
         """As the period's dispatch found it."""
         state = self.switched(period)
-        if period:
+        if period and self.has_reserve:
+            state.output_mw = self.column("dispatch", "initial_mw", period)
+        elif period:
             boundary = replace(state, output_mw=self.column("dispatch", "final_mw", period - 1))
             for event in self.scenario.events:
                 if event.seconds == period * self.scenario.clock.dispatch_seconds:
