@@ -38,7 +38,7 @@ class JointSearch:
         self._plain = Base.of(period, plain.quantities)
         self.members: dict[int, Member] = {}
         self._least: dict[int, Settled | None] = {}  # by outage: its best state over all dispatches
-        self._usual = as_before(self._plain)
+        self._usual = [as_before(self._plain)]
 
     def run(self, screening: bool) -> tuple[Secured, dict[int, Settled | None]] | None:
         """The optimum, and a state for each outage. None if a solver failed."""
@@ -81,16 +81,25 @@ class JointSearch:
         return self._least[outage]
 
     def _best_state(self, outage: int, base: Base, room_mw: Floats) -> Settled | None:
+        """By a power flow from a state that is likely to serve, or else by a program."""
         outages, last = self._outages, self._memory.last.get(outage)
-        for near in filter(None, (self._usual, last)):
-            if not near.breach_mw and (found := outages.by_power_flow(outage, base, room_mw, near)):
+        for near in [last, *self._usual] if last and last.breach_mw <= TOLERANCE_MW else self._usual:
+            if found := outages.by_power_flow(outage, base, room_mw, near):
                 return found
-        found = outages.least_breach(outages.state(outage, self._period), base, room_mw, last or self._usual)
+        found = outages.least_breach(outages.state(outage, self._period), base, room_mw, last or self._usual[0])
         if found:
             self._memory.last[outage] = found
-            if not found.breach_mw and not self._outages.scope.outages[outage].of("unit"):
-                self._usual = found._replace(move_mw=0 * found.move_mw)
         return found
+
+    def _centre_on(self, secured: Secured) -> None:
+        """States to try first. A program without a cost ends well inside all limits, which most outages need."""
+        base, network = secured.base, self._period.network
+        intact = self._outages.intact(self._period)
+        centre = self._outages.least_breach(intact, base, secured.reserve_mw, as_before(base)) or as_before(base)
+        power = base.solved.power
+        loading = np.hypot(power.p, power.q * base.solved.program.rows.in_mva).reshape(2, -1) * network.base_mva
+        on_a_limit = (loading > 0.999 * network.branches.emergency_rating).any()  # so some move is needed
+        self._usual = [centre] if on_a_limit else [centre._replace(move_mw=0 * centre.move_mw), centre]
 
     def _solve(self) -> Secured | None:
         """If the members cannot all hold at once, let all of them breach, and then only those that did."""
@@ -116,6 +125,7 @@ class JointSearch:
         """States for the outages that are not in the program, until a few have failed."""
         settled: dict[int, Settled | None] = {}
         failed: list[int] = []
+        self._centre_on(secured)
         for outage in self._likeliest_to_fail(secured).tolist():
             if outage not in self.members:
                 found = settled[outage] = self._best_state(outage, secured.base, secured.reserve_mw)

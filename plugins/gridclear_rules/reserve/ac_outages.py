@@ -26,10 +26,15 @@ class AcOutages:
     def __init__(self, scope: Scope, auction: Auction) -> None:
         self.scope = scope
         self.grid = lru_cache(MOST_KEPT_GRIDS)(lambda outage: OutageGrid(auction, scope.after[outage]))
+        self._intact = OutageGrid(auction, scope.intact)
         self._solvers: dict[tuple[str, ...], NonlinearSolver] = {}
 
     def state(self, outage: int, period: Period) -> State:
         return State(self.grid(outage), period)
+
+    def intact(self, period: Period) -> State:
+        """Nothing is lost, but the emergency ratings apply."""
+        return State(self._intact, period)
 
     def plan(self, base: Base, settled: dict[int, Settled | None]) -> Plan:
         """Where no state was found, no unit moves, and the outage is reported."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.plugin import (
+    Aftermath,
     Auction,
     Floats,
     Redispatch,
@@ -40,6 +41,7 @@ class Scope:
         self._roles = roles_of(auction, interval)
         self.has_load = self._roles.has_load
         self.after = aftermaths(network, named_outages(network, options.outages), self._roles)
+        self.intact = Aftermath.of_nothing(network, self._roles.online)
         self.outages = tuple(after.outage for after in self.after)
         self.names = [outage.name for outage in self.outages]
         count, buses = len(self.after), len(network.buses)

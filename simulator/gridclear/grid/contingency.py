@@ -56,6 +56,11 @@ class Aftermath:
     stand_in: Ints  # by bus: itself, or for a dark one a live bus that it was cut from
     offshoots: list[Flags]  # by bus: each part split off whose fate rests on its `spare_mw`
 
+    @classmethod
+    def of_nothing(cls, network: Network, online: Flags) -> "Aftermath":
+        buses = np.arange(len(network.buses))
+        return cls(Outage("", frozenset()), network, network.island, online, buses < 0, buses, [])
+
 
 def aftermaths(network: Network, outages: Iterable[Outage], roles: Roles) -> list[Aftermath]:
     """Of the outages that take something in service.
