@@ -144,7 +144,10 @@ class _Linearised:
         bus, survives, roles = scope.network.units.bus, scope.survives[outage], intact.roles
         holds_vm = roles.holds_vm.copy()
         holds_vm[np.setdiff1d(bus[~survives], bus[survives])] = False
-        reactive = Sensitivities(flow, replace(intact, roles=replace(roles, holds_vm=holds_vm)))
+        try:
+            reactive = Sensitivities(flow, replace(intact, roles=replace(roles, holds_vm=holds_vm)))
+        except ArithmeticError:  # nothing would be left to hold the island's voltage
+            reactive = self._active
 
         def change(mvar: Floats) -> Floats:
             at_from = reactive.flow_change(0 * mvar, mvar, "mvar")
