@@ -1,6 +1,6 @@
 """Time the reserve rule with all outages of PGLib's 73-bus and 118-bus cases, and measure a large one.
 
-    python benchmarks/reserve_speed.py [--patience TIMES]
+    python benchmarks/reserve_speed.py [--patience SECONDS]
 
 DC is timed on the rolling day beside PyPSA's security-constrained optimisation. That is a simpler,
 preventive problem: no reserve, no re-dispatch, and only the branch outages that split nothing.
@@ -43,7 +43,9 @@ def in_a_child(name, overrides, timeout=None):
     """Seconds, cost and peak MB; None if it takes longer than `timeout`. Needs Linux."""
     command = [sys.executable, "-c", CHILD, pglib_case(name), json.dumps(overrides)]
     try:
-        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, timeout=timeout).stdout
+        printed = subprocess.run(
+            command, check=True, stdout=subprocess.PIPE, text=True, timeout=timeout
+        ).stdout
     except subprocess.TimeoutExpired:
         return None
     return tuple(map(float, printed.split()))
@@ -52,10 +54,14 @@ def in_a_child(name, overrides, timeout=None):
 def pypsa_seconds(workload):
     """For one period. Load may be shed at the cap, since no dispatch of the 118-bus case withstands all."""
     network, closed = Pypsa(workload, 1).network, read_matpower(workload.path).network
-    network.add("Generator", network.buses.index, " shed", bus=network.buses.index, p_nom=1e4, marginal_cost=1e4)
+    network.add(
+        "Generator", network.buses.index, " shed", bus=network.buses.index, p_nom=1e4, marginal_cost=1e4
+    )
     lines = network.lines.index[~bridges(closed)[closed.branches.in_service]]
     options = {"solver_name": "highs", "io_api": "direct", "log_to_console": False}
-    (status, _), seconds = timed(lambda: network.optimize.optimize_security_constrained(branch_outages=lines, **options))
+    (status, _), seconds = timed(
+        lambda: network.optimize.optimize_security_constrained(branch_outages=lines, **options)
+    )
     assert status == "ok"
     return seconds
 
@@ -63,9 +69,13 @@ def pypsa_seconds(workload):
 def in_dc(name, folder):
     workload = Workload.of(name)
     scenario = workload.write_scenario(folder / name, DAY)
-    ours = median(gridclear.run(scenario, overrides=DC).manifest["progress"]["seconds"] for _ in range(3)) / DAY
+    ours = (
+        median(gridclear.run(scenario, overrides=DC).manifest["progress"]["seconds"] for _ in range(3)) / DAY
+    )
     peer = median([pypsa_seconds(workload) for _ in range(4)][1:])  # its first solve pays for imports
-    print(f"{name}, DC: gridclear {ours * 1e3:.1f} ms a period, PyPSA's preventive problem {peer * 1e3:,.0f} ms")
+    print(
+        f"{name}, DC: gridclear {ours * 1e3:.1f} ms a period, PyPSA's preventive problem {peer * 1e3:,.0f} ms"
+    )
     yield verdict(f"{peer / ours:,.0f} times PyPSA's speed (at least 50)", peer >= 50 * ours)
 
 
@@ -79,11 +89,14 @@ def in_ac(name, patience):
     yield verdict(f"PYPOWER finds limits passed by at most: {excesses}", holds(worst))
     if unmended:
         print(f"  reported as having no AC state even with all load shed: {', '.join(unmended)}")
-    whole = in_a_child(name, AC | {"rules.reserve.screening": False}, patience * seconds + STARTUP_SECONDS)
+    limit = max(patience, 6 * seconds)
+    whole = in_a_child(name, AC | {"rules.reserve.screening": False}, limit + STARTUP_SECONDS)
     if whole is None:
-        yield verdict(f"all at once was stopped after {patience:g} times as long (at least 5)", patience >= 5)
+        print(f"  all at once was stopped unfinished after {limit / seconds:.1f} times as long (at least 5)")
         return
-    yield verdict(f"all at once takes {whole[0] / seconds:.1f} times as long (at least 5)", whole[0] >= 5 * seconds)
+    yield verdict(
+        f"all at once takes {whole[0] / seconds:.1f} times as long (at least 5)", whole[0] >= 5 * seconds
+    )
     gap = abs(whole[1] / cost - 1)
     yield verdict(f"its cost is {whole[1]:,.2f}, apart by {gap:.0e} (at most 1e-4)", gap <= 1e-4)
 
@@ -97,7 +110,7 @@ def at_scale():
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
-        "--patience", type=float, default=10, help="stop all-at-once AC after this many times the screened time"
+        "--patience", type=float, default=60, help="stop all-at-once AC after this, once the target is met"
     )
     patience = parser.parse_args().patience
     with tempfile.TemporaryDirectory() as folder:

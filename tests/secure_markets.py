@@ -23,7 +23,9 @@ class SecureMarket:
 
     def run(self, folder, toml=DC):
         columns = zip(*self.price, self.ramp_mw / 10, self.ramp_mw / 10, strict=True)
-        rows = [f"G{unit}," + ",".join(map(str, row)).replace("nan", "") for unit, row in enumerate(columns, 1)]
+        rows = [
+            f"G{unit}," + ",".join(map(str, row)).replace("nan", "") for unit, row in enumerate(columns, 1)
+        ]
         units = " / ".join(["unit,reserve_up_price,reserve_down_price,ramp_up,ramp_down", *rows])
         return self.market.run(folder, toml, {"rules.reserve.outages": self.outages}, units=units)
 
@@ -35,7 +37,9 @@ def random_secure_market(seed):
     ends = [(n, n % ring + 1) for n in range(1, ring + 1)] + [(1, 3)] * int(random.integers(2))
     ends += [(int(random.integers(1, ring + n)), ring + n) for n in range(1, int(random.integers(1, 4)))]
     numbers = range(1, np.max(ends) + 1)
-    buses = [bus(n, random.uniform(5, 30) * (n == 1 or random.random() < 0.7), 3 if n == 1 else 1) for n in numbers]
+    buses = [
+        bus(n, random.uniform(5, 30) * (n == 1 or random.random() < 0.7), 3 if n == 1 else 1) for n in numbers
+    ]
     lines = [line(*pair, random.uniform(35, 70), random.uniform(0.05, 0.2)) for pair in ends]
     for row in lines:
         row[7] = row[5] * random.choice([0, 1.2])
@@ -60,7 +64,9 @@ class WholeProgram:
         for mw, up, down, (row, _) in zip(self._mw, self._up, self._down, market.gens, strict=True):
             self._rows += [({mw: 1, up: 1}, -np.inf, row[8]), ({mw: 1, down: -1}, 0, np.inf)]
         self._state(None)
-        self._breaches = [self._state([names] if isinstance(names, str) else names) for names in secure.outages]
+        self._breaches = [
+            self._state([names] if isinstance(names, str) else names) for names in secure.outages
+        ]
         prices = [*(cost[5] for _, cost in market.gens), *np.nan_to_num(secure.price).ravel()]
         self._cost = dict(zip([*self._mw, *self._up, *self._down], prices, strict=True))
 
@@ -82,8 +88,12 @@ class WholeProgram:
         named = branch_rows(np.array(self._market.lines))
         lines = [self._market.lines[row] for name, row in named.items() if name not in (lost or ())]
         ends = np.array([row[:2] for row in lines]).T - 1
-        island = connected_components(coo_array((np.ones(len(lines)), ends), (count, count)), directed=False)[1]
-        running = [(unit, row[0] - 1) for unit, (row, _) in enumerate(gens) if f"G{unit + 1}" not in (lost or ())]
+        island = connected_components(coo_array((np.ones(len(lines)), ends), (count, count)), directed=False)[
+            1
+        ]
+        running = [
+            (unit, row[0] - 1) for unit, (row, _) in enumerate(gens) if f"G{unit + 1}" not in (lost or ())
+        ]
         live = np.isin(island, island[[at for _, at in running]]) & np.isin(island, island[self._load > 1e-2])
 
         def slack(weight, most=None):
@@ -96,7 +106,10 @@ class WholeProgram:
             balance[at][self._mw[unit]] = 1
             if lost:
                 balance[at][move := self._variable(None, None)] = 1
-                self._rows += [({move: 1, self._up[unit]: -1}, -np.inf, 0), ({move: 1, self._down[unit]: 1}, 0, np.inf)]
+                self._rows += [
+                    ({move: 1, self._up[unit]: -1}, -np.inf, 0),
+                    ({move: 1, self._down[unit]: 1}, 0, np.inf),
+                ]
         for row, (start, end) in zip(lines, ends.T, strict=True):
             flow, limit = self._variable(None, None), (lost and row[7]) or row[5]
             balance[start][flow], balance[end][flow] = -1, 1
@@ -134,7 +147,10 @@ def gains_from_leaving(secure, results):
         mine, offers = rows.iloc[unit], secure.price[:, unit]
         net = [lmp[row[0]] - mine.outage_charge, mine.reserve_up_price, mine.reserve_down_price]
         margin = np.array(net) - [cost[5], *np.nan_to_num(offers)]
-        bounds = [(row[9], row[8]), *((0, 0 if np.isnan(price) else secure.ramp_mw[unit]) for price in offers)]
+        bounds = [
+            (row[9], row[8]),
+            *((0, 0 if np.isnan(price) else secure.ramp_mw[unit]) for price in offers),
+        ]
         best = -linprog(-margin, [[1, 1, 0], [-1, 0, 1]], [row[8], -row[9]], bounds=bounds).fun
         gains.append(best - results.profits.profit[unit] * 12)
     return np.array(gains)

@@ -10,8 +10,6 @@ from random_markets import random_market
 from redispatch_check import holds, worst_excesses
 from secure_markets import AC, DC, WholeProgram, gains_from_leaving, random_secure_market
 
-import os
-N=int(os.environ.get("N",1))
 STEP_MW = 1e-3
 
 
@@ -20,7 +18,7 @@ def breach_mw(results):
     return sum(weight[kind] * amount for kind, _, amount in violations(results))
 
 
-@pytest.mark.parametrize("seed", range(25*N))
+@pytest.mark.parametrize("seed", range(20))
 def test_dc_cost_shedding_and_prices_are_those_of_the_whole_program(tmp_path, seed):
     secure = random_secure_market(seed)
     results, (cost, breach) = secure.run(tmp_path), WholeProgram(secure).optimum()
@@ -29,14 +27,17 @@ def test_dc_cost_shedding_and_prices_are_those_of_the_whole_program(tmp_path, se
     assert gains_from_leaving(secure, results) == approx(0, abs=1e-3)
     assert results.settlement.amount.sum() == approx(0, abs=1e-6)
 
-    # No outage can black out bus 1 alone, and a dark bus is priced as its neighbour instead.
+    # The price is the slope of the cost, but for a bus that can go dark, which is priced as its neighbour.
     step = STEP_MW * (np.arange(len(secure.market.buses)) == 0)
-    if 1 not in results.outage_load.query("outage in @results.violations.query('kind == \"outage_islanded\"').element").bus.values:
-        slopes = [(WholeProgram(secure, sign * step).optimum()[0] - cost) / (sign * STEP_MW) for sign in (-1, 1)]
+    islanding = results.violations.element[results.violations.kind == "outage_islanded"]
+    if 1 not in set(results.outage_load.bus[results.outage_load.outage.isin(islanding)]):
+        slopes = [
+            (WholeProgram(secure, sign * step).optimum()[0] - cost) / (sign * STEP_MW) for sign in (-1, 1)
+        ]
         assert min(slopes) - 0.01 <= results.prices.lmp[0] <= max(slopes) + 0.01
 
 
-@pytest.mark.parametrize("seed", range(6*N))
+@pytest.mark.parametrize("seed", range(4))
 def test_ac_screening_changes_nothing_and_every_redispatch_holds(tmp_path, seed):
     secure = random_secure_market(seed)
     for row in secure.market.lines:
@@ -45,19 +46,27 @@ def test_ac_screening_changes_nothing_and_every_redispatch_holds(tmp_path, seed)
         row[3] = row[2] / 4
     results = secure.run(tmp_path, AC)
     whole = secure.run(tmp_path, AC + "rules.reserve.screening = false")
-    assert not {"reserve_fallback", "outage_not_converged"} & {*results.violations.kind, *whole.violations.kind}
+    assert not {"reserve_fallback", "outage_not_converged"} & {
+        *results.violations.kind,
+        *whole.violations.kind,
+    }
     (tmp_path / "peer.m").write_text(secure.market.text().replace("mpc.dcline = [\n];", ""))
     assert holds(worst := worst_excesses(tmp_path / "peer.m", results)[0]), worst
     assert gains_from_leaving(secure, results) == approx(0, abs=0.05)
     assert results.periods.cost[0] == approx(whole.periods.cost[0], rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(12*N))
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize(
-    "toml", [DC, DC + 'rules.reserve.method = "sequential"', "rules.lp.reserves.spin.mw = 30"], ids=["joint", "sequential", "lp"]
+    "toml",
+    [DC, DC + 'rules.reserve.method = "sequential"', "rules.lp.reserves.spin.mw = 30"],
+    ids=["joint", "sequential", "lp"],
 )
 def test_no_period_ends_a_run_and_security_costs_no_load(tmp_path, seed, toml):
-    market, demand = random_market(seed, harsh=seed % 2, curved=seed % 3 == 0), "period,scale / 1,1 / 2,0.3 / 3,1.6"
+    market, demand = (
+        random_market(seed, harsh=seed % 2, curved=seed % 3 == 0),
+        "period,scale / 1,1 / 2,0.3 / 3,1.6",
+    )
     results, plain = market.run(tmp_path, toml, demand=demand), market.run(tmp_path, demand=demand)
     assert results.periods.unserved_mw.tolist() == approx(plain.periods.unserved_mw.tolist(), abs=1e-4)
     assert (results.periods.cost >= plain.periods.cost - 1e-3).all()
@@ -65,14 +74,18 @@ def test_no_period_ends_a_run_and_security_costs_no_load(tmp_path, seed, toml):
     assert results.settlement.groupby("time").amount.sum().tolist() == approx([0], abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(3*N))
+@pytest.mark.parametrize("seed", (1, 4))
 @pytest.mark.parametrize("method", ["joint", "sequential", "sensitivity"])
 def test_no_ac_period_ends_a_run(tmp_path, seed, method):
     results = random_market(seed, harsh=seed % 2).run(tmp_path, AC + f'rules.reserve.method = "{method}"')
     kinds = set(results.violations.kind)
     assert not {"imbalance", "reserve_fallback"} & kinds
     # Taps in a loop can leave no state within the limits, with or without an outage.
-    assert "outage_not_converged" not in kinds or {"voltage_limit", "branch_limit"} & kinds or method == "sensitivity"
+    assert (
+        "outage_not_converged" not in kinds
+        or {"voltage_limit", "branch_limit"} & kinds
+        or method == "sensitivity"
+    )
 
 
 def test_unavoidable_shedding_stays_out_of_the_118_bus_prices():

@@ -83,7 +83,7 @@ class Joint:
             ]
         )
         low, high = np.array([found.program.lower, found.program.upper])
-        is_bus = np.flatnonzero(columns.resource >= columns.market)
+        is_bus = self.curtailment = np.flatnonzero(columns.resource >= columns.market)
         low[is_bus], high[is_bus] = found.solution.x[is_bus].clip(max=0), found.solution.x[is_bus].clip(0)
 
         # A row holds the end of a unit's range. A band that held it too would only blur the multipliers.

@@ -10,10 +10,11 @@ from gridclear_rules.ac.period import Period
 from gridclear_rules.headroom import Headroom
 from gridclear_rules.reserve.ac_master import AcMaster, Member, Secured
 from gridclear_rules.reserve.ac_outages import AcOutages, as_before
+from gridclear_rules.reserve.ac_restarts import better_state
 from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base, Settled
 from gridclear_rules.reserve.dc_outages import DcOutages
 
-MOST_NEW_OUTAGES = 4
+MOST_NEW_OUTAGES, MOST_RESTARTS = 4, 3
 SECURABLE_FIRST = 10.0
 """The weight of an outage that could be secured on its own, where not all can be secured at once."""
 
@@ -38,6 +39,7 @@ class JointSearch:
         self._plain = Base.of(period, plain.quantities)
         self.members: dict[int, Member] = {}
         self._least: dict[int, Settled | None] = {}  # by outage: its best state over all dispatches
+        self._securable: set[int] = set()  # on its own
         self._usual = [as_before(self._plain)]
 
     def run(self, screening: bool) -> tuple[Secured, dict[int, Settled | None]] | None:
@@ -55,6 +57,8 @@ class JointSearch:
                 return None
             assert secured is not None
             settled, new = self._test(secured)
+            if not new and (better := self._restarted(secured)):
+                settled, new = self._test(secured := better)
             if not new:
                 break
         worth = {outage: np.abs(solved.row_prices).max() for outage, solved in secured.states.items()}
@@ -73,6 +77,25 @@ class JointSearch:
         doubled = self._master.solve(self.members, 2 * self._penalty, patient=True)
         return doubled and [(2.0, secured), (-1.0, doubled)]
 
+    def _restarted(self, secured: Secured) -> Secured | None:
+        """A cheaper optimum, if some state has a better one than it ended in."""
+        answers, members, best = self._memory.answers, self.members, secured
+        for _ in range(MOST_RESTARTS):
+            firm = (outage for outage in members if not members[outage].weight)
+            others = {
+                at: better_state(self._outages, members[at].state, best.states[at], best) for at in firm
+            }
+            if not (better := {at: each for at, each in others.items() if each}):
+                break
+            before = dict(answers)
+            answers.update({at: each.answer for at, each in better.items()})
+            found = self._master.solve(members, self._penalty)
+            if not found or found.objective >= best.objective:
+                answers.update(before)
+                break
+            best = found
+        return None if best is secured else best
+
     def _least_possible(self, outage: int) -> Settled | None:
         if outage not in self._least:
             (low, high), base = self._room.widest_mw(), self._plain
@@ -86,18 +109,24 @@ class JointSearch:
         for near in [last, *self._usual] if last and last.breach_mw <= TOLERANCE_MW else self._usual:
             if found := outages.by_power_flow(outage, base, room_mw, near):
                 return found
-        found = outages.least_breach(outages.state(outage, self._period), base, room_mw, last or self._usual[0])
+        found = outages.least_breach(
+            outages.state(outage, self._period), base, room_mw, last or self._usual[0]
+        )
         if found:
             self._memory.last[outage] = found
         return found
 
     def _centre_on(self, secured: Secured) -> None:
-        """States to try first. A program without a cost ends well inside all limits, which most outages need."""
+        """States to try first. A program without a cost ends well inside all limits."""
         base, network = secured.base, self._period.network
         intact = self._outages.intact(self._period)
-        centre = self._outages.least_breach(intact, base, secured.reserve_mw, as_before(base)) or as_before(base)
+        centre = self._outages.least_breach(intact, base, secured.reserve_mw, as_before(base)) or as_before(
+            base
+        )
         power = base.solved.power
-        loading = np.hypot(power.p, power.q * base.solved.program.rows.in_mva).reshape(2, -1) * network.base_mva
+        loading = (
+            np.hypot(power.p, power.q * base.solved.program.rows.in_mva).reshape(2, -1) * network.base_mva
+        )
         on_a_limit = (loading > 0.999 * network.branches.emergency_rating).any()  # so some move is needed
         self._usual = [centre] if on_a_limit else [centre._replace(move_mw=0 * centre.move_mw), centre]
 
@@ -105,20 +134,35 @@ class JointSearch:
         """If the members cannot all hold at once, let all of them breach, and then only those that did."""
         if secured := self._master.solve(self.members, self._penalty):
             return secured
-        for with_slack in (False, True):
-            loose = {
-                outage: member._replace(
-                    weight=member.weight or SECURABLE_FIRST, with_slack=with_slack or member.with_slack
-                )
-                for outage, member in self.members.items()
-            }
-            if rough := self._master.solve(loose, self._penalty, patient=with_slack):
-                ended = {outage: Settled.of(loose[outage].state, rough.states[outage]) for outage in loose}
-                self.members = {outage: _member(loose[outage], ended[outage]) for outage in loose}
-                if secured := self._master.solve(self.members, self._penalty):
-                    return secured
+        if not (rough := self._loosely(with_slack=False) or self._loosely(with_slack=True)):
+            return None
+        loose = self.members
+        self.members = {at: _member(loose[at], Settled.of(loose[at].state, rough.states[at])) for at in loose}
+        if secured := self._master.solve(self.members, self._penalty):
+            return secured
+        self.members = loose
+        return rough
+
+    def _loosely(self, with_slack: bool) -> Secured | None:
+        """One that breaches loses its precedence if it could not hold even as the only member."""
+        loose = {
+            at: member._replace(
+                weight=member.weight or SECURABLE_FIRST, with_slack=with_slack or member.with_slack
+            )
+            for at, member in self.members.items()
+        }
+        while rough := self._master.solve(loose, self._penalty, patient=with_slack):
+            breached = [
+                at for at in loose if Settled.of(loose[at].state, rough.states[at]).breach_mw > TOLERANCE_MW
+            ]
+            doubtful = [at for at in breached if loose[at].weight > 1 and at not in self._securable]
+            self._securable.update(
+                at for at in doubtful if self._master.solve({at: loose[at]._replace(weight=0)}, 0)
+            )
+            if not (hopeless := set(doubtful) - self._securable):
                 self.members = loose
                 return rough
+            loose |= {at: loose[at]._replace(weight=1.0) for at in hopeless}
         return None
 
     def _test(self, secured: Secured) -> tuple[dict[int, Settled | None], list[int]]:

@@ -37,6 +37,7 @@ class Secured(NamedTuple):
     base: Base
     reserve_mw: Floats
     states: dict[int, Solved]
+    objective: float = 0.0
 
 
 class AcMaster:
@@ -92,6 +93,7 @@ class AcMaster:
             Base.of(period, Solved(base, parts["base"])),
             reserve_mw * (reserve_mw > LEAST_RESERVE_MW),
             {outage: Solved(program, parts[outage]) for outage, program in programs.items()},
+            coupled.evaluate(answer.x).cost,
         )
 
     def _program(self, member: Member, penalty: float) -> OptimalPowerFlow:

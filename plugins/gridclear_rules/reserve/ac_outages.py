@@ -7,7 +7,7 @@ import numpy as np
 
 from gridclear.plugin import Auction, Flags, Floats, NonlinearSolver, SetPoints, Voltages
 from gridclear_rules.ac.period import Period
-from gridclear_rules.ac.program import Columns
+from gridclear_rules.ac.program import Columns, OptimalPowerFlow
 from gridclear_rules.ac.solving import Solved
 from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base, OutageGrid, Settled, State
 from gridclear_rules.reserve.scope import Plan, Scope
@@ -95,14 +95,17 @@ class AcOutages:
             state, base, moves, SHED_OVER_RESERVE, near
         )
 
+    def solver(self, program: OptimalPowerFlow) -> NonlinearSolver:
+        if (names := tuple(program.families)) not in self._solvers:
+            self._solvers[names] = NonlinearSolver(program.structure())
+        return self._solvers[names]
+
     def _solve(
         self, state: State, base: Base, moves: dict[str, Columns], shed_price: float | None, near: Settled
     ) -> Settled | None:
         families = moves | state.breaches(base.point, shed_price) if shed_price else moves
         program = state.program(families, BREACH_PRICE_UNIT * shed_price if shed_price else 1.0, base)
-        if (names := tuple(families)) not in self._solvers:
-            self._solvers[names] = NonlinearSolver(program.structure())
-        answer = self._solvers[names].solve(
+        answer = self.solver(program).solve(
             program,
             lambda: state.start(program, near),
             escalate_within=np.inf if shed_price else TOLERANCE_MW / 10,

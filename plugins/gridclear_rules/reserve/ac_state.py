@@ -128,7 +128,9 @@ class State:
             "shed": period.live,
             "spill": period.live,
         }
-        kept = [acts.get(name.split()[0], np.zeros(len(family.row))) for name, family in base.families.items()]
+        kept = [
+            acts.get(name.split()[0], np.zeros(len(family.row))) for name, family in base.families.items()
+        ]
         weights: Floats = np.array([base.columns.weight, base.columns.other_weight]) * np.concatenate(kept)
         return weights
 

@@ -25,6 +25,11 @@ class Master:
         if not self._breached and (solution := joint.solve(firm, self._for_cost)):
             return firm, solution
         least = replace(self._least_breach(joint, needs, firm), cost=firm.cost, curvature=firm.curvature)
+        # Load shed before any outage lessens their breaches too, but it is the cap that prices it.
+        least.lower[joint.curtailment], least.upper[joint.curtailment] = (
+            firm.lower[joint.curtailment],
+            firm.upper[joint.curtailment],
+        )
         solution = joint.solve_thin(least, self._for_cost)
         self._breached = bool((joint.slack(solution.x) > TOLERANCE_MW).any())
         if not self._breached and (secure := joint.solve(firm, self._for_cost)):
