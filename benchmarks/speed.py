@@ -69,6 +69,10 @@ def compare(name, folder, pypsa_periods):
         gap, peer = abs(peer_costs.mean() / costs[:pypsa_periods].mean() - 1), seconds / pypsa_periods
         print(f"  PyPSA {peer * 1e3:,.0f} ms a period over {pypsa_periods} periods, cost apart by {gap:.0e}")
         yield verdict(f"{peer / ours:,.0f} times PyPSA's speed (at least 1,000)", peer >= 1000 * ours)
+        linear = gridclear.run(scenario, overrides={"rules.lp.network": "ac-linear"})
+        each = linear.manifest["progress"]["seconds"] / DAY
+        text = f"ac-linear {each * 1e3:.1f} ms a period, {len(linear.violations)} violations"
+        yield verdict(f"{text}: {peer / each:,.0f} times PyPSA's DC speed (at least 100)", peer >= 100 * each)
 
 
 def measure(name, periods, folder):

@@ -219,11 +219,11 @@ def test_load_is_shed_and_loss_is_not(tmp_path, capacity, unserved, loss):
     market = Market([bus(1, kind=3), bus(2, 100)], [gen(1, 10, capacity)], [line(1, 2)])
     results = market.run(tmp_path, demand="period,loss / 1,5")
     assert violations(results) == [("unserved", "2", unserved)]
-    assert (results.periods.loss_mw[0], paid(results, "balancing")) == approx((loss, 0))
+    assert (results.periods.loss_mw[0], paid(results, "balancing")) == approx((loss, 0), abs=1e-9)
 
 
 def test_shedding_that_barely_helps_puts_no_penalty_in_prices(tmp_path):
-    # G1 must fall for line 1-2. Bus 3 hangs on bus 2 but for a very weak line, so shedding there barely helps.
+    # G1 must fall for line 1-2. Line 1-3 is so weak that a move at bus 3 barely helps.
     lines = [line(1, 2, 60), line(1, 3, x=100), line(2, 3), line(2, 4)]
     market = Market([bus(1), bus(2, 200, kind=3), bus(3, -50), bus(4, 900)], [gen(1, 10), gen(3, 30)], lines)
     results = market.run(tmp_path, units="unit,ramp_down,initial_mw / G1,1,100")

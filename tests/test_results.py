@@ -118,6 +118,7 @@ def test_the_report_is_offline_and_keeps_names_as_text(tmp_path):
     assert not re.search(r"(src|href)=[\"']", body)
     assert re.findall("<h2>(.*?)</h2>", body) == [
         "Prices",
+        "Price parts",
         "Dispatch",
         "Congested branches",
         "Who paid whom",

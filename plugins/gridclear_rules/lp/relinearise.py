@@ -29,6 +29,8 @@ from gridclear_rules.lp.rows import NONE, NetworkRows
 MOST_PASSES = 10
 FLOW_TOLERANCE = 1e-3  # of a rating
 LOSS_TOLERANCE = 1e-4  # of demand
+PRICE_TOLERANCE = 1e-2  # of the energy price: how much of a loss part may rest on the estimate of curvature
+ROUGH = 10  # tolerances
 OVERLOAD_REPORTED = 5e-3  # of a rating
 MOVED_MW, MOST_CURVED_BUSES, LEAST_LOSS_PRICE = 1e-3, 60, 1.0
 
@@ -72,21 +74,11 @@ class Relinearised:
                 break
             state, previous_mw = reached, priced.found.unit_mw
         assert best is not None
-        _, priced, reached, model = best
+        error, priced, reached, model = best
         self._watched = priced.rows.watched[priced.dual[priced.rows.first_limit :] != 0]
-        if reached is None:
-            return replace(priced, remarks=[*priced.remarks, _unlinearised(auction, interval)])
-        branches, reported = (
-            auction.network.branches,
-            {each.element for each in priced.network_violations(interval)},
-        )
-        overload = model.loading(reached).reshape(2, -1).max(axis=0) - 1
-        overload = np.multiply(
-            overload, branches.rating, out=0 * overload, where=overload > OVERLOAD_REPORTED
-        )
-        overloads = violations_of("branch_limit", branches.name, overload, interval)
+        remarks = [*priced.remarks, *[_unlinearised(auction, interval)] * (error > ROUGH)]
         return replace(
-            priced, remarks=[*priced.remarks, *(each for each in overloads if each.element not in reported)]
+            priced, remarks=remarks + (_overloads(model, priced, reached, interval) if reached else [])
         )
 
     def _newton_step(
@@ -97,8 +89,6 @@ class Relinearised:
         loss_price = stiffness * np.abs(priced.lmp[rows.reference_of]).clip(LEAST_LOSS_PRICE)
         while len(curved) < MOST_CURVED_BUSES:
             moved = np.abs(np.bincount(unit_bus, priced.found.unit_mw - previous_mw, len(loss_price)))
-            if not len(curved) and np.count_nonzero(moved > MOVED_MW) <= np.count_nonzero(priced.dual):
-                break  # the rows alone fix these moves
             moved[curved] = 0
             new = np.argsort(-moved, kind="stable")[
                 : min(np.count_nonzero(moved > MOVED_MW), MOST_CURVED_BUSES - len(curved))
@@ -152,10 +142,10 @@ class Relinearised:
             return None
         self._last = state
         # An island that only a DC line or a fixed injection feeds has no voltage to linearise at.
-        dark_but_fed = (state.link_mw != points.link_mw).any() or (
-            not spread
-            and np.abs(state.unserved_mw).max() > MOVED_MW + np.abs(auction.network.buses.shunt_mw).max()
+        fed = (
+            points.load_mw[~state.roles.energised] < -np.abs(auction.network.buses.shunt_mw).max() - MOVED_MW
         )
+        dark_but_fed = (state.link_mw != points.link_mw).any() or fed.any()
         return None if dark_but_fed else state
 
 
@@ -175,7 +165,21 @@ def _error(auction: Auction, interval: int, model: AcModel, priced: Priced, reac
     )
     counts = ~broken & ~np.append(model.out_of_reach(reached), np.zeros(len(angle), bool))
     flow_error = np.where(at_limit, np.abs(beyond), beyond)[counts].max(initial=0) / FLOW_TOLERANCE
-    return float(max(loss_error, flow_error))
+    rows = priced.rows
+    curved = slice(rows.islands, rows.first_limit)
+    estimated = np.abs(priced.dual[curved] @ rows.factors[curved]) / np.abs(
+        priced.lmp[rows.reference_of]
+    ).clip(LEAST_LOSS_PRICE)
+    return float(max(loss_error, flow_error, estimated.max() / PRICE_TOLERANCE))
+
+
+def _overloads(model: AcModel, priced: Priced, reached: AcState, interval: int) -> list[Violation]:
+    """Those that the AC state shows and the program does not."""
+    branches, share = priced.rows.network.branches, model.loading(reached).reshape(2, -1).max(axis=0) - 1
+    overload = np.multiply(share, branches.rating, out=np.zeros(len(share)), where=share > OVERLOAD_REPORTED)
+    reported = {each.element for each in priced.network_violations(interval)}
+    found = violations_of("branch_limit", branches.name, overload, interval)
+    return [each for each in found if each.element not in reported]
 
 
 def _unlinearised(auction: Auction, interval: int) -> Violation:

@@ -49,7 +49,8 @@ def flow_factors(
     if method == "dc":
         if quantity != "mw":
             raise ValueError("the dc method knows only MW flows")
-        return dc_factors(flow.network, slack_shares(state, slack))
+        rows = dc_factors(flow.network, slack_shares(state, slack))
+        return lambda branches: rows(branches) * state.roles.energised
     linear = Sensitivities(flow, state, slack, constant_voltage=method != "full")
     return lambda branches: linear.rows(branches, "current" if method == "current" else quantity, injection)
 

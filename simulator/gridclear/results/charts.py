@@ -7,11 +7,14 @@ import numpy as np
 import plotly.graph_objects as go
 
 from gridclear.arrays import Floats
+from gridclear.market.clearing import PARTS
+from gridclear.market.pool import SIDE_PAYMENTS
 from gridclear.results import series
 from gridclear.results.reader import Results
 
 # After Okabe and Ito (2008), for colour-blind readers.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999", "#000000")
+MOST_BARS = 120
 
 
 class Charts:
@@ -19,7 +22,7 @@ class Charts:
 
     def __init__(self, results: Results) -> None:
         self._results, times = results, series.local_times(results)
-        self._bins = series.Bins.of(len(times))
+        self._times, self._bins = times, series.Bins.of(len(times))
         step = np.timedelta64(round(results.manifest["settings"]["time"]["dispatch_minutes"] * 60), "s")
         self._edges = (
             np.append(times[self._bins.starts], times[-1] + step).astype("datetime64[s]").astype(str)
@@ -72,7 +75,71 @@ class Charts:
         if not loss_mw.any():
             return None
         figure = self._figure("MW")
-        self._steps(figure, "Loss", self._bins.mean(loss_mw))
+        self._steps(figure, "Dispatched", self._bins.mean(loss_mw))
+        if self._results.manifest["settings"]["checks"]["ac"]:
+            self._steps(
+                figure, "In the AC check", self._bins.mean(series.period_column(self._results, "ac_loss_mw"))
+            )
+        return figure
+
+    def price_parts(self) -> tuple[go.Figure, go.Figure] | None:
+        """What sets a price apart from the energy part: at one bus over time, and at one time over buses."""
+        parts = series.price_parts(self._results, most=16)
+        shown = [
+            index
+            for index in range(1, len(PARTS))
+            if np.abs(parts.at_widest[index]).max() > 1e-6 or np.abs(parts.over_time[index]).max() > 1e-6
+        ]
+        if not shown:
+            return None
+        over_time, numbers = self._figure("Above the energy price, $/MWh"), parts.numbers[parts.chosen]
+        for column in range(len(numbers)):
+            for part in shown:
+                values = self._bins.farthest(parts.over_time[part, :, column])
+                self._steps(
+                    over_time, PARTS[part].title(), values, line_color=COLOURS[part], visible=not column
+                )
+        buttons = [
+            {
+                "label": f"Bus {number}",
+                "method": "restyle",
+                "args": [{"visible": np.repeat(numbers == number, len(shown)).tolist()}],
+            }
+            for number in numbers
+        ]
+        over_time.update_layout(
+            updatemenus=[{"buttons": buttons, "x": 0, "xanchor": "left", "y": 1.15}], margin_t=50
+        )
+
+        by_bus, ranked = (
+            self._figure("Above the energy price, $/MWh"),
+            np.argsort(-parts.at_widest[1:].sum(axis=0)),
+        )
+        ranked = ranked[np.unique(np.linspace(0, len(ranked) - 1, MOST_BARS).round().astype(int))]
+        for part in shown:
+            x, y = parts.numbers[ranked].astype(str), parts.at_widest[part, ranked]
+            by_bus.add_bar(x=x, y=y, name=PARTS[part].title(), marker_color=COLOURS[part])
+        which = "Bus" if len(ranked) == len(parts.numbers) else "A sample of buses"
+        title = f"{which}, by price, at {self._times[parts.widest].astype('datetime64[m]')}".replace("T", " ")
+        by_bus.update_layout(barmode="relative", xaxis={"type": "category", "title": title})
+        return over_time, by_bus
+
+    def side_payments(self) -> go.Figure | None:
+        if not self._results.manifest["summary"]["side_payments"]:
+            return None
+        time, paid = (
+            self._results.manifest["settings"]["time"],
+            series.paid_by_trading_period(self._results, SIDE_PAYMENTS),
+        )
+        figure, bins = self._figure("$ a trading period"), series.Bins.of(len(paid))
+        starts = self._times[bins.starts * round(time["trading_minutes"] / time["dispatch_minutes"])]
+        for item, amounts in zip(SIDE_PAYMENTS, bins.mean(paid).T, strict=True):
+            figure.add_bar(
+                x=starts.astype("datetime64[s]").astype(str),
+                y=amounts,
+                name=item.replace("_", " ").capitalize(),
+            )
+        figure.update_layout(barmode="stack", xaxis_type="date" if len(starts) > 1 else "category")
         return figure
 
     def _figure(self, unit: str) -> go.Figure:

@@ -45,6 +45,10 @@ def _sections(results: Results) -> Iterator[str]:
     if charts.thinned:
         yield _aside("Charts group periods: they show each group's price extremes, and its mean of all else.")
     yield _tag("h2", "Prices") + _chart("prices", charts.prices())
+    if parts := charts.price_parts():
+        yield (
+            _tag("h2", "Price parts") + _chart("parts-over-time", parts[0]) + _chart("parts-by-bus", parts[1])
+        )
     yield _tag("h2", "Dispatch") + _chart("dispatch", charts.dispatch())
     if congestion := charts.congestion():
         rows = [
@@ -57,6 +61,8 @@ def _sections(results: Results) -> Iterator[str]:
         )
     if losses := charts.losses():
         yield _tag("h2", "Losses") + _chart("losses", losses)
+    if side_payments := charts.side_payments():
+        yield _tag("h2", "Side payments") + _chart("side-payments", side_payments)
     yield from _payments(results)
     if manifest["notes"]:
         yield _tag("h2", "Notes") + f"<ul>{''.join(_tag('li', note) for note in manifest['notes'])}</ul>"

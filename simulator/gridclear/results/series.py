@@ -1,8 +1,8 @@
 """Figures by period for the report, read one file at a time so that a year's results need little memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +10,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from gridclear.arrays import Floats, Ints
+from gridclear.market.clearing import PARTS
+from gridclear.market.settlement import OPERATOR
 from gridclear.results.folder import PART_PATTERN
 from gridclear.results.reader import Results
 
@@ -34,8 +36,21 @@ class Bins:
     def highest(self, values: Floats) -> Floats:
         return np.maximum.reduceat(values, self.starts)
 
+    def farthest(self, values: Floats) -> Floats:
+        """From zero."""
+        high, low = self.highest(values), self.lowest(values)
+        return np.where(high >= -low, high, low)
+
     def lowest(self, values: Floats) -> Floats:
         return np.minimum.reduceat(values, self.starts)
+
+
+class PriceParts(NamedTuple):
+    numbers: Ints  # of all buses
+    chosen: Ints  # those whose prices stray most from the energy part, either way
+    over_time: Floats  # by part, period and chosen bus
+    widest: int  # the period in which prices differ most
+    at_widest: Floats  # by part and bus
 
 
 def parts(results: Results, table: str, columns: list[str]) -> Iterator[pa.Table]:
@@ -98,6 +113,40 @@ def dispatch_stack(results: Results, most: int) -> dict[str, Floats]:
 def shadow_prices(results: Results, rows: list[int]) -> Floats:
     blocks = by_period(results, "flows", "shadow_price", results.manifest["size"]["branches"])
     return np.concatenate([block[:, rows] for block in blocks])
+
+
+def price_parts(results: Results, most: int) -> PriceParts:
+    count = results.manifest["size"]["buses"]
+    numbers = next(by_period(results, "prices", "bus", count))[0].astype(np.int64)
+    stray, spreads = np.zeros(count), []
+    for lmp, energy in zip(
+        *(by_period(results, "prices", name, count) for name in ("lmp", "energy")), strict=True
+    ):
+        stray += (lmp - energy).sum(axis=0)
+        spreads.append(np.ptp(lmp - energy, axis=1))
+    ranked, widest = np.argsort(-stray, kind="stable"), int(np.concatenate(spreads).argmax())
+    chosen = ranked if count <= most else np.concatenate([ranked[: most // 2], ranked[-(most // 2) :]])
+    over_time, at_widest = [], []
+    for part in PARTS:
+        blocks, first = [], 0
+        for block in by_period(results, "prices", part, count):
+            blocks.append(block[:, chosen])
+            at_widest += [block[widest - first].copy()] if first <= widest < first + len(block) else []
+            first += len(block)
+        over_time.append(np.concatenate(blocks))
+    return PriceParts(numbers, chosen, np.array(over_time), widest, np.array(at_widest))
+
+
+def paid_by_trading_period(results: Results, items: Sequence[str]) -> Floats:
+    """By trading period and item: what units and demand were paid."""
+    sums = []
+    for part in parts(results, "settlement", ["time", "participant", "item", "amount"]):
+        rows = part.filter(
+            pc.and_(pc.not_equal(part["participant"], OPERATOR), pc.is_in(part["item"], pa.array(items)))
+        )
+        by_time = rows["amount"].to_numpy().reshape(pc.count_distinct(rows["time"]).as_py(), -1, len(items))
+        sums.append(by_time.sum(axis=1))
+    return np.concatenate(sums)
 
 
 def totals(results: Results, table: str, keys: list[str], columns: list[str]) -> list[dict[str, Any]]:

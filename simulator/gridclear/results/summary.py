@@ -14,7 +14,7 @@ VIOLATIONS = {
     "angle_limit": ("An angle limit gave way", "degrees on"),
     "link_limit": ("A DC line's limit gave way", "MW on"),
     "no_ac_state": (
-        "The AC power flow had no solution, so limits and losses are rough",
+        "No AC state fits the dispatch, so limits and losses are rough",
         "MW of demand in the",
     ),
     "voltage_limit": ("A voltage limit gave way", "pu at bus"),

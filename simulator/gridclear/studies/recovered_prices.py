@@ -113,7 +113,7 @@ def _verdict(
         f"  Binding     {len(solved.ends)} branch ends, with ratings in {solved.flow_limit.upper()}",
     ]
     if loose.any():
-        where = ", ".join(map(str, buses.number[loose][:8])) + ", ..." * (loose.sum() > 8)
+        where = ", ".join(map(str, buses.number[loose][:8])) + ", ..." * bool(loose.sum() > 8)
         lines.append(
             f"  Prices are NOT unique at {loose.sum()} buses ({where}); these are the lowest that fit."
         )
