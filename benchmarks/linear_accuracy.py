@@ -16,11 +16,11 @@ for flow_limit in ("mw", "mva"):
         results = gridclear.run(
             "ieee118-day", overrides={"checks.ac": True, "market.flow_limit": flow_limit} | settings
         )
-        flows = results.flows
+        flows, slack_mw = results.flows, results.periods.ac_slack_mw.abs().max()
         gap = flows.ac_loading[flows.shadow_price > 0] - 1
         print(
             f"{flow_limit:4}{form:16} binding branches {gap.min():+.2%} to {gap.max():+.2%} of their rating; "
-            f"any branch up to {flows.ac_loading.max():.2%}; slack up to {results.periods.ac_slack_mw.abs().max():.1f} MW"
+            f"any branch up to {flows.ac_loading.max():.2%}; slack up to {slack_mw:.1f} MW"
         )
         missed |= form == "ac-linear" and not gap.abs().max() <= 0.005
 sys.exit(int(missed))

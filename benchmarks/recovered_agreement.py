@@ -29,7 +29,7 @@ def gap(path, folder):
     results, theirs = gridclear.prices(solved), pypower_case(solved)["bus"][:, 13:15]
     worst, row = np.abs(results.prices[["lmp", "lmp_q"]].to_numpy() - theirs).max(), results.periods.iloc[0]
     print(
-        f"{path.stem:28} {row.status}, rank {row['rank']} of {row.unknowns}, out by {worst:.1e} $/MWh",
+        f"{path.stem:28} {row.status}, rank {row.fit_rank} of {row.unknowns}, out by {worst:.1e} $/MWh",
         flush=True,
     )
     return worst

@@ -23,7 +23,7 @@ def pypower_case(path):
     case = {
         name: getattr(frames, name).to_numpy(float).copy() for name in ("bus", "gen", "branch", "gencost")
     }
-    case["gen"] = np.pad(case["gen"], ((0, 0), (0, 21 - case["gen"].shape[1])))
+    case["gen"] = np.pad(case["gen"], ((0, 0), (0, max(21 - case["gen"].shape[1], 0))))
     return {"version": "2", "baseMVA": frames.baseMVA, **case}
 
 

@@ -47,7 +47,7 @@ def test_against_pypowers_multipliers(tmp_path):
     assert recovered.voltages.shadow_price.tolist() == approx(
         solved["bus"][:, 15] - solved["bus"][:, 16], abs=0.05
     )
-    assert recovered.periods.iloc[0][["status", "unique"]].tolist() == ["optimal", True]
+    assert recovered.periods.iloc[0][["status", "prices_unique"]].tolist() == ["optimal", True]
 
 
 @pytest.mark.parametrize("name", ["lmp5", "lmp14"])
@@ -78,5 +78,5 @@ def test_prices_that_are_not_unique_are_called_so(tmp_path):
         Market([bus(1, 50, kind=3), bus(2)], [full, idle], [line(1, 2)]).write(tmp_path)
     )
     row = results.periods.iloc[0]
-    assert (row.status, row.unique, row.unknowns - row["rank"]) == ("optimal", False, 1)
+    assert (row.status, row.prices_unique, row.unknowns - row.fit_rank) == ("optimal", False, 1)
     assert np.allclose(results.prices.lmp, 10) and "NOT unique at 2 buses" in results.summary()

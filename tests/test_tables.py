@@ -115,4 +115,7 @@ def test_offers_by_time_replace_a_cost_curve_from_then_on(tmp_path):
     "layout", [columns.DEMAND, columns.OFFERS, columns.UNITS], ids=lambda layout: layout.name
 )
 def test_the_manual_shows_the_columns(layout):
-    assert layout.markdown() in (Path(__file__).parents[1] / "docs" / "scenarios.md").read_text("utf-8")
+    assert any(
+        layout.markdown() in page.read_text("utf-8")
+        for page in (Path(__file__).parents[1] / "docs").glob("*.md")
+    )

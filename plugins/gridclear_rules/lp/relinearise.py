@@ -29,7 +29,7 @@ from gridclear_rules.lp.rows import NONE, NetworkRows
 MOST_PASSES = 10
 FLOW_TOLERANCE = 1e-3  # of a rating
 LOSS_TOLERANCE = 1e-4  # of demand
-PRICE_TOLERANCE = 1e-2  # of the energy price: how much of a loss part may rest on the estimate of curvature
+PRICE_TOLERANCE = 2e-3  # of the energy price: how much of a loss part may rest on the estimate of curvature
 ROUGH = 10  # tolerances
 OVERLOAD_REPORTED = 5e-3  # of a rating
 MOVED_MW, MOST_CURVED_BUSES, LEAST_LOSS_PRICE = 1e-3, 60, 1.0

@@ -71,7 +71,11 @@ def prices(
     tables["periods"] = {
         "status": ["optimal" if recovery["optimal"] else "not_optimal"],
         **tables["periods"],
-        **{name: [recovery[name]] for name in ("unknowns", "rank", "residual", "unique")},
+        # Not "rank" and "unique", which a DataFrame has as methods.
+        "unknowns": [found.unknowns],
+        "fit_rank": [found.rank],
+        "residual": [recovery["residual"]],
+        "prices_unique": [recovery["unique"]],
     }
     write = partial(write_snapshot, network=scenario.network, tables=tables, manifest=manifest)
     return into_folder(out, overwrite, [path], write)
