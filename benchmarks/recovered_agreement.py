@@ -12,13 +12,15 @@ import numpy as np
 
 import gridclear
 from dc_agreement import MATPOWER
-from rolling_day import pglib_case, pypower_case
+from rolling_day import pglib_case
 
 SCRIPT = """
 warning('off', 'all');
 for part = {{'lib', 'mips/lib', 'mp-opt-model/lib', 'mptest/lib'}} addpath(['{root}/' part{{1}}]); end
 addpath('{path.parent}');
-savecase('{out}', runopf({path.stem}, mpoption('verbose', 0, 'out.all', 0)));
+r = runopf({path.stem}, mpoption('verbose', 0, 'out.all', 0));
+savecase('{out}', r);
+dlmwrite('{out}.csv', r.bus(:, 14:15), 'precision', 12);  % savecase keeps only four decimals of them
 """
 
 
@@ -26,13 +28,12 @@ def gap(path, folder):
     solved = Path(folder) / "solved.m"
     script = SCRIPT.format(root=MATPOWER, path=path, out=solved)
     subprocess.run(["octave-cli", "-q", "--eval", script], check=True, capture_output=True)
-    results, theirs = gridclear.prices(solved), pypower_case(solved)["bus"][:, 13:15]
-    worst, row = np.abs(results.prices[["lmp", "lmp_q"]].to_numpy() - theirs).max(), results.periods.iloc[0]
-    print(
-        f"{path.stem:28} {row.status}, rank {row.fit_rank} of {row.unknowns}, out by {worst:.1e} $/MWh",
-        flush=True,
-    )
-    return worst
+    results, theirs = gridclear.prices(solved), np.loadtxt(f"{solved}.csv", delimiter=",")
+    row = results.periods.iloc[0]
+    active, reactive = np.abs(results.prices[["lmp", "lmp_q"]].to_numpy() - theirs).max(axis=0)
+    fit = f"{row.status}, rank {row.fit_rank} of {row.unknowns}"
+    print(f"{path.stem:28} {fit}; out by {active:.1e} $/MWh, {reactive:.1e} $/Mvarh", flush=True)
+    return max(active, reactive)
 
 
 with tempfile.TemporaryDirectory() as scratch:

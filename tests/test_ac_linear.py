@@ -58,7 +58,8 @@ def test_dispatch_settles_at_the_ac_optimum_and_does_not_swing(tmp_path):
     exact = two_remote_units().run(tmp_path, 'market.rule = "ac"')
     mw = ours.dispatch.mw.to_numpy().reshape(6, 3)
     assert 60 < exact.dispatch.mw[1] < 75
-    assert np.abs(mw - exact.dispatch.mw.to_numpy()).max() < 0.5
+    assert (np.diff(np.abs(mw - exact.dispatch.mw.to_numpy()).max(axis=1)) < 0).all()
+    assert ours.prices.lmp.tolist() == approx(exact.prices.lmp.tolist() * 6, rel=0.002)
     assert mw[-1] == approx(exact.dispatch.mw.tolist(), abs=1e-3)
     for column in ("lmp", "loss"):
         assert ours.prices[column].tolist()[-3:] == approx(exact.prices[column].tolist(), abs=1e-3)

@@ -45,6 +45,11 @@ class Dispatch:
         return self.resource_mw[: self.columns.units]
 
     @property
+    def dispatched_mw(self) -> Floats:
+        """By bus: units, DC lines and cuts."""
+        return self.columns.injection_mw(self.resource_mw)
+
+    @property
     def link_mw(self) -> Floats:
         return self.resource_mw[self.columns.units : self.columns.market]
 

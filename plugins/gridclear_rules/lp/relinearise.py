@@ -50,12 +50,13 @@ class Relinearised:
         self, auction: Auction, interval: int, previous_mw: Floats, solve: Solve, in_dc: Callable[[], Priced]
     ) -> Priced:
         """Start from the last outputs at the new demand, or else from the DC dispatch."""
-        state = None
+        network, state = auction.network, None
+        dispatched_mw = np.bincount(network.units.bus, previous_mw, len(network.buses)).astype(float)
         if not np.isnan(previous_mw).any() and not len(auction.network.links):
             state = self._state(auction, interval, previous_mw, 0.0, 0.0, spread=True)
         if state is None:
             start = in_dc()
-            previous_mw = start.found.unit_mw
+            dispatched_mw = start.found.dispatched_mw
             state = self._state_of(auction, interval, start, spread=True)
             if state is None:
                 return replace(start, remarks=[*start.remarks, _unlinearised(auction, interval)])
@@ -64,7 +65,7 @@ class Relinearised:
         for passes in range(MOST_PASSES):
             model = AcModel(auction, self._flow, state)
             priced = self._newton_step(
-                auction, model, previous_mw, solve, stiffness=2.0 ** max(passes - 2, 0)
+                auction, model, dispatched_mw, solve, stiffness=2.0 ** max(passes - 2, 0)
             )
             reached = self._state_of(auction, interval, priced, spread=False)
             error = np.inf if reached is None else _error(auction, interval, model, priced, reached)
@@ -72,7 +73,7 @@ class Relinearised:
                 best = error, priced, reached, model
             if error <= 1 or reached is None:
                 break
-            state, previous_mw = reached, priced.found.unit_mw
+            state, dispatched_mw = reached, priced.found.dispatched_mw
         assert best is not None
         error, priced, reached, model = best
         self._watched = priced.rows.watched[priced.dual[priced.rows.first_limit :] != 0]
@@ -82,13 +83,13 @@ class Relinearised:
         )
 
     def _newton_step(
-        self, auction: Auction, model: AcModel, previous_mw: Floats, solve: Solve, stiffness: float
+        self, auction: Auction, model: AcModel, dispatched_mw: Floats, solve: Solve, stiffness: float
     ) -> Priced:
-        rows, unit_bus = NetworkRows(auction, model, self._watched), auction.network.units.bus
+        rows = NetworkRows(auction, model, self._watched)
         priced, curved = solve(rows), NONE
         loss_price = stiffness * np.abs(priced.lmp[rows.reference_of]).clip(LEAST_LOSS_PRICE)
         while len(curved) < MOST_CURVED_BUSES:
-            moved = np.abs(np.bincount(unit_bus, priced.found.unit_mw - previous_mw, len(loss_price)))
+            moved = np.abs(priced.found.dispatched_mw - dispatched_mw)
             moved[curved] = 0
             new = np.argsort(-moved, kind="stable")[
                 : min(np.count_nonzero(moved > MOVED_MW), MOST_CURVED_BUSES - len(curved))

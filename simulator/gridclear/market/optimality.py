@@ -12,6 +12,8 @@ from gridclear.grid.network import Network
 from gridclear.market.offers import Offers
 from gridclear.market.recovery import Conditions
 
+CLEAR_PU, CLEAR_VM = 0.1, 0.002  # this far from its limits, a power or a voltage is surely free
+
 
 class SolvedCase:
     """Multipliers are [P balances, Q balances, binding branch ends, binding angle limits].
@@ -100,14 +102,18 @@ class SolvedCase:
         mvar_range = _allowed(mvar_cost, self.source_mvar, *self._mvar_range, near_mw)[:, source]
         vm_range = _allowed(np.zeros((2, count)), buses.vm, buses.min_vm, buses.max_vm, self._tolerance)
 
-        held = self.has_mvar | (vm_range[0] != vm_range[1])
+        clear_mw = CLEAR_PU * network.base_mva
+        mvar_trust = _trust(self.source_mvar, *self._mvar_range, clear_mw)[source]
+        vm_trust = _trust(buses.vm, buses.min_vm, buses.max_vm, CLEAR_VM)
+
+        held = self.has_mvar | (vm_range[0] != vm_range[1]) | (vm_trust < 1)
         held[self.references] = True
         free = np.concatenate([self.live, self.live & ~held])
         free[self.references] = False
         known = np.concatenate(
             [np.tile(np.where(self.live, np.nan, 0), 2), np.full(self._count - 2 * count, np.nan)]
         )
-        pinned = mvar_range[0] == mvar_range[1]
+        pinned = (mvar_range[0] == mvar_range[1]) & (mvar_trust == 1)
         known[count + self.source_bus[source[pinned]]] = mvar_range[0, pinned]
 
         voltage, limits = np.flatnonzero(held & self.live), np.arange(2 * count, self._count)
@@ -135,6 +141,13 @@ class SolvedCase:
                 np.tile([[0], [np.inf]], len(limits)),
             ]
         )
+        trust = [
+            _trust(units.mw, units.min_mw, units.max_mw, clear_mw)[unit],
+            _trust(links.mw, links.min_mw, links.max_mw, clear_mw)[link],
+            mvar_trust,
+            vm_trust[voltage],
+            np.ones(len(limits)),
+        ]
         source_names = (*units.name, *links.name, *links.name)
         limited = np.concatenate([self.ends % max(len(network.branches), 1), self.angled])
         names = [
@@ -148,11 +161,23 @@ class SolvedCase:
         ]
         less_demand = np.append(buses.load_mw.clip(0), np.zeros(self._count - count))
         return Conditions(
-            self.gradients, free, known, sparse.csr_array(sparse.vstack(worth)), low, high, less_demand
+            self.gradients,
+            free,
+            known,
+            sparse.csr_array(sparse.vstack(worth)),
+            low,
+            high,
+            np.concatenate(trust),
+            less_demand,
         ), names
 
     def _rows(self, count: int, *terms: tuple[Floats | int, Ints]) -> sparse.csr_array:
         return _summed((count, self._count), *((value, np.arange(count), column) for value, column in terms))
+
+
+def _trust(value: Floats, least: Floats, most: Floats, clear: float) -> Floats:
+    """An interior-point solver leaves a multiplier on a limit that it only nears: the nearer, the larger."""
+    return (np.minimum(value - least, most - value) / clear).clip(0, 1)
 
 
 def _excess(value: Floats, least: Floats, most: Floats, applies: Flags) -> float:

@@ -33,6 +33,7 @@ class Conditions:
     worth: sparse.csr_array
     low: Floats
     high: Floats
+    trust: Floats  # by condition: its weight in the fit
     less_demand: Floats  # by multiplier: of optima that fit alike, the one least in this is taken
 
 
@@ -68,9 +69,10 @@ def recover(conditions: Conditions) -> Recovered:
     effect = np.hstack([conditions.worth @ spread(block) for block in blocks])
     low, high = (bound - conditions.worth @ base for bound in (conditions.low, conditions.high))
     equal = conditions.low == conditions.high
-    left, singular, right = np.linalg.svd(effect[equal], full_matrices=equal.sum() < len(sought))
+    _, singular, right = np.linalg.svd(effect[equal], full_matrices=equal.sum() < len(sought))
     rank = int(np.count_nonzero(singular > RANK_TOLERANCE * singular.max(initial=1)))
-    values, open_ways = right[:rank].T @ (left[:, :rank].T @ low[equal] / singular[:rank]), right[rank:].T
+    trust, fixed_ways, open_ways = conditions.trust[equal], right[:rank].T, right[rank:].T
+    values = fixed_ways @ np.linalg.lstsq(trust[:, None] * effect[equal] @ fixed_ways, trust * low[equal])[0]
     loose = np.zeros(count, bool)
     if open_ways.size:
         moves, now = spread(open_ways), effect @ values
