@@ -99,10 +99,9 @@ class LinearDispatch(Rule):
         )
         if not holds_a_penalty(found, lmp, auction):
             return Priced(found, rows, dual, lmp, loss_mw)
-        output_mw = np.bincount(auction.network.units.bus, limits.reachable[0].clip(0), len(lmp)).astype(
-            float
-        )
-        with_dumping = Withdrawal(auction, interval, loss_mw or 0, output_mw)
+        output_mw = np.maximum(found.unit_mw, limits.reachable[0]).clip(0)
+        producing = np.bincount(auction.network.units.bus, output_mw, len(lmp)) > 0
+        with_dumping = Withdrawal(auction, interval, loss_mw or 0, producing * 2 * output_mw.sum())
         _, dual, bounded = self._optimum(auction, interval, limits, rows, with_dumping)
         repriced = Violation("repriced", "system", float(np.abs(bounded - lmp).max()), interval)
         return Priced(found, rows, dual, bounded, loss_mw, [repriced])

@@ -10,7 +10,7 @@ from gridclear.plugin import Auction, Flags, Floats, Ints
 class Withdrawal:
     """By bus: fixed demand, then forecast loss and the fixed loss of DC lines.
 
-    `dump_mw` is output that may be thrown away at the floor, which only a pricing run allows.
+    `dump_mw` is power that may be thrown away at the floor, which only a pricing run allows.
     """
 
     def __init__(
