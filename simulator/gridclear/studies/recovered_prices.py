@@ -71,7 +71,11 @@ def prices(
     tables["periods"] = {
         "status": ["optimal" if recovery["optimal"] else "not_optimal"],
         **tables["periods"],
-        **{name: [recovery[name]] for name in ("unknowns", "rank", "residual", "unique")},
+        # Not "rank" and "unique", which a DataFrame has as methods.
+        "unknowns": [found.unknowns],
+        "fit_rank": [found.rank],
+        "residual": [recovery["residual"]],
+        "prices_unique": [recovery["unique"]],
     }
     write = partial(write_snapshot, network=scenario.network, tables=tables, manifest=manifest)
     return into_folder(out, overwrite, [path], write)
@@ -113,7 +117,7 @@ def _verdict(
         f"  Binding     {len(solved.ends)} branch ends, with ratings in {solved.flow_limit.upper()}",
     ]
     if loose.any():
-        where = ", ".join(map(str, buses.number[loose][:8])) + ", ..." * (loose.sum() > 8)
+        where = ", ".join(map(str, buses.number[loose][:8])) + ", ..." * bool(loose.sum() > 8)
         lines.append(
             f"  Prices are NOT unique at {loose.sum()} buses ({where}); these are the lowest that fit."
         )
