@@ -154,3 +154,24 @@ def gains_from_leaving(secure, results):
         best = -linprog(-margin, [[1, 1, 0], [-1, 0, 1]], [row[8], -row[9]], bounds=bounds).fun
         gains.append(best - results.profits.profit[unit] * 12)
     return np.array(gains)
+
+
+def dc_excess_mw(secure, results):
+    """The most by which a stored re-dispatch, not reported as unmended, misses a balance or a rating."""
+    lines, worst = np.array(secure.market.lines), 0.0
+    count, rows = len(secure.market.buses), branch_rows(lines)
+    unmended = {
+        each.element for each in results.violations.itertuples() if each.kind[7:] in ("imbalance", "overload")
+    }
+    for name in set(results.outages.outage) - unmended:
+        plan, lost = (table[table.outage == name] for table in (results.redispatch, results.outage_load))
+        at = [secure.market.gens[int(unit[1:]) - 1][0][0] - 1 for unit in plan.unit]
+        injected = np.bincount(at, plan.mw, count) + np.bincount(lost.bus - 1, lost.unserved_mw, count)
+        injected = injected - [row[2] for row in secure.market.buses]
+        left = np.delete(lines, [rows[each] for each in name.split("+") if each in rows], axis=0)
+        incidence = np.eye(count)[left[:, 0].astype(int) - 1] - np.eye(count)[left[:, 1].astype(int) - 1]
+        to_flow = incidence / left[:, [3]]
+        flow = to_flow @ np.linalg.lstsq(incidence.T @ to_flow, injected)[0]
+        past = np.abs(flow) - np.where(left[:, 7] > 0, left[:, 7], left[:, 5])
+        worst = max(worst, np.abs(incidence.T @ flow - injected).max(), past.max())
+    return worst

@@ -179,6 +179,25 @@ def test_a_schedule_of_several_intervals(tmp_path, rule):
     assert results["ahead/redispatch"].mw.tolist() == near(results.redispatch.mw.tolist())
 
 
+@both
+@pytest.mark.parametrize("method", ["joint", "sequential", "sensitivity"])
+def test_without_outages_there_is_no_reserve(tmp_path, rule, method):
+    results = triangle().run(
+        tmp_path, rule + 'market.flow_limit = "mw"', outages() | {"rules.reserve.method": method}
+    )
+    plain = triangle().run(
+        tmp_path, f'market.flow_limit = "mw"\nmarket.rule = "{"lp" if rule == DC else "ac"}"'
+    )
+    assert results.prices.lmp.tolist() == approx(plain.prices.lmp.tolist())
+    assert not results.dispatch.reserve_up.any() and results.redispatch.empty
+
+
+def test_the_pool_pays_reserve_and_charges_no_outage(tmp_path):
+    toml = DC + HOUR + 'market.pricing = "pool"'
+    results = standby().run(tmp_path, toml, outages("G1", "G2"), units="unit,reserve_up_price / G3,5")
+    assert (paid(results, "G3", "reserve_up"), paid(results, "G1", "own_outage")) == approx((1200, 0))
+
+
 def products(**each):
     return {f"rules.lp.reserves.{name}": product for name, product in each.items()}
 

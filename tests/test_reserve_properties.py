@@ -8,7 +8,7 @@ import gridclear
 from markets import PGLIB, violations
 from random_markets import random_market
 from redispatch_check import holds, worst_excesses
-from secure_markets import AC, DC, WholeProgram, gains_from_leaving, random_secure_market
+from secure_markets import AC, DC, WholeProgram, dc_excess_mw, gains_from_leaving, random_secure_market
 
 STEP_MW = 1e-3
 
@@ -25,7 +25,7 @@ def test_dc_cost_shedding_and_prices_are_those_of_the_whole_program(tmp_path, se
     assert results.periods.cost[0] == approx(cost, rel=1e-6)
     assert breach_mw(results) == approx(breach, abs=1e-3)
     assert gains_from_leaving(secure, results) == approx(0, abs=1e-3)
-    assert results.settlement.amount.sum() == approx(0, abs=1e-6)
+    assert dc_excess_mw(secure, results) < 1e-5
 
     # The price is the slope of the cost, but for a bus that can go dark, which is priced as its neighbour.
     step = STEP_MW * (np.arange(len(secure.market.buses)) == 0)
