@@ -48,15 +48,11 @@ class AcReserve:
             return cleared
         plan = plan_by_sensitivities(outages.scope, base, room) if options.method == "sensitivity" else None
         if plan is None:
+            plan = outages.one_by_one(base, room)
             if options.method != "sequential":
                 failures = [Violation("reserve_fallback", "system", float(len(outages.scope)), interval)]
-            most_mw = room.around(base.point.unit_mw)
-            states = ((each, outages.state(each, period)) for each in range(len(outages.scope)))
-            plan = outages.plan(
-                base, {at: outages.cheapest(each, base, most_mw, room.price) for at, each in states}
-            )
-        if options.method == "sensitivity" and plan.flow_error_mw is None:
-            plan.flow_error_mw = np.zeros(len(outages.scope))
+            if options.method == "sensitivity":  # its table has this column in every period
+                plan.flow_error_mw = np.zeros(len(outages.scope))
         self.prices = SecurePrices(period, self._splitter, [(1.0, plain)])
         cleared, (reserve, violations) = self.prices.clearing(), plan.paid_as_offered(base.point, room)
         return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *failures, *violations])

@@ -14,7 +14,10 @@ from gridclear_rules.reserve.ac_restarts import better_state
 from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base, Settled
 from gridclear_rules.reserve.dc_outages import DcOutages
 
-MOST_NEW_OUTAGES, MOST_RESTARTS = 4, 3
+FEW_OUTAGES, MOST_NEW_MOVES = 4, 500
+"""Added in one round: few at first and where each has many moves, since those make the factors dense."""
+
+MOST_RESTARTS = 3
 SECURABLE_FIRST = 10.0
 """The weight of an outage that could be secured on its own, where not all can be secured at once."""
 
@@ -50,9 +53,8 @@ class JointSearch:
         while True:
             for outage in new:
                 if least := self._least_possible(outage):
-                    self.members[outage] = _member(
-                        Member(self._outages.state(outage, self._period), least), least
-                    )
+                    state = self._outages.state(outage, self._period)
+                    self.members[outage] = _member(Member(state, least), least)
             if self.members and (secured := self._solve()) is None:
                 return None
             assert secured is not None
@@ -120,14 +122,11 @@ class JointSearch:
         """States to try first. A program without a cost ends well inside all limits."""
         base, network = secured.base, self._period.network
         intact = self._outages.intact(self._period)
-        centre = self._outages.least_breach(intact, base, secured.reserve_mw, as_before(base)) or as_before(
-            base
-        )
-        power = base.solved.power
-        loading = (
-            np.hypot(power.p, power.q * base.solved.program.rows.in_mva).reshape(2, -1) * network.base_mva
-        )
-        on_a_limit = (loading > 0.999 * network.branches.emergency_rating).any()  # so some move is needed
+        before, power = as_before(base), base.solved.power
+        centre = self._outages.least_breach(intact, base, secured.reserve_mw, before) or before
+        loading = network.base_mva * np.hypot(power.p, power.q * base.solved.program.rows.in_mva)
+        # On an emergency limit already, the dispatch needs some move after nearly any outage.
+        on_a_limit = (loading.reshape(2, -1) > 0.999 * network.branches.emergency_rating).any()
         self._usual = [centre] if on_a_limit else [centre._replace(move_mw=0 * centre.move_mw), centre]
 
     def _solve(self) -> Secured | None:
@@ -169,6 +168,7 @@ class JointSearch:
         """States for the outages that are not in the program, until a few have failed."""
         settled: dict[int, Settled | None] = {}
         failed: list[int] = []
+        most = max(FEW_OUTAGES, bool(self.members) * MOST_NEW_MOVES // max(self._room.offered.sum(), 30))
         self._centre_on(secured)
         for outage in self._likeliest_to_fail(secured).tolist():
             if outage not in self.members:
@@ -176,7 +176,7 @@ class JointSearch:
                 breach_mw = found.breach_mw if found else np.inf
                 if breach_mw > TOLERANCE_MW and (least := self._least_possible(outage)):
                     failed += [outage] * (breach_mw > least.breach_mw + TOLERANCE_MW or not least.breach_mw)
-                if len(failed) == MOST_NEW_OUTAGES:
+                if len(failed) == most:
                     break
         return settled, failed
 
@@ -186,10 +186,8 @@ class JointSearch:
         scope, network = screen.scope, self._period.network
         lost_mw = secured.base.solved.power.p.reshape(2, -1).sum(axis=0) * network.base_mva
         load_mw = point.load_mw + np.bincount(network.branches.from_bus, lost_mw, len(point.load_mw))
-        injection_mw, still = (
-            scope.injections_mw(point._replace(load_mw=load_mw)),
-            np.zeros(scope.survives.shape),
-        )
+        injection_mw = scope.injections_mw(point._replace(load_mw=load_mw))
+        still = np.zeros(scope.survives.shape)
         return np.argsort(-screen.screen(np.arange(len(scope)), injection_mw, secured.reserve_mw, still)[1])
 
 

@@ -9,6 +9,7 @@ from gridclear.plugin import Auction, Flags, Floats, NonlinearSolver, SetPoints,
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow
 from gridclear_rules.ac.solving import Solved
+from gridclear_rules.headroom import Headroom
 from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base, OutageGrid, Settled, State
 from gridclear_rules.reserve.scope import Plan, Scope
 
@@ -44,6 +45,13 @@ class AcOutages:
             if each is None:
                 plan.unmended[outage] = {"outage_not_converged": float(base.point.load_mw.clip(0).sum())}
         return plan
+
+    def one_by_one(self, base: Base, room: Headroom) -> Plan:
+        """The sequential method: each outage takes its own cheapest moves."""
+        most_mw, settled = room.around(base.point.unit_mw), {}
+        for outage in range(len(self.scope)):
+            settled[outage] = self._cheapest(self.state(outage, base.period), base, most_mw, room.price)
+        return self.plan(base, settled)
 
     def by_power_flow(self, outage: int, base: Base, room_mw: Floats, near: Settled) -> Settled | None:
         """With the voltages and moves of `near`, the room left sharing the balance. None if it fails."""
@@ -83,7 +91,7 @@ class AcOutages:
     def least_breach(self, state: State, base: Base, room_mw: Floats, near: Settled) -> Settled | None:
         return self._solve(state, base, {"move": state.moves(-room_mw[1], room_mw[0])}, 1.0, near)
 
-    def cheapest(self, state: State, base: Base, room_mw: Floats, price: Floats) -> Settled | None:
+    def _cheapest(self, state: State, base: Base, room_mw: Floats, price: Floats) -> Settled | None:
         """The cheapest moves among those of least breach."""
         none, price = 0 * room_mw[0], price / max(price.max(initial=0), 1e-9)
         moves = {
