@@ -13,6 +13,7 @@ import numpy as np
 
 from gridclear.plugin import (
     Auction,
+    Flags,
     Floats,
     Ints,
     Program,
@@ -170,10 +171,13 @@ class Joint:
     def slack(self, by_column: Floats) -> Floats:
         return by_column[self._slack_from :]
 
-    def multipliers(self, found: Dispatch, needs: Needs) -> tuple[Floats, Floats, Floats]:
+    def multipliers(
+        self, found: Dispatch, needs: Needs, breached: Flags | None = None
+    ) -> tuple[Floats, Floats, Floats]:
         """Those of the network's rows and of the needs, and the price by bus.
 
-        Where they are not unique, the plain dispatch's preferences hold, and then the needs get the least.
+        Where they are not unique, the `breached` needs get the least, then the plain dispatch's preferences
+        hold, and then all needs get the least.
         If the plain dispatch had to be priced apart to be rid of a penalty, those prices stand.
         """
         auction, rows, dual = self.plain.auction, self.plain.rows, found.solution.dual.copy()
@@ -186,15 +190,11 @@ class Joint:
         if found.broken_rows is not None:
             found = replace(found, broken_rows=np.pad(found.broken_rows, (0, len(dual) - network_rows)))
         for _, face in dual_faces(found.program, found.solution, dual, np.zeros(len(dual), np.int64)):
+            if breached is not None and breached.any():
+                face.approach(np.eye(len(dual))[fixed:][breached], 0.0)
             for system in np.unique(auction.network.system):
-                prefer(
-                    face,
-                    factors,
-                    found,
-                    auction,
-                    self.plain.withdrawal.demand_mw,
-                    auction.network.system == system,
-                )
+                inside = auction.network.system == system
+                prefer(face, factors, found, auction, self.plain.withdrawal.demand_mw, inside)
             face.minimise(np.pad(np.ones(len(needs.least_mw)), (fixed, 0)))
             prefer_even(face, factors)
         return dual[:network_rows], dual[fixed:], dual @ factors

@@ -12,7 +12,7 @@ from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.shares import shares
 from gridclear_rules.headroom import OUTWARD
 from gridclear_rules.reserve.ac_master import Secured
-from gridclear_rules.reserve.ac_state import State
+from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Settled, State
 
 PARTS = ("energy", "loss", "congestion", "voltage")
 
@@ -41,7 +41,8 @@ class SecurePrices:
         added[0, 2], added[0, 0] = added[0, 2] + added[0, 0] - energy, energy
         self._parts += added
         self._by_outage[after.outage.name] = added[0]
-        self.reserve_price += (OUTWARD * self._at_units(added) * state.period.running).clip(0)
+        if Settled.of(state, optima[0].states[outage]).breach_mw <= TOLERANCE_MW:
+            self.reserve_price += (OUTWARD * self._at_units(added) * state.period.running).clip(0)
         price: Floats = added[0].sum(axis=0)
         return price
 

@@ -60,11 +60,15 @@ class DcReserve:
                 break
             share_ties = not failed
 
-        dual, worth, lmp = joint.multipliers(found, needs)
+        breached = joint.slack(solution.x)[needs.slack] > TOLERANCE_MW
+        dual, worth, lmp = joint.multipliers(found, needs, breached)
         for cut in np.flatnonzero(np.abs(worth) > 1e-9).tolist():
             outage = int(cuts.outage[cut])
             plan.price[outage] = plan.price.get(outage, 0) + worth[cut] * needs.per_demand[cut]
-        at_unit, reserve_price = lmp[plain.auction.network.units.bus], np.tensordot(worth, needs.reserve, 1)
+        at_unit, reserve_price = (
+            lmp[plain.auction.network.units.bus],
+            np.tensordot(worth * ~breached, needs.reserve, 1),
+        )
         reserve, violations = plan.paid_at_margin(point, joint.room, at_unit, reserve_price)
         cuts.age(solution.values[len(solution.values) - len(worth) :] - needs.least_mw)
         return replace(

@@ -1,7 +1,7 @@
 """Prices for the units that are held in place so that an outage sheds as little as it can.
 
-Unavoidable shedding is kept out of the bus prices, so those alone would not pay such a unit for where it
-is held. Its own prices are moved by the least that makes its dispatch the best that it can do.
+Unavoidable shedding is kept out of the bus and reserve prices, so those would not pay such a unit for where
+it is held. Its own prices are moved by the least that makes its dispatch the best that it can do.
 """
 
 import numpy as np
