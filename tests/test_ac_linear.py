@@ -123,3 +123,27 @@ def test_without_an_ac_solution_it_clears_in_dc_and_says_so(tmp_path, linearise)
     assert violations(results) == [("no_ac_state", "system", 900)]
     assert results.prices.lmp.tolist() == [10, 10]
     assert "no solution in 1 period" in results.summary()
+
+
+def test_an_island_with_only_a_condenser_goes_dark(tmp_path):
+    charged = lossy(line(2, 3))
+    charged[4] = 0.2
+    market = Market([bus(1, 10, kind=3), bus(2, 5, kind=2), bus(3, 5)], [gen(1, 10), gen(2, 0, 0)], [charged])
+    assert violations(market.run(tmp_path, overrides=AC_LINEAR)) == [
+        ("unserved", "2", 5),
+        ("unserved", "3", 5),
+    ]
+
+
+def test_no_load_is_shed_for_mvar_that_dispatch_cannot_relieve():
+    results = gridclear.run(PGLIB / "pglib_opf_case89_pegase.m", overrides=AC_LINEAR | {"time.periods": 2})
+    assert set(results.violations.kind) == {"branch_limit"}
+    assert results.prices.lmp.abs().max() < 1000
+
+
+@pytest.mark.parametrize("linearise", ["once", "each-period"])
+def test_angle_limits_hold(tmp_path, linearise):
+    market = Market([bus(1, kind=3), bus(2, 60, kind=2)], [gen(1, 10), gen(2, 30)], [line(1, 2, angle=2)])
+    results = market.run(tmp_path, f'rules.lp.linearise = "{linearise}"', AC_LINEAR)
+    assert results.dispatch.mw[0] == approx(1000 * np.sin(np.radians(2)), rel=0.002)
+    assert results.flows.angle_price[0] == approx(20 * 1000 * np.radians(1), rel=0.002)

@@ -72,4 +72,4 @@ def test_a_branch_without_impedance_is_finite_and_noted(network):
     assert AcEquations(network).notes == ()
     equations = AcEquations(edited(network, "branches", [2, OPEN_BRANCH], resistance=0.0, reactance=0.0))
     assert np.isfinite(bus_jacobian(equations, STATE)).all()
-    assert equations.notes == ("In AC, branches without impedance get a reactance of 1e-06 pu: 2-3.",)
+    assert equations.notes == ("In AC, branches without impedance get a reactance of 1e-05 pu: 2-3.",)

@@ -70,3 +70,14 @@ def test_switching_the_pricing_changes_money_only(tmp_path):
     pool, nodal = (triangle().run(tmp_path, f'market.pricing = "{name}"') for name in ("pool", "nodal"))
     assert pool.dispatch.equals(nodal.dispatch)
     assert (paid(pool, "demand:3"), paid(nodal, "demand:3")) == approx((-(1500 + 60 * 20) / 12, -7500 / 12))
+
+
+def test_each_island_buys_its_own_loss(tmp_path):
+    lossy = line(1, 2)
+    lossy[2] = 0.05
+    market = Market([bus(1, kind=3), bus(2, 100), bus(3, 100)], [gen(1, 10), gen(3, 30, 101)], [lossy])
+    results = market.run(tmp_path, POOL + 'rules.lp.network = "ac-linear"')
+    assert results.periods.loss_mw[0] > 5
+    assert results.prices.uniform_price.tolist() == approx([10, 10, 30])
+    assert results["unconstrained/dispatch"].mw.tolist() == approx(results.dispatch.mw.tolist())
+    assert "uniform price, 10.00" in str(gridclear.explain(results, 2))

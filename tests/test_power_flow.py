@@ -9,6 +9,7 @@ from pypower.api import ppoption, runpf
 
 from ac_cases import MATPOWER_CASES, edited, matpower_network, with_link, without_branches
 from gridclear.grid.ac_state import Voltages
+from gridclear.grid.branch_power import TIE_REACTANCE
 from gridclear.grid.network import BusKind
 from gridclear.grid.newton import PowerFlowError
 from gridclear.grid.power_flow import PowerFlow
@@ -166,7 +167,7 @@ def test_a_dc_line_cannot_energise_an_island():
 def test_a_branch_without_impedance_ties_its_buses():
     network = edited(matpower_network("case9"), "branches", 1, resistance=0.0, reactance=0.0)
     state = PowerFlow(network).solve()
-    assert abs(state.vm[3] - state.vm[4]) + abs(state.va_rad[3] - state.va_rad[4]) < 2e-6
+    assert abs(state.vm[3] - state.vm[4]) + abs(state.va_rad[3] - state.va_rad[4]) < 2 * TIE_REACTANCE
     assert "4-5" in state.notes[0]
     assert_balanced(network, state)
 

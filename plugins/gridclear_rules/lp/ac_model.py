@@ -16,6 +16,7 @@ from gridclear.plugin import (
 
 MOST_MVAR_SHARE = 0.95
 """Where Mvar alone take more of a rating, no dispatch of MW can be trusted to keep it."""
+MOST_SHED_PER_MW = 5
 
 
 class AcModel:
@@ -26,12 +27,14 @@ class AcModel:
 
     broken_by_design = False
 
-    def __init__(self, auction: Auction, flow: PowerFlow, state: AcState) -> None:
+    def __init__(self, auction: Auction, flow: PowerFlow, state: AcState, mw_only: Flags) -> None:
+        """`mw_only` flags the ends whose Mvar are not to count."""
         network, branches = auction.network, auction.network.branches
         self._network, self._in_mva = network, auction.flow_limit == "mva"
         rating = self._rating = np.tile(np.where(branches.in_service, branches.rating, np.inf), 2)
         mw, mvar = _by_end(state)
-        mvar = np.where(self._in_mva & (np.abs(mvar) < MOST_MVAR_SHARE * rating), mvar, 0)
+        self._counts_mvar = self._in_mva & ~mw_only & (np.abs(mvar) < MOST_MVAR_SHARE * rating)
+        mvar = mvar * self._counts_mvar
         self._mw_share = np.sqrt(1 - (mvar / rating) ** 2)
         most_mw = rating * self._mw_share
         weight = np.copysign(1, mw) * mvar / most_mw
@@ -72,16 +75,16 @@ class AcModel:
             *violations_of("angle_limit", names, angle, interval),
         ]
 
-    def loading(self, state: AcState) -> Floats:
-        """By end, as a share of the rating."""
+    def loading(self, state: AcState, as_rated: bool = False) -> Floats:
+        """By end, as a share of the rating: as this model counts it, or as the rating does."""
         mw, mvar = _by_end(state)
-        share: Floats = np.hypot(mw, mvar * self._in_mva) / self._rating
+        share: Floats = np.hypot(mw, mvar * (self._in_mva if as_rated else self._counts_mvar)) / self._rating
         return share
 
-    def out_of_reach(self, state: AcState) -> Flags:
-        """By end: whether its Mvar are too many for its MVA rating to be held."""
-        beyond: Flags = np.abs(_by_end(state)[1]) * self._in_mva >= MOST_MVAR_SHARE * self._rating
-        return beyond
+    def not_worth_keeping(self, quantities: Ints, worth: Floats, price_cap: float) -> Ints:
+        """Of these, the ends whose MVA limit takes many MW of shed load for each one of relief."""
+        ends: Ints = quantities[(quantities < len(self._rating)) & (worth > MOST_SHED_PER_MW * price_cap)]
+        return np.compress(self._counts_mvar[ends], ends)
 
 
 def _by_end(state: AcState) -> tuple[Floats, Floats]:

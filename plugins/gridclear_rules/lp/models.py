@@ -82,15 +82,11 @@ class DcModel:
 def fixed_point_model(network: Network, references: Ints) -> DcModel:
     """Kim, Lee and Jung's form: the AC flows of the case as filed, moved by shift factors of 1/x alone."""
     state, branches = PowerFlow(network).solve(), network.branches
-    count = len(branches)
-    plain = replace(
-        branches,
-        tap=np.ones(count),
-        shift_deg=np.zeros(count),
-        min_angle_deg=np.full(count, -np.inf),
-        max_angle_deg=np.full(count, np.inf),
-    )
+    # This shift gives each branch its AC flow at its AC angle, which places the angle limits.
+    across_rad = state.va_rad[branches.from_bus] - state.va_rad[branches.to_bus]
+    shift_deg = np.degrees(across_rad - state.from_mw * branches.reactance / network.base_mva)
+    plain = replace(branches, tap=np.ones(len(branches)), shift_deg=shift_deg * (branches.reactance != 0))
     model = DcModel(replace(network, branches=plain), references)
     injection_mw = state.injection_mw - network.buses.shunt_mw * state.roles.energised
-    model.grid.idle_flow_mw = state.from_mw - model.values(injection_mw)
+    model.grid.idle_flow_mw += state.from_mw - model.values(injection_mw)
     return model

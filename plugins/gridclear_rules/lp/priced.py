@@ -23,6 +23,13 @@ class Priced:
         found = self.found
         return self.rows.violations(found.values, found.link_mw, interval) if found.relaxed else []
 
+    def limit_worth(self) -> Floats:
+        """For each watched limit: the size of its multiplier in the dispatch, or infinity if it gave way."""
+        found, first = self.found, self.rows.first_limit
+        worth = np.abs(found.solution.dual)
+        worth = worth if found.broken_rows is None else np.where(found.broken_rows, np.inf, worth)
+        return np.append(worth[first:], np.zeros(len(self.dual) - len(worth)))
+
     def clearing(self, auction: Auction, interval: int, limits: UnitLimits) -> Clearing:
         found, rows, links = self.found, self.rows, auction.network.links
         energy = self.lmp[rows.reference_of]

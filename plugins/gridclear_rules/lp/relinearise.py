@@ -5,7 +5,7 @@ ever. So the program also pays for the curvature of loss between the units that 
 pass a Newton step: it stops where their marginal costs, delivered, are equal.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,21 +18,18 @@ from gridclear.plugin import (
     Ints,
     PowerFlow,
     PowerFlowError,
+    SolverError,
     Violation,
     set_points,
-    violations_of,
 )
 from gridclear_rules.lp.ac_model import AcModel
+from gridclear_rules.lp.passes import LEAST_LOSS_PRICE, Pass
 from gridclear_rules.lp.priced import Priced
 from gridclear_rules.lp.rows import NONE, NetworkRows
 
 MOST_PASSES = 10
-FLOW_TOLERANCE = 1e-3  # of a rating
-LOSS_TOLERANCE = 1e-4  # of demand
-PRICE_TOLERANCE = 2e-3  # of the energy price: how much of a loss part may rest on the estimate of curvature
 ROUGH = 10  # tolerances
-OVERLOAD_REPORTED = 5e-3  # of a rating
-MOVED_MW, MOST_CURVED_BUSES, LEAST_LOSS_PRICE = 1e-3, 60, 1.0
+MOVED_MW, MOST_CURVED_BUSES = 1e-3, 60
 
 Solve = Callable[[NetworkRows], Priced]
 
@@ -52,35 +49,52 @@ class Relinearised:
         """Start from the last outputs at the new demand, or else from the DC dispatch."""
         network, state = auction.network, None
         dispatched_mw = np.bincount(network.units.bus, previous_mw, len(network.buses)).astype(float)
-        if not np.isnan(previous_mw).any() and not len(auction.network.links):
+        if not np.isnan(previous_mw).any() and not len(network.links):
             state = self._state(auction, interval, previous_mw, 0.0, 0.0, spread=True)
         if state is None:
             start = in_dc()
-            dispatched_mw = start.found.dispatched_mw
-            state = self._state_of(auction, interval, start, spread=True)
-            if state is None:
-                return replace(start, remarks=[*start.remarks, _unlinearised(auction, interval)])
-
-        best: tuple[float, Priced, AcState | None, AcModel] | None = None
-        for passes in range(MOST_PASSES):
-            model = AcModel(auction, self._flow, state)
-            priced = self._newton_step(
-                auction, model, dispatched_mw, solve, stiffness=2.0 ** max(passes - 2, 0)
+            dispatched_mw, state = (
+                start.found.dispatched_mw,
+                self._state_of(auction, interval, start, spread=True),
             )
-            reached = self._state_of(auction, interval, priced, spread=False)
-            error = np.inf if reached is None else _error(auction, interval, model, priced, reached)
-            if best is None or error < best[0]:
-                best = error, priced, reached, model
-            if error <= 1 or reached is None:
-                break
-            state, dispatched_mw = reached, priced.found.dispatched_mw
-        assert best is not None
-        error, priced, reached, model = best
-        self._watched = priced.rows.watched[priced.dual[priced.rows.first_limit :] != 0]
-        remarks = [*priced.remarks, *[_unlinearised(auction, interval)] * (error > ROUGH)]
-        return replace(
-            priced, remarks=remarks + (_overloads(model, priced, reached, interval) if reached else [])
+        best = min(
+            self._passes(auction, interval, state, dispatched_mw, solve),
+            key=lambda each: each.error,
+            default=None,
         )
+        if best is None or (best.error > ROUGH and best.priced.found.relaxed):
+            priced = in_dc()
+            return replace(priced, remarks=[*priced.remarks, _unlinearised(auction, interval)])
+        priced = best.priced
+        self._watched = priced.rows.watched[priced.dual[priced.rows.first_limit :] != 0]
+        rough = [_unlinearised(auction, interval)] * (best.error > ROUGH)
+        return replace(priced, remarks=[*priced.remarks, *rough, *best.overloads(interval)])
+
+    def _passes(
+        self, auction: Auction, interval: int, state: AcState | None, dispatched_mw: Floats, solve: Solve
+    ) -> Iterator[Pass]:
+        """Each linearises at the state that the one before led to."""
+        mw_only = np.zeros(2 * len(auction.network.branches), bool)
+        for count in range(MOST_PASSES):
+            if state is None:
+                return
+            model, stiffness = AcModel(auction, self._flow, state, mw_only), 2.0 ** max(count - 2, 0)
+            try:
+                priced = self._newton_step(auction, model, dispatched_mw, solve, stiffness)
+            except (ArithmeticError, SolverError):
+                return  # an island cannot even supply its loss at these voltages
+            if len(
+                hopeless := model.not_worth_keeping(
+                    priced.rows.watched, priced.limit_worth(), auction.price_cap
+                )
+            ):
+                mw_only[hopeless] = True
+                continue
+            state = self._state_of(auction, interval, priced, spread=False)
+            yield (done := Pass(auction.demand_mw[interval], model, priced, state))
+            if done.error <= 1:
+                return
+            dispatched_mw = priced.found.dispatched_mw
 
     def _newton_step(
         self, auction: Auction, model: AcModel, dispatched_mw: Floats, solve: Solve, stiffness: float
@@ -91,9 +105,8 @@ class Relinearised:
         while len(curved) < MOST_CURVED_BUSES:
             moved = np.abs(priced.found.dispatched_mw - dispatched_mw)
             moved[curved] = 0
-            new = np.argsort(-moved, kind="stable")[
-                : min(np.count_nonzero(moved > MOVED_MW), MOST_CURVED_BUSES - len(curved))
-            ]
+            largest = np.argsort(-moved, kind="stable")[: MOST_CURVED_BUSES - len(curved)]
+            new = largest[moved[largest] > MOVED_MW]
             if not len(new):
                 break
             curved = np.append(curved, new)
@@ -142,45 +155,7 @@ class Relinearised:
         except PowerFlowError:
             return None
         self._last = state
-        # An island that only a DC line or a fixed injection feeds has no voltage to linearise at.
-        fed = (
-            points.load_mw[~state.roles.energised] < -np.abs(auction.network.buses.shunt_mw).max() - MOVED_MW
-        )
-        dark_but_fed = (state.link_mw != points.link_mw).any() or fed.any()
-        return None if dark_but_fed else state
-
-
-def _error(auction: Auction, interval: int, model: AcModel, priced: Priced, reached: AcState) -> float:
-    """How far the AC state is from what the program expected, in tolerances."""
-    slack_mw = np.abs(reached.unit_mw - priced.found.unit_mw * ~auction.network.units.is_load).sum()
-    loss_error = slack_mw / (LOSS_TOLERANCE * max(np.abs(auction.demand_mw[interval]).sum(), 1))
-    values, ends = priced.found.values, 2 * len(auction.network.branches)
-    at_limit = np.minimum(values - model.lower, model.upper - values) < 1e-5
-    broken = np.minimum(values - model.lower, model.upper - values) < -1e-5
-    angle, span = model.linear.at(reached)[ends:], np.maximum(np.abs(values[ends:]), 1)
-    beyond = np.concatenate(
-        [
-            model.loading(reached) - 1,
-            np.maximum(model.lower[ends:] - angle, angle - model.upper[ends:]) / span,
-        ]
-    )
-    counts = ~broken & ~np.append(model.out_of_reach(reached), np.zeros(len(angle), bool))
-    flow_error = np.where(at_limit, np.abs(beyond), beyond)[counts].max(initial=0) / FLOW_TOLERANCE
-    rows = priced.rows
-    curved = slice(rows.islands, rows.first_limit)
-    estimated = np.abs(priced.dual[curved] @ rows.factors[curved]) / np.abs(
-        priced.lmp[rows.reference_of]
-    ).clip(LEAST_LOSS_PRICE)
-    return float(max(loss_error, flow_error, estimated.max() / PRICE_TOLERANCE))
-
-
-def _overloads(model: AcModel, priced: Priced, reached: AcState, interval: int) -> list[Violation]:
-    """Those that the AC state shows and the program does not."""
-    branches, share = priced.rows.network.branches, model.loading(reached).reshape(2, -1).max(axis=0) - 1
-    overload = np.multiply(share, branches.rating, out=np.zeros(len(share)), where=share > OVERLOAD_REPORTED)
-    reported = {each.element for each in priced.network_violations(interval)}
-    found = violations_of("branch_limit", branches.name, overload, interval)
-    return [each for each in found if each.element not in reported]
+        return state if state.carries(points) else None
 
 
 def _unlinearised(auction: Auction, interval: int) -> Violation:

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from gridclear.arrays import Floats
 from gridclear.engine.scenario import Pool, Schedule
 from gridclear.engine.state import Period
 from gridclear.market.auction import Auction, Availability
@@ -21,15 +22,20 @@ def pool_entry(
 ) -> tuple[Entry, Cleared]:
     """The nodal entry at the uniform price, with side payments; and the schedules behind it, by name."""
     auction, outcome = period.auction, period.outcome
-    # They buy the loss that real time found, so that only limits set them apart from it.
-    loss_mw = outcome.loss_mw - auction.network.links.loss_mw(outcome.link_mw).sum()
-    ahead = replace(auction, demand_mw=outcome.demand_mw, loss_mw=loss_mw.clip(0), reserves=())
+    # They buy the loss that real time found, so that only limits set them apart from it. An auction's
+    # loss is shared among islands by demand, so where there are several, each gets its own as demand.
+    loss_mw, own_loss_mw = _loss_by_island(auction, outcome), np.zeros(len(nodal.demand_mw))
+    if len(loss_mw) > 1:
+        own_loss_mw[auction.references], loss_mw = loss_mw, np.zeros(1)
+    ahead = replace(auction, demand_mw=outcome.demand_mw + own_loss_mw, loss_mw=loss_mw, reserves=())
     unconstrained = clear(pool.unconstrained, ahead)
     if pool.price == "dearest":
         unconstrained = at_dearest_offer(unconstrained, ahead)
 
     after = replace(
-        ahead, demand_mw=nodal.demand_mw[None], availability=(_nothing_withheld(auction.availability[0]),)
+        ahead,
+        demand_mw=(nodal.demand_mw + own_loss_mw)[None],
+        availability=(_nothing_withheld(auction.availability[0]),),
     )
     hypothetical = clear(pool.hypothetical, after)
     parts = np.zeros(nodal.parts.shape)
@@ -39,6 +45,15 @@ def pool_entry(
     )
     cleared = {pool.unconstrained.name: (ahead, unconstrained), pool.hypothetical.name: (after, hypothetical)}
     return nodal._replace(parts=parts, side_payments=side), cleared
+
+
+def _loss_by_island(auction: Auction, outcome: Outcome) -> Floats:
+    network, sent_mw = auction.network, outcome.link_mw[0]
+    links = network.links
+    bus = np.concatenate([network.units.bus, links.from_bus, links.to_bus, np.arange(len(network.buses))])
+    served_mw = outcome.demand_mw[0] - outcome.unserved_mw[0] + outcome.spilled_mw[0]
+    injected = np.concatenate([outcome.mw[0], -sent_mw, sent_mw - links.loss_mw(sent_mw), -served_mw])
+    return np.bincount(network.island[bus], injected).round(9).clip(0).astype(float)
 
 
 @lru_cache(maxsize=1)

@@ -68,6 +68,8 @@ UNITS = Layout(
         Column("ramp_up", "MW/min", "no limit", "How fast output, or a load's consumption, can rise", 0),
         Column("ramp_down", "MW/min", "no limit", "How fast it can fall", 0),
         Column("initial_mw", "MW", "a free start", "Output or consumption before the first period"),
+        Column("min_mvar", "Mvar", "the case's, else minus half its capacity", "A generator's least Mvar"),
+        Column("max_mvar", "Mvar", "the case's, else half its capacity", "A generator's most Mvar"),
         Column("mvar_per_mw", "", "the case's, else 0", "The Mvar that a load takes with each MW"),
         Column("withheld_mw", "MW", "0", "Contracted reserve, kept free below `max_mw`", 0),
     ),

@@ -28,7 +28,7 @@ from gridclear.formats.offers import OfferRows, link_offers, offer_book, reactiv
 from gridclear.formats.settings import Settings
 from gridclear.formats.table import Dialect, Table
 from gridclear.formats.timeline import Timeline
-from gridclear.formats.units import read_units
+from gridclear.formats.units import read_units, with_usual_mvar
 
 DEFAULT_START = datetime(2026, 1, 1)
 USUAL_TRADING_SECONDS = 1800
@@ -113,6 +113,7 @@ class _Reader:
         self.problems.raise_any()
         assert schedules and book and links and bidders is not None
 
+        network = with_usual_mvar(network, book)
         pool, pre_dispatch = pool_schedules(settings, schedules[0], self.plugins)
         scenario = Scenario(
             name=document.name,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from gridclear.agents.bidders import OfferBook
 from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import suggest
@@ -47,6 +48,7 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
         table.numbers(name, optional=True)
         for name in ("min_mw", "max_mw", "ramp_up", "ramp_down", "initial_mw", "withheld_mw", "mvar_per_mw")
     )
+    least_mvar, most_mvar = table.numbers("min_mvar", optional=True), table.numbers("max_mvar", optional=True)
     table.raise_problems()
     is_load[unit] |= np.array(kinds) == "load"
     load = is_load[unit]
@@ -63,6 +65,13 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
     table.refuse_rows(
         (min_mw > max_mw)[unit], "min_mw is above max_mw.", "Correct one; the case gives the other."
     )
+    # NaN until the offers show the capacity of a new generator.
+    unknown = np.where((np.arange(len(units)) >= len(filed)) & ~new_load, np.nan, 0)
+    min_mvar, max_mvar = (
+        _filled(units.min_mvar + unknown, unit, least_mvar),
+        _filled(units.max_mvar + unknown, unit, most_mvar),
+    )
+    table.refuse_rows((min_mvar > max_mvar)[unit], "min_mvar is above max_mvar.", "Correct one.")
     too_much = withheld > (max_mw - min_mw)[unit] + 1e-9
     table.refuse_rows(too_much, "withheld_mw is more than max_mw less min_mw.", "Withhold less.")
     table.raise_problems()
@@ -89,6 +98,8 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
         bus=buses,
         min_mw=min_mw,
         max_mw=max_mw,
+        min_mvar=min_mvar,
+        max_mvar=max_mvar,
         vm=np.concatenate([filed.vm, bus_vm[buses[len(filed) :]]]),
         fixed_power_factor=units.fixed_power_factor
         | new_load
@@ -96,6 +107,20 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
         mvar_per_mw=_filled(units.mvar_per_mw, unit, mvar_per_mw),
     )
     return ReadUnits(replace(network, units=units), fleet, is_load)
+
+
+def with_usual_mvar(network: Network, book: OfferBook) -> Network:
+    """A new generator's Mvar limits default to half its capacity, which is a power factor of about 0.9."""
+    units = network.units
+    if not np.isnan([units.min_mvar, units.max_mvar]).any():
+        return network
+    stacks, stack = np.unique([book.unit, book.period], axis=1, return_inverse=True)
+    offered_mw = np.zeros(len(units))
+    np.maximum.at(offered_mw, stacks[0], np.bincount(stack.ravel(), book.mw))
+    half = np.where(np.isinf(units.max_mw), offered_mw, units.max_mw) / 2
+    low = np.where(np.isnan(units.min_mvar), np.fmin(-half, units.max_mvar), units.min_mvar)
+    high = np.where(np.isnan(units.max_mvar), np.maximum(half, low), units.max_mvar)
+    return replace(network, units=replace(units, min_mvar=low, max_mvar=high))
 
 
 def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
@@ -126,7 +151,6 @@ def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
 
 
 def _extended(units: Units, names: list[str]) -> Units:
-    """New units produce no reactive power."""
     defaults = {"max_mw": np.inf, "in_service": True}
     columns = {
         field.name: np.append(column, np.full(len(names), defaults.get(field.name, 0), column.dtype))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays
-from gridclear.grid.set_points import BusRoles
+from gridclear.grid.set_points import BusRoles, SetPoints
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,14 @@ class AcState(Voltages):
     roles: BusRoles
     iterations: int
     notes: tuple[str, ...]
+
+    def carries(self, points: SetPoints) -> bool:
+        """False if the set points have a DC line or a fixed injection feed an island that is dark here."""
+        return bool((self.link_mw == points.link_mw).all()) and not self._dark_with_supply(points)
+
+    def _dark_with_supply(self, points: SetPoints) -> bool:
+        dark_mw = points.load_mw[~self.roles.energised]
+        return bool((dark_mw > 1e-3).any() and (dark_mw < -1e-3).any())
 
     @property
     def loss_mw(self) -> float:

@@ -16,8 +16,8 @@ import numpy as np
 from gridclear.arrays import Floats, Ints, frozen
 from gridclear.grid.network import Network
 
-TIE_REACTANCE = 1e-6
-"""Stands in for no impedance at all. Any smaller, and rounding would near a power flow's tolerance."""
+TIE_REACTANCE = 1e-5
+"""Stands in for no impedance at all. Any smaller, and a binding MVA rating on it is lost in rounding."""
 
 
 class AcEquations:

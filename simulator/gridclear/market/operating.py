@@ -20,11 +20,16 @@ def set_points(
     load_mw = auction.demand_mw[interval] - buses.shunt_mw * buses.in_service
     served = 1 - np.divide(curtailed_mw, load_mw, out=np.zeros(len(buses)), where=load_mw != 0).clip(0, 1)
     taken_mw = -unit_mw * units.is_load
+    # A condenser alone energises nothing, as it could not supply the loss.
+    supply = np.bincount(units.bus, auction.availability[interval].physical_mw[1], len(buses)) + (
+        -load_mw
+    ).clip(0)
+    supplied = np.bincount(network.system, supply)[network.system[units.bus]] > 0
     return SetPoints(
         unit_mw=unit_mw * ~units.is_load,
         unit_mvar=units.mvar,
         unit_vm=units.vm,
-        online=online & ~units.is_load,
+        online=online & ~units.is_load & supplied,
         slack_weight=np.zeros(len(units)),
         load_mw=load_mw - curtailed_mw + np.bincount(units.bus, taken_mw, len(buses)),
         load_mvar=auction.demand_mvar[interval] * served

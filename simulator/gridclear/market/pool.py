@@ -15,8 +15,10 @@ Funding = Literal["demand", "generators", "operator"]
 
 def at_dearest_offer(outcome: Outcome, auction: Auction) -> Outcome:
     """Each island at its dearest accepted offer, unless it accepts none, sheds load or has a surplus."""
-    offers, island = auction.offers[0], auction.network.island
-    cleared, dual = offers.fill(outcome.mw[0]), outcome.lmp[0]
+    offers, dual = auction.offers[0], outcome.lmp[0]
+    # Islands that a DC line holds at one multiplier count as one.
+    island = np.unique(auction.network.system + 1j * dual.round(6), return_inverse=True)[1]
+    cleared = offers.fill(outcome.mw[0])
     accepted = cleared > TOLERANCE_MW
     dearest = np.full(len(auction.references), -np.inf)
     where = island[auction.network.units.bus[offers.unit]]

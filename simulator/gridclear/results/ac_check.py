@@ -62,5 +62,5 @@ class AcCheck:
             )
         with suppress(PowerFlowError):
             self._last = self._flow.solve(points, self._last)
-            return self._last
+            return self._last if self._last.carries(points) else None
         return None

@@ -39,6 +39,9 @@ class Charts:
         band = {"fill": "tonexty", "fillcolor": "rgba(86,180,233,0.15)"}
         self._steps(figure, "Highest bus", bins.highest(highest), line_color=COLOURS[5], **band)
         self._steps(figure, "Median bus", bins.mean(median), line_color=COLOURS[8])
+        if self._results.manifest["settings"]["market"]["pricing"] == "pool":
+            paid = series.price_range(self._results, "uniform_price")[:, 1]
+            self._steps(figure, "Uniform, as paid", bins.mean(paid), line_color=COLOURS[2], line_dash="dash")
         return figure
 
     def dispatch(self) -> go.Figure:

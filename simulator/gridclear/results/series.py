@@ -76,13 +76,13 @@ def local_times(results: Results) -> Ints:
     )
 
 
-def price_range(results: Results) -> Floats:
+def price_range(results: Results, column: str = "lmp") -> Floats:
     """By period: the lowest, the median and the highest price of the buses in service."""
     size = results.manifest["size"]
     in_service = ~np.isin(
         next(by_period(results, "prices", "bus", size["buses"]))[0], results.manifest["isolated_buses"]
     )
-    blocks = (block[:, in_service] for block in by_period(results, "prices", "lmp", size["buses"]))
+    blocks = (block[:, in_service] for block in by_period(results, "prices", column, size["buses"]))
     return np.concatenate([np.percentile(block, [0, 50, 100], axis=1).T for block in blocks])
 
 

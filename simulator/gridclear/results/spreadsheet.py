@@ -8,7 +8,9 @@ from gridclear.errors import InputError, Problem
 from gridclear.results.folder import atomically
 
 
-def refuse_to_overwrite(path: Path, overwrite: bool) -> None:
+def refuse_to_overwrite(path: Path, overwrite: bool, reading: Path | None = None) -> None:
+    if reading and path.resolve() == reading.resolve():
+        raise InputError(Problem(path, "this is an input too.", "Choose another name."))
     if path.is_dir() or (path.exists() and (not overwrite or path.suffix.lower() != ".csv")):
         raise InputError(
             Problem(path, "this already exists.", "Choose another name, or add --overwrite for a .csv file.")

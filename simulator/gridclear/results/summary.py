@@ -38,30 +38,30 @@ def headline(manifest: dict[str, Any]) -> str:
     done = f"{progress['periods_done']:,}"
     if progress["status"] != "finished":
         done = f"not finished ({progress['status']}), {done} of {progress['periods']:,}"
-    time = settings["time"]
+    time, buses, units = (
+        settings["time"],
+        counted(size["buses"], "bus", "buses"),
+        counted(size["units"], "unit"),
+    )
     return (
         f"{manifest['name']}: {done} period{'s' * (progress['periods'] != 1)} "
         f"of {time['dispatch_minutes']:g} min from {local(time['start'])} {time['zone']}, "
         f"rule {settings['market']['rule']}, "
-        f"{size['buses']:,} buses, {size['units']:,} units"
+        f"{buses}, {units}"
     )
 
 
 def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
-    totals = manifest["summary"]
+    totals, is_pool = manifest["summary"], manifest["settings"]["market"]["pricing"] == "pool"
     unserved = f"{totals['unserved_mwh']:,.2f} MWh unserved" if totals["unserved_mwh"] > 1e-9 else "none shed"
     lines = [("Cost", dollars(totals["cost"])), ("Demand", f"{totals['demand_mwh']:,.1f} MWh, {unserved}")]
     if totals["mean_price"] is not None:
-        basis = "uniform, " * (manifest["settings"]["market"]["pricing"] == "pool")
+        basis = "uniform, " * is_pool
         lines.append(("Mean price", f"{totals['mean_price']:,.2f} $/MWh, {basis}weighted by demand"))
     for name in ("lowest", "highest"):
         if at := totals.get(name):
-            lines.append(
-                (
-                    name.title(),
-                    f"{round(at['price'], 2) + 0:,.2f} $/MWh at bus {at['bus']}, {local(at['time'])}",
-                )
-            )
+            price = f"{round(at['price'], 2) + 0:,.2f} $/MWh{' nodal' * is_pool}"
+            lines.append((name.title(), f"{price} at bus {at['bus']}, {local(at['time'])}"))
     worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
     more = totals["congested_branches"] - 3
     lines.append(("Congested", (worst or "no branch") + f" and {more} more" * (more > 0)))
@@ -77,7 +77,13 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
             **check
         )
         unsolved = f"; no solution in {_periods(check['unsolved'])}" * bool(check["unsolved"])
-        lines.append(("In AC", f"{worst}; loading up to {check['ac_loading']:.2%}{unsolved}"))
+        solved = check["unsolved"] < manifest["progress"]["periods_done"]
+        lines.append(
+            (
+                "In AC",
+                f"{worst}; loading up to {check['ac_loading']:.2%}{unsolved}" if solved else unsolved[2:],
+            )
+        )
     return lines
 
 
@@ -117,5 +123,9 @@ def local(time: str) -> str:
     return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M}"
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def _periods(count: int) -> str:
-    return f"{count:,} period{'s' * (count != 1)}"
+    return counted(count, "period")

@@ -88,11 +88,14 @@ def explain(
     marginal, ramps = _units(auction, position, lmp, mw)
     shares, notes = [], _violations(run, period)
     schedule, name = run.scenario.real_time, run.results.manifest["settings"]["market"]["rule"]
+    if run.scenario.pool:
+        paid = run.column("prices", "uniform_price", period)[position]
+        notes.append(f"That is the nodal price. The pool paid its uniform price, {paid:,.2f}.")
     if run.has_rule:
         try:
             rule = schedule.rule(schedule.options)
             again = _price(rule, auction, position)
-            shares = [share for share in rule.explain(auction, position) if abs(share.shadow_price) > 1e-6]
+            shares = _merged(rule.explain(auction, position))
             for index, ramp in enumerate(ramps[:MOST_NAMED]):
                 ramps[index] = ramp._replace(
                     amount=again - _price(rule, _without_ramp(auction, ramp.unit), position)
@@ -151,6 +154,15 @@ def _units(
         for unit in np.flatnonzero(in_system & at_limit & (gap > tolerance))
     ]
     return marginal, sorted(ramps, key=lambda ramp: -ramp.shadow_price)
+
+
+def _merged(shares: list[Share]) -> list[Share]:
+    """One for each limit that binds; a branch can do so at both ends."""
+    by_limit: dict[tuple[str, str], Share] = {}
+    for part, limit, shadow_price, amount in shares:
+        other = by_limit.get((part, limit), Share(part, limit, 0, 0))
+        by_limit[part, limit] = Share(part, limit, other.shadow_price + shadow_price, other.amount + amount)
+    return [share for share in by_limit.values() if abs(share.shadow_price) > 1e-6]
 
 
 def _violations(run: StoredRun, period: int) -> list[str]:

@@ -73,7 +73,7 @@ def charges(
             Problem("--generator-share" if every >= 1 else "--every", "it is out of range.", "See --help.")
         )
     if out is not None:
-        refuse_to_overwrite(Path(out), overwrite)
+        refuse_to_overwrite(Path(out), overwrite, reading=Path(costs))
     network, points, notes = _points(source, every)
     cost = read_branch_costs(Path(costs), network, cast(Decimal | None, decimal), notes)
     shares = np.array([generator_share, 1 - generator_share])
@@ -84,7 +84,11 @@ def charges(
     for side, share, name in zip(energy, shares, ("generation", "load"), strict=True):
         if share and not side.any():
             raise InputError(
-                Problem(str(source), f"there is no {name} to charge.", "Change --generator-share.")
+                Problem(
+                    source.folder if isinstance(source, Results) else source,
+                    f"there is no {name} to charge.",
+                    "Change --generator-share.",
+                )
             )
     paid = np.einsum("s,ksp->kp", shares, usage)
     stamp = np.array(
@@ -186,5 +190,9 @@ class _Solver:
             state = self._last = self._flow.solve(points, self._last)
         except PowerFlowError as error:
             raise RunError(f"{label}{error} Or use --method dc.") from error
+        if not state.carries(points):
+            raise RunError(
+                f"{label}an island is fed only by a DC line or a fixed injection, so it has no AC state."
+            )
         factors = [flow_factors(self._flow, state, slack=weight) for weight in weights]
         return state.unit_mw, points.load_mw * state.roles.energised, state.from_mw, factors

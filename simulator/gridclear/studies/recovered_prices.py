@@ -16,6 +16,7 @@ from gridclear.market.price_parts import PriceSplitter
 from gridclear.market.recovery import Recovered, recover
 from gridclear.results.reader import Results
 from gridclear.results.snapshot import write_snapshot
+from gridclear.results.summary import counted
 from gridclear.studies.factors import check_choice
 from gridclear.studies.output import into_folder
 
@@ -114,7 +115,7 @@ def _verdict(
         *(f"  {fault}" for fault in faults),
         f"  Fit         rank {found.rank:,} of {found.unknowns:,} unknowns; residual {residual:.2g} $/MWh",
         f"  Prices      {lmp.min(initial=np.inf):,.4f} to {lmp.max(initial=-np.inf):,.4f} $/MWh",
-        f"  Binding     {len(solved.ends)} branch ends, with ratings in {solved.flow_limit.upper()}",
+        f"  Binding     {counted(len(solved.ends), 'branch end')}, rated in {solved.flow_limit.upper()}",
     ]
     if loose.any():
         where = ", ".join(map(str, buses.number[loose][:8])) + ", ..." * bool(loose.sum() > 8)
