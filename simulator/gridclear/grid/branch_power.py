@@ -21,23 +21,31 @@ TIE_REACTANCE = 1e-6
 
 
 class AcEquations:
-    """A network's admittances. `at` evaluates them at a set of voltages."""
+    """A network's admittances. `at` evaluates them at a set of voltages.
 
-    def __init__(self, network: Network) -> None:
+    The ratio of a `tapped` branch is left open: the magnitude behind its ideal transformer is a variable
+    of its own, which follows those of the buses.
+    """
+
+    def __init__(self, network: Network, tapped: Ints | None = None) -> None:
         branches, buses = network.branches, network.buses
         self.bus_count, self.branch_count = len(buses), len(branches)
         self.near: Ints = frozen(np.concatenate([branches.from_bus, branches.to_bus]))
         self.far: Ints = frozen(np.concatenate([branches.to_bus, branches.from_bus]))
+        tap, self.vm_near = branches.tap.copy(), self.near.copy()
+        if tapped is not None:
+            tap[tapped], self.vm_near[tapped] = 1, len(buses) + np.arange(len(tapped))
+        self.vm_far = np.roll(self.vm_near, len(branches))
         self.variables: Ints = frozen(
-            np.stack([self.near, self.far, self.near + len(buses), self.far + len(buses)])
+            np.stack([self.near, self.far, self.vm_near + len(buses), self.vm_far + len(buses)])
         )
         """4 by ends: where each derivative's variable stands in the state [all va, all vm]."""
 
         impedance = branches.resistance + 1j * branches.reactance
         series = branches.in_service / np.where(impedance == 0, 1j * TIE_REACTANCE, impedance)
         own = series + 0.5j * branches.charging * branches.in_service
-        ratio = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
-        own = np.concatenate([own / branches.tap**2, own])
+        ratio = tap * np.exp(1j * np.radians(branches.shift_deg))
+        own = np.concatenate([own / tap**2, own])
         mutual = -np.concatenate([series / ratio.conj(), series / ratio])
         self.own_g, self.own_b = own.real.copy(), own.imag.copy()
         self.mutual_g, self.mutual_b = mutual.real.copy(), mutual.imag.copy()
@@ -49,20 +57,21 @@ class AcEquations:
         note = f"In AC, branches without impedance get a reactance of {TIE_REACTANCE:g} pu: {names}."
         self.notes: tuple[str, ...] = (note,) if len(ties) else ()
 
-    def at(self, va_rad: Floats, vm: Floats) -> "AcPower":
-        return AcPower(self, va_rad, vm)
+    def at(self, va_rad: Floats, vm: Floats, behind_taps: Floats | None = None) -> "AcPower":
+        return AcPower(self, va_rad, vm, behind_taps)
 
 
 class AcPower:
     """Flows at one set of voltages. Derivatives are worked out when first asked for."""
 
-    def __init__(self, equations: AcEquations, va_rad: Floats, vm: Floats) -> None:
+    def __init__(self, equations: AcEquations, va_rad: Floats, vm: Floats, behind_taps: Floats | None) -> None:
         self.equations, self.va_rad, self.vm = equations, va_rad.copy(), vm.copy()
         near, far, count = equations.near, equations.far, equations.branch_count
         angle = va_rad[near[:count]] - va_rad[far[:count]]
         cos, sin = np.cos(angle), np.sin(angle)
         cos, sin = np.concatenate([cos, cos]), np.concatenate([sin, -sin])
-        self._vm_near, self._vm_far = vm[near], vm[far]
+        vm = vm if behind_taps is None else np.concatenate([vm, behind_taps])
+        self._vm_near, self._vm_far = vm[equations.vm_near], vm[equations.vm_far]
         # The mutual terms at 1 pu. Nothing is divided by vm, which is 0 at a dead bus.
         self._mutual_p = equations.mutual_g * cos + equations.mutual_b * sin
         self._mutual_q = equations.mutual_g * sin - equations.mutual_b * cos

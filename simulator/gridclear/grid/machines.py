@@ -1,0 +1,125 @@
+"""Two-axis machines with DC1 regulators and droop governors, at rest (Sauer and Pai, 1998).
+
+With all derivatives zero, the rotor angle and the stator currents follow from the terminal's P, Q and V:
+
+    shaft power     Pm = P + ra (P^2 + Q^2) / V^2
+    field voltage   Efd = M(xd) / (V sqrt(M(xq)))
+                    M(x) = V^4 + V^2 (2 ra P + (x + xq) Q) + (ra^2 + x xq) (P^2 + Q^2)
+    governor        Pm = clip(Pgs + (1 - frequency) / r, pmin, pmax)
+    regulator       ke Efd = clip(ka (Vref - V), vrmin, vrmax)
+
+All is per unit on the system base. Derivatives are to (P, Q, V), in that order.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, FrozenArrays
+
+
+@dataclass(frozen=True, eq=False)
+class Machines(FrozenArrays):
+    """By unit. One that does not regulate voltage holds Q - mvar_per_mw P at its `vref` instead."""
+
+    regulates: Flags
+    has_field_data: Flags  # whether `vrmax` was given, and not assumed
+    mvar_per_mw: Floats
+    h: Floats
+    ra: Floats
+    xd: Floats
+    xq: Floats
+    ka: Floats
+    ke: Floats
+    vrmin: Floats
+    vrmax: Floats
+    gain: Floats  # 1 / r; 0 without a governor
+    tg: Floats
+    tch: Floats
+    pmin: Floats
+    pmax: Floats
+    agc_share: Floats
+
+    def at(self, p: Floats, q: Floats, vm: Floats) -> "Operation":
+        return Operation(self, p, q, vm)
+
+
+class Operation:
+    """The machines at one set of terminal values. `field` is ke Efd, which the regulator's limits bound."""
+
+    def __init__(self, machines: Machines, p: Floats, q: Floats, vm: Floats) -> None:
+        self._machines, self.p, self.q = machines, p, q
+        self.vm = vm = np.where(vm > 0, vm, 1.0)  # a dark unit's rows are never used
+        self._square, self._vm2 = p * p + q * q, vm * vm
+        self.stator_loss: Floats = machines.ra * self._square / self._vm2
+        self.shaft: Floats = p + self.stator_loss
+        self._direct, self._quadrature = self._m(machines.xd), self._m(machines.xq)
+        self._scale = machines.ke / (vm * np.sqrt(self._quadrature))
+        self.field: Floats = self._direct * self._scale
+        self.vref: Floats = np.where(
+            machines.regulates, vm + self.field / machines.ka, q - machines.mvar_per_mw * p
+        )
+        """The set point at which an unlimited regulator rests here."""
+
+    def pgs(self, frequency: Floats | float = 1.0) -> Floats:
+        """The set point at which an unlimited governor rests here."""
+        return self.shaft + self._machines.gain * (frequency - 1)
+
+    @cached_property
+    def d_shaft(self) -> Floats:
+        twice = 2 * self._machines.ra / self._vm2
+        return np.array([1 + twice * self.p, twice * self.q, -2 * self.stator_loss / self.vm])
+
+    @cached_property
+    def d_field(self) -> Floats:
+        return self._scale * (self._dm(self._machines.xd) + self._direct * self._d_log_scale)
+
+    @cached_property
+    def d_vref(self) -> Floats:
+        machines, regulated = self._machines, self.d_field / self._machines.ka
+        regulated[2] += 1
+        one = np.ones(len(self.p))
+        return np.where(machines.regulates, regulated, [-machines.mvar_per_mw, one, 0 * one])
+
+    def hessian(self, on_shaft: Floats, on_field: Floats, on_vref: Floats) -> Floats:
+        """3 by 3 by units: the second derivatives of the weighted sum."""
+        machines, vm, log = self._machines, self.vm, self._d_log_scale
+        direct, quadrature = self._dm(machines.xd), self._dm(machines.xq) / self._quadrature
+        second_log = (quadrature[:, None] * quadrature - self._ddm(machines.xq) / self._quadrature) / 2
+        second_log[2, 2] += 1 / self._vm2
+        field = self._ddm(machines.xd) + direct[:, None] * log + log[:, None] * direct
+        field += self._direct * (log[:, None] * log + second_log)
+        twice, none = 2 * machines.ra / self._vm2, np.zeros(len(vm))
+        with_p, with_q = -2 * twice * self.p / vm, -2 * twice * self.q / vm
+        shaft = np.array(
+            [[twice, none, with_p], [none, twice, with_q], [with_p, with_q, 6 * self.stator_loss / self._vm2]]
+        )
+        total: Floats = (on_field + on_vref * machines.regulates / machines.ka) * self._scale * field
+        return total + on_shaft * shaft
+
+    @cached_property
+    def _d_log_scale(self) -> Floats:
+        log: Floats = self._dm(self._machines.xq) / (-2 * self._quadrature)
+        log[2] -= 1 / self.vm
+        return log
+
+    def _terms(self, x: Floats) -> tuple[Floats, Floats, Floats]:
+        ra, xq = self._machines.ra, self._machines.xq
+        return 2 * ra, x + xq, ra * ra + x * xq
+
+    def _m(self, x: Floats) -> Floats:
+        on_p, on_q, on_square = self._terms(x)
+        return self._vm2 * (self._vm2 + on_p * self.p + on_q * self.q) + on_square * self._square
+
+    def _dm(self, x: Floats) -> Floats:
+        (on_p, on_q, on_square), vm2 = self._terms(x), self._vm2
+        to_vm = 2 * self.vm * (2 * vm2 + on_p * self.p + on_q * self.q)
+        return np.array([vm2 * on_p + 2 * on_square * self.p, vm2 * on_q + 2 * on_square * self.q, to_vm])
+
+    def _ddm(self, x: Floats) -> Floats:
+        (on_p, on_q, on_square), twice_vm = self._terms(x), 2 * self.vm
+        own, none = 2 * on_square, np.zeros(len(x))
+        with_p, with_q = twice_vm * on_p, twice_vm * on_q
+        to_vm = 12 * self._vm2 + 2 * (on_p * self.p + on_q * self.q)
+        return np.array([[own, none, with_p], [none, own, with_q], [with_p, with_q, to_vm]])

@@ -1,0 +1,149 @@
+"""The equations of an equilibrium, with every controller's limits, for Newton's method. No bus is a slack.
+
+Each row stands in the place of the variable that it mainly fixes:
+
+    angle       P balance                 units' P     governor
+    magnitude   Q balance                 units' Q     regulator
+    behind tap  tap changer               frequency    the reference angle stays put
+
+In the last place, the unknown is the island's total response (see `governors`).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.grid.governors import Governors
+from gridclear.grid.plant import Conditions, Equilibrium
+from gridclear.grid.steady_state import SteadyEquations, SteadyPoint
+
+FIELD_PER_VM = 10.0
+"""Weighs a regulator's error against its field, to tell if it is at a limit. The answer is the same for
+any value; its own gain would make it leap from limit to limit."""
+
+
+class Trial(NamedTuple):
+    unknowns: Floats
+    mismatch: Floats
+    point: SteadyPoint
+    short: Floats  # by island
+    pgs: Floats
+    d_shaft: Floats  # by unit, to its island's total
+    d_frequency: Floats  # by island
+    limited: Flags  # by regulator
+    tap_slopes: Floats
+
+
+def places(equations: SteadyEquations, references: Ints) -> list[tuple[Ints, Ints]]:
+    """Of the blocks that `Rest.jacobian` gives."""
+    e, ends, bus = equations, equations.branches, equations.network.units.bus
+    balances, everything = np.array([e.va, e.vm]), np.arange(e.size)
+    return [
+        (e.va[ends.near], ends.variables),
+        (e.vm[ends.near], ends.variables),
+        (balances, e.vm),
+        (balances, e.bus_frequency),
+        (balances[:, bus], e.terminal[:2]),
+        (e.behind, e.tap_variables),
+        (e.p, e.terminal),
+        (e.p, e.bus_frequency[bus]),
+        (e.q, e.terminal),
+        (e.frequency, e.va[references]),
+        (everything, everything),
+    ]
+
+
+class Rest:
+    """One set of conditions, on some of the islands that are `energised`: the `live` buses."""
+
+    def __init__(
+        self, equations: SteadyEquations, references: Ints, conditions: Conditions, live: Flags, energised: Flags
+    ) -> None:
+        self._equations, self._conditions, self._live = equations, conditions, live
+        network, plant = equations.network, equations.plant
+        self._bus, machines = network.units.bus, plant.machines
+        self._running = running = conditions.online & live[self._bus]
+        self._links = equations.link_withdrawal(conditions, energised)
+        self._resting = equations.taps_in_use(live) & conditions.taps_at_rest
+        tap_live = live[network.branches.from_bus[plant.taps.branch]]
+        self.active: Flags = np.concatenate([live, live, tap_live, running, running, live[references]])
+        self._share = machines.agc_share * conditions.agc_at_rest
+        self._damping = np.bincount(network.island, conditions.load[0] * plant.loads.per_frequency[0]).clip(0)
+        self._islands = []
+        for island in np.flatnonzero(live[references]).tolist():
+            units = np.flatnonzero(running & (network.island[self._bus] == island))
+            columns = conditions.pgs, machines.gain, self._share, conditions.min_shaft, conditions.max_shaft
+            pgs, gain, share, low, high = (column[units] for column in columns)
+            self._islands.append((island, units, Governors(pgs, gain, share, low, high, self._damping[island])))
+
+    def unknowns(self, near: Equilibrium) -> Floats:
+        equations = self._equations
+        x = equations.state(near, self._live, self._running)
+        for island, units, _ in self._islands:
+            place = equations.frequency[island]
+            x[place] = near.shaft[units].sum() + self._damping[island] * (1 - x[place])
+        return x
+
+    def trial(self, unknowns: Floats) -> Trial:
+        equations, conditions, x = self._equations, self._conditions, unknowns.copy()
+        machines, pgs = equations.plant.machines, conditions.pgs.copy()
+        shaft, d_shaft = np.zeros((2, len(pgs)))
+        short, d_frequency = np.zeros((2, len(equations.frequency)))
+        for island, units, governors in self._islands:
+            sharing, slope = governors.at(unknowns[equations.frequency[island]])
+            shaft[units], x[equations.frequency[island]] = sharing.shaft, sharing.frequency
+            d_shaft[units], d_frequency[island], short[island] = slope.shaft, slope.frequency, sharing.short
+            if conditions.agc_at_rest:  # a set point does not wind up beyond a limit
+                moved = units[self._share[units] > 0]
+                asked = pgs[moved] + self._share[moved] * sharing.agc
+                pgs[moved] = asked.clip(conditions.min_shaft[moved], conditions.max_shaft[moved])
+
+        point = equations.at(x, conditions)
+        operation, taken, count = point.machines, point.load + self._links, len(self._live)
+        error = operation.vref - conditions.vref
+        wanted = operation.field - FIELD_PER_VM * error
+        allowed = np.minimum(np.maximum(wanted, machines.vrmin), machines.vrmax)
+        limited = machines.regulates & (allowed != wanted)
+        tap_slopes, tap_mismatch = self._taps(x)
+        rows = [
+            point.power.bus_p + taken[0] - np.bincount(self._bus, operation.p, count),
+            point.power.bus_q + taken[1] - np.bincount(self._bus, operation.q, count),
+            tap_mismatch,
+            operation.shaft - shaft,
+            np.where(limited, (operation.field - allowed) / FIELD_PER_VM, error),
+            np.zeros(len(short)),
+        ]
+        mismatch = np.concatenate(rows) * self.active
+        return Trial(unknowns, mismatch, point, short, pgs, d_shaft, d_frequency, limited, tap_slopes)
+
+    def jacobian(self, trial: Trial) -> list[Floats]:
+        point, running, live = trial.point, self._running, self._live
+        power, operation, near = point.power, point.machines, live[self._equations.branches.near]
+        to_vm, to_frequency = point.d_load
+        return [
+            power.dp * near,
+            power.dq * near,
+            to_vm + np.array([power.shunt_dp, power.shunt_dq]),
+            to_frequency * trial.d_frequency[self._equations.network.island],
+            -1.0 * np.array([running, running]),
+            trial.tap_slopes * self.active[self._equations.behind],
+            operation.d_shaft * running,
+            -trial.d_shaft,
+            np.where(trial.limited, operation.d_field / FIELD_PER_VM, operation.d_vref) * running,
+            1.0 * self.active[self._equations.frequency],
+            1.0 * ~self.active,
+        ]
+
+    def _taps(self, x: Floats) -> tuple[Floats, Floats]:
+        """At rest, ratio = clip(ratio + direction (vm - set point), limits)."""
+        equations, taps, ratio = self._equations, self._equations.plant.taps, self._conditions.ratio
+        values, holding = x[equations.tap_variables], self._resting
+        if not len(taps):
+            return values, ratio
+        if holding.any():
+            wanted = values[0] / np.where(holding, values[1], 1) + taps.direction * (values[2] - taps.vm)
+            ratio = np.where(holding, wanted.clip(taps.min_ratio, taps.max_ratio), ratio)
+            holding = holding & (ratio == wanted)
+        slopes, target = equations.tap_rows(holding, ratio)
+        return slopes, (slopes * values).sum(axis=0) - target

@@ -1,0 +1,142 @@
+"""Finding the equilibrium that a grid settles at, or that an island has none."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.grid.network import Network
+from gridclear.grid.plant import Conditions, Equilibrium, Plant
+from gridclear.grid.rest import Rest, Trial, places
+from gridclear.grid.steady_state import SteadyEquations
+from gridclear.solvers.assembly import SparsePattern
+
+TOLERANCE, BALANCED = 1e-9, 1e-6
+MOST_STEPS, MOST_STEPS_ON_A_PATH, SHORTEST_STRIDE = 30, 12, 1 / 128
+LARGEST_VM_STEP, LARGEST_ANGLE_STEP = 0.15, 0.7
+REUSE_RATIO = 0.05  # factors serve for as long as each step leaves at most this of the mismatch
+WEAKEST_NAMED = 5
+
+
+class Collapse(NamedTuple):
+    """An island without an equilibrium."""
+
+    buses: Flags
+    short: float  # power beyond the governors' limits, negative for a surplus; 0 if voltages gave way
+    weakest: Ints  # the buses whose voltage fell most on the way
+
+
+class Settled(NamedTuple):
+    equilibrium: Equilibrium  # with collapsed islands dark
+    collapses: tuple[Collapse, ...]
+
+
+class Settler:
+    """Keeps the sparsity pattern of the last network. With `keep_factors`, it also keeps the last LU
+    factors, which suits small steps but lets rounding depend on what was solved before."""
+
+    def __init__(self, plant: Plant, *, keep_factors: bool = False) -> None:
+        self.plant, self._keep_factors = plant, keep_factors
+        self._factors: Any = None
+        self._active = np.zeros(0, bool)
+        self._switch(plant.filed.network)
+
+    def settle(self, conditions: Conditions, near: Equilibrium) -> Settled:
+        network = conditions.network
+        if network is not self._equations.network:
+            self._switch(network)
+        live = self.plant.live(network, conditions.online)
+        if conditions.dark.any():
+            live &= ~np.isin(network.island, network.island[conditions.dark])
+        if len(islands := np.flatnonzero(live[self._references])) > 1:
+            # One island's collapse must not take the others with it.
+            tried = [self._solve(conditions, near, network.island == each, live) for each in islands]
+        else:
+            tried = [self._solve(conditions, near, live, live)]
+        collapses = tuple(each for each in tried if isinstance(each, Collapse))
+        if len(tried) == 1 and isinstance(tried[0], Equilibrium):
+            return Settled(tried[0], ())
+        if collapses:  # which stops their DC lines too
+            dark = np.any([conditions.dark, *(each.buses for each in collapses)], axis=0)
+            rest = self.settle(replace(conditions, dark=dark), near)
+            return Settled(rest.equilibrium, collapses + rest.collapses)
+        return Settled(_joined([each for each in tried if isinstance(each, Equilibrium)], conditions), ())
+
+    def _switch(self, network: Network) -> None:
+        self._equations = equations = SteadyEquations(network, self.plant)
+        self._references, self._factors = network.references(), None
+        self._pattern = SparsePattern((equations.size,) * 2, *places(equations, self._references))
+        # Beside a very small impedance, rounding alone exceeds the tolerance.
+        admittance = np.hypot(equations.branches.mutual_g, equations.branches.mutual_b).max(initial=0)
+        self._tolerance = max(TOLERANCE, 20 * float(np.finfo(float).eps) * admittance)
+
+    def _solve(
+        self, conditions: Conditions, near: Equilibrium, buses: Flags, live: Flags
+    ) -> Equilibrium | Collapse:
+        rest = Rest(self._equations, self._references, conditions, buses, live)
+        if not (self._keep_factors and np.array_equal(rest.active, self._active)):
+            self._factors, self._active = None, rest.active
+        with np.errstate(all="ignore"):  # a diverging step overflows, and is then given up
+            first = rest.trial(rest.unknowns(near))
+            found = self._newton(rest, first, 0.0, MOST_STEPS)
+            last, arrived = (found, True) if found else self._follow_path(rest, first)
+        short = float(last.short.sum()) if arrived else 0.0
+        if arrived and abs(short) < BALANCED:
+            return last.point.equilibrium(last.pgs)
+        inside = np.flatnonzero(buses)
+        rise = (last.point.power.vm - first.point.power.vm)[inside]
+        return Collapse(buses, short, inside[np.argsort(rise, kind="stable")[:WEAKEST_NAMED]])
+
+    def _follow_path(self, rest: Rest, first: Trial) -> tuple[Trial, bool]:
+        """Take the disturbance in strides. The last point reached, and whether that is the end."""
+        now, left, stride = first, 1.0, 0.25
+        while left > 0 and stride >= SHORTEST_STRIDE:
+            goal, self._factors = max(left - stride, 0), None
+            if found := self._newton(rest, now, goal * first.mismatch, MOST_STEPS_ON_A_PATH):
+                now, left = found, goal
+            else:
+                stride /= 2
+        return now, left == 0
+
+    def _newton(self, rest: Rest, now: Trial, goal: Floats | float, most_steps: int) -> Trial | None:
+        equations, ends = self._equations, self._equations.branches
+        least = size = float(np.abs(now.mismatch - goal).max())
+        for _ in range(most_steps):
+            if size < self._tolerance:
+                return now
+            if is_fresh := self._factors is None:
+                try:
+                    matrix = self._pattern.matrix(*rest.jacobian(now))
+                    self._factors = splu(matrix, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=1)
+                except RuntimeError:
+                    break
+            step = self._factors.solve(goal - now.mismatch) * rest.active
+            reach = max(
+                np.abs(step[equations.vm]).max() / LARGEST_VM_STEP,
+                np.abs(step[ends.near] - step[ends.far]).max(initial=0) / LARGEST_ANGLE_STEP,
+            )
+            if not np.isfinite(step.sum()):
+                break
+            after = rest.trial(now.unknowns + step / max(reach, 1))
+            new_size = float(np.abs(after.mismatch - goal).max())
+            if not new_size < REUSE_RATIO * size:
+                self._factors = None
+            if is_fresh or new_size < size:
+                now, size, least = after, new_size, min(least, new_size)
+            if not size < 1e3 * max(least, 0.1) or now.point.power.vm.min() < 0:
+                break
+        self._factors = None
+        return None
+
+
+def _joined(islands: list[Equilibrium], conditions: Conditions) -> Equilibrium:
+    """Each shows 0 outside its own island, or the set point and the ratio that it was given."""
+    given = {"pgs": conditions.pgs, "ratio": conditions.ratio}
+    return Equilibrium(
+        **{
+            name: given.get(name, 0) + sum(getattr(each, name) - given.get(name, 0) for each in islands)
+            for name in vars(islands[0])
+        }
+    )

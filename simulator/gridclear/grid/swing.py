@@ -1,0 +1,55 @@
+"""The first seconds after a disturbance, with one frequency for all machines of an island. Per unit.
+
+2 sum(h) d(frequency)/dt = sum(shaft) - demand(frequency)
+tg d(valve)/dt = Pgs + (1 - frequency) / r - valve,   valve within its limits
+tch d(shaft)/dt = valve - shaft
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.arrays import Floats, FrozenArrays, Ints
+from gridclear.grid.machines import Machines
+from gridclear.grid.plant import Conditions
+
+STEP_SECONDS = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Motion(FrozenArrays):
+    """By unit."""
+
+    frequency: Floats
+    valve: Floats
+    shaft: Floats
+
+
+class Swing:
+    """One island. It asks `demand` of its shafts at nominal frequency, and `damping` more for each unit."""
+
+    def __init__(
+        self, machines: Machines, conditions: Conditions, units: Ints, start: Motion, demand: float, damping: float
+    ) -> None:
+        self.units, self.demand, self.damping = units, demand, damping
+        self.valve, self.shaft = start.valve[units], start.shaft[units]
+        self._inertia = 2 * float(machines.h[units].sum())
+        self.frequency = 2 * float(machines.h[units] @ start.frequency[units]) / self._inertia
+        self._pgs, self._gain = conditions.pgs[units], machines.gain[units]
+        self._low, self._high = conditions.min_shaft[units], conditions.max_shaft[units]
+        with np.errstate(divide="ignore"):  # a lag of 0 follows at once
+            self._valve_way = -np.expm1(-STEP_SECONDS / machines.tg[units])
+            self._shaft_way = -np.expm1(-STEP_SECONDS / machines.tch[units])
+        self.rate = self._rate(self.frequency)
+
+    def advance(self) -> None:
+        """One step. Each lag follows its input's value at mid-step, which is exact to second order."""
+        middle = self.frequency + self.rate * STEP_SECONDS / 2
+        valve = self.valve + self._valve_way * (self._pgs + self._gain * (1 - middle) - self.valve)
+        valve = np.minimum(np.maximum(valve, self._low), self._high)
+        self.shaft = self.shaft + self._shaft_way * ((self.valve + valve) / 2 - self.shaft)
+        self.valve, self.rate = valve, self._rate(middle + self.rate * STEP_SECONDS / 2)
+        self.frequency = middle + self.rate * STEP_SECONDS / 2
+
+    def _rate(self, frequency: float) -> float:
+        return (float(self.shaft.sum()) - self.demand - self.damping * (frequency - 1)) / self._inertia
