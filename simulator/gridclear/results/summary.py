@@ -17,6 +17,9 @@ VIOLATIONS = {
         "The AC power flow had no solution, so limits and losses are rough",
         "MW of demand in the",
     ),
+    "voltage_limit": ("A voltage limit gave way", "pu at bus"),
+    "reactive_limit": ("A reactive limit gave way", "Mvar for"),
+    "not_converged": ("No solver converged", "MW unserved in the"),
     "target_missed": ("A unit could not follow its target", "MW for"),
     "imbalance": ("The rule's dispatch did not balance", "MW in the"),
 }
