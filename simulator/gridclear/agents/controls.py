@@ -34,6 +34,10 @@ def recovery_goal(plant: Plant, now: Equilibrium) -> Floats:
     return goal
 
 
+def is_recovering(plant: Plant, recovered: Floats, now: Equilibrium) -> bool:
+    return plant.loads.recovers and bool(np.abs(recovery_goal(plant, now) - recovered).max() > AT_REST)
+
+
 def recovery_step(plant: Plant, recovered: Floats, now: Equilibrium, seconds: float) -> tuple[Floats, float]:
     """`recovered` after the step is the first, plus the second times the goal at its end.
 

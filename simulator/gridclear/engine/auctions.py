@@ -26,7 +26,7 @@ def auction_of(scenario: Scenario, state: State, loads: LoadFleet, offers: tuple
         flow_limit=scenario.flow_limit,
         demand_mw=(mw + state.step_mw + loads.shunt_mw).reshape(intervals, -1),
         demand_mvar=(mvar + state.step_mvar).reshape(intervals, -1),
-        loss_mw=loads.loss_mw(periods),
+        loss_mw=loads.loss_mw(periods) if state.loss_mw is None else np.full(intervals, state.loss_mw),
         offers=offers,
         availability=(state.availability,) * intervals,
         initial_mw=state.output_mw,
@@ -34,4 +34,5 @@ def auction_of(scenario: Scenario, state: State, loads: LoadFleet, offers: tuple
         ramp_down_mw=units.ramp_down_mw,
         link_offers=scenario.link_offers,
         reactive_offers=scenario.reactive_offers,
+        plant=scenario.plant,
     )

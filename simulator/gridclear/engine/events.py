@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from gridclear.arrays import Array
 from gridclear.engine.state import State
+from gridclear.grid.network import Network
 
 
 @dataclass(frozen=True)
@@ -62,3 +63,13 @@ def _with(array: Array, index: int, value: Any) -> Array:
     changed = array.copy()
     changed[index] = value
     return changed
+
+
+def described(event: Event, network: Network) -> tuple[str, str, float]:
+    """Its kind, its element and its MW."""
+    if isinstance(event, LoadStep):
+        return "load_step", str(network.buses.number[event.bus]), event.mw
+    if isinstance(event, Derate):
+        return "derate", network.units.name[event.unit], event.max_mw
+    names = {"unit": network.units.name, "branch": network.branches.name, "link": network.links.name}
+    return "restore" if event.in_service else "trip", names[event.table][event.index], 0.0

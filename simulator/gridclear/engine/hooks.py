@@ -13,6 +13,7 @@ import pluggy
 from gridclear.agents.bidders import Strategy
 from gridclear.engine.records import PeriodRecord
 from gridclear.grid.network import Network
+from gridclear.market.control import Control
 from gridclear.market.rule import Rule
 from gridclear.market.settlement import Statement
 
@@ -29,6 +30,11 @@ def gridclear_rules() -> Sequence[type[Rule]] | None:
 @hookspec
 def gridclear_strategies() -> Sequence[type[Strategy]] | None:
     """Return the bidding strategies that this plug-in adds. No two plug-ins may use one name."""
+
+
+@hookspec
+def gridclear_controls() -> Sequence[type[Control]] | None:
+    """Return the corrective controls that this plug-in adds. No two plug-ins may use one name."""
 
 
 @hookspec

@@ -12,7 +12,6 @@ from gridclear.market.settlement import ReactiveEntry
 def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) -> None:
     """Add the time since the last reading, at the levels that hold now."""
     meters, auction, outcome = period.meters, period.auction, period.outcome
-    share = (seconds - meters.read_at) / round(auction.hours * 3600)
     demand_mw = state.load_mw + state.step_mw + shunt_mw
     if outcome.violations:
         forecast, curtailed = auction.demand_mw[0], outcome.unserved_mw[0] - outcome.spilled_mw[0]
@@ -22,9 +21,15 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
     if outcome.ac:
         demand_mw += outcome.demand_mw[0] - auction.demand_mw[0]  # shunts, at their voltage
     if period.blacked_out is not None:
+        share = (seconds - meters.read_at) / round(auction.hours * 3600)
         meters.interrupted_mw += share * demand_mw * period.blacked_out
         demand_mw *= ~period.blacked_out
-    online = state.availability.online
+    add_reading(state, period, demand_mw, seconds)
+
+
+def add_reading(state: State, period: Period, demand_mw: Floats, seconds: float) -> None:
+    meters, online = period.meters, state.availability.online
+    share = (seconds - meters.read_at) / round(period.auction.hours * 3600)
     offer_cost = own_cost = state.offers.cost(state.output_mw, online)
     if state.offers is not state.own_offers:
         own_cost = state.own_offers.cost(state.output_mw, online)

@@ -17,6 +17,7 @@ import pluggy
 from gridclear.agents.bidders import Strategy
 from gridclear.engine import hooks
 from gridclear.errors import InputError, Problem, suggest
+from gridclear.market.control import Control
 from gridclear.market.rule import Named, Rule
 
 
@@ -48,6 +49,7 @@ class Plugins:
                 self._register(plugin, getattr(plugin, "__name__", repr(plugin)))
         self.rules: dict[str, type[Rule]] = self._named("gridclear_rules", Rule)
         self.strategies: dict[str, type[Strategy]] = self._named("gridclear_strategies", Strategy)
+        self.controls: dict[str, type[Control]] = self._named("gridclear_controls", Control)
 
     def _register(self, plugin: object, name: str) -> None:
         try:

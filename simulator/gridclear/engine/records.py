@@ -5,13 +5,14 @@ from datetime import datetime
 from typing import Protocol
 
 from gridclear.arrays import Floats, FrozenArrays
+from gridclear.engine.physics import Measured
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.settlement import Statement
 
 TABLES = (
     "periods", "prices", "dispatch", "flows", "links", "settlement", "profits", "violations",
-    "offers", "voltages", "redispatch", "trajectory",
+    "offers", "voltages", "redispatch", "trajectory", "transient", "incidents", "predicted", "outages",
 )  # fmt: skip
 """The names that a results folder keeps for its tables."""
 
@@ -27,6 +28,7 @@ class PeriodRecord(FrozenArrays):
     metered_demand_mw: Floats  # by bus
     final_mw: Floats  # by unit, at the period's end
     violations: tuple[Violation, ...]  # the rule's, and those that arose after the dispatch
+    measured: Measured | None = None  # under equilibrium physics
 
     @property
     def time(self) -> datetime:

@@ -9,7 +9,9 @@ from gridclear.agents.loads import DemandSeries, ForecastError
 from gridclear.agents.units import UnitFleet
 from gridclear.engine.clock import Clock
 from gridclear.engine.events import Event
+from gridclear.engine.physics import Physics, ReplayPlan
 from gridclear.grid.network import Network
+from gridclear.grid.plant import Plant
 from gridclear.market.offers import Offers
 from gridclear.market.rule import Options, Rule
 
@@ -54,10 +56,13 @@ class Scenario:
     pay_reactive: bool
     reference_bus: int | None  # a position
     seed: int
+    physics: Physics
+    replay: ReplayPlan
     settings: dict[str, Any]  # every key, with its default filled in
     inputs: dict[str, str]  # SHA-256 by file name
     files: dict[str, Path]  # by the key that names each, such as "data.demand"
     notes: tuple[str, ...]  # what was assumed or left unused
+    plant: Plant | None = None  # once commissioned
 
     def takes_offers(self, period: int) -> bool:
         """Owners bid once a trading period, and again whenever the offers table changes a band."""

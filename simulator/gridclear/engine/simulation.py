@@ -13,6 +13,7 @@ from gridclear.engine import metering
 from gridclear.engine.auctions import auction_of
 from gridclear.engine.bidding import Bidding
 from gridclear.engine.clock import Moment, Phase
+from gridclear.engine.closed_loop import ClosedLoop
 from gridclear.engine.events import LoadStep
 from gridclear.engine.plugins import Plugins, describe
 from gridclear.engine.records import PeriodRecord, Recorder
@@ -33,6 +34,8 @@ class Simulation:
         self._env = simpy.Environment()
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         self._accounts = Accounts(scenario.network, demand_buses(scenario), scenario.pay_reactive)
+        plant = scenario.plant if scenario.physics.closed_loop else None
+        self._loop = plant and ClosedLoop(scenario, plant)
         try:
             self._bidding = Bidding(scenario)
             self._rules = {
@@ -83,12 +86,14 @@ class Simulation:
             event = scenario.events[state.next_event]
             yield Moment(self._env, event.seconds, Phase.EVENTS)
             if state.open:
-                metering.read_meters(state, state.open, self._loads.shunt_mw, event.seconds)
+                self._read_meters(state.open, event.seconds)
             before = state.network
             event.apply(state)
             if state.network is not before:
                 state.references = state.network.references(scenario.reference_bus)
-            if state.open:
+            if state.open and self._loop:
+                self._loop.respond_to_event(state, state.open)
+            elif state.open:
                 metering.respond_to_event(state, state.open, scenario.units)
             state.next_event += 1
 
@@ -124,14 +129,26 @@ class Simulation:
         target = period.outcome.mw[0]
         state.output_mw = fleet.follow(target, state.output_mw, state.availability, period.outcome.violations)
         period.violations += violations_of("target_missed", fleet.name, np.abs(target - state.output_mw))
+        if self._loop:
+            self._loop.follow(state, period, self._loads.actual(state.period))
+
+    def _read_meters(self, period: Period, seconds: float) -> None:
+        if self._loop:
+            self._loop.read_meters(self.state, period, seconds)
+        else:
+            metering.read_meters(self.state, period, self._loads.shunt_mw, seconds)
 
     def _meter(self) -> None:
         state, clock, period = self.state, self.scenario.clock, self._open_period()
-        metering.read_meters(state, period, self._loads.shunt_mw, (state.period + 1) * clock.dispatch_seconds)
+        self._read_meters(period, (state.period + 1) * clock.dispatch_seconds)
         means, parts = period.meters.means, period.outcome.parts[0]
-        state.unsettled.append(
-            Entry(parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period))
-        )
+        if self._loop:  # governors have made up the gap, and are paid for it as metered
+            measured, balancing_mw = self._loop.measured(state, period), np.zeros(parts.shape[1])
+            reactive = self._loop.reactive_entry(period, measured.means)
+        else:
+            measured, balancing_mw = None, metering.balancing_mw(state, period)
+            reactive = metering.reactive_entry(period)
+        state.unsettled.append(Entry(parts, balancing_mw, *means, reactive))
         violations = (*period.outcome.violations, *period.violations, *metering.interruptions(state, period))
         record = PeriodRecord(
             state.period,
@@ -141,6 +158,7 @@ class Simulation:
             means.demand_mw,
             state.output_mw,
             violations,
+            measured,
         )
         state.period, state.open, state.last_parts = state.period + 1, None, parts
         self._recorder.period_ended(record)

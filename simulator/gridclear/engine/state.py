@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.engine.physics import Physical, Readings
 from gridclear.grid.network import Network
+from gridclear.grid.plant import Conditions
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.offers import Offers
@@ -27,6 +29,7 @@ class Meters:
     read_at: float
     means: Means = Means(*np.zeros((4, 1)))  # noqa: RUF009 (replaced, never changed)
     interrupted_mw: Floats | float = 0.0
+    readings: Readings | None = None
 
 
 @dataclass
@@ -38,6 +41,9 @@ class Period:
     meters: Meters
     blacked_out: Flags | None = None  # by bus: cut off from every generator since the dispatch
     violations: list[Violation] = field(default_factory=list)
+    # Under equilibrium physics:
+    served: Floats | float = 1.0  # by bus: the share of load that the rule has not shed
+    settled: Conditions | None = None  # once the grid has followed the dispatch
 
 
 @dataclass
@@ -59,3 +65,5 @@ class State:
     load_mw: Floats = field(default_factory=lambda: np.zeros(0))  # by bus, without steps
     forecast: tuple[Floats, Floats] = field(default_factory=lambda: (np.zeros(0), np.zeros(0)))
     open: Period | None = None
+    physical: Physical | None = None  # under equilibrium physics, from the first dispatch
+    loss_mw: float | None = None  # as measured then

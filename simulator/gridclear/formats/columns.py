@@ -72,3 +72,35 @@ UNITS = Layout(
         Column("withheld_mw", "MW", "0", "Contracted reserve, kept free below `max_mw`", 0),
     ),
 )
+
+_NOT_USED = "not used"
+MACHINES = Layout(
+    "machines",
+    (
+        Column("unit", "", None, "A generator's name"),
+        Column("bus", "", "the case's", "Its bus number, as a check"),
+        Column("mva", "MVA", "the system base", "The base of this row's values, and the unit's size", 0),
+        Column("h", "s", "5; 1.5 for a condenser", "Inertia constant", 0),
+        Column("ra", "pu", "0", "Stator resistance", 0),
+        Column("xd", "pu", "1.2", "Synchronous reactance, direct axis", 0),
+        Column("xq", "pu", "0.7", "Synchronous reactance, quadrature axis", 0),
+        Column("ka", "", "200", "Regulator gain", 0),
+        Column("ke", "", "1", "Exciter constant"),
+        Column("vrmin", "pu", "-3", "Least regulator output, which is `ke` times the field voltage"),
+        Column("vrmax", "pu", "3", "Most regulator output"),
+        Column("r", "pu", "0.05", "Droop: speed for each unit of power", 0),
+        Column("tg", "s", "0.2", "Valve lag", 0),
+        Column("tch", "s", "2", "Turbine lag", 0),
+        Column("pmin", "pu", "the case's", "Least shaft power"),
+        Column("pmax", "pu", "the case's", "Most shaft power"),
+        Column("agc", "", "1 / `r`, or 0 if any unit has one", "Weight in sharing AGC's work", 0),
+        Column("xd1", "pu", _NOT_USED, "Transient reactance, direct axis", 0),
+        Column("xq1", "pu", _NOT_USED, "Transient reactance, quadrature axis", 0),
+        Column("td01", "s", _NOT_USED, "Open-circuit time constant, direct axis", 0),
+        Column("tq01", "s", _NOT_USED, "Open-circuit time constant, quadrature axis", 0),
+        Column("ta", "s", _NOT_USED, "Regulator lag", 0),
+        Column("te", "s", _NOT_USED, "Exciter lag", 0),
+        Column("kf", "", _NOT_USED, "Rate feedback gain", 0),
+        Column("tf", "s", _NOT_USED, "Rate feedback lag", 0),
+    ),
+)

@@ -19,6 +19,7 @@ def read_events(
     names: Names,
     clock: Clock,
     notes: list[str],
+    last_second: float,
 ) -> tuple[Event, ...]:
     problems, events = Problems(), []
     for index, settings in enumerate(written):
@@ -32,7 +33,7 @@ def read_events(
         except (Ambiguous, Unknown) as error:
             problems.add(document.problem(("events", index, key), *error.args))
             continue
-        if seconds < clock.periods * clock.dispatch_seconds:
+        if seconds <= last_second:
             events.append(event)
         else:
             notes.append(f"Event {index + 1} is at or after the end of the run, so it does not happen.")
@@ -44,7 +45,11 @@ def _seconds(at: float | datetime, clock: Clock) -> float:
     seconds = (instant(at, clock.zone) - clock.start).total_seconds() if isinstance(at, datetime) else at
     if seconds < 0:
         raise Unknown(f"{at} is before the run starts, at {clock.time(0)}.", "Use at = 0 for the start.")
-    # A binary fraction, so that SimPy's sums of delays land exactly on period boundaries.
+    return exact_seconds(seconds)
+
+
+def exact_seconds(seconds: float) -> float:
+    """A binary fraction, so that SimPy's sums of delays land exactly on period boundaries."""
     return round(seconds * 2**16) / 2**16
 
 

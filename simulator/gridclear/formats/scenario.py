@@ -23,6 +23,8 @@ from gridclear.formats.demand import DemandRows, case_demand, demand_series, rea
 from gridclear.formats.document import Document
 from gridclear.formats.events import read_events
 from gridclear.formats.matpower import Case, read_matpower
+from gridclear.formats.machines import no_machines, read_machines
+from gridclear.formats.physics import read_physics, read_plan
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.offers import OfferRows, link_offers, offer_book, reactive_offers, read_offers
 from gridclear.formats.settings import Settings
@@ -41,8 +43,9 @@ def read_scenario(
     return read_document(Document(source, overrides), plugins)
 
 
-def read_document(document: Document, plugins: Plugins) -> Scenario:
-    return _Reader(document, plugins).read()
+def read_document(document: Document, plugins: Plugins, *, to_replay: bool = False) -> Scenario:
+    """A replay has a length of its own, and needs no costs."""
+    return _Reader(document, plugins).read(to_replay)
 
 
 def read_case(source: str | PathLike[str]) -> Case:
@@ -67,14 +70,14 @@ class _Reader:
             return None if any(argument is None for argument in arguments) else step(*arguments)
         return None
 
-    def read(self) -> Scenario:
+    def read(self, to_replay: bool) -> Scenario:
         settings, document, attempt, notes = self.settings, self.document, self.attempt, self.notes
         schedules = attempt(read_schedules, settings, document, self.plugins, notes)
         per_trading = attempt(self._periods_per_trading)
         case = attempt(read_matpower, attempt(self._file, "network", "case", settings.network.case))
         tables = {
             layout.name: attempt(self._table, layout)
-            for layout in (columns.UNITS, columns.OFFERS, columns.DEMAND)
+            for layout in (columns.UNITS, columns.OFFERS, columns.DEMAND, columns.MACHINES)
         }
         if case is None:
             self.problems.raise_any()
@@ -94,7 +97,11 @@ class _Reader:
         demand = attempt(lambda rows: demand_series(rows, timeline, periods, notes), demand_rows)
         demand = demand or case_demand(periods or 1)
         clock = Clock(start, self.zone, len(demand.row), self.dispatch_seconds, per_trading or 1)
-        events = attempt(read_events, settings.events, document, network, names, clock, notes) or ()
+        last_second = settings.replay.seconds if to_replay else clock.periods * clock.dispatch_seconds - 1e-6
+        events = attempt(read_events, settings.events, document, network, names, clock, notes, last_second) or ()
+        machines = attempt(read_machines, tables["machines"], network, names) if units_known else None
+        physics = attempt(read_physics, settings, document, network, names, machines or no_machines(network))
+        plan = attempt(read_plan, settings, document, self.plugins, notes)
         active = network.units.in_service.copy()
         active[[e.index for e in events if isinstance(e, Switch) and e.table == "unit" and e.in_service]] = (
             True
@@ -110,7 +117,7 @@ class _Reader:
             else None
         )
         self.problems.raise_any()
-        assert schedules and book and links and bidders is not None
+        assert physics and plan and schedules and book and links and bidders is not None
 
         scenario = Scenario(
             name=document.name,
@@ -132,6 +139,8 @@ class _Reader:
             pay_reactive=settings.market.pay_reactive,
             reference_bus=reference,
             seed=settings.seed,
+            physics=physics,
+            replay=plan,
             settings={},
             inputs=hashes([document.path, *self.plugins.files, *self.files.values()]),
             files=self.files,
@@ -196,7 +205,7 @@ class _Reader:
             "periods": clock.periods,
             "trading_minutes": trading_minutes,
         }
-        settings["data"] |= {name: self._names_table(name) for name in ("demand", "offers", "units")}
+        settings["data"] |= {name: self._names_table(name) for name in ("demand", "offers", "units", "machines")}
         settings["rules"][scenario.real_time.rule.name] = scenario.real_time.options.model_dump(mode="json")
         return settings
 

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from gridclear.errors import suggest
+from gridclear.formats.physics_settings import PhysicsSettings, ReplaySettings
 from gridclear.market.rule import Options
 
 FORMAT = 1
@@ -80,11 +81,6 @@ class MarketSettings(Options):
         return self
 
 
-class PhysicsSettings(Options):
-    model: Literal["ideal"] = "ideal"
-    agc: Literal[False] = False
-
-
 class ForecastSettings(Options):
     error: float = Field(default=0, ge=0, le=1)
     bus_error: float = Field(default=0, ge=0, le=1)
@@ -94,6 +90,7 @@ class DataSettings(Options):
     demand: str | None = None
     offers: str | None = None
     units: str | None = None
+    machines: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first"] | None = None
@@ -154,6 +151,8 @@ class Settings(Options):
     schedules: dict[str, ScheduleSettings] = Field(default_factory=dict)
     strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
     physics: PhysicsSettings = PhysicsSettings()
+    replay: ReplaySettings = ReplaySettings()
+    controls: dict[str, dict[str, Any]] = Field(default_factory=dict)
     forecast: ForecastSettings = ForecastSettings()
     data: DataSettings = DataSettings()
     events: list[EventSettings] = Field(default_factory=list)

@@ -51,5 +51,9 @@ class Swing:
         self.valve, self.rate = valve, self._rate(middle + self.rate * STEP_SECONDS / 2)
         self.frequency = middle + self.rate * STEP_SECONDS / 2
 
+    def shed(self, demand: float, damping: float) -> None:
+        self.demand, self.damping = self.demand - demand, self.damping - damping
+        self.rate = self._rate(self.frequency)
+
     def _rate(self, frequency: float) -> float:
         return (float(self.shaft.sum()) - self.demand - self.damping * (frequency - 1)) / self._inertia

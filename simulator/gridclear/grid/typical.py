@@ -22,14 +22,9 @@ Given = Mapping[str, Floats]
 """Columns of the machines table by unit, on the system base and NaN where empty. `mva` is in MVA."""
 
 
-def generators(network: Network) -> Flags:
-    units = network.units
-    return ~((units.min_mw < 0) & (units.max_mw <= 0))
-
-
 def regulating(network: Network, listed: Flags) -> Flags:
     """Generators with machine data or a Mvar range, and the first at any other bus that holds its voltage."""
-    units, able = network.units, generators(network)
+    units, able = network.units, ~network.units.is_load
     regulates: Flags = able & (listed | (units.min_mvar < units.max_mvar))
     unheld = ~np.isin(units.bus, units.bus[regulates & units.in_service])
     others = np.flatnonzero(able & unheld & units.in_service & (network.buses.kind[units.bus] != BusKind.PQ))
@@ -56,7 +51,7 @@ def machines_of(network: Network, given: Given, regulates: Flags, mw: Floats, mv
     def value(name: str, size: Floats = stator) -> Floats:
         return filled(name, TYPICAL[name] * size ** BASE_EXPONENT.get(name, 0))
 
-    is_generator = generators(network)
+    is_generator = ~units.is_load
     gain = np.where(is_generator & (pmin < pmax), 1 / value("r", turbine), 0)
     return Machines(
         regulates=regulates,

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 from gridclear.grid.network import Network
+from gridclear.grid.plant import Plant
 from gridclear.market.offers import Offers
 
 
@@ -68,6 +69,7 @@ class Auction(FrozenArrays):
     link_offers: Offers  # the cost of sending power through each DC line
     reserves: tuple[ReserveProduct, ...] = ()
     reactive_offers: Offers | None = None  # bands of Mvar; a unit without any gives them free
+    plant: Plant | None = None  # under equilibrium physics, and for a rule that `needs_plant`
 
     @property
     def intervals(self) -> int:

@@ -58,6 +58,8 @@ class AcClearing:
     flow_mvar: ArrayLike = 0.0  # by branch, into it at the from end
     link_from_mvar: ArrayLike = 0.0  # by DC line
     link_to_mvar: ArrayLike = 0.0
+    frequency_pu: ArrayLike = 1.0  # by bus
+    load_response_mw: ArrayLike = 0.0  # by bus: what these voltages and frequencies add to demand
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,6 +91,8 @@ class AcOutcome(FrozenArrays):
     flow_mvar: Floats
     link_from_mvar: Floats
     link_to_mvar: Floats
+    frequency_pu: Floats
+    load_response_mw: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +155,7 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
         raise ValueError(f"solver does not fit the shape {(auction.intervals,)}")
     ac, demand_mw = None if clearing.ac is None else _checked_ac(clearing.ac, auction), auction.demand_mw
     if ac:  # a dark bus keeps its demand, as unserved
-        demand_mw = demand_mw + network.buses.shunt_mw * (ac.vm**2 - 1) * (ac.vm > 0)
+        demand_mw = demand_mw + network.buses.shunt_mw * (ac.vm**2 - 1) * (ac.vm > 0) + ac.load_response_mw
     short = np.add.reduce(demand_mw, 1) + full["loss_mw"] - np.add.reduce(full["mw"], 1)
     for kind, name, sign in (("unserved", "unserved_mw", 1), ("surplus", "spilled_mw", -1)):
         if name in given:

@@ -41,6 +41,9 @@ class Rule(Named, ABC):
     should not depend on those, since a run may replace the instance between periods.
     """
 
+    needs_plant: ClassVar[bool] = False
+    """Whether auctions must carry `plant` under ideal physics too."""
+
     @abstractmethod
     def clear(self, auction: Auction) -> Clearing:
         """Dispatch and price every interval. Shed load or report violations, rather than raise."""

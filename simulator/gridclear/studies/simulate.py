@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from gridclear.engine.commissioning import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import Simulation
@@ -44,7 +45,7 @@ def run(
         RunError: The run stopped part-way. The finished periods are in `out`.
     """
     loaded = Plugins(plugins)
-    inputs = read_scenario(scenario, overrides, loaded)
+    inputs = ready_to_run(read_scenario(scenario, overrides, loaded), loaded)
     folder = Path(tempfile.mkdtemp(prefix="gridclear-") if out is None else out)
     try:
         claim(folder, overwrite, inputs.files.values())

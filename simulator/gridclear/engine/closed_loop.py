@@ -1,0 +1,141 @@
+"""Equilibrium physics in a market run: after each dispatch and each event, the grid comes to rest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.agents.controls import moved_taps, tap_calls
+from gridclear.arrays import Floats
+from gridclear.engine import metering
+from gridclear.engine.conditions import as_filed, instructed, load_asked, refreshed, served_share
+from gridclear.engine.physics import Measured, Physical, Readings
+from gridclear.engine.scenario import Scenario
+from gridclear.engine.state import Period, State
+from gridclear.grid.plant import Equilibrium, Plant
+from gridclear.grid.settling import Collapse, Settler
+from gridclear.market.clearing import Violation
+from gridclear.market.excess import Excess
+from gridclear.market.settlement import ReactiveEntry
+
+RELIEF_SHARE, MOST_RELIEFS = 0.1, 12
+"""An island whose voltages collapse sheds this much of its load at a time, and in the end goes dark."""
+
+
+class ClosedLoop:
+    def __init__(self, scenario: Scenario, plant: Plant) -> None:
+        self._scenario, self._plant, self._settler = scenario, plant, Settler(plant)
+        self._base, self._shunt_mw = scenario.network.base_mva, scenario.network.buses.shunt_mw
+
+    def follow(self, state: State, period: Period, load: tuple[Floats, Floats]) -> None:
+        """`state.output_mw` holds the targets, within ramps, and `load` is the real MW and Mvar."""
+        plant, outcome = self._plant, period.outcome
+        physical = instructed(plant, state.physical or at_rest(self._scenario, plant), state.output_mw, outcome)
+        forecast_mw = period.auction.demand_mw[0] - self._shunt_mw
+        physical.load = np.array(load) / self._base
+        physical.served = period.served = served_share(forecast_mw, outcome.unserved_mw[0] - outcome.spilled_mw[0])
+        state.physical = physical
+        period.violations += self.settle(state)
+        period.settled = physical.conditions
+
+    def settle(self, state: State) -> list[Violation]:
+        """Bring the grid to rest, with tap changers stepping for at most a period."""
+        plant, physical, scenario = self._plant, _physical(state), self._scenario
+        violations = self._settle_or_shed(state, physical)
+        waited = plant.taps.delay_seconds
+        while len(waited) and (due := waited <= scenario.clock.dispatch_seconds).any():
+            calls, ratio = tap_calls(plant, physical.conditions, physical.now), physical.conditions.ratio
+            if np.array_equal(moved := moved_taps(plant, ratio, calls, due, 0), ratio):
+                break
+            physical.conditions, waited = replace(physical.conditions, ratio=moved), waited + plant.taps.delay_seconds
+            violations += self._settle_or_shed(state, physical)
+        now = physical.now
+        state.output_mw, state.loss_mw = now.output[0] * self._base, float(now.flow[0].sum()) * self._base
+        excess = Excess(
+            state.network, state.references, now, scenario.flow_limit == "mva", scenario.physics.frequency_band
+        )
+        return violations + excess.violations(plant.nominal_hz)
+
+    def respond_to_event(self, state: State, period: Period) -> None:
+        """Each limit is reported once a period, at its worst."""
+        worst = sorted([*period.violations, *self.settle(state)], key=lambda violation: violation.amount)
+        period.violations = list({violation[:2]: violation for violation in worst}.values())
+
+    def read_meters(self, state: State, period: Period, seconds: float) -> None:
+        physical, meters, base = _physical(state), period.meters, self._base
+        now, network = physical.now, state.network
+        share = (seconds - meters.read_at) / self._scenario.clock.dispatch_seconds
+        lost = load_asked(state, physical)[0] * (period.served - physical.served * now.live)
+        meters.interrupted_mw += share * base * lost
+        main = state.references[np.bincount(network.island, now.load[0]).argmax()]
+        levels = Readings(
+            vm=now.vm,
+            va_deg=np.degrees(now.va_rad),
+            frequency_hz=now.frequency[[main]] * self._plant.nominal_hz,
+            loss_mw=now.flow[0].sum(keepdims=True) * base,
+            unit_mvar=now.output[1] * base,
+            demand_mvar=now.load[1] * base,
+            flow_mw=now.flow[0, : len(network.branches)] * base,
+        )
+        so_far = meters.readings or [0.0] * len(levels)
+        meters.readings = Readings(*(sum_ + share * level for sum_, level in zip(so_far, levels, strict=True)))
+        metering.add_reading(state, period, now.load[0] * base + self._shunt_mw * now.vm**2, seconds)
+
+    def measured(self, state: State, period: Period) -> Measured:
+        assert period.meters.readings and period.settled and state.loss_mw is not None
+        return Measured(period.meters.readings, period.settled, state.loss_mw)
+
+    def reactive_entry(self, period: Period, means: Readings) -> ReactiveEntry | None:
+        entry, offers = metering.reactive_entry(period), period.auction.reactive_offers
+        if entry and offers:
+            entry = entry._replace(cost=offers.cost(means.unit_mvar, period.auction.availability[0].online))
+        return entry and entry._replace(unit_mvar=means.unit_mvar, demand_mvar=means.demand_mvar)
+
+    def _settle_or_shed(self, state: State, physical: Physical) -> list[Violation]:
+        """No period ends a run: where there is no equilibrium, load is shed until there is one."""
+        before, first = physical.served, None
+        for attempt in range(MOST_RELIEFS + 1):
+            physical.conditions = refreshed(state, physical)
+            now, collapses = self._settler.settle(physical.conditions, physical.now)
+            first = first or collapses
+            if not collapses or attempt == MOST_RELIEFS:
+                break
+            for collapse in collapses:
+                _relieve(physical, collapse)
+        physical.now = now
+        physical.conditions = replace(physical.conditions, pgs=now.pgs, ratio=now.ratio)
+        number, asked = state.network.buses.number, load_asked(state, physical)[0] * self._base
+        return [
+            Violation("no_equilibrium", str(number[each.weakest[0]]), _lost_mw(each, asked, before, physical, now))
+            for each in first or ()
+        ]
+
+
+def at_rest(scenario: Scenario, plant: Plant) -> Physical:
+    """The filed state, under conditions in which the slow controls have run their course."""
+    physical = as_filed(plant)
+    physical.conditions = replace(
+        plant.filed, rested=1.0, agc_at_rest=scenario.physics.agc, taps_at_rest=plant.taps.step == 0
+    )
+    return physical
+
+
+def _relieve(physical: Physical, collapse: Collapse) -> None:
+    """Shed load for a shortage. For a surplus, let units below their minimum, then spill fixed injection."""
+    conditions, (low, high) = physical.conditions, physical.shaft_range
+    inside = collapse.buses[conditions.network.units.bus]
+    if collapse.short < 0 and (inside & (low > 0)).any():
+        physical.shaft_range = np.array([np.where(inside, low.clip(max=0), low), high])
+        return
+    shed = collapse.buses & (conditions.load[0] < 0 if collapse.short < 0 else conditions.load[0] > 0)
+    size = max(abs(conditions.load[0, shed].sum()), 1e-9)
+    share = (abs(collapse.short) * 1.001 + 1e-5) / size if collapse.short else RELIEF_SHARE
+    physical.served = np.where(shed, physical.served * max(1 - share, 0), physical.served)
+
+
+def _lost_mw(collapse: Collapse, asked_mw: Floats, before: Floats, physical: Physical, now: Equilibrium) -> float:
+    return float(np.abs(asked_mw * (before - physical.served * now.live))[collapse.buses].sum())
+
+
+def _physical(state: State) -> Physical:
+    assert state.physical is not None, "the phases put a dispatch first"
+    return state.physical

@@ -1,0 +1,148 @@
+"""A scenario's plant, with set points that hold the operating point of its network file."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridclear.agents.loads import LoadFleet
+from gridclear.arrays import Flags, Floats
+from gridclear.engine.auctions import auction_of
+from gridclear.engine.conditions import served_share
+from gridclear.engine.plugins import Plugins
+from gridclear.engine.scenario import Scenario
+from gridclear.engine.simulation import initial_state
+from gridclear.errors import RunError
+from gridclear.grid.branch_power import AcEquations
+from gridclear.grid.network import Network
+from gridclear.grid.newton import PowerFlowError
+from gridclear.grid.plant import Conditions, Equilibrium, Plant
+from gridclear.grid.power_flow import PowerFlow
+from gridclear.grid.set_points import SetPoints
+from gridclear.grid.typical import TYPICAL, machines_of, regulating
+from gridclear.market.clearing import checked
+
+MOST_NAMED = 5
+
+
+class OperatingPoint(NamedTuple):
+    """In MW and Mvar."""
+
+    vm: Floats
+    va_rad: Floats
+    output: Floats  # (P, Q) by unit
+    load: Floats  # (P, Q) by bus
+    link_mw: Floats
+    link_mvar: Floats  # by end
+
+
+def ready_to_run(scenario: Scenario, plugins: Plugins) -> Scenario:
+    """With a plant if its physics or a rule needs one."""
+    schedules = scenario.real_time, *scenario.advisory
+    needed = scenario.physics.closed_loop or any(schedule.rule.needs_plant for schedule in schedules)
+    return commissioned(scenario, plugins) if needed else scenario
+
+
+def commissioned(scenario: Scenario, plugins: Plugins) -> Scenario:
+    network, physics, notes = scenario.network, scenario.physics, list(scenario.notes)
+    base, units, regulates = network.base_mva, network.units, regulating(network, physics.listed)
+    try:
+        point = _power_flow(network, regulates, notes)
+    except PowerFlowError as error:
+        point = _ac_optimum(scenario, plugins, error, notes)
+    machines = machines_of(network, physics.machines, regulates, *point.output)
+    p, q = output = point.output / base
+    running = units.in_service & (point.vm[units.bus] > 0)
+    operation = machines.at(p, q, np.where(running, point.vm[units.bus], units.vm))
+    shaft = operation.shaft
+    # A regulator beyond its limit cannot hold the start, so the grid settles elsewhere.
+    if (beyond := running & regulates & (operation.field != operation.field.clip(machines.vrmin, machines.vrmax))).any():
+        notes.append(f"The filed operating point is beyond the regulator limits of {_named(units.name, beyond)}.")
+    power = AcEquations(network).at(point.va_rad, point.vm)
+    filed = Conditions(
+        network=network,
+        dark=np.zeros(len(network.buses), bool),
+        online=units.in_service,
+        pgs=shaft,
+        vref=operation.vref,
+        min_shaft=np.where(running, np.minimum(machines.pmin, shaft), machines.pmin),
+        max_shaft=np.maximum(machines.pmax, shaft),
+        load=point.load / base,
+        recovered=np.zeros(point.load.shape),
+        link_p=point.link_mw / base,
+        link_q=point.link_mvar / base,
+        ratio=network.branches.tap[physics.taps.branch],
+    )
+    live, flow = point.vm > 0, np.array([power.p, power.q])
+    start = Equilibrium(point.vm, point.va_rad, 1.0 * live, output, shaft, shaft, filed.load * live, flow, filed.ratio)
+    taps = physics.taps
+    taps = replace(taps, vm=np.where(np.isnan(taps.vm), point.vm[taps.bus], taps.vm))
+    plant = Plant(machines, physics.loads, taps, physics.nominal_hz, filed, start)
+    return replace(scenario, plant=plant, notes=(*notes, *_typical_notes(scenario, regulates | (machines.gain > 0))))
+
+
+def stretched_limits_note(plant: Plant) -> list[str]:
+    """For a replay from the file, which keeps an output that is beyond a unit's limits."""
+    machines, filed = plant.machines, plant.filed
+    beyond = np.maximum(filed.max_shaft - machines.pmax, machines.pmin - filed.min_shaft) > 1e-6
+    names = _named(filed.network.units.name, beyond & (machines.gain > 0))
+    return [f"The filed power flow puts {names} beyond a power limit, which is moved to there."] * bool(names)
+
+
+def _power_flow(network: Network, regulates: Flags, notes: list[str]) -> OperatingPoint:
+    units, buses = network.units, network.buses
+    held_vm, holders = np.zeros(len(buses)), regulates & units.in_service
+    held_vm[units.bus[holders]] = units.vm[holders]  # a unit without a regulator sets no voltage
+    points = SetPoints.of(network, unit_vm=np.where(held_vm[units.bus] > 0, held_vm[units.bus], units.vm))
+    found = PowerFlow(network, tolerance_pu=1e-10).solve(points)
+    notes += found.notes
+    return OperatingPoint(
+        found.vm,
+        found.va_rad,
+        np.array([found.unit_mw, found.unit_mvar]),
+        np.array([buses.load_mw, buses.load_mvar]) * buses.in_service,
+        found.link_mw,
+        np.array([found.link_from_mvar, found.link_to_mvar]),
+    )
+
+
+def _ac_optimum(scenario: Scenario, plugins: Plugins, error: PowerFlowError, notes: list[str]) -> OperatingPoint:
+    buses, state = scenario.network.buses, initial_state(scenario)
+    load = np.array([buses.load_mw, buses.load_mvar]) * buses.in_service
+    state.forecast, state.output_mw = (load[0], load[1]), np.full(len(state.output_mw), np.nan)
+    loads = LoadFleet(buses, scenario.demand, scenario.forecast_error)
+    auction = auction_of(scenario, state, loads, (state.offers,))
+    outcome = checked(plugins.rules["ac"]().clear(auction), auction)
+    if (ac := outcome.ac) is None or not ac.vm.any():
+        raise RunError(f"the network has no operating point to start from, nor an AC optimum. {error}")
+    shed_mw = outcome.unserved_mw.sum()
+    notes.append(
+        "The power flow has no solution as filed, so the grid starts from its AC optimum"
+        + (f", which sheds {shed_mw:,.1f} MW." if shed_mw > 1e-3 else ".")
+    )
+    return OperatingPoint(
+        ac.vm[0],
+        np.radians(ac.va_deg[0]),
+        np.array([outcome.mw[0], ac.mvar[0]]),
+        load * served_share(load[0], outcome.unserved_mw[0] - outcome.spilled_mw[0]),
+        outcome.link_mw[0],
+        np.array([ac.link_from_mvar[0], ac.link_to_mvar[0]]),
+    )
+
+
+def _typical_notes(scenario: Scenario, is_machine: Flags) -> list[str]:
+    """One for each set of units that lack the same columns."""
+    columns_by_units: dict[str, list[str]] = {}
+    for column in TYPICAL:
+        if names := _named(scenario.network.units.name, is_machine & np.isnan(scenario.physics.machines[column])):
+            columns_by_units.setdefault(names, []).append(column)
+    return [
+        f"Typical machine values stand in for {', '.join(columns)} of {names}."
+        for names, columns in columns_by_units.items()
+    ]
+
+
+def _named(names: Sequence[str], flagged: Flags) -> str:
+    chosen = [names[index] for index in np.flatnonzero(flagged)]
+    return ", ".join(chosen[:MOST_NAMED]) + f" and {len(chosen) - MOST_NAMED} more" * (len(chosen) > MOST_NAMED)

@@ -1,0 +1,220 @@
+"""A quasi-steady-state replay (Wang, Song and Ajjarapu, 2006), on a SimPy clock.
+
+Only the slow states are integrated. Machines, regulators and governors are at rest at every instant.
+At one instant, events come first, then corrective control, then overload relays and the record.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import simpy
+
+from gridclear.agents import controls
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.engine import transients
+from gridclear.engine.clock import Moment, Phase
+from gridclear.engine.conditions import load_asked, refreshed
+from gridclear.engine.events import Event, Switch, described
+from gridclear.engine.physics import Physical, ReplayPlan
+from gridclear.engine.plugins import describe
+from gridclear.engine.scenario import Scenario
+from gridclear.engine.state import State
+from gridclear.errors import RunError
+from gridclear.grid.plant import Conditions
+from gridclear.grid.settling import Collapse, Settler
+from gridclear.market.control import Correction, Situation
+
+Process = Generator[simpy.Event, None, None]
+
+
+class Incident(NamedTuple):
+    seconds: float
+    kind: str
+    element: str
+    amount: float = 0.0
+
+
+@dataclass
+class ReplayState:
+    grid: State
+    physical: Physical
+    tap_wait: Floats  # seconds outside the dead band, signed as the ratio must move
+    overloaded_since: Floats  # by branch; infinite if it is not
+    stages_shed: Ints  # by bus
+    seconds: float = 0.0
+    incidents: list[Incident] = field(default_factory=list)
+    traces: list[transients.Trace] = field(default_factory=list)
+    correction: Correction | None = None
+
+
+class Replay:
+    def __init__(
+        self, scenario: Scenario, plan: ReplayPlan, grid: State, physical: Physical, events: Sequence[Event]
+    ) -> None:
+        assert scenario.plant is not None
+        self._scenario, self._plan, self._plant, self._events = scenario, plan, scenario.plant, events
+        self._settler, self._env = Settler(self._plant, keep_factors=True), simpy.Environment()
+        network = scenario.network
+        never, none = np.full(len(network.branches), np.inf), np.zeros(len(network.buses), np.int64)
+        self.state = ReplayState(replace(grid), replace(physical), np.zeros(len(self._plant.taps)), never, none)
+
+    def run(self, record: Callable[[ReplayState], None]) -> None:
+        """`record` is called each second, for as long as any island has an equilibrium."""
+        self._settle(refreshed(self.state.grid, self.state.physical))
+        for process in (self._play_events(), self._correct(), self._watch(record)):
+            self._env.process(process)
+        self._env.run()
+
+    def _play_events(self) -> Process:
+        for seconds, together in groupby(self._events, lambda event: event.seconds):
+            yield Moment(self._env, seconds, Phase.EVENTS)
+            if self._advance():
+                self._disturb(list(together))
+
+    def _correct(self) -> Process:
+        if self._plan.correct_at is None or self._plan.control is None:
+            return
+        yield Moment(self._env, self._plan.correct_at, Phase.DISPATCH)
+        if not self._advance():
+            return
+        state, physical, (control, options) = self.state, self.state.physical, self._plan.control
+        conditions, now = physical.conditions, physical.now
+        rested = replace(conditions, recovered=0 * conditions.recovered, rested=1.0, taps_at_rest=True)
+        ahead, collapses = self._settler.settle(rested, now)
+        limits = self._scenario.flow_limit, self._scenario.physics.frequency_band
+        situation = Situation(self._plant, conditions, now, now if collapses else ahead, state.grid.references, *limits)
+        try:
+            state.correction = correction = control(options).correct(situation)
+            pgs, vref = np.array([correction.pgs, correction.vref], float).reshape(2, len(conditions.pgs))
+            if not np.isfinite(pgs + vref).all():
+                raise ValueError("its set points hold NaN or infinity")
+        except Exception as error:
+            raise RunError(f"the control {control.name!r} failed: {describe(error)}") from error
+        self._log("correction", control.name)
+        self._settle(replace(conditions, pgs=pgs, vref=vref))
+
+    def _watch(self, record: Callable[[ReplayState], None]) -> Process:
+        for second in range(self._plan.seconds + 1):
+            yield Moment(self._env, second, Phase.FOLLOW)
+            if self._advance():
+                self._trip_overloads()
+            if not self.state.physical.now.live.any():
+                return
+            record(self.state)
+
+    def _advance(self) -> bool:
+        """Integrate the slow states up to now. False once all is dark."""
+        state, plant, physics = self.state, self._plant, self._scenario.physics
+        seconds, conditions, now = self._env.now - state.seconds, state.physical.conditions, state.physical.now
+        if seconds and now.live.any():
+            state.seconds, moved = self._env.now, conditions
+            if physics.agc:
+                pgs = controls.agc_set_points(plant, conditions, now, -np.expm1(-seconds / physics.agc_seconds))
+                moved = moved if np.array_equal(pgs, moved.pgs) else replace(moved, pgs=pgs)
+            if len(plant.taps) and not np.array_equal(ratio := self._step_taps(seconds), moved.ratio):
+                moved = replace(moved, ratio=ratio)
+            if controls.is_recovering(plant, conditions.recovered, now):
+                recovered, rested = controls.recovery_step(plant, conditions.recovered, now, seconds)
+                moved = replace(moved, recovered=recovered, rested=rested)
+            if moved is not conditions:
+                self._settle(moved)
+        return bool(state.physical.now.live.any())
+
+    def _step_taps(self, seconds: float) -> Floats:
+        state, plant, conditions = self.state, self._plant, self.state.physical.conditions
+        calls = controls.tap_calls(plant, conditions, state.physical.now)
+        wait = state.tap_wait * (np.sign(calls) == np.sign(state.tap_wait)) + np.sign(calls) * seconds
+        due = (np.abs(wait) >= plant.taps.delay_seconds) & (plant.taps.step > 0)
+        state.tap_wait, ratio = wait * ~due, controls.moved_taps(plant, conditions.ratio, calls, due, seconds)
+        for tap in np.flatnonzero(due):
+            self._log("tap", conditions.network.branches.name[plant.taps.branch[tap]], ratio[tap])
+        return ratio
+
+    def _trip_overloads(self) -> None:
+        state, plan, network = self.state, self._plan, self.state.grid.network
+        while plan.trip_above is not None:
+            loading = state.physical.now.loading(self._scenario.flow_limit == "mva") * network.base_mva
+            over = loading > plan.trip_above * network.branches.rating
+            state.overloaded_since = np.where(over, np.minimum(state.overloaded_since, state.seconds), np.inf)
+            due = np.flatnonzero(state.seconds - state.overloaded_since >= plan.trip_after_seconds)
+            if not len(due):
+                return
+            worst = int(due[np.argmax((loading / network.branches.rating)[due])])  # it may relieve the others
+            self._log("overloaded", network.branches.name[worst], loading[worst])
+            self._disturb([Switch(state.seconds, "branch", worst, in_service=False)])
+
+    def _disturb(self, events: Sequence[Event]) -> None:
+        state, grid, physical = self.state, self.state.grid, self.state.physical
+        for event in events:
+            event.apply(grid)
+            self._log(*described(event, grid.network))
+        grid.references = grid.network.references(self._scenario.reference_bus)
+        if self._plan.transient_seconds:
+            span = state.seconds, min(state.seconds + self._plan.transient_seconds, self._plan.seconds)
+            motion = transients.interrupted(state.traces, state.seconds, physical.now, grid.network.units.bus)
+            state.traces += transients.follow(
+                self._settler, refreshed(grid, physical), physical.now, motion, grid.references, span, self._relay
+            )
+        self._settle(refreshed(grid, physical))
+
+    def _relay(self, buses: Flags) -> transients.Relay:
+        stages, nominal_hz = self._plan.load_shedding, self._plant.nominal_hz
+        below_since = [np.inf] * len(stages)
+
+        def relay(seconds: float, frequency: float) -> float:
+            kept = 1.0
+            for index, stage in enumerate(stages):
+                below_since[index] = min(below_since[index], seconds) if frequency * nominal_hz < stage.hz else np.inf
+                if seconds - below_since[index] >= stage.delay_seconds - 1e-9:
+                    kept *= 1 - self._shed(buses, index, seconds)
+            return 1 - kept
+
+        return relay
+
+    def _shed(self, buses: Flags, stage: int, seconds: float) -> float:
+        """Trip a stage where it is next in turn. The share of the island's present load that goes."""
+        state, physical = self.state, self.state.physical
+        if not (armed := buses & (state.stages_shed == stage)).any():
+            return 0.0
+        load_mw, before = load_asked(state.grid, physical)[0].clip(0) * state.grid.network.base_mva, physical.served
+        physical.served = (before - self._plan.load_shedding[stage].share * (armed & (load_mw > 0))).clip(0)
+        state.stages_shed = state.stages_shed + armed
+        if mw := float(load_mw @ (before - physical.served)):
+            state.incidents.append(Incident(round(seconds, 6), "load_shed", f"stage {stage + 1}", mw))
+        return mw and mw / float(load_mw @ (before * buses))
+
+    def _settle(self, conditions: Conditions) -> None:
+        state, physical, before = self.state, self.state.physical, self.state.physical.now
+        physical.conditions = conditions
+        now, collapses = self._settler.settle(conditions, before)
+        # A frequency that sinks after the first seconds trips its stages too.
+        for index, stage in enumerate(self._plan.load_shedding):
+            low = now.live & (now.frequency * self._plant.nominal_hz < stage.hz)
+            sinking = np.any([low, *(each.buses for each in collapses if each.short > 0)], axis=0)
+            if self._shed(sinking, index, state.seconds):
+                physical.conditions = conditions = refreshed(state.grid, physical)
+                now, collapses = self._settler.settle(conditions, before)
+        if conditions.rested:
+            recovered = conditions.recovered + conditions.rested * controls.recovery_goal(self._plant, now)
+            conditions = replace(conditions, recovered=recovered, rested=0.0)
+        for collapse in collapses:
+            self._log_collapse(collapse)
+            conditions = replace(conditions, dark=conditions.dark | collapse.buses)
+        if (lost := before.live & ~now.live).any():
+            network = conditions.network
+            self._log("blackout", _listed(network.buses.number[lost]), before.load[0, lost].sum() * network.base_mva)
+        physical.conditions, physical.now = conditions, now
+
+    def _log_collapse(self, collapse: Collapse) -> None:
+        network, kind = self._scenario.network, "frequency_collapse" if collapse.short else "voltage_collapse"
+        self._log(kind, _listed(network.buses.number[collapse.weakest]), collapse.short * network.base_mva)
+
+    def _log(self, kind: str, element: str, amount: float = 0.0) -> None:
+        self.state.incidents.append(Incident(self.state.seconds, kind, element, float(amount)))
+
+
+def _listed(numbers: Ints, most: int = 10) -> str:
+    return ", ".join(map(str, numbers[:most])) + f" and {len(numbers) - most} more" * (len(numbers) > most)

@@ -1,0 +1,85 @@
+"""A replay's frequency in the seconds after each disturbance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.grid.plant import Conditions, Equilibrium
+from gridclear.grid.settling import Settler
+from gridclear.grid.swing import STEP_SECONDS, Motion, Swing
+
+FARTHEST_FOLLOWED = 0.2
+"""Per unit from nominal. No machine stays on beyond it, so a trace ends there."""
+
+Relay = Callable[[float, float], float]
+"""Given the time and an island's frequency, the share of its present load that is shed."""
+
+
+@dataclass
+class Trace:
+    """One island, in steps of `STEP_SECONDS`."""
+
+    start: float
+    reference: int  # a bus position
+    has_load: bool
+    units: Ints
+    rate: float  # at the start, per unit a second
+    steps: list[tuple[float, Floats, Floats]] = field(default_factory=list)  # frequency, valves, shafts
+
+    @property
+    def seconds(self) -> Floats:
+        return (self.start + STEP_SECONDS * np.arange(len(self.steps))).round(6)
+
+    @property
+    def frequency(self) -> Floats:
+        return np.array([step[0] for step in self.steps])
+
+
+def interrupted(traces: list[Trace], seconds: float, before: Equilibrium, unit_bus: Ints) -> Motion:
+    """How machines move as a disturbance comes. A trace that is still running ends here."""
+    frequency, valve, shaft = before.frequency[unit_bus], before.shaft.copy(), before.shaft.copy()
+    for trace in traces:
+        if (step := round((seconds - trace.start) / STEP_SECONDS)) < len(trace.steps):
+            frequency[trace.units], valve[trace.units], shaft[trace.units] = trace.steps[step]
+            del trace.steps[step:]
+    return Motion(np.where(frequency > 0, frequency, 1.0), valve, shaft)
+
+
+def follow(
+    settler: Settler,
+    conditions: Conditions,
+    before: Equilibrium,
+    motion: Motion,
+    references: Ints,
+    span: tuple[float, float],
+    relay_of: Callable[[Flags], Relay],
+) -> list[Trace]:
+    """Each island's demand on its shafts is that of the equilibrium which it heads for."""
+    plant, network = settler.plant, conditions.network
+    after, collapses = settler.settle(conditions, before)
+    unlimited = after
+    if any(collapse.short for collapse in collapses):  # it would head there, if its governors had room
+        room = np.full(len(conditions.pgs), np.inf)
+        unlimited = settler.settle(replace(conditions, min_shaft=-room, max_shaft=room), before).equilibrium
+    traces = []
+    for island, reference in enumerate(references.tolist()):
+        heading, buses = after if after.live[reference] else unlimited, network.island == island
+        units = np.flatnonzero(conditions.online & buses[network.units.bus])
+        if not heading.live[reference] or not plant.machines.h[units].any():
+            continue
+        load = heading.load[0, buses].clip(0).sum()
+        damping = load * plant.loads.per_frequency[0, 0]
+        demand = heading.shaft[units].sum() - damping * (heading.frequency[reference] - 1)
+        swing, relay = Swing(plant.machines, conditions, units, motion, demand, damping), relay_of(buses)
+        traces.append(trace := Trace(span[0], reference, bool(load > 0), units, swing.rate))
+        for step in range(int((span[1] - span[0]) / STEP_SECONDS + 1e-6) + 1):
+            trace.steps.append((swing.frequency, swing.valve, swing.shaft))
+            if abs(swing.frequency - 1) > FARTHEST_FOLLOWED:
+                break
+            if share := relay(span[0] + step * STEP_SECONDS, swing.frequency):
+                swing.shed(load * share, swing.damping * share)
+                load *= 1 - share
+            swing.advance()
+    return traces

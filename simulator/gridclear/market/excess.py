@@ -1,0 +1,48 @@
+"""How far a state of the grid is beyond its limits."""
+
+import numpy as np
+
+from gridclear.arrays import Floats, Ints
+from gridclear.grid.network import Network
+from gridclear.grid.plant import Equilibrium
+from gridclear.market.clearing import Violation, violations_of
+
+KINDS = ("overload", "overvoltage", "undervoltage", "overfrequency", "underfrequency")
+ROUNDING = 1e-5
+"""As a share of a rating, of nominal voltage or of nominal frequency."""
+
+
+class Excess:
+    """Frequency counts only in an island with load, which is named after its reference bus."""
+
+    def __init__(
+        self, network: Network, references: Ints, now: Equilibrium, in_mva: bool, frequency_band: float
+    ) -> None:
+        self._network, buses = network, network.buses
+        self.loading: Floats = now.loading(in_mva) * network.base_mva / network.branches.rating
+        self.islands: Ints = references[np.bincount(network.island, np.abs(now.load[0])) > 0]
+        offset = now.frequency[self.islands] - 1
+        shares = (
+            self.loading - 1,
+            now.vm - buses.max_vm,
+            np.where(now.live, buses.min_vm - now.vm, 0),
+            offset - frequency_band,
+            -offset - frequency_band,
+        )
+        self._shares = [np.where(share > ROUNDING, share, 0) for share in shares]
+
+    @property
+    def percent(self) -> float:
+        """The sum of all excesses, each in percent of its rating or nominal value."""
+        return 100 * float(sum(share.sum() for share in self._shares))
+
+    def violations(self, nominal_hz: float) -> list[Violation]:
+        """In MVA or MW, per unit of voltage, and Hz."""
+        branches, number = self._network.branches, self._network.buses.number
+        names = branches.name, number, number, number[self.islands], number[self.islands]
+        scales = np.where(self._shares[0] > 0, branches.rating, 0), 1, 1, nominal_hz, nominal_hz
+        return [
+            violation
+            for kind, name, share, scale in zip(KINDS, names, self._shares, scales, strict=True)
+            for violation in violations_of(kind, name, share * scale)
+        ]
