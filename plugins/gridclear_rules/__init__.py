@@ -1,14 +1,21 @@
 """The built-in rules and strategies. They register as any third party's would."""
 
-from gridclear.plugin import Rule, Strategy, hookimpl
+from gridclear.plugin import Control, Rule, Strategy, hookimpl
 from gridclear_rules.ac import AcDispatch
+from gridclear_rules.eopt import EquilibriumDispatch
+from gridclear_rules.eopt.control import EoptControl
 from gridclear_rules.lp import LinearDispatch
 from gridclear_rules.strategies import Cost, Markup
 
 
 @hookimpl
 def gridclear_rules() -> list[type[Rule]]:
-    return [LinearDispatch, AcDispatch]
+    return [LinearDispatch, AcDispatch, EquilibriumDispatch]
+
+
+@hookimpl
+def gridclear_controls() -> list[type[Control]]:
+    return [EoptControl]
 
 
 @hookimpl

@@ -11,6 +11,10 @@ from gridclear.grid.linearised import Linearised
 from gridclear.grid.network import Network
 from gridclear.grid.newton import PowerFlowError
 from gridclear.grid.power_flow import PowerFlow
+from gridclear.grid.plant import Conditions, Equilibrium, Plant
+from gridclear.grid.steady_state import SteadyEquations, SteadyPoint
+from gridclear.market.control import Control, Correction, Situation
+from gridclear.market.excess import Excess
 from gridclear.market.auction import Auction, Availability, ReserveProduct
 from gridclear.market.clearing import AcClearing, Clearing, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
@@ -39,6 +43,15 @@ __all__ = [
     "BidRound",
     "Clearing",
     "DcGrid",
+    "Conditions",
+    "Equilibrium",
+    "Plant",
+    "SteadyEquations",
+    "SteadyPoint",
+    "Control",
+    "Correction",
+    "Situation",
+    "Excess",
     "Evaluation",
     "Flags",
     "Floats",

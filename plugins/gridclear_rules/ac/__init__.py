@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 
 from gridclear.plugin import Auction, Clearing, Options, PriceSplitter, Rule
-from gridclear_rules.ac.answer import blackout, clearing
+from gridclear_rules.ac.answer import blackout, clearing, split_prices
 from gridclear_rules.ac.dispatch import Dispatcher
 from gridclear_rules.ac.period import Period
 from gridclear_rules.intervals import stacked
@@ -50,7 +50,7 @@ class AcDispatch(Rule):
             period = Period(auction, interval, previous_mw)
             found = dispatcher.dispatch(period)
             cleared.append(
-                clearing(period, found, splitter, self.options.split) if found else blackout(period)
+                clearing(period, found, split_prices(period, found.prices, splitter, self.options.split)) if found else blackout(period)
             )
             previous_mw = np.asarray(cleared[-1].mw)
         return stacked(cleared)

@@ -12,7 +12,8 @@ NEGLIGIBLE_PRICE = 1e-7
 """As a share of the usual price: all that the barrier leaves on a limit that does not bind."""
 
 
-def clearing(period: Period, dispatch: Dispatch, splitter: PriceSplitter, split: str) -> Clearing:
+def clearing(period: Period, dispatch: Dispatch, parts: tuple[Prices, Prices]) -> Clearing:
+    """`parts` are those of the active and the reactive price."""
     found, priced = dispatch
     network, auction, rows, offers = period.network, period.auction, found.program.rows, period.offers
     buses, branches, units, base = (
@@ -32,7 +33,7 @@ def clearing(period: Period, dispatch: Dispatch, splitter: PriceSplitter, split:
         source_mvar[:units] += auction.reactive_offers.by_unit(found.amount["offered_mvar"])
     dark_mw = auction.demand_mw[period.interval] * ~period.live
 
-    prices, reactive_prices = _prices(period, priced, splitter, split)
+    prices, reactive_prices = parts
     shadow = np.abs(priced.row_prices)
     shadow[shadow < NEGLIGIBLE_PRICE * priced.program.price_unit] = 0
     by_end = shadow[rows.flow] * (
@@ -83,7 +84,14 @@ def blackout(period: Period) -> Clearing:
     )
 
 
-def _prices(period: Period, found: Solved, splitter: PriceSplitter, split: str) -> tuple[Prices, Prices]:
+def dark_prices(period: Period) -> Floats:
+    """By bus: the price if its island has no supply."""
+    auction, island = period.auction, period.network.island
+    dark_mw = np.bincount(island, auction.demand_mw[period.interval])[island]
+    return np.select([dark_mw > 0, dark_mw < 0], [auction.price_cap, auction.price_floor])
+
+
+def split_prices(period: Period, found: Solved, splitter: PriceSplitter, split: str) -> tuple[Prices, Prices]:
     """Active and reactive."""
     rows, power, auction, island = (
         found.program.rows,
@@ -91,10 +99,8 @@ def _prices(period: Period, found: Solved, splitter: PriceSplitter, split: str) 
         period.auction,
         period.network.island,
     )
-    dark_mw = np.bincount(island, auction.demand_mw[period.interval])[island]
-    dark_price = np.select([dark_mw > 0, dark_mw < 0], [auction.price_cap, auction.price_floor])
     balances = [
-        np.where(period.live, found.row_prices[rows.p], dark_price),
+        np.where(period.live, found.row_prices[rows.p], dark_prices(period)),
         found.row_prices[rows.q] * period.live,
     ]
     vm_prices = found.row_prices[rows.voltage] + found.vm_prices if len(rows.voltage) else found.vm_prices

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.plugin import AcEquations, Auction, Flags
-from gridclear_rules.ac.breaches import NETWORK, RAMP, breaches
+from gridclear_rules.ac.breaches import NETWORK, RAMP, Breach, breaches
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow
 from gridclear_rules.ac.rows import GridRows
@@ -30,7 +30,7 @@ class Dispatcher:
 
     def __init__(self, auction: Auction) -> None:
         self._auction, self._solvers = auction, Solvers()
-        self.rows = GridRows(auction, AcEquations(auction.network), soft_voltages=False)
+        self.rows = self._new_rows(soft=False)
         self._shed_last_time = False
 
     def fits(self, auction: Auction) -> bool:
@@ -44,10 +44,10 @@ class Dispatcher:
         solve, solved = self._solvers.solve, None
         # Shedding gets columns only when it could pay, since most periods need none.
         if not self._shed_last_time:
-            solved = solve("firm", _program(period, self.rows, market, usual), LOOKS_FEASIBLE_PU)
+            solved = solve("firm", period.program(self.rows, market, usual), LOOKS_FEASIBLE_PU)
         if solved is None or _shedding_pays(solved, period):
             market["shed"], usual = period.curtailment(1, cap), max(usual, min(cap / 100, 100 * usual))
-            solved = solve("shedding", _program(period, self.rows, market, usual), LOOKS_FEASIBLE_PU)
+            solved = solve("shedding", period.program(self.rows, market, usual), LOOKS_FEASIBLE_PU)
         found = Dispatch(solved, solved) if solved else self._give_way(period, market, usual)
         if found is None:
             return None
@@ -56,16 +56,16 @@ class Dispatcher:
 
     def _give_way(self, period: Period, market: dict[str, Columns], usual: float) -> Dispatch | None:
         auction, rows, solve = period.auction, self._soft_rows, self._solvers.solve
-        possible = breaches(period, rows)
+        possible = self._breaches(period)
         dearest = np.abs([auction.price_cap, auction.price_floor]).max(
             initial=np.abs(period.offers.price).max(initial=0)
         )
         penalised = market | {name: breach.penalised(dearest) for name, breach in possible.items()}
         # A large price unit makes this solve sure, and a smaller one then makes it sharp.
-        rough = solve("penalised", _program(period, rows, penalised, NETWORK * dearest))
+        rough = solve("penalised", period.program(rows, penalised, NETWORK * dearest))
         if rough is None:
             return None
-        least = solve("sharpened", _program(period, rows, penalised, RAMP * dearest), 0, warm=rough) or rough
+        least = solve("sharpened", period.program(rows, penalised, RAMP * dearest), 0, warm=rough) or rough
 
         def moved(margin_pu: float, last_resort: bool = False) -> Solved | None:
             base = period.network.base_mva
@@ -73,7 +73,7 @@ class Dispatcher:
                 name: breach.as_far_as(least.amount[name], margin_pu, base)
                 for name, breach in possible.items()
             }
-            program = _program(period, rows, market | limits, usual)
+            program = period.program(rows, market | limits, usual)
             solved = solve(
                 f"moved by {margin_pu}", program, np.inf if last_resort else 0, start=least.answer.x
             )
@@ -113,17 +113,19 @@ class Dispatcher:
         more = islands_with(np.where(rises, solved.can_rise, solved.can_fall))
         weight = period.load_mw.clip(0) + 1e-9
         hair = np.select([less, more], [-1, 1]) * unsettled * weight / np.bincount(island, weight)[island]
-        withdrawal = period.withdrawal + np.concatenate([hair, 0 * hair]) * HAIR_PU * period.network.base_mva
-        nearby = OptimalPowerFlow(program.rows, program.families, withdrawal, period.live, program.price_unit)
+        extra = np.concatenate([hair, 0 * hair]) * HAIR_PU * period.network.base_mva
+        nearby = period.program(program.rows, program.families, program.price_unit, extra)
         return self._solvers.solve("a hair away", nearby, LOOKS_FEASIBLE_PU) or solved
 
     @cached_property
     def _soft_rows(self) -> GridRows:
-        return GridRows(self._auction, self.rows.equations, soft_voltages=True)
+        return self._new_rows(soft=True)
 
+    def _new_rows(self, soft: bool) -> GridRows:
+        return GridRows(self._auction, AcEquations(self._auction.network), soft)
 
-def _program(period: Period, rows: GridRows, families: dict[str, Columns], unit: float) -> OptimalPowerFlow:
-    return OptimalPowerFlow(rows, families, period.withdrawal, period.live, unit)
+    def _breaches(self, period: Period) -> dict[str, Breach]:
+        return breaches(period, self._soft_rows)
 
 
 def _shedding_pays(solved: Solved, period: Period) -> bool:

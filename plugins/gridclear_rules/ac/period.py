@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridclear.plugin import Auction, Flags, Floats, Offers, UnitLimits
-from gridclear_rules.ac.program import Columns, Rows, columns
-from gridclear_rules.ac.rows import Range
+from gridclear_rules.ac.program import Columns, OptimalPowerFlow, Rows, columns
+from gridclear_rules.ac.rows import GridRows, Range
 
 
 class Period:
@@ -57,6 +57,12 @@ class Period:
         for family in families.values():  # start mid-range, where a range without end counts as the demand
             family.start[:] = (family.low.clip(-size, size) + family.high.clip(-size, size)) / 2
         return families
+
+    def program(
+        self, rows: GridRows, families: dict[str, Columns], price_unit: float, extra: Floats | float = 0.0
+    ) -> OptimalPowerFlow:
+        """`extra` adds to the withdrawal."""
+        return OptimalPowerFlow(rows, families, self.withdrawal + extra, self.live, price_unit)
 
     def energy(self, low_mw: Floats, high_mw: Floats) -> Columns:
         offers, bus = self.offers, self.network.units.bus[self.offers.unit]

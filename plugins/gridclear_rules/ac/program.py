@@ -4,16 +4,18 @@ minimise    sum(price * column + slope * column^2 / 2)
 subject to  bounds on the state, on the columns, and on  rows(state) + weights @ columns
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridclear.plugin import Evaluation, Flags, Floats, Ints, Structure
-from gridclear_rules.ac.rows import GridRows
+from gridclear.plugin import AcPower, Evaluation, Flags, Floats, Ints, Structure
+from gridclear_rules.ac.rows import GridRows, Range
 
 Rows = Sequence[tuple[Ints, ArrayLike]]
+RowsAt = tuple[Floats, Sequence[Floats], Callable[[Floats], Sequence[Floats]]]
+"""Values, Jacobian blocks, and Hessian blocks for any weights."""
 
 
 class Columns(NamedTuple):
@@ -47,12 +49,12 @@ class OptimalPowerFlow:
         self, rows: GridRows, families: dict[str, Columns], withdrawal: Floats, live: Flags, price_unit: float
     ) -> None:
         self.rows, self.families, self.price_unit = rows, families, price_unit
-        self.states, self._base = 2 * len(live), rows.network.base_mva
+        self.states, self._base = rows.states, rows.network.base_mva
         joined = self.columns = Columns(*map(np.concatenate, zip(*families.values(), strict=True)))
         self.column_rows = np.array([joined.row, joined.other_row])
         self._weights = np.array([joined.weight, joined.other_weight])
         self._price, self._slope = joined.price / price_unit, joined.slope * self._base / price_unit
-        state, limits = rows.state_bounds(live), rows.bounds(withdrawal / self._base, live)
+        state, limits = self.bounds(withdrawal / self._base, live)
         self.lower = np.concatenate([state[0], joined.low / self._base, limits[0]])
         self.upper = np.concatenate([state[1], joined.high / self._base, limits[1]])
 
@@ -61,24 +63,43 @@ class OptimalPowerFlow:
         own = self.states + np.arange(len(self._price))
         return Structure(
             variable_count=self.states + len(own),
-            equality_count=self.states,
+            equality_count=self.rows.equalities,
             row_count=self.rows.count,
             jacobian=[*jacobian, (self.column_rows, own)],
             hessian=[*hessian, (own, own)],
         )
 
     def evaluate(self, x: Floats) -> Evaluation:
-        rows, buses, amount = self.rows, self.states // 2, x[self.states :]
-        power = rows.equations.at(x[:buses], x[buses : self.states])
-        added = np.bincount(self.column_rows.ravel(), (self._weights * amount).ravel(), rows.count)
+        amount, (values, jacobian, hessian) = x[self.states :], self.rows_at(x)
         marginal = self._price + self._slope * amount
         return Evaluation(
             cost=float(amount @ (self._price + marginal)) / 2,
             gradient=np.concatenate([np.zeros(self.states), marginal]),
-            rows=rows.values(power) + added,
-            jacobian=(*rows.jacobian(power), self._weights),
-            hessian=lambda on_cost, on_rows: (*rows.hessian(power, on_rows), on_cost * self._slope),
+            rows=values + self.added(amount),
+            jacobian=(*jacobian, self._weights),
+            hessian=lambda on_cost, on_rows: (*hessian(on_rows), on_cost * self._slope),
         )
+
+    def added(self, amount: Floats) -> Floats:
+        """To each row, by columns of this size."""
+        added = np.bincount(self.column_rows.ravel(), (self._weights * amount).ravel(), self.rows.count)
+        return added.astype(np.float64, copy=False)
+
+    # A program with a larger state replaces these four.
+
+    def bounds(self, withdrawal: Floats, live: Flags) -> tuple[Range, Range]:
+        """Of the state, and of the rows."""
+        return self.rows.state_bounds(live), self.rows.bounds(withdrawal, live)
+
+    def power(self, x: Floats) -> AcPower:
+        return self.rows.equations.at(x[: self.states // 2], x[self.states // 2 : self.states])
+
+    def rows_at(self, x: Floats) -> RowsAt:
+        rows, power = self.rows, self.power(x)
+        return rows.values(power), rows.jacobian(power), lambda weights: rows.hessian(power, weights)
+
+    def cold_state(self, voltages: Floats) -> Floats:
+        return voltages
 
     def by_family(self, by_column: Floats) -> dict[str, Floats]:
         edges = np.cumsum([0, *(len(family.row) for family in self.families.values())]).tolist()

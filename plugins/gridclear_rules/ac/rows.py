@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridclear.plugin import AcEquations, AcPower, Auction, Flags, Floats, Ints
+from gridclear.plugin import AcEquations, AcPower, Auction, Flags, Floats, Ints, Situation
 
 Range = tuple[Floats, Floats]
 LEAST_VM = 0.01
@@ -20,7 +20,7 @@ FARTHEST_SOFT_VM = 0.5, 1.5
 
 
 class GridRows:
-    def __init__(self, auction: Auction, equations: AcEquations, soft_voltages: bool) -> None:
+    def __init__(self, auction: Auction | Situation, equations: AcEquations, soft_voltages: bool) -> None:
         network = self.network = auction.network
         branches, count = network.branches, len(network.buses)
         self.equations, self.references, self.in_mva = (
@@ -37,7 +37,7 @@ class GridRows:
         self._soft_buses = np.arange(count if soft_voltages else 0)
 
         sizes = count, count, len(self.rated_ends), len(self.angled), len(self._soft_buses)
-        self.count = sum(sizes)
+        self.count, self.states, self.equalities = sum(sizes), 2 * count, 2 * count
         self.p, self.q, self.flow, self.angle, self.voltage = np.split(
             np.arange(self.count), np.cumsum(sizes)[:-1]
         )

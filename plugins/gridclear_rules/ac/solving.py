@@ -15,9 +15,8 @@ class Solved:
 
     def __init__(self, program: OptimalPowerFlow, answer: Answer) -> None:
         self.program, self.answer = program, answer
-        columns, base, buses = program.columns, program.rows.network.base_mva, program.states // 2
-        va_rad, vm, amount = np.split(answer.x, [buses, 2 * buses])
-        self.power = program.rows.equations.at(va_rad, vm)
+        columns, base, buses = program.columns, program.rows.network.base_mva, len(program.rows.p)
+        self.power, amount = program.power(answer.x), answer.x[program.states :]
 
         above_low, below_high = amount - columns.low / base, columns.high / base - amount
         self.can_fall, self.can_rise = above_low > NEAR_BOUND_PU, below_high > NEAR_BOUND_PU
@@ -28,7 +27,7 @@ class Solved:
 
         prices = answer.multipliers * program.price_unit
         self.vm_prices, self.row_prices = prices[buses : 2 * buses], prices[len(answer.x) :]
-        self.bound_prices = program.by_family(prices[2 * buses : len(answer.x)])
+        self.bound_prices = program.by_family(prices[program.states : len(answer.x)])
 
     def total(self, prefix: str, count: int) -> Floats:
         """The sum of the families whose names begin so, each of `count` columns."""
@@ -76,7 +75,7 @@ class Solvers:
     def _cold_start(self, program: OptimalPowerFlow) -> Floats:
         if self._idle_state is None:
             self._idle_state = idle_state(program.rows)
-        return np.concatenate([self._idle_state, program.columns.start / program.rows.network.base_mva])
+        return np.concatenate([program.cold_state(self._idle_state), program.columns.start / program.rows.network.base_mva])
 
 
 def _alike(first: OptimalPowerFlow, second: OptimalPowerFlow) -> bool:

@@ -18,7 +18,7 @@ def shared_pro_rata(bands: Columns, width_mw: Floats, cleared_mw: Floats) -> Flo
         return cleared_mw
     tied = np.flatnonzero(marginal)
     group = np.unique(
-        np.array([bands.row, bands.other_weight, bands.price]).T[tied], axis=0, return_inverse=True
+        np.array([bands.row, bands.other_row, bands.other_weight, bands.price]).T[tied], axis=0, return_inverse=True
     )[1]
     low, high, size = bands.low[tied], bands.high[tied], np.abs(width_mw[tied])
     total = np.bincount(group, cleared_mw[tied])

@@ -1,0 +1,84 @@
+"""The rows that machines, loads and tap changers add to those of the AC network. Per unit.
+
+P and Q balance   also hold what voltage and frequency add to the load
+governor          Pm + (frequency - 1) / r          (a column then subtracts the move of Pgs)
+regulator         V + ke Efd / ka                   (and another that of Vref)
+unit P, unit Q    the machine's P and Q             (the columns that feed its bus subtract theirs)
+tap changer       its bus's voltage, or its ratio
+shaft, field      Pm and ke Efd, which are bounded so that no controller is driven past its limit
+frequency         only where this limit may give way; else it bounds the state itself
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridclear.plugin import Auction, Floats, Ints, Situation, SteadyEquations, SteadyPoint
+from gridclear_rules.ac.rows import GridRows
+
+
+class EquilibriumRows(GridRows):
+    def __init__(self, setting: Auction | Situation, steady: SteadyEquations, soft_voltages: bool) -> None:
+        super().__init__(setting, steady.branches, soft_voltages)
+        self.steady, self.states, units = steady, steady.size, len(steady.p)
+        self.soft_islands = np.arange(len(steady.frequency) if soft_voltages else 0)
+        own_equalities = 4 * units + len(steady.behind)
+        self.governor, self.regulator, self.unit_p, self.unit_q, self.tap = np.split(
+            self.equalities + np.arange(own_equalities), units * np.arange(1, 5)
+        )
+        self.flow, self.angle, self.voltage = (own_equalities + r for r in (self.flow, self.angle, self.voltage))
+        self.shaft, self.field, self.frequency = np.split(
+            self.count + own_equalities + np.arange(2 * units + len(self.soft_islands)), [units, 2 * units]
+        )
+        self.equalities += own_equalities
+        self.count += own_equalities + 2 * units + len(self.soft_islands)
+        self.of_network = np.concatenate([self.p, self.q, self.flow, self.angle, self.voltage])
+        self.balances = np.array([self.p, self.q])
+        self._by_machine = np.array([self.governor, self.regulator, self.shaft, self.field])
+
+    def places(self) -> tuple[list[tuple[Ints, Ints]], list[tuple[Ints, Ints]]]:
+        (jacobian, hessian), steady = super().places(), self.steady
+        jacobian += [
+            (self.balances, np.array([steady.vm, steady.bus_frequency])[:, None]),
+            (self._by_machine[:, None], steady.terminal),
+            (self.governor, steady.bus_frequency[self.network.units.bus]),
+            (np.array([self.unit_p, self.unit_q]), steady.terminal[:2]),
+            (self.tap, steady.tap_variables),
+            (self.frequency, steady.frequency[self.soft_islands]),
+        ]
+        hessian += [
+            (steady.terminal[:, None], steady.terminal),
+            (steady.vm, steady.vm),
+            (steady.vm, steady.bus_frequency),
+            (steady.bus_frequency, steady.vm),
+        ]
+        return jacobian, hessian
+
+    def all_values(self, point: SteadyPoint, nominal_load: Floats, tap_slopes: Floats) -> Floats:
+        steady, machines, x, values = self.steady, point.machines, point.x, np.empty(self.count)
+        values[self.of_network] = self.values(point.power)
+        values[self.balances] += point.load - nominal_load
+        pgs = machines.pgs(x[steady.bus_frequency[self.network.units.bus]])
+        values[self._by_machine] = pgs, machines.vref, machines.shaft, machines.field
+        values[self.unit_p], values[self.unit_q] = machines.p, machines.q
+        values[self.tap] = (tap_slopes * x[steady.tap_variables]).sum(axis=0)
+        values[self.frequency] = x[steady.frequency[self.soft_islands]]
+        return values
+
+    def all_jacobian(self, point: SteadyPoint, tap_slopes: Floats) -> Sequence[Floats]:
+        machines = point.machines
+        return (
+            *self.jacobian(point.power),
+            point.d_load,
+            np.array([machines.d_shaft, machines.d_vref, machines.d_shaft, machines.d_field]),
+            self.steady.plant.machines.gain,
+            np.ones((2, len(self.unit_p))),
+            tap_slopes,
+            np.ones(len(self.frequency)),
+        )
+
+    def all_hessian(self, point: SteadyPoint, weights: Floats) -> Sequence[Floats]:
+        on_governor, on_regulator, on_shaft, on_field = weights[self._by_machine]
+        twice, mixed = point.load_hessian(weights[self.balances])
+        by_machine = point.machines.hessian(on_governor + on_shaft, on_field, on_regulator)
+        return *self.hessian(point.power, weights), by_machine, twice, mixed, mixed

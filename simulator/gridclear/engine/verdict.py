@@ -1,0 +1,79 @@
+"""What a replay came to: its extremes over time, and the limits that are broken at its end."""
+
+from typing import Any
+
+import numpy as np
+
+from gridclear.engine.conditions import load_asked
+from gridclear.engine.replay import ReplayState
+from gridclear.engine.scenario import Scenario
+from gridclear.grid.plant import Equilibrium
+from gridclear.market.clearing import Violation, violations_of
+from gridclear.market.excess import Excess
+
+COLLAPSES = ("voltage_collapse", "frequency_collapse")
+EXTREMES = {"lowest_vm": -1, "highest_vm": 1, "highest_loading": 1, "nadir_hz": -1, "peak_hz": 1, "rocof_hz_per_s": 0}
+"""The side on which each lies; 0 for either."""
+
+
+class Verdict:
+    """Frequency counts only in islands with load."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._nominal_hz = scenario, scenario.physics.nominal_hz
+        self._extremes: dict[str, dict[str, Any]] = {}
+        self._seen: Equilibrium | None = None
+        self._severity = 0.0
+
+    def watch(self, state: ReplayState) -> None:
+        if (now := state.physical.now) is self._seen:
+            return
+        self._seen, excess, network = now, self._excess(state), state.grid.network
+        self._severity = max(self._severity, excess.percent)
+        number, hz = network.buses.number, now.frequency[excess.islands] * self._nominal_hz
+        for name, elements, values in (
+            ("lowest_vm", number, np.where(now.live, now.vm, np.inf)),
+            ("highest_vm", number, now.vm),
+            ("highest_loading", network.branches.name, excess.loading),
+            ("nadir_hz", number[excess.islands], hz),
+            ("peak_hz", number[excess.islands], hz),
+        ):
+            if len(values):
+                at = int(values.argmax() if EXTREMES[name] > 0 else values.argmin())
+                self._note(name, values[at], elements[at], state.seconds)
+
+    def violations(self, state: ReplayState) -> list[Violation]:
+        physical, network = state.physical, state.grid.network
+        lost = load_asked(state.grid, physical)[0] * (1 - physical.served * physical.now.live)
+        unserved = violations_of("unserved", network.buses.number, lost * network.base_mva)
+        return unserved + self._excess(state).violations(self._nominal_hz)
+
+    def as_json(self, state: ReplayState) -> dict[str, Any]:
+        number = state.grid.network.buses.number
+        for trace in state.traces:
+            if trace.has_load and trace.steps:
+                hz, island = trace.frequency * self._nominal_hz, number[trace.reference]
+                self._note("rocof_hz_per_s", trace.rate * self._nominal_hz, island, trace.start)
+                self._note("nadir_hz", hz.min(), island, trace.seconds[hz.argmin()])
+                self._note("peak_hz", hz.max(), island, trace.seconds[hz.argmax()])
+        violations = self.violations(state)
+        collapses = [each._asdict() for each in state.incidents if each.kind in COLLAPSES]
+        lost_mw = sum(each.amount for each in violations if each.kind == "unserved")
+        status = "collapsed" if collapses else "load_lost" if lost_mw else "violated" if violations else "secure"
+        return {
+            "status": status,
+            "collapses": collapses,
+            "lost_load_mw": float(lost_mw),
+            "severity": self._severity,
+            **self._extremes,
+        }
+
+    def _excess(self, state: ReplayState) -> Excess:
+        grid, scenario = state.grid, self._scenario
+        in_mva, band = scenario.flow_limit == "mva", scenario.physics.frequency_band
+        return Excess(grid.network, grid.references, state.physical.now, in_mva, band)
+
+    def _note(self, name: str, value: float, element: object, seconds: float) -> None:
+        side, so_far = EXTREMES[name], self._extremes.get(name, {}).get("value")
+        if so_far is None or (side * (value - so_far) if side else abs(value) - abs(so_far)) > 1e-9:
+            self._extremes[name] = {"value": float(value), "element": str(element), "seconds": float(seconds)}

@@ -1,0 +1,212 @@
+"""Replaying contingencies, from a network file's operating point or from a period of a stored run."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridclear.agents.controls import recovery_goal
+from gridclear.engine.commissioning import commissioned, stretched_limits_note
+from gridclear.engine.conditions import as_filed
+from gridclear.engine.events import Event, Switch
+from gridclear.engine.physics import Physical
+from gridclear.engine.plugins import Plugins
+from gridclear.engine.replay import Replay, ReplayState
+from gridclear.engine.scenario import Scenario
+from gridclear.engine.simulation import initial_state
+from gridclear.engine.state import State
+from gridclear.engine.verdict import Verdict
+from gridclear.errors import InputError, Problem, Problems
+from gridclear.formats.document import Document
+from gridclear.formats.names import Names, Unknown
+from gridclear.formats.scenario import read_document
+from gridclear.results.folder import MANIFEST, write_manifest
+from gridclear.results.reader import Results
+from gridclear.results.replay_summary import MOST_NAMED, worst_of_each_kind
+from gridclear.results.store import PartWriter, manifest_head
+from gridclear.results.trajectory import Trajectory, event_tables, outage_table
+from gridclear.studies.output import stored_in
+from gridclear.studies.stored import Moment, StoredRun
+from gridclear.studies.stored_grid import stored_grid
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass
+class _Start:
+    scenario: Scenario
+    grid: State
+    physical: Physical
+    events: list[Event]
+    time: datetime
+    origin: str  # in words
+    notes: list[str]
+
+
+def replay(
+    source: Results | str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    at: Moment = None,
+    trip: Iterable[str] | str = (),
+    each_outage: bool = False,
+    plugins: Iterable[object] = (),
+    report: bool | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Play events second by second, from a scenario or from results. Other arguments are as for `run`.
+
+    Args:
+        at: For results, the period to start from: a time, or its number from 1.
+        trip: Units, branches and DC lines to trip together, at `replay.trip_at` seconds.
+        each_outage: Replay every single outage in turn, in place of the events, and rank them.
+    """
+    plugins = list(plugins)
+    if isinstance(source, Results) or (Path(source) / MANIFEST).is_file():
+        start = _from_results(StoredRun(source, plugins, overrides), at, Plugins(plugins))
+    else:
+        start = _from_scenario(Document(source, overrides), at, Plugins(plugins))
+    plan, trips = start.scenario.replay, _trips(start, [trip] if isinstance(trip, str) else list(trip))
+    if (trips or each_outage) and plan.trip_at > plan.seconds:
+        cause = f"the trip at {plan.trip_at:g} s is after the replay's end, at {plan.seconds} s."
+        raise InputError(Problem(start.scenario.name, cause, "Lower it, or raise replay.seconds.", key="replay.trip_at"))
+    if each_outage and (start.events or plan.correct_at is not None):
+        start.notes.append("Each outage is replayed without the scenario's events and corrective control.")
+    elif plan.correct_at is not None and plan.correct_at > plan.seconds:
+        start.notes.append("replay.correct_at is after the end of the replay, so no control acts.")
+    start.events = trips if each_outage else sorted([*start.events, *trips], key=lambda event: event.seconds)
+
+    def fill(folder: Path) -> None:
+        began, versions = time.perf_counter(), Plugins(plugins).versions
+        manifest = manifest_head("replay", folder, start.scenario, versions)
+        manifest |= {"origin": start.origin, "notes": start.notes, "summary": {}}
+        manifest["progress"] = {"status": "running", "seconds": 0.0}
+        write_manifest(folder, manifest)
+        status, study = "failed", _each_outage if each_outage else _one_replay
+        try:
+            manifest["summary"], status = study(start, PartWriter(folder), progress), "finished"
+        finally:
+            manifest["progress"] = {"status": status, "seconds": time.perf_counter() - began}
+            write_manifest(folder, manifest)
+
+    return stored_in(out, overwrite, start.scenario.files.values(), fill, report)
+
+
+def _from_scenario(document: Document, at: Moment, plugins: Plugins) -> _Start:
+    if at is not None:
+        fix = "Give a results folder, or set replay.trip_at for the time of a trip."
+        raise InputError(Problem("--at", "it picks a period of a stored run, and this is a scenario.", fix))
+    scenario = commissioned(read_document(document, plugins, to_replay=True), plugins)
+    assert scenario.plant is not None
+    notes = [*scenario.notes, *stretched_limits_note(scenario.plant)]
+    grid, physical = initial_state(scenario), as_filed(scenario.plant)
+    return _Start(scenario, grid, physical, list(scenario.events), scenario.clock.time(0), "its network file", notes)
+
+
+def _from_results(run: StoredRun, at: Moment, plugins: Plugins) -> _Start:
+    period, scenario = run.period_at(at), run.scenario
+    scenario = scenario if scenario.plant else commissioned(scenario, plugins)
+    assert scenario.plant is not None
+    notes, clock = list(scenario.notes), scenario.clock
+    grid, physical = stored_grid(run, period, scenario, notes)
+    recovered = recovery_goal(scenario.plant, physical.now)
+    physical.conditions = replace(
+        physical.conditions, recovered=recovered, rested=0.0, agc_at_rest=False, taps_at_rest=False
+    )
+    offset = period * clock.dispatch_seconds
+    events = [
+        replace(event, seconds=event.seconds - offset)
+        for event in scenario.events
+        if 0 < event.seconds - offset <= scenario.replay.seconds
+    ]
+    named = replace(scenario, name=run.results.manifest["name"])
+    origin = f"period {period + 1}, {clock.time(period):%Y-%m-%d %H:%M}"
+    return _Start(named, grid, physical, events, clock.time(period), origin, notes)
+
+
+def _in_service(grid: State) -> dict[Switch, str]:
+    """The outage of each generator, branch and DC line that is in service, with its name."""
+    network = grid.network
+    tables: tuple[tuple[Any, Sequence[str], Any], ...] = (
+        ("unit", network.units.name, grid.availability.online),
+        ("branch", network.branches.name, network.branches.in_service),
+        ("link", network.links.name, network.links.in_service),
+    )
+    return {
+        Switch(0, table, index, in_service=False): names[index]
+        for table, names, is_on in tables
+        for index in np.flatnonzero(is_on).tolist()
+    }
+
+
+def _trips(start: _Start, written: list[str]) -> list[Event]:
+    network, problems, trips = start.scenario.network, Problems(), list[Event]()
+    names, possible = Names(network, len(network.units)), _in_service(start.grid)
+    for name in written:
+        try:
+            outage = Switch(0, *names.element(name), in_service=False)
+            if outage not in possible:
+                raise Unknown(f"{name} is already out of service.", "Trip something else.")
+            trips.append(replace(outage, seconds=start.scenario.replay.trip_at))
+        except Unknown as error:
+            problems.add(Problem("--trip", *error.args))
+    problems.raise_any()
+    return list(dict.fromkeys(trips))
+
+
+def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) -> dict[str, Any]:
+    scenario, plan = start.scenario, start.scenario.replay
+    if plan.correct_at is not None and plan.correct_at > plan.seconds:
+        plan = replace(plan, correct_at=None)
+    played = Replay(scenario, plan, start.grid, start.physical, start.events)
+    trajectory, verdict, state = Trajectory(scenario, writer.write), Verdict(scenario), played.state
+
+    def record(now: ReplayState) -> None:
+        trajectory.add(now)
+        verdict.watch(now)
+        if progress:
+            progress(int(now.seconds), plan.seconds)
+
+    played.run(record)
+    trajectory.flush()
+    violations = verdict.violations(state)
+    for name, table in event_tables(scenario, state, violations, start.time):
+        writer.write(name, table)
+    summary = verdict.as_json(state) | {"violations": worst_of_each_kind(violations)}
+    if correction := state.correction:
+        summary["correction"] = {
+            "objective": float(correction.objective),
+            "iterations": int(correction.iterations),
+            "unrestored": worst_of_each_kind(correction.unrestored),
+        }
+        if correction.predicted and plan.correct_at is not None:
+            at_control = plan.correct_at, correction.predicted, correction.vref, state.grid.references
+            writer.write("predicted", trajectory.predicted(*at_control))
+    return summary
+
+
+def _each_outage(start: _Start, writer: PartWriter, progress: Progress | None) -> dict[str, Any]:
+    scenario, plan, verdicts = start.scenario, replace(start.scenario.replay, correct_at=None), {}
+    outages = {replace(outage, seconds=plan.trip_at): name for outage, name in _in_service(start.grid).items()}
+    outages = {outage: name for outage, name in outages.items() if outage not in start.events}
+    for outage, name in outages.items():
+        played, verdict = Replay(scenario, plan, start.grid, start.physical, [*start.events, outage]), Verdict(scenario)
+        played.run(verdict.watch)
+        verdicts[name] = verdict.as_json(played.state)
+        if progress:
+            progress(len(verdicts), len(outages))
+    writer.write("outages", table := outage_table(verdicts))
+    worst = table.slice(0, MOST_NAMED).to_pylist()
+    return {
+        "outages": len(verdicts),
+        "statuses": Counter(verdict["status"] for verdict in verdicts.values()),
+        "worst": [{key: row[key] for key in ("rank", "outage", "status", "lost_load_mw", "severity")} for row in worst],
+    }
