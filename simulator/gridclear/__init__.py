@@ -11,7 +11,12 @@ from gridclear.errors import InputError, Problem, RunError
 if TYPE_CHECKING:
     from gridclear.results.reader import Results, open_results
     from gridclear.studies.catalogue import available, new
+    from gridclear.studies.contingency import replay
     from gridclear.studies.explanation import explain
+    from gridclear.studies.factors import sensitivities
+    from gridclear.studies.network_charges import charges
+    from gridclear.studies.power_flow import flow
+    from gridclear.studies.recovered_prices import prices
     from gridclear.studies.simulate import check, run
 
 __all__ = [
@@ -20,18 +25,28 @@ __all__ = [
     "Results",
     "RunError",
     "available",
+    "charges",
     "check",
     "explain",
+    "flow",
     "new",
     "open_results",
+    "prices",
+    "replay",
     "run",
+    "sensitivities",
 ]
 
 # Imported on first use, so that `gridclear --help` does not wait for the numerical libraries.
 _HOMES = {
     "results.reader": ("Results", "open_results"),
     "studies.catalogue": ("available", "new"),
+    "studies.contingency": ("replay",),
     "studies.explanation": ("explain",),
+    "studies.factors": ("sensitivities",),
+    "studies.network_charges": ("charges",),
+    "studies.power_flow": ("flow",),
+    "studies.recovered_prices": ("prices",),
     "studies.simulate": ("check", "run"),
 }
 

@@ -10,13 +10,13 @@ from gridclear.grid.dc import DcGrid
 from gridclear.grid.linearised import Linearised
 from gridclear.grid.network import Network
 from gridclear.grid.newton import PowerFlowError
-from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.plant import Conditions, Equilibrium, Plant
+from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.steady_state import SteadyEquations, SteadyPoint
+from gridclear.market.auction import Auction, Availability, ReserveProduct
+from gridclear.market.clearing import AcClearing, Clearing, Outcome, Prices, Violation, violations_of
 from gridclear.market.control import Control, Correction, Situation
 from gridclear.market.excess import Excess
-from gridclear.market.auction import Auction, Availability, ReserveProduct
-from gridclear.market.clearing import AcClearing, Clearing, Prices, Violation, violations_of
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
 from gridclear.market.operating import set_points
@@ -26,7 +26,7 @@ from gridclear.market.settlement import Statement
 from gridclear.solvers.duals import dual_faces
 from gridclear.solvers.escalation import NonlinearSolver
 from gridclear.solvers.nonlinear import Answer, Evaluation, Structure
-from gridclear.solvers.program import Program, Solution
+from gridclear.solvers.program import Program, Solution, SolverError
 from gridclear.solvers.quadratic import solve_quadratic
 from gridclear.solvers.relax import least_breach
 from gridclear.solvers.simplex import Simplex
@@ -42,17 +42,13 @@ __all__ = [
     "Availability",
     "BidRound",
     "Clearing",
-    "DcGrid",
     "Conditions",
-    "Equilibrium",
-    "Plant",
-    "SteadyEquations",
-    "SteadyPoint",
     "Control",
     "Correction",
-    "Situation",
-    "Excess",
+    "DcGrid",
+    "Equilibrium",
     "Evaluation",
+    "Excess",
     "Flags",
     "Floats",
     "Ints",
@@ -61,7 +57,9 @@ __all__ = [
     "NonlinearSolver",
     "Offers",
     "Options",
+    "Outcome",
     "PeriodRecord",
+    "Plant",
     "PowerFlow",
     "PowerFlowError",
     "PriceSplitter",
@@ -71,8 +69,12 @@ __all__ = [
     "Rule",
     "Share",
     "Simplex",
+    "Situation",
     "Solution",
+    "SolverError",
     "Statement",
+    "SteadyEquations",
+    "SteadyPoint",
     "Strategy",
     "Structure",
     "UnitLimits",

@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from gridclear.plugin import AcClearing, Clearing, Floats, Prices, PriceSplitter, Violation, violations_of
+from gridclear.plugin import (
+    AcClearing,
+    Clearing,
+    Flags,
+    Floats,
+    Prices,
+    PriceSplitter,
+    Violation,
+    violations_of,
+)
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.solving import Solved
@@ -93,28 +102,26 @@ def dark_prices(period: Period) -> Floats:
 
 def split_prices(period: Period, found: Solved, splitter: PriceSplitter, split: str) -> tuple[Prices, Prices]:
     """Active and reactive."""
-    rows, power, auction, island = (
-        found.program.rows,
-        found.power,
-        period.auction,
-        period.network.island,
-    )
+    rows, power = found.program.rows, found.power
     balances = [
         np.where(period.live, found.row_prices[rows.p], dark_prices(period)),
         found.row_prices[rows.q] * period.live,
     ]
     vm_prices = found.row_prices[rows.voltage] + found.vm_prices if len(rows.voltage) else found.vm_prices
 
-    low, high = period.source_mvar
-    held = np.bincount(period.source_bus, low < high, len(island)) > 0
-    held[auction.references[np.bincount(island, held) == 0]] = True
-    choices = [held] if split == "held" else [np.zeros(len(held), bool), held]
     gradient = rows.limit_gradient(power, found.row_prices)
-    parts = splitter.split(power, np.concatenate(balances), gradient, vm_prices, *choices)
+    parts = splitter.split(
+        power, np.concatenate(balances), gradient, vm_prices, *held_voltages(period, splitter, split)
+    )
     active, reactive = (
         Prices(**{name: part[kind] for name, part in parts._asdict().items()}) for kind in (0, 1)
     )
     return active, reactive
+
+
+def held_voltages(period: Period, splitter: PriceSplitter, split: str) -> list[Flags]:
+    low, high = period.source_mvar
+    return splitter.choices(np.bincount(period.source_bus, low < high, len(period.live)) > 0, split)
 
 
 def _network_violations(period: Period, found: Solved) -> list[Violation]:

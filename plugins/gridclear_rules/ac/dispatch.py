@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.plugin import AcEquations, Auction, Flags
 from gridclear_rules.ac.breaches import NETWORK, RAMP, Breach, breaches
 from gridclear_rules.ac.period import Period
-from gridclear_rules.ac.program import Columns, OptimalPowerFlow
+from gridclear_rules.ac.program import Columns
 from gridclear_rules.ac.rows import GridRows
 from gridclear_rules.ac.solving import Solved, Solvers
 

@@ -75,7 +75,9 @@ class Solvers:
     def _cold_start(self, program: OptimalPowerFlow) -> Floats:
         if self._idle_state is None:
             self._idle_state = idle_state(program.rows)
-        return np.concatenate([program.cold_state(self._idle_state), program.columns.start / program.rows.network.base_mva])
+        return np.concatenate(
+            [program.cold_state(self._idle_state), program.columns.start / program.rows.network.base_mva]
+        )
 
 
 def _alike(first: OptimalPowerFlow, second: OptimalPowerFlow) -> bool:

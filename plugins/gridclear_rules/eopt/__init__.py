@@ -45,7 +45,9 @@ class EquilibriumDispatch(Rule):
 
     def explain(self, auction: Auction, bus: int) -> list[Share]:
         dispatcher = self._dispatcher_for(auction)
-        found = dispatcher.settled(MachinePeriod(auction, 0, auction.initial_mw, dispatcher.rows, self.options))
+        found = dispatcher.settled(
+            MachinePeriod(auction, 0, auction.initial_mw, dispatcher.rows, self.options)
+        )
         return Response(found[0].prices).shares(bus) if found else []
 
     def _dispatcher_for(self, auction: Auction) -> MachineDispatcher:

@@ -104,8 +104,16 @@ class _Problem:
         return families
 
     def _moves(self, rows: EquilibriumRows, soft: bool) -> dict[str, Columns]:
-        machines, frame, start, bus = self._steady.plant.machines, self.frame, self.start, rows.network.units.bus
-        moves, operation = frame.moves(rows, self._options), machines.at(*start.output, start.vm[bus])
+        machines, frame, start, bus = (
+            self._steady.plant.machines,
+            self.frame,
+            self.start,
+            rows.network.units.bus,
+        )
+        moves, operation = (
+            frame.moves(rows, self._options),
+            machines.at(start.output[0], start.output[1], start.vm[bus]),
+        )
         for name, controlled, at_rest, now in (
             ("pgs", machines.gain > 0, operation.pgs(start.frequency[bus]), frame.conditions.pgs),
             ("vref", machines.regulates, operation.vref, frame.conditions.vref),

@@ -17,14 +17,21 @@ from gridclear_rules.eopt.rows import EquilibriumRows
 
 class MachinePeriod(Period):
     def __init__(
-        self, auction: Auction, interval: int, previous_mw: Floats, rows: EquilibriumRows, options: RuleOptions
+        self,
+        auction: Auction,
+        interval: int,
+        previous_mw: Floats,
+        rows: EquilibriumRows,
+        options: RuleOptions,
     ) -> None:
         self._rows, self._options, plant = rows, options, rows.steady.plant
         super().__init__(auction, interval, previous_mw)
         machines, units, base = plant.machines, self.network.units, self.network.base_mva
         self._is_machine = ~units.is_load
         # Where a machine's field limits are known, they take the place of its Mvar limits.
-        unlimited = {"auto": machines.has_field_data, "always": False, "never": True}[options.mvar_limits]
+        unlimited = (machines.has_field_data & (options.mvar_limits == "auto")) | (
+            options.mvar_limits == "never"
+        )
         freed = np.flatnonzero(self.running & machines.regulates & unlimited)
         self.source_mvar[0][freed], self.source_mvar[1][freed] = -np.inf, np.inf
 
@@ -43,7 +50,9 @@ class MachinePeriod(Period):
             rested=float(options.horizon == "long"),
         )
         holding = rows.steady.taps_in_use(self.live) & (options.horizon == "long")
-        self.frame = Frame(conditions, self.live, self.running & self._is_machine, holding, options.frequency_band)
+        self.frame = Frame(
+            conditions, self.live, self.running & self._is_machine, holding, options.frequency_band
+        )
 
     def market(self) -> dict[str, Columns]:
         families, rows = super().market(), self._rows
@@ -88,7 +97,8 @@ class MachineDispatcher(Dispatcher):
             period.frame = frame
             if (found := self.dispatch(period)) is None:
                 return None
-            assert isinstance(program := found.quantities.program, EquilibriumProgram)
+            program = found.quantities.program
+            assert isinstance(program, EquilibriumProgram)
             return found, program.equilibrium(found.quantities.answer.x)
 
         return with_taps_in_range(self._steady.plant, period.frame, solve)

@@ -10,6 +10,8 @@ offer, a its share of its island's governor gain, and mu the multiplier of a lim
     frequency    mu d[frequency] + E d[load, through frequency]
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -32,10 +34,14 @@ class Response:
         rows, steady, frame, prices = program.rows, program.rows.steady, program.frame, solved.row_prices
         self._point, bus, island = program.point(solved.answer.x), rows.network.units.bus, rows.network.island
         self._state_prices = solved.answer.multipliers[: program.states] * program.price_unit
-        self._offer, self._mvar_offer = (prices[rows.balances[:, bus]] + prices[[rows.unit_p, rows.unit_q]]) * frame.running
+        self._offer, self._mvar_offer = (
+            prices[rows.balances[:, bus]] + prices[[rows.unit_p, rows.unit_q]]
+        ) * frame.running
 
         gain = steady.plant.machines.gain * frame.running
-        stand_in = frame.running & (np.bincount(island[bus], gain)[island[bus]] == 0)  # no governor: all alike
+        stand_in = frame.running & (
+            np.bincount(island[bus], gain)[island[bus]] == 0
+        )  # no governor: all alike
         weight, count = gain + stand_in, len(rows.references)
         worth = np.bincount(island[bus], weight * (self._offer + prices[rows.shaft]), count)
         self._energy = (worth / np.bincount(island[bus], weight, count).clip(1e-300))[island]
@@ -56,7 +62,7 @@ class Response:
         free[steady.va[rows.references]] = False
         self._unknowns = np.flatnonzero(free)
         try:
-            self._factors = splu(sparse.csc_array(closed[self._equations][:, self._unknowns]))
+            self._factors: Any = splu(sparse.csc_array(closed[self._equations][:, self._unknowns]))
         except (RuntimeError, ValueError):
             self._factors = None
 
@@ -75,7 +81,13 @@ class Response:
         else:
             voltage, (loss, congestion, frequency) = total - energy, np.zeros((3, *total.shape))
         active, reactive = (
-            Prices(energy=energy[k], loss=loss[k], congestion=congestion[k], voltage=voltage[k], frequency=frequency[k])
+            Prices(
+                energy=energy[k],
+                loss=loss[k],
+                congestion=congestion[k],
+                voltage=voltage[k],
+                frequency=frequency[k],
+            )
             for k in (0, 1)
         )
         return active, reactive
@@ -89,34 +101,55 @@ class Response:
         state[self._unknowns] = -self._factors.solve(1.0 * (self._equations == rows.p[bus]))
         moved, branch, number = self._jacobian @ state, np.array(network.branches.name), network.buses.number
         vm_prices, frequency_prices = self._band_prices()
+        units, ends, islands = (
+            network.units.name,
+            np.tile(branch, 2)[rows.rated_ends],
+            number[rows.references],
+        )
         limits = (
-            ("congestion", "the rating of branch", np.tile(branch, 2)[rows.rated_ends], prices[rows.flow], moved[rows.flow]),
-            ("congestion", "the angle limit of branch", branch[rows.angled], prices[rows.angle], moved[rows.angle]),
-            ("voltage", "the voltage limit at bus", number, vm_prices, state[steady.vm]),
-            ("voltage", "the field limit of", network.units.name, prices[rows.field], moved[rows.field]),
-            ("voltage", "the Mvar limit or offer of", network.units.name, self._mvar_offer, state[steady.q]),
-            ("frequency", "the frequency band around bus", number[rows.references], frequency_prices, state[steady.frequency]),
-        )  # fmt: skip
+            ("congestion", "rating of branch", ends, prices[rows.flow], moved[rows.flow]),
+            ("congestion", "angle limit of", branch[rows.angled], prices[rows.angle], moved[rows.angle]),
+            ("voltage", "voltage limit of bus", number, vm_prices, state[steady.vm]),
+            ("voltage", "field limit of", units, prices[rows.field], moved[rows.field]),
+            ("voltage", "Mvar limit or cost of", units, self._mvar_offer, state[steady.q]),
+            ("frequency", "frequency band at bus", islands, frequency_prices, state[steady.frequency]),
+        )
         shares = [
-            Share(part, f"{what} {names[index]}", float(abs(price[index])), float(price[index] * change[index]))
+            Share(
+                part,
+                f"the {what} {names[index]}",
+                float(abs(price[index])),
+                float(price[index] * change[index]),
+            )
             for part, what, names, price, change in limits
             for index in np.flatnonzero(np.abs(price) > NEGLIGIBLE_PRICE * program.price_unit)
         ]
         for part, gradient in zip(("voltage", "frequency"), self._load_gradients(), strict=True):
             if gradient.any():
-                shares.append(Share(part, f"load that follows {part}", float(self._energy[bus]), float(gradient @ state)))
+                shares.append(
+                    Share(
+                        part, f"load that follows {part}", float(self._energy[bus]), float(gradient @ state)
+                    )
+                )
         return shares
 
     def _band_prices(self) -> tuple[Floats, Floats]:
         """Of voltage by bus and of frequency by island, whether they bound the state or a row."""
         rows, prices = self._program.rows, self._solved.row_prices
         vm, frequency = self._state_prices[rows.steady.vm], self._state_prices[rows.steady.frequency]
-        return (vm + prices[rows.voltage], frequency + prices[rows.frequency]) if len(rows.voltage) else (vm, frequency)
+        return (
+            (vm + prices[rows.voltage], frequency + prices[rows.frequency])
+            if len(rows.voltage)
+            else (vm, frequency)
+        )
 
     def _load_gradients(self) -> tuple[Floats, Floats]:
         """Of the load's worth, to the state: through voltage, and through frequency."""
         steady, (to_vm, to_frequency) = self._program.rows.steady, self._energy * self._point.d_load[:, 0]
-        return np.bincount(steady.vm, to_vm, steady.size), np.bincount(steady.bus_frequency, to_frequency, steady.size)
+        through_vm, through_frequency = np.zeros((2, steady.size))
+        through_vm[steady.vm] = to_vm
+        np.add.at(through_frequency, steady.bus_frequency, to_frequency)
+        return through_vm, through_frequency
 
     def _gradients(self) -> Floats:
         """State by part, from loss on: the derivative of what that part weighs."""

@@ -33,13 +33,17 @@ class Frame:
         """Columns for the moves of Pgs and Vref. What has no such controller is left free."""
         machines, base, vref = rows.steady.plant.machines, rows.network.base_mva, self.conditions.vref
         governed, regulated = self.running & (machines.gain > 0), self.running & machines.regulates
-        most_mw = np.where(governed, np.inf if options.max_pgs_move_mw is None else options.max_pgs_move_mw, np.inf)
+        most_mw = np.where(
+            governed, np.inf if options.max_pgs_move_mw is None else options.max_pgs_move_mw, np.inf
+        )
         low = np.where(regulated, (options.min_vref or -np.inf) - vref, -np.inf)
         high = np.where(regulated, (options.max_vref or np.inf) - vref, np.inf)
         curvature = 2 / base**2  # columns count per unit times the base
         return {
             "pgs": columns([(rows.governor, -1)], -most_mw, most_mw, 0, curvature * options.w_pgs * governed),
-            "vref": columns([(rows.regulator, -1)], base * low, base * high, 0, curvature * options.w_vref * regulated),
+            "vref": columns(
+                [(rows.regulator, -1)], base * low, base * high, 0, curvature * options.w_vref * regulated
+            ),
         }
 
 
@@ -47,7 +51,12 @@ class EquilibriumProgram(OptimalPowerFlow):
     rows: EquilibriumRows
 
     def __init__(
-        self, rows: EquilibriumRows, families: dict[str, Columns], withdrawal: Floats, frame: Frame, price_unit: float
+        self,
+        rows: EquilibriumRows,
+        families: dict[str, Columns],
+        withdrawal: Floats,
+        frame: Frame,
+        price_unit: float,
     ) -> None:
         self.frame, self._nominal_load = frame, frame.conditions.load * frame.live
         self._tap_slopes, self._tap_targets = rows.steady.tap_rows(frame.holding, frame.conditions.ratio)

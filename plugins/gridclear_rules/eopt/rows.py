@@ -26,7 +26,9 @@ class EquilibriumRows(GridRows):
         self.governor, self.regulator, self.unit_p, self.unit_q, self.tap = np.split(
             self.equalities + np.arange(own_equalities), units * np.arange(1, 5)
         )
-        self.flow, self.angle, self.voltage = (own_equalities + r for r in (self.flow, self.angle, self.voltage))
+        self.flow, self.angle, self.voltage = (
+            own_equalities + r for r in (self.flow, self.angle, self.voltage)
+        )
         self.shaft, self.field, self.frequency = np.split(
             self.count + own_equalities + np.arange(2 * units + len(self.soft_islands)), [units, 2 * units]
         )

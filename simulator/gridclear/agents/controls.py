@@ -19,7 +19,9 @@ def agc_set_points(plant: Plant, conditions: Conditions, now: Equilibrium, way: 
     room = np.where(error > 0, conditions.max_shaft - pgs, pgs - conditions.min_shaft).clip(0)
     share = machines.agc_share * (room > 0) * running
     # Counting governors at a limit would overstate the error, and AGC would hunt.
-    responding = running & (conditions.min_shaft + 1e-7 < now.shaft) & (now.shaft < conditions.max_shaft - 1e-7)
+    responding = (
+        running & (conditions.min_shaft + 1e-7 < now.shaft) & (now.shaft < conditions.max_shaft - 1e-7)
+    )
     bias = np.bincount(island, machines.gain * (responding | (share > 0)))[island]
     total = np.bincount(island, share)[island]
     move = way * bias * error * share / np.where(total > 0, total, 1)

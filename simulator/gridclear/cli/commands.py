@@ -1,5 +1,6 @@
 """One thin function for each command."""
 
+from collections.abc import Sized
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
@@ -48,7 +49,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Clear and settle every period of a scenario."""
-    folder, overrides = out or _fresh_folder(scenario), _overrides(settings)
+    folder, overrides = out or fresh_folder(scenario), parsed_overrides(settings)
     try:
         with progress_bar() as progress:
             results = gridclear.run(
@@ -76,12 +77,16 @@ def check(scenario: ScenarioName, settings: Settings = None, plugin: PluginFiles
     from gridclear.engine.plugins import Plugins
     from gridclear.formats.scenario import read_scenario
 
-    read = read_scenario(scenario, _overrides(settings), Plugins(plugin or ()))
+    read = read_scenario(scenario, parsed_overrides(settings), Plugins(plugin or ()))
     network = read.network
-    say(
-        f"{read.name}: no problems found. {read.clock.periods:,} periods, {len(network.buses):,} buses, "
-        f"{len(network.branches):,} branches, {len(network.units):,} units, {len(read.events):,} events."
-    )
+    sizes: dict[str, Sized] = {
+        "buses": network.buses,
+        "branches": network.branches,
+        "units": network.units,
+        "events": read.events,
+    }
+    counts = ", ".join(f"{name}: {len(table):,}" for name, table in sizes.items())
+    say(f"{read.name}: no problems found. Periods: {read.clock.periods:,}, {counts}.")
     for note in read.notes:
         say(f"  Note: {note}")
 
@@ -115,7 +120,7 @@ def explain(
     say(str(gridclear.explain(results, bus, at, plugins=plugin or ())))
 
 
-def _overrides(settings: list[str] | None) -> dict[str, Any]:
+def parsed_overrides(settings: list[str] | None) -> dict[str, Any]:
     from gridclear.formats.document import parse_value
 
     overrides = {}
@@ -129,8 +134,8 @@ def _overrides(settings: list[str] | None) -> dict[str, Any]:
     return overrides
 
 
-def _fresh_folder(scenario: str) -> Path:
+def fresh_folder(scenario: str, ending: str = "results") -> Path:
     path = Path(scenario).absolute()
     name = (path.parent.name if path.name == "scenario.toml" else path.stem)[:100]
-    candidates = (Path(f"{name}-results" + f"-{number}" * (number > 1)) for number in count(1))
+    candidates = (Path(f"{name}-{ending}" + f"-{number}" * (number > 1)) for number in count(1))
     return next(folder for folder in candidates if not folder.exists())

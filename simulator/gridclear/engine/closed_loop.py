@@ -29,10 +29,14 @@ class ClosedLoop:
     def follow(self, state: State, period: Period, load: tuple[Floats, Floats]) -> None:
         """`state.output_mw` holds the targets, within ramps, and `load` is the real MW and Mvar."""
         plant, outcome = self._plant, period.outcome
-        physical = instructed(plant, state.physical or at_rest(self._scenario, plant), state.output_mw, outcome)
+        physical = instructed(
+            plant, state.physical or at_rest(self._scenario, plant), state.output_mw, outcome
+        )
         forecast_mw = period.auction.demand_mw[0] - self._shunt_mw
         physical.load = np.array(load) / self._base
-        physical.served = period.served = served_share(forecast_mw, outcome.unserved_mw[0] - outcome.spilled_mw[0])
+        physical.served = period.served = served_share(
+            forecast_mw, outcome.unserved_mw[0] - outcome.spilled_mw[0]
+        )
         state.physical = physical
         period.violations += self.settle(state)
         period.settled = physical.conditions
@@ -46,16 +50,23 @@ class ClosedLoop:
             calls, ratio = tap_calls(plant, physical.conditions, physical.now), physical.conditions.ratio
             if np.array_equal(moved := moved_taps(plant, ratio, calls, due, 0), ratio):
                 break
-            physical.conditions, waited = replace(physical.conditions, ratio=moved), waited + plant.taps.delay_seconds
+            physical.conditions, waited = (
+                replace(physical.conditions, ratio=moved),
+                waited + plant.taps.delay_seconds,
+            )
             violations += self._settle_or_shed(state, physical)
         now = physical.now
         state.output_mw, state.loss_mw = now.output[0] * self._base, float(now.flow[0].sum()) * self._base
         excess = Excess(
-            state.network, state.references, now, scenario.flow_limit == "mva", scenario.physics.frequency_band
+            state.network,
+            state.references,
+            now,
+            scenario.flow_limit == "mva",
+            scenario.physics.frequency_band,
         )
         return violations + excess.violations(plant.nominal_hz)
 
-    def respond_to_event(self, state: State, period: Period) -> None:
+    def respond_to_events(self, state: State, period: Period) -> None:
         """Each limit is reported once a period, at its worst."""
         worst = sorted([*period.violations, *self.settle(state)], key=lambda violation: violation.amount)
         period.violations = list({violation[:2]: violation for violation in worst}.values())
@@ -76,8 +87,10 @@ class ClosedLoop:
             demand_mvar=now.load[1] * base,
             flow_mw=now.flow[0, : len(network.branches)] * base,
         )
-        so_far = meters.readings or [0.0] * len(levels)
-        meters.readings = Readings(*(sum_ + share * level for sum_, level in zip(so_far, levels, strict=True)))
+        so_far = meters.readings or Readings(*np.zeros((len(levels), 1)))
+        meters.readings = Readings(
+            *(sum_ + share * level for sum_, level in zip(so_far, levels, strict=True))
+        )
         metering.add_reading(state, period, now.load[0] * base + self._shunt_mw * now.vm**2, seconds)
 
     def measured(self, state: State, period: Period) -> Measured:
@@ -105,7 +118,9 @@ class ClosedLoop:
         physical.conditions = replace(physical.conditions, pgs=now.pgs, ratio=now.ratio)
         number, asked = state.network.buses.number, load_asked(state, physical)[0] * self._base
         return [
-            Violation("no_equilibrium", str(number[each.weakest[0]]), _lost_mw(each, asked, before, physical, now))
+            Violation(
+                "no_equilibrium", str(number[each.weakest[0]]), _lost_mw(each, asked, before, physical, now)
+            )
             for each in first or ()
         ]
 
@@ -132,7 +147,9 @@ def _relieve(physical: Physical, collapse: Collapse) -> None:
     physical.served = np.where(shed, physical.served * max(1 - share, 0), physical.served)
 
 
-def _lost_mw(collapse: Collapse, asked_mw: Floats, before: Floats, physical: Physical, now: Equilibrium) -> float:
+def _lost_mw(
+    collapse: Collapse, asked_mw: Floats, before: Floats, physical: Physical, now: Equilibrium
+) -> float:
     return float(np.abs(asked_mw * (before - physical.served * now.live))[collapse.buses].sum())
 
 

@@ -39,8 +39,7 @@ class OperatingPoint(NamedTuple):
 
 def ready_to_run(scenario: Scenario, plugins: Plugins) -> Scenario:
     """With a plant if its physics or a rule needs one."""
-    schedules = scenario.real_time, *scenario.advisory
-    needed = scenario.physics.closed_loop or any(schedule.rule.needs_plant for schedule in schedules)
+    needed = scenario.physics.closed_loop or any(schedule.rule.needs_plant for schedule in scenario.schedules)
     return commissioned(scenario, plugins) if needed else scenario
 
 
@@ -57,8 +56,14 @@ def commissioned(scenario: Scenario, plugins: Plugins) -> Scenario:
     operation = machines.at(p, q, np.where(running, point.vm[units.bus], units.vm))
     shaft = operation.shaft
     # A regulator beyond its limit cannot hold the start, so the grid settles elsewhere.
-    if (beyond := running & regulates & (operation.field != operation.field.clip(machines.vrmin, machines.vrmax))).any():
-        notes.append(f"The filed operating point is beyond the regulator limits of {_named(units.name, beyond)}.")
+    if (
+        beyond := running
+        & regulates
+        & (operation.field != operation.field.clip(machines.vrmin, machines.vrmax))
+    ).any():
+        notes.append(
+            f"The filed operating point is beyond the regulator limits of {_named(units.name, beyond)}."
+        )
     power = AcEquations(network).at(point.va_rad, point.vm)
     filed = Conditions(
         network=network,
@@ -75,11 +80,15 @@ def commissioned(scenario: Scenario, plugins: Plugins) -> Scenario:
         ratio=network.branches.tap[physics.taps.branch],
     )
     live, flow = point.vm > 0, np.array([power.p, power.q])
-    start = Equilibrium(point.vm, point.va_rad, 1.0 * live, output, shaft, shaft, filed.load * live, flow, filed.ratio)
+    start = Equilibrium(
+        point.vm, point.va_rad, live.astype(float), output, shaft, shaft, filed.load * live, flow, filed.ratio
+    )
     taps = physics.taps
     taps = replace(taps, vm=np.where(np.isnan(taps.vm), point.vm[taps.bus], taps.vm))
     plant = Plant(machines, physics.loads, taps, physics.nominal_hz, filed, start)
-    return replace(scenario, plant=plant, notes=(*notes, *_typical_notes(scenario, regulates | (machines.gain > 0))))
+    return replace(
+        scenario, plant=plant, notes=(*notes, *_typical_notes(scenario, regulates | (machines.gain > 0)))
+    )
 
 
 def stretched_limits_note(plant: Plant) -> list[str]:
@@ -107,7 +116,9 @@ def _power_flow(network: Network, regulates: Flags, notes: list[str]) -> Operati
     )
 
 
-def _ac_optimum(scenario: Scenario, plugins: Plugins, error: PowerFlowError, notes: list[str]) -> OperatingPoint:
+def _ac_optimum(
+    scenario: Scenario, plugins: Plugins, error: PowerFlowError, notes: list[str]
+) -> OperatingPoint:
     buses, state = scenario.network.buses, initial_state(scenario)
     load = np.array([buses.load_mw, buses.load_mvar]) * buses.in_service
     state.forecast, state.output_mw = (load[0], load[1]), np.full(len(state.output_mw), np.nan)
@@ -135,7 +146,9 @@ def _typical_notes(scenario: Scenario, is_machine: Flags) -> list[str]:
     """One for each set of units that lack the same columns."""
     columns_by_units: dict[str, list[str]] = {}
     for column in TYPICAL:
-        if names := _named(scenario.network.units.name, is_machine & np.isnan(scenario.physics.machines[column])):
+        if names := _named(
+            scenario.network.units.name, is_machine & np.isnan(scenario.physics.machines[column])
+        ):
             columns_by_units.setdefault(names, []).append(column)
     return [
         f"Typical machine values stand in for {', '.join(columns)} of {names}."
@@ -144,5 +157,7 @@ def _typical_notes(scenario: Scenario, is_machine: Flags) -> list[str]:
 
 
 def _named(names: Sequence[str], flagged: Flags) -> str:
-    chosen = [names[index] for index in np.flatnonzero(flagged)]
-    return ", ".join(chosen[:MOST_NAMED]) + f" and {len(chosen) - MOST_NAMED} more" * (len(chosen) > MOST_NAMED)
+    chosen = [names[index] for index in np.flatnonzero(flagged).tolist()]
+    return ", ".join(chosen[:MOST_NAMED]) + f" and {len(chosen) - MOST_NAMED} more" * (
+        len(chosen) > MOST_NAMED
+    )

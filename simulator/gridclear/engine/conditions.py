@@ -25,7 +25,9 @@ def load_asked(state: State, physical: Physical) -> Floats:
 def refreshed(state: State, physical: Physical) -> Conditions:
     """The conditions, after what events and relays have changed."""
     network, units, (low, high) = state.network, state.availability, physical.shaft_range
-    high = np.where(units.max_mw < network.units.max_mw, np.minimum(high, units.max_mw / network.base_mva), high)
+    high = np.where(
+        units.max_mw < network.units.max_mw, np.minimum(high, units.max_mw / network.base_mva), high
+    )
     dark = physical.conditions.dark
     if dark.any():  # joining a live island brings it back
         dark = dark & ~np.isin(network.island, network.island[physical.now.live & ~dark])
@@ -59,7 +61,12 @@ def instructed(plant: Plant, physical: Physical, target_mw: Floats, outcome: Out
         operation = plant.machines.at(target_mw / base, physical.now.output[1], physical.now.vm[bus])
         pgs, vref, link_q = operation.pgs(), filed.vref * ~network.units.fixed_power_factor, filed.link_q
     conditions = replace(
-        physical.conditions, pgs=pgs, vref=vref, link_p=outcome.link_mw[0] / base, link_q=link_q, dark=filed.dark
+        physical.conditions,
+        pgs=pgs,
+        vref=vref,
+        link_p=outcome.link_mw[0] / base,
+        link_q=link_q,
+        dark=filed.dark,
     )
     return replace(physical, conditions=conditions, shaft_range=shaft_range(plant, operation.shaft))
 

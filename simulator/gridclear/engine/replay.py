@@ -59,7 +59,9 @@ class Replay:
         self._settler, self._env = Settler(self._plant, keep_factors=True), simpy.Environment()
         network = scenario.network
         never, none = np.full(len(network.branches), np.inf), np.zeros(len(network.buses), np.int64)
-        self.state = ReplayState(replace(grid), replace(physical), np.zeros(len(self._plant.taps)), never, none)
+        self.state = ReplayState(
+            replace(grid), replace(physical), np.zeros(len(self._plant.taps)), never, none
+        )
 
     def run(self, record: Callable[[ReplayState], None]) -> None:
         """`record` is called each second, for as long as any island has an equilibrium."""
@@ -85,7 +87,9 @@ class Replay:
         rested = replace(conditions, recovered=0 * conditions.recovered, rested=1.0, taps_at_rest=True)
         ahead, collapses = self._settler.settle(rested, now)
         limits = self._scenario.flow_limit, self._scenario.physics.frequency_band
-        situation = Situation(self._plant, conditions, now, now if collapses else ahead, state.grid.references, *limits)
+        situation = Situation(
+            self._plant, conditions, now, now if collapses else ahead, state.grid.references, *limits
+        )
         try:
             state.correction = correction = control(options).correct(situation)
             pgs, vref = np.array([correction.pgs, correction.vref], float).reshape(2, len(conditions.pgs))
@@ -108,11 +112,17 @@ class Replay:
     def _advance(self) -> bool:
         """Integrate the slow states up to now. False once all is dark."""
         state, plant, physics = self.state, self._plant, self._scenario.physics
-        seconds, conditions, now = self._env.now - state.seconds, state.physical.conditions, state.physical.now
+        seconds, conditions, now = (
+            self._env.now - state.seconds,
+            state.physical.conditions,
+            state.physical.now,
+        )
         if seconds and now.live.any():
             state.seconds, moved = self._env.now, conditions
             if physics.agc:
-                pgs = controls.agc_set_points(plant, conditions, now, -np.expm1(-seconds / physics.agc_seconds))
+                pgs = controls.agc_set_points(
+                    plant, conditions, now, -np.expm1(-seconds / physics.agc_seconds)
+                )
                 moved = moved if np.array_equal(pgs, moved.pgs) else replace(moved, pgs=pgs)
             if len(plant.taps) and not np.array_equal(ratio := self._step_taps(seconds), moved.ratio):
                 moved = replace(moved, ratio=ratio)
@@ -156,7 +166,13 @@ class Replay:
             span = state.seconds, min(state.seconds + self._plan.transient_seconds, self._plan.seconds)
             motion = transients.interrupted(state.traces, state.seconds, physical.now, grid.network.units.bus)
             state.traces += transients.follow(
-                self._settler, refreshed(grid, physical), physical.now, motion, grid.references, span, self._relay
+                self._settler,
+                refreshed(grid, physical),
+                physical.now,
+                motion,
+                grid.references,
+                span,
+                self._relay,
             )
         self._settle(refreshed(grid, physical))
 
@@ -167,7 +183,9 @@ class Replay:
         def relay(seconds: float, frequency: float) -> float:
             kept = 1.0
             for index, stage in enumerate(stages):
-                below_since[index] = min(below_since[index], seconds) if frequency * nominal_hz < stage.hz else np.inf
+                below_since[index] = (
+                    min(below_since[index], seconds) if frequency * nominal_hz < stage.hz else np.inf
+                )
                 if seconds - below_since[index] >= stage.delay_seconds - 1e-9:
                     kept *= 1 - self._shed(buses, index, seconds)
             return 1 - kept
@@ -179,7 +197,10 @@ class Replay:
         state, physical = self.state, self.state.physical
         if not (armed := buses & (state.stages_shed == stage)).any():
             return 0.0
-        load_mw, before = load_asked(state.grid, physical)[0].clip(0) * state.grid.network.base_mva, physical.served
+        load_mw, before = (
+            load_asked(state.grid, physical)[0].clip(0) * state.grid.network.base_mva,
+            physical.served,
+        )
         physical.served = (before - self._plan.load_shedding[stage].share * (armed & (load_mw > 0))).clip(0)
         state.stages_shed = state.stages_shed + armed
         if mw := float(load_mw @ (before - physical.served)):
@@ -205,7 +226,9 @@ class Replay:
             conditions = replace(conditions, dark=conditions.dark | collapse.buses)
         if (lost := before.live & ~now.live).any():
             network = conditions.network
-            self._log("blackout", _listed(network.buses.number[lost]), before.load[0, lost].sum() * network.base_mva)
+            self._log(
+                "blackout", _listed(network.buses.number[lost]), before.load[0, lost].sum() * network.base_mva
+            )
         physical.conditions, physical.now = conditions, now
 
     def _log_collapse(self, collapse: Collapse) -> None:

@@ -16,6 +16,7 @@ from gridclear.engine.clock import Moment, Phase
 from gridclear.engine.closed_loop import ClosedLoop
 from gridclear.engine.events import LoadStep
 from gridclear.engine.plugins import Plugins, describe
+from gridclear.engine.pool import pool_entry
 from gridclear.engine.records import PeriodRecord, Recorder
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.state import Meters, Period, State
@@ -33,14 +34,13 @@ class Simulation:
         self.state = initial_state(scenario)
         self._env = simpy.Environment()
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
-        self._accounts = Accounts(scenario.network, demand_buses(scenario), scenario.pay_reactive)
+        funding = scenario.pool.funding if scenario.pool else None
+        self._accounts = Accounts(scenario.network, demand_buses(scenario), scenario.pay_reactive, funding)
         plant = scenario.plant if scenario.physics.closed_loop else None
         self._loop = plant and ClosedLoop(scenario, plant)
         try:
             self._bidding = Bidding(scenario)
-            self._rules = {
-                each.name: each.rule(each.options) for each in (scenario.real_time, *scenario.advisory)
-            }
+            self._rules = {each.name: each.rule(each.options) for each in scenario.schedules}
         except Exception as error:
             raise RunError(f"a rule or strategy could not be set up: {describe(error)}") from error
 
@@ -91,11 +91,13 @@ class Simulation:
             event.apply(state)
             if state.network is not before:
                 state.references = state.network.references(scenario.reference_bus)
-            if state.open and self._loop:
-                self._loop.respond_to_event(state, state.open)
-            elif state.open:
-                metering.respond_to_event(state, state.open, scenario.units)
             state.next_event += 1
+            later = scenario.events[state.next_event : state.next_event + 1]
+            if state.open and not (later and later[0].seconds == event.seconds):
+                if self._loop:
+                    self._loop.respond_to_events(state, state.open)
+                else:
+                    metering.respond_to_events(state, state.open, scenario.units)
 
     def _forecast(self) -> None:
         state = self.state
@@ -142,13 +144,20 @@ class Simulation:
         state, clock, period = self.state, self.scenario.clock, self._open_period()
         self._read_meters(period, (state.period + 1) * clock.dispatch_seconds)
         means, parts = period.meters.means, period.outcome.parts[0]
+        measured = uniform_price = None
         if self._loop:  # governors have made up the gap, and are paid for it as metered
-            measured, balancing_mw = self._loop.measured(state, period), np.zeros(parts.shape[1])
-            reactive = self._loop.reactive_entry(period, measured.means)
+            measured, no_balancing = self._loop.measured(state, period), np.zeros(parts.shape[1])
+            entry = Entry(parts, no_balancing, *means, self._loop.reactive_entry(period, measured.means))
         else:
-            measured, balancing_mw = None, metering.balancing_mw(state, period)
-            reactive = metering.reactive_entry(period)
-        state.unsettled.append(Entry(parts, balancing_mw, *means, reactive))
+            entry = Entry(
+                parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period)
+            )
+        if self.scenario.pool:
+            entry, cleared = pool_entry(self.scenario.pool, period, entry, self._outcome)
+            uniform_price = entry.parts[0]
+            for name, (auction, outcome) in cleared.items():
+                self._recorder.schedule_cleared(name, state.period, auction, outcome)
+        state.unsettled.append(entry)
         violations = (*period.outcome.violations, *period.violations, *metering.interruptions(state, period))
         record = PeriodRecord(
             state.period,
@@ -158,9 +167,10 @@ class Simulation:
             means.demand_mw,
             state.output_mw,
             violations,
+            uniform_price,
             measured,
         )
-        state.period, state.open, state.last_parts = state.period + 1, None, parts
+        state.period, state.open, state.last_parts = state.period + 1, None, entry.parts
         self._recorder.period_ended(record)
         self.notify("gridclear_period_ended", period=record)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.arrays import Flags, Floats, Ints
+from gridclear.arrays import Floats, Ints
 from gridclear.engine.physics import Physical, Readings
 from gridclear.grid.network import Network
 from gridclear.grid.plant import Conditions
@@ -39,7 +39,7 @@ class Period:
     auction: Auction
     outcome: Outcome
     meters: Meters
-    blacked_out: Flags | None = None  # by bus: cut off from every generator since the dispatch
+    cut_off: Floats | None = None  # by bus: the share of its demand that events have left without supply
     violations: list[Violation] = field(default_factory=list)
     # Under equilibrium physics:
     served: Floats | float = 1.0  # by bus: the share of load that the rule has not shed

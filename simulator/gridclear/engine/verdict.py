@@ -12,7 +12,14 @@ from gridclear.market.clearing import Violation, violations_of
 from gridclear.market.excess import Excess
 
 COLLAPSES = ("voltage_collapse", "frequency_collapse")
-EXTREMES = {"lowest_vm": -1, "highest_vm": 1, "highest_loading": 1, "nadir_hz": -1, "peak_hz": 1, "rocof_hz_per_s": 0}
+EXTREMES = {
+    "lowest_vm": -1,
+    "highest_vm": 1,
+    "highest_loading": 1,
+    "nadir_hz": -1,
+    "peak_hz": 1,
+    "rocof_hz_per_s": 0,
+}
 """The side on which each lies; 0 for either."""
 
 
@@ -59,7 +66,9 @@ class Verdict:
         violations = self.violations(state)
         collapses = [each._asdict() for each in state.incidents if each.kind in COLLAPSES]
         lost_mw = sum(each.amount for each in violations if each.kind == "unserved")
-        status = "collapsed" if collapses else "load_lost" if lost_mw else "violated" if violations else "secure"
+        status = (
+            "collapsed" if collapses else "load_lost" if lost_mw else "violated" if violations else "secure"
+        )
         return {
             "status": status,
             "collapses": collapses,

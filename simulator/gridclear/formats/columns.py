@@ -73,6 +73,14 @@ UNITS = Layout(
     ),
 )
 
+BRANCH_COSTS = Layout(
+    "costs",
+    (
+        Column("branch", "", None, "A name such as `1-2`, or the row in the case, from 1"),
+        Column("cost", "$ a year", None, "What is to be recovered for it", 0),
+    ),
+)
+
 _NOT_USED = "not used"
 MACHINES = Layout(
     "machines",

@@ -36,9 +36,13 @@ def read_machines(table: Table, network: Network, names: Names) -> tuple[Given, 
             table.refuse(row, f"{name} is a load, not a machine.", "Remove the row.")
         elif not np.isnan(values["bus"][row]) and values["bus"][row] != bus:
             cause = f"{name} is at bus {bus}, not {values['bus'][row]:.15g}."
-            table.refuse(row, cause, "Correct the unit or the bus; G1 is the first row of the case's gen table.")
+            table.refuse(
+                row, cause, "Correct the unit or the bus; G1 is the first row of the case's gen table."
+            )
     for name in POSITIVE:
-        fix = "Give more than 0, or leave it empty." + " For no governor, make pmin equal pmax." * (name == "r")
+        fix = "Give more than 0, or leave it empty." + " For no governor, make pmin equal pmax." * (
+            name == "r"
+        )
         table.refuse_rows(values[name] == 0, f"{name} is 0.", fix)
     table.refuse_rows(values["r"] > 100, "r is above 100.", "Give the droop per unit, such as 0.05.")
     table.raise_problems()

@@ -46,7 +46,9 @@ def read_physics(
         listed=machines[1],
         loads=LoadModel(
             exponent=exponent,
-            rested_exponent=np.array([[load.alpha_s], [load.beta_s]], float) if load.recovery_seconds else exponent,
+            rested_exponent=np.array([[load.alpha_s], [load.beta_s]], float)
+            if load.recovery_seconds
+            else exponent,
             per_frequency=np.array([[load.kpf], [load.kqf]], float),
             recovery_seconds=load.recovery_seconds or np.inf,
         ),
@@ -74,7 +76,9 @@ def _placed(tap: TapSettings, network: Network, names: Names, taken: list[int]) 
         cause = f"the case's ratio, {branches.tap[branch]:g}, is not from min_ratio to max_ratio."
         raise Unknown(cause, "Widen them.")
     if tap.step > 2 * tap.dead_band:
-        raise Unknown("a step would cross the whole dead band, and hunt.", "Make dead_band at least half a step.")
+        raise Unknown(
+            "a step would cross the whole dead band, and hunt.", "Make dead_band at least half a step."
+        )
     return branch, bus, 1.0 if bus == ends[1] else -1.0
 
 
@@ -97,13 +101,17 @@ def read_plan(settings: Settings, document: Document, plugins: Plugins, notes: l
     if replay.correct_at is not None:
         with problems.collect():
             control = chosen(replay.control, ("replay", "control"))
-    stages = sorted((SheddingStage(s.hz, s.share, s.delay_seconds) for s in replay.load_shedding), reverse=True)
+    stages = sorted(
+        (SheddingStage(s.hz, s.share, s.delay_seconds) for s in replay.load_shedding), reverse=True
+    )
     key = "replay", "load_shedding"
     if stages and stages[0].hz >= settings.network.nominal_hz:
         cause = f"{stages[0].hz:g} Hz is not below nominal, {settings.network.nominal_hz:g} Hz."
         problems.add(document.problem(key, cause, "Lower it, or set network.nominal_hz."))
     if sum(stage.share for stage in stages) > 1 + 1e-9:
-        problems.add(document.problem(key, "the shares add up to more than 1.", "Give each stage's own share."))
+        problems.add(
+            document.problem(key, "the shares add up to more than 1.", "Give each stage's own share.")
+        )
     problems.raise_any()
     return ReplayPlan(
         seconds=replay.seconds,

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from os import PathLike
@@ -18,15 +19,22 @@ from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problems
 from gridclear.formats import columns
 from gridclear.formats.cells import Ambiguous, instant
-from gridclear.formats.choices import read_bidders, read_schedules
+from gridclear.formats.choices import pool_schedules, read_bidders, read_schedules
 from gridclear.formats.demand import DemandRows, case_demand, demand_series, read_demand
 from gridclear.formats.document import Document
-from gridclear.formats.events import read_events
-from gridclear.formats.matpower import Case, read_matpower
+from gridclear.formats.events import check_reactances, read_events
 from gridclear.formats.machines import no_machines, read_machines
-from gridclear.formats.physics import read_physics, read_plan
+from gridclear.formats.matpower import Case, read_matpower
 from gridclear.formats.names import Names, Unknown
-from gridclear.formats.offers import OfferRows, link_offers, offer_book, reactive_offers, read_offers
+from gridclear.formats.offers import (
+    OfferRows,
+    level_book,
+    link_offers,
+    offer_book,
+    reactive_offers,
+    read_offers,
+)
+from gridclear.formats.physics import read_physics, read_plan
 from gridclear.formats.settings import Settings
 from gridclear.formats.table import Dialect, Table
 from gridclear.formats.timeline import Timeline
@@ -98,7 +106,9 @@ class _Reader:
         demand = demand or case_demand(periods or 1)
         clock = Clock(start, self.zone, len(demand.row), self.dispatch_seconds, per_trading or 1)
         last_second = settings.replay.seconds if to_replay else clock.periods * clock.dispatch_seconds - 1e-6
-        events = attempt(read_events, settings.events, document, network, names, clock, notes, last_second) or ()
+        events = (
+            attempt(read_events, settings.events, document, network, names, clock, notes, last_second) or ()
+        )
         machines = attempt(read_machines, tables["machines"], network, names) if units_known else None
         physics = attempt(read_physics, settings, document, network, names, machines or no_machines(network))
         plan = attempt(read_plan, settings, document, self.plugins, notes)
@@ -107,9 +117,14 @@ class _Reader:
             True
         )
         book = None
-        if offer_rows or not self._names_table("offers"):
-            book = attempt(lambda: offer_book(offer_rows, case, network.units, active, timeline))
+        if to_replay:  # offers serve only for the AC optimum, if the power flow has no solution
+            book = level_book(network.units)
+            with suppress(InputError):
+                book = offer_book(offer_rows, case, network.units, active, clock, notes)
+        elif offer_rows or not self._names_table("offers"):
+            book = attempt(lambda: offer_book(offer_rows, case, network.units, active, clock, notes))
         links = attempt(link_offers, case)
+        attempt(check_reactances, case, events)
         reference = attempt(self._reference, names)
         bidders = (
             attempt(read_bidders, settings, document, self.plugins, units.fleet.owner)
@@ -119,6 +134,7 @@ class _Reader:
         self.problems.raise_any()
         assert physics and plan and schedules and book and links and bidders is not None
 
+        pool, pre_dispatch = pool_schedules(settings, schedules[0], self.plugins)
         scenario = Scenario(
             name=document.name,
             network=network,
@@ -131,7 +147,9 @@ class _Reader:
             forecast_error=ForecastError(settings.forecast.error, settings.forecast.bus_error, settings.seed),
             events=events,
             real_time=schedules[0],
-            advisory=tuple(schedules[1:]),
+            advisory=(*schedules[1:], *pre_dispatch),
+            pool=pool,
+            ac_check=settings.checks.ac,
             bidders=tuple(bidders),
             price_cap=settings.market.price_cap,
             price_floor=settings.market.price_floor,
@@ -205,7 +223,9 @@ class _Reader:
             "periods": clock.periods,
             "trading_minutes": trading_minutes,
         }
-        settings["data"] |= {name: self._names_table(name) for name in ("demand", "offers", "units", "machines")}
+        settings["data"] |= {
+            name: self._names_table(name) for name in ("demand", "offers", "units", "machines")
+        }
         settings["rules"][scenario.real_time.rule.name] = scenario.real_time.options.model_dump(mode="json")
         return settings
 

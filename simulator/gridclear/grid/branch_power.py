@@ -64,7 +64,9 @@ class AcEquations:
 class AcPower:
     """Flows at one set of voltages. Derivatives are worked out when first asked for."""
 
-    def __init__(self, equations: AcEquations, va_rad: Floats, vm: Floats, behind_taps: Floats | None) -> None:
+    def __init__(
+        self, equations: AcEquations, va_rad: Floats, vm: Floats, behind_taps: Floats | None
+    ) -> None:
         self.equations, self.va_rad, self.vm = equations, va_rad.copy(), vm.copy()
         near, far, count = equations.near, equations.far, equations.branch_count
         angle = va_rad[near[:count]] - va_rad[far[:count]]

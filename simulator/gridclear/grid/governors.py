@@ -68,7 +68,10 @@ class Governors:
         # Beyond the line, units go on past their limits, so that the shortfall can be measured.
         end = self._total(knots[-1 if above else 0])
         if above:
-            drive, self._span = max(knots[bisect_left(knots, end - ROUNDING, key=self._total)], 0), (end, np.inf)
+            drive, self._span = (
+                max(knots[bisect_left(knots, end - ROUNDING, key=self._total)], 0),
+                (end, np.inf),
+            )
         else:
             drive = min(knots[bisect_right(knots, end + ROUNDING, key=self._total) - 1], 0)
             self._span = -np.inf, end

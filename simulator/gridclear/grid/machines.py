@@ -95,8 +95,9 @@ class Operation:
         shaft = np.array(
             [[twice, none, with_p], [none, twice, with_q], [with_p, with_q, 6 * self.stator_loss / self._vm2]]
         )
-        total: Floats = (on_field + on_vref * machines.regulates / machines.ka) * self._scale * field
-        return total + on_shaft * shaft
+        field *= (on_field + on_vref * machines.regulates / machines.ka) * self._scale
+        total: Floats = field + on_shaft * shaft
+        return total
 
     @cached_property
     def _d_log_scale(self) -> Floats:

@@ -58,7 +58,12 @@ class Rest:
     """One set of conditions, on some of the islands that are `energised`: the `live` buses."""
 
     def __init__(
-        self, equations: SteadyEquations, references: Ints, conditions: Conditions, live: Flags, energised: Flags
+        self,
+        equations: SteadyEquations,
+        references: Ints,
+        conditions: Conditions,
+        live: Flags,
+        energised: Flags,
     ) -> None:
         self._equations, self._conditions, self._live = equations, conditions, live
         network, plant = equations.network, equations.plant
@@ -75,7 +80,9 @@ class Rest:
             units = np.flatnonzero(running & (network.island[self._bus] == island))
             columns = conditions.pgs, machines.gain, self._share, conditions.min_shaft, conditions.max_shaft
             pgs, gain, share, low, high = (column[units] for column in columns)
-            self._islands.append((island, units, Governors(pgs, gain, share, low, high, self._damping[island])))
+            self._islands.append(
+                (island, units, Governors(pgs, gain, share, low, high, self._damping[island]))
+            )
 
     def unknowns(self, near: Equilibrium) -> Floats:
         equations = self._equations
@@ -131,8 +138,8 @@ class Rest:
             operation.d_shaft * running,
             -trial.d_shaft,
             np.where(trial.limited, operation.d_field / FIELD_PER_VM, operation.d_vref) * running,
-            1.0 * self.active[self._equations.frequency],
-            1.0 * ~self.active,
+            self.active[self._equations.frequency].astype(float),
+            (~self.active).astype(float),
         ]
 
     def _taps(self, x: Floats) -> tuple[Floats, Floats]:

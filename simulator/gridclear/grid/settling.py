@@ -133,7 +133,7 @@ class Settler:
 
 def _joined(islands: list[Equilibrium], conditions: Conditions) -> Equilibrium:
     """Each shows 0 outside its own island, or the set point and the ratio that it was given."""
-    given = {"pgs": conditions.pgs, "ratio": conditions.ratio}
+    given: dict[str, Any] = {"pgs": conditions.pgs, "ratio": conditions.ratio}
     return Equilibrium(
         **{
             name: given.get(name, 0) + sum(getattr(each, name) - given.get(name, 0) for each in islands)

@@ -29,7 +29,13 @@ class Swing:
     """One island. It asks `demand` of its shafts at nominal frequency, and `damping` more for each unit."""
 
     def __init__(
-        self, machines: Machines, conditions: Conditions, units: Ints, start: Motion, demand: float, damping: float
+        self,
+        machines: Machines,
+        conditions: Conditions,
+        units: Ints,
+        start: Motion,
+        demand: float,
+        damping: float,
     ) -> None:
         self.units, self.demand, self.damping = units, demand, damping
         self.valve, self.shaft = start.valve[units], start.shaft[units]

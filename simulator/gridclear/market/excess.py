@@ -1,5 +1,7 @@
 """How far a state of the grid is beyond its limits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
@@ -7,7 +9,7 @@ from gridclear.grid.network import Network
 from gridclear.grid.plant import Equilibrium
 from gridclear.market.clearing import Violation, violations_of
 
-KINDS = ("overload", "overvoltage", "undervoltage", "overfrequency", "underfrequency")
+METERED_KINDS = ("overload", "overvoltage", "undervoltage", "overfrequency", "underfrequency")
 ROUNDING = 1e-5
 """As a share of a rating, of nominal voltage or of nominal frequency."""
 
@@ -39,10 +41,10 @@ class Excess:
     def violations(self, nominal_hz: float) -> list[Violation]:
         """In MVA or MW, per unit of voltage, and Hz."""
         branches, number = self._network.branches, self._network.buses.number
-        names = branches.name, number, number, number[self.islands], number[self.islands]
+        names: list[Sequence[str] | Ints] = [branches.name, number, number, *[number[self.islands]] * 2]
         scales = np.where(self._shares[0] > 0, branches.rating, 0), 1, 1, nominal_hz, nominal_hz
         return [
             violation
-            for kind, name, share, scale in zip(KINDS, names, self._shares, scales, strict=True)
+            for kind, name, share, scale in zip(METERED_KINDS, names, self._shares, scales, strict=True)
             for violation in violations_of(kind, name, share * scale)
         ]

@@ -14,10 +14,16 @@ def measured_columns(scenario: Scenario, records: Sequence[PeriodRecord]) -> dic
     periods = [record.measured for record in records if record.measured]
     if not periods or scenario.plant is None:
         return {}
-    mean = dict(zip(periods[0].means._fields, map(np.array, zip(*(each.means for each in periods), strict=True)), strict=True))
+    mean = dict(
+        zip(
+            periods[0].means._fields,
+            map(np.array, zip(*(each.means for each in periods), strict=True)),
+            strict=True,
+        )
+    )
     tap = np.tile(scenario.network.branches.tap, (len(periods), 1))
     tap[:, scenario.plant.taps.branch] = [each.settled.ratio for each in periods]
-    return {
+    columns = {
         "periods": {
             "frequency_hz": mean["frequency_hz"],
             "metered_loss_mw": mean["loss_mw"],
@@ -31,3 +37,7 @@ def measured_columns(scenario: Scenario, records: Sequence[PeriodRecord]) -> dic
         "flows": {"metered_mw": mean["flow_mw"], "tap": tap},
         "voltages": {"metered_vm": mean["vm"], "metered_va": mean["va_deg"]},
     }
+    if records[0].outcome.ac is None:  # the rule has none of its own
+        columns["dispatch"]["mvar"] = mean["unit_mvar"]
+        columns["voltages"] = {"vm": mean["vm"], "va": mean["va_deg"]} | columns["voltages"]
+    return columns

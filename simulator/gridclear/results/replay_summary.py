@@ -13,6 +13,11 @@ LIMITS = {
 MOST_NAMED = 5
 
 
+def lines(manifest: dict[str, Any]) -> list[str]:
+    labelled = [*figures(manifest), *(("Warning", text) for text in warnings(manifest))]
+    return [headline(manifest), *(f"  {label:<12}{text}" for label, text in labelled)]
+
+
 def headline(manifest: dict[str, Any]) -> str:
     totals, size, status = manifest["summary"], manifest["size"], manifest["progress"]["status"]
     what = f"{totals['outages']:,} outages, each replayed" if "outages" in totals else "replayed"
@@ -26,7 +31,9 @@ def headline(manifest: dict[str, Any]) -> str:
 def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
     totals = manifest["summary"]
     if "outages" in totals:
-        counts = ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in totals["statuses"].items())
+        counts = ", ".join(
+            f"{count} {status.replace('_', ' ')}" for status, count in totals["statuses"].items()
+        )
         return [("Outcomes", counts), *((f"Rank {each['rank']}", _outage(each)) for each in totals["worst"])]
     lines = [("Outcome", totals["status"].replace("_", " "))] if totals else []
     for key, label, form in (
@@ -49,18 +56,24 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
     totals, lines = manifest["summary"], []
     for collapse in totals.get("collapses", ()):
         mw = collapse["amount"]
-        cause = f"governors are {abs(mw):,.1f} MW {'short' if mw > 0 else 'over'}" if mw else "voltages collapse"
+        cause = (
+            f"governors are {abs(mw):,.1f} MW {'short' if mw > 0 else 'over'}" if mw else "voltages collapse"
+        )
         lines.append(
             f"Equilibrium is lost at {collapse['seconds']:g} s: {cause}. Weakest buses: {collapse['element']}"
         )
-    lines += [f"Control cannot mend {text}" for text in _limits(totals.get("correction", {}).get("unrestored", ()))]
+    lines += [
+        f"Control cannot mend {text}" for text in _limits(totals.get("correction", {}).get("unrestored", ()))
+    ]
     return lines + [f"At the end, {text}" for text in _limits(totals.get("violations", ()))]
 
 
 def worst_of_each_kind(violations: Any) -> list[dict[str, Any]]:
     """For the manifest: each kind's count, and its largest few."""
     ranked = sorted(violations, key=lambda each: -each.amount)
-    by_kind = {kind: [each for each in ranked if each.kind == kind] for kind in {each.kind: 0 for each in ranked}}
+    by_kind = {
+        kind: [each for each in ranked if each.kind == kind] for kind in {each.kind: 0 for each in ranked}
+    }
     return [
         {"kind": kind, "count": len(same), "worst": {each.element: each.amount for each in same[:MOST_NAMED]}}
         for kind, same in by_kind.items()
@@ -70,7 +83,9 @@ def worst_of_each_kind(violations: Any) -> list[dict[str, Any]]:
 def _limits(kinds: Any) -> list[str]:
     return [
         f"{each['kind']}: "
-        + ", ".join(f"{amount:.4g} {LIMITS.get(each['kind'], 'for')} {name}" for name, amount in each["worst"].items())
+        + ", ".join(
+            f"{amount:.4g} {LIMITS.get(each['kind'], 'for')} {name}" for name, amount in each["worst"].items()
+        )
         + f" and {each['count'] - MOST_NAMED} more" * (each["count"] > MOST_NAMED)
         for each in kinds
     ]

@@ -9,19 +9,20 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from gridclear.market.settlement import BALANCING, DEMAND_PREFIX, OPERATOR
-from gridclear.results import series
+from gridclear.results import replay_summary, series, summary
 from gridclear.results.charts import Charts
-from gridclear.results.folder import REPORT, atomically
+from gridclear.results.folder import REPORT, REPORT_MARK, atomically
 from gridclear.results.reader import Results
-from gridclear.results.summary import dollars, figures, headline, warnings
+from gridclear.results.replay_charts import replay_charts
+from gridclear.results.summary import dollars
 
-MOST_UNITS = 15
+MOST_UNITS, MOST_ROWS = 15, 60
 
 
 def write_report(results: Results) -> None:
     style = files("gridclear.results").joinpath("report.css").read_text("utf-8")
     page = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8">{REPORT_MARK}'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"<title>{escape(results.manifest['name'])}</title><style>{style}</style>"
         f"<script>{get_plotlyjs()}</script></head><body>\n"
@@ -33,15 +34,39 @@ def write_report(results: Results) -> None:
 
 
 def _sections(results: Results) -> Iterator[str]:
-    manifest, charts = results.manifest, Charts(results)
+    manifest = results.manifest
+    is_replay = manifest["study"] == "replay"
+    words = replay_summary if is_replay else summary
     yield (
         _tag("h1", manifest["name"])
         + _aside(manifest["settings"]["description"])
-        + _aside(headline(manifest))
+        + _aside(words.headline(manifest))
     )
-    if problems := warnings(manifest):
+    if problems := words.warnings(manifest):
         yield f'<ul class="warnings">{"".join(_tag("li", text) for text in problems)}</ul>'
-    yield f"<dl>{''.join(_tag('dt', label) + _tag('dd', text) for label, text in figures(manifest))}</dl>"
+    figures = "".join(_tag("dt", label) + _tag("dd", text) for label, text in words.figures(manifest))
+    yield f"<dl>{figures}</dl>"
+    yield from _replay(results) if is_replay else _market(results)
+    if manifest["notes"]:
+        yield _tag("h2", "Notes") + f"<ul>{''.join(_tag('li', note) for note in manifest['notes'])}</ul>"
+
+
+def _replay(results: Results) -> Iterator[str]:
+    if "trajectory" in results.tables:
+        for name, heading, figure in replay_charts(results):
+            yield _tag("h2", heading) + _chart(name, figure)
+    for name, heading in (("incidents", "What happened"), ("outages", "Outages, worst first")):
+        if name in results.tables and len(table := results[name]):
+            rows = table.head(MOST_ROWS).map(
+                lambda cell: f"{cell:,.5g}" if isinstance(cell, float) else str(cell)
+            )
+            yield _tag("h2", heading)
+            yield _aside(f"The first {MOST_ROWS}; the {name} table has all." * (len(table) > MOST_ROWS))
+            yield _table([column.replace("_", " ") for column in rows.columns], rows.to_numpy().tolist())
+
+
+def _market(results: Results) -> Iterator[str]:
+    manifest, charts = results.manifest, Charts(results)
     if charts.thinned:
         yield _aside("Charts group periods: they show each group's price extremes, and its mean of all else.")
     yield _tag("h2", "Prices") + _chart("prices", charts.prices())
@@ -57,9 +82,9 @@ def _sections(results: Results) -> Iterator[str]:
         )
     if losses := charts.losses():
         yield _tag("h2", "Losses") + _chart("losses", losses)
+    if manifest["settings"]["physics"]["model"] == "equilibrium":
+        yield _tag("h2", "Frequency") + _chart("frequency", charts.frequency())
     yield from _payments(results)
-    if manifest["notes"]:
-        yield _tag("h2", "Notes") + f"<ul>{''.join(_tag('li', note) for note in manifest['notes'])}</ul>"
 
 
 def _payments(results: Results) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """The columns of the results tables, from a chunk of buffered periods."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import groupby
@@ -13,7 +14,10 @@ from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
+from gridclear.market.excess import METERED_KINDS
 from gridclear.market.settlement import Statement
+from gridclear.results.ac_check import Columns
+from gridclear.results.measured import measured_columns
 
 Cleared = tuple[int, Auction, Outcome]  # with the index of its first period
 
@@ -22,9 +26,16 @@ class Chunk:
     """Consecutive periods of one schedule. Only real time has meter readings."""
 
     def __init__(
-        self, scenario: Scenario, cleared: Sequence[Cleared], metered: Sequence[PeriodRecord] = ()
+        self,
+        scenario: Scenario,
+        cleared: Sequence[Cleared],
+        metered: Sequence[PeriodRecord] = (),
+        checks: Columns | None = None,
     ) -> None:
-        self.scenario, self.metered = scenario, metered
+        self.scenario, self.metered, self.checks = scenario, metered, defaultdict(dict, checks or {})
+        self._added = self.checks.copy()
+        for table, columns in measured_columns(scenario, metered).items():
+            self._added[table] = self._added[table] | columns
         self._auctions, self._outcomes = [each[1] for each in cleared], [each[2] for each in cleared]
         self.period = cleared[0][0] + np.arange(sum(auction.intervals for auction in self._auctions))
         self.parts = np.concatenate([outcome.parts.swapaxes(0, 1) for outcome in self._outcomes], axis=1)
@@ -70,6 +81,11 @@ class Chunk:
         return cost
 
     @cached_property
+    def settled_price(self) -> Floats:
+        """By period and bus."""
+        return np.array([record.uniform_price for record in self.metered]) if self.scenario.pool else self.lmp
+
+    @cached_property
     def has_flows(self) -> bool:
         return all(outcome.flow_mw is not None for outcome in self._outcomes)
 
@@ -78,7 +94,7 @@ class Chunk:
         yield "prices", self._prices()
         yield "dispatch", self._dispatch()
         yield "flows", self._flows()
-        if voltages := self.ac(vm="vm", va="va_deg"):
+        if voltages := self.ac(vm="vm", va="va_deg") | self._added["voltages"]:
             buses = {"bus": self.scenario.network.buses.number}
             yield "voltages", long_table(self.scenario, self.period, buses, voltages)
         if len(self.scenario.network.links):
@@ -88,7 +104,9 @@ class Chunk:
         yield "violations", self._violations()
 
     def _periods(self) -> pa.Table:
-        relaxed = np.isin(self.period, [period for period, _ in self.violations])
+        relaxed = np.isin(
+            self.period, [period for period, each in self.violations if each.kind not in METERED_KINDS]
+        )
         columns = {
             "status": pa.array(["optimal", "relaxed"]).take(relaxed * 1),
             "cost": self.cost,
@@ -102,10 +120,12 @@ class Chunk:
             columns["metered_demand_mw"] = np.array(
                 [record.metered_demand_mw for record in self.metered]
             ).sum(axis=1)
-        return long_table(self.scenario, self.period, {}, columns)
+        return long_table(self.scenario, self.period, {}, columns | self._added["periods"])
 
     def _prices(self) -> pa.Table:
         columns = {"lmp": self.lmp, **dict(zip(PARTS, self.parts, strict=True))}
+        if self.metered and self.scenario.pool:
+            columns["uniform_price"] = self.settled_price
         for parts in self.ac(parts="parts").values():
             columns["lmp_q"] = parts.sum(axis=1)
             columns |= {f"{name}_q": parts[:, index] for index, name in enumerate(PARTS)}
@@ -116,6 +136,7 @@ class Chunk:
         if self.metered:
             columns["metered_mw"] = np.array([record.metered_mw for record in self.metered])
             columns["final_mw"] = np.array([record.final_mw for record in self.metered])
+        columns |= self._added["dispatch"]
         labels = {"unit": network.units.name, "bus": network.buses.number[network.units.bus]}
         return long_table(self.scenario, self.period, labels, columns)
 
@@ -132,6 +153,7 @@ class Chunk:
             "shadow_price": self["shadow_price"],
             "angle_price": self["angle_price"],
             **self.ac(mvar="flow_mvar"),
+            **self._added["flows"],
         }
         table = long_table(self.scenario, self.period, labels, columns)
         return table if self.has_flows else table.slice(0, 0)

@@ -45,7 +45,9 @@ class Trajectory:
 
     def add(self, state: ReplayState) -> None:
         physical = state.physical
-        self._buffer.append((state.seconds, *self._rows(physical.now, physical.conditions.vref, state.grid.references)))
+        self._buffer.append(
+            (state.seconds, *self._rows(physical.now, physical.conditions.vref, state.grid.references))
+        )
         if len(self._buffer) * len(self._fixed_rows) > CHUNK_ROWS:
             self.flush()
 
@@ -123,7 +125,9 @@ def outage_table(verdicts: dict[str, dict[str, Any]]) -> pa.Table:
                 "outage": name,
                 **{key: verdict[key] for key in ("status", "lost_load_mw", "severity")},
                 **{key: verdict.get(key, {}).get("value", np.nan) for key in EXTREMES},
-                "weakest_buses": (verdict["collapses"] or [verdict.get("lowest_vm", {})])[0].get("element", ""),
+                "weakest_buses": (verdict["collapses"] or [verdict.get("lowest_vm", {})])[0].get(
+                    "element", ""
+                ),
                 "most_loaded_branch": verdict.get("highest_loading", {}).get("element", ""),
             }
         )

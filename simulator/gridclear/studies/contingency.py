@@ -31,10 +31,11 @@ from gridclear.results.reader import Results
 from gridclear.results.replay_summary import MOST_NAMED, worst_of_each_kind
 from gridclear.results.store import PartWriter, manifest_head
 from gridclear.results.trajectory import Trajectory, event_tables, outage_table
-from gridclear.studies.output import stored_in
+from gridclear.studies.output import into_folder
 from gridclear.studies.stored import Moment, StoredRun
 from gridclear.studies.stored_grid import stored_grid
 
+OTHER_KEYS_OF_A_REPLAY = "data.machines", "market.flow_limit", "network.nominal_hz"
 Progress = Callable[[int, int], None]
 
 
@@ -71,13 +72,16 @@ def replay(
     """
     plugins = list(plugins)
     if isinstance(source, Results) or (Path(source) / MANIFEST).is_file():
-        start = _from_results(StoredRun(source, plugins, overrides), at, Plugins(plugins))
+        _check_overrides(overrides or {})
+        start = _from_results(StoredRun(source, plugins, overrides or {}), at, Plugins(plugins))
     else:
         start = _from_scenario(Document(source, overrides), at, Plugins(plugins))
     plan, trips = start.scenario.replay, _trips(start, [trip] if isinstance(trip, str) else list(trip))
     if (trips or each_outage) and plan.trip_at > plan.seconds:
         cause = f"the trip at {plan.trip_at:g} s is after the replay's end, at {plan.seconds} s."
-        raise InputError(Problem(start.scenario.name, cause, "Lower it, or raise replay.seconds.", key="replay.trip_at"))
+        raise InputError(
+            Problem(start.scenario.name, cause, "Lower it, or raise replay.seconds.", key="replay.trip_at")
+        )
     if each_outage and (start.events or plan.correct_at is not None):
         start.notes.append("Each outage is replayed without the scenario's events and corrective control.")
     elif plan.correct_at is not None and plan.correct_at > plan.seconds:
@@ -87,7 +91,7 @@ def replay(
     def fill(folder: Path) -> None:
         began, versions = time.perf_counter(), Plugins(plugins).versions
         manifest = manifest_head("replay", folder, start.scenario, versions)
-        manifest |= {"origin": start.origin, "notes": start.notes, "summary": {}}
+        manifest |= {"origin": start.origin, "notes": start.notes, "schedules": [], "summary": {}}
         manifest["progress"] = {"status": "running", "seconds": 0.0}
         write_manifest(folder, manifest)
         status, study = "failed", _each_outage if each_outage else _one_replay
@@ -96,8 +100,12 @@ def replay(
         finally:
             manifest["progress"] = {"status": status, "seconds": time.perf_counter() - began}
             write_manifest(folder, manifest)
+        if out is not None if report is None else report:
+            from gridclear.results.report import write_report
 
-    return stored_in(out, overwrite, start.scenario.files.values(), fill, report)
+            write_report(Results(folder))
+
+    return into_folder(out, overwrite, start.scenario.files.values(), fill)
 
 
 def _from_scenario(document: Document, at: Moment, plugins: Plugins) -> _Start:
@@ -108,7 +116,16 @@ def _from_scenario(document: Document, at: Moment, plugins: Plugins) -> _Start:
     assert scenario.plant is not None
     notes = [*scenario.notes, *stretched_limits_note(scenario.plant)]
     grid, physical = initial_state(scenario), as_filed(scenario.plant)
-    return _Start(scenario, grid, physical, list(scenario.events), scenario.clock.time(0), "its network file", notes)
+    return _Start(
+        scenario, grid, physical, list(scenario.events), scenario.clock.time(0), "its network file", notes
+    )
+
+
+def _check_overrides(overrides: Mapping[str, Any]) -> None:
+    for key in overrides:
+        if key.split(".")[0] not in ("replay", "controls", "physics") and key not in OTHER_KEYS_OF_A_REPLAY:
+            fix = f"Set keys of replay, controls or physics, or {', '.join(OTHER_KEYS_OF_A_REPLAY)}."
+            raise InputError(Problem("override", "it would change the stored run.", fix, key=key))
 
 
 def _from_results(run: StoredRun, at: Moment, plugins: Plugins) -> _Start:
@@ -195,10 +212,15 @@ def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) ->
 
 def _each_outage(start: _Start, writer: PartWriter, progress: Progress | None) -> dict[str, Any]:
     scenario, plan, verdicts = start.scenario, replace(start.scenario.replay, correct_at=None), {}
-    outages = {replace(outage, seconds=plan.trip_at): name for outage, name in _in_service(start.grid).items()}
+    outages = {
+        replace(outage, seconds=plan.trip_at): name for outage, name in _in_service(start.grid).items()
+    }
     outages = {outage: name for outage, name in outages.items() if outage not in start.events}
     for outage, name in outages.items():
-        played, verdict = Replay(scenario, plan, start.grid, start.physical, [*start.events, outage]), Verdict(scenario)
+        played, verdict = (
+            Replay(scenario, plan, start.grid, start.physical, [*start.events, outage]),
+            Verdict(scenario),
+        )
         played.run(verdict.watch)
         verdicts[name] = verdict.as_json(played.state)
         if progress:
@@ -208,5 +230,8 @@ def _each_outage(start: _Start, writer: PartWriter, progress: Progress | None) -
     return {
         "outages": len(verdicts),
         "statuses": Counter(verdict["status"] for verdict in verdicts.values()),
-        "worst": [{key: row[key] for key in ("rank", "outage", "status", "lost_load_mw", "severity")} for row in worst],
+        "worst": [
+            {key: row[key] for key in ("rank", "outage", "status", "lost_load_mw", "severity")}
+            for row in worst
+        ],
     }

@@ -44,7 +44,7 @@ class Explanation:
     bus: int
     lmp: float
     parts: dict[str, float]
-    reference_bus: int
+    reference_bus: int | None  # None if the energy part is no bus's price
     marginal: list[Marginal]
     shares: list[Share]  # of network limits; they sum to the congestion and voltage parts
     ramps: list[RampLimit]
@@ -55,7 +55,9 @@ class Explanation:
         for part, amount in self.parts.items():
             shares = [share for share in self.shares if share.part == part]
             if part == "energy" or shares or abs(amount) >= NEGLIGIBLE_PRICE:
-                where = f", the price at reference bus {self.reference_bus}" * (part == "energy")
+                where = f", the price at reference bus {self.reference_bus}" * (
+                    part == "energy" and self.reference_bus is not None
+                )
                 lines.append(f"  {amount:>+12,.2f}  {part}{where}")
             for _, limit, shadow_price, share in shares[:MOST_NAMED]:
                 lines.append(f"  {'':12}  {share:+,.2f} from {limit} (shadow price {shadow_price:,.2f})")
@@ -107,12 +109,14 @@ def explain(
             )
     else:
         notes.append(f"The rule {name!r} is not loaded, so no limit's share is known. Give it with --plugin.")
+    parts = {part: float(run.column("prices", part, period)[position]) for part in PARTS}
+    reference = auction.references[auction.network.island[position]]
     return Explanation(
         time=auction.time,
         bus=bus,
         lmp=float(lmp[position]),
-        parts={part: float(run.column("prices", part, period)[position]) for part in PARTS},
-        reference_bus=int(buses.number[auction.references[auction.network.island[position]]]),
+        parts=parts,
+        reference_bus=int(buses.number[reference]) if abs(lmp[reference] - parts["energy"]) < 1e-6 else None,
         marginal=marginal,
         shares=sorted(shares, key=lambda share: -abs(share.amount)),
         ramps=ramps,
@@ -127,14 +131,7 @@ def _units(
     network, offers, limits = auction.network, auction.offers[0], UnitLimits(auction)
     units, price = network.units, lmp[network.units.bus]
     in_system = network.system[units.bus] == network.system[position]
-
-    def offer_price(step_mw: float) -> Floats:
-        moved = offers.fill(mw + step_mw * NEAR_MW) - offers.fill(mw + 2 * step_mw * NEAR_MW)
-        weight = offers.by_unit(moved)
-        paid = offers.by_unit(moved * (offers.price + offers.slope * offers.fill(mw)))
-        return paid / np.where(weight != 0, weight, np.nan)
-
-    below, above = offer_price(-1), offer_price(1)
+    below, above = offers.marginal(mw, NEAR_MW)
     can_fall, can_rise = mw > limits.reachable[0] + NEAR_MW, mw < limits.reachable[1] - NEAR_MW
     tolerance = NEGLIGIBLE_PRICE + 1e-5 * np.abs(price)
     sets_below = (can_fall | can_rise) & (np.abs(below - price) < tolerance)

@@ -1,16 +1,19 @@
 """Any period of a stored run, rebuilt from its results and its copy of the inputs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
+from itertools import chain, repeat
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Floats
 from gridclear.engine.auctions import auction_of
+from gridclear.engine.commissioning import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.simulation import initial_state
 from gridclear.engine.state import State
@@ -22,6 +25,7 @@ from gridclear.market.auction import Auction
 from gridclear.market.offers import Offers
 from gridclear.results.folder import INPUTS, MANIFEST
 from gridclear.results.reader import Results
+from gridclear.results.series import by_period
 
 Moment = str | datetime | int | None
 
@@ -29,7 +33,12 @@ Moment = str | datetime | int | None
 class StoredRun:
     """Needs no plug-in: what strategies offered is stored, and `has_rule` tells if the rule is at hand."""
 
-    def __init__(self, results: Results | str | PathLike[str], plugins: Iterable[object] = ()) -> None:
+    def __init__(
+        self,
+        results: Results | str | PathLike[str],
+        plugins: Iterable[object] = (),
+        overrides: Mapping[str, Any] | None = None,
+    ) -> None:
         self.results = results if isinstance(results, Results) else Results(results)
         manifest, loaded = self.results.manifest, Plugins(plugins)
         self.periods: int = manifest["progress"]["periods_done"]
@@ -49,8 +58,10 @@ class StoredRun:
         for key, name in manifest["copies"].items():
             section, option = key.split(".")
             settings[section][option] = f"{INPUTS}/{name}"
-        self.scenario = read_document(Document(self.results.folder / MANIFEST, data=settings), loaded)
-        scenario = self.scenario
+        if overrides is None:  # only a replay needs the run's control
+            settings["replay"]["correct_at"] = None
+        document = Document(self.results.folder / MANIFEST, overrides, data=settings)
+        scenario = self.scenario = ready_to_run(read_document(document, loaded), loaded)
         self.loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         self._switched = initial_state(scenario)
 
@@ -112,6 +123,8 @@ class StoredRun:
                 if event.seconds == period * self.scenario.clock.dispatch_seconds:
                     event.apply(boundary)
             state.output_mw = boundary.output_mw
+            if self.scenario.physics.closed_loop:
+                state.loss_mw = float(self.column("periods", "final_loss_mw", period - 1)[0])
         state.own_offers = self.scenario.book.at(period)
         state.offers = (
             self._with_strategic_bids(state.own_offers, period) if self._strategic else state.own_offers
@@ -121,6 +134,34 @@ class StoredRun:
     def auction(self, period: int) -> Auction:
         state = self.state(period)
         return auction_of(self.scenario, state, self.loads, (state.offers,))
+
+    def dispatches(self) -> Iterator[tuple[Auction, Floats, Floats, Floats]]:
+        """Each period's network and demand, its MW by unit and DC line, and its curtailment by bus."""
+        network, clock = self.scenario.network, self.scenario.clock
+
+        def rows(table: str, count: int) -> Iterator[Floats]:
+            return (
+                chain.from_iterable(by_period(self.results, table, "mw", count))
+                if count
+                else repeat(np.zeros(0))
+            )
+
+        breaches = self.results.table("violations", filters=[("kind", "in", ["unserved", "surplus"])])
+        curtailed: dict[float, list[tuple[int, float]]] = {}
+        for time, kind, bus, amount in breaches.itertuples(index=False):
+            mw = amount if kind == "unserved" else -amount
+            curtailed.setdefault(time.timestamp(), []).append((network.buses.position[int(bus)], mw))
+        dispatched = rows("dispatch", len(network.units)), rows("links", len(network.links))
+        for period, unit_mw, link_mw in zip(range(self.periods), *dispatched, strict=False):
+            state, curtailed_mw = self.switched(period), np.zeros(len(network.buses))
+            for bus, mw in curtailed.get(clock.time(period).timestamp(), ()):
+                curtailed_mw[bus] = mw
+            yield (
+                auction_of(self.scenario, state, self.loads, (state.offers,)),
+                unit_mw,
+                link_mw,
+                curtailed_mw,
+            )
 
     def _with_strategic_bids(self, offers: Offers, period: int) -> Offers:
         scenario, units = self.scenario, self.scenario.units

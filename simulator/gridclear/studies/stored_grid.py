@@ -1,6 +1,7 @@
 """The physical state of a stored run, as a period's dispatch left it."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +28,14 @@ def stored_grid(run: StoredRun, period: int, scenario: Scenario, notes: list[str
     # Under ideal physics nobody supplied losses or forecast error, so AGC shares them out first.
     physical.conditions = replace(physical.conditions, agc_at_rest=not was_closed)
     if not was_closed:
-        notes.append("The run had ideal physics. Before the replay, AGC has covered its losses and forecast error.")
+        notes.append(
+            "The run had ideal physics. Before the replay, AGC has covered its losses and forecast error."
+        )
     for kind, element, mw, _ in ClosedLoop(scenario, plant).settle(state):
         if kind == "no_equilibrium":
-            notes.append(f"The period has no equilibrium until {mw:,.1f} MW is shed; bus {element} is the weakest.")
+            notes.append(
+                f"The period has no equilibrium until {mw:,.1f} MW is shed; bus {element} is the weakest."
+            )
     # From here on, load is what it is now, at the voltages that it has now.
     physical.load = physical.load * physical.served
     state.step_mw, state.step_mvar = state.step_mw * physical.served, state.step_mvar * physical.served
@@ -44,7 +49,7 @@ class _Columns(dict[str, dict[str, Floats]]):
     def __init__(self, run: StoredRun, period: int) -> None:
         at_time = [("time", "==", run.scenario.clock.time(period))]
         for table in ("dispatch", "voltages", "flows", "links"):
-            rows = run.results.table(table, filters=at_time) if table in run.results.tables else {}
+            rows: Any = run.results.table(table, filters=at_time) if table in run.results.tables else {}
             self[table] = {str(name): np.asarray(values) for name, values in rows.items() if len(values)}
 
 
@@ -53,8 +58,13 @@ def _take_set_points(plant: Plant, physical: Physical, columns: _Columns) -> Non
     dispatch, links, base, bus = columns["dispatch"], columns["links"], network.base_mva, network.units.bus
     has_voltages = "mvar" in dispatch
     q = dispatch["mvar"] / base if has_voltages else plant.start.output[1]
-    operation = machines.at(dispatch["mw"] / base, q, (columns["voltages"]["vm"] if has_voltages else plant.start.vm)[bus])
-    pgs, vref = operation.shaft, operation.vref if has_voltages else filed.vref * ~network.units.fixed_power_factor
+    operation = machines.at(
+        dispatch["mw"] / base, q, (columns["voltages"]["vm"] if has_voltages else plant.start.vm)[bus]
+    )
+    pgs, vref = (
+        operation.shaft,
+        operation.vref if has_voltages else filed.vref * ~network.units.fixed_power_factor,
+    )
     if "pgs_mw" in dispatch:
         pgs, vref = dispatch["pgs_mw"] / base, np.where(machines.regulates, dispatch["vref"], vref)
     physical.shaft_range = shaft_range(plant, operation.shaft)
@@ -63,7 +73,9 @@ def _take_set_points(plant: Plant, physical: Physical, columns: _Columns) -> Non
         pgs=pgs,
         vref=vref,
         link_p=links["mw"] / base if links else filed.link_p,
-        link_q=np.array([links["from_mvar"], links["to_mvar"]]) / base if "to_mvar" in links else filed.link_q,
+        link_q=np.array([links["from_mvar"], links["to_mvar"]]) / base
+        if "to_mvar" in links
+        else filed.link_q,
         ratio=columns["flows"].get("tap", network.branches.tap)[plant.taps.branch],
     )
 
