@@ -73,34 +73,49 @@ class _Problem:
         self._withdrawal = (conditions.load * live + steady.link_withdrawal(conditions, live)).ravel()
 
     def solve(self, frame: Frame) -> tuple[Solved, Equilibrium] | None:
-        return self._solve(frame, soft=False) or self._solve(frame, soft=True)
+        found = self._search(frame, soft=False) or self._search(frame, soft=True)
+        return (found[0], found[1].equilibrium(found[0].answer.x)) if found else None
 
-    def _solve(self, frame: Frame, soft: bool) -> tuple[Solved, Equilibrium] | None:
+    def _search(self, frame: Frame, soft: bool) -> tuple[Solved, EquilibriumProgram] | None:
+        """One solve, unless it fails or a rating binds. Any of several machines may then be the one to
+        circulate Mvar and so ease the flow, each at a local optimum, and the best of a few paths is kept."""
+        before, found = self._situation.before, []
+        for near, cost_unit in ((before, 0.1), (self.start, 0.1), (before, 0.01)):
+            program = self._program(frame, soft, near, 1.0 if soft else cost_unit)
+            state, angles = self._steady.state(near, frame.live, frame.running), self._steady.va
+            state[angles] -= state[angles[program.rows.references]][program.rows.network.island]
+            start = np.concatenate([state, program.columns.start / program.rows.network.base_mva])
+            if solved := Solvers().solve("", program, np.inf if soft else LOOKS_FEASIBLE_PU, start=start):
+                self.iterations += solved.answer.iterations
+                found.append((solved, program))
+                if (
+                    soft
+                    or np.abs(solved.row_prices[program.rows.flow]).max(initial=0) < 1e-4 * program.price_unit
+                ):
+                    break
+            elif near is self.start and not found:
+                break
+        return min(
+            found, key=lambda each: each[1].price_unit * each[1].evaluate(each[0].answer.x).cost, default=None
+        )
+
+    def _program(self, frame: Frame, soft: bool, near: Equilibrium, cost_unit: float) -> EquilibriumProgram:
+        """`cost_unit` is a multiple of the larger weight, or of the penalty."""
         rows, base = EquilibriumRows(self._situation, self._steady, soft), self._steady.network.base_mva
-        families = self._outputs(rows) | self._moves(rows, soft)
-        weight = max(self._options.w_pgs, self._options.w_vref) or 1.0
+        families = self._outputs(rows, near) | self._moves(rows, soft)
+        price = (max(self._options.w_pgs, self._options.w_vref) or 1.0) * (PENALTY if soft else 1) / base
         if soft:
-            weight *= PENALTY
-            families |= _excesses(rows, frame, weight / base)
-        program = EquilibriumProgram(rows, families, self._withdrawal * base, frame, weight / base)
-        state = self._steady.state(self.start, frame.live, frame.running)
-        angles = self._steady.va
-        state[angles] -= state[angles[rows.references]][rows.network.island]
-        start = np.concatenate([state, program.columns.start / base])
-        solved = Solvers().solve("", program, np.inf if soft else LOOKS_FEASIBLE_PU, start=start)
-        if solved is None:
-            return None
-        self.iterations += solved.answer.iterations
-        return solved, program.equilibrium(solved.answer.x)
+            families |= _excesses(rows, frame, price)
+        return EquilibriumProgram(rows, families, self._withdrawal * base, frame, price * cost_unit)
 
-    def _outputs(self, rows: EquilibriumRows) -> dict[str, Columns]:
+    def _outputs(self, rows: EquilibriumRows, near: Equilibrium) -> dict[str, Columns]:
         """Each machine feeds its bus whatever its controllers ask."""
         bus, reach, families = rows.network.units.bus, np.where(self.frame.running, np.inf, 0), {}
         for name, balance, own, now in zip(
-            ("mw", "mvar"), rows.balances, (rows.unit_p, rows.unit_q), self.start.output, strict=True
+            ("mw", "mvar"), rows.balances, (rows.unit_p, rows.unit_q), near.output, strict=True
         ):
             families[name] = columns([(balance[bus], -1), (own, -1)], -reach, reach)
-            families[name].start[:] = now * rows.network.base_mva
+            families[name].start[:] = now * self.frame.running * rows.network.base_mva
         return families
 
     def _moves(self, rows: EquilibriumRows, soft: bool) -> dict[str, Columns]:

@@ -37,6 +37,7 @@ class Response:
         self._offer, self._mvar_offer = (
             prices[rows.balances[:, bus]] + prices[[rows.unit_p, rows.unit_q]]
         ) * frame.running
+        self._mvar_offer += self._state_prices[steady.q] * frame.running  # an under-excitation limit
 
         gain = steady.plant.machines.gain * frame.running
         stand_in = frame.running & (

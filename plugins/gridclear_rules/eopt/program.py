@@ -99,6 +99,7 @@ class EquilibriumProgram(OptimalPowerFlow):
         state[:, : 2 * len(live)] = of_buses
         state[:, steady.behind] = either_way * np.where(live[steady.tap_variables[0] - len(live)], np.inf, 0)
         state[:, steady.p] = state[:, steady.q] = either_way * np.where(frame.running, np.inf, 0)
+        state[0, steady.q] = np.where(frame.running, machines.min_q, 0)
         wide = either_way * FARTHEST_SOFT_FREQUENCY * live[rows.references]
         state[:, steady.frequency] = 1 + (wide if len(rows.frequency) else band)
 

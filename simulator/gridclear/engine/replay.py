@@ -57,7 +57,7 @@ class Replay:
         assert scenario.plant is not None
         self._scenario, self._plan, self._plant, self._events = scenario, plan, scenario.plant, events
         self._settler, self._env = Settler(self._plant, keep_factors=True), simpy.Environment()
-        network = scenario.network
+        network, self._before = scenario.network, physical.now
         never, none = np.full(len(network.branches), np.inf), np.zeros(len(network.buses), np.int64)
         self.state = ReplayState(
             replace(grid), replace(physical), np.zeros(len(self._plant.taps)), never, none
@@ -88,7 +88,13 @@ class Replay:
         ahead, collapses = self._settler.settle(rested, now)
         limits = self._scenario.flow_limit, self._scenario.physics.frequency_band
         situation = Situation(
-            self._plant, conditions, now, now if collapses else ahead, state.grid.references, *limits
+            self._plant,
+            conditions,
+            self._before,
+            now,
+            now if collapses else ahead,
+            state.grid.references,
+            *limits,
         )
         try:
             state.correction = correction = control(options).correct(situation)

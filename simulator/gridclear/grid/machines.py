@@ -34,6 +34,7 @@ class Machines(FrozenArrays):
     ke: Floats
     vrmin: Floats
     vrmax: Floats
+    min_q: Floats  # where an under-excitation limiter stops the regulator; -inf without one
     gain: Floats  # 1 / r; 0 without a governor
     tg: Floats
     tch: Floats

@@ -31,7 +31,8 @@ class Trial(NamedTuple):
     pgs: Floats
     d_shaft: Floats  # by unit, to its island's total
     d_frequency: Floats  # by island
-    limited: Flags  # by regulator
+    limited: Flags  # by regulator: its field is at a limit
+    underexcited: Flags
     tap_slopes: Floats
 
 
@@ -112,22 +113,28 @@ class Rest:
         wanted = operation.field - FIELD_PER_VM * error
         allowed = np.minimum(np.maximum(wanted, machines.vrmin), machines.vrmax)
         limited = machines.regulates & (allowed != wanted)
+        error = np.where(limited, (operation.field - allowed) / FIELD_PER_VM, error)
+        margin = (operation.q - machines.min_q) * machines.xd / FIELD_PER_VM
         tap_slopes, tap_mismatch = self._taps(x)
         rows = [
             point.power.bus_p + taken[0] - np.bincount(self._bus, operation.p, count),
             point.power.bus_q + taken[1] - np.bincount(self._bus, operation.q, count),
             tap_mismatch,
             operation.shaft - shaft,
-            np.where(limited, (operation.field - allowed) / FIELD_PER_VM, error),
+            np.minimum(error, margin),
             np.zeros(len(short)),
         ]
         mismatch = np.concatenate(rows) * self.active
-        return Trial(unknowns, mismatch, point, short, pgs, d_shaft, d_frequency, limited, tap_slopes)
+        return Trial(
+            unknowns, mismatch, point, short, pgs, d_shaft, d_frequency, limited, margin < error, tap_slopes
+        )
 
     def jacobian(self, trial: Trial) -> list[Floats]:
         point, running, live = trial.point, self._running, self._live
         power, operation, near = point.power, point.machines, live[self._equations.branches.near]
         to_vm, to_frequency = point.d_load
+        d_error = np.where(trial.limited, operation.d_field / FIELD_PER_VM, operation.d_vref)
+        d_margin = np.outer([0, 1 / FIELD_PER_VM, 0], self._equations.plant.machines.xd)
         return [
             power.dp * near,
             power.dq * near,
@@ -137,7 +144,7 @@ class Rest:
             trial.tap_slopes * self.active[self._equations.behind],
             operation.d_shaft * running,
             -trial.d_shaft,
-            np.where(trial.limited, operation.d_field / FIELD_PER_VM, operation.d_vref) * running,
+            np.where(trial.underexcited, d_margin, d_error) * running,
             self.active[self._equations.frequency].astype(float),
             (~self.active).astype(float),
         ]

@@ -58,6 +58,8 @@ def machines_of(network: Network, given: Given, regulates: Flags, mw: Floats, mv
         has_field_data=~np.isnan(given["vrmax"]),
         mvar_per_mw=units.mvar_per_mw,
         h=filled("h", np.where(most_p > 0, TYPICAL["h"], CONDENSER_H) * turbine) * is_generator,
+        # Beyond its rating, an assumed machine would near the edge of stability, of which the case says nothing.
+        min_q=np.where(regulates & np.isnan(given["xq"]), np.minimum(-stator, mvar / base), -np.inf),
         gain=gain,
         pmin=pmin,
         pmax=pmax,

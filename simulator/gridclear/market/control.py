@@ -16,6 +16,7 @@ from gridclear.market.rule import Named
 class Situation(FrozenArrays):
     plant: Plant
     conditions: Conditions  # with the set points as they stand
+    before: Equilibrium  # at the start of the replay
     now: Equilibrium
     ahead: Equilibrium  # at rest if nothing is done; `now` if there is no such state
     references: Ints
