@@ -24,7 +24,7 @@ from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.errors import RunError
 from gridclear.grid.plant import Conditions
-from gridclear.grid.settling import Collapse, Settler
+from gridclear.grid.settling import Collapse, Settled, Settler
 from gridclear.market.control import Correction, Situation
 
 Process = Generator[simpy.Event, None, None]
@@ -136,7 +136,7 @@ class Replay:
                 recovered, rested = controls.recovery_step(plant, conditions.recovered, now, seconds)
                 moved = replace(moved, recovered=recovered, rested=rested)
             if moved is not conditions:
-                self._settle(moved)
+                self._settle(moved, self._settler.step(moved, now))
         return bool(state.physical.now.live.any())
 
     def _step_taps(self, seconds: float) -> Floats:
@@ -213,10 +213,10 @@ class Replay:
             state.incidents.append(Incident(round(seconds, 6), "load_shed", f"stage {stage + 1}", mw))
         return mw and mw / float(load_mw @ (before * buses))
 
-    def _settle(self, conditions: Conditions) -> None:
+    def _settle(self, conditions: Conditions, found: Settled | None = None) -> None:
         state, physical, before = self.state, self.state.physical, self.state.physical.now
         physical.conditions = conditions
-        now, collapses = self._settler.settle(conditions, before)
+        now, collapses = found or self._settler.settle(conditions, before)
         # A frequency that sinks after the first seconds trips its stages too.
         for index, stage in enumerate(self._plan.load_shedding):
             low = now.live & (now.frequency * self._plant.nominal_hz < stage.hz)

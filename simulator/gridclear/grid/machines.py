@@ -42,6 +42,14 @@ class Machines(FrozenArrays):
     pmax: Floats
     agc_share: Floats
 
+    @cached_property
+    def terms(self) -> tuple[Floats, Floats]:
+        """What P, Q and P^2 + Q^2 are multiplied by in M(xd), and in M(xq)."""
+        direct, quadrature = (
+            np.array([2 * self.ra, x + self.xq, self.ra**2 + x * self.xq]) for x in (self.xd, self.xq)
+        )
+        return direct, quadrature
+
     def at(self, p: Floats, q: Floats, vm: Floats) -> "Operation":
         return Operation(self, p, q, vm)
 
@@ -55,7 +63,7 @@ class Operation:
         self._square, self._vm2 = p * p + q * q, vm * vm
         self.stator_loss: Floats = machines.ra * self._square / self._vm2
         self.shaft: Floats = p + self.stator_loss
-        self._direct, self._quadrature = self._m(machines.xd), self._m(machines.xq)
+        self._direct, self._quadrature = self._m(machines.terms[0]), self._m(machines.terms[1])
         self._scale = machines.ke / (vm * np.sqrt(self._quadrature))
         self.field: Floats = self._direct * self._scale
         self.vref: Floats = np.where(
@@ -74,7 +82,7 @@ class Operation:
 
     @cached_property
     def d_field(self) -> Floats:
-        return self._scale * (self._dm(self._machines.xd) + self._direct * self._d_log_scale)
+        return self._scale * (self._dm(self._machines.terms[0]) + self._direct * self._d_log_scale)
 
     @cached_property
     def d_vref(self) -> Floats:
@@ -86,10 +94,10 @@ class Operation:
     def hessian(self, on_shaft: Floats, on_field: Floats, on_vref: Floats) -> Floats:
         """3 by 3 by units: the second derivatives of the weighted sum."""
         machines, vm, log = self._machines, self.vm, self._d_log_scale
-        direct, quadrature = self._dm(machines.xd), self._dm(machines.xq) / self._quadrature
-        second_log = (quadrature[:, None] * quadrature - self._ddm(machines.xq) / self._quadrature) / 2
+        direct, quadrature = self._dm(machines.terms[0]), self._dm(machines.terms[1]) / self._quadrature
+        second_log = (quadrature[:, None] * quadrature - self._ddm(machines.terms[1]) / self._quadrature) / 2
         second_log[2, 2] += 1 / self._vm2
-        field = self._ddm(machines.xd) + direct[:, None] * log + log[:, None] * direct
+        field = self._ddm(machines.terms[0]) + direct[:, None] * log + log[:, None] * direct
         field += self._direct * (log[:, None] * log + second_log)
         twice, none = 2 * machines.ra / self._vm2, np.zeros(len(vm))
         with_p, with_q = -2 * twice * self.p / vm, -2 * twice * self.q / vm
@@ -102,26 +110,22 @@ class Operation:
 
     @cached_property
     def _d_log_scale(self) -> Floats:
-        log: Floats = self._dm(self._machines.xq) / (-2 * self._quadrature)
+        log: Floats = self._dm(self._machines.terms[1]) / (-2 * self._quadrature)
         log[2] -= 1 / self.vm
         return log
 
-    def _terms(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        ra, xq = self._machines.ra, self._machines.xq
-        return 2 * ra, x + xq, ra * ra + x * xq
-
-    def _m(self, x: Floats) -> Floats:
-        on_p, on_q, on_square = self._terms(x)
+    def _m(self, terms: Floats) -> Floats:
+        on_p, on_q, on_square = terms
         return self._vm2 * (self._vm2 + on_p * self.p + on_q * self.q) + on_square * self._square
 
-    def _dm(self, x: Floats) -> Floats:
-        (on_p, on_q, on_square), vm2 = self._terms(x), self._vm2
+    def _dm(self, terms: Floats) -> Floats:
+        (on_p, on_q, on_square), vm2 = terms, self._vm2
         to_vm = 2 * self.vm * (2 * vm2 + on_p * self.p + on_q * self.q)
         return np.array([vm2 * on_p + 2 * on_square * self.p, vm2 * on_q + 2 * on_square * self.q, to_vm])
 
-    def _ddm(self, x: Floats) -> Floats:
-        (on_p, on_q, on_square), twice_vm = self._terms(x), 2 * self.vm
-        own, none = 2 * on_square, np.zeros(len(x))
+    def _ddm(self, terms: Floats) -> Floats:
+        (on_p, on_q, on_square), twice_vm = terms, 2 * self.vm
+        own, none = 2 * on_square, np.zeros(len(self.p))
         with_p, with_q = twice_vm * on_p, twice_vm * on_q
         to_vm = 12 * self._vm2 + 2 * (on_p * self.p + on_q * self.q)
         return np.array([[own, none, with_p], [none, own, with_q], [with_p, with_q, to_vm]])

@@ -18,6 +18,7 @@ from gridclear.grid.governors import Governors
 from gridclear.grid.plant import Conditions, Equilibrium
 from gridclear.grid.steady_state import SteadyEquations, SteadyPoint
 
+SLOW_STATES = "recovered", "rested", "ratio"
 FIELD_PER_VM = 10.0
 """Weighs a regulator's error against its field, to tell if it is at a limit. The answer is the same for
 any value; its own gain would make it leap from limit to limit."""
@@ -84,6 +85,14 @@ class Rest:
             self._islands.append(
                 (island, units, Governors(pgs, gain, share, low, high, self._damping[island]))
             )
+
+    def takes(self, conditions: Conditions) -> bool:
+        """Move on to conditions that differ only in load recovery and tap ratios. False for any others."""
+        now = vars(self._conditions)
+        if any(value is not now[name] for name, value in vars(conditions).items() if name not in SLOW_STATES):
+            return False
+        self._conditions = conditions
+        return True
 
     def unknowns(self, near: Equilibrium) -> Floats:
         equations = self._equations

@@ -35,16 +35,18 @@ class Settled(NamedTuple):
 
 class Settler:
     """Keeps the sparsity pattern of the last network. With `keep_factors`, it also keeps the last LU
-    factors, which suits small steps but lets rounding depend on what was solved before."""
+    factors and solutions, which suits small steps but lets rounding depend on what was solved before."""
 
     def __init__(self, plant: Plant, *, keep_factors: bool = False) -> None:
         self.plant, self._keep_factors = plant, keep_factors
         self._factors: Any = None
         self._active = np.zeros(0, bool)
+        self._rest: Rest | None = None  # of the last solve, if that found the whole grid in equilibrium
+        self._trend: list[Floats] = []
         self._switch(plant.filed.network)
 
     def settle(self, conditions: Conditions, near: Equilibrium) -> Settled:
-        network = conditions.network
+        network, self._rest = conditions.network, None
         if network is not self._equations.network:
             self._switch(network)
         live = self.plant.live(network, conditions.online)
@@ -63,6 +65,24 @@ class Settler:
             rest = self.settle(replace(conditions, dark=dark), near)
             return Settled(rest.equilibrium, collapses + rest.collapses)
         return Settled(_joined([each for each in tried if isinstance(each, Equilibrium)], conditions), ())
+
+    def step(self, conditions: Conditions, near: Equilibrium) -> Settled:
+        """As `settle`, for the next of a smooth series of conditions, whose solutions it extrapolates."""
+        rest, trend = self._rest, self._trend
+        if rest and not rest.takes(conditions):
+            rest = Rest(self._equations, self._references, conditions, near.live, near.live)
+        if (
+            rest
+            and conditions.network is self._equations.network
+            and np.array_equal(rest.active, self._active)
+        ):
+            guess = 3 * (trend[-1] - trend[-2]) + trend[-3] if len(trend) > 2 else trend[-1]
+            with np.errstate(all="ignore"):
+                found = self._newton(rest, rest.trial(guess), 0.0, MOST_STEPS_ON_A_PATH)
+            if found and abs(found.short.sum()) < BALANCED:
+                self._rest, self._trend = rest, [*trend[-2:], found.unknowns]
+                return Settled(found.point.equilibrium(found.pgs), ())
+        return self.settle(conditions, near)
 
     def _switch(self, network: Network) -> None:
         self._equations = equations = SteadyEquations(network, self.plant)
@@ -84,6 +104,7 @@ class Settler:
             last, arrived = (found, True) if found else self._follow_path(rest, first)
         short = float(last.short.sum()) if arrived else 0.0
         if arrived and abs(short) < BALANCED:
+            self._rest, self._trend = rest if buses is live else None, [last.unknowns]
             return last.point.equilibrium(last.pgs)
         inside = np.flatnonzero(buses)
         rise = (last.point.power.vm - first.point.power.vm)[inside]

@@ -71,11 +71,12 @@ def replay(
         each_outage: Replay every single outage in turn, in place of the events, and rank them.
     """
     plugins = list(plugins)
+    loaded = Plugins(plugins)
     if isinstance(source, Results) or (Path(source) / MANIFEST).is_file():
         _check_overrides(overrides or {})
-        start = _from_results(StoredRun(source, plugins, overrides or {}), at, Plugins(plugins))
+        start = _from_results(StoredRun(source, plugins, overrides or {}), at, loaded)
     else:
-        start = _from_scenario(Document(source, overrides), at, Plugins(plugins))
+        start = _from_scenario(Document(source, overrides), at, loaded)
     plan, trips = start.scenario.replay, _trips(start, [trip] if isinstance(trip, str) else list(trip))
     if (trips or each_outage) and plan.trip_at > plan.seconds:
         cause = f"the trip at {plan.trip_at:g} s is after the replay's end, at {plan.seconds} s."
@@ -89,8 +90,8 @@ def replay(
     start.events = trips if each_outage else sorted([*start.events, *trips], key=lambda event: event.seconds)
 
     def fill(folder: Path) -> None:
-        began, versions = time.perf_counter(), Plugins(plugins).versions
-        manifest = manifest_head("replay", folder, start.scenario, versions)
+        began = time.perf_counter()
+        manifest = manifest_head("replay", folder, start.scenario, loaded.versions)
         manifest |= {"origin": start.origin, "notes": start.notes, "schedules": [], "summary": {}}
         manifest["progress"] = {"status": "running", "seconds": 0.0}
         write_manifest(folder, manifest)
