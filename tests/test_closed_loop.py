@@ -45,7 +45,7 @@ def test_lossless_rule_buys_the_measured_loss_and_the_state_is_a_power_flow():
     assert periods.loss_mw[1:].tolist() == approx(periods.metered_loss_mw[:-1].tolist())
     assert periods.loss_mw[3] == approx(185, abs=0.5)
     frames = CaseFrames(str(path))
-    case = {name: getattr(frames, name).to_numpy(float) for name in ("bus", "gen", "branch")}
+    case = {name: getattr(frames, name).to_numpy(float, copy=True) for name in ("bus", "gen", "branch")}
     dispatch, voltages = results.dispatch.tail(54), results.voltages.tail(118).set_index("bus")
     assert voltages.vm[dispatch.bus].to_numpy() == approx(case["gen"][:, 5], abs=0.01)
     case["gen"][:, 1], case["gen"][:, 5] = dispatch.metered_mw, voltages.vm[dispatch.bus]
@@ -55,8 +55,9 @@ def test_lossless_rule_buys_the_measured_loss_and_the_state_is_a_power_flow():
     assert solved["branch"][:, 13] == approx(results.flows.metered_mw.tail(186).to_numpy(), abs=1e-4)
 
 
-def test_ac_dispatch_is_an_equilibrium():
-    results = ne.clear(CLOSED | {"market.rule": "ac"})
+def test_ac_dispatch_is_an_equilibrium(tmp_path):
+    """With shafts that can cover stator loss at full output."""
+    results = ne.clear(CLOSED | {"market.rule": "ac"} | ne.machines(tmp_path, pmax=12))
     assert results.dispatch.metered_mw.to_numpy() == approx(results.dispatch.mw, abs=1e-4)
     assert results.dispatch.metered_mvar.to_numpy() == approx(results.dispatch.mvar, abs=1e-4)
 

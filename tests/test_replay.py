@@ -34,7 +34,7 @@ def incidents(results, kind):
 
 
 def test_droop_rate_and_nadir_match_the_transfer_function(tmp_path):
-    results = play(pair(), tmp_path, trip="G2")
+    results = play(pair(), tmp_path, machines="unit,mva,pmax / G1,400,2", trip="G2")
     gain, inertia, tg, tch = 4 / 0.05, 2 * 5 * 4, 0.2, 2.0  # typical values on G1's 4 pu
     assert series(results, "frequency_hz").iloc[-1, 0] == approx(60 * (1 - 1 / gain), abs=1e-7)
     assert series(results, "mw").iloc[-1].tolist() == approx([300, 0], abs=1e-6)

@@ -1,10 +1,11 @@
 """The slow controls, each a fleet over arrays: AGC, recovering load and tap changers. Per unit."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from gridclear.arrays import Flags, Floats
+from gridclear.arrays import Flags, Floats, frozen
 from gridclear.grid.plant import Conditions, Equilibrium, Plant
 
 AT_REST = 1e-11
@@ -29,11 +30,12 @@ def agc_set_points(plant: Plant, conditions: Conditions, now: Equilibrium, way: 
     return moved
 
 
+@lru_cache(maxsize=1)
 def recovery_goal(plant: Plant, now: Equilibrium) -> Floats:
     """What `recovered` tends to at these voltages."""
     relative = np.divide(now.vm, plant.start.vm, out=np.ones(len(now.vm)), where=now.live & plant.start.live)
     goal: Floats = relative**plant.loads.rested_exponent - relative**plant.loads.exponent
-    return goal
+    return frozen(goal)
 
 
 def is_recovering(plant: Plant, recovered: Floats, now: Equilibrium) -> bool:

@@ -116,7 +116,8 @@ class Operation:
 
     def _m(self, terms: Floats) -> Floats:
         on_p, on_q, on_square = terms
-        return self._vm2 * (self._vm2 + on_p * self.p + on_q * self.q) + on_square * self._square
+        m: Floats = self._vm2 * (self._vm2 + on_p * self.p + on_q * self.q) + on_square * self._square
+        return m
 
     def _dm(self, terms: Floats) -> Floats:
         (on_p, on_q, on_square), vm2 = terms, self._vm2

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
+from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 from gridclear.grid.machines import Machines
 from gridclear.grid.network import Network
 
@@ -87,9 +87,9 @@ class Equilibrium(FrozenArrays):
     flow: Floats  # into each branch end: all from ends, then all to ends
     ratio: Floats
 
-    @property
+    @cached_property
     def live(self) -> Flags:
-        return self.vm > 0
+        return frozen(self.vm > 0)
 
     def loading(self, in_mva: bool) -> Floats:
         """By branch: the larger of its ends' flows."""

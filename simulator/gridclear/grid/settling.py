@@ -1,6 +1,7 @@
 """Finding the equilibrium that a grid settles at, or that an island has none."""
 
 from dataclasses import replace
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,14 @@ from gridclear.grid.rest import Rest, Trial, places
 from gridclear.grid.steady_state import SteadyEquations
 from gridclear.solvers.assembly import SparsePattern
 
-TOLERANCE, BALANCED = 1e-9, 1e-6
+TOLERANCE, TOLERANCE_IN_A_SERIES, BALANCED = 1e-9, 1e-8, 1e-6
 MOST_STEPS, MOST_STEPS_ON_A_PATH, SHORTEST_STRIDE = 30, 12, 1 / 128
 LARGEST_VM_STEP, LARGEST_ANGLE_STEP = 0.15, 0.7
 REUSE_RATIO = 0.05  # factors serve for as long as each step leaves at most this of the mismatch
 WEAKEST_NAMED = 5
+SMOOTH_MISS = 1e-2
+EXTRAPOLATION = {n: np.array([-((-1.0) ** (n - k)) * comb(n, k) for k in range(n)]) for n in range(1, 6)}
+"""By their number: the weights of evenly spaced points, oldest first, that continue their polynomial."""
 
 
 class Collapse(NamedTuple):
@@ -76,11 +80,15 @@ class Settler:
             and conditions.network is self._equations.network
             and np.array_equal(rest.active, self._active)
         ):
-            guess = 3 * (trend[-1] - trend[-2]) + trend[-3] if len(trend) > 2 else trend[-1]
             with np.errstate(all="ignore"):
-                found = self._newton(rest, rest.trial(guess), 0.0, MOST_STEPS_ON_A_PATH)
+                found: Trial | None = (guess := rest.trial(EXTRAPOLATION[len(trend)] @ np.array(trend)))
+                if not (miss := np.abs(guess.mismatch).max()) < TOLERANCE_IN_A_SERIES:
+                    found = self._newton(rest, guess, 0.0, MOST_STEPS_ON_A_PATH)
             if found and abs(found.short.sum()) < BALANCED:
-                self._rest, self._trend = rest, [*trend[-2:], found.unknowns]
+                # Extrapolation magnifies errors, so the trend gets one more Newton step, and ends at a kink.
+                error = self._factors.solve(found.mismatch) * rest.active if self._factors else 0
+                kept = trend[1 - len(EXTRAPOLATION) :] if miss < SMOOTH_MISS or len(trend) == 1 else []
+                self._rest, self._trend = rest, [*kept, found.unknowns - error]
                 return Settled(found.point.equilibrium(found.pgs), ())
         return self.settle(conditions, near)
 

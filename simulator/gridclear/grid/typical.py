@@ -14,7 +14,7 @@ TYPICAL = {
 }  # fmt: skip
 """Of a salient-pole machine, per unit on its own size."""
 
-CONDENSER_H = 1.5
+CONDENSER_H, NO_LIMIT = 1.5, 9999
 BASE_EXPONENT = {"ra": -1, "xd": -1, "xq": -1, "r": -1, "h": 1, "pmin": 1, "pmax": 1}
 """A value on a base of `size` per unit is value * size ** exponent on the system's."""
 
@@ -42,8 +42,8 @@ def machines_of(network: Network, given: Given, regulates: Flags, mw: Floats, mv
     pmin, pmax = filled("pmin", units.min_mw / base), filled("pmax", units.max_mw / base)
     # Files write "no limit" as infinity or as 9999, which says nothing of a machine's size.
     plausible = max(np.abs(network.buses.load_mw).sum(), np.abs(mw).sum(), base) / base
-    most_p = pmax.clip(0, plausible)
-    most_q = (np.maximum(units.max_mvar, -units.min_mvar) / base).clip(0, plausible)
+    limits = np.array([pmax, np.maximum(units.max_mvar, -units.min_mvar) / base]).clip(0)
+    most_p, most_q = np.where(limits * base < NO_LIMIT, limits, limits.clip(max=plausible))
     stator = np.maximum(np.hypot(most_p, most_q), np.hypot(mw, mvar) / base)
     stator = filled("mva", base * np.where(stator > 0, stator, 1)) / base
     turbine = filled("mva", base * np.where(most_p > 0, most_p, stator)) / base

@@ -31,20 +31,21 @@ class Excess:
             offset - frequency_band,
             -offset - frequency_band,
         )
-        self._shares = [np.where(share > ROUNDING, share, 0) for share in shares]
+        self._shares = shares
 
     @property
     def percent(self) -> float:
         """The sum of all excesses, each in percent of its rating or nominal value."""
-        return 100 * float(sum(share.sum() for share in self._shares))
+        shares = np.concatenate(self._shares)
+        return 100 * float(shares[shares > ROUNDING].sum())
 
     def violations(self, nominal_hz: float) -> list[Violation]:
         """In MVA or MW, per unit of voltage, and Hz."""
         branches, number = self._network.branches, self._network.buses.number
         names: list[Sequence[str] | Ints] = [branches.name, number, number, *[number[self.islands]] * 2]
-        scales = np.where(self._shares[0] > 0, branches.rating, 0), 1, 1, nominal_hz, nominal_hz
+        scales = np.where(self.loading > 1, branches.rating, 0), 1, 1, nominal_hz, nominal_hz
         return [
             violation
             for kind, name, share, scale in zip(METERED_KINDS, names, self._shares, scales, strict=True)
-            for violation in violations_of(kind, name, share * scale)
+            for violation in violations_of(kind, name, np.where(share > ROUNDING, share, 0) * scale)
         ]
