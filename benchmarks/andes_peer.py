@@ -67,7 +67,8 @@ def build(study):
         1,
         0,
     )
-    run.tol = study["tolerance"]
+    if study["exact"]:  # with its default Newton settings, a turbine creeps 1 MW past a valve at its limit
+        run.tol, run.honest, run.linesearch = 1e-8, 1, 0
     system.TDS.set_method(study["method"])
     return system
 

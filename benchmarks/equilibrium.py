@@ -75,7 +75,7 @@ def against_andes(python, folder):
         "trip": "G1",
         "trip_at": 1,
         "method": "backeuler",
-        "tolerance": 1e-6,
+        "exact": True,
     }
     unit_trips = {"G1 trips": (machines, 200), "G1 trips, stiff droop and slow turbines": (stiff, 20)}
     studies = [
@@ -85,7 +85,7 @@ def against_andes(python, folder):
     seconds, paper = timed(lambda: gridclear.replay(NE39))
     vref = paper.predicted.query("quantity == 'vref'").set_index("element").value.to_dict()
     line = {"trip": "21-22", "trip_at": 5, "correct_at": 300, "vref": vref, "seconds": 600}
-    studies.append(studies[0] | line | {"method": "trapezoid", "tolerance": 1e-4})  # ANDES's defaults
+    studies.append(studies[0] | line | {"method": "trapezoid", "exact": False})  # ANDES's defaults
     (folder / "studies.json").write_text(json.dumps(studies))
     script = Path(__file__).with_name("andes_peer.py")
     subprocess.run([python, script, folder / "studies.json", folder / "answers.json"], check=True)
