@@ -46,9 +46,8 @@ class EoptControl(Control):
             return Correction(conditions.pgs, conditions.vref, unrestored=[unsolved, *unrestored])
         pgs, vref = (found[0].amount[name] / base * problem.frame.running for name in ("pgs", "vref"))
         objective = float(self.options.w_pgs * pgs @ pgs + self.options.w_vref * vref @ vref)
-        return Correction(
-            conditions.pgs + pgs, conditions.vref + vref, state, unrestored, objective, problem.iterations
-        )
+        pgs, vref = conditions.pgs + pgs, conditions.vref + vref
+        return Correction(pgs, vref, replace(state, pgs=pgs), unrestored, objective, problem.iterations)
 
 
 class _Problem:

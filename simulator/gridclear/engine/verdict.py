@@ -66,12 +66,16 @@ class Verdict:
         violations = self.violations(state)
         collapses = [each._asdict() for each in state.incidents if each.kind in COLLAPSES]
         lost_mw = sum(each.amount for each in violations if each.kind == "unserved")
+        is_lost = collapses or not state.physical.now.live.any()
         status = (
-            "collapsed" if collapses else "load_lost" if lost_mw else "violated" if violations else "secure"
+            "collapsed" if is_lost else "load_lost" if lost_mw else "violated" if violations else "secure"
         )
         return {
             "status": status,
             "collapses": collapses,
+            "blackouts": [
+                each._asdict() for each in state.incidents if each.kind == "blackout" and each.amount
+            ],
             "lost_load_mw": float(lost_mw),
             "severity": self._severity,
             **self._extremes,

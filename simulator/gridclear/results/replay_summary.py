@@ -4,7 +4,7 @@ from typing import Any
 
 LIMITS = {
     "unserved": "MW not served at bus",
-    "overload": "over the rating of",
+    "overload": "MVA or MW over the rating of",
     "overvoltage": "pu too high at bus",
     "undervoltage": "pu too low at bus",
     "overfrequency": "Hz too high in the island of bus",
@@ -62,6 +62,8 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
         lines.append(
             f"Equilibrium is lost at {collapse['seconds']:g} s: {cause}. Weakest buses: {collapse['element']}"
         )
+    for dark in totals.get("blackouts", ())[:MOST_NAMED]:
+        lines.append(f"{dark['amount']:,.1f} MW goes dark at {dark['seconds']:g} s: bus {dark['element']}")
     lines += [
         f"Control cannot mend {text}" for text in _limits(totals.get("correction", {}).get("unrestored", ()))
     ]

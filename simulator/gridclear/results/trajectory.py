@@ -114,7 +114,7 @@ def outage_table(verdicts: dict[str, dict[str, Any]]) -> pa.Table:
 
     def badness(name: str) -> tuple[float, bool, float]:
         verdict = verdicts[name]
-        return round(verdict["lost_load_mw"], 6), bool(verdict["collapses"]), verdict["severity"]
+        return round(verdict["lost_load_mw"], 6), verdict["status"] == "collapsed", verdict["severity"]
 
     rows = []
     for rank, name in enumerate(sorted(verdicts, key=badness, reverse=True), 1):

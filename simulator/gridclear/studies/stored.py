@@ -41,7 +41,7 @@ class StoredRun:
     ) -> None:
         self.results = results if isinstance(results, Results) else Results(results)
         manifest, loaded = self.results.manifest, Plugins(plugins)
-        self.periods: int = manifest["progress"]["periods_done"]
+        self.periods: int = manifest["progress"].get("periods_done", 0)
         if manifest["study"] != "run" or not self.periods:
             cause = "these results hold no market period."
             raise InputError(Problem(self.results.folder, cause, "Give the results of gridclear run."))
