@@ -39,6 +39,9 @@ class OperatingPoint(NamedTuple):
 
 def ready_to_run(scenario: Scenario, plugins: Plugins) -> Scenario:
     """With a plant if its physics or a rule needs one."""
+    if scenario.physics.agc and not scenario.physics.closed_loop:
+        note = 'physics.agc acts only in replays, since physics.model is "ideal".'
+        scenario = replace(scenario, notes=(*scenario.notes, note))
     needed = scenario.physics.closed_loop or any(schedule.rule.needs_plant for schedule in scenario.schedules)
     return commissioned(scenario, plugins) if needed else scenario
 

@@ -28,6 +28,9 @@ class Trace:
     rate: float  # at the start, per unit a second
     steps: list[tuple[float, Floats, Floats]] = field(default_factory=list)  # frequency, valves, shafts
 
+    def covers(self, seconds: float) -> bool:
+        return seconds < self.start + STEP_SECONDS * (len(self.steps) - 0.5)
+
     @property
     def seconds(self) -> Floats:
         return (self.start + STEP_SECONDS * np.arange(len(self.steps))).round(6)

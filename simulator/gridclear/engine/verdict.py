@@ -29,13 +29,15 @@ class Verdict:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._nominal_hz = scenario, scenario.physics.nominal_hz
         self._extremes: dict[str, dict[str, Any]] = {}
-        self._seen: Equilibrium | None = None
+        self._seen: tuple[Equilibrium, bool] | None = None
         self._severity = 0.0
 
     def watch(self, state: ReplayState) -> None:
-        if (now := state.physical.now) is self._seen:
+        # While a transient lasts, it tells the frequency; the equilibrium's may never be reached.
+        now, swinging = state.physical.now, any(trace.covers(state.seconds) for trace in state.traces)
+        if (now, swinging) == self._seen:
             return
-        self._seen, excess, network = now, self._excess(state), state.grid.network
+        self._seen, excess, network = (now, swinging), self._excess(state), state.grid.network
         self._severity = max(self._severity, excess.percent)
         number, hz = network.buses.number, now.frequency[excess.islands] * self._nominal_hz
         for name, elements, values in (
@@ -45,7 +47,7 @@ class Verdict:
             ("nadir_hz", number[excess.islands], hz),
             ("peak_hz", number[excess.islands], hz),
         ):
-            if len(values):
+            if len(values) and not (swinging and values is hz):
                 at = int(values.argmax() if EXTREMES[name] > 0 else values.argmin())
                 self._note(name, values[at], elements[at], state.seconds)
 
