@@ -112,7 +112,9 @@ def test_offers_by_time_replace_a_cost_curve_from_then_on(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "layout", [columns.DEMAND, columns.OFFERS, columns.UNITS], ids=lambda layout: layout.name
+    "layout",
+    [columns.DEMAND, columns.OFFERS, columns.UNITS, columns.MACHINES],
+    ids=lambda layout: layout.name,
 )
 def test_the_manual_shows_the_columns(layout):
     assert any(

@@ -11,6 +11,7 @@ from gridclear.errors import InputError, Problem, RunError
 if TYPE_CHECKING:
     from gridclear.results.reader import Results, open_results
     from gridclear.studies.catalogue import available, new
+    from gridclear.studies.contingency import replay
     from gridclear.studies.explanation import explain
     from gridclear.studies.factors import sensitivities
     from gridclear.studies.network_charges import charges
@@ -31,6 +32,7 @@ __all__ = [
     "new",
     "open_results",
     "prices",
+    "replay",
     "run",
     "sensitivities",
 ]
@@ -39,6 +41,7 @@ __all__ = [
 _HOMES = {
     "results.reader": ("Results", "open_results"),
     "studies.catalogue": ("available", "new"),
+    "studies.contingency": ("replay",),
     "studies.explanation": ("explain",),
     "studies.factors": ("sensitivities",),
     "studies.network_charges": ("charges",),

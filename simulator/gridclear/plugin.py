@@ -10,9 +10,13 @@ from gridclear.grid.dc import DcGrid
 from gridclear.grid.linearised import Linearised
 from gridclear.grid.network import Network
 from gridclear.grid.newton import PowerFlowError
+from gridclear.grid.plant import Conditions, Equilibrium, Plant
 from gridclear.grid.power_flow import PowerFlow
+from gridclear.grid.steady_state import SteadyEquations, SteadyPoint
 from gridclear.market.auction import Auction, Availability, ReserveProduct
 from gridclear.market.clearing import AcClearing, Clearing, Outcome, Prices, Violation, violations_of
+from gridclear.market.control import Control, Correction, Situation
+from gridclear.market.excess import Excess
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
 from gridclear.market.operating import set_points
@@ -38,8 +42,13 @@ __all__ = [
     "Availability",
     "BidRound",
     "Clearing",
+    "Conditions",
+    "Control",
+    "Correction",
     "DcGrid",
+    "Equilibrium",
     "Evaluation",
+    "Excess",
     "Flags",
     "Floats",
     "Ints",
@@ -50,6 +59,7 @@ __all__ = [
     "Options",
     "Outcome",
     "PeriodRecord",
+    "Plant",
     "PowerFlow",
     "PowerFlowError",
     "PriceSplitter",
@@ -59,9 +69,12 @@ __all__ = [
     "Rule",
     "Share",
     "Simplex",
+    "Situation",
     "Solution",
     "SolverError",
     "Statement",
+    "SteadyEquations",
+    "SteadyPoint",
     "Strategy",
     "Structure",
     "UnitLimits",

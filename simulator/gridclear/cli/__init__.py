@@ -2,7 +2,8 @@
 
 import sys
 
-from gridclear.cli import network as network  # adds its commands
+from gridclear.cli import contingency as contingency  # each adds its commands
+from gridclear.cli import network as network
 from gridclear.cli.commands import app
 from gridclear.cli.terminal import say
 from gridclear.errors import InputError, RunError

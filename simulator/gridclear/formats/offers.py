@@ -119,6 +119,15 @@ def offer_book(
     return OfferBook(Offers.of(curves), unit, period, mw, price)
 
 
+def level_book(units: Units) -> OfferBook:
+    """One price for all, for a study that clears no market."""
+    curves = [
+        Polynomial((0.0, 1.0)).bands(*limits) for limits in zip(units.min_mw, units.max_mw, strict=True)
+    ]
+    none = np.zeros(0, np.int64)
+    return OfferBook(Offers.of(curves), none, none, np.zeros(0), np.zeros(0))
+
+
 def link_offers(case: Case) -> Offers:
     links, problems, curves = case.network.links, Problems(), []
     for index, name in enumerate(links.name):

@@ -145,23 +145,14 @@ class Charts:
         figure.update_layout(barmode="stack", xaxis_type="date" if len(starts) > 1 else "category")
         return figure
 
+    def frequency(self) -> go.Figure:
+        figure, hz = self._figure("Hz"), series.period_column(self._results, "frequency_hz")
+        self._steps(figure, "Frequency", self._bins.mean(hz))
+        return figure.update_yaxes(hoverformat=",.4f")
+
     def _figure(self, unit: str) -> go.Figure:
-        return go.Figure(
-            layout={
-                "template": "none",
-                "colorway": COLOURS,
-                "height": 340,
-                "margin": {"l": 70, "r": 10, "t": 30, "b": 50},
-                "hovermode": "x unified",
-                "showlegend": True,
-                "font": {"family": "system-ui, sans-serif"},
-                "xaxis": {
-                    "title": f"Time ({self._results.manifest['settings']['time']['zone']})",
-                    "type": "date",
-                },
-                "yaxis": {"title": unit, "hoverformat": ",.2f"},
-            }
-        )
+        zone = self._results.manifest["settings"]["time"]["zone"]
+        return blank_figure(unit, {"title": f"Time ({zone})", "type": "date"})
 
     def _steps(self, figure: go.Figure, name: str, values: Floats, **style: Any) -> None:
         # Plotly reads tags in names, so they are escaped here too.
@@ -169,3 +160,19 @@ class Charts:
         figure.add_scatter(
             x=self._edges, y=y, name=escape(name, quote=False), mode="lines", line_shape="hv", **style
         )
+
+
+def blank_figure(unit: str, xaxis: dict[str, str]) -> go.Figure:
+    return go.Figure(
+        layout={
+            "template": "none",
+            "colorway": COLOURS,
+            "height": 340,
+            "margin": {"l": 70, "r": 10, "t": 30, "b": 50},
+            "hovermode": "x unified",
+            "showlegend": True,
+            "font": {"family": "system-ui, sans-serif"},
+            "xaxis": xaxis,
+            "yaxis": {"title": unit, "hoverformat": ",.2f"},
+        }
+    )

@@ -48,29 +48,9 @@ class Store:
         self._periods: list[PeriodRecord] = []
         self._settled: list[tuple[int, Statement]] = []
         self._advisory: defaultdict[str, list[Cleared]] = defaultdict(list)
-        self._parts: Counter[Path] = Counter()
+        self._writer = PartWriter(folder)
         self._totals, self._ac_check = Totals(scenario), AcCheck() if scenario.ac_check else None
-        self._manifest: dict[str, Any] = {
-            "format": FORMAT,
-            "id": uuid4().hex,
-            "study": "run",
-            "name": scenario.name,
-            "versions": {
-                "python": platform.python_version(),
-                **library_versions(),
-                **plugins,
-            },
-            "settings": scenario.settings,
-            "inputs": scenario.inputs,
-            "copies": copy_inputs(folder, scenario.files),
-            "size": {
-                "buses": len(network.buses),
-                "branches": len(network.branches),
-                "units": len(network.units),
-            },
-            "isolated_buses": network.buses.number[~network.buses.in_service].tolist(),
-            "schedules": [schedule.name for schedule in scenario.schedules[1:]],
-            "notes": list(scenario.notes),
+        self._manifest = manifest_head("run", folder, scenario, plugins) | {
             "progress": {
                 "status": "running",
                 "periods": scenario.clock.periods,
@@ -104,27 +84,63 @@ class Store:
             cleared = [(each.index, each.auction, each.outcome) for each in periods]
             checks = self._ac_check.columns(each[1:] for each in cleared) if self._ac_check else {}
             chunk = Chunk(self._scenario, cleared, periods, checks)
-            self._write(self._folder, chunk.tables())
+            self._write("", chunk.tables())
             self._totals.add_periods(chunk)
             progress["periods_done"] += len(periods)
         if settled:
-            self._write(self._folder, account_tables(self._scenario, settled))
+            self._write("", account_tables(self._scenario, settled))
             for _, statement in settled:
                 self._totals.add_statement(statement)
         for name, cleared in advisory.items():
-            self._write(self._folder / name, Chunk(self._scenario, cleared).tables())
+            self._write(f"{name}/", Chunk(self._scenario, cleared).tables())
         self._written = time.perf_counter()
         progress.update(status=status, seconds=self._written - self._started)
         write_manifest(self._folder, self._manifest | {"summary": self._totals.as_json()})
 
-    def _write(self, folder: Path, tables: Iterable[tuple[str, pa.Table]]) -> None:
+    def _write(self, prefix: str, tables: Iterable[tuple[str, pa.Table]]) -> None:
         for name, table in tables:
-            path = folder / name
-            if len(table) or not self._parts[path]:  # an empty table still needs one file, for its columns
-                path.mkdir(parents=True, exist_ok=True)
-                with atomically(path / f"part-{self._parts[path]:07}.parquet") as draft:
-                    write_parquet(table, draft)
-                self._parts[path] += 1
+            self._writer.write(prefix + name, table)
+
+
+class PartWriter:
+    """Adds one Parquet file at a time to the tables of a folder."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._parts = folder, Counter[str]()
+
+    def write(self, name: str, table: pa.Table) -> None:
+        if len(table) or not self._parts[name]:  # an empty table still needs one file, for its columns
+            (self._folder / name).mkdir(parents=True, exist_ok=True)
+            with atomically(self._folder / name / f"part-{self._parts[name]:07}.parquet") as draft:
+                write_parquet(table, draft)
+            self._parts[name] += 1
+
+
+def manifest_head(study: str, folder: Path, scenario: Scenario, plugins: dict[str, str]) -> dict[str, Any]:
+    """What is known before the start. Copies the inputs into the folder."""
+    network = scenario.network
+    return {
+        "format": FORMAT,
+        "id": uuid4().hex,
+        "study": study,
+        "name": scenario.name,
+        "versions": {
+            "python": platform.python_version(),
+            **library_versions(),
+            **plugins,
+        },
+        "settings": scenario.settings,
+        "inputs": scenario.inputs,
+        "copies": copy_inputs(folder, scenario.files),
+        "size": {
+            "buses": len(network.buses),
+            "branches": len(network.branches),
+            "units": len(network.units),
+        },
+        "isolated_buses": network.buses.number[~network.buses.in_service].tolist(),
+        "schedules": [schedule.name for schedule in scenario.schedules[1:]],
+        "notes": list(scenario.notes),
+    }
 
 
 @cache

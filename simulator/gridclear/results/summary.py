@@ -3,6 +3,8 @@
 from datetime import datetime
 from typing import Any
 
+from gridclear.results import replay_summary
+
 VIOLATIONS = {
     "unserved": ("Load was shed", "MW at bus"),
     "interrupted": ("Load was cut off between dispatches", "MW at bus"),
@@ -21,6 +23,14 @@ VIOLATIONS = {
     "reactive_limit": ("A reactive limit gave way", "Mvar for"),
     "not_converged": ("No solver converged", "MW unserved in the"),
     "repriced": ("Prices came from a separate run, with surplus at the floor", "$/MWh of change in the"),
+    "pgs_move": ("The limit on a governor's move gave way", "MW for"),
+    "vref_limit": ("A limit on V_ref gave way", "pu for"),
+    "no_equilibrium": ("The grid had no equilibrium until it shed load", "MW, weakest at bus"),
+    "overload": ("A metered flow was over its rating", "MVA or MW on"),
+    "overvoltage": ("A metered voltage was too high", "pu at bus"),
+    "undervoltage": ("A metered voltage was too low", "pu at bus"),
+    "overfrequency": ("Frequency was too high", "Hz beyond its band at bus"),
+    "underfrequency": ("Frequency was too low", "Hz beyond its band at bus"),
     "target_missed": ("A unit could not follow its target", "MW for"),
     "imbalance": ("The rule's dispatch did not balance", "MW in the"),
 }
@@ -103,6 +113,8 @@ def summary(manifest: dict[str, Any]) -> str:
         lines += [f"  {'Violation':<12}{text}" for text in warnings(manifest)] or [
             f"  {'Violations':<12}none"
         ]
+    elif manifest["study"] == "replay":
+        lines = replay_summary.lines(manifest)
     else:
         lines = list(manifest["lines"])
     lines += [f"  {'Note':<12}{note}" for note in manifest["notes"]]

@@ -1,17 +1,19 @@
 """Any period of a stored run, rebuilt from its results and its copy of the inputs."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
 from itertools import chain, repeat
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Floats
 from gridclear.engine.auctions import auction_of
+from gridclear.engine.commissioning import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.simulation import initial_state
 from gridclear.engine.state import State
@@ -31,10 +33,15 @@ Moment = str | datetime | int | None
 class StoredRun:
     """Needs no plug-in: what strategies offered is stored, and `has_rule` tells if the rule is at hand."""
 
-    def __init__(self, results: Results | str | PathLike[str], plugins: Iterable[object] = ()) -> None:
+    def __init__(
+        self,
+        results: Results | str | PathLike[str],
+        plugins: Iterable[object] = (),
+        overrides: Mapping[str, Any] | None = None,
+    ) -> None:
         self.results = results if isinstance(results, Results) else Results(results)
         manifest, loaded = self.results.manifest, Plugins(plugins)
-        self.periods: int = manifest["progress"]["periods_done"]
+        self.periods: int = manifest["progress"].get("periods_done", 0)
         if manifest["study"] != "run" or not self.periods:
             cause = "these results hold no market period."
             raise InputError(Problem(self.results.folder, cause, "Give the results of gridclear run."))
@@ -51,8 +58,10 @@ class StoredRun:
         for key, name in manifest["copies"].items():
             section, option = key.split(".")
             settings[section][option] = f"{INPUTS}/{name}"
-        self.scenario = read_document(Document(self.results.folder / MANIFEST, data=settings), loaded)
-        scenario = self.scenario
+        if overrides is None:  # only a replay needs the run's control
+            settings["replay"]["correct_at"] = None
+        document = Document(self.results.folder / MANIFEST, overrides, data=settings)
+        scenario = self.scenario = ready_to_run(read_document(document, loaded), loaded)
         self.loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         self._switched = initial_state(scenario)
 
@@ -114,6 +123,8 @@ class StoredRun:
                 if event.seconds == period * self.scenario.clock.dispatch_seconds:
                     event.apply(boundary)
             state.output_mw = boundary.output_mw
+            if self.scenario.physics.closed_loop:
+                state.loss_mw = float(self.column("periods", "final_loss_mw", period - 1)[0])
         state.own_offers = self.scenario.book.at(period)
         state.offers = (
             self._with_strategic_bids(state.own_offers, period) if self._strategic else state.own_offers
