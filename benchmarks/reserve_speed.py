@@ -82,7 +82,7 @@ def in_dc(name, folder):
 def in_ac(name, patience):
     results = gridclear.run(pglib_case(name), overrides=AC)
     seconds, cost = results.manifest["progress"]["seconds"], results.periods.cost[0]
-    print(f"{name}, AC: {len(results.outages)} outages screened in {seconds:.1f} s, {cost:,.2f} $/h")
+    print(f"{name}, AC: {len(results.contingencies)} outages screened in {seconds:.1f} s, {cost:,.2f} $/h")
     yield verdict("by the joint method", "reserve_fallback" not in set(results.violations.kind))
     worst, unmended = worst_excesses(pglib_case(name), results)
     excesses = ", ".join(f"{kind} {excess:.0e}" for kind, excess in worst.items())

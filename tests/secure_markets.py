@@ -163,7 +163,7 @@ def dc_excess_mw(secure, results):
     unmended = {
         each.element for each in results.violations.itertuples() if each.kind[7:] in ("imbalance", "overload")
     }
-    for name in set(results.outages.outage) - unmended:
+    for name in set(results.contingencies.outage) - unmended:
         plan, lost = (table[table.outage == name] for table in (results.redispatch, results.outage_load))
         at = [secure.market.gens[int(unit[1:]) - 1][0][0] - 1 for unit in plan.unit]
         injected = np.bincount(at, plan.mw, count) + np.bincount(lost.bus - 1, lost.unserved_mw, count)

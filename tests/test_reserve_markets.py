@@ -151,7 +151,7 @@ def test_a_trip_deploys_the_redispatch_at_once(tmp_path, rule):
     results = standby().run(tmp_path, toml, outages("G1", "G2"), units="unit,reserve_up_price / G3,5")
     assert output(results, "G3", "metered_mw")[0] == near(60 * 4 / 5)
     assert paid(results, "balancing") == approx(0, abs=0.01)
-    assert results.outages.outage.tolist() == ["G1", "G2", "G2"]
+    assert results.contingencies.outage.tolist() == ["G1", "G2", "G2"]
 
 
 def test_a_trip_at_a_periods_start_is_answered_before_its_dispatch(tmp_path):
@@ -160,6 +160,17 @@ def test_a_trip_at_a_periods_start_is_answered_before_its_dispatch(tmp_path):
     results = standby().run(tmp_path, toml, outages("G1"), units=units)
     assert results.dispatch.mw[3:].tolist() == approx([0, 45, 55]) and not violations(results)
     assert StoredRun(results).auction(1).initial_mw.tolist() == approx([0, 40, 60])
+
+
+@pytest.mark.parametrize("lost", ["G1", "3-4", "G3"])
+def test_under_equilibrium_physics_the_grid_settles_on_the_redispatch(lost):
+    settings = {"physics.model": "equilibrium", "rules.reserve.outages": [lost]}
+    results = gridclear.run("reserve5", overrides=settings | {"events": [{"at": 60, "trip": lost}]})
+    planned = results.redispatch.set_index("unit").mw
+    assert results.dispatch.set_index("unit").final_mw[planned.index].tolist() == approx(
+        planned.tolist(), abs=0.01
+    )
+    assert results.periods.frequency_hz[0] == approx(60, abs=1e-3)
 
 
 def test_a_group_and_its_shedding_are_deployed(tmp_path):
@@ -282,4 +293,4 @@ def test_the_security_check_and_the_report_of_a_secure_dispatch(tmp_path):
     assert set(gridclear.security(results).outage) == {"G3"}  # the one that it was not asked to secure
     assert {"1-2", "3-4"} <= set(gridclear.security(results, redispatch=False).outage)
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "<h2>Reserve</h2>" in page and f"<td>{np.max(results.outages.peak_price):.2f}</td>" in page
+    assert "<h2>Reserve</h2>" in page and f"<td>{np.max(results.contingencies.peak_price):.2f}</td>" in page

@@ -50,7 +50,7 @@ def test_pypower_confirms_every_redispatch(name, options):
     results = run(name, **options)
     worst, unmended = worst_excesses(next(results.folder.glob("inputs/*.m")), results, in_mva=False)
     assert holds(worst) and not unmended, worst
-    assert set(results.redispatch.outage) == set(results.outages.outage)
+    assert set(results.redispatch.outage) == set(results.contingencies.outage)
     moves = (results.redispatch.set_index("unit").mw - results.dispatch.set_index("unit").mw).groupby("unit")
     assert moves.max().clip(0).tolist() == approx(results.dispatch.reserve_up.tolist(), abs=1e-6)
 
@@ -79,7 +79,7 @@ def test_the_loss_of_g3_sheds_the_least_that_it_can(name, method):
 @both
 def test_the_sensitivity_method_reports_its_error(name):
     results, expected = run(name, method="sensitivity"), EXPECTED[name]["line_outage_error_mw"]
-    error = results.outages.set_index("outage").flow_error_mw
+    error = results.contingencies.set_index("outage").flow_error_mw
     # Where an outage needs no move, this is the error of the line-outage factor alone.
     unmoved = [line for line in expected if (name, line) not in {("reserve5", "1-2"), ("reserve5", "3-4")}]
     assert error[unmoved].tolist() == approx([expected[line] for line in unmoved], abs=0.01)

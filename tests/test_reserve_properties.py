@@ -94,5 +94,5 @@ def test_unavoidable_shedding_stays_out_of_the_118_bus_prices():
     lost = results.violations.set_index("element").amount
     # Radial loads, and bus 86's 21 MW less the 10 MW that the unit beyond it can make.
     assert lost[["12-117", "68-116", "110-112", "71-73", "85-86"]].tolist() == approx([20, 184, 68, 6, 11])
-    assert len(results.outages) == 54 + 186 and lost["G5"] == approx(lost["9-10"])
+    assert len(results.contingencies) == 54 + 186 and lost["G5"] == approx(lost["9-10"])
     assert results.prices.lmp.between(0, 125).all()  # the dearest offer is 124.58

@@ -11,6 +11,7 @@ from gridclear.errors import InputError, Problem, RunError
 if TYPE_CHECKING:
     from gridclear.results.reader import Results, open_results
     from gridclear.studies.catalogue import available, new
+    from gridclear.studies.contingency import replay
     from gridclear.studies.explanation import explain
     from gridclear.studies.factors import sensitivities
     from gridclear.studies.network_charges import charges
@@ -32,6 +33,7 @@ __all__ = [
     "new",
     "open_results",
     "prices",
+    "replay",
     "run",
     "security",
     "sensitivities",
@@ -41,6 +43,7 @@ __all__ = [
 _HOMES = {
     "results.reader": ("Results", "open_results"),
     "studies.catalogue": ("available", "new"),
+    "studies.contingency": ("replay",),
     "studies.explanation": ("explain",),
     "studies.factors": ("sensitivities",),
     "studies.network_charges": ("charges",),

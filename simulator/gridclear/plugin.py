@@ -13,11 +13,15 @@ from gridclear.grid.network import Network
 from gridclear.grid.newton import PowerFlowError
 from gridclear.grid.outage_flow import OutageFlow
 from gridclear.grid.outages import outage_factors
+from gridclear.grid.plant import Conditions, Equilibrium, Plant
 from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.sensitivities import Sensitivities
 from gridclear.grid.set_points import SetPoints
+from gridclear.grid.steady_state import SteadyEquations, SteadyPoint
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import AcClearing, Clearing, Outcome, Prices, Violation, violations_of
+from gridclear.market.control import Control, Correction, Situation
+from gridclear.market.excess import Excess
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
 from gridclear.market.operating import roles_of, set_points
@@ -45,9 +49,14 @@ __all__ = [
     "Availability",
     "BidRound",
     "Clearing",
+    "Conditions",
+    "Control",
+    "Correction",
     "DcGrid",
     "DualFace",
+    "Equilibrium",
     "Evaluation",
+    "Excess",
     "Flags",
     "Floats",
     "Ints",
@@ -59,6 +68,7 @@ __all__ = [
     "OutageFlow",
     "Outcome",
     "PeriodRecord",
+    "Plant",
     "PowerFlow",
     "PowerFlowError",
     "PriceSplitter",
@@ -73,9 +83,12 @@ __all__ = [
     "SetPoints",
     "Share",
     "Simplex",
+    "Situation",
     "Solution",
     "SolverError",
     "Statement",
+    "SteadyEquations",
+    "SteadyPoint",
     "Strategy",
     "Structure",
     "UnitLimits",

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.plugin import Clearing, Floats, Prices, PriceSplitter, Share
-from gridclear_rules.ac.answer import clearing, held_voltages, price_parts
+from gridclear_rules.ac.answer import clearing, held_voltages, split_prices
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.shares import shares
@@ -24,7 +24,10 @@ class SecurePrices:
         self._period, self._splitter, self._optima = period, splitter, optima
         self._weights = np.array([weight for weight, _ in optima])
         # Equal offers stay as they were solved, since their reserve rests on that.
-        self._before = [clearing(period, each, splitter, "held", share_ties=False) for _, each in optima]
+        self._before = [
+            clearing(period, each, split_prices(period, each.prices, splitter, "held"), share_ties=False)
+            for _, each in optima
+        ]
         self._parts = self._weighed((each.prices, each.ac.prices) for each in self._before if each.ac)
         self._by_outage: dict[str, Floats] = {}
         self.reserve_price = np.zeros((2, len(period.running)))
@@ -33,7 +36,7 @@ class SecurePrices:
         """Count in an outage's multipliers. Gives what they add to the price of each bus."""
         period, after = self._period, state.grid.after
         split = (
-            price_parts(state.period, each.states[outage], state.grid.splitter, "held") for each in optima
+            split_prices(state.period, each.states[outage], state.grid.splitter, "held") for each in optima
         )
         added = (self._weighed(split) * state.period.live)[..., after.stand_in]
         # An island that the outage cuts off has its own energy price. That it differs counts as congestion.

@@ -49,7 +49,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Clear and settle every period of a scenario."""
-    folder, overrides = out or _fresh_folder(scenario), _overrides(settings)
+    folder, overrides = out or fresh_folder(scenario), parsed_overrides(settings)
     try:
         with progress_bar() as progress:
             results = gridclear.run(
@@ -77,7 +77,7 @@ def check(scenario: ScenarioName, settings: Settings = None, plugin: PluginFiles
     from gridclear.engine.plugins import Plugins
     from gridclear.formats.scenario import read_scenario
 
-    read = read_scenario(scenario, _overrides(settings), Plugins(plugin or ()))
+    read = read_scenario(scenario, parsed_overrides(settings), Plugins(plugin or ()))
     network = read.network
     sizes: dict[str, Sized] = {
         "buses": network.buses,
@@ -120,7 +120,7 @@ def explain(
     say(str(gridclear.explain(results, bus, at, plugins=plugin or ())))
 
 
-def _overrides(settings: list[str] | None) -> dict[str, Any]:
+def parsed_overrides(settings: list[str] | None) -> dict[str, Any]:
     from gridclear.formats.document import parse_value
 
     overrides = {}
@@ -134,8 +134,8 @@ def _overrides(settings: list[str] | None) -> dict[str, Any]:
     return overrides
 
 
-def _fresh_folder(scenario: str) -> Path:
+def fresh_folder(scenario: str, ending: str = "results") -> Path:
     path = Path(scenario).absolute()
     name = (path.parent.name if path.name == "scenario.toml" else path.stem)[:100]
-    candidates = (Path(f"{name}-results" + f"-{number}" * (number > 1)) for number in count(1))
+    candidates = (Path(f"{name}-{ending}" + f"-{number}" * (number > 1)) for number in count(1))
     return next(folder for folder in candidates if not folder.exists())

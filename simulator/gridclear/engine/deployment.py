@@ -1,11 +1,16 @@
 """Carrying out a stored re-dispatch when its outage happens."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from gridclear.arrays import Floats
+from gridclear.engine.conditions import instructed, served_share
 from gridclear.engine.events import Event, Switch
-from gridclear.engine.state import State
+from gridclear.engine.state import Period, State
 from gridclear.errors import RunError
 from gridclear.market.clearing import Outcome
+from gridclear.market.reserve import Redispatch
 
 
 def stand_by(state: State, outcome: Outcome) -> None:
@@ -37,10 +42,24 @@ def deploy(state: State, event: Event) -> None:
     if not largest:
         return
     move_mw = (plan.mw[largest] - dispatched_mw).sum(axis=0).clip(-reserve.mw[1], reserve.mw[0])
-    state.output_mw = ((dispatched_mw + move_mw) * plan.survives[largest].all(axis=0)).clip(
-        *state.availability.physical_mw
-    )
+    target_mw = (dispatched_mw + move_mw) * plan.survives[largest].all(axis=0)
+    state.output_mw = target_mw.clip(*state.availability.physical_mw)
     if state.open:
         shed_mw = sum((plan.unserved_mw.get(at, 0.0) for at in largest), 0 * state.load_mw)
         served_mw = state.standby.demand_mw[0] - state.standby.unserved_mw[0] - shed_mw
         state.open.served_mw = np.where(shed_mw > 0, served_mw.clip(0), np.inf)
+        _instruct(state, state.open, plan, largest[-1], shed_mw)
+
+
+def _instruct(state: State, period: Period, plan: Redispatch, outage: int, shed_mw: Floats) -> None:
+    """Under equilibrium physics the plan becomes set points, and the grid then decides."""
+    plant, outcome, survives = period.auction.plant, period.outcome, plan.survives[outage]
+    if plant is None or state.physical is None:
+        return
+    if outcome.ac and plan.vm is not None and plan.mvar is not None:
+        vm = outcome.ac.vm.copy()
+        vm[0, state.network.units.bus[survives]] = plan.vm[outage, survives]
+        outcome = replace(outcome, ac=replace(outcome.ac, vm=vm, mvar=plan.mvar[[outage]]))
+    physical = state.physical = instructed(plant, state.physical, state.output_mw, outcome)
+    load_mw = period.auction.demand_mw[0] - state.network.buses.shunt_mw
+    physical.served = np.minimum(physical.served, served_share(load_mw, outcome.unserved_mw[0] + shed_mw))

@@ -13,6 +13,7 @@ from gridclear.engine import metering
 from gridclear.engine.auctions import auction_of
 from gridclear.engine.bidding import Bidding
 from gridclear.engine.clock import Moment, Phase
+from gridclear.engine.closed_loop import ClosedLoop
 from gridclear.engine.deployment import deploy, stand_by
 from gridclear.engine.events import LoadStep
 from gridclear.engine.plugins import Plugins, describe
@@ -36,6 +37,8 @@ class Simulation:
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         funding = scenario.pool.funding if scenario.pool else None
         self._accounts = Accounts(scenario.network, demand_buses(scenario), scenario.pay_reactive, funding)
+        plant = scenario.plant if scenario.physics.closed_loop else None
+        self._loop = plant and ClosedLoop(scenario, plant)
         try:
             self._bidding = Bidding(scenario)
             self._rules = {each.name: each.rule(each.options) for each in scenario.schedules}
@@ -84,7 +87,7 @@ class Simulation:
             event = scenario.events[state.next_event]
             yield Moment(self._env, event.seconds, Phase.EVENTS)
             if state.open:
-                metering.read_meters(state, state.open, self._loads.shunt_mw, event.seconds)
+                self._read_meters(state.open, event.seconds)
             before = state.network
             event.apply(state)
             if state.standby:
@@ -94,7 +97,10 @@ class Simulation:
             state.next_event += 1
             later = scenario.events[state.next_event : state.next_event + 1]
             if state.open and not (later and later[0].seconds == event.seconds):
-                metering.respond_to_events(state, state.open, scenario.units)
+                if self._loop:
+                    self._loop.respond_to_events(state, state.open)
+                else:
+                    metering.respond_to_events(state, state.open, scenario.units)
 
     def _forecast(self) -> None:
         state = self.state
@@ -130,15 +136,29 @@ class Simulation:
         target = period.outcome.mw[0]
         state.output_mw = fleet.follow(target, state.output_mw, state.availability, period.outcome.violations)
         period.violations += violations_of("target_missed", fleet.name, np.abs(target - state.output_mw))
+        if self._loop:
+            self._loop.follow(state, period, self._loads.actual(state.period))
+
+    def _read_meters(self, period: Period, seconds: float) -> None:
+        if self._loop:
+            self._loop.read_meters(self.state, period, seconds)
+        else:
+            metering.read_meters(self.state, period, self._loads.shunt_mw, seconds)
 
     def _meter(self) -> None:
         state, clock, period = self.state, self.scenario.clock, self._open_period()
-        metering.read_meters(state, period, self._loads.shunt_mw, (state.period + 1) * clock.dispatch_seconds)
+        self._read_meters(period, (state.period + 1) * clock.dispatch_seconds)
         means, parts = period.meters.means, period.outcome.parts[0]
-        entry = Entry(parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period))
+        measured = uniform_price = None
+        if self._loop:  # governors have made up the gap, and are paid for it as metered
+            measured, no_balancing = self._loop.measured(state, period), np.zeros(parts.shape[1])
+            entry = Entry(parts, no_balancing, *means, self._loop.reactive_entry(period, measured.means))
+        else:
+            entry = Entry(
+                parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period)
+            )
         if period.outcome.reserve:
             entry = entry._replace(reserve=period.outcome.reserve[0])
-        uniform_price = None
         if self.scenario.pool:
             entry, cleared = pool_entry(self.scenario.pool, period, entry, self._outcome)
             uniform_price = entry.parts[0]
@@ -155,6 +175,7 @@ class Simulation:
             state.output_mw,
             violations,
             uniform_price,
+            measured,
         )
         state.period, state.open, state.last_parts = state.period + 1, None, entry.parts
         self._recorder.period_ended(record)

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
+from gridclear.engine.physics import Physical, Readings
 from gridclear.grid.contingency import Element
 from gridclear.grid.network import Network
+from gridclear.grid.plant import Conditions
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.offers import Offers
@@ -28,6 +30,7 @@ class Meters:
     read_at: float
     means: Means = Means(*np.zeros((4, 1)))  # noqa: RUF009 (replaced, never changed)
     interrupted_mw: Floats | float = 0.0
+    readings: Readings | None = None
 
 
 @dataclass
@@ -40,6 +43,9 @@ class Period:
     cut_off: Floats | None = None  # by bus: the share of its demand that events have left without supply
     served_mw: Floats | None = None  # by bus: the most that a deployed re-dispatch leaves of its demand
     violations: list[Violation] = field(default_factory=list)
+    # Under equilibrium physics:
+    served: Floats | float = 1.0  # by bus: the share of load that the rule has not shed
+    settled: Conditions | None = None  # once the grid has followed the dispatch
 
 
 @dataclass
@@ -63,3 +69,5 @@ class State:
     open: Period | None = None
     standby: Outcome | None = None  # the last dispatch, if it holds reserve
     tripped: frozenset[Element] = frozenset()  # since that dispatch
+    physical: Physical | None = None  # under equilibrium physics, from the first dispatch
+    loss_mw: float | None = None  # as measured then

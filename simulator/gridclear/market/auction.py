@@ -9,6 +9,7 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 from gridclear.grid.network import Network
+from gridclear.grid.plant import Plant
 from gridclear.market.offers import Offers
 
 
@@ -60,6 +61,7 @@ class Auction(FrozenArrays):
     link_offers: Offers  # the cost of sending power through each DC line
     reactive_offers: Offers | None = None  # bands of Mvar; a unit without any gives them free
     reserve_price: Floats | None = None  # $/MWh by direction (up, down) and unit; infinite for no offer
+    plant: Plant | None = None  # under equilibrium physics, and for a rule that `needs_plant`
 
     @property
     def intervals(self) -> int:

@@ -60,6 +60,9 @@ class Rule(Named, ABC):
     should not depend on those, since a run may replace the instance between periods.
     """
 
+    needs_plant: ClassVar[bool] = False
+    """Whether auctions must carry `plant` under ideal physics too."""
+
     @classmethod
     def reviewed(cls, options: Any, review: Review) -> Any:
         """The options to run with, once checked against the rest of the scenario. Solve nothing here."""

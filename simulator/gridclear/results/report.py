@@ -10,13 +10,14 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from gridclear.market.settlement import BALANCING, DEMAND_PREFIX, OPERATOR
-from gridclear.results import reserve_figures, series
+from gridclear.results import replay_summary, reserve_figures, series, summary
 from gridclear.results.charts import Charts
 from gridclear.results.folder import REPORT, REPORT_MARK, atomically
 from gridclear.results.reader import Results
-from gridclear.results.summary import dollars, figures, headline, warnings
+from gridclear.results.replay_charts import replay_charts
+from gridclear.results.summary import dollars
 
-MOST_UNITS = MOST_OUTAGES = 15
+MOST_UNITS, MOST_OUTAGES, MOST_ROWS = 15, 15, 60
 
 
 def write_report(results: Results) -> None:
@@ -34,15 +35,39 @@ def write_report(results: Results) -> None:
 
 
 def _sections(results: Results) -> Iterator[str]:
-    manifest, charts = results.manifest, Charts(results)
+    manifest = results.manifest
+    is_replay = manifest["study"] == "replay"
+    words = replay_summary if is_replay else summary
     yield (
         _tag("h1", manifest["name"])
         + _aside(manifest["settings"]["description"])
-        + _aside(headline(manifest))
+        + _aside(words.headline(manifest))
     )
-    if problems := warnings(manifest):
+    if problems := words.warnings(manifest):
         yield f'<ul class="warnings">{"".join(_tag("li", text) for text in problems)}</ul>'
-    yield f"<dl>{''.join(_tag('dt', label) + _tag('dd', text) for label, text in figures(manifest))}</dl>"
+    figures = "".join(_tag("dt", label) + _tag("dd", text) for label, text in words.figures(manifest))
+    yield f"<dl>{figures}</dl>"
+    yield from _replay(results) if is_replay else _market(results)
+    if manifest["notes"]:
+        yield _tag("h2", "Notes") + f"<ul>{''.join(_tag('li', note) for note in manifest['notes'])}</ul>"
+
+
+def _replay(results: Results) -> Iterator[str]:
+    if "trajectory" in results.tables:
+        for name, heading, figure in replay_charts(results):
+            yield _tag("h2", heading) + _chart(name, figure)
+    for name, heading in (("incidents", "What happened"), ("outages", "Outages, worst first")):
+        if name in results.tables and len(table := results[name]):
+            rows = table.head(MOST_ROWS).map(
+                lambda cell: f"{cell:,.5g}" if isinstance(cell, float) else str(cell)
+            )
+            yield _tag("h2", heading)
+            yield _aside(f"The first {MOST_ROWS}; the {name} table has all." * (len(table) > MOST_ROWS))
+            yield _table([column.replace("_", " ") for column in rows.columns], rows.to_numpy().tolist())
+
+
+def _market(results: Results) -> Iterator[str]:
+    manifest, charts = results.manifest, Charts(results)
     if charts.thinned:
         yield _aside("Charts group periods: they show each group's price extremes, and its mean of all else.")
     yield _tag("h2", "Prices") + _chart("prices", charts.prices())
@@ -63,11 +88,11 @@ def _sections(results: Results) -> Iterator[str]:
     if losses := charts.losses():
         yield _tag("h2", "Losses") + _chart("losses", losses)
     yield from _reserve(results, charts)
+    if manifest["settings"]["physics"]["model"] == "equilibrium":
+        yield _tag("h2", "Frequency") + _chart("frequency", charts.frequency())
     if side_payments := charts.side_payments():
         yield _tag("h2", "Side payments") + _chart("side-payments", side_payments)
     yield from _payments(results)
-    if manifest["notes"]:
-        yield _tag("h2", "Notes") + f"<ul>{''.join(_tag('li', note) for note in manifest['notes'])}</ul>"
 
 
 def _reserve(results: Results, charts: Charts) -> Iterator[str]:
@@ -87,7 +112,9 @@ def _reserve(results: Results, charts: Charts) -> Iterator[str]:
             ("Product", "Required, MW", "Most short, MW", "Peak price, $/MWh"), products, "product", columns
         )
     if outages := reserve_figures.notable_outages(results):
-        more = f" The outages table has {len(outages) - MOST_OUTAGES:,} more." * (len(outages) > MOST_OUTAGES)
+        more = f" The contingencies table has {len(outages) - MOST_OUTAGES:,} more." * (
+            len(outages) > MOST_OUTAGES
+        )
         yield _aside(f"Outages that moved a price or would lose load, each at its highest in the run.{more}")
         header = "Outage", "On one bus's price, $/MWh", "On the mean price, $/MWh", "Load lost, MW"
         yield table(header, outages[:MOST_OUTAGES], "outage", ["peak_price", "mean_price", "unserved_mw"])

@@ -41,6 +41,6 @@ def peaks(results: Results, table: str, key: str, columns: list[str]) -> list[di
 
 def notable_outages(results: Results) -> list[dict[str, Any]]:
     """Those that moved a price, dearest first, then those that would only lose load."""
-    outages = peaks(results, "outages", "outage", ["peak_price", "mean_price", "unserved_mw"])
+    outages = peaks(results, "contingencies", "outage", ["peak_price", "mean_price", "unserved_mw"])
     notable = [each for each in outages if each["peak_price"] > BINDING_PRICE or each["unserved_mw"]]
     return sorted(notable, key=lambda each: (-round(each["peak_price"], 2), -each["unserved_mw"]))

@@ -22,7 +22,7 @@ def reserve_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
         columns = dict(zip(Requirement._fields[1:], np.array(values, float), strict=True))
         yield "reserves", long_table(chunk.scenario, np.array(period), {}, {"product": name, **columns})
     if planned := [(period, reserve.redispatch) for period, reserve in cleared if reserve.redispatch]:
-        yield "outages", _outages(chunk, planned)
+        yield "contingencies", _outages(chunk, planned)
         yield "outage_load", _outage_load(chunk, planned)
         if planned[0][1].stored:
             step = max(MOST_ROWS // max(planned[0][1].mw.size, 1), 1)

@@ -3,6 +3,8 @@
 from datetime import datetime
 from typing import Any
 
+from gridclear.results import replay_summary
+
 VIOLATIONS = {
     "unserved": ("Load was shed", "MW at bus"),
     "interrupted": ("Load was cut off between dispatches", "MW at bus"),
@@ -31,6 +33,14 @@ VIOLATIONS = {
     "reactive_limit": ("A reactive limit gave way", "Mvar for"),
     "not_converged": ("No solver converged", "MW unserved in the"),
     "repriced": ("Prices came from a separate run, with surplus at the floor", "$/MWh of change in the"),
+    "pgs_move": ("The limit on a governor's move gave way", "MW for"),
+    "vref_limit": ("A limit on V_ref gave way", "pu for"),
+    "no_equilibrium": ("The grid had no equilibrium until it shed load", "MW, weakest at bus"),
+    "overload": ("A metered flow was over its rating", "MVA or MW on"),
+    "overvoltage": ("A metered voltage was too high", "pu at bus"),
+    "undervoltage": ("A metered voltage was too low", "pu at bus"),
+    "overfrequency": ("Frequency was too high", "Hz beyond its band at bus"),
+    "underfrequency": ("Frequency was too low", "Hz beyond its band at bus"),
     "target_missed": ("A unit could not follow its target", "MW for"),
     "imbalance": ("The rule's dispatch did not balance", "MW in the"),
 }
@@ -48,30 +58,30 @@ def headline(manifest: dict[str, Any]) -> str:
     done = f"{progress['periods_done']:,}"
     if progress["status"] != "finished":
         done = f"not finished ({progress['status']}), {done} of {progress['periods']:,}"
-    time = settings["time"]
+    time, buses, units = (
+        settings["time"],
+        counted(size["buses"], "bus", "buses"),
+        counted(size["units"], "unit"),
+    )
     return (
         f"{manifest['name']}: {done} period{'s' * (progress['periods'] != 1)} "
         f"of {time['dispatch_minutes']:g} min from {local(time['start'])} {time['zone']}, "
         f"rule {settings['market']['rule']}, "
-        f"{size['buses']:,} buses, {size['units']:,} units"
+        f"{buses}, {units}"
     )
 
 
 def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
-    totals = manifest["summary"]
+    totals, is_pool = manifest["summary"], manifest["settings"]["market"]["pricing"] == "pool"
     unserved = f"{totals['unserved_mwh']:,.2f} MWh unserved" if totals["unserved_mwh"] > 1e-9 else "none shed"
     lines = [("Cost", dollars(totals["cost"])), ("Demand", f"{totals['demand_mwh']:,.1f} MWh, {unserved}")]
     if totals["mean_price"] is not None:
-        basis = "uniform, " * (manifest["settings"]["market"]["pricing"] == "pool")
+        basis = "uniform, " * is_pool
         lines.append(("Mean price", f"{totals['mean_price']:,.2f} $/MWh, {basis}weighted by demand"))
     for name in ("lowest", "highest"):
         if at := totals.get(name):
-            lines.append(
-                (
-                    name.title(),
-                    f"{round(at['price'], 2) + 0:,.2f} $/MWh at bus {at['bus']}, {local(at['time'])}",
-                )
-            )
+            price = f"{round(at['price'], 2) + 0:,.2f} $/MWh{' nodal' * is_pool}"
+            lines.append((name.title(), f"{price} at bus {at['bus']}, {local(at['time'])}"))
     worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
     more = totals["congested_branches"] - 3
     lines.append(("Congested", (worst or "no branch") + f" and {more} more" * (more > 0)))
@@ -87,7 +97,13 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
             **check
         )
         unsolved = f"; no solution in {_periods(check['unsolved'])}" * bool(check["unsolved"])
-        lines.append(("In AC", f"{worst}; loading up to {check['ac_loading']:.2%}{unsolved}"))
+        solved = check["unsolved"] < manifest["progress"]["periods_done"]
+        lines.append(
+            (
+                "In AC",
+                f"{worst}; loading up to {check['ac_loading']:.2%}{unsolved}" if solved else unsolved[2:],
+            )
+        )
     return lines
 
 
@@ -107,6 +123,8 @@ def summary(manifest: dict[str, Any]) -> str:
         lines += [f"  {'Violation':<12}{text}" for text in warnings(manifest)] or [
             f"  {'Violations':<12}none"
         ]
+    elif manifest["study"] == "replay":
+        lines = replay_summary.lines(manifest)
     else:
         lines = list(manifest["lines"])
     lines += [f"  {'Note':<12}{note}" for note in manifest["notes"]]
@@ -127,5 +145,9 @@ def local(time: str) -> str:
     return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M}"
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
 def _periods(count: int) -> str:
-    return f"{count:,} period{'s' * (count != 1)}"
+    return counted(count, "period")

@@ -14,8 +14,10 @@ from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
+from gridclear.market.excess import METERED_KINDS
 from gridclear.market.settlement import Statement
 from gridclear.results.ac_check import Columns
+from gridclear.results.measured import measured_columns
 
 Cleared = tuple[int, Auction, Outcome]  # with the index of its first period
 
@@ -31,6 +33,9 @@ class Chunk:
         checks: Columns | None = None,
     ) -> None:
         self.scenario, self.metered, self.checks = scenario, metered, defaultdict(dict, checks or {})
+        self._added = self.checks.copy()
+        for table, columns in measured_columns(scenario, metered).items():
+            self._added[table] = self._added[table] | columns
         self._auctions, self._outcomes = [each[1] for each in cleared], [each[2] for each in cleared]
         self.period = cleared[0][0] + np.arange(sum(auction.intervals for auction in self._auctions))
         self.parts = np.concatenate([outcome.parts.swapaxes(0, 1) for outcome in self._outcomes], axis=1)
@@ -90,7 +95,7 @@ class Chunk:
         yield "prices", self._prices()
         yield "dispatch", self._dispatch()
         yield "flows", self._flows()
-        if voltages := self.ac(vm="vm", va="va_deg"):
+        if voltages := self.ac(vm="vm", va="va_deg") | self._added["voltages"]:
             buses = {"bus": self.scenario.network.buses.number}
             yield "voltages", long_table(self.scenario, self.period, buses, voltages)
         if len(self.scenario.network.links):
@@ -100,7 +105,9 @@ class Chunk:
         yield "violations", self._violations()
 
     def _periods(self) -> pa.Table:
-        relaxed = np.isin(self.period, [period for period, _ in self.violations])
+        relaxed = np.isin(
+            self.period, [period for period, each in self.violations if each.kind not in METERED_KINDS]
+        )
         columns = {
             "status": pa.array(["optimal", "relaxed"]).take(relaxed * 1),
             "cost": self.cost,
@@ -114,7 +121,7 @@ class Chunk:
             columns["metered_demand_mw"] = np.array(
                 [record.metered_demand_mw for record in self.metered]
             ).sum(axis=1)
-        return long_table(self.scenario, self.period, {}, columns | self.checks["periods"])
+        return long_table(self.scenario, self.period, {}, columns | self._added["periods"])
 
     def _prices(self) -> pa.Table:
         columns = {"lmp": self.lmp, **dict(zip(PARTS, self.parts, strict=True))}
@@ -138,7 +145,7 @@ class Chunk:
         if self.reserve and self.metered:  # a trip at the period's start may have deployed reserve
             initial_mw = np.array([auction.initial_mw for auction in self._auctions])
             columns["initial_mw"] = np.where(np.isnan(initial_mw), self["mw"], initial_mw)
-        columns |= self.checks["dispatch"]
+        columns |= self._added["dispatch"]
         labels = {"unit": network.units.name, "bus": network.buses.number[network.units.bus]}
         return long_table(self.scenario, self.period, labels, columns)
 
@@ -155,7 +162,7 @@ class Chunk:
             "shadow_price": self["shadow_price"],
             "angle_price": self["angle_price"],
             **self.ac(mvar="flow_mvar"),
-            **self.checks["flows"],
+            **self._added["flows"],
         }
         table = long_table(self.scenario, self.period, labels, columns)
         return table if self.has_flows else table.slice(0, 0)

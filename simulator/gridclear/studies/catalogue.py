@@ -13,7 +13,7 @@ from gridclear.formats.document import SCENARIO_FILE, bundled_scenarios
 
 
 def available(*, plugins: Iterable[object] = ()) -> dict[str, dict[str, str]]:
-    """The bundled `scenarios`, the `rules` and the bidding `strategies`: each name with a line about it."""
+    """The bundled `scenarios`, `rules`, `controls` and bidding `strategies`: a line about each."""
     loaded = Plugins(plugins)
     scenarios = {
         name: tomllib.loads((folder / SCENARIO_FILE).read_text("utf-8"))["description"]
@@ -22,6 +22,7 @@ def available(*, plugins: Iterable[object] = ()) -> dict[str, dict[str, str]]:
     return {
         "scenarios": scenarios,
         "rules": {name: _first_line(rule) for name, rule in loaded.rules.items()},
+        "controls": {name: _first_line(control) for name, control in loaded.controls.items()},
         "strategies": {name: _first_line(strategy) for name, strategy in loaded.strategies.items()},
     }
 

@@ -44,7 +44,7 @@ class Explanation:
     bus: int
     lmp: float
     parts: dict[str, float]
-    reference_bus: int
+    reference_bus: int | None  # None if the energy part is no bus's price
     marginal: list[Marginal]
     shares: list[Share]  # of limits and outages; they sum to the congestion and voltage parts
     ramps: list[RampLimit]
@@ -55,7 +55,9 @@ class Explanation:
         for part, amount in self.parts.items():
             shares = [share for share in self.shares if share.part == part]
             if part == "energy" or shares or abs(amount) >= NEGLIGIBLE_PRICE:
-                where = f", the price at reference bus {self.reference_bus}" * (part == "energy")
+                where = f", the price at reference bus {self.reference_bus}" * (
+                    part == "energy" and self.reference_bus is not None
+                )
                 lines.append(f"  {amount:>+12,.2f}  {part}{where}")
             for _, limit, shadow_price, share in shares[:MOST_NAMED]:
                 lines.append(f"  {'':12}  {share:+,.2f} from {limit} (shadow price {shadow_price:,.2f})")
@@ -89,11 +91,14 @@ def explain(
     marginal, ramps = _units(auction, position, lmp[auction.network.units.bus] - charge, mw)
     shares, notes = [], _violations(run, period)
     schedule, name = run.scenario.real_time, run.results.manifest["settings"]["market"]["rule"]
+    if run.scenario.pool:
+        paid = run.column("prices", "uniform_price", period)[position]
+        notes.append(f"That is the nodal price. The pool paid its uniform price, {paid:,.2f}.")
     if run.has_rule:
         try:
             rule = schedule.rule(schedule.options)
             again = _price(rule, auction, position)
-            shares = [share for share in rule.explain(auction, position) if abs(share.shadow_price) > 1e-6]
+            shares = _merged(rule.explain(auction, position))
             for index, ramp in enumerate(ramps[:MOST_NAMED]):
                 ramps[index] = ramp._replace(
                     amount=again - _price(rule, _without_ramp(auction, ramp.unit), position)
@@ -108,12 +113,14 @@ def explain(
             )
     else:
         notes.append(f"The rule {name!r} is not loaded, so no limit's share is known. Give it with --plugin.")
+    parts = {part: float(run.column("prices", part, period)[position]) for part in PARTS}
+    reference = auction.references[auction.network.island[position]]
     return Explanation(
         time=auction.time,
         bus=bus,
         lmp=float(lmp[position]),
-        parts={part: float(run.column("prices", part, period)[position]) for part in PARTS},
-        reference_bus=int(buses.number[auction.references[auction.network.island[position]]]),
+        parts=parts,
+        reference_bus=int(buses.number[reference]) if abs(lmp[reference] - parts["energy"]) < 1e-6 else None,
         marginal=marginal,
         shares=sorted(shares, key=lambda share: -abs(share.amount)),
         ramps=ramps,
@@ -152,6 +159,15 @@ def _units(
         for unit in np.flatnonzero(in_system & at_limit & (gap > tolerance))
     ]
     return marginal, sorted(ramps, key=lambda ramp: -ramp.shadow_price)
+
+
+def _merged(shares: list[Share]) -> list[Share]:
+    """One for each limit that binds; a branch can do so at both ends."""
+    by_limit: dict[tuple[str, str], Share] = {}
+    for part, limit, shadow_price, amount in shares:
+        other = by_limit.get((part, limit), Share(part, limit, 0, 0))
+        by_limit[part, limit] = Share(part, limit, other.shadow_price + shadow_price, other.amount + amount)
+    return [share for share in by_limit.values() if abs(share.shadow_price) > 1e-6]
 
 
 def _violations(run: StoredRun, period: int) -> list[str]:

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from gridclear.engine.commissioning import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import Simulation
@@ -42,7 +43,7 @@ def run(
         RunError: The run stopped part-way. The finished periods are in `out`.
     """
     loaded = Plugins(plugins)
-    inputs = read_scenario(scenario, overrides, loaded)
+    inputs = ready_to_run(read_scenario(scenario, overrides, loaded), loaded)
     report = out is not None if report is None else report
     simulate = partial(_simulate, inputs, loaded, report, progress)
     return into_folder(out, overwrite, inputs.files.values(), simulate)
