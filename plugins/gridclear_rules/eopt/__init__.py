@@ -51,8 +51,8 @@ class EquilibriumDispatch(Rule):
         return Response(found[0].prices).shares(bus) if found else []
 
     def _dispatcher_for(self, auction: Auction) -> MachineDispatcher:
-        if auction.reserves or auction.plant is None:
-            raise ValueError("the eopt rule needs an auction with a plant, and clears no reserve products")
+        if auction.plant is None:
+            raise ValueError("the eopt rule needs an auction with a plant")
         if self._dispatcher is None or not self._dispatcher.fits(auction):
             self._dispatcher = MachineDispatcher(auction, auction.plant)
         return self._dispatcher

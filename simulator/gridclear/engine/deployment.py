@@ -45,7 +45,7 @@ def deploy(state: State, event: Event) -> None:
     target_mw = (dispatched_mw + move_mw) * plan.survives[largest].all(axis=0)
     state.output_mw = target_mw.clip(*state.availability.physical_mw)
     if state.open:
-        shed_mw = sum((plan.unserved_mw.get(at, 0.0) for at in largest), 0 * state.load_mw)
+        shed_mw = np.sum([plan.unserved_mw.get(at, 0 * state.load_mw) for at in largest], axis=0)
         served_mw = state.standby.demand_mw[0] - state.standby.unserved_mw[0] - shed_mw
         state.open.served_mw = np.where(shed_mw > 0, served_mw.clip(0), np.inf)
         _instruct(state, state.open, plan, largest[-1], shed_mw)
