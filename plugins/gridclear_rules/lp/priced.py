@@ -28,7 +28,7 @@ class Priced:
     def limit_worth(self) -> Floats:
         """For each watched limit: the size of its multiplier in the dispatch, or infinity if it gave way."""
         found, first = self.found, self.rows.first_limit
-        worth = np.abs(found.solution.dual)
+        worth = np.abs(found.solution.dual[: len(self.dual)])  # any further rows are of reserve
         worth = worth if found.broken_rows is None else np.where(found.broken_rows, np.inf, worth)
         return np.append(worth[first:], np.zeros(len(self.dual) - len(worth)))
 
