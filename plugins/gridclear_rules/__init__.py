@@ -5,12 +5,13 @@ from gridclear_rules.ac import AcDispatch
 from gridclear_rules.eopt import EquilibriumDispatch
 from gridclear_rules.eopt.control import EoptControl
 from gridclear_rules.lp import LinearDispatch
+from gridclear_rules.reserve import SecureDispatch
 from gridclear_rules.strategies import Cost, Markup
 
 
 @hookimpl
 def gridclear_rules() -> list[type[Rule]]:
-    return [LinearDispatch, AcDispatch, EquilibriumDispatch]
+    return [LinearDispatch, AcDispatch, SecureDispatch, EquilibriumDispatch]
 
 
 @hookimpl

@@ -37,8 +37,6 @@ class AcDispatch(Rule):
 
     def clear(self, auction: Auction) -> Clearing:
         """Intervals clear one after another, each ramping from the one before."""
-        if auction.reserves:
-            raise ValueError("the ac rule clears no reserve products")
         dispatcher, splitter = self._model_for(auction)
         cleared, previous_mw = [], auction.initial_mw
         for interval in range(auction.intervals):

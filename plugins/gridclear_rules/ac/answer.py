@@ -21,7 +21,9 @@ NEGLIGIBLE_PRICE = 1e-7
 """As a share of the usual price: all that the barrier leaves on a limit that does not bind."""
 
 
-def clearing(period: Period, dispatch: Dispatch, parts: tuple[Prices, Prices]) -> Clearing:
+def clearing(
+    period: Period, dispatch: Dispatch, parts: tuple[Prices, Prices], share_ties: bool = True
+) -> Clearing:
     """`parts` are those of the active and the reactive price."""
     found, priced = dispatch
     network, auction, rows, offers = period.network, period.auction, found.program.rows, period.offers
@@ -33,7 +35,9 @@ def clearing(period: Period, dispatch: Dispatch, parts: tuple[Prices, Prices]) -
     )
     power = found.power
 
-    band_mw = shared_pro_rata(found.program.families["energy"], offers.mw, found.amount["energy"])
+    band_mw = found.amount["energy"]
+    if share_ties:
+        band_mw = shared_pro_rata(found.program.families["energy"], offers.mw, band_mw)
     unit_mw = offers.by_unit(band_mw + found.total("energy ", len(band_mw)))
     link_mw = auction.link_offers.by_unit(found.total("link", len(auction.link_offers.unit)))
     source_mvar = found.amount["free_mvar"] + found.total("mvar ", len(period.source_bus))

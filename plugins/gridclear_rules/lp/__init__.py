@@ -12,6 +12,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from gridclear.plugin import (
     Auction,
@@ -19,6 +20,7 @@ from gridclear.plugin import (
     Floats,
     Options,
     PowerFlowError,
+    Review,
     Rule,
     Share,
     UnitLimits,
@@ -27,9 +29,11 @@ from gridclear.plugin import (
 from gridclear_rules.intervals import stacked
 from gridclear_rules.lp.curtailment import Withdrawal
 from gridclear_rules.lp.dispatch import Dispatch, Dispatcher
+from gridclear_rules.lp.joint import Plain, Reserver
 from gridclear_rules.lp.models import DcModel, fixed_point_model
 from gridclear_rules.lp.priced import Priced
 from gridclear_rules.lp.pricing import holds_a_penalty, multipliers
+from gridclear_rules.lp.products import Product, Products, review_products
 from gridclear_rules.lp.relinearise import Relinearised
 from gridclear_rules.lp.rows import NONE, NetworkRows
 
@@ -38,6 +42,8 @@ class LpOptions(Options):
     network: Literal["none", "dc", "ac-linear"] = "dc"
     linearise: Literal["each-period", "once"] = "each-period"
     lookahead: Literal[1] = 1
+    reserves: dict[str, Product] = Field(default_factory=dict)
+    delivery_minutes: float = Field(default=10, gt=0)
 
 
 class LinearDispatch(Rule):
@@ -46,17 +52,22 @@ class LinearDispatch(Rule):
     name = "lp"
     Options = LpOptions
 
-    def __init__(self, options: LpOptions | None = None) -> None:
+    def __init__(self, options: LpOptions | None = None, reserver: Reserver | None = None) -> None:
         super().__init__(options)
+        products = self.options.reserves
+        self._reserver = Products(products, self.options.delivery_minutes) if products else reserver
         self._rows: NetworkRows | None = None
         self._relinearised: Relinearised | None = None
         self._lacks_ac_state = False
         self._dispatcher = Dispatcher()
 
+    @classmethod
+    def reviewed(cls, options: LpOptions, review: Review) -> LpOptions:
+        review_products(options.reserves, review)
+        return options
+
     def clear(self, auction: Auction) -> Clearing:
         """Intervals clear one after another, each ramping from the one before."""
-        if auction.reserves:
-            raise ValueError("the lp rule clears no reserve products")
         cleared, previous_mw = [], auction.initial_mw
         for interval in range(auction.intervals):
             limits = UnitLimits(auction, interval, previous_mw)
@@ -94,9 +105,27 @@ class LinearDispatch(Rule):
         rows: NetworkRows,
         loss_mw: float | None = None,
     ) -> Priced:
-        found, dual, lmp = self._optimum(
-            auction, interval, limits, rows, Withdrawal(auction, interval, loss_mw or 0)
-        )
+        withdrawal = Withdrawal(auction, interval, loss_mw or 0)
+        while True:
+            priced = self._without_reserve(auction, interval, limits, rows, withdrawal, loss_mw)
+            if self._reserver is None:
+                return priced
+            has_all_rows = len(priced.found.program.matrix) == len(rows.factors)
+            if has_all_rows and (
+                reserved := self._reserver.clear(Plain(auction, interval, limits, withdrawal, priced))
+            ):
+                return reserved
+
+    def _without_reserve(
+        self,
+        auction: Auction,
+        interval: int,
+        limits: UnitLimits,
+        rows: NetworkRows,
+        withdrawal: Withdrawal,
+        loss_mw: float | None,
+    ) -> Priced:
+        found, dual, lmp = self._optimum(auction, interval, limits, rows, withdrawal)
         if not holds_a_penalty(found, lmp, auction):
             return Priced(found, rows, dual, lmp, loss_mw)
         output_mw = np.maximum(found.unit_mw, limits.reachable[0]).clip(0)

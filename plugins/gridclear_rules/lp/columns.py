@@ -36,8 +36,8 @@ class Columns:
             len(auction.network.units) + len(auction.network.links),
         )
         self.bands = _joined(self.offers, auction.link_offers) if self.market > self.units else self.offers
-        self._resource = np.concatenate([self.bands.unit, self.market + np.arange(len(buses))])
-        self._is_bus = self._resource >= self.market
+        self.resource = np.concatenate([self.bands.unit, self.market + np.arange(len(buses))])
+        self._is_bus = self.resource >= self.market
         curvature = np.concatenate([self.bands.slope, np.zeros(len(buses))])
         self._curvature = curvature if curvature.any() else None
         self._size = np.abs(self.bands.mw)
@@ -56,7 +56,7 @@ class Columns:
         self, rows: NetworkRows, resources: Range, row_bounds: Range, withdrawal: Withdrawal
     ) -> Program:
         if rows.factors is not self._factors:
-            self._factors, self._matrix = rows.factors, self.effect(rows).take(self._resource, axis=1)
+            self._factors, self._matrix = rows.factors, self.effect(rows).take(self.resource, axis=1)
         cost = self.bands.price
         if len(self.buses):
             cost = np.concatenate([cost, np.where(withdrawal.cut_mw > 0, self._cap, self._floor)])
@@ -82,9 +82,7 @@ class Columns:
         return share_ties(program, solution, size, last_resort=is_bus)
 
     def resource_mw(self, solution: Solution) -> Floats:
-        mw = np.bincount(
-            self._resource, solution.values[: len(self._resource)], self.market + len(self.buses)
-        )
+        mw = np.bincount(self.resource, solution.values[: len(self.resource)], self.market + len(self.buses))
         return mw.astype(float, copy=False)
 
     def injection_mw(self, resource_mw: Floats) -> Floats:

@@ -53,6 +53,12 @@ class Dispatch:
     def link_mw(self) -> Floats:
         return self.resource_mw[self.columns.units : self.columns.market]
 
+    def take_cuts(self, withdrawal: Withdrawal) -> None:
+        cut_mw = self.resource_mw[self.columns.market :]
+        curtailed, loss_mw, _ = withdrawal.by_bus(cut_mw * (np.abs(cut_mw) > NEAR_LIMIT_MW / 10))
+        self.shed_mw, self.spilled_mw = curtailed.clip(0), (-curtailed).clip(0)
+        self.loss_avoided_mw = float(loss_mw.sum())
+
 
 class Dispatcher:
     """Keeps two warm models: a small one without curtailment, and one with it."""
@@ -107,10 +113,7 @@ class Dispatcher:
             relaxed or rows.model.broken_by_design,
         )
         if shedding:
-            cut_mw = resource_mw[columns.market :]
-            curtailed, loss_mw, _ = withdrawal.by_bus(cut_mw * (np.abs(cut_mw) > NEAR_LIMIT_MW / 10))
-            found.shed_mw, found.spilled_mw = curtailed.clip(0), (-curtailed).clip(0)
-            found.loss_avoided_mw = float(loss_mw.sum())
+            found.take_cuts(withdrawal)
         if relaxed:
             row_mw = solution.values[solution.columns :]
             found.broken_rows = (row_mw < row_bounds[0] - NEAR_LIMIT_MW) * 1.0 - (

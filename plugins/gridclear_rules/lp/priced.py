@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Floats, Prices, Share, UnitLimits, Violation
+from gridclear.plugin import Auction, Clearing, Floats, Prices, Reserve, Share, UnitLimits, Violation
 from gridclear_rules.lp.dispatch import Dispatch
 from gridclear_rules.lp.rows import NetworkRows
 
@@ -18,6 +18,8 @@ class Priced:
     lmp: Floats
     forecast_loss_mw: float | None  # None if the rows model loss
     remarks: Sequence[Violation] = ()
+    reserve: Sequence[Reserve] = ()
+    reserve_violations: Sequence[Violation] = ()
 
     def network_violations(self, interval: int) -> list[Violation]:
         found = self.found
@@ -51,7 +53,13 @@ class Priced:
             shadow_price=shadow_price,
             angle_price=angle_price,
             link_mw=found.link_mw if len(links) else 0.0,
-            violations=[*limits.violations(found.unit_mw), *self.network_violations(interval), *self.remarks],
+            violations=[
+                *limits.violations(found.unit_mw),
+                *self.network_violations(interval),
+                *self.remarks,
+                *self.reserve_violations,
+            ],
+            reserve=self.reserve,
         )
 
     def shares(self, bus: int) -> list[Share]:
@@ -69,4 +77,17 @@ class Priced:
             for branch, rating, angle, amount in zip(
                 rows.branches.tolist(), by_rating.tolist(), by_angle.tolist(), amounts.tolist(), strict=True
             )
+        ] + self._outage_shares(bus)
+
+    def _outage_shares(self, bus: int) -> list[Share]:
+        """What an outage adds at the reference bus is energy, and the rest congestion."""
+        plan = self.reserve[0].redispatch if self.reserve else None
+        reference = self.rows.reference_of[bus]
+        return [
+            Share(
+                part, f"the outage of {plan.outages[outage].name}", float(np.abs(added).max()), float(amount)
+            )
+            for outage, added in (plan.price.items() if plan else ())
+            for part, amount in (("energy", added[reference]), ("congestion", added[bus] - added[reference]))
+            if plan and abs(amount) > 1e-9
         ]

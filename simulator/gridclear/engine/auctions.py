@@ -34,5 +34,6 @@ def auction_of(scenario: Scenario, state: State, loads: LoadFleet, offers: tuple
         ramp_down_mw=units.ramp_down_mw,
         link_offers=scenario.link_offers,
         reactive_offers=scenario.reactive_offers,
+        reserve_price=units.reserve_price,
         plant=scenario.plant,
     )

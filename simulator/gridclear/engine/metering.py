@@ -24,6 +24,10 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
         share = (seconds - meters.read_at) / round(auction.hours * 3600)
         meters.interrupted_mw += share * demand_mw * period.cut_off
         demand_mw *= 1 - period.cut_off
+    if period.served_mw is not None:
+        shed_mw = (demand_mw - period.served_mw).clip(0)
+        meters.interrupted_mw += shed_mw * (seconds - meters.read_at) / round(auction.hours * 3600)
+        demand_mw -= shed_mw
     add_reading(state, period, demand_mw, seconds)
 
 

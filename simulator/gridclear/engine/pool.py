@@ -27,7 +27,7 @@ def pool_entry(
     loss_mw, own_loss_mw = _loss_by_island(auction, outcome), np.zeros(len(nodal.demand_mw))
     if len(loss_mw) > 1:
         own_loss_mw[auction.references], loss_mw = loss_mw, np.zeros(1)
-    ahead = replace(auction, demand_mw=outcome.demand_mw + own_loss_mw, loss_mw=loss_mw, reserves=())
+    ahead = replace(auction, demand_mw=outcome.demand_mw + own_loss_mw, loss_mw=loss_mw)
     unconstrained = clear(pool.unconstrained, ahead)
     if pool.price == "dearest":
         unconstrained = at_dearest_offer(unconstrained, ahead)
@@ -44,7 +44,9 @@ def pool_entry(
         auction, parts[0], unconstrained.mw[0], outcome.mw[0], nodal.unit_mw, hypothetical.mw[0]
     )
     cleared = {pool.unconstrained.name: (ahead, unconstrained), pool.hypothetical.name: (after, hypothetical)}
-    return nodal._replace(parts=parts, side_payments=side), cleared
+    # A unit's own outage is a part of its nodal price, which the pool does not pay.
+    reserve = nodal.reserve and replace(nodal.reserve, outage_charge=np.zeros(len(nodal.unit_mw)))
+    return nodal._replace(parts=parts, side_payments=side, reserve=reserve), cleared
 
 
 def _loss_by_island(auction: Auction, outcome: Outcome) -> Floats:

@@ -13,6 +13,7 @@ from gridclear.market.settlement import Statement
 TABLES = (
     "periods", "prices", "dispatch", "flows", "links", "settlement", "profits", "violations",
     "offers", "voltages", "redispatch", "trajectory", "transient", "incidents", "predicted", "outages",
+    "reserves", "contingencies", "outage_load",
 )  # fmt: skip
 """The names that a results folder keeps for its tables."""
 

@@ -14,6 +14,7 @@ from gridclear.engine.auctions import auction_of
 from gridclear.engine.bidding import Bidding
 from gridclear.engine.clock import Moment, Phase
 from gridclear.engine.closed_loop import ClosedLoop
+from gridclear.engine.deployment import deploy, stand_by
 from gridclear.engine.events import LoadStep
 from gridclear.engine.plugins import Plugins, describe
 from gridclear.engine.pool import pool_entry
@@ -89,6 +90,8 @@ class Simulation:
                 self._read_meters(state.open, event.seconds)
             before = state.network
             event.apply(state)
+            if state.standby:
+                deploy(state, event)
             if state.network is not before:
                 state.references = state.network.references(scenario.reference_bus)
             state.next_event += 1
@@ -107,6 +110,8 @@ class Simulation:
     def _dispatch(self) -> None:
         state = self.state
         auction, outcome = self._clear(self.scenario.real_time)
+        if outcome.reserve or state.standby:
+            stand_by(state, outcome)
         state.open = Period(auction, outcome, Meters(state.period * self.scenario.clock.dispatch_seconds))
 
     def _advise(self, schedule: Schedule) -> None:
@@ -152,6 +157,8 @@ class Simulation:
             entry = Entry(
                 parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period)
             )
+        if period.outcome.reserve:
+            entry = entry._replace(reserve=period.outcome.reserve[0])
         if self.scenario.pool:
             entry, cleared = pool_entry(self.scenario.pool, period, entry, self._outcome)
             uniform_price = entry.parts[0]

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.engine.physics import Physical, Readings
+from gridclear.grid.contingency import Element
 from gridclear.grid.network import Network
 from gridclear.grid.plant import Conditions
 from gridclear.market.auction import Auction, Availability
@@ -40,6 +41,7 @@ class Period:
     outcome: Outcome
     meters: Meters
     cut_off: Floats | None = None  # by bus: the share of its demand that events have left without supply
+    served_mw: Floats | None = None  # by bus: the most that a deployed re-dispatch leaves of its demand
     violations: list[Violation] = field(default_factory=list)
     # Under equilibrium physics:
     served: Floats | float = 1.0  # by bus: the share of load that the rule has not shed
@@ -65,5 +67,7 @@ class State:
     load_mw: Floats = field(default_factory=lambda: np.zeros(0))  # by bus, without steps
     forecast: tuple[Floats, Floats] = field(default_factory=lambda: (np.zeros(0), np.zeros(0)))
     open: Period | None = None
+    standby: Outcome | None = None  # the last dispatch, if it holds reserve
+    tripped: frozenset[Element] = frozenset()  # since that dispatch
     physical: Physical | None = None  # under equilibrium physics, from the first dispatch
     loss_mw: float | None = None  # as measured then

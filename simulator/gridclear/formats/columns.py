@@ -72,6 +72,8 @@ UNITS = Layout(
         Column("max_mvar", "Mvar", "the case's, else half its capacity", "A generator's most Mvar"),
         Column("mvar_per_mw", "", "the case's, else 0", "The Mvar that a load takes with each MW"),
         Column("withheld_mw", "MW", "0", "Contracted reserve, kept free below `max_mw`", 0),
+        Column("reserve_up_price", "$/MWh", "no offer", "For each MW held ready to add to the grid", 0),
+        Column("reserve_down_price", "$/MWh", "no offer", "For each MW held ready to take from it", 0),
     ),
 )
 

@@ -35,6 +35,7 @@ from gridclear.formats.offers import (
     read_offers,
 )
 from gridclear.formats.physics import read_physics, read_plan
+from gridclear.formats.review import reviewed
 from gridclear.formats.settings import Settings
 from gridclear.formats.table import Dialect, Table
 from gridclear.formats.timeline import Timeline
@@ -126,6 +127,8 @@ class _Reader:
         links = attempt(link_offers, case)
         attempt(check_reactances, case, events)
         reference = attempt(self._reference, names)
+        if units_known:
+            schedules = attempt(reviewed, schedules, document, units, names, notes)
         bidders = (
             attempt(read_bidders, settings, document, self.plugins, units.fleet.owner)
             if units_known

@@ -1,10 +1,11 @@
 """The base classes of what plug-ins supply."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from pydantic import BaseModel, ConfigDict
 
+from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Clearing
 
@@ -13,6 +14,24 @@ class Options(BaseModel):
     """Settings from a scenario. Subclass it with typed fields; any other key is refused."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, strict=True)
+
+
+class Review(Protocol):
+    """A scenario's inputs, for a rule to check its options against. A `key` is a path within the options."""
+
+    network: Network
+    has_reserve_prices: bool
+
+    def element(self, name: str, *key: str | int) -> str:
+        """The network's spelling of a unit, branch or DC line. An unknown one is refused."""
+
+    def bus(self, number: int, *key: str | int) -> None:
+        """Refuse a number that is not that of a bus in service."""
+
+    def refuse(self, cause: str, fix: str, *key: str | int) -> None: ...
+
+    def note(self, text: str) -> None:
+        """State an assumption in the results."""
 
 
 class Share(NamedTuple):
@@ -43,6 +62,11 @@ class Rule(Named, ABC):
 
     needs_plant: ClassVar[bool] = False
     """Whether auctions must carry `plant` under ideal physics too."""
+
+    @classmethod
+    def reviewed(cls, options: Any, review: Review) -> Any:
+        """The options to run with, once checked against the rest of the scenario. Solve nothing here."""
+        return options
 
     @abstractmethod
     def clear(self, auction: Auction) -> Clearing:

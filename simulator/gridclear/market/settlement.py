@@ -10,6 +10,7 @@ from gridclear.arrays import Floats, FrozenArrays, Ints
 from gridclear.grid.network import Network
 from gridclear.market.clearing import PARTS
 from gridclear.market.pool import SIDE_PAYMENTS, Funding
+from gridclear.market.reserve import RESERVE_ITEMS, Reserve, reserve_payments
 
 OPERATOR, BALANCING, DEMAND_PREFIX = "operator", "balancing", "demand:"
 
@@ -49,6 +50,7 @@ class Entry(NamedTuple):
     own_cost: Floats
     reactive: ReactiveEntry | None = None
     side_payments: Floats | None = None  # $/h by kind and unit
+    reserve: Reserve | None = None
 
 
 class Accounts:
@@ -64,7 +66,7 @@ class Accounts:
 
     def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
         """Sum price times energy over a trading period. The operator keeps what is left of each part."""
-        *readings, reactive, side_payments = zip(*entries, strict=True)
+        *readings, reactive, side_payments, reserve = zip(*entries, strict=True)
         parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(np.array, readings)
         amount, units = np.zeros((len(self._items), len(self._participants))), len(self._unit_bus)
         by_part = amount[: len(PARTS)]
@@ -84,6 +86,11 @@ class Accounts:
                 (injected * {"generators": 1, "demand": -1, "operator": 0}[self._funding]).clip(0).sum(axis=0)
             )
             amount[-1, :-2] -= paid.sum() * energy / (energy.sum() or 1)
+        items = self._items
+        if all(reserve):
+            for_reserve, cost = reserve_payments(reserve, unit_mw)
+            amount = np.vstack([amount, np.pad(for_reserve, ((0, 0), (0, amount.shape[1] - units)))])
+            items, offer_cost, own_cost = (*items, *RESERVE_ITEMS), offer_cost + cost, own_cost + cost
         amount[:, -1] -= amount.sum(axis=1)
         by_unit = (hours * np.add.reduce(levels) for levels in (unit_mw, offer_cost, own_cost))
-        return Statement(self._participants, self._items, hours * amount.T, *by_unit)
+        return Statement(self._participants, items, hours * amount.T, *by_unit)

@@ -145,6 +145,12 @@ class Charts:
         figure.update_layout(barmode="stack", xaxis_type="date" if len(starts) > 1 else "category")
         return figure
 
+    def reserve(self, held_mw: dict[str, Floats]) -> go.Figure:
+        figure = self._figure("MW")
+        for direction, mw in held_mw.items():
+            self._steps(figure, f"{direction.title()} reserve", self._bins.mean(mw))
+        return figure
+
     def frequency(self) -> go.Figure:
         figure, hz = self._figure("Hz"), series.period_column(self._results, "frequency_hz")
         self._steps(figure, "Frequency", self._bins.mean(hz))

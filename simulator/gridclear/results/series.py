@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,6 +57,13 @@ class PriceParts(NamedTuple):
 def parts(results: Results, table: str, columns: list[str]) -> Iterator[pa.Table]:
     for path in sorted((results.folder / table).glob(PART_PATTERN)):
         yield pq.ParquetFile(path).read(columns)
+
+
+def has_column(results: Results, table: str, column: str) -> bool:
+    return any(
+        column in pq.read_schema(path).names
+        for path in islice((results.folder / table).glob(PART_PATTERN), 1)
+    )
 
 
 def by_period(results: Results, table: str, column: str, elements: int) -> Iterator[Floats]:

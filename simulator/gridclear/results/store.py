@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -21,11 +22,13 @@ from gridclear.market.clearing import Outcome
 from gridclear.market.settlement import Statement
 from gridclear.results.ac_check import AcCheck
 from gridclear.results.folder import FORMAT, atomically, copy_inputs, write_manifest
+from gridclear.results.reserve_tables import reserve_tables
 from gridclear.results.tables import Chunk, Cleared, account_tables
 from gridclear.results.totals import Totals
 
 CHUNK_ROWS = 150_000
 CHUNK_PERIODS = 2000
+CHUNK_PLAN_VALUES = 2_000_000
 CHUNK_SECONDS = 30.0
 """A chunk is written when it reaches any of these, so a run's memory is bounded and little can be lost."""
 
@@ -69,6 +72,8 @@ class Store:
 
     def period_ended(self, period: PeriodRecord) -> None:
         self._periods.append(period)
+        if period.outcome.reserve and (plan := period.outcome.reserve[0].redispatch):
+            self._chunk_periods = min(self._chunk_periods, CHUNK_PLAN_VALUES // max(plan.mw.size, 1))
         if self._progress:
             self._progress(period.index + 1, self._scenario.clock.periods)
 
@@ -104,7 +109,7 @@ class Store:
             cleared = [(each.index, each.auction, each.outcome) for each in periods]
             checks = self._ac_check.columns(each[1:] for each in cleared) if self._ac_check else {}
             chunk = Chunk(self._scenario, cleared, periods, checks)
-            self._write("", chunk.tables())
+            self._write("", chain(chunk.tables(), reserve_tables(chunk)))
             self._totals.add_periods(chunk)
             progress["periods_done"] += len(periods)
         if settled:
@@ -112,7 +117,8 @@ class Store:
             for _, statement in settled:
                 self._totals.add_statement(statement)
         for name, cleared in advisory.items():
-            self._write(f"{name}/", Chunk(self._scenario, cleared).tables())
+            chunk = Chunk(self._scenario, cleared)
+            self._write(f"{name}/", chain(chunk.tables(), reserve_tables(chunk)))
         progress.update(status=status, seconds=time.perf_counter() - self._started)
         write_manifest(self._folder, self._manifest | {"summary": self._totals.as_json()})
 

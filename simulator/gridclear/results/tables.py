@@ -46,6 +46,7 @@ class Chunk:
             for index, (first, _, outcome) in enumerate(cleared)
             for violation in (metered[index].violations if metered else outcome.violations)
         ]
+        self.reserve = [each for outcome in self._outcomes for each in outcome.reserve]
         self._stacked: dict[str, Floats] = {}
 
     def __getitem__(self, field: str) -> Floats:
@@ -78,7 +79,7 @@ class Chunk:
             )
             if mvar and (reactive := self.scenario.reactive_offers):
                 cost[rows] += reactive.total_cost(mvar["mvar"][rows], units.online)
-        return cost
+        return cost + [each.cost.sum() for each in self.reserve] if self.reserve else cost
 
     @cached_property
     def settled_price(self) -> Floats:
@@ -136,6 +137,14 @@ class Chunk:
         if self.metered:
             columns["metered_mw"] = np.array([record.metered_mw for record in self.metered])
             columns["final_mw"] = np.array([record.final_mw for record in self.metered])
+        if self.reserve:
+            mw, price = (np.array([getattr(each, name) for each in self.reserve]) for name in ("mw", "price"))
+            columns |= {"reserve_up": mw[:, 0], "reserve_down": mw[:, 1]}
+            columns |= {"reserve_up_price": price[:, 0], "reserve_down_price": price[:, 1]}
+            columns["outage_charge"] = np.array([each.outage_charge for each in self.reserve])
+        if self.reserve and self.metered:  # a trip at the period's start may have deployed reserve
+            initial_mw = np.array([auction.initial_mw for auction in self._auctions])
+            columns["initial_mw"] = np.where(np.isnan(initial_mw), self["mw"], initial_mw)
         columns |= self._added["dispatch"]
         labels = {"unit": network.units.name, "bus": network.buses.number[network.units.bus]}
         return long_table(self.scenario, self.period, labels, columns)

@@ -142,7 +142,7 @@ class _Iterate:
         # Dropped at once, the added curvature leaves a matrix that is all but singular.
         convexity = self._convexity / 5 if self._convexity > 1e-6 else 0.0
         if self._settled:  # stop drifting among equally good points, so that the equalities can close
-            convexity = max(convexity, FINISHING_CONVEXITY)
+            convexity = max(convexity, FINISHING_CONVEXITY, min(2 * self._convexity, 1.0))
         while convexity < MOST_CONVEXITY:
             if self._kkt.factorise(convexity, self._pivoted):
                 step = self._step(0.0, 1e3 * self._allowed)  # it only guides the corrector

@@ -1,0 +1,78 @@
+"""The `reserve` rule in AC: the `ac` rule's dispatch, secured by one of the three methods."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.plugin import Auction, Clearing, PriceSplitter, Violation
+from gridclear_rules.ac.answer import blackout
+from gridclear_rules.ac.dispatch import Dispatch, Dispatcher
+from gridclear_rules.ac.period import Period
+from gridclear_rules.headroom import Headroom
+from gridclear_rules.reserve.ac_joint import JointSearch, Memory
+from gridclear_rules.reserve.ac_outages import AcOutages
+from gridclear_rules.reserve.ac_prices import SecurePrices
+from gridclear_rules.reserve.ac_state import Base
+from gridclear_rules.reserve.dc_outages import DcOutages
+from gridclear_rules.reserve.options import ReserveOptions
+from gridclear_rules.reserve.scope import Scope
+from gridclear_rules.reserve.sensitivity import plan_by_sensitivities
+
+
+class AcReserve:
+    """For one network."""
+
+    def __init__(self, options: ReserveOptions, auction: Auction) -> None:
+        self._options, self.dispatcher = options, Dispatcher(auction)
+        self._splitter = PriceSplitter(auction.network, self.dispatcher.rows.equations, auction.references)
+        self._memory: Memory | None = None
+        self.prices: SecurePrices | None = None  # of the last period
+
+    def clear(self, period: Period) -> Clearing:
+        options, auction, interval = self._options, period.auction, period.interval
+        plain, self.prices = self.dispatcher.dispatch(period), None
+        if plain is None:
+            room = Headroom(
+                auction, interval, period.limits, period.limits.stable[0], options.delivery_minutes
+            )
+            return replace(blackout(period), reserve=[room.cleared(0 * room.price, 0 * room.price)])
+        base = Base.of(period, plain.quantities)
+        room = Headroom(auction, interval, period.limits, base.point.unit_mw, options.delivery_minutes)
+        if self._memory is None or not self._memory.outages.scope.fits(auction, interval):
+            scope = Scope(auction, interval, options)
+            self._memory = Memory(
+                AcOutages(scope, auction), DcOutages(scope, auction.references, room.offered)
+            )
+        outages, failures = self._memory.outages, []
+        if options.method == "joint" and (cleared := self._jointly(period, plain, room, self._memory)):
+            return cleared
+        plan = plan_by_sensitivities(outages.scope, base, room) if options.method == "sensitivity" else None
+        if plan is None:
+            plan = outages.one_by_one(base, room)
+            if options.method != "sequential":
+                failures = [Violation("reserve_fallback", "system", float(len(outages.scope)), interval)]
+            if options.method == "sensitivity":  # its table has this column in every period
+                plan.flow_error_mw = np.zeros(len(outages.scope))
+        self.prices = SecurePrices(period, self._splitter, [(1.0, plain)])
+        cleared, (reserve, violations) = self.prices.clearing(), plan.paid_as_offered(base.point, room)
+        return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *failures, *violations])
+
+    def _jointly(self, period: Period, plain: Dispatch, room: Headroom, memory: Memory) -> Clearing | None:
+        search = JointSearch(period, plain, room, memory)
+        found = search.run(self._options.screening)
+        if not found or not (optima := search.prices(found[0])):
+            return None
+        before = [
+            (weight, Dispatch(each.base.solved, each.base.solved) if each.states else plain)
+            for weight, each in optima
+        ]
+        prices = self.prices = SecurePrices(period, self._splitter, before)
+        base = found[0].base
+        plan = memory.outages.plan(base, found[1])
+        for outage in memory.binding:
+            plan.price[outage] = prices.add(
+                outage, search.members[outage].state, [each for _, each in optima]
+            )
+        reserve, violations = plan.paid_at_margin(base.point, room, prices.unit_price(), prices.reserve_price)
+        cleared = prices.clearing()
+        return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *violations])
