@@ -60,6 +60,7 @@ class LinearDispatch(Rule):
         self._relinearised: Relinearised | None = None
         self._lacks_ac_state = False
         self._dispatcher = Dispatcher()
+        self._standing: tuple[Floats, Floats, Floats] | None = None  # prices last while their basis does
 
     @classmethod
     def reviewed(cls, options: LpOptions, review: Review) -> LpOptions:
@@ -142,15 +143,17 @@ class LinearDispatch(Rule):
         shedding = self._dispatcher.stressed
         while True:
             found = self._dispatcher.dispatch(auction, interval, limits, rows, withdrawal, shedding)
+            reduced_cost = found.solution.reduced_cost
+            if found.solution.unique and self._standing and self._standing[0] is reduced_cost:
+                return found, *self._standing[1:]
             dual = multipliers(found, rows, auction, withdrawal.demand_mw)
             lmp = dual @ rows.factors
             # Shedding gets columns only when it could pay, since most periods need none.
             above_cap = lmp > auction.price_cap
-            if (
-                found.may_shed
-                or not np.count_nonzero(above_cap)
-                or (withdrawal.demand_mw[above_cap] <= 0).all()
-            ):
+            if not np.count_nonzero(above_cap):
+                self._standing = (reduced_cost, dual, lmp) if found.solution.unique else None
+                return found, dual, lmp
+            if found.may_shed or (withdrawal.demand_mw[above_cap] <= 0).all():
                 return found, dual, lmp
             shedding = True
 

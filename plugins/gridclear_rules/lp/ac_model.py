@@ -39,7 +39,6 @@ class AcModel:
         most_mw = rating * self._mw_share
         weight = np.copysign(1, mw) * mvar / most_mw
         self.linear = Linearised(flow, state, auction.references, weight)
-        self._from_mw = Linearised(flow, state, auction.references, 0 * weight) if weight.any() else None
         self.delivery = self.linear.delivery
         angles = np.where(
             branches.in_service, [branches.min_angle_deg, branches.max_angle_deg], [[-np.inf], [np.inf]]
@@ -59,9 +58,7 @@ class AcModel:
         return factors, self.linear.values[quantities] - factors @ self.linear.injection_mw
 
     def flow_mw(self, values: Floats, injection_mw: Floats) -> Floats:
-        return (self._from_mw.predicted(injection_mw) if self._from_mw else values)[
-            : len(self._network.branches)
-        ]
+        return self.linear.predicted_from_mw(injection_mw)
 
     def shadow_prices(self, quantities: Ints, dual: Floats) -> tuple[Floats, Floats | float]:
         is_end = quantities < len(self._rating)

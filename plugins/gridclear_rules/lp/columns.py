@@ -61,8 +61,8 @@ class Columns:
         if len(self.buses):
             cost = np.concatenate([cost, np.where(withdrawal.cut_mw > 0, self._cap, self._floor)])
         limits = np.array(resources)
-        lower, upper = np.concatenate([self.bands.fill(limits), limits[:, self.market :], row_bounds], axis=1)
-        program = Program(self._matrix, cost, lower, upper, self._curvature)
+        bounds = np.concatenate([self.bands.fill(limits), limits[:, self.market :], row_bounds], axis=1)
+        program = Program(self._matrix, cost, bounds[0], bounds[1], self._curvature)
         return _with_curved_rows(program, rows) if len(rows.curvature) else program
 
     def solve(self, program: Program, withdrawal: Withdrawal) -> Solution | None:
@@ -71,8 +71,8 @@ class Columns:
             solution = self._simplex.solve(program)
         elif solution := self._simplex.solve(replace(program, curvature=None)):
             solution = solve_quadratic(program, near=solution)
-        if solution is None:
-            return None
+        if solution is None or solution.unique:
+            return solution
         size, is_bus = self._size, self._is_bus
         if len(program.cost) > len(size):
             size = np.concatenate(

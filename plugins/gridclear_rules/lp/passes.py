@@ -11,7 +11,7 @@ from gridclear_rules.lp.priced import Priced
 
 FLOW_TOLERANCE = 1e-3  # of a rating
 LOSS_TOLERANCE = 1e-4  # of demand
-PRICE_TOLERANCE = 2e-3  # of the energy price: how much of a loss part may rest on the estimate of curvature
+PRICE_TOLERANCE = 5e-3  # of the energy price: how much of a loss part may rest on the estimate of curvature
 OVERLOAD_REPORTED = 5e-3  # of a rating
 LEAST_LOSS_PRICE, AT_LIMIT_MW = 1.0, 1e-5
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Floats, Prices, Reserve, Share, UnitLimits, Violation
+from gridclear.plugin import Auction, Clearing, Floats, Reserve, Share, UnitLimits, Violation
 from gridclear_rules.lp.dispatch import Dispatch
 from gridclear_rules.lp.rows import NetworkRows
 
@@ -27,22 +27,17 @@ class Priced:
 
     def limit_worth(self) -> Floats:
         """For each watched limit: the size of its multiplier in the dispatch, or infinity if it gave way."""
-        found, first = self.found, self.rows.first_limit
-        worth = np.abs(found.solution.dual)
-        worth = worth if found.broken_rows is None else np.where(found.broken_rows, np.inf, worth)
-        return np.append(worth[first:], np.zeros(len(self.dual) - len(worth)))
+        worth, dispatch_dual = np.abs(self.dual), self.found.solution.dual[: len(self.dual)]
+        worth[: len(dispatch_dual)] = np.abs(dispatch_dual)  # they differ after a separate pricing run
+        if self.found.broken_rows is not None:
+            worth[np.flatnonzero(self.found.broken_rows[: len(worth)])] = np.inf
+        return worth[self.rows.first_limit :]
 
     def clearing(self, auction: Auction, interval: int, limits: UnitLimits) -> Clearing:
         found, rows, links = self.found, self.rows, auction.network.links
-        energy = self.lmp[rows.reference_of]
-        if self.forecast_loss_mw is None:
-            congestion = self.dual[rows.first_limit :] @ rows.factors[rows.first_limit :]
-            prices = Prices(energy=energy, loss=self.lmp - energy - congestion, congestion=congestion)
-            loss_mw = found.injection_mw.sum()
-        else:
-            prices, loss_mw = Prices(energy=energy, congestion=self.lmp - energy), self.forecast_loss_mw
+        prices, shadow_price, angle_price = rows.prices(self.dual, self.lmp, self.forecast_loss_mw is None)
+        loss_mw = found.injection_mw.sum() if self.forecast_loss_mw is None else self.forecast_loss_mw
         loss_mw -= found.loss_avoided_mw
-        shadow_price, angle_price = rows.shadow_prices(self.dual)
         return Clearing(
             mw=found.unit_mw,
             prices=prices,

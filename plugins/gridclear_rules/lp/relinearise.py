@@ -32,6 +32,7 @@ ROUGH = 10  # tolerances
 MOVED_MW, MOST_CURVED_BUSES = 1e-3, 60
 
 Solve = Callable[[NetworkRows], Priced]
+Step = tuple[Priced, Ints]  # with the buses that have curvature
 
 
 class Relinearised:
@@ -74,13 +75,13 @@ class Relinearised:
         self, auction: Auction, interval: int, state: AcState | None, dispatched_mw: Floats, solve: Solve
     ) -> Iterator[Pass]:
         """Each linearises at the state that the one before led to."""
-        mw_only = np.zeros(2 * len(auction.network.branches), bool)
+        mw_only, step = np.zeros(2 * len(auction.network.branches), bool), None
         for count in range(MOST_PASSES):
             if state is None:
                 return
             model, stiffness = AcModel(auction, self._flow, state, mw_only), 2.0 ** max(count - 2, 0)
             try:
-                priced = self._newton_step(auction, model, dispatched_mw, solve, stiffness)
+                priced, _ = step = self._newton_step(auction, model, dispatched_mw, solve, stiffness, step)
             except (ArithmeticError, SolverError):
                 return  # an island cannot even supply its loss at these voltages
             if len(
@@ -88,7 +89,7 @@ class Relinearised:
                     priced.rows.watched, priced.limit_worth(), auction.price_cap
                 )
             ):
-                mw_only[hopeless] = True
+                mw_only[hopeless], step = True, None
                 continue
             state = self._state_of(auction, interval, priced, spread=False)
             yield (done := Pass(auction.demand_mw[interval], model, priced, state))
@@ -97,24 +98,32 @@ class Relinearised:
             dispatched_mw = priced.found.dispatched_mw
 
     def _newton_step(
-        self, auction: Auction, model: AcModel, dispatched_mw: Floats, solve: Solve, stiffness: float
-    ) -> Priced:
+        self,
+        auction: Auction,
+        model: AcModel,
+        dispatched_mw: Floats,
+        solve: Solve,
+        stiffness: float,
+        before: Step | None,
+    ) -> Step:
+        """Buses get curvature as they are seen to move, beginning with those of the pass `before`."""
         rows = NetworkRows(auction, model, self._watched)
-        priced, curved = solve(rows), NONE
+        priced, curved = before or (solve(rows), NONE)
         loss_price = stiffness * np.abs(priced.lmp[rows.reference_of]).clip(LEAST_LOSS_PRICE)
-        while len(curved) < MOST_CURVED_BUSES:
-            moved = np.abs(priced.found.dispatched_mw - dispatched_mw)
-            moved[curved] = 0
-            largest = np.argsort(-moved, kind="stable")[: MOST_CURVED_BUSES - len(curved)]
-            new = largest[moved[largest] > MOVED_MW]
-            if not len(new):
-                break
-            curved = np.append(curved, new)
-            factors = self._loss_factors(auction, curved, loss_price)
-            rows.curve(factors, model.linear.injection_mw, np.ones(len(factors)))
+        while True:
+            if priced.rows is rows:
+                moved = np.abs(priced.found.dispatched_mw - dispatched_mw)
+                moved[curved] = 0
+                largest = np.argsort(-moved, kind="stable")[: MOST_CURVED_BUSES - len(curved)]
+                if not len(new := largest[moved[largest] > MOVED_MW]):
+                    break
+                curved = np.append(curved, new)
+            if len(curved):
+                factors = self._loss_factors(auction, curved, loss_price)
+                rows.curve(factors, model.linear.injection_mw, np.ones(len(factors)))
             priced = solve(rows)
         self._watched = rows.watched
-        return priced
+        return priced, curved
 
     def _loss_factors(self, auction: Auction, buses: Ints, price: Floats) -> Floats:
         """Rows whose squares sum to the priced Hessian of loss, exactly in the rows of `buses`."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridclear.plugin import Auction, Floats, Ints, Violation, violations_of
+from gridclear.plugin import Auction, Floats, Ints, Prices, Violation, violations_of
 from gridclear_rules.lp.models import LinearModel
 
 NEAR_LIMIT_MW = 1e-6
@@ -26,6 +26,7 @@ class NetworkRows:
         self.curvature: Floats = np.zeros(0)
         self.watched = self.branches = NONE  # the model's quantities, and the branch of each
         self._bounds = np.tile(model.loss_mw(), (2, 1))
+        self._priced: tuple[Floats, tuple[Prices, Floats, Floats | float]] | None = None
         self._alarm = model.lower + NEAR_LIMIT_MW, model.upper - NEAR_LIMIT_MW
         self._watch(watched[np.isfinite(model.lower[watched]) | np.isfinite(model.upper[watched])])
 
@@ -36,8 +37,8 @@ class NetworkRows:
 
     def bounds(self, withdrawal_mw: Floats) -> tuple[Floats, Floats]:
         """On `factors @ (what is dispatched)`."""
-        lower, upper = self._bounds + self.factors @ withdrawal_mw
-        return lower, upper
+        given = self.factors @ withdrawal_mw
+        return self._bounds[0] + given, self._bounds[1] + given
 
     def watch_more(self, values: Floats) -> bool:
         """Add rows for the worst other quantities that are at or past a limit. False if there are none."""
@@ -58,6 +59,17 @@ class NetworkRows:
         self._bounds = swapped(self._bounds.T, np.tile(factors @ centre_mw, (2, 1)).T).T
         self.factors = swapped(self.factors, factors)
         self.curvature, self.first_limit = curvature, self.islands + len(factors)
+
+    def prices(self, dual: Floats, lmp: Floats, with_loss: bool) -> tuple[Prices, Floats, Floats | float]:
+        """The parts of `lmp`, and the shadow prices. The last answer is kept, as prices often stand."""
+        if self._priced is None or self._priced[0] is not lmp:
+            energy, limits = lmp[self.reference_of], slice(self.first_limit, None)
+            congestion = dual[limits] @ self.factors[limits] if with_loss else lmp - energy
+            parts = Prices(
+                energy=energy, loss=lmp - energy - congestion if with_loss else 0.0, congestion=congestion
+            )
+            self._priced = lmp, (parts, *self.shadow_prices(dual))
+        return self._priced[1]
 
     def shadow_prices(self, dual: Floats) -> tuple[Floats, Floats | float]:
         """By branch: $/MWh of rating, and $/h for each degree of angle limit."""

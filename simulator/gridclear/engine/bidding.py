@@ -23,8 +23,6 @@ class Bidding:
 
     def take_offers(self, state: State) -> None:
         scenario, period = self._scenario, state.period
-        if not scenario.takes_offers(period):
-            return
         if period in scenario.book.changes:
             state.own_offers = scenario.book.at(period)
         state.offers = state.own_offers

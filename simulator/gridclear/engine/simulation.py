@@ -1,6 +1,7 @@
 """The processes of a run, on one SimPy clock."""
 
-from collections.abc import Callable, Generator
+import gc
+from collections.abc import Callable, Generator, Iterable
 from functools import partial
 from typing import Any
 
@@ -27,6 +28,7 @@ from gridclear.market.clearing import Outcome, checked, violations_of
 from gridclear.market.settlement import Accounts, Entry
 
 Process = Generator[simpy.Event, None, None]
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class Simulation:
@@ -53,7 +55,11 @@ class Simulation:
             self._repeat(ends, Phase.METER, self._meter),
             self._repeat(trading_ends, Phase.SETTLE, self._settle),
             self._play_events(),
-            self._repeat(starts, Phase.OFFER, partial(self._bidding.take_offers, self.state)),
+            self._repeat(
+                filter(scenario.takes_offers, starts),
+                Phase.OFFER,
+                partial(self._bidding.take_offers, self.state),
+            ),
             self._repeat(starts, Phase.FORECAST, self._forecast),
             *(
                 self._repeat(starts[:: s.intervals], Phase.ADVISE, partial(self._advise, s))
@@ -65,7 +71,13 @@ class Simulation:
         for process in processes:
             self._env.process(process)
         self.notify("gridclear_run_started", network=scenario.network, periods=clock.periods)
-        self._env.run()
+        # Buffered periods hold no cycles, and searching them again and again is a tenth of the work.
+        usual = gc.get_threshold()
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        try:
+            self._env.run()
+        finally:
+            gc.set_threshold(*usual)
 
     def notify(self, hook: str, **arguments: Any) -> None:
         if hook not in self._plugins.implemented:
@@ -76,7 +88,7 @@ class Simulation:
             when = f"after {self.state.period} periods"
             raise RunError(f"an observer's {hook} failed {when}: {describe(error)}") from error
 
-    def _repeat(self, boundaries: range | list[int], phase: Phase, action: Callable[[], None]) -> Process:
+    def _repeat(self, boundaries: Iterable[int], phase: Phase, action: Callable[[], None]) -> Process:
         for boundary in boundaries:
             yield Moment(self._env, boundary * self.scenario.clock.dispatch_seconds, phase)
             action()

@@ -43,6 +43,9 @@ class Linearised:
         values: Floats = self.values + (derivatives * step[variables]).sum(axis=0)
         return values
 
+    def predicted_from_mw(self, injection_mw: Floats) -> Floats:
+        return self._state.from_mw + self._linear.flow_change(injection_mw - self.injection_mw)
+
     def rows(self, quantities: Ints) -> Floats:
         """Quantity by bus."""
         variables, derivatives = self._gradients

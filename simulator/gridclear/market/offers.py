@@ -63,6 +63,10 @@ class Offers(FrozenArrays):
     def _curved(self) -> bool:
         return bool(self.slope.any())
 
+    @cached_property
+    def _has_fixed_cost(self) -> bool:
+        return bool(self.fixed_cost.any())
+
     def fill(self, unit_mw: Floats) -> Floats:
         """How much of each band an output uses. Filling a unit's limits gives its bands' bounds."""
         low, high = self._extent
@@ -75,7 +79,8 @@ class Offers(FrozenArrays):
         """$/h for each unit; a served bid counts negative."""
         used = self.fill(unit_mw)
         mean_price = self.price + 0.5 * self.slope * used if self._curved else self.price
-        return self.by_unit(used * mean_price) + self.fixed_cost * online
+        cost = self.by_unit(used * mean_price)
+        return cost + self.fixed_cost * online if self._has_fixed_cost else cost
 
     def marginal(self, unit_mw: Floats, near_mw: float) -> Floats:
         """For each unit, the prices just below and just above its output; NaN where it has no band."""

@@ -42,6 +42,7 @@ class Solution:
     reduced_cost: Floats  # positive on a lower bound that binds, negative on an upper one
     columns: int
     vertex: bool  # a basic solution of a linear program
+    unique: bool = False  # known to be the only optimum, with the only multipliers
 
     @property
     def x(self) -> Floats:

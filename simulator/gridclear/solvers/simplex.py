@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.solvers.program import AT_BOUND, Program, Solution, SolverError
+from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError
 
 Status = highspy.HighsModelStatus
 NO_OPTIMUM = (Status.kInfeasible, Status.kUnbounded, Status.kUnboundedOrInfeasible)
@@ -33,6 +33,7 @@ class _Basis:
         rows, columns = program.matrix.shape
         self._basic = np.where(basic < 0, columns - 1 - basic, basic)  # HiGHS gives row r as -1 - r
         self._reduced_cost, self._at_upper = solution.reduced_cost, solution.reduced_cost < 0
+        self._has_no_ties = np.count_nonzero(np.abs(solution.reduced_cost) <= ZERO_COST) <= rows
         with_rows = np.hstack([program.matrix, -np.eye(rows)])
         self._response = -np.linalg.solve(with_rows[:, self._basic], with_rows)
 
@@ -41,10 +42,12 @@ class _Basis:
         values[self._basic] = 0
         if np.count_nonzero(np.isinf(values)):
             return None
-        values[self._basic] = self._response @ values
-        if np.count_nonzero((values < program.lower) | (values > program.upper)):
+        values[self._basic] = basic = self._response @ values
+        room = np.minimum(basic - program.lower[self._basic], program.upper[self._basic] - basic).min()
+        if room < 0:
             return None
-        return Solution(values, self._reduced_cost, len(program.cost), vertex=True)
+        unique = self._has_no_ties and room > AT_BOUND
+        return Solution(values, self._reduced_cost, len(program.cost), vertex=True, unique=unique)
 
 
 class Simplex:
