@@ -146,6 +146,17 @@ def test_load_is_shed_at_the_cap_as_without_reserve(tmp_path, rule):
 
 
 @both
+def test_a_pocket_that_sheds_before_and_after_outages_is_priced_at_the_cap(tmp_path, rule):
+    gens = [gen(1, 10, 200), gen(1, 30, 200), gen(2, 50, 20)]
+    market = Market([bus(1, 20, 3), bus(2, 100)], gens, [line(1, 2, 30), line(1, 2, 30)])
+    for row in market.lines:
+        row[2] = 0.01
+    results = market.run(tmp_path, rule)
+    assert results.periods.unserved_mw[0] == approx(20, abs=0.2)
+    assert results.prices.lmp.tolist() == approx([13, 10_000], abs=0.05)
+
+
+@both
 def test_a_trip_deploys_the_redispatch_at_once(tmp_path, rule):
     toml = rule + "time.periods = 2\n" + event(60, 'trip = "G1"')
     results = standby().run(tmp_path, toml, outages("G1", "G2"), units="unit,reserve_up_price / G3,5")

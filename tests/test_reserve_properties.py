@@ -37,7 +37,7 @@ def test_dc_cost_shedding_and_prices_are_those_of_the_whole_program(tmp_path, se
         assert min(slopes) - 0.01 <= results.prices.lmp[0] <= max(slopes) + 0.01
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [*range(4), 13, 28])  # the last two have several local optima
 def test_ac_screening_changes_nothing_and_every_redispatch_holds(tmp_path, seed):
     secure = random_secure_market(seed)
     for row in secure.market.lines:

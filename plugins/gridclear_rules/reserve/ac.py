@@ -62,12 +62,12 @@ class AcReserve:
         found = search.run(self._options.screening)
         if not found or not (optima := search.prices(found[0])):
             return None
+        base = found[0].base
         before = [
-            (weight, Dispatch(each.base.solved, each.base.solved) if each.states else plain)
+            (weight, Dispatch(base.solved, each.base.solved) if each.states else plain)
             for weight, each in optima
         ]
         prices = self.prices = SecurePrices(period, self._splitter, before)
-        base = found[0].base
         plan = memory.outages.plan(base, found[1])
         for outage in memory.binding:
             plan.price[outage] = prices.add(

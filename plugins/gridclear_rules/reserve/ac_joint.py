@@ -13,6 +13,7 @@ from gridclear_rules.reserve.ac_outages import AcOutages, as_before
 from gridclear_rules.reserve.ac_restarts import better_state
 from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base, Settled
 from gridclear_rules.reserve.dc_outages import DcOutages
+from gridclear_rules.reserve.scope import LAST_RESORT
 
 FEW_OUTAGES, MOST_NEW_MOVES = 4, 500
 """Added in one round: few at first and where each has many moves, since those make the factors dense."""
@@ -73,11 +74,17 @@ class JointSearch:
         """Optima whose multipliers, times these weights, sum to prices without a penalty.
 
         A multiplier is its price plus a multiple of the penalty, so two penalties tell the two apart.
+        Load shed before any outage lessens their breaches too, and so would rest on its bound and set no
+        price. It gets a penalty greater than that gain, which leaves the cap once the two are told apart.
         """
-        if not any(member.weight for member in self.members.values()):
+        master, members, penalty = self._master, self.members, self._penalty
+        gain = sum(each.weight * (LAST_RESORT if each.with_slack else 1) for each in members.values())
+        if not gain:
             return [(1.0, secured)]
-        doubled = self._master.solve(self.members, 2 * self._penalty, patient=True)
-        return doubled and [(2.0, secured), (-1.0, doubled)]
+        surcharge = 2 * gain * penalty * bool(master.giving_way)
+        single = master.solve(members, penalty, True, surcharge) if surcharge else secured
+        doubled = single and master.solve(members, 2 * penalty, True, 2 * surcharge)
+        return [(2.0, single), (-1.0, doubled)] if single and doubled else None
 
     def _restarted(self, secured: Secured) -> Secured | None:
         """A cheaper optimum, if some state has a better one than it ended in."""
@@ -91,7 +98,7 @@ class JointSearch:
                 break
             before = dict(answers)
             answers.update({at: each.answer for at, each in better.items()})
-            found = self._master.solve(members, self._penalty)
+            found = self._master.solve(members, self._penalty, close=True)
             if not found or found.objective >= best.objective:
                 answers.update(before)
                 break

@@ -22,6 +22,7 @@ from gridclear_rules.reserve.coupled import Block, Coupled, Linear, Tie
 
 MARKET = ("energy", "link", "offered_mvar", "free_mvar")
 BASE_MARGIN_MW, LEAST_RESERVE_MW = 1e-4, 1e-5
+LEAST_BOUND_PRICE = 0.1
 
 
 class Member(NamedTuple):
@@ -49,18 +50,37 @@ class AcMaster:
         self._period, self._room, self._earlier = period, room, earlier
         self._plain, self._rows = Base.of(period, plain.quantities), plain.prices.program.rows
         self._families = dict(plain.prices.program.families)
+        self.giving_way: dict[str, Floats] = {}  # by family: the sign of each column that does, at its price
         for name in self._families.keys() - MARKET:
             family, ended = self._families[name], np.abs(plain.quantities.amount[name])
             reach = np.where(ended > 0, ended + BASE_MARGIN_MW, 0)
             self._families[name] = family._replace(
                 low=family.low.clip(-reach), high=family.high.clip(max=reach)
             )
+            marginal = (name == "shed") | (np.abs(plain.prices.bound_prices[name]) < LEAST_BOUND_PRICE)
+            if (sign := np.sign(plain.quantities.amount[name]) * marginal).any():
+                self.giving_way[name] = sign
         self.price_unit = plain.prices.program.price_unit
 
-    def solve(self, members: dict[int, Member], penalty: float, patient: bool = False) -> Secured | None:
+    def solve(
+        self,
+        members: dict[int, Member],
+        penalty: float,
+        patient: bool = False,
+        surcharge: float = 0,
+        close: bool = False,
+    ) -> Secured | None:
+        """`surcharge` is added to the price of what gives way before any outage.
+
+        `close` keeps to the local optimum that the earlier answers are in.
+        """
         period, room, unit = self._period, self._room, self.price_unit
         base_mva = period.network.base_mva
-        base = OptimalPowerFlow(self._rows, self._families, period.withdrawal, period.live, unit)
+        families = self._families | {
+            name: self._families[name]._replace(price=self._families[name].price + surcharge * sign)
+            for name, sign in self.giving_way.items()
+        }
+        base = OptimalPowerFlow(self._rows, families, period.withdrawal, period.live, unit)
         ends = np.array([room.high_mw, -room.low_mw])[room.offered]
         reserve = Linear(
             room.price[room.offered] / unit,
@@ -82,6 +102,7 @@ class AcMaster:
             lambda: coupled.joined(starts, {}).x,
             coupled.joined(starts, self._earlier) if all(key in self._earlier for key in blocks) else None,
             escalate_within=np.inf if patient else 0,
+            close=close,
         )
         if not answer.converged:
             return None

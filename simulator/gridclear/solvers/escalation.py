@@ -9,6 +9,7 @@ from gridclear.solvers.ipopt import solve_with_ipopt
 from gridclear.solvers.kkt import KktSystem
 from gridclear.solvers.nonlinear import Answer, NonlinearProgram, Structure
 
+CLOSE = Tactics("interior-point", push=1e-5, gap=1e-8, most_iterations=40)
 WARM = Tactics("interior-point", push=1e-2, gap=1e-5, most_iterations=40)
 COLD = Tactics("interior-point", push=0.1, gap=1.0, most_iterations=150)
 PIVOTED = Tactics("interior-point-lu", push=0.3, gap=10.0, most_iterations=150, pivoted=True)
@@ -27,18 +28,22 @@ class NonlinearSolver:
         warm: Answer | None = None,
         *,
         escalate_within: float = math.inf,
+        close: bool = False,
     ) -> Answer:
         """Try from `warm`, then from the cold start, then with pivoted LU factors, then Ipopt.
 
         The last two are slow to fail. They are tried only if the cold run came within `escalate_within`
         of keeping all bounds. The answer counts the iterations of all attempts.
+        A warm start is pushed off its bounds, and so may leave a shallow local optimum. `close` first tries
+        with hardly any push.
         """
         structure, kkt, spent = self._structure, self._kkt, 0
         if warm is not None:
-            answer = interior_point(structure, kkt, program, WARM, warm.x, warm.multipliers)
-            if answer.converged:
-                return answer
-            spent = answer.iterations
+            for tactics in (CLOSE, WARM) if close else (WARM,):
+                answer = interior_point(structure, kkt, program, tactics, warm.x, warm.multipliers)
+                spent += answer.iterations
+                if answer.converged:
+                    return answer._replace(iterations=spent)
         start = cold_start()
         for tactics in (COLD, PIVOTED):
             answer = interior_point(structure, kkt, program, tactics, start)
