@@ -60,7 +60,9 @@ def security(
     stored = StoredRun(source, plugins)
     period = int(stored.results.periods["demand_mw"].argmax()) if at is None else stored.period_at(at)
     dispatch = _Dispatch(stored, period, redispatch)
-    after = dispatch.aftermaths(_outages(dispatch.auction.network, outages))
+    after = dispatch.aftermaths(
+        _outages(dispatch.auction.network, [outages] if isinstance(outages, str) else outages)
+    )
     rows = [
         (dispatch.auction.time, each.outage.name, *found) for each in after for found in dispatch.check(each)
     ]
@@ -105,7 +107,10 @@ class _Dispatch:
             self._start = Voltages(vm, np.radians(va_deg))
             self._vm, self._mvar = vm[network.units.bus], stored.column("dispatch", "mvar", period)
         self._planned, self._unserved = (
-            dict(iter(stored.results.table(name, filters=now).groupby("outage")))
+            {
+                _members(str(key)): rows
+                for key, rows in stored.results.table(name, filters=now).groupby("outage")
+            }
             if redispatch and "redispatch" in tables
             else {}
             for name in ("redispatch", "outage_load")
@@ -116,7 +121,7 @@ class _Dispatch:
         return aftermaths(self.auction.network, outages, roles_of(self.auction, 0))
 
     def check(self, after: Aftermath) -> Iterator[Finding]:
-        auction, name, network = self.auction, after.outage.name, after.network
+        auction, name, network = self.auction, _members(after.outage.name), after.network
         mw, vm, mvar, curtailed_mw = (
             each.copy() for each in (self._mw, self._vm, self._mvar, self._curtailed_mw)
         )
@@ -153,6 +158,11 @@ class _Dispatch:
         yield from _past("reactive", network.units.name, found.past_mvar, TOLERANCE_MW)
         past_range = np.maximum(output_mw - np.maximum(high, mw), np.minimum(low, mw) - output_mw) * generates
         yield from _past("output", network.units.name, past_range, TOLERANCE_MW)
+
+
+def _members(outage: str) -> frozenset[str]:
+    """A group is the same in any order."""
+    return frozenset(outage.split("+"))
 
 
 def _past(kind: str, names: Sequence[object], amount: Floats, tolerance: float) -> Iterator[Finding]:
