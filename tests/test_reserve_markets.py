@@ -157,6 +157,15 @@ def test_a_pocket_that_sheds_before_and_after_outages_is_priced_at_the_cap(tmp_p
 
 
 @both
+def test_prices_that_are_not_unique_are_those_of_a_hair_less_demand(tmp_path, rule):
+    """G1 and G2 are full, so one MW less saves G2's 20, and one more costs G3's 50."""
+    market = one_bus(100, gen(1, 10, 60), gen(1, 20, 40), gen(1, 50, 100))
+    results = market.run(tmp_path, rule, outages("G1", "G2"), units="unit,reserve_up_price / G3,5")
+    assert results.dispatch.mw.tolist() == near([60, 40, 0])
+    assert results.prices.lmp[0] == near(20)
+
+
+@both
 def test_a_trip_deploys_the_redispatch_at_once(tmp_path, rule):
     toml = rule + "time.periods = 2\n" + event(60, 'trip = "G1"')
     results = standby().run(tmp_path, toml, outages("G1", "G2"), units="unit,reserve_up_price / G3,5")
@@ -297,6 +306,13 @@ def test_the_security_check_of_a_plain_dispatch(tmp_path, command):
     status, printed = command("security", scenario, "--outage", "2-1+G2", "--out", "found.csv")
     assert status == 0 and "1 of 1 outages" in printed and "1-2+G2" in (tmp_path / "found.csv").read_text()
     assert command("security", scenario, "--outage", "G9")[0] == 2
+
+
+def test_the_security_check_finds_a_groups_redispatch_in_any_order(tmp_path):
+    results = standby().run(tmp_path, DC, outages(["G1", "G2"]), units="unit,reserve_up_price / G3,5")
+    for written in (["G1+G2"], ["g2+G1"], "G2+G1"):
+        found = gridclear.security(results, outages=written)
+        assert found[["kind", "amount"]].to_numpy().tolist() == [["shed", approx(40)]]
 
 
 def test_the_security_check_and_the_report_of_a_secure_dispatch(tmp_path):

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from gridclear.plugin import Answer, Floats, Ints
-from gridclear_rules.ac.dispatch import Dispatch
+from gridclear_rules.ac.dispatch import HAIR_PU, Dispatch
 from gridclear_rules.ac.period import Period
 from gridclear_rules.headroom import Headroom
 from gridclear_rules.reserve.ac_master import AcMaster, Member, Secured
@@ -17,6 +17,9 @@ from gridclear_rules.reserve.scope import LAST_RESORT
 
 FEW_OUTAGES, MOST_NEW_MOVES = 4, 500
 """Added in one round: few at first and where each has many moves, since those make the factors dense."""
+
+MOST_BUSES_FOR_A_HAIR = 300
+"""Over all states in the program."""
 
 MOST_RESTARTS = 3
 SECURABLE_FIRST = 10.0
@@ -73,18 +76,31 @@ class JointSearch:
     def prices(self, secured: Secured) -> list[tuple[float, Secured]] | None:
         """Optima whose multipliers, times these weights, sum to prices without a penalty.
 
-        A multiplier is its price plus a multiple of the penalty, so two penalties tell the two apart.
+        Round numbers often leave prices that are not unique, so a small program takes those of a hair less
+        demand, or if that cannot be met, of a hair more.
+        """
+        period = self._period
+        if self.members and len(self.members) * len(period.live) <= MOST_BUSES_FOR_A_HAIR:
+            for hair_pu in (HAIR_PU, -HAIR_PU):
+                if optima := self._unpenalised(None, hair_pu * period.network.base_mva):
+                    return optima
+        return self._unpenalised(secured)
+
+    def _unpenalised(self, single: Secured | None, less_mw: float = 0) -> list[tuple[float, Secured]] | None:
+        """A multiplier is its price plus a multiple of the penalty, so two penalties tell the two apart.
+
         Load shed before any outage lessens their breaches too, and so would rest on its bound and set no
         price. It gets a penalty greater than that gain, which leaves the cap once the two are told apart.
         """
         master, members, penalty = self._master, self.members, self._penalty
         gain = sum(each.weight * (LAST_RESORT if each.with_slack else 1) for each in members.values())
-        if not gain:
-            return [(1.0, secured)]
         surcharge = 2 * gain * penalty * bool(master.giving_way)
-        single = master.solve(members, penalty, True, surcharge) if surcharge else secured
-        doubled = single and master.solve(members, 2 * penalty, True, 2 * surcharge)
-        return [(2.0, single), (-1.0, doubled)] if single and doubled else None
+        if surcharge or not single:
+            single = master.solve(members, penalty, not less_mw, surcharge, not surcharge, less_mw)
+        if not (single and gain):
+            return single and [(1.0, single)]
+        doubled = master.solve(members, 2 * penalty, not less_mw, 2 * surcharge, less_mw=less_mw)
+        return doubled and [(2.0, single), (-1.0, doubled)]
 
     def _restarted(self, secured: Secured) -> Secured | None:
         """A cheaper optimum, if some state has a better one than it ended in."""

@@ -69,10 +69,12 @@ class AcMaster:
         patient: bool = False,
         surcharge: float = 0,
         close: bool = False,
+        less_mw: float = 0,
     ) -> Secured | None:
         """`surcharge` is added to the price of what gives way before any outage.
 
-        `close` keeps to the local optimum that the earlier answers are in.
+        `close` keeps to the local optimum that the earlier answers are in. Each island's demand is
+        lowered by `less_mw`.
         """
         period, room, unit = self._period, self._room, self.price_unit
         base_mva = period.network.base_mva
@@ -80,14 +82,16 @@ class AcMaster:
             name: self._families[name]._replace(price=self._families[name].price + surcharge * sign)
             for name, sign in self.giving_way.items()
         }
-        base = OptimalPowerFlow(self._rows, families, period.withdrawal, period.live, unit)
+        island, weight = period.network.island, period.load_mw.clip(0) + 1e-9
+        less = np.pad(less_mw * period.live * weight / np.bincount(island, weight)[island], (0, len(island)))
+        base = OptimalPowerFlow(self._rows, families, period.withdrawal - less, period.live, unit)
         ends = np.array([room.high_mw, -room.low_mw])[room.offered]
         reserve = Linear(
             room.price[room.offered] / unit,
             np.repeat([0, -np.inf], len(ends)),
             np.concatenate([room.ramp_mw[room.offered], ends]) / base_mva,
         )
-        programs = {outage: self._program(member, penalty) for outage, member in members.items()}
+        programs = {outage: self._program(member, penalty, less) for outage, member in members.items()}
         blocks: dict[Hashable, Block] = {"base": base, "reserve": reserve}
         starts: dict[Hashable, Floats] = {"base": self._plain.solved.answer.x}
         ties = self._headroom(base)
@@ -117,12 +121,12 @@ class AcMaster:
             coupled.evaluate(answer.x).cost,
         )
 
-    def _program(self, member: Member, penalty: float) -> OptimalPowerFlow:
+    def _program(self, member: Member, penalty: float, less: Floats) -> OptimalPowerFlow:
         reach = np.where(self._room.offered, np.inf, 0)
         families = {"move": member.state.moves(-reach[1], reach[0])}
         if member.weight:
             families |= member.state.breaches(self._plain.point, member.weight * penalty, member.with_slack)
-        return member.state.program(families, self.price_unit)
+        return member.state.program(families, self.price_unit, less=less)
 
     def _headroom(self, base: OptimalPowerFlow) -> list[Tie]:
         direction, unit = np.nonzero(self._room.offered)

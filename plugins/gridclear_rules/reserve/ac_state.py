@@ -154,10 +154,15 @@ class State:
         return families
 
     def program(
-        self, families: dict[str, Columns], price_unit: float, base: Base | None = None
+        self,
+        families: dict[str, Columns],
+        price_unit: float,
+        base: Base | None = None,
+        less: Floats | float = 0,
     ) -> OptimalPowerFlow:
         """With `base`, the dispatch is given. Without, it is for the caller to tie in."""
-        period, withdrawal, (low, high) = self.period, self.period.withdrawal, self.period.source_mvar
+        period, (low, high) = self.period, self.period.source_mvar
+        withdrawal = period.withdrawal - less * np.tile(period.live, 2)
         if base:
             program, count = base.solved.program, len(withdrawal)
             taken = self.carried(program) * np.concatenate(list(base.solved.amount.values()))
