@@ -166,6 +166,16 @@ def test_prices_that_are_not_unique_are_those_of_a_hair_less_demand(tmp_path, ru
 
 
 @both
+@pytest.mark.parametrize("ramp", ["", "3"])
+def test_a_spur_that_sheds_behind_its_full_line_is_priced_at_the_cap(tmp_path, rule, ramp):
+    market = Market([bus(1, 20, 3), bus(2, 70)], [gen(1, 10, 100), gen(1, 30, 100)], [line(1, 2, 60)])
+    units = f"{PRICED},ramp_down / G1,1,0,{ramp} / G2,1,0,{ramp}"
+    results = market.run(tmp_path, rule + 'market.flow_limit = "mw"', units=units)
+    assert results.periods.unserved_mw[0] == near(10)
+    assert results.prices.lmp[1] == approx(10_000, abs=0.05) and results.prices.lmp[0] < 50
+
+
+@both
 def test_a_trip_deploys_the_redispatch_at_once(tmp_path, rule):
     toml = rule + "time.periods = 2\n" + event(60, 'trip = "G1"')
     results = standby().run(tmp_path, toml, outages("G1", "G2"), units="unit,reserve_up_price / G3,5")

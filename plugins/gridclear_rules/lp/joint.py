@@ -62,6 +62,7 @@ class Needs(NamedTuple):
     slack: Ints  # by need: which slack column eases it
     least_mw: Floats
     per_demand: Floats  # by need and bus: what its multiplier adds to the price
+    marginal: Floats | None = None  # the same for the marginal cost, if the price departs from that
 
 
 class Joint:
@@ -184,9 +185,8 @@ class Joint:
         if any(remark.kind == "repriced" for remark in self.plain.priced.remarks):
             return self.plain.priced.dual, np.zeros(len(needs.least_mw)), self.plain.priced.lmp
         network_rows, fixed = len(rows.factors), len(self._fixed_rows)
-        factors = np.vstack(
-            [rows.factors, np.zeros((fixed - network_rows, rows.factors.shape[1])), needs.per_demand]
-        )
+        marginal = needs.per_demand if needs.marginal is None else needs.marginal
+        factors = np.vstack([rows.factors, np.zeros((fixed - network_rows, rows.factors.shape[1])), marginal])
         if found.broken_rows is not None:
             found = replace(found, broken_rows=np.pad(found.broken_rows, (0, len(dual) - network_rows)))
         for _, face in dual_faces(found.program, found.solution, dual, np.zeros(len(dual), np.int64)):
@@ -197,4 +197,5 @@ class Joint:
                 prefer(face, factors, found, auction, self.plain.withdrawal.demand_mw, inside)
             face.minimise(np.pad(np.ones(len(needs.least_mw)), (fixed, 0)))
             prefer_even(face, factors)
+        factors[fixed:] = needs.per_demand
         return dual[:network_rows], dual[fixed:], dual @ factors

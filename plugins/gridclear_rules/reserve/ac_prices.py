@@ -38,7 +38,9 @@ class SecurePrices:
         split = (
             split_prices(state.period, each.states[outage], state.grid.splitter, "held") for each in optima
         )
-        added = (self._weighed(split) * state.period.live)[..., after.stand_in]
+        shed_mw = self._optima[0][1].quantities.total("shed", len(period.live))
+        priced_as = after.priced_as(shed_mw * (shed_mw > 10 * TOLERANCE_MW))
+        added = (self._weighed(split) * state.period.live)[..., priced_as]
         # An island that the outage cuts off has its own energy price. That it differs counts as congestion.
         energy = added[0].sum(axis=0)[period.auction.references][period.network.island]
         added[0, 2], added[0, 0] = added[0, 2] + added[0, 0] - energy, energy

@@ -47,7 +47,7 @@ class Cuts:
         for each in corrections:
             self.slot.setdefault(each, len(self.slot))
 
-    def needs(self, load_mw: Floats, curtailable: Ints) -> Needs:
+    def needs(self, load_mw: Floats, curtailable: Ints, shed_mw: Floats) -> Needs:
         """`load_mw` is before any curtailment."""
         energy, reserve, load = self._terms(self.outage, self._relief, load_mw)
         per_demand = self._relief.copy()
@@ -55,7 +55,7 @@ class Cuts:
             self.slot.keys() & self._scope.splits
         ):  # a dark bus is priced as the one that it hung from
             rows = self.outage == outage
-            per_demand[rows] = per_demand[rows][:, self._scope.after[outage].stand_in]
+            per_demand[rows] = per_demand[rows][:, self._scope.after[outage].priced_as(shed_mw)]
         slack = np.array([self.slot[outage] for outage in self.outage.tolist()], np.int64)
         return Needs(
             np.hstack([energy, load[:, curtailable]]),
@@ -63,6 +63,7 @@ class Cuts:
             slack,
             self._constant + load @ load_mw,
             per_demand,
+            self._relief,
         )
 
     def age(self, spare_mw: Floats) -> None:

@@ -42,9 +42,10 @@ class DcReserve:
 
     def _jointly(self, joint: Joint, outages: DcOutages) -> Priced | None:
         plain, cuts, rounds = joint.plain, self._cuts, 0
+        shed_mw = plain.found.shed_mw + np.zeros(len(plain.withdrawal.mw))
         share_ties = True  # not while cuts are still being found, where it would only cost time
         while True:
-            needs = cuts.needs(_load_mw(plain), plain.found.columns.buses)
+            needs = cuts.needs(_load_mw(plain), plain.found.columns.buses, shed_mw)
             program, vertex = self._master.solve(joint, needs, cuts.slots)
             solution = joint.shared(program, vertex) if share_ties else vertex
             found, reserve_mw = joint.dispatch(program, solution), joint.reserve_mw(solution)

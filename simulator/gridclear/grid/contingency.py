@@ -56,6 +56,11 @@ class Aftermath:
     stand_in: Ints  # by bus: itself, or for a dark one a live bus that it was cut from
     offshoots: list[Flags]  # by bus: each part split off whose fate rests on its `spare_mw`
 
+    def priced_as(self, shed_mw: Floats) -> Ints:
+        """`stand_in`, but a part that sheds load even before the outage keeps its own price, the cap."""
+        sheds = np.bincount(self.island, shed_mw > 0)[self.island] > 0
+        return np.where(sheds, np.arange(len(sheds)), self.stand_in)
+
     @classmethod
     def of_nothing(cls, network: Network, online: Flags) -> "Aftermath":
         buses = np.arange(len(network.buses))
