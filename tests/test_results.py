@@ -44,7 +44,7 @@ def test_chunks_are_written_as_the_run_goes_and_change_nothing(tmp_path, monkeyp
             on_disk.append(len(gridclear.open_results(tmp_path).periods))
 
     chunked = gridclear.run("ieee118-day", tmp_path, report=False, progress=look)
-    assert on_disk in ([72], [96])  # the latest chunk may still be on its way
+    assert on_disk == [96]
     for name in whole.tables:
         pd.testing.assert_frame_equal(chunked[name], whole[name])
     assert chunked.summary() == whole.summary()

@@ -4,7 +4,6 @@ import platform
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from importlib.metadata import version
 from itertools import chain
@@ -36,10 +35,7 @@ LIBRARIES = ("gridclear", "highspy", "piqp", "qdldl", "numpy", "scipy", "pyarrow
 
 
 class Store:
-    """A `Recorder` that buffers whole trading periods and writes them as one Parquet file for each table.
-
-    A second thread writes each chunk while the next is simulated.
-    """
+    """A `Recorder` that buffers whole trading periods and writes them as one Parquet file for each table."""
 
     def __init__(
         self,
@@ -67,7 +63,6 @@ class Store:
             "summary": self._totals.as_json(),
         }
         write_manifest(folder, self._manifest)
-        self._thread, self._writing = ThreadPoolExecutor(1), list[Future[None]]()
         self._started = self._written = time.perf_counter()
 
     def period_ended(self, period: PeriodRecord) -> None:
@@ -86,27 +81,9 @@ class Store:
             self.flush("running")
 
     def flush(self, status: str) -> None:
-        """With any status but "running", returns only when all is written."""
-        for earlier in self._writing:
-            earlier.result()  # bounds memory, and raises what writing raised
         # Emptied first, so that an interrupted flush cannot write the same rows twice.
-        buffered = self._periods, self._settled, self._advisory
+        periods, settled, advisory = self._periods, self._settled, self._advisory
         self._periods, self._settled, self._advisory = [], [], defaultdict(list)
-        self._writing, self._written = (
-            [self._thread.submit(self._write_chunk, status, *buffered)],
-            time.perf_counter(),
-        )
-        if status != "running":
-            self._thread.shutdown()
-            self._writing[0].result()
-
-    def _write_chunk(
-        self,
-        status: str,
-        periods: list[PeriodRecord],
-        settled: list[tuple[int, Statement]],
-        advisory: dict[str, list[Cleared]],
-    ) -> None:
         progress = self._manifest["progress"]
         if periods:
             cleared = [(each.index, each.auction, each.outcome) for each in periods]
@@ -122,7 +99,8 @@ class Store:
         for name, cleared in advisory.items():
             chunk = Chunk(self._scenario, cleared)
             self._write(f"{name}/", chain(chunk.tables(), reserve_tables(chunk)))
-        progress.update(status=status, seconds=time.perf_counter() - self._started)
+        self._written = time.perf_counter()
+        progress.update(status=status, seconds=self._written - self._started)
         write_manifest(self._folder, self._manifest | {"summary": self._totals.as_json()})
 
     def _write(self, prefix: str, tables: Iterable[tuple[str, pa.Table]]) -> None:

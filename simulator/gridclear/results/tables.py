@@ -19,6 +19,7 @@ from gridclear.market.settlement import Statement
 from gridclear.results.ac_check import Columns
 from gridclear.results.measured import measured_columns
 
+LONG_LABEL = 500
 Cleared = tuple[int, Auction, Outcome]  # with the index of its first period
 
 
@@ -158,7 +159,7 @@ class Chunk:
         }
         columns = {
             "mw": self["flow_mw"] if self.has_flows else self["shadow_price"],
-            "limit": np.tile(branches.rating, (len(self.period), 1)),
+            "limit": repeated(branches.rating, len(self.period)),
             "shadow_price": self["shadow_price"],
             "angle_price": self["angle_price"],
             **self.ac(mvar="flow_mvar"),
@@ -237,13 +238,21 @@ def long_table(scenario: Scenario, period: Ints, labels: dict[str, Any], values:
     microseconds = round(clock.start.timestamp() * 1e6) + period * (clock.dispatch_seconds * 10**6)
     columns = {"time": pa.array(np.repeat(microseconds, count), pa.timestamp("us", clock.zone.key))}
     for name, label in labels.items():
-        if isinstance(label, np.ndarray):
-            columns[name] = np.tile(label, len(period))
-        else:
-            columns[name] = pa.concat_arrays([pa.array(label, pa.string())] * len(period))
+        columns[name] = repeated(label, len(period))
     for name, value in values.items():
-        columns[name] = value.ravel() if isinstance(value, np.ndarray) else value
-    arrays = [pa.array(column) for column in columns.values()]
+        columns[name] = pa.array(value.ravel()) if isinstance(value, np.ndarray) else value
+    arrays = [
+        column if isinstance(column, pa.ChunkedArray) else pa.array(column) for column in columns.values()
+    ]
     # Columns that cannot be null are written in half the time.
     fields = [pa.field(name, array.type, nullable=False) for name, array in zip(columns, arrays, strict=True)]
     return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
+
+
+def repeated(label: Any, times: int) -> pa.ChunkedArray:
+    """A long label is not copied; a short one is, as each piece costs the writer a call."""
+    once = pa.array(label) if isinstance(label, np.ndarray) else pa.array(label, pa.string())
+    pieces = [once] * times
+    return pa.chunked_array(
+        pieces if len(once) >= LONG_LABEL or not times else [pa.concat_arrays(pieces)], once.type
+    )
