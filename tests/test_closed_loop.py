@@ -8,7 +8,7 @@ from pytest import approx
 
 import gridclear
 import new_england as ne
-from markets import PGLIB, Market, bus, event, gen, line, output, paid, violations
+from markets import PGLIB, Market, bus, event, gen, line, link, output, paid, violations
 
 CLOSED = {"physics.model": "equilibrium"}
 
@@ -103,6 +103,48 @@ def test_derated_unit_drops_and_a_bidding_load_holds_its_power(tmp_path):
     market.gens.append(gen(2, 100, most=0, least=-50))
     results = market.run(tmp_path, event(150, 'derate = {unit = "G1", mw = 250}'), CLOSED)
     assert results.dispatch.final_mw.tolist() == approx([250, 100, -50])
+
+
+def test_shortage_curtails_a_bidding_load_before_fixed_load(tmp_path):
+    market = two_units(load=150)
+    market.gens.append(gen(2, 100, most=0, least=-120))
+    results = market.run(tmp_path, event(150, 'trip = "G1"'), CLOSED)
+    assert results.dispatch.final_mw.tolist() == approx([0, 200, -50], abs=0.1)
+    found = {kind: amount for kind, _, amount in violations(results)}
+    assert found["no_equilibrium"] == approx(70, abs=0.1) and "interrupted" not in found
+
+
+def linked():
+    """Bus 1 has 20 MW of load, and sends 80 MW to the 100 MW of bus 2."""
+    gens = [gen(1, 10, 200), gen(2, 30, 95), gen(1, 15, 30)]
+    return Market([bus(1, 20, kind=3), bus(2, 100, kind=3)], gens, [], [link(1, 2, 0, 80)])
+
+
+@pytest.mark.parametrize(
+    ("action", "final_mw", "cut_mw"),
+    [('trip = "G1"', [0, 90, 30], 70), ("load = {bus = 2, mw = -50}", [70, 0, 0], 30)],
+)
+def test_dc_line_runs_back_and_no_load_is_shed(tmp_path, action, final_mw, cut_mw):
+    results = linked().run(tmp_path, event(150, action), CLOSED)
+    assert results.dispatch.final_mw.tolist() == approx(final_mw, abs=0.1)
+    rows = results.violations
+    assert rows.query("kind == 'no_equilibrium'").amount.tolist() == approx([cut_mw], abs=0.1)
+    assert "interrupted" not in rows.kind.tolist()
+
+
+def test_surplus_curtails_a_unit_without_a_governor(tmp_path):
+    market = two_units()
+    market.gens.append(gen(2, 5, most=250, least=250))
+    results = market.run(tmp_path, event(150, "load = {bus = 2, mw = -100}"), CLOSED)
+    assert results.dispatch.final_mw.tolist() == approx([0, 0, 200], abs=0.1)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_voltage_collapse_sheds_by_tenths_whatever_the_sign(tmp_path, sign):
+    """The line carries at most 50 MW either way, so 20 % of 220 MW is the most that holds."""
+    market = Market([bus(1, 300, kind=3), bus(2)], [gen(1, 10, 1000)], [line(1, 2, x=1)])
+    results = market.run(tmp_path, event(150, f"load = {{bus = 2, mw = {sign * 220}}}"), CLOSED)
+    assert output(results, "G1", "final_mw") == approx([0.2 * (300 + sign * 220)])
 
 
 def test_day_keeps_its_books_and_its_frequency():

@@ -9,16 +9,17 @@ from gridclear.arrays import Floats
 from gridclear.engine import metering
 from gridclear.engine.conditions import as_filed, instructed, load_asked, refreshed, served_share
 from gridclear.engine.physics import Measured, Physical, Readings
+from gridclear.engine.relief import exports, held_power, relieve
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Period, State
-from gridclear.grid.plant import Equilibrium, Plant
+from gridclear.grid.plant import Plant
 from gridclear.grid.settling import Collapse, Settler
 from gridclear.market.clearing import Violation
 from gridclear.market.excess import Excess
 from gridclear.market.settlement import ReactiveEntry
 
-RELIEF_SHARE, MOST_RELIEFS = 0.1, 12
-"""An island whose voltages collapse sheds this much of its load at a time, and in the end goes dark."""
+MOST_RELIEFS = 24
+"""After these, an island without an equilibrium goes dark."""
 
 
 class ClosedLoop:
@@ -77,7 +78,7 @@ class ClosedLoop:
         share = (seconds - meters.read_at) / self._scenario.clock.dispatch_seconds
         lost = load_asked(state, physical)[0] * (period.served - physical.served * now.live)
         meters.interrupted_mw += share * base * lost
-        main = state.references[np.bincount(network.island, now.load[0]).argmax()]
+        main = state.references[np.bincount(network.island, now.consumed(network) + 1e-9 * now.live).argmax()]
         levels = Readings(
             vm=now.vm,
             va_deg=np.degrees(now.va_rad),
@@ -105,24 +106,35 @@ class ClosedLoop:
 
     def _settle_or_shed(self, state: State, physical: Physical) -> list[Violation]:
         """No period ends a run: where there is no equilibrium, load is shed until there is one."""
-        before, first = physical.served, None
+        asked, before = refreshed(state, physical), physical.served
+        first, steps = list[Collapse](), np.zeros(len(before), int)
         for attempt in range(MOST_RELIEFS + 1):
             physical.conditions = refreshed(state, physical)
             now, collapses = self._settler.settle(physical.conditions, physical.now)
-            first = first or collapses
-            if not collapses or attempt == MOST_RELIEFS:
-                break
             for collapse in collapses:
-                _relieve(physical, collapse)
+                if collapse.is_knock_on and attempt < MOST_RELIEFS:
+                    continue
+                if not any(collapse.buses @ each.buses for each in first):
+                    first.append(collapse)
+                if attempt < MOST_RELIEFS:
+                    relieve(self._plant, physical, collapse, int(steps[collapse.buses][0]))
+                    steps += collapse.buses * (not collapse.short)
+            if not collapses:
+                break
         physical.now = now
         physical.conditions = replace(physical.conditions, pgs=now.pgs, ratio=now.ratio)
-        number, asked = state.network.buses.number, load_asked(state, physical)[0] * self._base
-        return [
-            Violation(
-                "no_equilibrium", str(number[each.weakest[0]]), _lost_mw(each, asked, before, physical, now)
-            )
-            for each in first or ()
-        ]
+        if not first:
+            return []
+        bus, number = state.network.units.bus, state.network.buses.number
+        held = held_power(self._plant, asked) - held_power(self._plant, physical.conditions) * now.live[bus]
+        cut = np.abs(load_asked(state, physical)[0] * (before - physical.served * now.live))
+        cut += np.bincount(bus, np.abs(held), len(cut))
+        violations = []
+        for collapse in first:
+            links = exports(asked, collapse.buses) - exports(physical.conditions, collapse.buses)
+            mw = float(cut[collapse.buses].sum() + np.abs(links).sum()) * self._base
+            violations.append(Violation("no_equilibrium", str(number[collapse.weakest[0]]), mw))
+        return violations
 
 
 def at_rest(scenario: Scenario, plant: Plant) -> Physical:
@@ -132,25 +144,6 @@ def at_rest(scenario: Scenario, plant: Plant) -> Physical:
         plant.filed, rested=1.0, agc_at_rest=scenario.physics.agc, taps_at_rest=plant.taps.step == 0
     )
     return physical
-
-
-def _relieve(physical: Physical, collapse: Collapse) -> None:
-    """Shed load for a shortage. For a surplus, let units below their minimum, then spill fixed injection."""
-    conditions, (low, high) = physical.conditions, physical.shaft_range
-    inside = collapse.buses[conditions.network.units.bus]
-    if collapse.short < 0 and (inside & (low > 0)).any():
-        physical.shaft_range = np.array([np.where(inside, low.clip(max=0), low), high])
-        return
-    shed = collapse.buses & (conditions.load[0] < 0 if collapse.short < 0 else conditions.load[0] > 0)
-    size = max(abs(conditions.load[0, shed].sum()), 1e-9)
-    share = (abs(collapse.short) * 1.001 + 1e-5) / size if collapse.short else RELIEF_SHARE
-    physical.served = np.where(shed, physical.served * max(1 - share, 0), physical.served)
-
-
-def _lost_mw(
-    collapse: Collapse, asked_mw: Floats, before: Floats, physical: Physical, now: Equilibrium
-) -> float:
-    return float(np.abs(asked_mw * (before - physical.served * now.live))[collapse.buses].sum())
 
 
 def _physical(state: State) -> Physical:

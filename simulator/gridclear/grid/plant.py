@@ -91,6 +91,11 @@ class Equilibrium(FrozenArrays):
     def live(self) -> Flags:
         return frozen(self.vm > 0)
 
+    def consumed(self, network: Network) -> Floats:
+        """P by bus, of fixed and of bidding loads."""
+        units = network.units
+        return self.load[0] - np.bincount(units.bus, self.output[0] * units.is_load, len(self.vm))
+
     def loading(self, in_mva: bool) -> Floats:
         """By branch: the larger of its ends' flows."""
         by_end = np.hypot(*self.flow) if in_mva else np.abs(self.flow[0])

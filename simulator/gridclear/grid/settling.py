@@ -30,6 +30,7 @@ class Collapse(NamedTuple):
     buses: Flags
     short: float  # power beyond the governors' limits, negative for a surplus; 0 if voltages gave way
     weakest: Ints  # the buses whose voltage fell most on the way
+    is_knock_on: bool = False  # it had one, until another island's collapse stopped a DC line
 
 
 class Settled(NamedTuple):
@@ -67,7 +68,8 @@ class Settler:
         if collapses:  # which stops their DC lines too
             dark = np.any([conditions.dark, *(each.buses for each in collapses)], axis=0)
             rest = self.settle(replace(conditions, dark=dark), near)
-            return Settled(rest.equilibrium, collapses + rest.collapses)
+            knock_ons = tuple(each._replace(is_knock_on=True) for each in rest.collapses)
+            return Settled(rest.equilibrium, collapses + knock_ons)
         return Settled(_joined([each for each in tried if isinstance(each, Equilibrium)], conditions), ())
 
     def step(self, conditions: Conditions, near: Equilibrium) -> Settled:

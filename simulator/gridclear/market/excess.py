@@ -22,7 +22,7 @@ class Excess:
     ) -> None:
         self._network, buses = network, network.buses
         self.loading: Floats = now.loading(in_mva) * network.base_mva / network.branches.rating
-        self.islands: Ints = references[np.bincount(network.island, np.abs(now.load[0])) > 0]
+        self.islands: Ints = references[np.bincount(network.island, np.abs(now.consumed(network))) > 0]
         offset = now.frequency[self.islands] - 1
         shares = (
             self.loading - 1,

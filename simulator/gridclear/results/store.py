@@ -92,7 +92,10 @@ class Store:
         # Emptied first, so that an interrupted flush cannot write the same rows twice.
         buffered = self._periods, self._settled, self._advisory
         self._periods, self._settled, self._advisory = [], [], defaultdict(list)
-        self._writing, self._written = [self._thread.submit(self._write_chunk, status, *buffered)], time.perf_counter()
+        self._writing, self._written = (
+            [self._thread.submit(self._write_chunk, status, *buffered)],
+            time.perf_counter(),
+        )
         if status != "running":
             self._thread.shutdown()
             self._writing[0].result()
