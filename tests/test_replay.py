@@ -70,6 +70,50 @@ def test_load_shedding_saves_the_island(tmp_path):
     assert series(results, "frequency_hz").iloc[-1, 0] == approx(60 * (1 - 0.1 / 50), abs=1e-7)
 
 
+@pytest.mark.parametrize("transient_seconds", [0, 5, 30])
+def test_load_shedding_waits_for_its_delay(tmp_path, transient_seconds):
+    """Frequency rests at 59.25 Hz, and is below 59.9 Hz within a tenth of a second."""
+    stage = {"hz": 59.9, "share": 0.1, "delay_seconds": 35}
+    overrides = {"replay.load_shedding": [stage], "replay.transient_seconds": transient_seconds}
+    results = play(pair(), tmp_path, overrides=overrides, trip="G2")
+    assert incidents(results, "load_shed").seconds.tolist() == [37 if transient_seconds else 36]
+    assert series(results, "load_mw").loc[[35, 40], "system"].tolist() == approx([300, 270])
+
+
+def test_no_load_is_shed_for_a_fall_that_a_later_event_averts(tmp_path):
+    events = event(1, "load = {bus = 2, mw = 100}") + event(1.1, "load = {bus = 2, mw = -100}")
+    results = play(pair(), tmp_path, events, {"replay.load_shedding": [{"hz": 59.5, "share": 0.1}]})
+    assert results.transient.frequency_hz.min() > 59.5 and incidents(results, "load_shed").empty
+
+
+def test_control_during_the_swing_lifts_the_nadir(tmp_path):
+    free, corrected = (
+        play(pair(), tmp_path, overrides=overrides, trip="G2").transient.frequency_hz
+        for overrides in ({}, {"replay.correct_at": 1.2})
+    )
+    assert corrected.min() > free.min() + 0.1 and corrected.iloc[-1] == approx(59.94, abs=0.01)
+
+
+def test_bidding_load_is_load(tmp_path):
+    grid = pair(load=0, most=250)
+    grid.gens.append(unit(2, -300, 0, least=-300))
+    lost = play(grid, tmp_path, trip="G2").manifest["summary"]
+    assert (lost["lost_load_mw"], lost["blackouts"][0]["amount"]) == approx((300, 300))
+    results = play(grid, tmp_path, overrides={"replay.load_shedding": [{"hz": 59, "share": 0.3}]}, trip="G2")
+    assert series(results, "mw").iloc[-1].tolist() == approx([210, 0, -210])
+    assert results.violations.kind.tolist() == ["unserved", "underfrequency"]
+    assert results.violations.amount.tolist() == approx([90, 60 * (0.1 / 50 - 0.001)])
+    assert results.transient.frequency_hz.iloc[-1] == approx(60 * (1 - 0.1 / 50), abs=0.01)
+
+
+def test_unit_cut_off_from_all_load_ranks_as_its_own_outage(tmp_path):
+    grid = pair(load=150)
+    grid.gens[0] = unit(1, 0, 400, least=10)
+    outages = play(grid, tmp_path, each_outage=True).outages.set_index("outage")
+    assert outages.status["1-2"] == outages.status["G1"] == "violated"
+    assert "Units at bus 1 are cut off from all load at 1 s" in play(grid, tmp_path, trip="1-2").summary()
+
+
 @pytest.mark.parametrize(("mw", "holds"), [(245, True), (255, False)])
 def test_voltage_collapses_at_the_nose(tmp_path, mw, holds):
     """A line of 0.2 pu from a bus held at 1 pu delivers at most 1 / (2 x 0.2) pu."""

@@ -20,6 +20,7 @@ from gridclear.engine.conditions import load_asked, refreshed
 from gridclear.engine.events import Event, Switch, described
 from gridclear.engine.physics import Physical, ReplayPlan
 from gridclear.engine.plugins import describe
+from gridclear.engine.relief import held_power, hold
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.errors import RunError
@@ -44,10 +45,26 @@ class ReplayState:
     tap_wait: Floats  # seconds outside the dead band, signed as the ratio must move
     overloaded_since: Floats  # by branch; infinite if it is not
     stages_shed: Ints  # by bus
+    low_since: Floats  # by stage of shedding and bus; infinite if frequency is not below it
+    bid_load: Floats  # by unit: what a bidding load takes unless it is shed
     seconds: float = 0.0
     incidents: list[Incident] = field(default_factory=list)
     traces: list[transients.Trace] = field(default_factory=list)
     correction: Correction | None = None
+
+    @property
+    def asked(self) -> Floats:
+        """P by bus, of fixed and of bidding loads, before shedding."""
+        fixed, bid = load_asked(self.grid, self.physical)[0], self.bid_load * self.grid.availability.online
+        return fixed + np.bincount(self.grid.network.units.bus, bid, len(fixed))
+
+    @property
+    def swinging(self) -> Flags:
+        """By bus: whether a transient tells its frequency now."""
+        island = self.grid.network.island
+        return np.isin(
+            island, [island[trace.reference] for trace in self.traces if trace.covers(self.seconds)]
+        )
 
 
 class Replay:
@@ -58,9 +75,14 @@ class Replay:
         self._scenario, self._plan, self._plant, self._events = scenario, plan, scenario.plant, events
         self._settler, self._env = Settler(self._plant, keep_factors=True), simpy.Environment()
         network, self._before = scenario.network, physical.now
-        never, none = np.full(len(network.branches), np.inf), np.zeros(len(network.buses), np.int64)
         self.state = ReplayState(
-            replace(grid), replace(physical), np.zeros(len(self._plant.taps)), never, none
+            replace(grid),
+            replace(physical),
+            tap_wait=np.zeros(len(self._plant.taps)),
+            overloaded_since=np.full(len(network.branches), np.inf),
+            stages_shed=np.zeros(len(network.buses), np.int64),
+            low_since=np.full((len(plan.load_shedding), len(network.buses)), np.inf),
+            bid_load=-held_power(self._plant, replace(physical.conditions, online=network.units.is_load)),
         )
 
     def run(self, record: Callable[[ReplayState], None]) -> None:
@@ -104,12 +126,16 @@ class Replay:
         except Exception as error:
             raise RunError(f"the control {control.name!r} failed: {describe(error)}") from error
         self._log("correction", control.name)
-        self._settle(replace(conditions, pgs=pgs, vref=vref))
+        physical.conditions = replace(conditions, pgs=pgs, vref=vref)
+        if state.swinging.any():
+            self._follow_swing([each.seconds for each in self._events])
+        self._settle(refreshed(state.grid, physical))
 
     def _watch(self, record: Callable[[ReplayState], None]) -> Process:
         for second in range(self._plan.seconds + 1):
             yield Moment(self._env, second, Phase.FOLLOW)
             if self._advance():
+                self._shed_at_rest()
                 self._trip_overloads()
             if not self.state.physical.now.live.any():
                 return
@@ -168,46 +194,56 @@ class Replay:
             event.apply(grid)
             self._log(*described(event, grid.network))
         grid.references = grid.network.references(self._scenario.reference_bus)
-        if self._plan.transient_seconds:
-            span = state.seconds, min(state.seconds + self._plan.transient_seconds, self._plan.seconds)
-            motion = transients.interrupted(state.traces, state.seconds, physical.now, grid.network.units.bus)
-            state.traces += transients.follow(
-                self._settler,
-                refreshed(grid, physical),
-                physical.now,
-                motion,
-                grid.references,
-                span,
-                self._relay,
-            )
+        self._follow_swing([*(each.seconds for each in self._events), self._plan.correct_at or 0])
         self._settle(refreshed(grid, physical))
 
-    def _relay(self, buses: Flags) -> transients.Relay:
-        stages, nominal_hz = self._plan.load_shedding, self._plant.nominal_hz
-        below_since = [np.inf] * len(stages)
+    def _follow_swing(self, changes: Sequence[float]) -> None:
+        """Relays act only up to the next of these times, at which the swing takes another course."""
+        state, grid, physical, plan = self.state, self.state.grid, self.state.physical, self._plan
+        if not plan.transient_seconds:
+            return
+        span = state.seconds, min(state.seconds + plan.transient_seconds, plan.seconds)
+        until = min((seconds for seconds in changes if seconds > state.seconds), default=np.inf)
+        motion = transients.interrupted(state.traces, state.seconds, physical.now, grid.network.units.bus)
+        state.traces += transients.follow(
+            self._settler,
+            refreshed(grid, physical),
+            physical.now,
+            motion,
+            grid.references,
+            span,
+            lambda buses, seconds, frequency: (
+                self._relay(buses, seconds, frequency) if seconds < until else 0
+            ),
+        )
 
-        def relay(seconds: float, frequency: float) -> float:
-            kept = 1.0
-            for index, stage in enumerate(stages):
-                below_since[index] = (
-                    min(below_since[index], seconds) if frequency * nominal_hz < stage.hz else np.inf
-                )
-                if seconds - below_since[index] >= stage.delay_seconds - 1e-9:
-                    kept *= 1 - self._shed(buses, index, seconds)
-            return 1 - kept
+    def _relay(self, buses: Flags, seconds: float, frequency: Floats | float) -> float:
+        """Time the stages at these buses. The share of their present load that is shed."""
+        kept, since = 1.0, self.state.low_since
+        for index, stage in enumerate(self._plan.load_shedding):
+            is_low = frequency * self._plant.nominal_hz < stage.hz
+            since[index, buses] = np.where(is_low, np.minimum(since[index], seconds), np.inf)[buses]
+            kept *= 1 - self._shed(
+                buses & (seconds - since[index] >= stage.delay_seconds - 1e-9), index, seconds
+            )
+        return 1 - kept
 
-        return relay
+    def _shed_at_rest(self) -> None:
+        """Where no transient is followed, relays read the equilibrium's frequency."""
+        state, physical = self.state, self.state.physical
+        if self._plan.load_shedding and self._relay(
+            physical.now.live & ~state.swinging, state.seconds, physical.now.frequency
+        ):
+            self._settle(refreshed(state.grid, physical))
 
     def _shed(self, buses: Flags, stage: int, seconds: float) -> float:
         """Trip a stage where it is next in turn. The share of the island's present load that goes."""
-        state, physical = self.state, self.state.physical
+        state, physical, units = self.state, self.state.physical, self.state.grid.network.units
         if not (armed := buses & (state.stages_shed == stage)).any():
             return 0.0
-        load_mw, before = (
-            load_asked(state.grid, physical)[0].clip(0) * state.grid.network.base_mva,
-            physical.served,
-        )
+        load_mw, before = state.asked.clip(0) * state.grid.network.base_mva, physical.served
         physical.served = (before - self._plan.load_shedding[stage].share * (armed & (load_mw > 0))).clip(0)
+        hold(physical, units.is_load, -state.bid_load * physical.served[units.bus])
         state.stages_shed = state.stages_shed + armed
         if mw := float(load_mw @ (before - physical.served)):
             state.incidents.append(Incident(round(seconds, 6), "load_shed", f"stage {stage + 1}", mw))
@@ -217,11 +253,10 @@ class Replay:
         state, physical, before = self.state, self.state.physical, self.state.physical.now
         physical.conditions = conditions
         now, collapses = found or self._settler.settle(conditions, before)
-        # A frequency that sinks after the first seconds trips its stages too.
-        for index, stage in enumerate(self._plan.load_shedding):
-            low = now.live & (now.frequency * self._plant.nominal_hz < stage.hz)
-            sinking = np.any([low, *(each.buses for each in collapses if each.short > 0)], axis=0)
-            if self._shed(sinking, index, state.seconds):
+        # A frequency that sinks without end trips every stage in time.
+        for index in range(len(self._plan.load_shedding)):
+            sinking = [each.buses for each in collapses if each.short > 0]
+            if sinking and self._shed(np.any(sinking, axis=0), index, state.seconds):
                 physical.conditions = conditions = refreshed(state.grid, physical)
                 now, collapses = self._settler.settle(conditions, before)
         if conditions.rested:
@@ -232,13 +267,14 @@ class Replay:
             conditions = replace(conditions, dark=conditions.dark | collapse.buses)
         if (lost := before.live & ~now.live).any():
             network = conditions.network
-            self._log(
-                "blackout", _listed(network.buses.number[lost]), before.load[0, lost].sum() * network.base_mva
-            )
+            mw = before.consumed(network)[lost].sum() * network.base_mva
+            self._log("blackout", _listed(network.buses.number[lost]), mw)
         physical.conditions, physical.now = conditions, now
 
     def _log_collapse(self, collapse: Collapse) -> None:
         network, kind = self._scenario.network, "frequency_collapse" if collapse.short else "voltage_collapse"
+        if not self.state.asked[collapse.buses].any():
+            kind = "stranded"
         self._log(kind, _listed(network.buses.number[collapse.weakest]), collapse.short * network.base_mva)
 
     def _log(self, kind: str, element: str, amount: float = 0.0) -> None:

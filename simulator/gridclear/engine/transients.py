@@ -13,8 +13,8 @@ from gridclear.grid.swing import STEP_SECONDS, Motion, Swing
 FARTHEST_FOLLOWED = 0.2
 """Per unit from nominal. No machine stays on beyond it, so a trace ends there."""
 
-Relay = Callable[[float, float], float]
-"""Given the time and an island's frequency, the share of its present load that is shed."""
+Relay = Callable[[Flags, float, float], float]
+"""Given an island's buses, the time and its frequency, the share of its present load that is shed."""
 
 
 @dataclass
@@ -57,7 +57,7 @@ def follow(
     motion: Motion,
     references: Ints,
     span: tuple[float, float],
-    relay_of: Callable[[Flags], Relay],
+    relay: Relay,
 ) -> list[Trace]:
     """Each island's demand on its shafts is that of the equilibrium which it heads for."""
     plant, network = settler.plant, conditions.network
@@ -72,16 +72,18 @@ def follow(
         units = np.flatnonzero(conditions.online & buses[network.units.bus])
         if not heading.live[reference] or not plant.machines.h[units].any():
             continue
-        load = heading.load[0, buses].clip(0).sum()
-        damping = load * plant.loads.per_frequency[0, 0]
+        load = heading.consumed(network)[buses].clip(0).sum()
+        damping = heading.load[0, buses].clip(0).sum() * plant.loads.per_frequency[0, 0]
         demand = heading.shaft[units].sum() - damping * (heading.frequency[reference] - 1)
-        swing, relay = Swing(plant.machines, conditions, units, motion, demand, damping), relay_of(buses)
+        valve, shaft = np.where(network.units.is_load, heading.shaft, [motion.valve, motion.shaft])
+        start = Motion(motion.frequency, valve, shaft)  # a bidding load has no lag
+        swing = Swing(plant.machines, conditions, units, start, demand, damping)
         traces.append(trace := Trace(span[0], reference, bool(load > 0), units, swing.rate))
         for step in range(int((span[1] - span[0]) / STEP_SECONDS + 1e-6) + 1):
             trace.steps.append((swing.frequency, swing.valve, swing.shaft))
             if abs(swing.frequency - 1) > FARTHEST_FOLLOWED:
                 break
-            if share := relay(span[0] + step * STEP_SECONDS, swing.frequency):
+            if share := relay(buses, span[0] + step * STEP_SECONDS, swing.frequency):
                 swing.shed(load * share, swing.damping * share)
                 load *= 1 - share
             swing.advance()

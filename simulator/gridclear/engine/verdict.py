@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.engine.conditions import load_asked
 from gridclear.engine.replay import ReplayState
 from gridclear.engine.scenario import Scenario
 from gridclear.grid.plant import Equilibrium
@@ -53,7 +52,7 @@ class Verdict:
 
     def violations(self, state: ReplayState) -> list[Violation]:
         physical, network = state.physical, state.grid.network
-        lost = load_asked(state.grid, physical)[0] * (1 - physical.served * physical.now.live)
+        lost = state.asked * (1 - physical.served * physical.now.live)
         unserved = violations_of("unserved", network.buses.number, lost * network.base_mva)
         return unserved + self._excess(state).violations(self._nominal_hz)
 
@@ -78,6 +77,7 @@ class Verdict:
             "blackouts": [
                 each._asdict() for each in state.incidents if each.kind == "blackout" and each.amount
             ],
+            "stranded": [each._asdict() for each in state.incidents if each.kind == "stranded"],
             "lost_load_mw": float(lost_mw),
             "severity": self._severity,
             **self._extremes,

@@ -62,6 +62,10 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
         lines.append(
             f"Equilibrium is lost at {collapse['seconds']:g} s: {cause}. Weakest buses: {collapse['element']}"
         )
+    for each in totals.get("stranded", ()):
+        lines.append(
+            f"Units at bus {each['element']} are cut off from all load at {each['seconds']:g} s, and stop"
+        )
     for dark in totals.get("blackouts", ())[:MOST_NAMED]:
         lines.append(f"{dark['amount']:,.1f} MW goes dark at {dark['seconds']:g} s: bus {dark['element']}")
     lines += [
