@@ -31,6 +31,16 @@ def test_droop_rate_and_nadir_match_the_transfer_function(tmp_path):
     assert any("Typical machine values" in note for note in results.manifest["notes"])
 
 
+def test_fast_governor_on_low_inertia_falls_to_rest_without_undershoot(tmp_path):
+    results = play(pair(), tmp_path, machines="unit,mva,h,tg,tch / G1,400,0.1,0,0", trip="G2")
+    assert results.transient.frequency_hz[2:].to_numpy() == approx(60 * (1 - 1 / 80), abs=1e-3)
+
+
+def test_transient_ends_a_fifth_from_nominal(tmp_path):
+    results = play(pair(), tmp_path, machines="unit,h / G1,1e-6", trip="G2")
+    assert results.transient.frequency_hz.tolist() == approx([60, 48])
+
+
 def test_second_disturbance_continues_the_first_swing(tmp_path):
     step = event(1, "load = {bus = 2, mw = 30}")
     once = play(pair(), tmp_path, step).transient.set_index("seconds").frequency_hz - 60

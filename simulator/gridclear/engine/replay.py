@@ -56,7 +56,8 @@ class ReplayState:
     def asked(self) -> Floats:
         """P by bus, of fixed and of bidding loads, before shedding."""
         fixed, bid = load_asked(self.grid, self.physical)[0], self.bid_load * self.grid.availability.online
-        return fixed + np.bincount(self.grid.network.units.bus, bid, len(fixed))
+        asked: Floats = fixed + np.bincount(self.grid.network.units.bus, bid, len(fixed))
+        return asked
 
     @property
     def swinging(self) -> Flags:
@@ -189,7 +190,7 @@ class Replay:
             self._disturb([Switch(state.seconds, "branch", worst, in_service=False)])
 
     def _disturb(self, events: Sequence[Event]) -> None:
-        state, grid, physical = self.state, self.state.grid, self.state.physical
+        grid, physical = self.state.grid, self.state.physical
         for event in events:
             event.apply(grid)
             self._log(*described(event, grid.network))

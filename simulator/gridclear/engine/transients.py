@@ -80,8 +80,9 @@ def follow(
         swing = Swing(plant.machines, conditions, units, start, demand, damping)
         traces.append(trace := Trace(span[0], reference, bool(load > 0), units, swing.rate))
         for step in range(int((span[1] - span[0]) / STEP_SECONDS + 1e-6) + 1):
-            trace.steps.append((swing.frequency, swing.valve, swing.shaft))
-            if abs(swing.frequency - 1) > FARTHEST_FOLLOWED:
+            followed = min(max(swing.frequency, 1 - FARTHEST_FOLLOWED), 1 + FARTHEST_FOLLOWED)
+            trace.steps.append((followed, swing.valve, swing.shaft))
+            if followed != swing.frequency:
                 break
             if share := relay(buses, span[0] + step * STEP_SECONDS, swing.frequency):
                 swing.shed(load * share, swing.damping * share)

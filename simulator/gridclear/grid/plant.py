@@ -94,7 +94,8 @@ class Equilibrium(FrozenArrays):
     def consumed(self, network: Network) -> Floats:
         """P by bus, of fixed and of bidding loads."""
         units = network.units
-        return self.load[0] - np.bincount(units.bus, self.output[0] * units.is_load, len(self.vm))
+        taken: Floats = self.load[0] - np.bincount(units.bus, self.output[0] * units.is_load, len(self.vm))
+        return taken
 
     def loading(self, in_mva: bool) -> Floats:
         """By branch: the larger of its ends' flows."""
