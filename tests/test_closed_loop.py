@@ -147,6 +147,18 @@ def test_voltage_collapse_sheds_by_tenths_whatever_the_sign(tmp_path, sign):
     assert output(results, "G1", "final_mw") == approx([0.2 * (300 + sign * 220)])
 
 
+def test_unit_stops_at_the_minimum_of_the_machines_table(tmp_path):
+    results = two_units().run(tmp_path, overrides=CLOSED, machines="unit,pmin / G2,0.5")
+    assert results.dispatch.metered_mw.tolist() == approx([250, 50])
+
+
+def test_unit_restored_within_a_period_starts_from_nothing(tmp_path):
+    """Only its governor then loads it, by two thirds of the 150 MW that set points lack."""
+    events = event(100, 'trip = "G1"') + event(200, 'restore = "G1"')
+    results = two_units(load=150, least=120).run(tmp_path, events, CLOSED)
+    assert results.dispatch.final_mw.tolist() == approx([100, 50])
+
+
 def test_day_keeps_its_books_and_its_frequency():
     results = gridclear.run("ieee118-day", overrides=CLOSED | {"physics.agc": True, "time.periods": 12})
     periods, generated = results.periods, results.dispatch.groupby("time").metered_mw.sum().to_numpy()

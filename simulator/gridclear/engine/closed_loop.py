@@ -68,7 +68,11 @@ class ClosedLoop:
         return violations + excess.violations(plant.nominal_hz)
 
     def respond_to_events(self, state: State, period: Period) -> None:
-        """Each limit is reported once a period, at its worst."""
+        """Each limit is reported once a period, at its worst. A trip cancels its unit's set point."""
+        physical, online = _physical(state), state.availability.online
+        low, high = physical.shaft_range
+        physical.conditions = replace(physical.conditions, pgs=physical.conditions.pgs * online)
+        physical.shaft_range = np.where(online, physical.shaft_range, [low.clip(max=0), high.clip(0)])
         worst = sorted([*period.violations, *self.settle(state)], key=lambda violation: violation.amount)
         period.violations = list({violation[:2]: violation for violation in worst}.values())
 

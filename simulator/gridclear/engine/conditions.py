@@ -43,10 +43,12 @@ def refreshed(state: State, physical: Physical) -> Conditions:
 
 
 def shaft_range(plant: Plant, shaft: Floats) -> Floats:
-    """A unit may be dispatched below its minimum, and one without a governor holds what it is set to."""
-    machines = plant.machines
+    """A unit that is dispatched below the case's minimum goes there, and one without a governor holds
+    what it is set to."""
+    machines, network = plant.machines, plant.filed.network
+    is_excused = (machines.gain == 0) | (shaft < network.units.min_mw / network.base_mva - 1e-7)
     most = np.where(machines.gain > 0, machines.pmax, np.maximum(machines.pmax, shaft))
-    return np.array([np.minimum(machines.pmin, shaft), most])
+    return np.array([np.where(is_excused, np.minimum(machines.pmin, shaft), machines.pmin), most])
 
 
 def instructed(plant: Plant, physical: Physical, target_mw: Floats, outcome: Outcome) -> Physical:
