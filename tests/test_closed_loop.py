@@ -159,6 +159,14 @@ def test_unit_restored_within_a_period_starts_from_nothing(tmp_path):
     assert results.dispatch.final_mw.tolist() == approx([100, 50])
 
 
+def test_replay_of_a_period_starts_with_its_taps():
+    """The tap changer is still on its way when the period ends."""
+    tap = {"branch": "19-20", "vm": 1.05, "delay_seconds": 100}
+    results = ne.clear(CLOSED | {"market.rule": "lp", "physics.taps": [tap]})
+    start = ne.state(gridclear.replay(results, at=1, overrides={"replay.seconds": 1}), 0)
+    assert start["v_pu"] == approx(results.voltages.vm.to_numpy(), abs=1e-7)
+
+
 def test_day_keeps_its_books_and_its_frequency():
     results = gridclear.run("ieee118-day", overrides=CLOSED | {"physics.agc": True, "time.periods": 12})
     periods, generated = results.periods, results.dispatch.groupby("time").metered_mw.sum().to_numpy()

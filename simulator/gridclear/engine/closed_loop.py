@@ -42,12 +42,12 @@ class ClosedLoop:
         period.violations += self.settle(state)
         period.settled = physical.conditions
 
-    def settle(self, state: State) -> list[Violation]:
+    def settle(self, state: State, *, step_taps: bool = True) -> list[Violation]:
         """Bring the grid to rest, with tap changers stepping for at most a period."""
         plant, physical, scenario = self._plant, _physical(state), self._scenario
         violations = self._settle_or_shed(state, physical)
         waited = plant.taps.delay_seconds
-        while len(waited) and (due := waited <= scenario.clock.dispatch_seconds).any():
+        while step_taps and len(waited) and (due := waited <= scenario.clock.dispatch_seconds).any():
             calls, ratio = tap_calls(plant, physical.conditions, physical.now), physical.conditions.ratio
             if np.array_equal(moved := moved_taps(plant, ratio, calls, due, 0), ratio):
                 break

@@ -31,7 +31,7 @@ def stored_grid(run: StoredRun, period: int, scenario: Scenario, notes: list[str
         notes.append(
             "The run had ideal physics. Before the replay, AGC has covered its losses and forecast error."
         )
-    for kind, element, mw, _ in ClosedLoop(scenario, plant).settle(state):
+    for kind, element, mw, _ in ClosedLoop(scenario, plant).settle(state, step_taps=not was_closed):
         if kind == "no_equilibrium":
             notes.append(
                 f"The period has no equilibrium until {mw:,.1f} MW is shed; bus {element} is the weakest."
