@@ -87,7 +87,7 @@ class Charts:
 
     def price_parts(self) -> tuple[go.Figure, go.Figure] | None:
         """What sets a price apart from the energy part: at one bus over time, and at one time over buses."""
-        parts = series.price_parts(self._results, most=16)
+        parts = series.price_parts(self._results, self._bins, most=16)
         shown = [
             index
             for index in range(1, len(PARTS))
@@ -98,7 +98,7 @@ class Charts:
         over_time, numbers = self._figure("Above the energy price, $/MWh"), parts.numbers[parts.chosen]
         for column in range(len(numbers)):
             for part in shown:
-                values = self._bins.farthest(parts.over_time[part, :, column])
+                values = parts.over_time[part, :, column]
                 self._steps(
                     over_time, PARTS[part].title(), values, line_color=COLOURS[part], visible=not column
                 )

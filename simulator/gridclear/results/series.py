@@ -37,11 +37,6 @@ class Bins:
     def highest(self, values: Floats) -> Floats:
         return np.maximum.reduceat(values, self.starts)
 
-    def farthest(self, values: Floats) -> Floats:
-        """From zero."""
-        high, low = self.highest(values), self.lowest(values)
-        return np.where(high >= -low, high, low)
-
     def lowest(self, values: Floats) -> Floats:
         return np.minimum.reduceat(values, self.starts)
 
@@ -49,7 +44,7 @@ class Bins:
 class PriceParts(NamedTuple):
     numbers: Ints  # of all buses
     chosen: Ints  # those whose prices stray most from the energy part, either way
-    over_time: Floats  # by part, period and chosen bus
+    over_time: Floats  # by part, bin and chosen bus: the value farthest from zero
     widest: int  # the period in which prices differ most
     at_widest: Floats  # by part and bus
 
@@ -123,7 +118,7 @@ def shadow_prices(results: Results, rows: list[int]) -> Floats:
     return np.concatenate([block[:, rows] for block in blocks])
 
 
-def price_parts(results: Results, most: int) -> PriceParts:
+def price_parts(results: Results, bins: Bins, most: int) -> PriceParts:
     count = results.manifest["size"]["buses"]
     numbers = next(by_period(results, "prices", "bus", count))[0].astype(np.int64)
     stray, spreads = np.zeros(count), []
@@ -136,12 +131,14 @@ def price_parts(results: Results, most: int) -> PriceParts:
     chosen = ranked if count <= most else np.concatenate([ranked[: most // 2], ranked[-(most // 2) :]])
     over_time, at_widest = [], []
     for part in PARTS:
-        blocks, first = [], 0
+        (high, low), first = np.zeros((2, len(bins.starts), len(chosen))), 0
         for block in by_period(results, "prices", part, count):
-            blocks.append(block[:, chosen])
+            in_bin = np.searchsorted(bins.starts, first + np.arange(len(block)), side="right") - 1
+            np.maximum.at(high, in_bin, block[:, chosen])
+            np.minimum.at(low, in_bin, block[:, chosen])
             at_widest += [block[widest - first].copy()] if first <= widest < first + len(block) else []
             first += len(block)
-        over_time.append(np.concatenate(blocks))
+        over_time.append(np.where(high >= -low, high, low))
     return PriceParts(numbers, chosen, np.array(over_time), widest, np.array(at_widest))
 
 
