@@ -88,6 +88,18 @@ def test_no_ac_period_ends_a_run(tmp_path, seed, method):
     )
 
 
+def test_a_system_short_before_any_outage_keeps_the_prices_of_shortage(tmp_path):
+    market = random_market(10)
+    for row in market.lines:
+        row[2] = row[3] / 10
+    for row in market.buses:
+        row[3] = row[2] / 5
+    rules = AC + 'rules.reserve.outages = ["10-6"]', 'market.rule = "ac"'
+    results, plain = (market.run(tmp_path, toml, units="unit,reserve_up_price / G1,1") for toml in rules)
+    assert results.prices.lmp.tolist() == approx(plain.prices.lmp.tolist(), abs=0.01)
+    assert "repriced" in set(results.violations.kind)
+
+
 def test_unavoidable_shedding_stays_out_of_the_118_bus_prices():
     overrides = {"market.rule": "reserve", "rules.reserve.network": "dc"}
     results = gridclear.run(PGLIB / "pglib_opf_case118_ieee.m", overrides=overrides)

@@ -73,6 +73,14 @@ class AcReserve:
             plan.price[outage] = prices.add(
                 outage, search.members[outage].state, [each for _, each in optima]
             )
+        remarks = []
+        if len(optima) > 1 and search.gives_way:
+            # With no room before an outage or after it, the penalty need not leave the multipliers.
+            alone = SecurePrices(period, self._splitter, [(1.0, Dispatch(base.solved, plain.prices))])
+            if (change := float(np.abs(prices.lmp - alone.lmp).max())) > period.auction.price_cap / 2:
+                prices = self.prices = alone
+                plan.price.clear()
+                remarks = [Violation("repriced", "system", change, period.interval)]
         reserve, violations = plan.paid_at_margin(base.point, room, prices.unit_price(), prices.reserve_price)
         cleared = prices.clearing()
-        return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *violations])
+        return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *remarks, *violations])

@@ -42,6 +42,7 @@ class JointSearch:
     def __init__(self, period: Period, plain: Dispatch, room: Headroom, memory: Memory) -> None:
         self._period, self._room, self._memory, self._outages = period, room, memory, memory.outages
         self._master = AcMaster(period, plain, room, memory.answers)
+        self.gives_way = bool(self._master.giving_way)  # even before any outage
         self._penalty = max(period.auction.price_cap, 100 * self._master.price_unit)
         self._plain = Base.of(period, plain.quantities)
         self.members: dict[int, Member] = {}

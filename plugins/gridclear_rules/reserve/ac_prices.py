@@ -51,6 +51,11 @@ class SecurePrices:
         price: Floats = added[0].sum(axis=0)
         return price
 
+    @property
+    def lmp(self) -> Floats:
+        price: Floats = self._parts[0].sum(axis=0)
+        return price
+
     def unit_price(self) -> Floats:
         return self._at_units(self._parts)
 

@@ -32,7 +32,7 @@ VIOLATIONS = {
     "voltage_limit": ("A voltage limit gave way", "pu at bus"),
     "reactive_limit": ("A reactive limit gave way", "Mvar for"),
     "not_converged": ("No solver converged", "MW unserved in the"),
-    "repriced": ("Prices came from a separate run, with surplus at the floor", "$/MWh of change in the"),
+    "repriced": ("Prices came from a separate run, to be rid of a penalty", "$/MWh of change in the"),
     "pgs_move": ("The limit on a governor's move gave way", "MW for"),
     "vref_limit": ("A limit on V_ref gave way", "pu for"),
     "no_equilibrium": ("The grid had no equilibrium until it shed load", "MW, weakest at bus"),
