@@ -173,3 +173,11 @@ def test_day_keeps_its_books_and_its_frequency():
     assert generated == approx((periods.metered_demand_mw + periods.metered_loss_mw).to_numpy(), abs=1e-4)
     assert np.allclose(periods.frequency_hz, 60) and (periods.status == "optimal").all()
     assert results.settlement.amount.sum() == approx(0, abs=1e-6) and paid(results, "balancing") == 0
+
+
+def test_a_large_change_of_voltage_set_points_is_followed():
+    events = [{"at": 450, "trip": "1-2"}, {"at": 900, "restore": "1-2"}]
+    settings = {"market.rule": "ac", "physics.model": "equilibrium", "events": events}
+    voltages = gridclear.run("three-bus", overrides=settings).voltages
+    assert voltages.vm[6] - voltages.vm[9] > 0.15
+    assert voltages.metered_vm[6:].tolist() == approx(voltages.vm[6:].tolist(), abs=1e-6)

@@ -59,6 +59,15 @@ def instructed(plant: Plant, physical: Physical, target_mw: Floats, outcome: Out
         operation = plant.machines.at(target_mw / base, ac.mvar[0] / base, ac.vm[0, bus])
         pgs, vref = operation.pgs(ac.frequency_pu[0, bus]), operation.vref
         link_q = np.array([ac.link_from_mvar[0], ac.link_to_mvar[0]]) / base
+        # The search starts at the cleared state. From the last one, a long way in voltage can lose it.
+        cleared = replace(
+            physical.now,
+            vm=ac.vm[0],
+            va_rad=np.radians(ac.va_deg[0]),
+            frequency=ac.frequency_pu[0],
+            output=np.array([target_mw, ac.mvar[0]]) / base,
+        )
+        physical = replace(physical, now=cleared)
     else:
         operation = plant.machines.at(target_mw / base, physical.now.output[1], physical.now.vm[bus])
         pgs, vref, link_q = operation.pgs(), filed.vref * ~network.units.fixed_power_factor, filed.link_q
