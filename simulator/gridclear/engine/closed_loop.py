@@ -7,7 +7,7 @@ import numpy as np
 from gridclear.agents.controls import moved_taps, tap_calls
 from gridclear.arrays import Floats
 from gridclear.engine import metering
-from gridclear.engine.conditions import as_filed, instructed, load_asked, refreshed, served_share
+from gridclear.engine.conditions import as_filed, instructed, load_asked, refreshed
 from gridclear.engine.physics import Measured, Physical, Readings
 from gridclear.engine.relief import exports, held_power, relieve
 from gridclear.engine.scenario import Scenario
@@ -16,6 +16,7 @@ from gridclear.grid.plant import Plant
 from gridclear.grid.settling import Collapse, Settler
 from gridclear.market.clearing import Violation
 from gridclear.market.excess import Excess
+from gridclear.market.operating import served_share
 from gridclear.market.settlement import ReactiveEntry
 
 MOST_RELIEFS = 24

@@ -9,7 +9,6 @@ import numpy as np
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats
 from gridclear.engine.auctions import auction_of
-from gridclear.engine.conditions import served_share
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import initial_state
@@ -22,6 +21,7 @@ from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.set_points import SetPoints
 from gridclear.grid.typical import TYPICAL, machines_of, regulating
 from gridclear.market.clearing import checked
+from gridclear.market.operating import served_share
 
 MOST_NAMED = 5
 

@@ -80,8 +80,3 @@ def instructed(plant: Plant, physical: Physical, target_mw: Floats, outcome: Out
         dark=filed.dark,
     )
     return replace(physical, conditions=conditions, shaft_range=shaft_range(plant, operation.shaft))
-
-
-def served_share(load_mw: Floats, curtailed_mw: Floats) -> Floats:
-    share: Floats = 1 - np.divide(curtailed_mw, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0)
-    return share.clip(0, 1)

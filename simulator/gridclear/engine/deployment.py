@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.arrays import Floats
-from gridclear.engine.conditions import instructed, served_share
+from gridclear.engine.conditions import instructed
 from gridclear.engine.events import Event, Switch
 from gridclear.engine.state import Period, State
 from gridclear.errors import RunError
 from gridclear.market.clearing import Outcome
+from gridclear.market.operating import served_share
 from gridclear.market.reserve import Redispatch
 
 

@@ -6,6 +6,7 @@ from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Floats
 from gridclear.engine.state import Means, Period, State
 from gridclear.market.clearing import Violation, violations_of
+from gridclear.market.operating import served_share
 from gridclear.market.settlement import ReactiveEntry
 
 
@@ -14,10 +15,7 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
     meters, auction, outcome = period.meters, period.auction, period.outcome
     demand_mw = state.load_mw + state.step_mw + shunt_mw
     if outcome.violations:
-        forecast, curtailed = auction.demand_mw[0], outcome.unserved_mw[0] - outcome.spilled_mw[0]
-        demand_mw *= 1 - np.divide(
-            curtailed, forecast, out=np.zeros(len(forecast)), where=forecast != 0
-        ).clip(0, 1)
+        demand_mw *= served_share(auction.demand_mw[0], outcome.unserved_mw[0] - outcome.spilled_mw[0])
     if outcome.ac:
         demand_mw += outcome.demand_mw[0] - auction.demand_mw[0]  # shunts, at their voltage
     if period.cut_off is not None:
@@ -87,8 +85,7 @@ def reactive_entry(period: Period) -> ReactiveEntry | None:
     mvar, offers = outcome.ac.mvar[0], auction.reactive_offers
     cost = offers.cost(mvar, auction.availability[0].online) if offers else np.zeros(len(mvar))
     load_mw = auction.demand_mw[0] - auction.network.buses.shunt_mw
-    curtailed = outcome.unserved_mw[0] - outcome.spilled_mw[0]
-    served = 1 - np.divide(curtailed, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0).clip(0, 1)
+    served = served_share(load_mw, outcome.unserved_mw[0] - outcome.spilled_mw[0])
     return ReactiveEntry(outcome.ac.parts[0].sum(axis=0), mvar, auction.demand_mvar[0] * served, cost)
 
 

@@ -10,6 +10,11 @@ from gridclear.market.auction import Auction
 from gridclear.market.limits import UnitLimits
 
 
+def served_share(load_mw: Floats, curtailed_mw: Floats | float) -> Floats:
+    share: Floats = 1 - np.divide(curtailed_mw, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0)
+    return share.clip(0, 1)
+
+
 def set_points(
     auction: Auction, interval: int, unit_mw: Floats, link_mw: ArrayLike, curtailed_mw: Floats | float = 0.0
 ) -> SetPoints:
@@ -20,7 +25,7 @@ def set_points(
     network = auction.network
     units, buses, online = network.units, network.buses, auction.availability[interval].online
     load_mw = auction.demand_mw[interval] - buses.shunt_mw * buses.in_service
-    served = 1 - np.divide(curtailed_mw, load_mw, out=np.zeros(len(buses)), where=load_mw != 0).clip(0, 1)
+    served = served_share(load_mw, curtailed_mw)
     taken_mw = -unit_mw * units.is_load
     # A condenser alone energises nothing, as it could not supply the loss.
     supply = np.bincount(units.bus, auction.availability[interval].physical_mw[1], len(buses)) + (

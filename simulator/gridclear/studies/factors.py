@@ -13,10 +13,11 @@ from gridclear.errors import InputError, Problem, suggest
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.scenario import read_case
 from gridclear.grid.flow_factors import FactorRows, Method, dc_factors, flow_factors
-from gridclear.grid.network import Network
+from gridclear.grid.network import Network, Units
 from gridclear.grid.outages import bridges, outage_factors
 from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.sensitivities import Sensitivities
+from gridclear.market.costs import UNLIMITED_MW
 from gridclear.results.spreadsheet import refuse_to_overwrite, write_csv
 
 if TYPE_CHECKING:
@@ -135,15 +136,18 @@ def factor_table(
     )
 
 
+def capacity_mw(units: Units) -> Floats:
+    """As a weight, so finite."""
+    return units.max_mw.clip(0, UNLIMITED_MW)
+
+
 def slack_weights(network: Network, slack: int | str | None, load_mw: Floats) -> Floats | None:
     """By bus; None for the case's own slack."""
     units, count = network.units, len(network.buses)
     if slack is None:
         return None
     if slack == "generators":
-        return np.bincount(
-            units.bus, np.nan_to_num(units.max_mw, posinf=1e6).clip(0) * units.in_service, count
-        ).astype(float)
+        return np.bincount(units.bus, capacity_mw(units) * units.in_service, count).astype(float)
     if slack == "loads":
         return load_mw.clip(0)
     try:

@@ -16,6 +16,7 @@ from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.set_points import SetPoints
 from gridclear.results.reader import Results
 from gridclear.results.snapshot import write_snapshot
+from gridclear.studies.factors import capacity_mw
 from gridclear.studies.output import into_folder
 
 
@@ -38,7 +39,7 @@ def flow(
     """
     read = read_case(case)
     network, units, buses = read.network, read.network.units, read.network.buses
-    weight = np.nan_to_num(units.max_mw, posinf=1e6).clip(0) * distributed_slack
+    weight = capacity_mw(units) * distributed_slack
     state = PowerFlow(network, reactive_limits=reactive_limits).solve(
         SetPoints.of(network, slack_weight=weight)
     )
