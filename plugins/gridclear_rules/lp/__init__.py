@@ -34,7 +34,7 @@ from gridclear_rules.lp.models import DcModel, fixed_point_model
 from gridclear_rules.lp.priced import Priced
 from gridclear_rules.lp.pricing import holds_a_penalty, multipliers
 from gridclear_rules.lp.products import Product, Products, review_products
-from gridclear_rules.lp.relinearise import Relinearised
+from gridclear_rules.lp.relinearise import Relinearised, unlinearised
 from gridclear_rules.lp.rows import NONE, NetworkRows
 
 
@@ -92,10 +92,7 @@ class LinearDispatch(Rule):
             )
         priced = self._solve(auction, interval, limits, rows, loss_mw)
         if self._lacks_ac_state:
-            priced.remarks = [
-                *priced.remarks,
-                Violation("no_ac_state", "system", auction.demand_mw[interval].sum(), interval),
-            ]
+            priced.remarks = [*priced.remarks, unlinearised(auction, interval)]
         return priced
 
     def _solve(

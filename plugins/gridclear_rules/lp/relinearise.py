@@ -65,10 +65,10 @@ class Relinearised:
         )
         if best is None or (best.error > ROUGH and best.priced.found.relaxed):
             priced = in_dc()
-            return replace(priced, remarks=[*priced.remarks, _unlinearised(auction, interval)])
+            return replace(priced, remarks=[*priced.remarks, unlinearised(auction, interval)])
         priced = best.priced
         self._watched = priced.rows.watched[priced.dual[priced.rows.first_limit :] != 0]
-        rough = [_unlinearised(auction, interval)] * (best.error > ROUGH)
+        rough = [unlinearised(auction, interval)] * (best.error > ROUGH)
         return replace(priced, remarks=[*priced.remarks, *rough, *best.overloads(interval)])
 
     def _passes(
@@ -167,5 +167,5 @@ class Relinearised:
         return state if state.carries(points) else None
 
 
-def _unlinearised(auction: Auction, interval: int) -> Violation:
+def unlinearised(auction: Auction, interval: int) -> Violation:
     return Violation("no_ac_state", "system", float(auction.demand_mw[interval].sum()), interval)

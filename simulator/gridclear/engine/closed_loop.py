@@ -36,9 +36,7 @@ class ClosedLoop:
         )
         forecast_mw = period.auction.demand_mw[0] - self._shunt_mw
         physical.load = np.array(load) / self._base
-        physical.served = period.served = served_share(
-            forecast_mw, outcome.unserved_mw[0] - outcome.spilled_mw[0]
-        )
+        physical.served = period.served = served_share(forecast_mw, outcome.curtailed_mw[0])
         state.physical = physical
         period.violations += self.settle(state)
         period.settled = physical.conditions

@@ -139,7 +139,7 @@ def _ac_optimum(
         ac.vm[0],
         np.radians(ac.va_deg[0]),
         np.array([outcome.mw[0], ac.mvar[0]]),
-        load * served_share(load[0], outcome.unserved_mw[0] - outcome.spilled_mw[0]),
+        load * served_share(load[0], outcome.curtailed_mw[0]),
         outcome.link_mw[0],
         np.array([ac.link_from_mvar[0], ac.link_to_mvar[0]]),
     )

@@ -15,7 +15,7 @@ def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) 
     meters, auction, outcome = period.meters, period.auction, period.outcome
     demand_mw = state.load_mw + state.step_mw + shunt_mw
     if outcome.violations:
-        demand_mw *= served_share(auction.demand_mw[0], outcome.unserved_mw[0] - outcome.spilled_mw[0])
+        demand_mw *= served_share(auction.demand_mw[0], outcome.curtailed_mw[0])
     if outcome.ac:
         demand_mw += outcome.demand_mw[0] - auction.demand_mw[0]  # shunts, at their voltage
     if period.cut_off is not None:
@@ -67,7 +67,7 @@ def balancing_mw(state: State, period: Period) -> Floats:
     short = np.bincount(state.network.units.bus, outcome.mw[0] - means.unit_mw, len(dispatched))
     gap: Floats = means.demand_mw - dispatched + short
     if outcome.violations:
-        curtailed = outcome.unserved_mw[0] - outcome.spilled_mw[0]
+        curtailed = outcome.curtailed_mw[0]
         gap += curtailed
         if any(violation.kind == "imbalance" for violation in outcome.violations):
             largest = np.bincount(auction.network.island, np.abs(dispatched)).argmax()
@@ -85,7 +85,7 @@ def reactive_entry(period: Period) -> ReactiveEntry | None:
     mvar, offers = outcome.ac.mvar[0], auction.reactive_offers
     cost = offers.cost(mvar, auction.availability[0].online) if offers else np.zeros(len(mvar))
     load_mw = auction.demand_mw[0] - auction.network.buses.shunt_mw
-    served = served_share(load_mw, outcome.unserved_mw[0] - outcome.spilled_mw[0])
+    served = served_share(load_mw, outcome.curtailed_mw[0])
     return ReactiveEntry(outcome.ac.parts[0].sum(axis=0), mvar, auction.demand_mvar[0] * served, cost)
 
 

@@ -115,6 +115,11 @@ class Outcome(FrozenArrays):
     ac: AcOutcome | None
 
     @property
+    def curtailed_mw(self) -> Floats:
+        """Demand shed, or (negative) fixed injection spilled."""
+        return self.unserved_mw - self.spilled_mw
+
+    @property
     def lmp(self) -> Floats:
         total: Floats = self.parts.sum(axis=1)
         return total

@@ -53,9 +53,7 @@ class AcCheck:
     def _solve(self, auction: Auction, outcome: Outcome) -> AcState | None:
         if self._flow is None or self._flow.network is not auction.network:
             self._flow = PowerFlow(auction.network)
-        points = set_points(
-            auction, 0, outcome.mw[0], outcome.link_mw[0], outcome.unserved_mw[0] - outcome.spilled_mw[0]
-        )
+        points = set_points(auction, 0, outcome.mw[0], outcome.link_mw[0], outcome.curtailed_mw[0])
         if outcome.ac:
             points = replace(
                 points, unit_vm=outcome.ac.vm[0][auction.network.units.bus], unit_mvar=outcome.ac.mvar[0]

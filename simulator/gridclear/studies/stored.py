@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
+from functools import cached_property
 from itertools import chain, repeat
 from os import PathLike
 from typing import Any
@@ -140,7 +141,7 @@ class StoredRun:
 
     def dispatches(self) -> Iterator[tuple[Auction, Floats, Floats, Floats]]:
         """Each period's network and demand, its MW by unit and DC line, and its curtailment by bus."""
-        network, clock = self.scenario.network, self.scenario.clock
+        network = self.scenario.network
 
         def rows(table: str, count: int) -> Iterator[Floats]:
             return (
@@ -149,22 +150,29 @@ class StoredRun:
                 else repeat(np.zeros(0))
             )
 
-        breaches = self.results.table("violations", filters=[("kind", "in", ["unserved", "surplus"])])
-        curtailed: dict[float, list[tuple[int, float]]] = {}
-        for time, kind, bus, amount in breaches.itertuples(index=False):
-            mw = amount if kind == "unserved" else -amount
-            curtailed.setdefault(time.timestamp(), []).append((network.buses.position[int(bus)], mw))
         dispatched = rows("dispatch", len(network.units)), rows("links", len(network.links))
         for period, unit_mw, link_mw in zip(range(self.periods), *dispatched, strict=False):
-            state, curtailed_mw = self.switched(period), np.zeros(len(network.buses))
-            for bus, mw in curtailed.get(clock.time(period).timestamp(), ()):
-                curtailed_mw[bus] = mw
-            yield (
-                auction_of(self.scenario, state, self.loads, (state.offers,)),
-                unit_mw,
-                link_mw,
-                curtailed_mw,
-            )
+            state = self.switched(period)
+            auction = auction_of(self.scenario, state, self.loads, (state.offers,))
+            yield auction, unit_mw, link_mw, self.curtailed_mw(period)
+
+    def curtailed_mw(self, period: int) -> Floats:
+        """By bus: demand shed, or (negative) fixed injection spilled."""
+        curtailed = np.zeros(len(self.scenario.network.buses))
+        for bus, mw in self._curtailments.get(self.scenario.clock.time(period).timestamp(), ()):
+            curtailed[bus] += mw
+        return curtailed
+
+    @cached_property
+    def _curtailments(self) -> dict[float, list[tuple[int, float]]]:
+        """Bus positions and MW, by timestamp."""
+        position = self.scenario.network.buses.position
+        rows = self.results.table("violations", filters=[("kind", "in", ["unserved", "surplus"])])
+        by_time: dict[float, list[tuple[int, float]]] = {}
+        for time, kind, bus, amount in rows.itertuples(index=False):
+            mw = amount if kind == "unserved" else -amount
+            by_time.setdefault(time.timestamp(), []).append((position[int(bus)], mw))
+        return by_time
 
     def _with_strategic_bids(self, offers: Offers, period: int) -> Offers:
         scenario, units = self.scenario, self.scenario.units

@@ -24,7 +24,7 @@ def stored_grid(run: StoredRun, period: int, scenario: Scenario, notes: list[str
     was_closed = "pgs_mw" in columns["dispatch"]
     physical = state.physical = at_rest(scenario, plant)
     physical.load = np.array(run.loads.actual(period)) / base
-    physical.served = served_share(state.forecast[0] + state.step_mw, _curtailed_mw(run, period))
+    physical.served = served_share(state.forecast[0] + state.step_mw, run.curtailed_mw(period))
     _take_set_points(plant, physical, columns)
     # Under ideal physics nobody supplied losses or forecast error, so AGC shares them out first.
     physical.conditions = replace(physical.conditions, agc_at_rest=not was_closed)
@@ -79,13 +79,3 @@ def _take_set_points(plant: Plant, physical: Physical, columns: _Columns) -> Non
         else filed.link_q,
         ratio=columns["flows"].get("tap", network.branches.tap)[plant.taps.branch],
     )
-
-
-def _curtailed_mw(run: StoredRun, period: int) -> Floats:
-    buses = run.scenario.network.buses
-    rows = run.results.table("violations", filters=[("time", "==", run.scenario.clock.time(period))])
-    curtailed = np.zeros(len(buses))
-    for kind, element, mw in zip(rows["kind"], rows["element"], rows["amount"], strict=True):
-        if kind in ("unserved", "surplus"):
-            curtailed[buses.position[int(element)]] += mw if kind == "unserved" else -mw
-    return curtailed
