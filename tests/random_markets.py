@@ -46,8 +46,11 @@ def random_market(seed, harsh=False, curved=False):
     return Market(buses, gens, lines, links)
 
 
-def least_cost(market, extra_load=0.0, cap=10_000.0):
-    """An independent model, with an angle for each bus. Linear costs only; None if infeasible."""
+def least_cost(market, extra_load=0.0, cap=10_000.0, added=()):
+    """An independent model, with an angle for each bus. Linear costs only; None if infeasible.
+
+    `added` holds Constraints and Variables. Their terms name a unit as G1, and a branch by its row.
+    """
     at = {row[0]: index for index, row in enumerate(market.buses)}
     load = np.array([row[2] for row in market.buses]) + extra_load
     columns, costs, bounds = [], [], []
@@ -75,4 +78,20 @@ def least_cost(market, extra_load=0.0, cap=10_000.0):
     for number, index in at.items():
         add([(index, 1)], cap, 0, max(market.buses[index][2], 0))
         add([(eq, b * ((row[1] == number) - (row[0] == number))) for eq, row, b in closed], 0, None, None)
-    return linprog(costs, A_eq=np.transpose(columns), b_eq=np.r_[load, shifts], bounds=bounds).fun
+    named = [f"G{k + 1}" for k in range(len(market.gens))] + ["DC1"] * len(market.links)
+    position = {name: k for k, name in enumerate(named + [str(eq - len(at) + 1) for eq, _, _ in closed])}
+    rows, limits = [], []
+    for each in added:
+        if hasattr(each, "cost"):
+            position[each.name] = len(costs)
+            add([(at[each.bus], 1)] if each.bus else [], each.cost, each.min, each.max)
+            continue
+        for sign, limit in ((-1, each.min), (1, each.max)):
+            if np.isfinite(limit):
+                rows.append({position[name]: sign * a for name, a in each.terms.items() if name in position})
+                limits.append(sign * limit)
+                if np.isfinite(each.breach_price):
+                    rows[-1][len(costs)] = -1
+                    add([], each.breach_price, 0, None)
+    above = np.reshape([[row.get(k, 0) for k in range(len(costs))] for row in rows], (-1, len(costs)))
+    return linprog(costs, above, limits, np.transpose(columns), np.r_[load, shifts], bounds).fun

@@ -147,3 +147,11 @@ def test_angle_limits_hold(tmp_path, linearise):
     results = market.run(tmp_path, f'rules.lp.linearise = "{linearise}"', AC_LINEAR)
     assert results.dispatch.mw[0] == approx(1000 * np.sin(np.radians(2)), rel=0.002)
     assert results.flows.angle_price[0] == approx(20 * 1000 * np.radians(1), rel=0.002)
+
+
+def test_it_settles_where_the_first_step_is_too_long_for_the_slack_bus():
+    results = gridclear.run(PGLIB / "pglib_opf_case300_ieee.m", overrides=AC_LINEAR | {"checks.ac": True})
+    assert results.violations.empty and abs(results.periods.ac_slack_mw[0]) < 0.01
+    assert results.flows.ac_loading.max() < 1.001
+    binding = results.flows.ac_loading[results.flows.shadow_price > 0]
+    assert len(binding) and binding.min() > 0.999

@@ -14,8 +14,9 @@ import gridclear
 from ac_cases import edited
 from gridclear.market import price_parts
 from gridclear.market.clearing import checked
-from gridclear.plugin import AcEquations, hookimpl
+from gridclear.plugin import hookimpl
 from gridclear.solvers.assembly import SparsePattern
+from gridclear.toolkit import AcEquations
 from gridclear_rules.ac import AcDispatch, AcOptions
 from gridclear_rules.ac.breaches import breaches
 from gridclear_rules.ac.period import Period

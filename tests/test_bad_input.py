@@ -105,9 +105,9 @@ def test_check_gives_every_problem_at_once(tmp_path, command):
     )
     assert [(problem.file.name, problem.line) for problem in gridclear.check(scenario)] == [
         *(("scenario.toml", line) for line in (5, 6, 9)),
+        ("demand.csv", 1),
         ("offers.csv", 2),
         ("offers.csv", 3),
-        ("demand.csv", 1),
     ]
     assert command("check", scenario)[0] == 2
     assert command("check", "three-bus")[0] == 0

@@ -57,6 +57,14 @@ def stepped_offers(folder):
     return {"data.offers": str(folder / "offers.csv")}
 
 
+def test_cost_is_the_offered_cost_without_the_penalty_on_moves(tmp_path):
+    market = Market([bus(1, kind=3), bus(2, 80)], [gen(1, 10)], [[1, 2, 0.05, *line(1, 2)[3:]]])
+    cheap, dear = (market.run(tmp_path, f'market.rule = "eopt"\nrules.eopt.w_vref = {w}') for w in (0, 1000))
+    assert cheap.voltages.vm[0] - 0.05 > dear.voltages.vm[0] > 1.01  # it moves, to lessen the loss
+    for results in (cheap, dear):
+        assert results.periods.cost[0] == approx(10 * results.dispatch.mw[0], abs=1e-6)
+
+
 @pytest.mark.parametrize("kind", ["moves limited", "steps, taps and a field limit"])
 def test_prices_match_central_differences(tmp_path, kind):
     """The objective is rebuilt from the tables: offered cost, and the penalty on V_ref."""

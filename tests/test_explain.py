@@ -30,7 +30,7 @@ def test_a_ramp_and_then_shedding(tmp_path, rule):
     results = one_bus(1, gen(1, 20), gen(1, 50, 100)).run(tmp_path, f'market.rule = "{rule}"', **tables)
     why = gridclear.explain(results, 1, 2)
     assert [unit.unit for unit in why.marginal] == ["G2"]
-    assert why.ramps == [("G1", "up", approx(30, abs=1e-3), approx(30, abs=1e-3))]
+    assert why.ramps == [("G1", "up", approx(30, abs=1e-3), approx(30, abs=1e-3), False)]
     assert "280.00 MW was shed" in str(gridclear.explain(results, 1, 3))
 
 

@@ -6,7 +6,7 @@ from pytest import approx
 import gridclear
 from markets import Market, bus, event, gen, line, one_bus, paid, triangle
 
-POOL = 'market.pricing = "pool"\ntime.dispatch_minutes = 60\n'
+POOL = 'market.settlement = "uniform"\ntime.dispatch_minutes = 60\n'
 
 
 def two_towns():
@@ -21,10 +21,10 @@ def two_towns():
     [("demand", {"demand:2": -3100}), ("generators", {"G1": -1240, "G3": -1860}), ("operator", {})],
 )
 def test_side_payments_and_who_funds_them(tmp_path, funding, uplift):
-    results = two_towns().run(tmp_path, POOL + f'pool.funding = "{funding}"')
+    results = two_towns().run(tmp_path, POOL + f'settlements.uniform.funding = "{funding}"')
     assert results.dispatch.mw.tolist() == approx([60, 0, 90])
     assert results["unconstrained/dispatch"].mw.tolist() == approx([100, 50, 0])
-    assert (results.prices.lmp.tolist(), results.prices.uniform_price.tolist()) == ([10, 50], [20, 20])
+    assert (results.prices.lmp.tolist(), results.prices.settled_price.tolist()) == ([10, 50], [20, 20])
     assert [paid(results, name, "energy") for name in ("G1", "G3", "demand:2")] == approx([1200, 1800, -3000])
     assert [paid(results, name, "constrained_off") for name in ("G1", "G2", "G3")] == approx([400, 0, 0])
     assert paid(results, "G3", "constrained_on") == approx(90 * 30)
@@ -59,15 +59,15 @@ def test_a_load_that_is_constrained_off_keeps_its_surplus(tmp_path):
     ("rule", "expected"), [("dearest", [122, 126, 126, 131, 131]), ("dual", [122, 126, 130, 131, 131])]
 )
 def test_the_papers_uniform_price(rule, expected):
-    results = gridclear.run("twbp30", overrides={"pool.price": rule})
-    assert results.prices.query("bus == 1").uniform_price.tolist() == approx(expected)
+    results = gridclear.run("twbp30", overrides={"settlements.uniform.price": rule})
+    assert results.prices.query("bus == 1").settled_price.tolist() == approx(expected)
     assert results["unconstrained/prices"].query("bus == 9").lmp.tolist() == approx(expected)
     assert results["pre_dispatch/dispatch"].mw.tolist() == approx(results.dispatch.mw.tolist())
     assert results["pre_dispatch_unconstrained/dispatch"].mw.iloc[-7] == approx(157)
 
 
 def test_switching_the_pricing_changes_money_only(tmp_path):
-    pool, nodal = (triangle().run(tmp_path, f'market.pricing = "{name}"') for name in ("pool", "nodal"))
+    pool, nodal = (triangle().run(tmp_path, f'market.settlement = "{name}"') for name in ("uniform", "nodal"))
     assert pool.dispatch.equals(nodal.dispatch)
     assert (paid(pool, "demand:3"), paid(nodal, "demand:3")) == approx((-(1500 + 60 * 20) / 12, -7500 / 12))
 
@@ -78,6 +78,6 @@ def test_each_island_buys_its_own_loss(tmp_path):
     market = Market([bus(1, kind=3), bus(2, 100), bus(3, 100)], [gen(1, 10), gen(3, 30, 101)], [lossy])
     results = market.run(tmp_path, POOL + 'rules.lp.network = "ac-linear"')
     assert results.periods.loss_mw[0] > 5
-    assert results.prices.uniform_price.tolist() == approx([10, 10, 30])
+    assert results.prices.settled_price.tolist() == approx([10, 10, 30])
     assert results["unconstrained/dispatch"].mw.tolist() == approx(results.dispatch.mw.tolist())
-    assert "uniform price, 10.00" in str(gridclear.explain(results, 2))
+    assert "demand there paid 10.00" in str(gridclear.explain(results, 2))

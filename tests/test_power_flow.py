@@ -8,12 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pypower.api import ppoption, runpf
 
 from ac_cases import MATPOWER_CASES, edited, matpower_network, with_link, without_branches
+from gridclear.formats.networks import read_network
 from gridclear.grid.ac_state import Voltages
 from gridclear.grid.branch_power import TIE_REACTANCE
 from gridclear.grid.network import BusKind
 from gridclear.grid.newton import PowerFlowError
 from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.set_points import SetPoints
+from markets import Market, bus, gen, line
 
 
 def assert_balanced(network, state, points=None):
@@ -193,3 +195,11 @@ def test_failure_names_the_bus_that_cannot_be_supplied():
 def test_bad_set_points_are_refused_by_name(change):
     with pytest.raises(ValueError, match=next(iter(change))):
         SetPoints.of(matpower_network("case9"), **change)
+
+
+def test_a_start_near_the_low_voltage_solution_gives_the_high_one(tmp_path):
+    """With P X = 0.1 and no Mvar, V^4 - V^2 + 0.01 = 0."""
+    market = Market([bus(1, kind=3), bus(2, 100)], [gen(1, 10)], [line(1, 2)])
+    flow = PowerFlow(read_network(market.write(tmp_path).with_name("grid.m")).network)
+    low = Voltages(np.array([1, 0.1]), np.radians([0, -84]))
+    assert flow.solve(start=low).vm[1] == pytest.approx(np.sqrt(0.5 + np.sqrt(0.24)))

@@ -234,7 +234,7 @@ def test_without_outages_there_is_no_reserve(tmp_path, rule, method):
 
 
 def test_the_pool_pays_reserve_and_charges_no_outage(tmp_path):
-    toml = DC + HOUR + 'market.pricing = "pool"'
+    toml = DC + HOUR + 'market.settlement = "uniform"'
     results = standby().run(tmp_path, toml, outages("G1", "G2"), units="unit,reserve_up_price / G3,5")
     assert (paid(results, "G3", "reserve_up"), paid(results, "G1", "own_outage")) == approx((1200, 0))
 
@@ -331,3 +331,25 @@ def test_the_security_check_and_the_report_of_a_secure_dispatch(tmp_path):
     assert {"1-2", "3-4"} <= set(gridclear.security(results, redispatch=False).outage)
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "<h2>Reserve</h2>" in page and f"<td>{np.max(results.contingencies.peak_price):.2f}</td>" in page
+
+
+@both
+@pytest.mark.parametrize("dear", [600, 900])
+@pytest.mark.parametrize("lost", [["G3"], ["G3", "G1"]], ids=["secured", "not all secured"])
+def test_an_offer_above_the_cap_sets_no_price_where_load_is_shed(tmp_path, rule, dear, lost):
+    """G1 alone offers reserve, and G2 replaces what it holds back. More demand would only be shed."""
+    market = one_bus(150, gen(1, 10, 100), gen(1, dear, 40), gen(1, 20, 30, least=30))
+    toml = rule + HOUR + "market.price_cap = 500"
+    results = market.run(tmp_path, toml, outages(*lost), units="unit,reserve_up_price / G1,1")
+    assert 9.999 < results.periods.unserved_mw[0] < 20.001 and results.dispatch.mw[1] > 29.99
+    assert results.prices.lmp[0] == approx(500, abs=0.01)
+    assert paid(results, "G2") == approx(dear * results.dispatch.mw[1], abs=1)
+
+
+@pytest.mark.parametrize(("dear_mw", "held_mw"), [(100, 30), (0, 0)])
+def test_a_product_does_not_lift_the_price_of_shed_load(tmp_path, dear_mw, held_mw):
+    market = one_bus(150, gen(1, 10, 100), gen(1, 900, dear_mw))
+    toml = "market.price_cap = 500\nrules.lp.reserves.spin = {mw = 30, shortage_price = 2000}"
+    results = market.run(tmp_path, toml, units="unit,reserve_up_price / G1,1")
+    assert (results.periods.unserved_mw[0], results.dispatch.reserve_up[0]) == near((50, held_mw))
+    assert (results.prices.lmp[0], results.reserves.price[0]) == near((500, 500 - 10 + 1))

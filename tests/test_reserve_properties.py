@@ -13,6 +13,14 @@ from secure_markets import AC, DC, WholeProgram, dc_excess_mw, gains_from_leavin
 STEP_MW = 1e-3
 
 
+def with_ac_data(secure):
+    for row in secure.market.lines:
+        row[2] = row[3] / 10
+    for row in secure.market.buses:
+        row[3] = row[2] / 4
+    return secure
+
+
 def breach_mw(results):
     weight = {"outage_shed": 1, "outage_islanded": 0, "outage_imbalance": 100, "outage_overload": 100}
     return sum(weight[kind] * amount for kind, _, amount in violations(results))
@@ -39,11 +47,7 @@ def test_dc_cost_shedding_and_prices_are_those_of_the_whole_program(tmp_path, se
 
 @pytest.mark.parametrize("seed", [*range(4), 13, 28])  # the last two have several local optima
 def test_ac_screening_changes_nothing_and_every_redispatch_holds(tmp_path, seed):
-    secure = random_secure_market(seed)
-    for row in secure.market.lines:
-        row[2] = row[3] / 10
-    for row in secure.market.buses:
-        row[3] = row[2] / 4
+    secure = with_ac_data(random_secure_market(seed))
     results = secure.run(tmp_path, AC)
     whole = secure.run(tmp_path, AC + "rules.reserve.screening = false")
     assert not {"reserve_fallback", "outage_not_converged"} & {
@@ -108,3 +112,18 @@ def test_unavoidable_shedding_stays_out_of_the_118_bus_prices():
     assert lost[["12-117", "68-116", "110-112", "71-73", "85-86"]].tolist() == approx([20, 184, 68, 6, 11])
     assert len(results.contingencies) == 54 + 186 and lost["G5"] == approx(lost["9-10"])
     assert results.prices.lmp.between(0, 125).all()  # the dearest offer is 124.58
+
+
+def test_a_state_left_with_a_surplus_takes_its_best_local_optimum(tmp_path):
+    """Either of two buses can be the one that ends low, and the dispatches differ by 19 $/h."""
+
+    def cleared(more_mw):
+        secure = with_ac_data(random_secure_market(48))
+        secure.market.buses[0][2] += more_mw
+        return secure.run(tmp_path, AC)
+
+    results = cleared(0)
+    assert "outage_imbalance" in set(results.violations.kind)
+    for step in (0.05, -0.05):
+        slope = (cleared(step).periods.cost[0] - results.periods.cost[0]) / step
+        assert results.prices.lmp[0] == approx(slope, abs=0.05)

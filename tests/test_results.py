@@ -1,4 +1,4 @@
-"""The results folder, the report and the commands."""
+"""The results folder and the commands."""
 
 import gc
 import re
@@ -10,7 +10,6 @@ import pytest
 
 import gridclear
 from gridclear.results import store
-from markets import triangle
 
 COLUMNS = {
     "periods": "time status cost demand_mw loss_mw unserved_mw",
@@ -100,31 +99,6 @@ def test_temporary_results_go_with_their_object():
     del results
     gc.collect()
     assert not folder.exists()
-
-
-def test_newer_results_are_refused(tmp_path):
-    manifest = gridclear.run("three-bus", tmp_path, report=False).folder / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format": 1', '"format": 2', 1))
-    with pytest.raises(gridclear.InputError, match="Upgrade"):
-        gridclear.open_results(tmp_path)
-
-
-def test_the_report_is_offline_and_keeps_names_as_text(tmp_path):
-    name = "</script><img src=x onerror=alert(1)>"
-    tables = {"units": f"unit,bus / {name},3", "offers": f"unit,mw,price / {name},10,1"}
-    gridclear.run(triangle().write(tmp_path, f'description = "{name}"', **tables), tmp_path / "out")
-    body = (tmp_path / "out" / "report.html").read_text("utf-8").split("</head><body>\n")[-1]
-    assert "<img" not in body and "&lt;img" in body
-    assert not re.search(r"(src|href)=[\"']", body)
-    assert re.findall("<h2>(.*?)</h2>", body) == [
-        "Prices",
-        "Price parts",
-        "Dispatch",
-        "Congested branches",
-        "Who paid whom",
-        "Units",
-    ]
-    assert "<td>Operator</td><td>$0.00</td><td>$400.00</td>" in body
 
 
 def test_list_names_what_is_there(command):

@@ -9,34 +9,12 @@ import gridclear
 from gridclear.formats import columns
 from markets import Market, bus, gen, line, one_bus, output
 
-CLEAN = "time,total\n2026-01-13 00:00,1200.5\n2026-01-13 00:05,80\n"
-
-
-@pytest.mark.parametrize(
-    "data",
-    [
-        CLEAN.encode("utf-8-sig"),
-        CLEAN.encode("utf-16"),
-        CLEAN.replace("\n", "\r\n").encode(),
-        CLEAN.replace(",", "\t").encode(),
-        b"time;total\n13.01.2026 00:00;1.200,5\n13.01.2026 00:05;80\n",
-        b'Load, January\n\n Time , TOTAL ,\n,,\n1/13/2026 12:05 AM,80,\n1/13/2026 12:00 AM,"1,200.5",\n',
-        b"time,total\n2026-01-13T01:00+01:00,1200.5\n13 Jan 2026 00:05 UTC,8e1",
-    ],
-)
-def test_forms_of_one_table(tmp_path, data):
-    scenario = one_bus(1, gen(1, 10, 2000)).write(tmp_path, demand="")
-    (tmp_path / "demand.csv").write_bytes(data)
-    periods = gridclear.run(scenario).periods
-    assert periods.demand_mw.tolist() == [1200.5, 80]
-    assert periods.time.astype(str).tolist() == ["2026-01-13 00:00:00+00:00", "2026-01-13 00:05:00+00:00"]
-
 
 def test_a_code_page_is_asked_for_and_then_used(tmp_path):
     scenario = one_bus(1, gen(1, 10)).write(tmp_path, units="")
-    (tmp_path / "units.csv").write_bytes("unit,owner\nG1,한전".encode("cp949"))
+    (tmp_path / "units.csv").write_bytes("unit,owner\nG1,Волга".encode("cp1251"))
     assert "data.encoding" in gridclear.check(scenario)[0].fix
-    assert gridclear.run(scenario, overrides={"data.encoding": "cp949"}).profits.owner[0] == "한전"
+    assert gridclear.run(scenario, overrides={"data.encoding": "cp1251"}).profits.owner[0] == "Волга"
 
 
 def test_the_repeated_hour(tmp_path):
@@ -113,7 +91,15 @@ def test_offers_by_time_replace_a_cost_curve_from_then_on(tmp_path):
 
 @pytest.mark.parametrize(
     "layout",
-    [columns.DEMAND, columns.OFFERS, columns.UNITS, columns.MACHINES],
+    [
+        columns.DEMAND,
+        columns.OFFERS,
+        columns.UNITS,
+        columns.MACHINES,
+        columns.RIGHTS,
+        columns.CONSTRAINTS,
+        columns.COORDINATES,
+    ],
     ids=lambda layout: layout.name,
 )
 def test_the_manual_shows_the_columns(layout):

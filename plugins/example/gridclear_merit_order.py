@@ -11,29 +11,39 @@ class MeritOrder(Rule):
     name = "merit-order"
 
     def clear(self, auction: Auction) -> Clearing:
-        offers, limits = auction.offers[0], UnitLimits(auction)
-        if auction.intervals > 1 or offers.slope.any():
-            raise ValueError("merit-order clears one interval of step offers")
-        least, most = offers.fill(limits.reachable[0]), offers.fill(limits.reachable[1])
-        needed = auction.demand_mw[0].sum() + auction.loss_mw[0] - least.sum()
-
-        order = np.argsort(offers.price, kind="stable")
-        room = (most - least)[order]
-        taken = np.zeros(len(room))
-        taken[order] = np.clip(needed - (room.cumsum() - room), 0, room)
-        short, load = max(needed - room.sum(), 0), auction.demand_mw[0].clip(0)
-        price = (
-            auction.price_cap if short > 1e-6 else offers.price[taken > 1e-6].max(initial=auction.price_floor)
-        )
-
-        mw = offers.by_unit(least + taken)
+        mw, prices, unserved, violations = [auction.initial_mw], [], [], []
+        for interval, load in enumerate(auction.demand_mw):
+            limits, demand = UnitLimits(auction, interval, mw[-1]), load.sum() + auction.loss_mw[interval]
+            output, price = cross(auction, interval, limits, demand)
+            mw.append(output)
+            prices.append([price])
+            unserved.append(max(demand - output.sum(), 0) * load.clip(0) / max(load.clip(0).sum(), 1e-9))
+            violations += limits.violations(output)
         return Clearing(
-            mw=mw,
-            prices=Prices(energy=price),
-            unserved_mw=short * load / load.sum() if short else 0.0,
+            mw=np.array(mw[1:]),
+            prices=Prices(energy=np.array(prices)),
+            unserved_mw=np.array(unserved),
             loss_mw=auction.loss_mw,
-            violations=limits.violations(mw),
+            violations=violations,
         )
+
+
+def cross(auction: Auction, interval: int, limits: UnitLimits, demand: float) -> tuple[np.ndarray, float]:
+    """Outputs, and the lowest price at which supply meets demand."""
+    offers, low, high = auction.offers[interval], auction.price_floor, auction.price_cap
+    least, most = offers.fill(np.array(limits.reachable))
+    if surplus := least.sum() > demand + 1e-6:  # ramps and minimum outputs give way
+        least, most = offers.fill(limits.possible[0]), least
+    for _ in range(80):  # halve the range of prices, and narrow each band's MW with it
+        price = (low + high) / 2
+        wanted = np.where(offers.price <= price, np.inf, -np.inf)
+        np.divide(price - offers.price, offers.slope, out=wanted, where=offers.slope > 0)
+        if (supply := wanted.clip(least, most)).sum() >= demand - 1e-9:
+            high, most = price, supply
+        else:
+            low, least = price, supply
+    share = np.clip((demand - least.sum()) / max((most - least).sum(), 1e-12), 0, 1)  # of the bands that tie
+    return offers.by_unit(least + share * (most - least)), auction.price_floor if surplus else high
 
 
 @hookimpl

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gridclear.plugin import Auction, Floats, Redispatch, Requirement, Reserve, Review, UnitLimits
+from gridclear.plugin import Auction, Redispatch, Requirement, Reserve, Review, UnitLimits
+from gridclear.toolkit import Floats
 
 DEFAULT_SHARE, LEAST_DEFAULT_PRICE = 0.1, 0.1
 HELD_MW = 1e-4
@@ -25,9 +26,8 @@ class Headroom:
             np.maximum(limits.stable[1], forced_mw),
         )
         self.reach_mw = np.minimum(limits.reachable[0], forced_mw), np.maximum(limits.reachable[1], forced_mw)
-        price = _default_price(auction, interval) if auction.reserve_price is None else auction.reserve_price
-        ramp_mw = np.array([auction.ramp_up_mw, auction.ramp_down_mw]) * (minutes / 60 / auction.hours)
-        self.offered = np.isfinite(price) & (self.low_mw < self.high_mw) & (ramp_mw > 0)
+        price, ramp_mw = offered_reserve(auction, interval, minutes)
+        self.offered = (self.low_mw < self.high_mw) & (ramp_mw > 0)
         self.price, self.ramp_mw = np.where(self.offered, price, 0), np.where(self.offered, ramp_mw, 0)
 
     def around(self, unit_mw: Floats) -> Floats:
@@ -56,6 +56,13 @@ class Headroom:
             requirements=requirements,
             redispatch=redispatch,
         )
+
+
+def offered_reserve(auction: Auction, interval: int, minutes: float) -> tuple[Floats, Floats]:
+    """Its price, and the most that ramps can deliver in time. Both are 0 where there is no offer."""
+    price = _default_price(auction, interval) if auction.reserve_price is None else auction.reserve_price
+    ramp_mw = np.array([auction.ramp_up_mw, auction.ramp_down_mw]) * (minutes / 60 / auction.hours)
+    return np.where(np.isfinite(price), price, 0), np.where(np.isfinite(price), ramp_mw, 0)
 
 
 def note_default_price(review: Review) -> None:

@@ -1,15 +1,20 @@
-"""One `Clearing` from those of intervals that were cleared one at a time."""
+"""Clearing an auction one interval at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
-from gridclear.plugin import Clearing
+from gridclear.plugin import Auction, Clearing
+from gridclear.toolkit import Floats
 
 
-def stacked(cleared: Sequence[Clearing]) -> Clearing:
+def in_turn(auction: Auction, clear: Callable[[Auction, int, Floats], Clearing]) -> Clearing:
+    """`clear` is given each interval, and the output that it ramps from: that of the one before."""
+    cleared = [clear(auction, 0, auction.initial_mw)]
+    for interval in range(1, auction.intervals):
+        cleared.append(clear(auction, interval, np.asarray(cleared[-1].mw)))
     whole: Clearing = cleared[0] if len(cleared) == 1 else _stack("", cleared)
     return whole
 
@@ -23,7 +28,7 @@ def _stack(name: str, values: Sequence[Any]) -> Any:
         return type(values[0])(
             **{name: _stack(name, [getattr(each, name) for each in values]) for name in names}
         )
-    if name in ("violations", "reserve"):
+    if name in ("violations", "reserve", "constraints"):
         return [item for each in values for item in each]
     if name in ("solver", "loss_mw"):
         return list(values)

@@ -1,10 +1,14 @@
 """What gridclear raises, and how it describes bad input."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from os import PathLike
+
+# Those that move the cursor, colour the text or turn its direction.
+CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,7 @@ class Problem:
     def __str__(self) -> str:
         line = f", line {self.line}" if self.line else ""
         key = f", {self.key}" if self.key else ""
-        return f"{self.file}{line}{key}: {self.cause}\n  Fix: {self.fix}"
+        return printable(f"{self.file}{line}{key}: {self.cause}\n  Fix: {self.fix}")
 
 
 class InputError(Exception):
@@ -45,13 +49,13 @@ class Problems:
 
     def __init__(self) -> None:
         self._by_file: dict[str, list[Problem]] = {}
-        self._left_out: dict[str, int] = {}
+        self._cut_short: set[str] = set()
 
     def add(self, problem: Problem) -> None:
         file = str(problem.file)
         listed = self._by_file.setdefault(file, [])
         if len(listed) >= self.MOST_PER_FILE:
-            self._left_out[file] = self._left_out.get(file, 0) + 1
+            self._cut_short.add(file)
         elif problem not in listed:
             listed.append(problem)
 
@@ -68,12 +72,15 @@ class Problems:
         found = []
         for file, listed in self._by_file.items():
             found += sorted(listed, key=lambda problem: problem.line or 0)
-            if file in self._left_out:
-                found.append(
-                    Problem(file, f"{self._left_out[file]} more problems.", "Mend those above first.")
-                )
+            if file in self._cut_short:
+                found.append(Problem(file, "there are more problems.", "Mend those above first."))
         if found:
             raise InputError(*found)
+
+
+def printable(text: str) -> str:
+    """With what a terminal would act on spelled out."""
+    return CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -83,7 +90,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     "Did you mean 'price_cap'?"
     """
     by_folded = {name.casefold(): name for name in known}
-    if close := get_close_matches(word.casefold(), by_folded, n=1):
+    if close := get_close_matches(word[:200].casefold(), by_folded, n=1):
         return f"Did you mean {by_folded[close[0]]!r}?"
     names = list(by_folded.values())
     if not names:

@@ -11,14 +11,14 @@ subject to  at each bus:      P(voltages) = generation - bids served + shed - de
 
 from typing import Literal
 
-import numpy as np
-
-from gridclear.plugin import Auction, Clearing, Options, PriceSplitter, Rule, Share
+from gridclear.plugin import Auction, Clearing, Network, Options, Rule, Share
+from gridclear.toolkit import Floats
+from gridclear_rules import restarts
 from gridclear_rules.ac.answer import blackout, clearing, held_voltages, split_prices
 from gridclear_rules.ac.dispatch import Dispatcher
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.shares import shares
-from gridclear_rules.intervals import stacked
+from gridclear_rules.intervals import in_turn
 
 
 class AcOptions(Options):
@@ -33,37 +33,29 @@ class AcDispatch(Rule):
 
     def __init__(self, options: AcOptions | None = None) -> None:
         super().__init__(options)
-        self._model: tuple[Dispatcher, PriceSplitter] | None = None
+        self._dispatcher: Dispatcher | None = None
+
+    def warm_periods(self, network: Network) -> int:
+        return restarts.periods_for(network, restarts.AC, 288)
 
     def clear(self, auction: Auction) -> Clearing:
-        """Intervals clear one after another, each ramping from the one before."""
-        dispatcher, splitter = self._model_for(auction)
-        cleared, previous_mw = [], auction.initial_mw
-        for interval in range(auction.intervals):
-            period = Period(auction, interval, previous_mw)
-            found = dispatcher.dispatch(period)
-            cleared.append(
-                clearing(period, found, split_prices(period, found.prices, splitter, self.options.split))
-                if found
-                else blackout(period)
-            )
-            previous_mw = np.asarray(cleared[-1].mw)
-        return stacked(cleared)
+        return in_turn(auction, self._clear)
 
     def explain(self, auction: Auction, bus: int) -> list[Share]:
-        (dispatcher, splitter), period = self._model_for(auction), Period(auction, 0, auction.initial_mw)
-        found = dispatcher.dispatch(period)
-        return (
-            shares(found.prices, splitter, bus, held_voltages(period, splitter, self.options.split))
-            if found
-            else []
-        )
+        dispatcher, period = self._dispatcher_for(auction), Period(auction, 0, auction.initial_mw)
+        if (found := dispatcher.dispatch(period)) is None:
+            return []
+        held = held_voltages(period, dispatcher.splitter, self.options.split)
+        return shares(found.prices, dispatcher.splitter, bus, held)
 
-    def _model_for(self, auction: Auction) -> tuple[Dispatcher, PriceSplitter]:
-        if self._model is None or not self._model[0].fits(auction):
-            dispatcher = Dispatcher(auction)
-            self._model = (
-                dispatcher,
-                PriceSplitter(auction.network, dispatcher.rows.equations, auction.references),
-            )
-        return self._model
+    def _clear(self, auction: Auction, interval: int, previous_mw: Floats) -> Clearing:
+        dispatcher, period = self._dispatcher_for(auction), Period(auction, interval, previous_mw)
+        if (found := dispatcher.dispatch(period)) is None:
+            return blackout(period)
+        parts = split_prices(period, found.prices, dispatcher.splitter, self.options.split)
+        return clearing(period, found, parts)
+
+    def _dispatcher_for(self, auction: Auction) -> Dispatcher:
+        if self._dispatcher is None or not self._dispatcher.fits(auction):
+            self._dispatcher = Dispatcher(auction)
+        return self._dispatcher

@@ -2,16 +2,8 @@
 
 import numpy as np
 
-from gridclear.plugin import (
-    AcClearing,
-    Clearing,
-    Flags,
-    Floats,
-    Prices,
-    PriceSplitter,
-    Violation,
-    violations_of,
-)
+from gridclear.plugin import AcClearing, Clearing, Prices, Violation
+from gridclear.toolkit import Flags, Floats, PriceSplitter, violations_of
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.solving import Solved

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.plugin import Floats
+from gridclear.toolkit import Floats
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns, columns
 from gridclear_rules.ac.rows import GridRows

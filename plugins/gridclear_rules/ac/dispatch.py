@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.plugin import AcEquations, Auction, Flags
+from gridclear.plugin import Auction
+from gridclear.toolkit import AcEquations, Flags, PriceSplitter
 from gridclear_rules.ac.breaches import NETWORK, RAMP, Breach, breaches
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns
@@ -32,6 +33,10 @@ class Dispatcher:
         self._auction, self._solvers = auction, Solvers()
         self.rows = self._new_rows(soft=False)
         self._shed_last_time = False
+
+    @cached_property
+    def splitter(self) -> PriceSplitter:
+        return PriceSplitter(self._auction.network, self.rows.equations, self._auction.references)
 
     def fits(self, auction: Auction) -> bool:
         first = self._auction
@@ -111,8 +116,7 @@ class Dispatcher:
             return solved
         less = islands_with(np.where(rises, solved.can_fall, solved.can_rise))
         more = islands_with(np.where(rises, solved.can_rise, solved.can_fall))
-        weight = period.load_mw.clip(0) + 1e-9
-        hair = np.select([less, more], [-1, 1]) * unsettled * weight / np.bincount(island, weight)[island]
+        hair = np.select([less, more], [-1, 1]) * unsettled * period.load_share
         extra = np.concatenate([hair, 0 * hair]) * HAIR_PU * period.network.base_mva
         nearby = period.program(program.rows, program.families, program.price_unit, extra)
         return self._solvers.solve("a hair away", nearby, LOOKS_FEASIBLE_PU) or solved

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gridclear.plugin import Auction, Flags, Floats, Offers, UnitLimits
+from gridclear.plugin import Auction, Offers, UnitLimits
+from gridclear.toolkit import Flags, Floats, mvar_sources
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow, Rows, columns
 from gridclear_rules.ac.rows import GridRows, Range
 
@@ -25,19 +26,11 @@ class Period:
         np.add.at(self.withdrawal, links.to_bus, links.fixed_loss_mw * self.link_on)
         self.load_mvar_per_mw = _ratio(self.load_mvar, self.load_mw)
         self.unit_mvar_per_mw = units.mvar_per_mw
-        # Units, then the from and the to ends of DC lines:
-        self.source_bus = np.concatenate([units.bus, links.from_bus, links.to_bus])
+        self.source_bus, least, most = mvar_sources(network)
         self.source_on = np.concatenate(
             [self.running & ~units.fixed_power_factor, self.link_on, self.link_on]
         )
-        self.source_mvar: Range = (
-            np.where(
-                self.source_on, np.concatenate([units.min_mvar, links.from_min_mvar, links.to_min_mvar]), 0
-            ),
-            np.where(
-                self.source_on, np.concatenate([units.max_mvar, links.from_max_mvar, links.to_max_mvar]), 0
-            ),
-        )
+        self.source_mvar: Range = np.where(self.source_on, least, 0), np.where(self.source_on, most, 0)
         self._size_mw = max(float(np.abs(self.withdrawal).sum()), network.base_mva)
 
     def market(self) -> dict[str, Columns]:
@@ -82,6 +75,13 @@ class Period:
         """By bus: load shed (sign 1) or fixed injection spilled (-1), its reactive part in proportion."""
         bus, most_mw = np.arange(len(self.live)), (sign * self.load_mw).clip(0) * self.live
         return columns([(bus, -sign), (len(bus) + bus, -sign * self.load_mvar_per_mw)], 0, most_mw, price)
+
+    @property
+    def load_share(self) -> Floats:
+        """By bus: its share of its island's load; even shares where there is none."""
+        island, weight = self.network.island, self.load_mw.clip(0) + 1e-9
+        share: Floats = weight / np.bincount(island, weight)[island]
+        return share
 
     def usual_price(self) -> float:
         offers = self.offers

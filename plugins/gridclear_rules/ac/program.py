@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridclear.plugin import AcPower, Evaluation, Flags, Floats, Ints, Structure
+from gridclear.toolkit import AcPower, Evaluation, Flags, Floats, Ints, Structure
 from gridclear_rules.ac.rows import GridRows, Range
 
 Rows = Sequence[tuple[Ints, ArrayLike]]

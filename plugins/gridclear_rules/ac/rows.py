@@ -11,7 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridclear.plugin import AcEquations, AcPower, Auction, Flags, Floats, Ints, Situation
+from gridclear.plugin import Auction, Situation
+from gridclear.toolkit import AcEquations, AcPower, Flags, Floats, Ints
 
 Range = tuple[Floats, Floats]
 LEAST_VM = 0.01

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gridclear.plugin import Flags, PriceSplitter, Share
+from gridclear.plugin import Share
+from gridclear.toolkit import Flags, PriceSplitter
 from gridclear_rules.ac.solving import Solved
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridclear.plugin import Answer, Floats, NonlinearSolver
+from gridclear.toolkit import Answer, Floats, NonlinearSolver
 from gridclear_rules.ac.breaches import LEAST_BREACH_PU
 from gridclear_rules.ac.program import OptimalPowerFlow
 from gridclear_rules.ac.start import idle_state

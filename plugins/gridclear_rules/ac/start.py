@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridclear.plugin import Floats
+from gridclear.toolkit import Floats
 from gridclear_rules.ac.rows import GridRows
 
 USUAL_VM = 0.9, 1.1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridclear.plugin import Floats
+from gridclear.toolkit import Floats
 from gridclear_rules.ac.program import Columns
 
 HALVINGS = 60

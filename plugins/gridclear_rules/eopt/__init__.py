@@ -13,13 +13,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Equilibrium, Rule, Share, violations_of
+from gridclear.plugin import Auction, Clearing, Network, Rule, Share
+from gridclear.toolkit import Equilibrium, Floats, violations_of
+from gridclear_rules import restarts
 from gridclear_rules.ac.answer import blackout, clearing, dark_prices
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.eopt.market import MachineDispatcher, MachinePeriod
 from gridclear_rules.eopt.options import RuleOptions
 from gridclear_rules.eopt.prices import Response
-from gridclear_rules.intervals import stacked
+from gridclear_rules.intervals import in_turn
 
 
 class EquilibriumDispatch(Rule):
@@ -33,15 +35,11 @@ class EquilibriumDispatch(Rule):
         super().__init__(options)
         self._dispatcher: MachineDispatcher | None = None
 
+    def warm_periods(self, network: Network) -> int:
+        return restarts.periods_for(network, restarts.AC // 2, 288)
+
     def clear(self, auction: Auction) -> Clearing:
-        """Intervals clear one after another, each ramping from the one before."""
-        dispatcher, cleared = self._dispatcher_for(auction), list[Clearing]()
-        for interval in range(auction.intervals):
-            previous_mw = np.asarray(cleared[-1].mw) if cleared else auction.initial_mw
-            period = MachinePeriod(auction, interval, previous_mw, dispatcher.rows, self.options)
-            found = dispatcher.settled(period)
-            cleared.append(_clearing(period, *found) if found else blackout(period))
-        return stacked(cleared)
+        return in_turn(auction, self._clear)
 
     def explain(self, auction: Auction, bus: int) -> list[Share]:
         dispatcher = self._dispatcher_for(auction)
@@ -49,6 +47,12 @@ class EquilibriumDispatch(Rule):
             MachinePeriod(auction, 0, auction.initial_mw, dispatcher.rows, self.options)
         )
         return Response(found[0].prices).shares(bus) if found else []
+
+    def _clear(self, auction: Auction, interval: int, previous_mw: Floats) -> Clearing:
+        dispatcher = self._dispatcher_for(auction)
+        period = MachinePeriod(auction, interval, previous_mw, dispatcher.rows, self.options)
+        found = dispatcher.settled(period)
+        return _clearing(period, *found) if found else blackout(period)
 
     def _dispatcher_for(self, auction: Auction) -> MachineDispatcher:
         if auction.plant is None:

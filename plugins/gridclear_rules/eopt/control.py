@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Control, Correction, Equilibrium, Excess, Situation, SteadyEquations, Violation
+from gridclear.plugin import Control, Correction, Situation, Violation
+from gridclear.toolkit import Equilibrium, Excess, SteadyEquations
 from gridclear_rules.ac.dispatch import LOOKS_FEASIBLE_PU
 from gridclear_rules.ac.program import Columns, columns
 from gridclear_rules.ac.solving import Solved, Solvers

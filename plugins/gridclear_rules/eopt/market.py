@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Auction, Equilibrium, Flags, Floats, Ints, Plant, SteadyEquations
+from gridclear.plugin import Auction
+from gridclear.toolkit import Equilibrium, Flags, Floats, Ints, Plant, SteadyEquations
 from gridclear_rules.ac.breaches import RAMP, Breach
 from gridclear_rules.ac.dispatch import Dispatch, Dispatcher
 from gridclear_rules.ac.period import Period

@@ -16,7 +16,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridclear.plugin import Floats, Ints, Prices, Share
+from gridclear.plugin import Prices, Share
+from gridclear.toolkit import Floats, Ints, summed
 from gridclear_rules.ac.answer import NEGLIGIBLE_PRICE
 from gridclear_rules.ac.solving import Solved
 from gridclear_rules.eopt.program import EquilibriumProgram
@@ -49,11 +50,11 @@ class Response:
 
         shape = rows.count, program.states
         blocks = zip(rows.places()[0], program.rows_at(solved.answer.x)[1], strict=True)
-        self._jacobian = _matrix(shape, *((*place, values) for place, values in blocks))
-        closed = self._jacobian + _matrix(
+        self._jacobian = summed(shape, *((values, *place) for place, values in blocks))
+        closed = self._jacobian + summed(
             shape,
-            (rows.balances[:, bus], steady.terminal[:2], -np.ones((2, len(bus)))),
-            (rows.governor, steady.bus_frequency[bus], 1.0 * stand_in),
+            (-1, rows.balances[:, bus], steady.terminal[:2]),
+            (stand_in, rows.governor, steady.bus_frequency[bus]),
         )
         live, running, tap_live = frame.live, frame.running, frame.live[steady.tap_variables[0] - len(island)]
         self._equations = np.concatenate(
@@ -170,11 +171,3 @@ class Response:
         voltage[steady.vm] += vm_prices
         frequency[steady.frequency] += frequency_prices
         return np.column_stack([loss, congestion, voltage, frequency])
-
-
-def _matrix(shape: tuple[int, int], *blocks: tuple[Ints, Ints, Floats]) -> sparse.csr_array:
-    row, column, value = (
-        np.concatenate([part.ravel() for part in parts])
-        for parts in zip(*(np.broadcast_arrays(*block) for block in blocks), strict=True)
-    )
-    return sparse.csr_array((value, (row, column)), shape=shape)

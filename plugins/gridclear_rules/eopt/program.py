@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from gridclear.plugin import AcPower, Conditions, Equilibrium, Flags, Floats, Plant, SteadyPoint
+from gridclear.toolkit import AcPower, Conditions, Equilibrium, Flags, Floats, Plant, SteadyPoint
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow, RowsAt, columns
 from gridclear_rules.ac.rows import Range
 from gridclear_rules.eopt.options import MoveOptions

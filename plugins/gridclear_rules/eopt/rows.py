@@ -13,7 +13,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridclear.plugin import Auction, Floats, Ints, Situation, SteadyEquations, SteadyPoint
+from gridclear.plugin import Auction, Situation
+from gridclear.toolkit import Floats, Ints, SteadyEquations, SteadyPoint
 from gridclear_rules.ac.rows import GridRows
 
 

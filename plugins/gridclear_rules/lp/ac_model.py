@@ -2,17 +2,8 @@
 
 import numpy as np
 
-from gridclear.plugin import (
-    AcState,
-    Auction,
-    Flags,
-    Floats,
-    Ints,
-    Linearised,
-    PowerFlow,
-    Violation,
-    violations_of,
-)
+from gridclear.plugin import Auction, Violation
+from gridclear.toolkit import AcState, Flags, Floats, Ints, Linearised, PowerFlow, violations_of
 
 MOST_MVAR_SHARE = 0.95
 """Where Mvar alone take more of a rating, no dispatch of MW can be trusted to keep it."""
@@ -56,6 +47,9 @@ class AcModel:
         factors = self.linear.rows(quantities)
         factors[np.abs(factors) < 1e-10] = 0
         return factors, self.linear.values[quantities] - factors @ self.linear.injection_mw
+
+    def flow_rows(self, branches: Ints) -> tuple[Floats, Floats]:
+        return self.linear.from_mw_rows(branches)
 
     def flow_mw(self, values: Floats, injection_mw: Floats) -> Floats:
         return self.linear.predicted_from_mw(injection_mw)

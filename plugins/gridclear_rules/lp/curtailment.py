@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gridclear.plugin import Auction, Flags, Floats, Ints
+from gridclear.plugin import Auction
+from gridclear.toolkit import Flags, Floats, Ints
 
 
 class Withdrawal:

@@ -1,25 +1,15 @@
-"""The cheapest dispatch of one interval, and what gives way when not all can hold."""
+"""The cheapest dispatch of one interval."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.plugin import (
-    Auction,
-    Flags,
-    Floats,
-    Network,
-    Program,
-    Simplex,
-    Solution,
-    UnitLimits,
-    least_breach,
-)
-from gridclear_rules.lp.columns import Columns, Range
+from gridclear.plugin import Auction, Network, UnitLimits
+from gridclear.toolkit import Flags, Floats, Program, Simplex, Solution
+from gridclear_rules.lp.breaches import with_limits_moved
+from gridclear_rules.lp.columns import Columns
 from gridclear_rules.lp.curtailment import Withdrawal
 from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NONE, NetworkRows
-
-ROUNDING_MARGINS_MW = (0.0, 1e-7, 9e-7)
 
 
 @dataclass
@@ -38,6 +28,7 @@ class Dispatch:
     spilled_mw: Floats | float = 0.0
     loss_avoided_mw: float = 0.0  # in islands that cannot even supply that
     broken_rows: Floats | None = None  # by row: 1 if its lower bound was moved, -1 if its upper
+    soft_rows: Floats | None = None  # the same, for limits that gave way at a price
     surplus_buses: Flags | None = None  # where output was forced below a limit, or injection spilled
 
     @property
@@ -51,7 +42,19 @@ class Dispatch:
 
     @property
     def link_mw(self) -> Floats:
-        return self.resource_mw[self.columns.units : self.columns.market]
+        return self.resource_mw[self.columns.units : self.columns.banded]
+
+    @property
+    def extra_values(self) -> Floats:
+        """Of the added variables."""
+        extras = self.columns.extras
+        return self.resource_mw[self.columns.banded :][: extras.variables if extras else 0]
+
+    def move_soft_limits(self, rows: NetworkRows) -> None:
+        """Of the added rows that gave way at their `breach_price`."""
+        assert self.columns.extras
+        self.soft_rows = self.columns.extras.broken(self.solution, rows, NEAR_LIMIT_MW)
+        self.program, self.solution = self.columns.extras.moved(self.program, self.solution)
 
     def take_cuts(self, withdrawal: Withdrawal) -> None:
         cut_mw = self.resource_mw[self.columns.market :]
@@ -77,25 +80,21 @@ class Dispatcher:
         withdrawal: Withdrawal,
         shedding: bool,
     ) -> Dispatch:
-        relaxed = False
+        relaxed, constraints = False, auction.constraints[interval] if auction.constraints else None
+        if constraints is not rows.constraints:
+            rows.impose(constraints)
         while True:
             columns = self._columns_for(auction, interval, withdrawal, shedding)
-            usual = _resource_range(limits.reachable, auction, columns, withdrawal)
+            usual = columns.resource_range(limits.reachable, auction, withdrawal)
             row_bounds = rows.bounds(withdrawal.mw)
             program = columns.program(rows, usual, row_bounds, withdrawal)
             solution = None if relaxed else columns.solve(program, withdrawal)
-            if solution is None and not shedding:
+            if not shedding and (solution is None or (constraints and _gave_way(columns, rows, solution))):
                 shedding = True
                 continue
             if solution is None:
                 relaxed = True
-                resource_mw = _least_breach_dispatch(auction, limits, rows, columns, withdrawal)
-                row_mw = columns.effect(rows) @ resource_mw
-                moved = (
-                    _including(usual, resource_mw),
-                    _only_limits(rows, _including(row_bounds, row_mw), row_bounds),
-                )
-                program, solution = _solve_thin(columns, rows, *moved, withdrawal)
+                program, solution = with_limits_moved(auction, limits, rows, columns, withdrawal)
             resource_mw = columns.resource_mw(solution)
             injection_mw = columns.injection_mw(resource_mw) - withdrawal.mw
             values = rows.model.values(injection_mw)
@@ -123,6 +122,8 @@ class Dispatcher:
             found.surplus_buses[
                 auction.network.units.bus[found.unit_mw < limits.reachable[0] - NEAR_LIMIT_MW]
             ] = True
+        if constraints:
+            found.move_soft_limits(rows)
         self.stressed = relaxed or (shedding and bool(np.any(found.shed_mw)))
         return found
 
@@ -132,6 +133,8 @@ class Dispatcher:
         buses = withdrawal.cut_buses if shedding else NONE
         built_for, columns = self._columns.get(shedding, (None, None))
         current = built_for is auction.network and columns and columns.offers is auction.offers[interval]
+        if columns and (auction.constraints or columns.constraints):
+            current = current and columns.constraints in auction.constraints[interval : interval + 1]
         if columns and current and (not shedding or np.array_equal(columns.buses, buses)):
             return columns
         columns = Columns(auction, interval, buses, self._simplex[shedding])
@@ -139,69 +142,6 @@ class Dispatcher:
         return columns
 
 
-def _resource_range(units: Range, auction: Auction, columns: Columns, withdrawal: Withdrawal) -> Range:
-    links = auction.network.links
-    if not len(links) and not len(columns.buses):
-        return units
-    cut_mw = withdrawal.cut_mw * withdrawal.cut_is_usual if len(columns.buses) else np.zeros(0)
-    low = np.where(links.in_service, np.maximum(links.min_mw, auction.link_offers.reach_mw[0]), 0)
-    high = np.where(links.in_service, np.minimum(links.max_mw, auction.link_offers.reach_mw[1]), 0)
-    return np.concatenate([units[0], low, cut_mw.clip(max=0)]), np.concatenate(
-        [units[1], high, cut_mw.clip(0)]
-    )
-
-
-def _least_breach_dispatch(
-    auction: Auction, limits: UnitLimits, rows: NetworkRows, columns: Columns, withdrawal: Withdrawal
-) -> Floats:
-    """With shedding free, keep in this order: fixed injections, the network, minimum outputs, ramps.
-
-    Of the dispatches that break those least, the cheapest.
-    """
-    usual = rows.bounds(withdrawal.mw)
-    unlimited = np.full(len(usual[0]), np.inf)
-    row_bounds = _only_limits(rows, usual, (-unlimited, unlimited))
-
-    def with_units(units: Range) -> Floats:
-        return np.hstack([_resource_range(units, auction, columns, withdrawal), row_bounds])
-
-    count = columns.market + len(columns.buses)
-    network_kept = with_units(limits.possible)
-    nothing_spilled = network_kept.copy()
-    nothing_spilled[:, count + rows.islands :] = [[-np.inf], [np.inf]]
-    nothing_spilled[:, columns.units : columns.market] = _including(
-        tuple(network_kept[:, columns.units : columns.market]), np.zeros(1)
-    )
-    hard = nothing_spilled.copy()
-    hard[:, columns.market : count] = withdrawal.cut_mw.clip(max=0), withdrawal.cut_mw.clip(0)
-    wishes = [nothing_spilled, network_kept, with_units(limits.stable), with_units(limits.reachable)]
-    lower, upper = least_breach(
-        columns.effect(rows), (hard[0], hard[1]), [(wish[0], wish[1]) for wish in wishes]
-    )
-    narrowed = (lower[:count], upper[:count]), _only_limits(rows, (lower[count:], upper[count:]), usual)
-    return columns.resource_mw(_solve_thin(columns, rows, *narrowed, withdrawal)[1])
-
-
-def _solve_thin(
-    columns: Columns, rows: NetworkRows, resources: Range, row_bounds: Range, withdrawal: Withdrawal
-) -> tuple[Program, Solution]:
-    """Solve a program that is feasible, but so narrowly that rounding can hide it."""
-    for margin in ROUNDING_MARGINS_MW:
-        program = columns.program(
-            rows, resources, (row_bounds[0] - margin, row_bounds[1] + margin), withdrawal
-        )
-        if solution := columns.solve(program, withdrawal):
-            return program, solution
-    raise ArithmeticError("the least-breach dispatch was lost to rounding")
-
-
-def _only_limits(rows: NetworkRows, bounds: Range, otherwise: Range) -> Range:
-    """`bounds`, but `otherwise` on the rows of curvature, which price a move and limit none."""
-    curved = slice(rows.islands, rows.first_limit)
-    lower, upper = np.array(bounds)
-    lower[curved], upper[curved] = otherwise[0][curved], otherwise[1][curved]
-    return lower, upper
-
-
-def _including(bounds: Range, point: Floats) -> Range:
-    return np.minimum(bounds[0], point), np.maximum(bounds[1], point)
+def _gave_way(columns: Columns, rows: NetworkRows, solution: Solution) -> bool:
+    """Whether an added row gave way at its price. Shedding may then be cheaper, though no price shows it."""
+    return bool(columns.extras and columns.extras.broken(solution, rows, NEAR_LIMIT_MW).any())

@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gridclear.plugin import (
-    Auction,
+from gridclear.plugin import Auction, UnitLimits
+from gridclear.toolkit import (
     Flags,
     Floats,
     Ints,
@@ -20,17 +20,16 @@ from gridclear.plugin import (
     Simplex,
     Solution,
     SolverError,
-    UnitLimits,
     dual_faces,
     share_ties,
-    solve_quadratic,
+    solve_convex,
 )
 from gridclear_rules.headroom import OUTWARD, Headroom
 from gridclear_rules.lp.curtailment import Withdrawal
-from gridclear_rules.lp.dispatch import ROUNDING_MARGINS_MW, Dispatch
+from gridclear_rules.lp.dispatch import Dispatch
 from gridclear_rules.lp.priced import Priced
-from gridclear_rules.lp.pricing import prefer, prefer_even
-from gridclear_rules.lp.rows import NetworkRows
+from gridclear_rules.lp.pricing import prefer_even, prefer_everywhere, repriced
+from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NetworkRows
 
 
 class Plain(NamedTuple):
@@ -70,6 +69,8 @@ class Joint:
 
     def __init__(self, plain: Plain, minutes: float) -> None:
         found, columns = plain.found, plain.found.columns
+        if columns.extras:
+            found = replace(found, program=columns.extras.elastic(found.program))
         self.plain, self._bands = plain, len(found.program.cost)
         room = self.room = Headroom(plain.auction, plain.interval, plain.limits, found.unit_mw, minutes)
         direction, unit = np.nonzero(room.offered)
@@ -102,7 +103,7 @@ class Joint:
         self._rows = np.hstack([[low[self._bands :], high[self._bands :]], [-np.inf * sign**2, ends]])
         self._cost = np.concatenate([found.program.cost, room.price[room.offered]])
         sizes = (
-            columns.bands.mw,
+            columns.size,
             plain.withdrawal.cut_mw[: len(columns.buses)],
             np.ones(unpriced),
             (room.high_mw - room.low_mw)[unit],
@@ -124,33 +125,13 @@ class Joint:
             curvature = np.pad(curvature, (0, matrix.shape[1] - self._bands))
         return Program(matrix, np.concatenate([self._cost, slack_price]), lower, upper, curvature)
 
-    def solve(self, program: Program, simplex: Simplex) -> Solution | None:
-        """None if infeasible."""
-        solution = simplex.solve(replace(program, curvature=None))
-        return (
-            solve_quadratic(program, near=solution)
-            if solution and program.curvature is not None
-            else solution
-        )
-
-    def solve_thin(self, program: Program, simplex: Simplex) -> Solution:
-        """Solve a program that is feasible, though perhaps so narrowly that rounding hides it."""
-        is_row = np.arange(len(program.lower)) >= len(program.cost)
-        for margin in ROUNDING_MARGINS_MW:
-            eased = replace(
-                program, lower=program.lower - margin * is_row, upper=program.upper + margin * is_row
-            )
-            if solution := self.solve(eased, simplex):
-                return solution
-        raise ArithmeticError("the dispatch with reserve was lost to rounding")
-
     def shared(self, program: Program, solution: Solution) -> Solution:
         """Equal offers share pro rata, and slack comes after them."""
         is_slack = np.arange(solution.columns) >= self._slack_from
+        size, breaches = np.append(self._size, np.ones(is_slack.sum())), self.plain.found.columns.last_resort
+        is_slack[: len(breaches)] = breaches
         try:
-            return share_ties(
-                program, solution, np.concatenate([self._size, np.ones(is_slack.sum())]), is_slack
-            )
+            return share_ties(program, solution, size, is_slack)
         except SolverError:  # as cheap, only not as even
             return solution
 
@@ -162,6 +143,8 @@ class Joint:
         found.injection_mw, found.values = injection_mw, plain.rows.model.values(injection_mw)
         if found.may_shed:
             found.take_cuts(plain.withdrawal)
+        if columns.extras:
+            found.move_soft_limits(plain.rows)
         return found
 
     def reserve_mw(self, solution: Solution) -> Floats:
@@ -172,30 +155,76 @@ class Joint:
     def slack(self, by_column: Floats) -> Floats:
         return by_column[self._slack_from :]
 
-    def multipliers(
-        self, found: Dispatch, needs: Needs, breached: Flags | None = None
+    def priced(self, found: Dispatch, needs: Needs, breached: Flags | None = None) -> tuple[Priced, Floats]:
+        """With the multipliers of the needs.
+
+        If the plain dispatch had to be priced apart to be rid of a penalty, those prices stand.
+        """
+        plain = self.plain
+        if any(remark.kind == "repriced" for remark in plain.priced.remarks):
+            return replace(plain.priced, found=found), np.zeros(len(needs.least_mw))
+        (dual, worth, lmp), remarks = self._multipliers(found, needs, breached), plain.priced.remarks
+        if free := self._free_to_shed(found, lmp):
+            (dual, worth, capped), uncapped = self._multipliers(free, needs, breached), lmp
+            lmp, remarks = capped, [*remarks, repriced(uncapped, capped, plain.interval)]
+        return replace(plain.priced, found=found, dual=dual, lmp=lmp, remarks=remarks), worth
+
+    def _free_to_shed(self, found: Dispatch, lmp: Floats) -> Dispatch | None:
+        """A pricing run, if the bar on shedding for reserve lifts a bus that sheds part of its load past
+        the cap. One more MW of demand there would only be shed."""
+        if not found.may_shed:
+            return None
+        buses, cut_mw = found.columns.buses, self.plain.withdrawal.cut_mw
+        taken_mw = found.solution.x[self.curtailment]
+        in_part = self.plain.withdrawal.cut_is_usual & (taken_mw.clip(max=cut_mw - taken_mw) > NEAR_LIMIT_MW)
+        if not (lmp[buses[in_part]] > self.plain.auction.price_cap + 1e-3).any():
+            return None
+        program = replace(found.program, upper=found.program.upper.copy())
+        program.upper[self.curtailment[in_part]] = np.inf
+        return replace(found, program=program, solution=solve_thin(program, Simplex()))
+
+    def optima(self, program: Program, solution: Solution, needs: Needs) -> Program:
+        """With bounds that leave only the optima, and that would still do so for a hair less demand."""
+        dual, per_demand = (
+            solution.dual.copy(),
+            self._factors(needs) @ self.plain.withdrawal.demand_mw.clip(0),
+        )
+        for _, face in dual_faces(program, solution, dual, np.zeros(len(dual), np.int64)):
+            face.minimise(per_demand)
+        return program.optimal_face(program.solution(solution.x, dual))
+
+    def _factors(self, needs: Needs) -> Floats:
+        """By row and bus: what its multiplier adds to the marginal cost."""
+        network = self.plain.rows.factors
+        offers = np.zeros((len(self._fixed_rows) - len(network), network.shape[1]))
+        return np.vstack([network, offers, needs.per_demand if needs.marginal is None else needs.marginal])
+
+    def _multipliers(
+        self, found: Dispatch, needs: Needs, breached: Flags | None
     ) -> tuple[Floats, Floats, Floats]:
         """Those of the network's rows and of the needs, and the price by bus.
 
         Where they are not unique, the `breached` needs get the least, then the plain dispatch's preferences
         hold, and then all needs get the least.
-        If the plain dispatch had to be priced apart to be rid of a penalty, those prices stand.
         """
         auction, rows, dual = self.plain.auction, self.plain.rows, found.solution.dual.copy()
-        if any(remark.kind == "repriced" for remark in self.plain.priced.remarks):
-            return self.plain.priced.dual, np.zeros(len(needs.least_mw)), self.plain.priced.lmp
         network_rows, fixed = len(rows.factors), len(self._fixed_rows)
-        marginal = needs.per_demand if needs.marginal is None else needs.marginal
-        factors = np.vstack([rows.factors, np.zeros((fixed - network_rows, rows.factors.shape[1])), marginal])
+        factors = self._factors(needs)
         if found.broken_rows is not None:
             found = replace(found, broken_rows=np.pad(found.broken_rows, (0, len(dual) - network_rows)))
         for _, face in dual_faces(found.program, found.solution, dual, np.zeros(len(dual), np.int64)):
             if breached is not None and breached.any():
                 face.approach(np.eye(len(dual))[fixed:][breached], 0.0)
-            for system in np.unique(auction.network.system):
-                inside = auction.network.system == system
-                prefer(face, factors, found, auction, self.plain.withdrawal.demand_mw, inside)
+            prefer_everywhere(face, factors, found, auction, self.plain.withdrawal.demand_mw)
             face.minimise(np.pad(np.ones(len(needs.least_mw)), (fixed, 0)))
             prefer_even(face, factors)
         factors[fixed:] = needs.per_demand
         return dual[:network_rows], dual[fixed:], dual @ factors
+
+
+def solve_thin(program: Program, simplex: Simplex) -> Solution:
+    """Solve a program that is feasible, though perhaps so narrowly that rounding hides it."""
+    for eased in program.eased():
+        if solution := solve_convex(eased, simplex):
+            return solution
+    raise ArithmeticError("the dispatch with reserve was lost to rounding")

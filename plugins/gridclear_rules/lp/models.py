@@ -5,7 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from gridclear.plugin import DcGrid, Floats, Ints, Network, PowerFlow, Violation, violations_of
+from gridclear.plugin import DcGrid, Network, Violation
+from gridclear.toolkit import Floats, Ints, PowerFlow, violations_of
 
 
 class LinearModel(Protocol):
@@ -24,6 +25,9 @@ class LinearModel(Protocol):
 
     def rows(self, quantities: Ints) -> tuple[Floats, Floats]:
         """Their change for each MW injected, by bus, and their values with nothing injected."""
+
+    def flow_rows(self, branches: Ints) -> tuple[Floats, Floats]:
+        """The same for the MW at the from end of these branches."""
 
     def flow_mw(self, values: Floats, injection_mw: Floats) -> Floats: ...
 
@@ -58,6 +62,9 @@ class DcModel:
 
     def rows(self, quantities: Ints) -> tuple[Floats, Floats]:
         return self.grid.shift_factors(quantities), self.grid.idle_flow_mw[quantities]
+
+    def flow_rows(self, branches: Ints) -> tuple[Floats, Floats]:
+        return self.rows(branches)
 
     def flow_mw(self, values: Floats, injection_mw: Floats) -> Floats:
         return values

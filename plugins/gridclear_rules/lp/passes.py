@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gridclear.plugin import AcState, Floats, Violation, violations_of
+from gridclear.plugin import Violation
+from gridclear.toolkit import AcState, Floats, violations_of
 from gridclear_rules.lp.ac_model import AcModel
 from gridclear_rules.lp.priced import Priced
 
@@ -30,13 +31,14 @@ class Pass:
             return np.inf
         priced, rows = self.priced, self.priced.rows
         slack_mw = np.abs(self.reached.unit_mw - priced.found.unit_mw * ~rows.network.units.is_load).sum()
-        curved = slice(rows.islands, rows.first_limit)
+        curved = rows.curved
         energy_price = np.abs(priced.lmp[rows.reference_of]).clip(LEAST_LOSS_PRICE)
         return float(
             max(
                 slack_mw / max(np.abs(self.demand_mw).sum(), 1) / LOSS_TOLERANCE,
                 np.abs(priced.dual[curved] @ rows.factors[curved] / energy_price).max() / PRICE_TOLERANCE,
                 self._flow_error(self.reached) / FLOW_TOLERANCE,
+                self._constraint_error(self.reached) / FLOW_TOLERANCE,
             )
         )
 
@@ -52,6 +54,14 @@ class Pass:
         reported = {each.element for each in self.priced.network_violations(interval)}
         found = violations_of("branch_limit", branches.name, overload, interval)
         return [each for each in found if each.element not in reported]
+
+    def _constraint_error(self, reached: AcState) -> float:
+        """How far the flows in an added row are from their AC values, as a share of those."""
+        if (constraints := self.priced.rows.constraints) is None:
+            return 0.0
+        missed = reached.from_mw - self.model.linear.predicted_from_mw(self.priced.found.injection_mw)
+        size = np.maximum(np.abs(constraints.on_branch) @ np.abs(reached.from_mw), constraints.scale)
+        return float((np.abs(constraints.on_branch @ missed) / size).max(initial=0))
 
     def _flow_error(self, reached: AcState) -> float:
         """As a share of the limit: what binds should be at it, and what holds should be inside it."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Floats, Reserve, Share, UnitLimits, Violation
+from gridclear.plugin import Auction, Clearing, Constrained, Reserve, Share, UnitLimits, Violation
+from gridclear.toolkit import Floats
 from gridclear_rules.lp.dispatch import Dispatch
 from gridclear_rules.lp.rows import NetworkRows
 
@@ -55,24 +56,58 @@ class Priced:
                 *self.reserve_violations,
             ],
             reserve=self.reserve,
+            constraints=[Constrained(self._constraint_prices(), found.extra_values)]
+            if rows.constraints
+            else (),
         )
+
+    def _constraint_prices(self) -> Floats:
+        assert self.rows.constraints
+        return -self.dual[self.rows.added] / self.rows.constraints.scale
 
     def shares(self, bus: int) -> list[Share]:
         rows = self.rows
         dual, names = self.dual[rows.first_limit :], rows.network.branches.name
         by_rating, by_angle = np.broadcast_arrays(*rows.model.shadow_prices(rows.watched, dual))
         amounts = dual * rows.factors[rows.first_limit :, bus]
+        return (
+            [
+                Share(
+                    "congestion",
+                    f"the {'angle limit' if angle else 'rating'} of branch {names[branch]}",
+                    rating + angle,
+                    amount,
+                )
+                for branch, rating, angle, amount in zip(
+                    rows.branches.tolist(),
+                    by_rating.tolist(),
+                    by_angle.tolist(),
+                    amounts.tolist(),
+                    strict=True,
+                )
+            ]
+            + self._constraint_shares(bus)
+            + self._outage_shares(bus)
+        )
+
+    def _constraint_shares(self, bus: int) -> list[Share]:
+        """Only a row that counts branches sets buses apart."""
+        rows = self.rows
+        if rows.constraints is None:
+            return []
+        price, amount = (
+            np.abs(self._constraint_prices()),
+            self.dual[rows.added] * rows.factors[rows.added, bus],
+        )
         return [
             Share(
                 "congestion",
-                f"the {'angle limit' if angle else 'rating'} of branch {names[branch]}",
-                rating + angle,
-                amount,
+                f"the constraint {rows.constraints.names[at]}",
+                float(price[at]),
+                float(amount[at]),
             )
-            for branch, rating, angle, amount in zip(
-                rows.branches.tolist(), by_rating.tolist(), by_angle.tolist(), amounts.tolist(), strict=True
-            )
-        ] + self._outage_shares(bus)
+            for at in np.flatnonzero(rows.constraints.on_branch.any(axis=1))
+        ]
 
     def _outage_shares(self, bus: int) -> list[Share]:
         """What an outage adds at the reference bus is energy, and the rest congestion."""

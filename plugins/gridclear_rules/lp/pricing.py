@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gridclear.plugin import Auction, DualFace, Flags, Floats, dual_faces
+from gridclear.plugin import Auction, Violation
+from gridclear.toolkit import DualFace, Flags, Floats, dual_faces
 from gridclear_rules.lp.dispatch import Dispatch
 from gridclear_rules.lp.rows import NEAR_LIMIT_MW, NetworkRows
 
@@ -20,21 +21,39 @@ def holds_a_penalty(found: Dispatch, lmp: Floats, auction: Auction) -> bool:
     return bool(below_floor or np.abs(lmp).max() > MOST_CAPS * max(auction.price_cap, -auction.price_floor))
 
 
+def repriced(lmp: Floats, instead: Floats, interval: int) -> Violation:
+    return Violation("repriced", "system", float(np.abs(instead - lmp).max()), interval)
+
+
 def multipliers(found: Dispatch, rows: NetworkRows, auction: Auction, demand_mw: Floats) -> Floats:
     """By row. Among optimal multipliers prefer, in this order:
 
-    1. no more shadow price on a broken network limit than offers account for;
+    1. no more shadow price on a broken network limit or added row than offers account for;
     2. the floor where there is surplus;
     3. the prices of a hair less demand, first where demand is and then at every bus;
     4. the last accepted offer's price, where less demand could not be met;
     5. even prices, and even shadow prices on limits that do the same work.
     """
     dual = found.solution.dual.copy()
+    if rows.constraints:  # one of them may join systems that the network keeps apart
+        for _, face in dual_faces(found.program, found.solution, dual, np.zeros(len(dual), np.int64)):
+            prefer_everywhere(face, rows.factors, found, auction, demand_mw)
+            prefer_even(face, rows.factors)
+        return dual
     for system, face in dual_faces(found.program, found.solution, dual, rows.system):
         inside = auction.network.system == system
         prefer(face, rows.factors, found, auction, demand_mw, inside)
         prefer_even(face, rows.factors[:, inside])
     return dual
+
+
+def prefer_everywhere(
+    face: DualFace, factors: Floats, found: Dispatch, auction: Auction, demand_mw: Floats
+) -> None:
+    if found.soft_rows is not None and found.soft_rows.any():
+        face.minimise(np.pad(found.soft_rows, (0, len(factors) - len(found.soft_rows))))
+    for system in np.unique(auction.network.system):
+        prefer(face, factors, found, auction, demand_mw, auction.network.system == system)
 
 
 def prefer(

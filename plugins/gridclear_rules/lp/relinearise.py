@@ -10,18 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import (
-    AcState,
-    Auction,
-    DcGrid,
-    Floats,
-    Ints,
-    PowerFlow,
-    PowerFlowError,
-    SolverError,
-    Violation,
-    set_points,
-)
+from gridclear.plugin import Auction, DcGrid, Violation
+from gridclear.toolkit import AcState, Floats, Ints, PowerFlow, PowerFlowError, SolverError, set_points
 from gridclear_rules.lp.ac_model import AcModel
 from gridclear_rules.lp.passes import LEAST_LOSS_PRICE, Pass
 from gridclear_rules.lp.priced import Priced
@@ -50,7 +40,7 @@ class Relinearised:
         """Start from the last outputs at the new demand, or else from the DC dispatch."""
         network, state = auction.network, None
         dispatched_mw = np.bincount(network.units.bus, previous_mw, len(network.buses)).astype(float)
-        if not np.isnan(previous_mw).any() and not len(network.links):
+        if not np.isnan(previous_mw).any() and not len(network.links) and not _injects(auction, interval):
             state = self._state(auction, interval, previous_mw, 0.0, 0.0, spread=True)
         if state is None:
             start = in_dc()
@@ -96,6 +86,8 @@ class Relinearised:
             if done.error <= 1:
                 return
             dispatched_mw = priced.found.dispatched_mw
+            # After a long step, loss can be further off than the slack bus alone can make up.
+            state = state or self._state_of(auction, interval, priced, spread=True)
 
     def _newton_step(
         self,
@@ -142,6 +134,8 @@ class Relinearised:
 
     def _state_of(self, auction: Auction, interval: int, priced: Priced, spread: bool) -> AcState | None:
         found = priced.found
+        if extras := found.columns.extras:
+            auction = auction.net_of(extras.injection_mw(found.extra_values))
         return self._state(
             auction, interval, found.unit_mw, found.link_mw, found.shed_mw - found.spilled_mw, spread
         )
@@ -165,6 +159,10 @@ class Relinearised:
             return None
         self._last = state
         return state if state.carries(points) else None
+
+
+def _injects(auction: Auction, interval: int) -> bool:
+    return bool(auction.constraints) and bool((auction.constraints[interval].variable_bus >= 0).any())
 
 
 def unlinearised(auction: Auction, interval: int) -> Violation:

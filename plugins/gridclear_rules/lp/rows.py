@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from gridclear.plugin import Auction, Floats, Ints, Prices, Violation, violations_of
+from gridclear.plugin import Auction, Constraints, Prices, Violation
+from gridclear.toolkit import Floats, Ints, violations_of
 from gridclear_rules.lp.models import LinearModel
 
 NEAR_LIMIT_MW = 1e-6
+NEGLIGIBLE_FACTOR = 1e-10
 MOST_NEW_ROWS = 40
 NONE: Ints = np.zeros(0, np.int64)
 
 
 class NetworkRows:
-    """`factors` is by row and bus: a balance for each island, any curvature of loss, then the watched limits.
+    """`factors` is by row and bus: a balance for each island, then those `curved`, `added` and watched.
 
+    The curvature is that of loss. Added rows are the auction's constraints, each divided by its scale.
     A limit is watched only once it is reached.
     """
 
@@ -20,6 +23,9 @@ class NetworkRows:
         network = self.network = auction.network
         self.model, self._references = model, auction.references
         self.islands = self.first_limit = len(auction.references)
+        self.curved = self.added = slice(self.islands, self.islands)
+        self.constraints: Constraints | None = None
+        self._added_idle: Floats = np.zeros(0)
         self.reference_of: Ints = auction.references[network.island]  # by bus
         self.factors: Floats = (network.island == np.arange(self.islands)[:, None]) * model.delivery
         self.system: Ints = network.system[auction.references]  # by row
@@ -51,19 +57,32 @@ class NetworkRows:
 
     def curve(self, factors: Floats, centre_mw: Floats, curvature: Floats) -> None:
         """Charge `curvature / 2 * (factors @ (injection - centre))**2`, in place of any earlier charge."""
+        self._swap(self.curved, factors, np.tile(factors @ centre_mw, (2, 1)))
+        self.curvature = curvature
+        self._place()
 
-        def swapped(rows: np.ndarray, new: np.ndarray) -> np.ndarray:
-            return np.concatenate([rows[: self.islands], new, rows[self.first_limit :]])
-
-        self.system = swapped(self.system, self.network.system[np.abs(factors).argmax(axis=1)])
-        self._bounds = swapped(self._bounds.T, np.tile(factors @ centre_mw, (2, 1)).T).T
-        self.factors = swapped(self.factors, factors)
-        self.curvature, self.first_limit = curvature, self.islands + len(factors)
+    def impose(self, constraints: Constraints | None) -> None:
+        """In place of any earlier ones. Only what they count of branches shows in `factors`."""
+        before, self.constraints = self.constraints, constraints
+        factors, bounds = self.factors[:0], np.zeros((2, 0))
+        if constraints:
+            scale = constraints.scale
+            if before and before.on_branch is constraints.on_branch:
+                factors = self.factors[self.added]
+            else:
+                counted = np.flatnonzero(constraints.on_branch.any(axis=0))
+                weight = constraints.on_branch[:, counted] / scale[:, None]
+                by_bus, idle = self.model.flow_rows(counted) if len(counted) else (factors, np.zeros(0))
+                factors, self._added_idle = weight @ by_bus, weight @ idle
+                factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
+            bounds = np.array([constraints.min, constraints.max]) / scale - self._added_idle
+        self._swap(self.added, factors, bounds)
+        self._place()
 
     def prices(self, dual: Floats, lmp: Floats, with_loss: bool) -> tuple[Prices, Floats, Floats | float]:
         """The parts of `lmp`, and the shadow prices. The last answer is kept, as prices often stand."""
         if self._priced is None or self._priced[0] is not lmp:
-            energy, limits = lmp[self.reference_of], slice(self.first_limit, None)
+            energy, limits = lmp[self.reference_of], slice(self.added.start, None)
             congestion = dual[limits] @ self.factors[limits] if with_loss else lmp - energy
             parts = Prices(
                 energy=energy, loss=lmp - energy - congestion if with_loss else 0.0, congestion=congestion
@@ -86,6 +105,19 @@ class NetworkRows:
         return self.model.violations(values, interval) + violations_of(
             "link_limit", links.name, beyond, interval
         )
+
+    def _swap(self, old: slice, factors: Floats, bounds: Floats) -> None:
+        def swapped(rows: np.ndarray, new: np.ndarray) -> np.ndarray:
+            return np.concatenate([rows[: old.start], new, rows[old.stop :]])
+
+        self.system = swapped(self.system, self.network.system[np.abs(factors).argmax(axis=1)])
+        self._bounds = swapped(self._bounds.T, bounds.T).T
+        self.factors = swapped(self.factors, factors)
+
+    def _place(self) -> None:
+        self.curved = slice(self.islands, self.islands + len(self.curvature))
+        self.first_limit = self.curved.stop + (len(self.constraints.names) if self.constraints else 0)
+        self.added = slice(self.curved.stop, self.first_limit)
 
     def _watch(self, quantities: Ints) -> None:
         if not len(quantities):

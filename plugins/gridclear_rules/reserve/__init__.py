@@ -13,30 +13,36 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Network, Review, Rule, Share, Violation, violations_of
-from gridclear_rules.ac.period import Period
-from gridclear_rules.intervals import stacked
+from gridclear.plugin import Auction, Clearing, Network, Review, Rule, Share, Violation
+from gridclear.toolkit import violations_of
+from gridclear_rules import restarts
+from gridclear_rules.intervals import in_turn
 from gridclear_rules.lp import LinearDispatch
 from gridclear_rules.reserve.ac import AcReserve
 from gridclear_rules.reserve.dc import DcReserve
-from gridclear_rules.reserve.options import ReserveOptions, reviewed
+from gridclear_rules.reserve.options import SecurityOptions, reviewed
 
 
 class SecureDispatch(Rule):
     """Energy and reserve at least cost, such that a re-dispatch answers every listed outage."""
 
     name = "reserve"
-    Options = ReserveOptions
+    Options = SecurityOptions
 
-    def __init__(self, options: ReserveOptions | None = None) -> None:
+    def __init__(self, options: SecurityOptions | None = None) -> None:
         super().__init__(options)
         self._dc = LinearDispatch(reserver=DcReserve(self.options))
         self._ac: AcReserve | None = None
         self._uprated: dict[Network, Network] = {}
 
     @classmethod
-    def reviewed(cls, options: ReserveOptions, review: Review) -> ReserveOptions:
+    def reviewed(cls, options: SecurityOptions, review: Review) -> SecurityOptions:
         return reviewed(options, review)
+
+    def warm_periods(self, network: Network) -> int:
+        """The work of a period grows with the outages too, and so with the square of the size."""
+        effort = 40_000_000 if self.options.network == "dc" else 100_000
+        return restarts.periods_for(network, effort // len(network.buses), 288)
 
     def clear(self, auction: Auction) -> Clearing:
         cleared = self._clear(self._rated(auction))
@@ -61,16 +67,11 @@ class SecureDispatch(Rule):
         return replace(auction, network=self._uprated[network])
 
     def _clear(self, auction: Auction) -> Clearing:
-        """Intervals clear one after another, each ramping from the one before."""
         if self.options.network == "dc":
             return self._dc.clear(auction)
         if self._ac is None or not self._ac.dispatcher.fits(auction):
             self._ac = AcReserve(self.options, auction)
-        cleared, previous_mw = [], auction.initial_mw
-        for interval in range(auction.intervals):
-            cleared.append(self._ac.clear(Period(auction, interval, previous_mw)))
-            previous_mw = np.asarray(cleared[-1].mw)
-        return stacked(cleared)
+        return in_turn(auction, self._ac.clear)
 
 
 def _past_normal_ratings(auction: Auction, cleared: Clearing) -> list[Violation]:

@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, PriceSplitter, Violation
+from gridclear.plugin import Auction, Clearing, Violation
+from gridclear.toolkit import Floats
 from gridclear_rules.ac.answer import blackout
 from gridclear_rules.ac.dispatch import Dispatch, Dispatcher
 from gridclear_rules.ac.period import Period
 from gridclear_rules.headroom import Headroom
+from gridclear_rules.lp.pricing import repriced
 from gridclear_rules.reserve.ac_joint import JointSearch, Memory
 from gridclear_rules.reserve.ac_outages import AcOutages
 from gridclear_rules.reserve.ac_prices import SecurePrices
-from gridclear_rules.reserve.ac_state import Base
+from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base
 from gridclear_rules.reserve.dc_outages import DcOutages
-from gridclear_rules.reserve.options import ReserveOptions
+from gridclear_rules.reserve.options import SecurityOptions
 from gridclear_rules.reserve.scope import Scope
 from gridclear_rules.reserve.sensitivity import plan_by_sensitivities
 
@@ -22,14 +24,13 @@ from gridclear_rules.reserve.sensitivity import plan_by_sensitivities
 class AcReserve:
     """For one network."""
 
-    def __init__(self, options: ReserveOptions, auction: Auction) -> None:
+    def __init__(self, options: SecurityOptions, auction: Auction) -> None:
         self._options, self.dispatcher = options, Dispatcher(auction)
-        self._splitter = PriceSplitter(auction.network, self.dispatcher.rows.equations, auction.references)
         self._memory: Memory | None = None
         self.prices: SecurePrices | None = None  # of the last period
 
-    def clear(self, period: Period) -> Clearing:
-        options, auction, interval = self._options, period.auction, period.interval
+    def clear(self, auction: Auction, interval: int, previous_mw: Floats) -> Clearing:
+        options, period = self._options, Period(auction, interval, previous_mw)
         plain, self.prices = self.dispatcher.dispatch(period), None
         if plain is None:
             room = Headroom(
@@ -53,7 +54,7 @@ class AcReserve:
                 failures = [Violation("reserve_fallback", "system", float(len(outages.scope)), interval)]
             if options.method == "sensitivity":  # its table has this column in every period
                 plan.flow_error_mw = np.zeros(len(outages.scope))
-        self.prices = SecurePrices(period, self._splitter, [(1.0, plain)])
+        self.prices = SecurePrices(period, self.dispatcher.splitter, [(1.0, plain)])
         cleared, (reserve, violations) = self.prices.clearing(), plan.paid_as_offered(base.point, room)
         return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *failures, *violations])
 
@@ -67,20 +68,30 @@ class AcReserve:
             (weight, Dispatch(base.solved, each.base.solved) if each.states else plain)
             for weight, each in optima
         ]
-        prices = self.prices = SecurePrices(period, self._splitter, before)
+        prices = self.prices = SecurePrices(period, self.dispatcher.splitter, before)
         plan = memory.outages.plan(base, found[1])
         for outage in memory.binding:
             plan.price[outage] = prices.add(
                 outage, search.members[outage].state, [each for _, each in optima]
             )
         remarks = []
-        if len(optima) > 1 and search.gives_way:
+        if search.gives_way:
+            alone = SecurePrices(
+                period, self.dispatcher.splitter, [(1.0, Dispatch(base.solved, plain.prices))]
+            )
             # With no room before an outage or after it, the penalty need not leave the multipliers.
-            alone = SecurePrices(period, self._splitter, [(1.0, Dispatch(base.solved, plain.prices))])
-            if (change := float(np.abs(prices.lmp - alone.lmp).max())) > period.auction.price_cap / 2:
+            far_off = len(optima) > 1 and np.abs(prices.lmp - alone.lmp).max() > period.auction.price_cap / 2
+            if far_off or _lifted_past_the_cap(base, prices, alone):
+                remarks = [repriced(prices.lmp, alone.lmp, period.interval)]
                 prices = self.prices = alone
-                plan.price.clear()
-                remarks = [Violation("repriced", "system", change, period.interval)]
+                plan.price, plan.repriced = {}, True
         reserve, violations = plan.paid_at_margin(base.point, room, prices.unit_price(), prices.reserve_price)
         cleared = prices.clearing()
         return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *remarks, *violations])
+
+
+def _lifted_past_the_cap(base: Base, secure: SecurePrices, alone: SecurePrices) -> bool:
+    """At a bus that sheds part of its load, where one more MW of demand would only be shed."""
+    served_mw, cap = base.point.load_mw, base.period.auction.price_cap
+    in_part = served_mw.clip(max=base.period.load_mw - served_mw) > 10 * TOLERANCE_MW
+    return bool((secure.load_price - alone.load_price.clip(cap) > 1e-4 * cap)[in_part].any())

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from gridclear.plugin import Answer, Floats, Ints
+from gridclear.toolkit import Answer, Floats, Ints
 from gridclear_rules.ac.dispatch import HAIR_PU, Dispatch
 from gridclear_rules.ac.period import Period
 from gridclear_rules.headroom import Headroom
@@ -100,16 +100,16 @@ class JointSearch:
             single = master.solve(members, penalty, not less_mw, surcharge, not surcharge, less_mw)
         if not (single and gain):
             return single and [(1.0, single)]
-        doubled = master.solve(members, 2 * penalty, not less_mw, 2 * surcharge, less_mw=less_mw)
+        # Multipliers of two different local optima would not cancel.
+        doubled = master.solve(members, 2 * penalty, not less_mw, 2 * surcharge, close=True, less_mw=less_mw)
         return doubled and [(2.0, single), (-1.0, doubled)]
 
     def _restarted(self, secured: Secured) -> Secured | None:
         """A cheaper optimum, if some state has a better one than it ended in."""
         answers, members, best = self._memory.answers, self.members, secured
         for _ in range(MOST_RESTARTS):
-            firm = (outage for outage in members if not members[outage].weight)
             others = {
-                at: better_state(self._outages, members[at].state, best.states[at], best) for at in firm
+                at: better_state(self._outages, members[at].state, best.states[at], best) for at in members
             }
             if not (better := {at: each for at, each in others.items() if each}):
                 break

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.plugin import Answer, Floats, Ints, NonlinearSolver
+from gridclear.toolkit import Answer, Floats, Ints, NonlinearSolver
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import OptimalPowerFlow
@@ -82,8 +82,7 @@ class AcMaster:
             name: self._families[name]._replace(price=self._families[name].price + surcharge * sign)
             for name, sign in self.giving_way.items()
         }
-        island, weight = period.network.island, period.load_mw.clip(0) + 1e-9
-        less = np.pad(less_mw * period.live * weight / np.bincount(island, weight)[island], (0, len(island)))
+        less = np.pad(less_mw * period.live * period.load_share, (0, len(period.live)))
         base = OptimalPowerFlow(self._rows, families, period.withdrawal - less, period.live, unit)
         ends = np.array([room.high_mw, -room.low_mw])[room.offered]
         reserve = Linear(

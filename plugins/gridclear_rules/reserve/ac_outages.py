@@ -5,7 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gridclear.plugin import Auction, Flags, Floats, NonlinearSolver, SetPoints, Voltages
+from gridclear.plugin import Auction
+from gridclear.toolkit import Flags, Floats, NonlinearSolver, SetPoints, Voltages
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow
 from gridclear_rules.ac.solving import Solved

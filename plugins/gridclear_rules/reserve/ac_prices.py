@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Clearing, Floats, Prices, PriceSplitter, Share
+from gridclear.plugin import Clearing, Prices, Share
+from gridclear.toolkit import Floats, PriceSplitter
 from gridclear_rules.ac.answer import clearing, held_voltages, split_prices
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.ac.period import Period
@@ -54,6 +55,12 @@ class SecurePrices:
     @property
     def lmp(self) -> Floats:
         price: Floats = self._parts[0].sum(axis=0)
+        return price
+
+    @property
+    def load_price(self) -> Floats:
+        """By bus: of one MW of its load, with the Mvar that go with it."""
+        price: Floats = self.lmp + self._period.load_mvar_per_mw * self._parts[1].sum(axis=0)
         return price
 
     def unit_price(self) -> Floats:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.plugin import AcEquations, Aftermath, Auction, Floats, OutageFlow, PriceSplitter, Voltages
+from gridclear.plugin import Auction
+from gridclear.toolkit import AcEquations, Aftermath, Floats, OutageFlow, PriceSplitter, Voltages
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow, columns
 from gridclear_rules.ac.rows import GridRows

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gridclear.plugin import Floats, Ints, Program, Simplex, Solution
+from gridclear.toolkit import Floats, Ints, Program, Simplex, Solution
 from gridclear_rules.headroom import OUTWARD
 from gridclear_rules.reserve.scope import LAST_RESORT, Plan, Scope
 
@@ -79,7 +79,7 @@ class Corrector:
             solution = least = self._solve(program)
             if price is not None:
                 cost = np.pad(price[self._movable], (0, len(program.cost) - moves))
-                solution = self._simplex.solve(replace(optimal_face(program, least), cost=cost)) or least
+                solution = self._simplex.solve(replace(program.optimal_face(least), cost=cost)) or least
             change_mw = self._sign * solution.x[:acting]
             added_mw = np.bincount(self._bus, change_mw, len(injection_mw))
             excess_mw = np.abs(model.flows_mw(injection_mw + added_mw)) - model.limit_mw
@@ -119,14 +119,3 @@ class Corrector:
         self._matrix = np.hstack([self._factors[:, self._bus] * self._sign, np.eye(rows), -np.eye(rows)])
         self._cost = np.repeat([0, 1, LAST_RESORT], [len(self._unit), len(self._sheddable), 2 * rows])
         self._zeros, self._unbounded = np.zeros(len(self._cost)), np.full(2 * rows, np.inf)
-
-
-def optimal_face(program: Program, solution: Solution) -> Program:
-    """With bounds that leave only the optima: whatever has a reduced cost stays on its bound."""
-    at_lower = (solution.reduced_cost > 1e-7) & np.isfinite(program.lower)
-    at_upper = (solution.reduced_cost < -1e-7) & np.isfinite(program.upper)
-    lower, upper = (
-        np.where(at_upper, program.upper, program.lower),
-        np.where(at_lower, program.lower, program.upper),
-    )
-    return replace(program, lower=lower, upper=upper)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from gridclear.plugin import Answer, Evaluation, Floats, Ints, Structure
+from gridclear.toolkit import Answer, Evaluation, Floats, Ints, Structure
 
 
 class Block(Protocol):

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Floats, Ints
+from gridclear.toolkit import Floats, Ints
 from gridclear_rules.headroom import Headroom
 from gridclear_rules.lp.dispatch import Dispatch
 from gridclear_rules.lp.joint import Joint, Plain
 from gridclear_rules.lp.priced import Priced
 from gridclear_rules.reserve.correction import TOLERANCE_MW, Correction
-from gridclear_rules.reserve.cuts import Cuts
+from gridclear_rules.reserve.dc_cuts import Cuts
+from gridclear_rules.reserve.dc_master import DcMaster
 from gridclear_rules.reserve.dc_outages import DcOutages
-from gridclear_rules.reserve.master import Master
-from gridclear_rules.reserve.options import ReserveOptions
+from gridclear_rules.reserve.options import SecurityOptions
 from gridclear_rules.reserve.scope import Plan, Point, Scope
 
 MOST_NEW_CUTS = 40
@@ -24,8 +24,8 @@ MOST_ROUNDS = 1000
 class DcReserve:
     """A `Reserver`: it takes over from the `lp` rule's plain dispatch."""
 
-    def __init__(self, options: ReserveOptions) -> None:
-        self._options, self._master = options, Master()
+    def __init__(self, options: SecurityOptions) -> None:
+        self._options, self._master = options, DcMaster()
         self._outages: DcOutages | None = None
 
     def clear(self, plain: Plain) -> Priced | None:
@@ -62,19 +62,16 @@ class DcReserve:
             share_ties = not failed
 
         breached = joint.slack(solution.x)[needs.slack] > TOLERANCE_MW
-        dual, worth, lmp = joint.multipliers(found, needs, breached)
+        priced, worth = joint.priced(found, needs, breached)
+        plan.repriced = priced.remarks is not plain.priced.remarks
         for cut in np.flatnonzero(np.abs(worth) > 1e-9).tolist():
             outage = int(cuts.outage[cut])
             plan.price[outage] = plan.price.get(outage, 0) + worth[cut] * needs.per_demand[cut]
-        at_unit, reserve_price = (
-            lmp[plain.auction.network.units.bus],
-            np.tensordot(worth * ~breached, needs.reserve, 1),
-        )
+        at_unit = priced.lmp[plain.auction.network.units.bus]
+        reserve_price = np.tensordot(worth * ~breached, needs.reserve, 1)
         reserve, violations = plan.paid_at_margin(point, joint.room, at_unit, reserve_price)
         cuts.age(solution.values[len(solution.values) - len(worth) :] - needs.least_mw)
-        return replace(
-            plain.priced, found=found, dual=dual, lmp=lmp, reserve=[reserve], reserve_violations=violations
-        )
+        return replace(priced, reserve=[reserve], reserve_violations=violations)
 
     def _plan(
         self, outages: DcOutages, point: Point, reserve_mw: Floats, allowed_mw: Floats

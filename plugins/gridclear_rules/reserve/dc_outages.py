@@ -4,7 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gridclear.plugin import DcGrid, Flags, Floats, Ints, outage_factors
+from gridclear.plugin import DcGrid
+from gridclear.toolkit import Flags, Floats, Ints, outage_factors
 from gridclear_rules.reserve.correction import TOLERANCE_MW, Corrector
 from gridclear_rules.reserve.scope import Scope
 

@@ -4,14 +4,15 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from gridclear.plugin import Options, Review, named_outages
+from gridclear.plugin import Options, Review
+from gridclear.toolkit import named_outages
 from gridclear_rules.headroom import note_default_price
 
 MOST_STORED_ROWS = 100_000
 """Of the redispatch table in one period, unless asked for."""
 
 
-class ReserveOptions(Options):
+class SecurityOptions(Options):
     network: Literal["ac", "dc"] = "ac"
     method: Literal["joint", "sequential", "sensitivity"] = "joint"
     outages: Literal["all"] | list[str | list[str]] = "all"
@@ -33,7 +34,7 @@ class ReserveOptions(Options):
         return outages
 
 
-def reviewed(options: ReserveOptions, review: Review) -> ReserveOptions:
+def reviewed(options: SecurityOptions, review: Review) -> SecurityOptions:
     note_default_price(review)
     branches = review.network.branches
     if not (branches.emergency_rating != branches.rating).any() and (branches.rating < float("inf")).any():

@@ -5,20 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.plugin import (
-    Aftermath,
-    Auction,
-    Floats,
-    Redispatch,
-    Reserve,
-    Violation,
-    aftermaths,
-    named_outages,
-    roles_of,
-    violations_of,
-)
+from gridclear.plugin import Auction, Redispatch, Reserve, Violation
+from gridclear.toolkit import Aftermath, Floats, aftermaths, named_outages, roles_of, violations_of
 from gridclear_rules.headroom import OUTWARD, Headroom
-from gridclear_rules.reserve.options import ReserveOptions
+from gridclear_rules.reserve.options import SecurityOptions
 from gridclear_rules.reserve.support import supporting
 
 LAST_RESORT = 100.0
@@ -36,7 +26,7 @@ class Point(NamedTuple):
 class Scope:
     """Arrays are by outage first. It lasts for as long as the same parts of the grid are in service."""
 
-    def __init__(self, auction: Auction, interval: int, options: ReserveOptions) -> None:
+    def __init__(self, auction: Auction, interval: int, options: SecurityOptions) -> None:
         network = self.network = auction.network
         self._roles = roles_of(auction, interval)
         self.has_load = self._roles.has_load
@@ -97,6 +87,7 @@ class Plan:
     shed_mw: dict[int, Floats] = field(default_factory=dict)  # by bus
     unmended: dict[int, dict[str, float]] = field(default_factory=dict)  # by kind of violation
     price: dict[int, Floats] = field(default_factory=dict)  # by bus
+    repriced: bool = False  # the prices are those of another program
 
     def reserve_mw(self) -> Floats:
         """Each unit's largest move, up and down."""
@@ -115,7 +106,7 @@ class Plan:
         charge = sum(
             (price[bus] * ~scope.survives[at] for at, price in self.price.items()), np.zeros(len(bus))
         )
-        if self.shed_mw or any(self.unmended.values()):
+        if self.repriced or self.shed_mw or any(self.unmended.values()):
             net_price, reserve_price = supporting(
                 room, point.unit_mw, reserve_mw, bus_price - charge, reserve_price
             )

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import AcState, Floats, Ints, OutageFlow, PowerFlow, PowerFlowError, Sensitivities
+from gridclear.toolkit import AcState, Floats, Ints, OutageFlow, PowerFlow, PowerFlowError, Sensitivities
 from gridclear_rules.headroom import Headroom
 from gridclear_rules.reserve.ac_outages import as_before, set_points_near
 from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base

@@ -6,7 +6,7 @@ it is held. Its own prices are moved by the least that makes its dispatch the be
 
 import numpy as np
 
-from gridclear.plugin import Floats
+from gridclear.toolkit import Floats
 from gridclear_rules.headroom import OUTWARD, Headroom
 
 NEAR_MW = 1e-4

@@ -1,13 +1,16 @@
 """What units offer: a book of standing offers, and strategies that depart from it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
+from gridclear.market.auction import Availability
 from gridclear.market.costs import ROUNDING_PRICE
 from gridclear.market.offers import Offers
 from gridclear.market.rule import Named
@@ -22,6 +25,7 @@ class OfferBook(FrozenArrays):
     period: Ints
     mw: Floats
     price: Floats
+    no_load_cost: Floats | float  # $/h by unit, while its bands are in force
 
     @cached_property
     def changes(self) -> frozenset[int]:
@@ -46,8 +50,13 @@ class OfferBook(FrozenArrays):
         lengths = ends - np.searchsorted(self._key, self._key[ends - 1])
         rows = np.arange(lengths.sum()) + np.repeat(ends - lengths.cumsum(), lengths)
         rows = rows[self.mw[rows] != 0]
-        filed = Offers(self.unit[rows], self.mw[rows], self.price[rows], np.zeros(len(rows)), np.zeros(count))
+        no_load_cost = np.zeros(count) + self.no_load_cost
+        filed = Offers(self.unit[rows], self.mw[rows], self.price[rows], np.zeros(len(rows)), no_load_cost)
         return self.curves.replaced(offered, filed)
+
+    def expected(self, periods: range) -> Offers:
+        """For a day-ahead interval: the bands that stand as it begins."""
+        return self.at(periods[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +69,26 @@ class BidRound(FrozenArrays):
     last_price: Floats  # at each unit's bus in the last dispatch; NaN before the first
     last_mw: Floats
     random: np.random.Generator  # seeded by the scenario, the owner and the period
+    availability: Availability
+    last_profit: Floats | None  # $ in the trading period, or day-ahead window, that has just been settled
+    memory: dict[str, Any]  # the owner's to change; plain data, which outlasts checkpoints
+    profit_of: Callable[[Offers], float]  # the owner's $/h in the coming dispatch, were it to offer these
+    is_day_ahead: bool = False  # for one interval of that market; changes to `memory` then do not last
+
+
+class Search(NamedTuple):
+    """How a round ended in which owners answered each other."""
+
+    status: Literal["converged", "cycle", "unfinished"]
+    passes: int
+    cycle: int = 0  # the passes after which offers repeat
 
 
 class Strategy(Named, ABC):
     """How an owner bids. Each owner has its own instance, set up by the scenario's `[strategies.OWNER]`."""
+
+    responds: ClassVar[bool] = False
+    """Whether to ask it again and again in a round, until no such owner changes its offers."""
 
     @abstractmethod
     def bid(self, round: BidRound) -> Offers:

@@ -17,6 +17,8 @@ class DemandSeries(FrozenArrays):
     named_buses: Ints
     named_mw: Floats  # by row and named bus
     loss_mw: Floats  # by row
+    responsive_share: float = 0.0  # of each bus's demand: it bids, and so is not fixed
+    forecast: "DemandSeries | None" = None  # if not these very values
 
 
 @dataclass(frozen=True)
@@ -36,8 +38,15 @@ class LoadFleet:
         self._by_number = np.argsort(np.argsort(buses.number))  # so that draws do not follow row order
 
     def actual(self, period: int) -> tuple[Floats, Floats]:
-        """MW and Mvar by bus. A named bus keeps the case's power factor."""
-        series = self._series
+        """MW and Mvar by bus."""
+        return self._from(self._series, period)
+
+    def expected(self, period: int) -> tuple[Floats, Floats]:
+        """The forecast from further ahead."""
+        return self.forecast(period, self._from(self._series.forecast or self._series, period))
+
+    def _from(self, series: DemandSeries, period: int) -> tuple[Floats, Floats]:
+        """A named bus keeps the case's power factor."""
         row, named = series.row[period], series.named_buses
         mw, mvar = self._load_mw * (scale := series.scale[row]), self._load_mvar * scale
         if len(named):
@@ -45,6 +54,9 @@ class LoadFleet:
             mvar[named] = np.divide(
                 self._load_mvar[named] * mw[named], filed, out=mvar[named], where=filed != 0
             )
+        if self._series.responsive_share:
+            fixed = 1 - self._series.responsive_share * (mw > 0)
+            return mw * fixed, mvar * fixed
         return mw, mvar
 
     def forecast(self, period: int, actual: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:

@@ -9,6 +9,8 @@ import numpy as np
 from gridclear.arrays import Floats, FrozenArrays
 from gridclear.market.auction import Availability
 from gridclear.market.clearing import Violation
+from gridclear.market.commitment import Commitment
+from gridclear.market.storage import Storage
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,9 @@ class UnitFleet(FrozenArrays):
     ramp_down_mw: Floats
     withheld_mw: Floats
     reserve_price: Floats | None = None  # by direction and unit; None if no unit has one
+    storage: Storage | None = None  # as at the start, like `commitment`
+    commitment: Commitment | None = None
+    no_load_cost: Floats | None = None  # $/h; NaN for that of the unit's cost curve
 
     @cached_property
     def position(self) -> dict[str, int]:

@@ -1,7 +1,8 @@
 """One thin function for each command."""
 
+import sys
 from collections.abc import Sized
-from itertools import count
+from itertools import chain, count, pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 import gridclear
-from gridclear.cli.terminal import progress_bar, say
+from gridclear.cli.terminal import command_line, progress_bar, say
 from gridclear.errors import InputError, Problem, RunError
 
 app = typer.Typer(
@@ -47,9 +48,10 @@ def run(
     plugin: PluginFiles = None,
     no_report: Annotated[bool, Option("--no-report", help="Write no report.html.")] = False,
     overwrite: Overwrite = False,
+    resume: Annotated[bool, Option("--resume", help="Go on with a run that was stopped.")] = False,
 ) -> None:
     """Clear and settle every period of a scenario."""
-    folder, overrides = out or fresh_folder(scenario), parsed_overrides(settings)
+    folder, overrides = out or fresh_folder(scenario, latest=resume), parsed_overrides(settings)
     try:
         with progress_bar() as progress:
             results = gridclear.run(
@@ -59,12 +61,14 @@ def run(
                 plugins=plugin or (),
                 report=not no_report,
                 overwrite=overwrite,
+                resume=resume,
                 progress=progress,
             )
-    except KeyboardInterrupt:
-        raise RunError(f"it was interrupted.\nAny finished periods are in {folder}") from None
-    except RunError as error:
-        raise RunError(f"{error}\nAny finished periods are in {folder}") from error
+    except (KeyboardInterrupt, RunError) as error:
+        cause, when = (error, "Once that is mended") if str(error) else ("it was interrupted.", "To go on")
+        again = [word for word in sys.argv[1:] if word not in ("--overwrite", "--resume")]
+        typed = command_line("gridclear", *again, *(() if out else ("--out", str(folder))), "--resume")
+        raise RunError(f"{cause}\nAny finished periods are in {folder}\n{when}, type: {typed}") from error
     say(results.summary())
     say(f"Ran in {results.manifest['progress']['seconds']:.1f} s. Results are in {folder}")
     if not no_report:
@@ -134,8 +138,13 @@ def parsed_overrides(settings: list[str] | None) -> dict[str, Any]:
     return overrides
 
 
-def fresh_folder(scenario: str, ending: str = "results") -> Path:
+def fresh_folder(scenario: str, ending: str = "results", *, latest: bool = False) -> Path:
+    """The first numbered name that is free; or with `latest` the one before it, if there is one."""
     path = Path(scenario).absolute()
     name = (path.parent.name if path.name == "scenario.toml" else path.stem)[:100]
     candidates = (Path(f"{name}-{ending}" + f"-{number}" * (number > 1)) for number in count(1))
-    return next(folder for folder in candidates if not folder.exists())
+    first = next(candidates)
+    if not first.exists():
+        return first
+    taken, free = next(pair for pair in pairwise(chain([first], candidates)) if not pair[1].exists())
+    return taken if latest else free

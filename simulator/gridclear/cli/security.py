@@ -1,5 +1,6 @@
 """The command that checks a dispatch against outages."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -42,6 +43,10 @@ def security(
         f"{table.attrs['time']:%Y-%m-%d %H:%M}: {table['outage'].nunique():,} of {table.attrs['checked']:,} "
         "outages lose load or break a limit."
     )
+    if intact := table.attrs["intact"]:
+        kinds = Counter(kind for kind, _, _ in intact)
+        listed = ", ".join(f"{kind} ({count:,})" for kind, count in kinds.items())
+        say(f"Before any outage, the dispatch already breaks limits in AC: {listed}.")
     for kind, same in table.groupby("kind", sort=False):
         say(f"\n{kind}: {len(same):,}" + f", of which the largest {MOST_ROWS}" * (len(same) > MOST_ROWS))
         largest = same.nlargest(MOST_ROWS, "amount")[["outage", "element", "amount"]]

@@ -1,18 +1,23 @@
 """Printing, with users' text kept as text."""
 
-import re
+import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+from gridclear.errors import printable
 
 
 def say(text: str, error: bool = False) -> None:
     stream = sys.stderr if error else sys.stdout
-    shown = CONTROL_CHARACTERS.sub(lambda match: repr(match[0])[1:-1], text)
     encoding = stream.encoding or "utf-8"
-    print(shown.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+    print(printable(text).encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def command_line(*words: str) -> str:
+    """Quoted for this system's shell."""
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
 @contextmanager

@@ -1,21 +1,48 @@
 """The auction that a state gives rise to."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.engine.scenario import Scenario
+from gridclear.engine.operations import units_ahead
+from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.state import State
+from gridclear.errors import RunError
 from gridclear.market.auction import Auction
 from gridclear.market.offers import Offers
 
 
-def auction_of(scenario: Scenario, state: State, loads: LoadFleet, offers: tuple[Offers, ...]) -> Auction:
-    """From `state.period` on, with one interval for each of `offers`."""
-    intervals, units = len(offers), scenario.units
+def auction_for(
+    scenario: Scenario,
+    schedule: Schedule,
+    state: State,
+    loads: LoadFleet,
+    offers_ahead: Callable[[State, int], tuple[Offers, ...]],
+    intervals: int = 1,
+    now: int | None = None,
+) -> Auction:
+    """With added constraints, and with as much of an outlook as the schedule's rule wants and data allow."""
+    seen = min(intervals + schedule.lookahead - 1, scenario.horizon - state.period)
+    whole = auction_of(scenario, state, loads, offers_ahead(state, seen), now)
+    whole = constrained(scenario, whole, state.period)
+    return replace(whole.window(0, intervals), outlook=whole) if seen > intervals else whole
+
+
+def auction_of(
+    scenario: Scenario, state: State, loads: LoadFleet, offers: tuple[Offers, ...], now: int | None = None
+) -> Auction:
+    """From `state.period` on, with one interval for each of `offers`, as seen then or in the period `now`."""
+    intervals, units, now = len(offers), scenario.units, state.period if now is None else now
     periods = range(state.period, state.period + intervals)
     mw, mvar = state.forecast
-    if intervals > 1:
-        mw, mvar = map(np.array, zip(*map(loads.forecast, periods), strict=True))
+    if periods[-1] > now:
+        seen = [
+            (loads.forecast if scenario.is_known(each, now) else loads.expected)(each) for each in periods
+        ]
+        mw, mvar = map(np.array, zip(*seen, strict=True))
+    status, required, storage = state.status, scenario.requirements, state.storage
     return Auction(
         time=scenario.clock.time(state.period),
         hours=scenario.clock.hours,
@@ -28,12 +55,31 @@ def auction_of(scenario: Scenario, state: State, loads: LoadFleet, offers: tuple
         demand_mvar=(mvar + state.step_mvar).reshape(intervals, -1),
         loss_mw=loads.loss_mw(periods) if state.loss_mw is None else np.full(intervals, state.loss_mw),
         offers=offers,
-        availability=(state.availability,) * intervals,
-        initial_mw=state.output_mw,
+        availability=units_ahead(scenario, state, intervals, now),
+        initial_mw=np.where(status.switchable & ~status.on, np.nan, state.output_mw)
+        if status
+        else state.output_mw,
         ramp_up_mw=units.ramp_up_mw,
         ramp_down_mw=units.ramp_down_mw,
         link_offers=scenario.link_offers,
         reactive_offers=scenario.reactive_offers,
         reserve_price=units.reserve_price,
         plant=scenario.plant,
+        required_mw=required.by_name(range(each, each + 1) for each in periods) if required else None,
+        # A store that follows a day-ahead plan has no choice, and without one, nothing need be left in it.
+        storage=None if status else storage and replace(storage, final_mwh=0 * storage.final_mwh),
     )
+
+
+def constrained(scenario: Scenario, auction: Auction, first_period: int) -> Auction:
+    """With the scenario's added constraints, as they stand at the start of each interval."""
+    if scenario.constraints is None:
+        return auction
+    step = round(auction.hours / scenario.clock.hours)
+    auction = scenario.constraints.onto(auction, first_period + step * np.arange(auction.intervals))
+    if scenario.physics.closed_loop and any((each.variable_bus >= 0).any() for each in auction.constraints):
+        raise RunError(
+            "an extension injects at a bus, for which equilibrium physics has no machine. "
+            'Make it a unit, or set physics.model = "ideal".'
+        )
+    return auction

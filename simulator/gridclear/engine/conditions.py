@@ -28,6 +28,12 @@ def refreshed(state: State, physical: Physical) -> Conditions:
     high = np.where(
         units.max_mw < network.units.max_mw, np.minimum(high, units.max_mw / network.base_mva), high
     )
+    if state.storage:  # no governor charges a store that is full
+        low = np.where(
+            (network.units.min_mw < 0) & (units.min_mw > network.units.min_mw),
+            np.maximum(low, units.min_mw.clip(max=0) / network.base_mva),
+            low,
+        )
     dark = physical.conditions.dark
     if dark.any():  # joining a live island brings it back
         dark = dark & ~np.isin(network.island, network.island[physical.now.live & ~dark])

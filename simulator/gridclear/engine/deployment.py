@@ -8,7 +8,6 @@ from gridclear.arrays import Floats
 from gridclear.engine.conditions import instructed
 from gridclear.engine.events import Event, Switch
 from gridclear.engine.state import Period, State
-from gridclear.errors import RunError
 from gridclear.market.clearing import Outcome
 from gridclear.market.operating import served_share
 from gridclear.market.reserve import Redispatch
@@ -16,8 +15,6 @@ from gridclear.market.reserve import Redispatch
 
 def stand_by(state: State, outcome: Outcome) -> None:
     """Keep a dispatch's reserve ready until the next one, also for a trip at that very instant."""
-    if state.period and bool(outcome.reserve) != bool(state.standby):
-        raise RunError(f"a rule must give `reserve` in all periods or in none (period {state.period + 1})")
     state.standby, state.tripped = outcome, frozenset()
 
 

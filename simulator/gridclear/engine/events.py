@@ -25,8 +25,7 @@ class Switch:
         elif self.table == "link":
             state.network = network.switched(branches, _with(links, self.index, self.in_service))
         else:
-            online = _with(state.availability.online, self.index, self.in_service)
-            state.availability = replace(state.availability, online=online)
+            _change_unit(state, "online", self.index, self.in_service)
             if self.in_service:
                 Derate(self.seconds, self.index, network.units.max_mw[self.index]).apply(state)
             else:
@@ -40,8 +39,7 @@ class Derate:
     max_mw: float
 
     def apply(self, state: State) -> None:
-        max_mw = _with(state.availability.max_mw, self.unit, self.max_mw)
-        state.availability = replace(state.availability, max_mw=max_mw)
+        _change_unit(state, "max_mw", self.unit, self.max_mw)
 
 
 @dataclass(frozen=True)
@@ -57,6 +55,18 @@ class LoadStep:
 
 
 Event = Switch | Derate | LoadStep
+
+
+def _change_unit(state: State, field: str, unit: int, value: float) -> None:
+    """Where more than events limit a unit, it gains nothing before the next dispatch."""
+    if state.equipment:
+        state.equipment = replace(
+            state.equipment, **{field: _with(getattr(state.equipment, field), unit, value)}
+        )
+        value = min(value, getattr(state.availability, field)[unit])
+    state.availability = replace(
+        state.availability, **{field: _with(getattr(state.availability, field), unit, value)}
+    )
 
 
 def _with(array: Array, index: int, value: Any) -> Array:

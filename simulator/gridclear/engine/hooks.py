@@ -14,8 +14,10 @@ from gridclear.agents.bidders import Strategy
 from gridclear.engine.records import PeriodRecord
 from gridclear.grid.network import Network
 from gridclear.market.control import Control
+from gridclear.market.extension import Extension
 from gridclear.market.rule import Rule
 from gridclear.market.settlement import Statement
+from gridclear.market.terms import Settlement
 
 PROJECT = "gridclear"
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -25,6 +27,11 @@ hookimpl = pluggy.HookimplMarker(PROJECT)
 @hookspec
 def gridclear_rules() -> Sequence[type[Rule]] | None:
     """Return the clearing rules that this plug-in adds. No two plug-ins may use one name."""
+
+
+@hookspec
+def gridclear_settlements() -> Sequence[type[Settlement]] | None:
+    """Return the settlement rules that this plug-in adds. No two plug-ins may use one name."""
 
 
 @hookspec
@@ -38,8 +45,13 @@ def gridclear_controls() -> Sequence[type[Control]] | None:
 
 
 @hookspec
+def gridclear_extensions() -> Sequence[type[Extension]] | None:
+    """Return the extensions, of rows and variables, that this plug-in adds. No two may use one name."""
+
+
+@hookspec
 def gridclear_run_started(network: Network, periods: int) -> None:
-    """Called once, before the first period."""
+    """Called before the first period, and again when a run resumes."""
 
 
 @hookspec

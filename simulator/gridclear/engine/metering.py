@@ -70,6 +70,8 @@ def balancing_mw(state: State, period: Period) -> Floats:
         curtailed = outcome.curtailed_mw[0]
         gap += curtailed
         if any(violation.kind == "imbalance" for violation in outcome.violations):
+            if outcome.constraints:
+                curtailed = curtailed + outcome.constraints[0].injection_mw
             largest = np.bincount(auction.network.island, np.abs(dispatched)).argmax()
             gap[auction.references[largest]] += (
                 (dispatched - curtailed).sum() + outcome.loss_mw[0] - outcome.mw[0].sum()

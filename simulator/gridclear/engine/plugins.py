@@ -10,15 +10,21 @@ from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import pluggy
 
 from gridclear.agents.bidders import Strategy
 from gridclear.engine import hooks
-from gridclear.errors import InputError, Problem, suggest
+from gridclear.errors import InputError, Problem, RunError, suggest
 from gridclear.market.control import Control
+from gridclear.market.extension import Extension
 from gridclear.market.rule import Named, Rule
+from gridclear.market.terms import Settlement
+
+PLUGIN_FAULTS = (Exception, SystemExit)
+"""A plug-in's `sys.exit(0)` must not pass for a finished run."""
+Instance = TypeVar("Instance", bound=Named)
 
 
 class Plugins:
@@ -35,7 +41,7 @@ class Plugins:
             package = entry.dist.name if entry.dist else entry.name
             try:
                 plugin = entry.load()
-            except Exception as error:
+            except PLUGIN_FAULTS as error:
                 cause = f"this installed plug-in does not load: {describe(error)}"
                 raise InputError(Problem(entry.value, cause, f"Mend or uninstall {package}.")) from error
             self._register(plugin, f"{entry.value} (from {package})")
@@ -47,9 +53,23 @@ class Plugins:
                     self.files.append(Path(plugin).resolve())
             elif not self._manager.is_registered(plugin):
                 self._register(plugin, getattr(plugin, "__name__", repr(plugin)))
+                # Not the main script, which is edited to resume.
+                if inspect.ismodule(plugin) and plugin.__name__ != "__main__":
+                    self.files += filter(
+                        Path.is_file, [Path(getattr(plugin, "__file__", None) or "").resolve()]
+                    )
         self.rules: dict[str, type[Rule]] = self._named("gridclear_rules", Rule)
+        self.settlements: dict[str, type[Settlement]] = self._named("gridclear_settlements", Settlement)
         self.strategies: dict[str, type[Strategy]] = self._named("gridclear_strategies", Strategy)
         self.controls: dict[str, type[Control]] = self._named("gridclear_controls", Control)
+        self.extensions: dict[str, type[Extension]] = self._named("gridclear_extensions", Extension)
+
+    def at_fault(self, hook: str, error: BaseException) -> str:
+        """The plug-in in whose hook an error arose."""
+        running = {frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__)}
+        found = getattr(self.hook, hook).get_hookimpls()
+        names = (each.plugin_name for each in found if getattr(each.function, "__code__", None) in running)
+        return next(names, "an observer")
 
     def _register(self, plugin: object, name: str) -> None:
         try:
@@ -79,7 +99,7 @@ class Plugins:
             plugin = implementation.plugin_name
             try:
                 classes = list(implementation.function() or ())
-            except Exception as error:
+            except PLUGIN_FAULTS as error:
                 raise InputError(Problem(plugin, f"{hook} failed: {describe(error)}", fix)) from error
             for item in classes:
                 name = getattr(item, "name", None)
@@ -94,7 +114,16 @@ class Plugins:
         return dict(sorted(found.items()))
 
 
-def describe(error: Exception) -> str:
+def set_up(kind: type[Instance], options: Any, period: int = 0) -> Instance:
+    try:
+        return kind(options)
+    except PLUGIN_FAULTS as error:
+        raise RunError(
+            f"{kind.name!r} could not be set up for period {period + 1}: {describe(error)}"
+        ) from error
+
+
+def describe(error: BaseException) -> str:
     """An exception in one line, with the place that raised it if that is not in a library."""
     frames = traceback.extract_tb(error.__traceback__)
     own = str(Path(__file__).parents[1])
@@ -113,7 +142,7 @@ def _import_file(path: Path) -> ModuleType:
     try:
         # Not through the loader, whose cached bytecode can outlive a quick edit.
         exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
-    except Exception as error:
+    except PLUGIN_FAULTS as error:
         raise InputError(
             Problem(path, f"it does not load: {describe(error)}", "Mend the plug-in.")
         ) from error

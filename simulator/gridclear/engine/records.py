@@ -1,19 +1,24 @@
 """What a run tells its observers and its store."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
+from gridclear.agents.bidders import Search
 from gridclear.arrays import Floats, FrozenArrays
 from gridclear.engine.physics import Measured
+from gridclear.engine.state import Planned, Snapshot
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.settlement import Statement
+from gridclear.market.terms import Tariff
 
 TABLES = (
     "periods", "prices", "dispatch", "flows", "links", "settlement", "profits", "violations",
     "offers", "voltages", "redispatch", "trajectory", "transient", "incidents", "predicted", "outages",
-    "reserves", "contingencies", "outage_load",
+    "reserves", "contingencies", "outage_load", "constraints", "variables", "measures",
+    "rights", "adequacy", "equilibria", "forced_outages",
 )  # fmt: skip
 """The names that a results folder keeps for its tables."""
 
@@ -29,8 +34,12 @@ class PeriodRecord(FrozenArrays):
     metered_demand_mw: Floats  # by bus
     final_mw: Floats  # by unit, at the period's end
     violations: tuple[Violation, ...]  # the rule's, and those that arose after the dispatch
-    uniform_price: Floats | None = None  # by bus, in a pool
+    tariff: Tariff | None = None  # what is paid, unless settlement is nodal
     measured: Measured | None = None  # under equilibrium physics
+    search: Search | None = None  # if owners answered each other's offers for this period
+    stored_mwh: Floats | None = None  # by store, at the period's end
+    switching_cost: Floats | None = None  # $ by unit, with a day-ahead market
+    day_ahead: Planned | None = None  # if it cleared as this period began
 
     @property
     def time(self) -> datetime:
@@ -42,4 +51,10 @@ class Recorder(Protocol):
 
     def trading_settled(self, first_period: int, statement: Statement) -> None: ...
 
-    def schedule_cleared(self, name: str, first_period: int, auction: Auction, outcome: Outcome) -> None: ...
+    def restarted(self, period: int, snapshot: Callable[[], Snapshot]) -> None:
+        """The run could resume from here, with all that it has reported so far."""
+
+    def schedule_cleared(
+        self, name: str, first_period: int, auction: Auction, outcome: Outcome, tariffs: Sequence[Tariff] = ()
+    ) -> None:
+        """With a tariff for each interval, if the schedule is settled at other than its nodal prices."""

@@ -19,7 +19,7 @@ from gridclear.engine.clock import Moment, Phase
 from gridclear.engine.conditions import load_asked, refreshed
 from gridclear.engine.events import Event, Switch, described
 from gridclear.engine.physics import Physical, ReplayPlan
-from gridclear.engine.plugins import describe
+from gridclear.engine.plugins import PLUGIN_FAULTS, describe
 from gridclear.engine.relief import held_power, hold
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
@@ -124,7 +124,7 @@ class Replay:
             pgs, vref = np.array([correction.pgs, correction.vref], float).reshape(2, len(conditions.pgs))
             if not np.isfinite(pgs + vref).all():
                 raise ValueError("its set points hold NaN or infinity")
-        except Exception as error:
+        except PLUGIN_FAULTS as error:
             raise RunError(f"the control {control.name!r} failed: {describe(error)}") from error
         self._log("correction", control.name)
         physical.conditions = replace(conditions, pgs=pgs, vref=vref)

@@ -1,22 +1,30 @@
 """A scenario once it has been read and checked: all that a run needs."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from gridclear.agents.bidders import OfferBook, Strategy
 from gridclear.agents.loads import DemandSeries, ForecastError
+from gridclear.agents.outages import ForcedOutage
+from gridclear.agents.series import Series, Weather
 from gridclear.agents.units import UnitFleet
+from gridclear.arrays import Flags
 from gridclear.engine.clock import Clock
+from gridclear.engine.constraints import ConstraintBook
 from gridclear.engine.events import Event
 from gridclear.engine.physics import Physics, ReplayPlan
 from gridclear.grid.network import Network
 from gridclear.grid.plant import Plant
 from gridclear.market.offers import Offers
-from gridclear.market.pool import Funding
+from gridclear.market.rights import Rights
 from gridclear.market.rule import Options, Rule
+from gridclear.market.terms import Settlement
 
-REAL_TIME = "real_time"
+REAL_TIME, DAY_AHEAD = "real_time", "day_ahead"
 
 
 @dataclass(frozen=True)
@@ -28,15 +36,31 @@ class Schedule:
     options: Options
     intervals: int = 1
 
+    @cached_property
+    def lookahead(self) -> int:
+        return max(int(self.rule.lookahead(self.options)), 1)
+
 
 @dataclass(frozen=True)
-class Pool:
-    """Its pre-dispatch schedules are advisory ones."""
+class DayAhead:
+    """Clears at the start of each window, for that window and some periods more."""
 
-    unconstrained: Schedule
-    hypothetical: Schedule
-    price: Literal["dual", "dearest"]
-    funding: Funding
+    schedule: Schedule
+    periods_per_interval: int
+    window_periods: int
+    lookahead_periods: int
+
+
+@dataclass(frozen=True)
+class Settling:
+    rule: type[Settlement]
+    options: Options
+    schedules: tuple[Schedule, ...]  # the rule's own, which set money and move nothing
+
+    @property
+    def is_nodal(self) -> bool:
+        """Then the outcome's prices are those that are paid, and a run need not ask the rule."""
+        return self.rule.name == "nodal"
 
 
 @dataclass(frozen=True)
@@ -60,9 +84,12 @@ class Scenario:
     events: tuple[Event, ...]  # in time order
     real_time: Schedule
     advisory: tuple[Schedule, ...]
-    pool: Pool | None
+    settling: Settling
     ac_check: bool
     bidders: tuple[Bidder, ...]
+    most_passes: int  # of owners that answer each other
+    rights: Rights | None
+    forced_outages: tuple[ForcedOutage, ...] | None  # also among the events; None if none are drawn
     price_cap: float
     price_floor: float
     flow_limit: Literal["mva", "mw"]
@@ -75,16 +102,41 @@ class Scenario:
     inputs: dict[str, str]  # SHA-256 by file name
     files: dict[str, Path]  # by the key that names each, such as "data.demand"
     notes: tuple[str, ...]  # what was assumed or left unused
+    horizon: int  # the periods that the data cover, which may be more than the run has
+    known_periods: int  # how far ahead actual series are known
+    weather: Weather | None
+    requirements: Series | None  # MW by reserve product
+    day_ahead: DayAhead | None
     plant: Plant | None = None  # once commissioned
+    constraints: ConstraintBook | None = None
+    objects: object = None  # keeps alive those `files` that were given as Python objects
 
     @property
     def schedules(self) -> tuple[Schedule, ...]:
         """Real time first."""
-        return (
-            self.real_time,
-            *self.advisory,
-            *((self.pool.unconstrained, self.pool.hypothetical) if self.pool else ()),
-        )
+        day_ahead = [self.day_ahead.schedule] if self.day_ahead else []
+        return (self.real_time, *day_ahead, *self.advisory, *self.settling.schedules)
+
+    @property
+    def limits_units(self) -> bool:
+        """Whether more than events change what units can do."""
+        return bool(self.weather or self.units.storage or self.day_ahead)
+
+    @cached_property
+    def is_store(self) -> Flags:
+        storage = self.units.storage
+        return np.isin(np.arange(len(self.network.units)), storage.unit if storage else [])
+
+    @property
+    def settles_day_ahead(self) -> bool:
+        return self.day_ahead is not None and self.settling.rule.posts_prices
+
+    def is_known(self, period: int, now: int) -> bool:
+        return period - now <= self.known_periods
+
+    @property
+    def has_extensions(self) -> bool:
+        return bool(self.constraints and self.constraints.extensions)
 
     def takes_offers(self, period: int) -> bool:
         """Owners bid once a trading period, and again whenever the offers table changes a band."""

@@ -2,65 +2,86 @@
 
 import gc
 from collections.abc import Callable, Generator, Iterable
+from dataclasses import replace
 from functools import partial
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
 import simpy
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.arrays import Ints
 from gridclear.engine import metering
-from gridclear.engine.auctions import auction_of
+from gridclear.engine.auctions import auction_for
 from gridclear.engine.bidding import Bidding
-from gridclear.engine.clock import Moment, Phase
+from gridclear.engine.books import Books, demand_buses
+from gridclear.engine.clock import Clock, Moment, Phase
 from gridclear.engine.closed_loop import ClosedLoop
+from gridclear.engine.day_ahead import DayAheadMarket
 from gridclear.engine.deployment import deploy, stand_by
-from gridclear.engine.events import LoadStep
-from gridclear.engine.plugins import Plugins, describe
-from gridclear.engine.pool import pool_entry
-from gridclear.engine.records import PeriodRecord, Recorder
+from gridclear.engine.operations import limit_units
+from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
+from gridclear.engine.records import Recorder
 from gridclear.engine.scenario import Scenario, Schedule
-from gridclear.engine.state import Meters, Period, State
+from gridclear.engine.schedules import Scheduler
+from gridclear.engine.settling import Settler
+from gridclear.engine.snapshots import Instances
+from gridclear.engine.state import Meters, Period, Snapshot, State
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, checked, violations_of
-from gridclear.market.settlement import Accounts, Entry
+from gridclear.market.intervals import some_intervals
 
 Process = Generator[simpy.Event, None, None]
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class Simulation:
-    def __init__(self, scenario: Scenario, plugins: Plugins, recorder: Recorder) -> None:
+    def __init__(
+        self, scenario: Scenario, plugins: Plugins, recorder: Recorder, resumed: Snapshot | None = None
+    ) -> None:
         self.scenario, self._plugins, self._recorder = scenario, plugins, recorder
-        self.state = initial_state(scenario)
+        self.state = resumed.state if resumed else initial_state(scenario)
+        self._first = self.state.period
         self._env = simpy.Environment()
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
-        funding = scenario.pool.funding if scenario.pool else None
-        self._accounts = Accounts(scenario.network, demand_buses(scenario), scenario.pay_reactive, funding)
-        plant = scenario.plant if scenario.physics.closed_loop else None
-        self._loop = plant and ClosedLoop(scenario, plant)
-        try:
-            self._bidding = Bidding(scenario)
-            self._rules = {each.name: each.rule(each.options) for each in scenario.schedules}
-        except Exception as error:
-            raise RunError(f"a rule or strategy could not be set up: {describe(error)}") from error
+        settler = Settler(scenario, self._outcome)
+        self._day_ahead = (
+            DayAheadMarket(scenario, self._loads, settler, demand_buses(scenario))
+            if scenario.day_ahead
+            else None
+        )
+        self._books = Books(scenario, settler, self._day_ahead, recorder)
+        self._loop = self._new_loop()
+        self._bidding = Bidding(scenario, self._books.accounts, self._coming_auction)
+        self._scheduler = Scheduler(scenario, self._loads, self._bidding, self._outcome)
+        kept = [*self._bidding.strategies, settler.rule]
+        self._instances = Instances(scenario, kept, self._first)
+        if resumed:
+            self._instances.restore(resumed)
 
     def run(self) -> None:
         scenario, clock = self.scenario, self.scenario.clock
         starts, ends = range(clock.periods), range(1, clock.periods + 1)
         trading_ends = [*ends[clock.periods_per_trading - 1 : -1 : clock.periods_per_trading], clock.periods]
+        windows = starts[:: scenario.day_ahead.window_periods] if scenario.day_ahead else ()
         processes = [
             self._repeat(ends, Phase.METER, self._meter),
             self._repeat(trading_ends, Phase.SETTLE, self._settle),
+            self._repeat(starts[:: self._instances.warm_periods][1:], Phase.RESTART, self._restart),
             self._play_events(),
+            self._repeat(
+                starts if scenario.limits_units else (),
+                Phase.LIMIT,
+                partial(limit_units, scenario, self.state),
+            ),
             self._repeat(
                 filter(scenario.takes_offers, starts),
                 Phase.OFFER,
                 partial(self._bidding.take_offers, self.state),
             ),
             self._repeat(starts, Phase.FORECAST, self._forecast),
+            self._repeat(windows, Phase.DAY_AHEAD, self._clear_day_ahead),
             *(
                 self._repeat(starts[:: s.intervals], Phase.ADVISE, partial(self._advise, s))
                 for s in scenario.advisory
@@ -80,16 +101,12 @@ class Simulation:
             gc.set_threshold(*usual)
 
     def notify(self, hook: str, **arguments: Any) -> None:
-        if hook not in self._plugins.implemented:
-            return
-        try:
-            getattr(self._plugins.hook, hook)(**arguments)
-        except Exception as error:
-            when = f"after {self.state.period} periods"
-            raise RunError(f"an observer's {hook} failed {when}: {describe(error)}") from error
+        if hook in self._plugins.implemented:
+            notify(self._plugins, self.scenario.clock, self.state.period, hook, **arguments)
 
     def _repeat(self, boundaries: Iterable[int], phase: Phase, action: Callable[[], None]) -> Process:
-        for boundary in boundaries:
+        first = self._first + (phase <= Phase.RESTART)  # a resumed run has been through those
+        for boundary in dropwhile(lambda boundary: boundary < first, boundaries):
             yield Moment(self._env, boundary * self.scenario.clock.dispatch_seconds, phase)
             action()
 
@@ -114,39 +131,64 @@ class Simulation:
                 else:
                     metering.respond_to_events(state, state.open, scenario.units)
 
+    def _new_loop(self) -> ClosedLoop | None:
+        plant = self.scenario.plant if self.scenario.physics.closed_loop else None
+        return ClosedLoop(self.scenario, plant) if plant else None
+
+    def _restart(self) -> None:
+        """Drop what no checkpoint can hold, even if none is written, so that resuming changes nothing."""
+        self._loop = self._new_loop()
+        self._instances.restart(self.state.period)
+        self._recorder.restarted(self.state.period, partial(self._instances.snapshot, self.state))
+
     def _forecast(self) -> None:
         state = self.state
         actual = self._loads.actual(state.period)
         state.load_mw, state.forecast = actual[0], self._loads.forecast(state.period, actual)
 
+    def _coming_auction(self) -> Auction:
+        state = replace(self.state, forecast=self._loads.forecast(self.state.period))
+        return auction_for(self.scenario, self.scenario.real_time, state, self._loads, self._bidding.ahead)
+
     def _dispatch(self) -> None:
         state = self.state
-        auction, outcome = self._clear(self.scenario.real_time)
+        auction, outcome = self._scheduler.dispatch(state)
         if outcome.reserve or state.standby:
             stand_by(state, outcome)
         state.open = Period(auction, outcome, Meters(state.period * self.scenario.clock.dispatch_seconds))
 
     def _advise(self, schedule: Schedule) -> None:
-        self._recorder.schedule_cleared(schedule.name, self.state.period, *self._clear(schedule))
+        for cleared in self._scheduler.advise(schedule, self.state):
+            self._recorder.schedule_cleared(schedule.name, *cleared)
 
-    def _clear(self, schedule: Schedule) -> tuple[Auction, Outcome]:
-        intervals = min(schedule.intervals, self.scenario.clock.periods - self.state.period)
-        auction = auction_of(
-            self.scenario, self.state, self._loads, self._bidding.ahead(self.state, intervals)
-        )
-        return auction, self._outcome(schedule, auction)
+    def _clear_day_ahead(self) -> None:
+        state, market = self.state, self._day_ahead
+        assert market
+        schedule, auction = market.timing.schedule, market.auction(state, self._bidding.day_ahead)
+        outcome = self._outcome(schedule, auction)
+        state.plan = market.plan(state, auction, outcome)
+        binding = some_intervals(auction, outcome, 0, len(state.plan.positions))
+        tariffs = [position.tariff for position in state.plan.positions if position.tariff]
+        self._recorder.schedule_cleared(schedule.name, state.period, *binding, tariffs)
+        limit_units(self.scenario, state)
 
     def _outcome(self, schedule: Schedule, auction: Auction) -> Outcome:
         try:
-            return checked(self._rules[schedule.name].clear(auction), auction)
-        except Exception as error:
+            outcome = checked(self._instances.rules[schedule.name].clear(auction), auction)
+            form = outcome.flow_mw is None, outcome.ac is None, not outcome.reserve
+            if self.state.forms.setdefault(schedule.name, form) != form:
+                raise ValueError("each of flow_mw, ac and reserve must be given in all periods or in none")
+            return outcome
+        except PLUGIN_FAULTS as error:
             when = f"at {auction.time} (period {self.state.period + 1})"
             raise RunError(f"the rule {schedule.rule.name!r} failed {when}: {describe(error)}") from error
 
     def _follow(self) -> None:
         state, fleet, period = self.state, self.scenario.units, self._open_period()
         target = period.outcome.mw[0]
-        state.output_mw = fleet.follow(target, state.output_mw, state.availability, period.outcome.violations)
+        state.output_mw = fleet.follow(
+            target, period.auction.initial_mw, state.availability, period.outcome.violations
+        )
         period.violations += violations_of("target_missed", fleet.name, np.abs(target - state.output_mw))
         if self._loop:
             self._loop.follow(state, period, self._loads.actual(state.period))
@@ -158,76 +200,50 @@ class Simulation:
             metering.read_meters(self.state, period, self._loads.shunt_mw, seconds)
 
     def _meter(self) -> None:
-        state, clock, period = self.state, self.scenario.clock, self._open_period()
-        self._read_meters(period, (state.period + 1) * clock.dispatch_seconds)
-        means, parts = period.meters.means, period.outcome.parts[0]
-        measured = uniform_price = None
-        if self._loop:  # governors have made up the gap, and are paid for it as metered
-            measured, no_balancing = self._loop.measured(state, period), np.zeros(parts.shape[1])
-            entry = Entry(parts, no_balancing, *means, self._loop.reactive_entry(period, measured.means))
-        else:
-            entry = Entry(
-                parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period)
-            )
-        if period.outcome.reserve:
-            entry = entry._replace(reserve=period.outcome.reserve[0])
-        if self.scenario.pool:
-            entry, cleared = pool_entry(self.scenario.pool, period, entry, self._outcome)
-            uniform_price = entry.parts[0]
-            for name, (auction, outcome) in cleared.items():
-                self._recorder.schedule_cleared(name, state.period, auction, outcome)
-        state.unsettled.append(entry)
-        violations = (*period.outcome.violations, *period.violations, *metering.interruptions(state, period))
-        record = PeriodRecord(
-            state.period,
-            period.auction,
-            period.outcome,
-            means.unit_mw,
-            means.demand_mw,
-            state.output_mw,
-            violations,
-            uniform_price,
-            measured,
-        )
-        state.period, state.open, state.last_parts = state.period + 1, None, entry.parts
+        state, period = self.state, self._open_period()
+        self._read_meters(period, (state.period + 1) * self.scenario.clock.dispatch_seconds)
+        record = self._books.enter(state, period, self._loop)
+        state.period, state.open, state.search = state.period + 1, None, None
         self._recorder.period_ended(record)
         self.notify("gridclear_period_ended", period=record)
 
     def _settle(self) -> None:
-        state, clock = self.state, self.scenario.clock
-        first, statement = (
-            state.period - len(state.unsettled),
-            self._accounts.settle(state.unsettled, clock.hours),
-        )
-        state.unsettled = []
+        first = self.state.period - len(self.state.unsettled)
+        statement = self._books.settle(self.state)
         self._recorder.trading_settled(first, statement)
-        self.notify("gridclear_trading_settled", time=clock.time(first), statement=statement)
+        self.notify("gridclear_trading_settled", time=self.scenario.clock.time(first), statement=statement)
 
     def _open_period(self) -> Period:
         assert self.state.open is not None, "the phases put a dispatch first"
         return self.state.open
 
 
+def notify(plugins: Plugins, clock: Clock, done: int, hook: str, **arguments: Any) -> None:
+    """Call a hook's observers, once so many periods are done."""
+    try:
+        getattr(plugins.hook, hook)(**arguments)
+    except PLUGIN_FAULTS as error:
+        when = f"after period {done} ({clock.time(done - 1)})" if done else "before period 1"
+        raise RunError(
+            f"{hook} of {plugins.at_fault(hook, error)} failed {when}: {describe(error)}"
+        ) from error
+
+
 def initial_state(scenario: Scenario) -> State:
     network, offers = scenario.network, scenario.book.at(0)
     buses, units = len(network.buses), network.units
+    equipment = Availability(units.in_service, units.min_mw, units.max_mw, scenario.units.withheld_mw)
     return State(
         network=network,
         references=network.references(scenario.reference_bus),
-        availability=Availability(units.in_service, units.min_mw, units.max_mw, scenario.units.withheld_mw),
+        availability=equipment,
         output_mw=np.where(network.units.in_service, scenario.units.initial_mw, 0),
         step_mw=np.zeros(buses),
         step_mvar=np.zeros(buses),
         last_parts=np.full((1, buses), np.nan),
         own_offers=offers,
         offers=offers,
+        equipment=equipment if scenario.limits_units else None,
+        storage=scenario.units.storage,
+        status=scenario.units.commitment,
     )
-
-
-def demand_buses(scenario: Scenario) -> Ints:
-    """The buses that have fixed demand at any time of the run."""
-    buses = scenario.network.buses
-    has_demand = buses.in_service & ((buses.load_mw != 0) | (buses.load_mvar != 0) | (buses.shunt_mw != 0))
-    has_demand[scenario.demand.named_buses] = True
-    has_demand[[event.bus for event in scenario.events if isinstance(event, LoadStep)]] = True
-    return np.flatnonzero(has_demand)

@@ -1,19 +1,23 @@
 """All that lasts from one instant to the next. The processes keep nothing themselves."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridclear.arrays import Floats, Ints
+from gridclear.agents.bidders import Search
+from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.physics import Physical, Readings
 from gridclear.grid.contingency import Element
 from gridclear.grid.network import Network
 from gridclear.grid.plant import Conditions
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
+from gridclear.market.commitment import Commitment
 from gridclear.market.offers import Offers
 from gridclear.market.settlement import Entry
+from gridclear.market.storage import Storage
+from gridclear.market.two_settlement import Margins, Position
 
 
 class Means(NamedTuple):
@@ -48,6 +52,38 @@ class Period:
     settled: Conditions | None = None  # once the grid has followed the dispatch
 
 
+@dataclass(frozen=True, eq=False)
+class DayPlan:
+    """What the day-ahead market last cleared. Its last interval stands for any time after it."""
+
+    first_period: int
+    periods_per_interval: int
+    online: Flags  # by interval and unit
+    mw: Floats
+    positions: tuple[Position, ...]  # of the intervals that bind
+
+    def interval(self, period: int) -> int:
+        return min((period - self.first_period) // self.periods_per_interval, len(self.online) - 1)
+
+    def position(self, period: int) -> Position:
+        return self.positions[self.interval(period)]
+
+    def status(self, period: int) -> tuple[Flags, Floats]:
+        """By unit: whether it is to be on, and for how many periods that holds, counting this one."""
+        at = self.interval(period)
+        changes = self.online[at:] != self.online[at]
+        ends = self.first_period + (at + changes.argmax(axis=0)) * self.periods_per_interval
+        return self.online[at], np.where(changes.any(axis=0), ends - period, np.inf)
+
+
+class Planned(NamedTuple):
+    """A day-ahead market as it cleared. It has `positions` for the intervals that bind."""
+
+    auction: Auction
+    outcome: Outcome
+    positions: tuple[Position, ...]
+
+
 @dataclass
 class State:
     """Arrays are replaced, never changed, since auctions and results hold on to them."""
@@ -62,12 +98,35 @@ class State:
     own_offers: Offers
     offers: Offers  # after strategies
     unsettled: list[Entry] = field(default_factory=list)
+    rights_owed: Floats = field(default_factory=lambda: np.zeros(1))  # $ by right, since the last settlement
+    memory: dict[str, dict[str, Any]] = field(default_factory=dict)  # of strategies, by owner
+    last_profit: Floats | None = None  # by unit, from a settlement until owners have bid
+    search: Search | None = None  # of the open period's round of offers
     period: int = 0
     next_event: int = 0
     load_mw: Floats = field(default_factory=lambda: np.zeros(0))  # by bus, without steps
     forecast: tuple[Floats, Floats] = field(default_factory=lambda: (np.zeros(0), np.zeros(0)))
+    forms: dict[str, tuple[bool, ...]] = field(default_factory=dict)  # by schedule: what its rule leaves out
     open: Period | None = None
     standby: Outcome | None = None  # the last dispatch, if it holds reserve
     tripped: frozenset[Element] = frozenset()  # since that dispatch
     physical: Physical | None = None  # under equilibrium physics, from the first dispatch
     loss_mw: float | None = None  # as measured then
+    equipment: Availability | None = None  # what events alone leave, if more than they limit `availability`
+    storage: Storage | None = None
+    # With a day-ahead market:
+    status: Commitment | None = None
+    plan: DayPlan | None = None
+    planned: Planned | None = None  # until its first period is recorded
+    margins: Margins | None = None
+    window_profit: Floats | float = 0.0  # by unit, since it last cleared
+    behind: Flags | bool = False  # by unit: unable to keep its schedule in the last dispatch period
+    failed: Flags | bool = False  # the same, at any time in this trading period
+
+
+class Snapshot(NamedTuple):
+    """All that a run needs to go on from the end of a period."""
+
+    state: State
+    attributes: list[dict[str, Any]]  # of each schedule's rule, then of the other plug-ins
+    unsaved: list[str]  # those of the others that are not plain data, in words

@@ -15,9 +15,7 @@ from gridclear.grid.network import Network
 
 def read_branch_costs(path: Path, network: Network, decimal: Decimal | None, notes: list[str]) -> Floats:
     # Its cells are all ASCII, so any code page gives the same values.
-    table = Table(
-        path, BRANCH_COSTS, Dialect(ZoneInfo("UTC"), "latin-1", decimal, decimal_setting="--decimal")
-    )
+    table = Table(path, BRANCH_COSTS, Dialect(ZoneInfo("UTC"), "latin-1", decimal, has_scenario=False))
     names, costs = Names(network, len(network.units)), np.full(len(network.branches), np.nan)
     for row, (name, cost) in enumerate(zip(table.text("branch"), table.numbers("cost"), strict=True)):
         try:

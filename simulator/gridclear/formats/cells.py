@@ -1,43 +1,44 @@
-"""Numbers and dates as people write them. What could be read two ways is refused."""
+"""Dates as people write them. What could be read two ways is refused."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 Decimal = Literal[".", ","]
-DateOrder = Literal["day-first", "month-first"]
+DateOrder = Literal["day-first", "month-first", "year-first"]
 
 LARGEST = 1e12  # beyond it, solvers take a number for infinity or lose the rest in rounding
-SPACES_IN_NUMBERS = re.compile("(?<=[0-9])[ \u00a0\u202f\u2009'\u2019](?=[0-9]{3}(?![0-9]))")
-EITHER_WAY = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-NUMBER = {
-    mark: re.compile(
-        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
-        r"(?:[eE][-+]?[0-9]+)?"
-    )
-    for mark, group in (".,", ",.")
-}
 
-MONTHS = [
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
-]
+MONTHS = "january february march april may june july august september october november december"
+ISO = re.compile(
+    r"\d{4}-?\d\d-?\d\d(?:[T ]\d\d(?::?\d\d(?::?\d\d(?:[.,]\d+)?)?)?(?:Z|[-+][\d:]+)?)?", re.ASCII
+)
 DATE_TIME = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ]) ?(?P<b>\d{1,2}|[a-z]{3,9}),?[-/. ] ?(?P<c>\d{1,4})\.?"
-    r"(?:(?:t|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:\.0+)?)? ?(?P<half>[ap]m)?"
-    r" ?(?P<offset>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?",
+    r"(?:(?:t|:|,? | at )(?P<hour>\d{1,2})"
+    r"(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]0+)?)?|(?= ?[ap]m))"
+    r" ?(?P<half>[ap]m)? ?(?P<utc>z|utc|gmt)?"
+    r"(?:(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>[0-5]\d))?)?)?",
     re.ASCII,
+)
+# Other spellings, brought to that form in turn.
+RESPELLINGS = tuple(
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"\s+", " "),
+        (r"^(\d{4})(\d\d)(\d\d) ?(\d\d):?(\d\d):?(\d\d)$", r"\1-\2-\3 \4:\5:\6"),
+        (r"^(\d{4})(\d\d)(\d\d) ?(\d\d):?(\d\d)$", r"\1-\2-\3 \4:\5"),
+        (r"(\d) ?[년年] ?(\d+) ?[월月] ?(\d+) ?[일日] ?", r"\1-\2-\3 "),
+        (r"(\d) ?[시時] ?(\d\d) ?[분分]", r"\1:\2"),
+        (r"(?:오전|午前|上午) ?([\d:]+)", r"\1 am"),
+        (r"(?:오후|午後|下午) ?([\d:]+)", r"\1 pm"),
+        (r"([ap])\. ?m\.", r"\1m"),
+        (r"(\d)(?:st|nd|rd|th)\b", r"\1"),
+        (r"^(\d\d?)([a-z]{3})(\d)", r"\1 \2 \3"),
+    )
 )
 
 
@@ -45,28 +46,13 @@ class Ambiguous(ValueError):
     """Carries the cause, then the fix."""
 
 
-def number(text: str, decimal: Decimal) -> float | None:
-    """
-    >>> number("1.234,5", ","), number("1,5", ".")
-    (1234.5, None)
-    """
-    text = SPACES_IN_NUMBERS.sub("", text.replace("\u2212", "-"))
-    if not NUMBER[decimal].fullmatch(text):
-        return None
-    return float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
-
-
-def decimal_shown(text: str) -> Decimal | None:
-    """The decimal mark, if this number can be read with only one."""
-    with_point, with_comma = number(text, ".") is not None, number(text, ",") is not None
-    return None if with_point == with_comma else "." if with_point else ","
-
-
 def date_order_shown(text: str) -> DateOrder | None:
-    match = DATE_TIME.fullmatch(text.lower())
+    match = None if ISO.fullmatch(text) else _spelled(text)
     if not match or not (match["a"] + match["b"]).isdigit() or len(match["a"]) > 2:
         return None
-    return "day-first" if int(match["a"]) > 12 else "month-first" if int(match["b"]) > 12 else None
+    if int(match["a"]) > 12:  # of 26/01/13, it could be the year
+        return "day-first" if len(match["c"]) == 4 else None
+    return "month-first" if int(match["b"]) > 12 else None
 
 
 def date_time(text: str, order: DateOrder | None = None) -> datetime:
@@ -75,35 +61,55 @@ def date_time(text: str, order: DateOrder | None = None) -> datetime:
     >>> date_time("5 Apr 2026 2:30 PM")
     datetime.datetime(2026, 4, 5, 14, 30)
     """
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        match = DATE_TIME.fullmatch(text.lower())
-        if not match:
-            raise
-    a, b, c = match["a"], match["b"], match["c"]
-    if len(a) == 4 and a.isdigit():
-        year, month, day = a, b, c
-    elif len(c) != 4:
-        raise ValueError("the year needs four digits")
-    elif not a.isdigit() or (b.isdigit() and order == "month-first"):
-        month, day, year = a, b, c
-    elif not b.isdigit() or order == "day-first" or match["mark"] == "." or int(a) == int(b):
-        day, month, year = a, b, c
-    else:
-        fix = 'Set data.date_order to "day-first" or "month-first", or write dates as 2026-04-03.'
-        raise Ambiguous(f"{text!r} could have the day or the month first.", fix)
+    if ISO.fullmatch(text):  # the library alone would take any character between the date and the time
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    if not (match := _spelled(text)):
+        raise ValueError("no known form")
     hour, minute, second = (int(match[name] or 0) for name in ("hour", "minute", "second"))
     if match["half"]:
         if not 1 <= hour <= 12:
             raise ValueError("no such hour")
         hour = hour % 12 + 12 * (match["half"] == "pm")
-    offset = "+00:00" if match["offset"] in ("z", "utc", "gmt") else match["offset"] or ""
-    next_day = (hour, minute, second) == (24, 0, 0)
-    clock = "00:00" if next_day else f"{hour:02}:{minute:02}:{second:02}"
-    return datetime.fromisoformat(f"{year}-{_month(month):02}-{int(day):02}T{clock}{offset}") + timedelta(
-        next_day
-    )
+    offset = timedelta(hours=int(match["hours"] or 0), minutes=int(match["minutes"] or 0))
+    zone = timezone(-offset if match["sign"] == "-" else offset) if match["utc"] or match["sign"] else None
+    year, month, day = _date(match, order, text)
+    if (hour, minute, second) == (24, 0, 0) and year < 9999:
+        return datetime(year, month, day, tzinfo=zone) + timedelta(1)
+    return datetime(year, month, day, hour, minute, second, tzinfo=zone)
+
+
+def _spelled(text: str) -> re.Match[str] | None:
+    text = text[:80].lower()
+    if match := DATE_TIME.fullmatch(text):
+        return match
+    for pattern, plain in RESPELLINGS:
+        text = pattern.sub(plain, text)
+    return DATE_TIME.fullmatch(text.strip())
+
+
+def _date(match: re.Match[str], order: DateOrder | None, text: str) -> tuple[int, int, int]:
+    a, b, c = match["a"], match["b"], match["c"]
+    if a.isdigit() and (len(a) == 4 or (order == "year-first" and len(c) < 4)):
+        year, month, day = a, b, c
+    elif not a.isdigit() or (b.isdigit() and order == "month-first"):
+        month, day, year = a, b, c
+    elif (
+        not b.isdigit()
+        or order == "day-first"
+        or (len(c) == 4 and (match["mark"] == "." or int(a) == int(b)))
+    ):
+        day, month, year = a, b, c
+    else:
+        parts, orders = "the day or the month", '"day-first" or "month-first"'
+        if len(c) < 4:
+            parts, orders = "the day, the month or the year", '"day-first", "month-first" or "year-first"'
+        fix = f"Set data.date_order to {orders}, or write dates as 2026-04-03."
+        raise Ambiguous(f"{text!r} could have {parts} first.", fix)
+    if len(year) not in (2, 4):
+        raise ValueError("no such year")
+    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    return century + int(year), _month(month), int(day)
 
 
 def instant(time: datetime, zone: ZoneInfo, fold: int | None = None) -> datetime:
@@ -112,7 +118,9 @@ def instant(time: datetime, zone: ZoneInfo, fold: int | None = None) -> datetime
         raise Ambiguous(f"the year {time.year} is out of range.", "Check the date.")
     if time.tzinfo is not None:
         return time.astimezone(UTC)
-    first, second = (time.replace(tzinfo=zone, fold=which).astimezone(UTC) for which in (0, 1))
+    as_utc, none = time.replace(tzinfo=UTC, fold=0), timedelta()
+    first = as_utc - (zone.utcoffset(as_utc) or none)
+    second = as_utc - (zone.utcoffset(time.replace(fold=1)) or none)
     if first > second:
         raise Ambiguous(
             f"{time} does not exist in {zone}: the clocks go forward.", "Check time.zone and the time."
@@ -126,4 +134,4 @@ def instant(time: datetime, zone: ZoneInfo, fold: int | None = None) -> datetime
 
 
 def _month(text: str) -> int:
-    return int(text) if text.isdigit() else [name.startswith(text) for name in MONTHS].index(True) + 1
+    return int(text) if text.isdigit() else [name.startswith(text) for name in MONTHS.split()].index(True) + 1

@@ -2,17 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.records import TABLES
-from gridclear.engine.scenario import REAL_TIME, Bidder, Pool, Schedule
+from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Bidder, Schedule
 from gridclear.errors import InputError, Problems, suggest
 from gridclear.formats.document import Document, Key
 from gridclear.formats.settings import Settings
 from gridclear.market.rule import Rule
 
-POOL_SCHEDULES = ("pre_dispatch", "pre_dispatch_unconstrained", "unconstrained", "hypothetical")
 PLUGIN_HINT = " A plug-in must be installed, or given with --plugin FILE.py."
 
 
@@ -35,21 +33,18 @@ def read_schedules(
                 document.validate(rule_named(name, ("rules", name)).Options, options, ("rules", name))
             else:
                 notes.append(f"[rules.{name}] is not used: there is no such rule.")
-    with problems.collect():
-        name = settings.market.rule
-        rule = rule_named(name, ("market", "rule"))
-        chosen = document.validate(rule.Options, settings.rules.get(name, {}), ("rules", name))
-        schedules.append(Schedule(REAL_TIME, rule, chosen))
+    markets = [(REAL_TIME, "market", settings.market.rule)]
+    if settings.day_ahead and settings.day_ahead.rule:
+        markets.append((DAY_AHEAD, DAY_AHEAD, settings.day_ahead.rule))
+    for market, section, name in markets:
+        with problems.collect():
+            rule = rule_named(name, (section, "rule"))
+            chosen = document.validate(rule.Options, settings.rules.get(name, {}), ("rules", name))
+            schedules.append(Schedule(market, rule, chosen))
     problems.raise_any()
-    is_pool = settings.market.pricing == "pool"
     for name, schedule in settings.schedules.items():
         with problems.collect():
-            if not re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name) or name in (
-                REAL_TIME,
-                "inputs",
-                *TABLES,
-                *POOL_SCHEDULES * is_pool,
-            ):
+            if not can_name_a_schedule(name):
                 fix = "Use lower-case letters, digits and _, and no name that results already use."
                 raise InputError(
                     document.problem(("schedules", name), f"{name!r} cannot name a folder of results.", fix)
@@ -62,20 +57,13 @@ def read_schedules(
     return schedules
 
 
-def pool_schedules(
-    settings: Settings, real_time: Schedule, plugins: Plugins
-) -> tuple[Pool | None, list[Schedule]]:
-    """The pool, and its pre-dispatch. What is unconstrained is cleared by `lp` without a network."""
-    if settings.market.pricing != "pool":
-        return None, []
-    lp, pool = plugins.rules["lp"], settings.pool
-    free = lp.Options.model_validate({"network": "none"})
-    constrained, ahead, now, after = POOL_SCHEDULES
-    advisory = [
-        replace(real_time, name=constrained, intervals=pool.horizon),
-        Schedule(ahead, lp, free, pool.horizon),
-    ]
-    return Pool(Schedule(now, lp, free), Schedule(after, lp, free), pool.price, pool.funding), advisory
+def can_name_a_schedule(name: str) -> bool:
+    return bool(re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name)) and name not in (
+        REAL_TIME,
+        DAY_AHEAD,
+        "inputs",
+        *TABLES,
+    )
 
 
 def read_bidders(

@@ -1,6 +1,11 @@
 """The columns of the input tables. Parsing, error messages and the manual all come from here."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+NAMES = frozenset({"unit", "owner", "holder", "constraint", "element", "branch"})
+"""Columns whose cells are names, even if they look like numbers."""
 
 
 @dataclass(frozen=True)
@@ -17,13 +22,27 @@ class Layout:
     name: str
     columns: tuple[Column, ...]
     bus_columns: bool = False  # whether a bus number may head a column
+    others_unused: bool = False  # in another project's files
 
     def __getitem__(self, name: str) -> Column | None:
-        return next((column for column in self.columns if column.name == name), None)
+        return self._by_name.get(name)
+
+    @cached_property
+    def _by_name(self) -> dict[str, Column]:
+        return {column.name: column for column in reversed(self.columns)}
+
+    def headed_by(self, names: Iterable[str]) -> "Layout":
+        """With a column of MW for each name, as a header is read."""
+        more = (Column(name, "MW", "none", "MW", 0) for name in names)
+        return replace(self, columns=(*self.columns, *more))
 
     @property
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
+
+    @cached_property
+    def required(self) -> set[str]:
+        return {column.name for column in self.columns if column.default is None}
 
     def markdown(self) -> str:
         rows = [f"| `{c.name}` | {c.unit} | {c.default or 'required'} | {c.meaning} |" for c in self.columns]
@@ -44,15 +63,46 @@ DEMAND = Layout(
     bus_columns=True,
 )
 
+DEMAND_FORECAST = replace(DEMAND, name="demand_forecast", columns=DEMAND.columns[:-1])
+AVAILABILITY = Layout("availability", DEMAND.columns[:2])
+AVAILABILITY_FORECAST = replace(AVAILABILITY, name="availability_forecast")
+RESERVES = replace(AVAILABILITY, name="reserves")
+
 OFFERS = Layout(
     "offers",
     (
         Column("unit", "", None, "The unit's name"),
-        Column("mw", "MW", None, "The band's width; a unit's bands stack from 0 MW", 0),
+        Column("mw", "MW", None, "The band's width, stacked from 0 MW; negative for a store's bid to charge"),
         Column("price", "$/MWh", None, "Rises from band to band for a generator, and falls for a load"),
         Column("band", "", "row order", "The band's place in its unit's stack"),
         Column("time", "date-time", "the start", "When these rows replace all of the unit's bands"),
         Column("period", "", "1", "The same, as a dispatch period from 1", 1),
+    ),
+)
+
+STORAGE = (
+    Column("energy_mwh", "MWh", "none; a store needs it", "What a store can hold", 0),
+    Column("initial_mwh", "MWh", "0", "What it holds at the start", 0),
+    Column("final_mwh", "MWh", "`initial_mwh`", "What each day-ahead plan must leave in it", 0),
+    Column("charge_efficiency", "", "1", "The share of what it takes that is stored"),
+    Column("discharge_efficiency", "", "1", "The share of what it gives up that reaches the grid"),
+)
+
+COMMITMENT = (
+    Column("commit", "", "day-ahead", "`day-ahead`, `fast` (real time may start it too) or `always` (on)"),
+    Column("no_load_cost", "$/h", "the cost curve's, else 0", "The cost of being on, besides its bands"),
+    Column("start_cost", "$", "the case's, else 0", "Of a start; of a hot one if there are others", 0),
+    Column("warm_start_cost", "$", "`start_cost`", "Of a start after `warm_after_hours` off", 0),
+    Column("warm_after_hours", "h", "never", "The time off from which a start is warm", 0),
+    Column("cold_start_cost", "$", "`warm_start_cost`", "Of a start after `cold_after_hours` off", 0),
+    Column("cold_after_hours", "h", "never", "The time off from which a start is cold", 0),
+    Column("stop_cost", "$", "the case's, else 0", "Of a stop", 0),
+    Column("min_up_hours", "h", "0", "The least time on, once started", 0),
+    Column("min_down_hours", "h", "0", "The least time off, once stopped", 0),
+    Column("start_mw", "MW", "`min_mw` and a ramp", "The most output in the interval of a start", 0),
+    Column("stop_mw", "MW", "`min_mw` and a ramp", "The most output in the interval before a stop", 0),
+    Column(
+        "initial_hours", "h", "long; on if it has `initial_mw`", "How long it has been on, or (negative) off"
     ),
 )
 
@@ -61,7 +111,7 @@ UNITS = Layout(
     (
         Column("unit", "", None, "A unit of the case, or a new name, which adds a unit"),
         Column("bus", "", "the case's", "The bus number; a new unit needs one"),
-        Column("kind", "", "the case's, else generator", "`generator` or `load`"),
+        Column("kind", "", "the case's, else generator", "`generator`, `load` or `storage`"),
         Column("owner", "", "the unit's name", "Who bids for it"),
         Column("min_mw", "MW", "the case's, else 0", "Least output; for a load, least consumption"),
         Column("max_mw", "MW", "the case's, else its bands", "Most output; for a load, most consumption"),
@@ -74,6 +124,47 @@ UNITS = Layout(
         Column("withheld_mw", "MW", "0", "Contracted reserve, kept free below `max_mw`", 0),
         Column("reserve_up_price", "$/MWh", "no offer", "For each MW held ready to add to the grid", 0),
         Column("reserve_down_price", "$/MWh", "no offer", "For each MW held ready to take from it", 0),
+        Column("mttf_hours", "h", "never fails", "Mean time to failure, if forced outages are drawn", 0),
+        Column("mttr_hours", "h", "never fails", "Mean time to repair", 0),
+        *STORAGE,
+        *COMMITMENT,
+    ),
+)
+
+CONSTRAINTS = Layout(
+    "constraints",
+    (
+        Column("constraint", "", None, "Its name; the rows with one name make one constraint"),
+        Column("element", "", "none in this row", "A unit, branch or DC line whose MW count"),
+        Column("coefficient", "per MWh", "1, without this column", "Multiplies the element's MW"),
+        Column("min", "per hour or period", "as before, else none", "The least that the sum may be"),
+        Column("max", "per hour or period", "as before, else none", "The most that it may be"),
+        Column("per", "", "`hour`", "Or `period`, if the limits are amounts for one dispatch period"),
+        Column("breach_price", "$", "as before, else none", "It gives way if keeping it would cost more"),
+        Column("time", "date-time", "the start", "When the row's filled cells replace earlier ones"),
+        Column("period", "", "1", "The same, as a dispatch period from 1", 1),
+    ),
+)
+
+RIGHTS = Layout(
+    "rights",
+    (
+        Column("holder", "", None, "Any name; that of a unit, or `demand:8`, adds to its account"),
+        Column("source", "", None, "The bus number that the right runs from"),
+        Column("sink", "", None, "The bus number that it runs to"),
+        Column("mw", "MW", None, "Its size", 0),
+        Column("kind", "", "obligation", "`obligation`, or `option`, which never pays in"),
+        Column("start", "date-time", "the run's start", "When it starts to hold"),
+        Column("end", "date-time", "the run's end", "When it stops"),
+    ),
+)
+
+COORDINATES = Layout(
+    "coordinates",
+    (
+        Column("bus", "", None, "The bus number"),
+        Column("x", "any", None, "Its place from left to right, or its longitude"),
+        Column("y", "the same", None, "Its place from bottom to top, or its latitude"),
     ),
 )
 
@@ -116,3 +207,12 @@ MACHINES = Layout(
         Column("tf", "s", _NOT_USED, "Rate feedback lag", 0),
     ),
 )
+
+TABLES = tuple(
+    layout.name
+    for layout in (
+        DEMAND, OFFERS, UNITS, MACHINES, DEMAND_FORECAST, AVAILABILITY, AVAILABILITY_FORECAST, RESERVES,
+        RIGHTS, CONSTRAINTS, COORDINATES,
+    )
+)  # fmt: skip
+"""Those of a scenario."""

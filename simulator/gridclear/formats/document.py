@@ -15,10 +15,16 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from gridclear.errors import InputError, Problem, Problems, suggest
+from gridclear.formats.code_pages import UNKNOWN
+from gridclear.formats.memory import CONVERTED, NETWORK, Objects, is_object
+from gridclear.formats.networks import READERS
+from gridclear.formats.objects import Source
 from gridclear.formats.settings import FORMAT, Refused
-from gridclear.formats.text import missing_file_fix, read_text
+from gridclear.formats.text import missing_file_fix, read_bytes, read_guessing, read_text
 
 SCENARIO_FILE = "scenario.toml"
+MOST_BYTES, MOST_ERRORS = 10_000_000, Problems.MOST_PER_FILE + 1
+DEEP_KEY = re.compile(r"^(?:[^.=#,\n]*+\.){200}", re.MULTILINE)  # the parser takes quadratic time on one
 Key = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -36,28 +42,44 @@ def parse_value(text: str) -> Any:
     """
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return text
 
 
 class Document:
     def __init__(
         self,
-        source: str | PathLike[str],
+        source: Source,
         overrides: Mapping[str, Any] | None = None,
         data: dict[str, Any] | None = None,
     ) -> None:
         """With `data`, those are the settings, and `source` only tells where they come from."""
+        self.objects = Objects()
+        if not isinstance(source, str | PathLike):
+            self.objects.save(NETWORK, source)
+            source = self.objects.files[NETWORK]
         self.path = Path(source) if data else _locate(fspath(source))
         self.is_bare_network = not data and self.path.suffix.lower() != ".toml"
         self.name = self.path.resolve().parent.name if self.path.name == SCENARIO_FILE else self.path.stem
         if self.is_bare_network:
             data = {"format": FORMAT, "network": {"case": self.path.name}}
-        self._text = "" if data else read_text(self.path)
+        self.notes: list[str] = []
+        self._text = "" if data else self._read()
         self.data = data or self._parse()
         self._overridden: list[Key] = []
         for key, value in _flattened(overrides or {}):
-            self._override(key, value)
+            self._override(key, self.objects.save(key, value) if is_object(key, value) else value)
+
+    def fill_in(self, defaults: Mapping[str, Any]) -> None:
+        """Set the keys that are not set yet."""
+        _fill_in(self.data, defaults)
+
+    def stand_in(self, key: tuple[str, str], name: str) -> Path | None:
+        """Where to write a file that the key is to name; None if it names one already."""
+        if not isinstance(section := self.data.setdefault(key[0], {}), dict) or key[1] in section:
+            return None
+        section[key[1]] = name
+        return self.objects.files.setdefault(key, self.objects.folder(CONVERTED) / name)
 
     def problem(self, key: Key, cause: str, fix: str) -> Problem:
         name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
@@ -73,17 +95,25 @@ class Document:
             return model.model_validate(data)
         except ValidationError as error:
             errors = error.errors()
-        found = [self.problem((*at, *each["loc"]), *_explain(model, each)) for each in errors]
+        # The other keys of another format may be right.
+        errors = [e for e in errors if e["loc"] == ("format",) and e["type"] == "value_error"] or errors
+        found = [self.problem((*at, *each["loc"]), *_explain(model, each)) for each in errors[:MOST_ERRORS]]
         if problems is None or any(each["type"] != "extra_forbidden" for each in errors):
             raise InputError(*found)
         known = deepcopy(data)
-        for each, problem in zip(errors, found, strict=True):
+        for problem in found:
             problems.add(problem)
+        for each in errors:
             del reduce(getitem, each["loc"][:-1], known)[each["loc"][-1]]
-        return model.model_validate(known)
+        try:
+            return self.validate(model, known, at)
+        except InputError as error:
+            raise InputError(*found, *error.problems) from None
 
     def file(self, key: Key, name: str) -> Path:
         """Relative to the scenario; an override may also be relative to the working folder."""
+        if key in self.objects.files and self.objects.files[key].name == name:
+            return self.objects.files[key]
         if self.is_bare_network and not self._is_overridden(key):
             return self.path
         path, here = self.path.parent / name, Path(name)
@@ -96,10 +126,23 @@ class Document:
             raise InputError(self.problem(key, f"there is no file {path}.", missing_file_fix(path)))
         return path
 
+    def _read(self) -> str:
+        if len(read_bytes(self.path, MOST_BYTES + 1)) > MOST_BYTES:
+            cause = f"a scenario file has a limit of {MOST_BYTES / 1e6:g} MB."
+            raise InputError(Problem(self.path, cause, "Check that it is the right file."))
+        text, guess = read_guessing(self.path, None, "Save it as UTF-8.")
+        if guess == UNKNOWN:
+            return read_text(self.path)  # which names the line
+        self.notes += [f"{self.path.name}: it is not UTF-8, and is read as {guess}."] * bool(guess)
+        return text
+
     def _parse(self) -> dict[str, Any]:
+        if deep := DEEP_KEY.search(self._text):
+            line = self._text.count("\n", 0, deep.start()) + 1
+            raise InputError(Problem(self.path, "this key has too many parts.", "Check the file.", line))
         try:
             return tomllib.loads(self._text)
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+        except (ValueError, RecursionError) as error:
             place = re.search(r" \(at line (\d+), column \d+\)", str(error))
             cause = f"this is not valid TOML: {str(error).removesuffix(place[0] if place else '')}."
             fix = "Put text in quotes, use / in paths, and give each key once."
@@ -153,12 +196,20 @@ def _dotted(text: str) -> tuple[str, ...]:
     return tuple(part.strip().strip("\"'") for part in re.findall(r'\s*"[^"]*"\s*|[^.]+', text))
 
 
+def _fill_in(data: dict[str, Any], defaults: Mapping[str, Any]) -> None:
+    for key, value in defaults.items():
+        if isinstance(data.setdefault(key, value), dict) and isinstance(value, dict):
+            _fill_in(data[key], value)
+
+
 def _flattened(
     overrides: Mapping[str, Any], at: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, ...], Any]]:
     for key, value in overrides.items():
         names = (*at, *(_dotted(str(key)) or ("",)))
-        if isinstance(value, Mapping) and value:
+        if is_object(names, value):
+            yield names, value
+        elif isinstance(value, Mapping) and value:
             yield from _flattened(value, names)
         elif isinstance(value, PathLike):
             yield names, fspath(value)
@@ -181,9 +232,9 @@ def _locate(source: str) -> Path:
     if _is_file(path / SCENARIO_FILE):
         return path / SCENARIO_FILE
     if _is_file(path):
-        if path.suffix.lower() not in (".toml", ".m"):
+        if path.suffix.lower() not in (".toml", *READERS):
             raise InputError(
-                Problem(path, "this is no scenario or network file.", "Give a .toml or a MATPOWER .m file.")
+                Problem(path, "this is no scenario or network file.", "Give a .toml, .m, .mat or .raw file.")
             )
         return path
     if source in bundled:

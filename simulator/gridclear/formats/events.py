@@ -5,9 +5,9 @@ from datetime import datetime
 from gridclear.engine.clock import Clock
 from gridclear.engine.events import Derate, Event, LoadStep, Switch
 from gridclear.errors import InputError, Problem, Problems
+from gridclear.formats.case import Case
 from gridclear.formats.cells import Ambiguous, instant
 from gridclear.formats.document import Document
-from gridclear.formats.matpower import Case
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.settings import EventSettings
 from gridclear.grid.dc import DcGrid

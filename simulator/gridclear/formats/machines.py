@@ -18,6 +18,11 @@ def no_machines(network: Network) -> tuple[Given, Flags]:
     return dict.fromkeys(NUMBERS, np.full(count, np.nan)), np.zeros(count, bool)
 
 
+def on_system_base(values: dict[str, Floats], base_mva: float) -> dict[str, Floats]:
+    size = np.where(np.isnan(values["mva"]), 1, values["mva"] / base_mva)
+    return values | {name: values[name] * size**exponent for name, exponent in BASE_EXPONENT.items()}
+
+
 def read_machines(table: Table, network: Network, names: Names) -> tuple[Given, Flags]:
     """The columns by unit, and which units have a row."""
     units, base = network.units, network.base_mva
@@ -47,9 +52,7 @@ def read_machines(table: Table, network: Network, names: Names) -> tuple[Given, 
     table.refuse_rows(values["r"] > 100, "r is above 100.", "Give the droop per unit, such as 0.05.")
     table.raise_problems()
 
-    size = np.where(np.isnan(values["mva"]), 1, values["mva"] / base)
-    for name, exponent in BASE_EXPONENT.items():
-        values[name] = values[name] * size**exponent
+    values = on_system_base(values, base)
 
     def filled(name: str, otherwise: Floats | float) -> Floats:
         return np.where(np.isnan(values[name]), otherwise, values[name])

@@ -6,9 +6,12 @@ from functools import cached_property
 from typing import Literal
 
 from gridclear.errors import suggest
-from gridclear.grid.network import Network
+from gridclear.formats.text import FIXED_SPACE
+from gridclear.grid.network import RESPONSE_PREFIX, Network
 
 BRANCH = re.compile(r"(\d+) ?- ?(\d+)(?: ?# ?(\d+))?")
+
+DATE = re.compile(r"\d+[-/.]\d+[-/.]\d|\d+-[A-Za-z]{3}$")
 
 
 class Unknown(LookupError):
@@ -20,19 +23,21 @@ class Names:
 
     def __init__(self, network: Network, filed_units: int) -> None:
         self._network = network
-        self._units = {f"g{row + 1}": row for row in range(filed_units)} | _folded(network.units.name)
+        names = network.units.name
+        rows = (row for row in range(filed_units) if not names[row].startswith(RESPONSE_PREFIX))
+        self._units = {f"g{row + 1}": row for row in rows} | _folded(names)
 
     @cached_property
     def _branches(self) -> dict[tuple[int, ...] | None, int]:
         return {_branch_key(name): index for index, name in enumerate(self._network.branches.name)}
 
     def has_unit(self, name: str) -> bool:
-        return name.strip().casefold() in self._units
+        return _key(name) in self._units
 
     def unit(self, name: str) -> int:
         if not self.has_unit(name):
             raise Unknown(f"there is no unit {name[:40]!r}.", suggest(name, self._network.units.name))
-        return self._units[name.strip().casefold()]
+        return self._units[_key(name)]
 
     def bus(self, number: float) -> int:
         buses = self._network.buses
@@ -50,7 +55,7 @@ class Names:
             return int(name) - 1
         if (key := _branch_key(name)) not in self._branches:
             fix = suggest(name, branches.name) + f" Or give its row, from 1 to {len(branches)}."
-            raise Unknown(f"there is no branch {name[:40]!r}.", fix)
+            raise Unknown(f"there is no branch {name[:40]!r}.", _if_dated(name) or fix)
         return self._branches[key]
 
     def element(self, name: str) -> tuple[Literal["unit", "branch", "link"], int]:
@@ -59,10 +64,22 @@ class Names:
             return "unit", self.unit(name)
         if (key := _branch_key(name)) in self._branches:
             return "branch", self._branches[key]
-        if name.strip().casefold() in links:
-            return "link", links[name.strip().casefold()]
+        if _key(name) in links:
+            return "link", links[_key(name)]
         known = network.branches.name if key else (*network.units.name, *network.links.name)
-        raise Unknown(f"there is no unit, branch or DC line {name[:40]!r}.", suggest(name, known))
+        raise Unknown(
+            f"there is no unit, branch or DC line {name[:40]!r}.", _if_dated(name) or suggest(name, known)
+        )
+
+    def term(self, name: str) -> tuple[int, float]:
+        """The position among units, branches and DC lines; and -1 for a branch named from its to end."""
+        network, name = self._network, name.strip()
+        by_row = name.isdecimal() and not self.has_unit(name)
+        table, index = ("branch", self.branch(name)) if by_row else self.element(name)
+        if table != "branch":
+            return index + (len(network.units) + len(network.branches)) * (table == "link"), 1.0
+        ends, start = BRANCH.fullmatch(name), network.buses.number[network.branches.from_bus[index]]
+        return len(network.units) + index, -1.0 if ends and int(ends[1]) != start else 1.0
 
     def spelled(self, name: str) -> str:
         """The network's own name for a unit, branch or DC line."""
@@ -72,8 +89,17 @@ class Names:
         ).name[index]
 
 
+def _if_dated(name: str) -> str:
+    fix = "A spreadsheet may have made a date of a name such as 1-3. Type it again, formatted as text."
+    return fix * bool(DATE.match(name))
+
+
+def _key(name: str) -> str:
+    return re.sub(FIXED_SPACE, " ", name).strip().casefold()
+
+
 def _folded(names: Sequence[str]) -> dict[str, int]:
-    return {name.casefold(): index for index, name in enumerate(names)}
+    return {_key(name): index for index, name in enumerate(names)}
 
 
 def _branch_key(name: str) -> tuple[int, ...] | None:

@@ -1,31 +1,38 @@
 """From a scenario's files to a `Scenario`, finding as many problems as possible in one pass."""
 
-import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from os import PathLike
-from pathlib import Path
-from typing import Any, TypeVar
-from zoneinfo import ZoneInfo
+from functools import partial
+from typing import Any, NamedTuple
 
+from gridclear.agents.bidders import OfferBook
 from gridclear.agents.loads import ForecastError
+from gridclear.agents.outages import ForcedOutage
+from gridclear.arrays import Flags
 from gridclear.engine.clock import Clock
-from gridclear.engine.events import Switch
+from gridclear.engine.constraints import ConstraintBook, ConstraintTable
+from gridclear.engine.events import Event, Switch
 from gridclear.engine.plugins import Plugins
-from gridclear.engine.scenario import Scenario
+from gridclear.engine.scenario import DAY_AHEAD, Scenario
 from gridclear.errors import InputError, Problems
 from gridclear.formats import columns
+from gridclear.formats.as_run import as_run
+from gridclear.formats.case import Case
 from gridclear.formats.cells import Ambiguous, instant
-from gridclear.formats.choices import pool_schedules, read_bidders, read_schedules
+from gridclear.formats.choices import read_bidders, read_schedules
+from gridclear.formats.constraints import read_constraints, read_extensions, refuse_other_rules
+from gridclear.formats.coordinates import read_coordinates
 from gridclear.formats.demand import DemandRows, case_demand, demand_series, read_demand
 from gridclear.formats.document import Document
 from gridclear.formats.events import check_reactances, read_events
+from gridclear.formats.inputs import Inputs, hashes
 from gridclear.formats.machines import no_machines, read_machines
-from gridclear.formats.matpower import Case, read_matpower
 from gridclear.formats.names import Names, Unknown
+from gridclear.formats.networks import read_network
+from gridclear.formats.objects import Source
 from gridclear.formats.offers import (
     OfferRows,
     level_book,
@@ -34,116 +41,151 @@ from gridclear.formats.offers import (
     reactive_offers,
     read_offers,
 )
+from gridclear.formats.operations import (
+    SeriesReader,
+    check_plans,
+    periods_ahead,
+    read_day_ahead,
+    with_commitment,
+)
+from gridclear.formats.outages import drawn_outages, read_mean_times, with_outages
 from gridclear.formats.physics import read_physics, read_plan
-from gridclear.formats.review import reviewed
+from gridclear.formats.psse.dyr import read_dyr
+from gridclear.formats.response import responsive, with_response, with_responsive_loads
+from gridclear.formats.review import reviewed, reviewed_settling
+from gridclear.formats.rights import read_rights
+from gridclear.formats.rts_gmlc import expand_rts_gmlc
+from gridclear.formats.series import TimedRows
 from gridclear.formats.settings import Settings
-from gridclear.formats.table import Dialect, Table
+from gridclear.formats.settlements import read_settling
+from gridclear.formats.table import Table
 from gridclear.formats.timeline import Timeline
-from gridclear.formats.units import read_units, with_usual_mvar
+from gridclear.formats.units import ReadUnits, read_units, with_usual_mvar
+from gridclear.grid.typical import Given
 
 DEFAULT_START = datetime(2026, 1, 1)
 USUAL_TRADING_SECONDS = 1800
-Result = TypeVar("Result")
+TABLES = (
+    columns.UNITS,
+    columns.OFFERS,
+    columns.DEMAND,
+    columns.MACHINES,
+    columns.RIGHTS,
+    columns.CONSTRAINTS,
+    columns.COORDINATES,
+)
 
 
-def read_scenario(
-    source: str | PathLike[str], overrides: Mapping[str, Any] | None, plugins: Plugins
-) -> Scenario:
+def read_scenario(source: Source, overrides: Mapping[str, Any] | None, plugins: Plugins) -> Scenario:
     return read_document(Document(source, overrides), plugins)
 
 
 def read_document(document: Document, plugins: Plugins, *, to_replay: bool = False) -> Scenario:
     """A replay has a length of its own, and needs no costs."""
-    return _Reader(document, plugins).read(to_replay)
+    return _Reader(document, plugins, to_replay).read()
 
 
-def read_case(source: str | PathLike[str]) -> Case:
+def read_case(source: Source) -> Case:
     """A network file, or the one that a scenario names."""
     document = Document(source)
-    name = document.validate(Settings, document.data).network.case
-    return read_matpower(document.file(("network", "case"), name))
+    name = document.validate(Settings, _expanded(document)).network.case
+    return replace(read_network(document.file(("network", "case"), name)), objects=document.objects)
+
+
+def _expanded(document: Document) -> dict[str, Any]:
+    if "rts_gmlc" in document.data:
+        expand_rts_gmlc(document)
+    return document.data
+
+
+class _Grid(NamedTuple):
+    """The case with the units table applied. Without `units_known`, that table has faults and is left out."""
+
+    case: Case
+    units: ReadUnits
+    names: Names
+    units_known: bool
+    responding: Flags  # by unit: the responsive part of a bus's demand
 
 
 class _Reader:
-    def __init__(self, document: Document, plugins: Plugins) -> None:
-        self.document, self.plugins, self.problems = document, plugins, Problems()
-        self.notes: list[str] = []
-        self.files: dict[str, Path] = {}
-        self.settings = document.validate(Settings, document.data, problems=self.problems)
-        self.zone = ZoneInfo(self.settings.time.zone)
+    def __init__(self, document: Document, plugins: Plugins, to_replay: bool) -> None:
+        self.document, self.plugins, self.to_replay, self.problems = document, plugins, to_replay, Problems()
+        self.settings = document.validate(Settings, _expanded(document), problems=self.problems)
+        self.inputs = Inputs(document, self.settings, self.problems)
+        self.attempt, self.notes = self.inputs.attempt, self.inputs.notes
         self.dispatch_seconds = round(self.settings.time.dispatch_minutes * 60)
+        self.holds_gaps = self.settings.data.gaps == "hold"
+        self.response = None if to_replay else self.settings.demand_response
+        self.tables: dict[str, Table | None] = {}
 
-    def attempt(self, step: Callable[..., Result], *arguments: Any) -> Result | None:
-        """None if the step finds problems, or if one that it needs has already failed."""
-        with self.problems.collect():
-            return None if any(argument is None for argument in arguments) else step(*arguments)
-        return None
-
-    def read(self, to_replay: bool) -> Scenario:
-        settings, document, attempt, notes = self.settings, self.document, self.attempt, self.notes
-        schedules = attempt(read_schedules, settings, document, self.plugins, notes)
-        per_trading = attempt(self._periods_per_trading)
-        case = attempt(read_matpower, attempt(self._file, "network", "case", settings.network.case))
-        tables = {
-            layout.name: attempt(self._table, layout)
-            for layout in (columns.UNITS, columns.OFFERS, columns.DEMAND, columns.MACHINES)
-        }
-        if case is None:
-            self.problems.raise_any()
-        assert case is not None
-        units = attempt(read_units, tables["units"], case.network, self.dispatch_seconds / 60)
-        # Where the units table is wrong, other inputs are still checked against the case's own units.
-        units_known = units is not None or not self._names_table("units")
-        units = units or read_units(None, case.network, 0)
-        network, names = units.network, Names(units.network, len(case.network.units))
-        offer_rows = attempt(read_offers, tables["offers"], names, units.is_load, units_known)
-        demand_rows = attempt(
-            read_demand, tables["demand"], names, network.buses, settings.data.gaps == "hold"
+    def read(self) -> Scenario:
+        document, plugins, inputs, attempt, notes = (
+            self.document,
+            self.plugins,
+            self.inputs,
+            self.attempt,
+            self.notes,
         )
+        schedules = attempt(read_schedules, self.settings, document, plugins, notes)
+        settling = attempt(read_settling, self.settings, document, plugins, notes)
+        per_trading = attempt(self._periods_per_trading)
+        case = self._open_files()
+        settings, tables = self.settings, self.tables
+        demand_rows = attempt(
+            read_demand, tables["demand"], Names(case.network, 0), case.network.buses, self.holds_gaps
+        )
+        attempt(read_coordinates, tables["coordinates"], case.network.buses)  # for the report to read again
+        grid = self._grid(case, demand_rows)
+        units, network, names, known = grid.units, grid.units.network, grid.names, grid.units_known
+        offer_rows = attempt(read_offers, tables["offers"], names, units, known)
 
-        start = attempt(self._start, [demand_rows, offer_rows]) or instant(DEFAULT_START, self.zone, 0)
-        timeline, periods = Timeline(start, self.dispatch_seconds), settings.time.periods
-        demand = attempt(lambda rows: demand_series(rows, timeline, periods, notes), demand_rows)
-        demand = demand or case_demand(periods or 1)
-        clock = Clock(start, self.zone, len(demand.row), self.dispatch_seconds, per_trading or 1)
-        last_second = settings.replay.seconds if to_replay else clock.periods * clock.dispatch_seconds - 1e-6
-        events = (
+        start = attempt(self._start, [demand_rows and demand_rows.timed, offer_rows])
+        timeline = Timeline(start or instant(DEFAULT_START, inputs.zone, 0), self.dispatch_seconds)
+        periods, ahead = settings.time.periods, periods_ahead(settings, schedules) if schedules else 0
+        placed = attempt(lambda rows: demand_series(rows, timeline, periods, ahead, notes), demand_rows)
+        demand, periods = placed or (case_demand((periods or 1) + ahead), periods or 1)
+        clock = Clock(timeline.start, inputs.zone, periods, self.dispatch_seconds, per_trading or 1)
+        series = SeriesReader(inputs.table, timeline, periods, ahead, self.holds_gaps, notes)
+        demand = replace(demand, forecast=attempt(series.demand_forecast, names, network.buses))
+        weather = attempt(series.weather, network.units) if known else None
+        requirements = attempt(series.requirements, settings)
+        day_ahead = attempt(read_day_ahead, settings, document, schedules, per_trading)
+        attempt(check_plans, schedules, document, units.fleet, notes)
+
+        last_second = settings.replay.seconds if self.to_replay else periods * self.dispatch_seconds - 1e-6
+        planned = (
             attempt(read_events, settings.events, document, network, names, clock, notes, last_second) or ()
         )
-        machines = attempt(read_machines, tables["machines"], network, names) if units_known else None
-        physics = attempt(read_physics, settings, document, network, names, machines or no_machines(network))
-        plan = attempt(read_plan, settings, document, self.plugins, notes)
-        active = network.units.in_service.copy()
-        active[[e.index for e in events if isinstance(e, Switch) and e.table == "unit" and e.in_service]] = (
-            True
+        physics = attempt(read_physics, settings, document, network, names, self._machines(grid))
+        plan = attempt(read_plan, settings, document, plugins, notes)
+        rights = attempt(
+            read_rights, tables["rights"], network, names, timeline, clock, settings.rights.shortfall, notes
         )
-        book = None
-        if to_replay:  # offers serve only for the AC optimum, if the power flow has no solution
-            book = level_book(network.units)
-            with suppress(InputError):
-                book = offer_book(offer_rows, case, network.units, active, clock, notes)
-        elif offer_rows or not self._names_table("offers"):
-            book = attempt(lambda: offer_book(offer_rows, case, network.units, active, clock, notes))
+        outages = self._forced_outages(grid, planned, last_second)
+        events = planned if outages is None else with_outages(planned, outages, last_second)
+        book = self._offer_book(grid, offer_rows, planned, clock)
         links = attempt(link_offers, case)
         attempt(check_reactances, case, events)
-        reference = attempt(self._reference, names)
-        if units_known:
-            schedules = attempt(reviewed, schedules, document, units, names, notes)
-        bidders = (
-            attempt(read_bidders, settings, document, self.plugins, units.fleet.owner)
-            if units_known
-            else None
-        )
+        reference, constraints, bidders = attempt(self._reference, names), None, None
+        if known:
+            schedules = attempt(reviewed, schedules, document, units, names, notes, series.required)
+            settling = attempt(reviewed_settling, settling, document, units, names, notes)
+            constraints = None if self.to_replay else self._constraints(grid, clock)
+            bidders = attempt(read_bidders, settings, document, plugins, units.fleet.owner)
+        if schedules and not self.to_replay and (settings.extensions or inputs.table_name("constraints")):
+            attempt(refuse_other_rules, schedules, settings, document, plugins)
         self.problems.raise_any()
-        assert physics and plan and schedules and book and links and bidders is not None
+        assert physics and plan and schedules and settling and book and links and bidders is not None
 
         network = with_usual_mvar(network, book)
-        pool, pre_dispatch = pool_schedules(settings, schedules[0], self.plugins)
+        if self.response:
+            book, demand = with_response(self.response, network, grid.responding, book, demand)
         scenario = Scenario(
             name=document.name,
             network=network,
             clock=clock,
-            units=units.fleet,
+            units=with_commitment(units.fleet, network.units, book, weather, bool(day_ahead), notes),
             book=book,
             link_offers=links,
             reactive_offers=reactive_offers(case, network.units, notes),
@@ -151,10 +193,18 @@ class _Reader:
             forecast_error=ForecastError(settings.forecast.error, settings.forecast.bus_error, settings.seed),
             events=events,
             real_time=schedules[0],
-            advisory=(*schedules[1:], *pre_dispatch),
-            pool=pool,
+            advisory=tuple(each for each in schedules[1:] if each.name != DAY_AHEAD),
+            day_ahead=day_ahead and replace(day_ahead, schedule=schedules[1]),
+            weather=weather,
+            requirements=requirements,
+            horizon=min(len(demand.row), series.horizon),
+            known_periods=int(settings.forecast.known_minutes * 60 / self.dispatch_seconds + 1e-9),
+            settling=settling,
             ac_check=settings.checks.ac,
             bidders=tuple(bidders),
+            most_passes=settings.bidding.most_passes,
+            rights=rights,
+            forced_outages=outages,
             price_cap=settings.market.price_cap,
             price_floor=settings.market.price_floor,
             flow_limit=settings.market.flow_limit,
@@ -164,35 +214,85 @@ class _Reader:
             physics=physics,
             replay=plan,
             settings={},
-            inputs=hashes([document.path, *self.plugins.files, *self.files.values()]),
-            files=self.files,
-            notes=(
-                *case.notes,
-                *(note for table in tables.values() if table for note in table.notes),
-                *notes,
-            ),
+            inputs=hashes([document.path, *plugins.files, *inputs.files.values()]),
+            files=inputs.files,
+            constraints=constraints,
+            objects=document.objects,
+            notes=(*case.notes, *inputs.table_notes(), *notes),
         )
-        return replace(scenario, settings=self._as_run(scenario))
+        return replace(scenario, settings=as_run(settings, inputs, scenario))
 
-    def _file(self, section: str, key: str, name: str) -> Path:
-        return self.files.setdefault(f"{section}.{key}", self.document.file((section, key), name))
+    def _open_files(self) -> Case:
+        """Nothing more can be checked without the network."""
+        attempt, chosen = self.attempt, self.settings.network
+        case = attempt(read_network, attempt(self.inputs.file, "network", "case", chosen.case))
+        self.tables = {layout.name: attempt(self.inputs.table, layout) for layout in TABLES}
+        if case is None:
+            self.problems.raise_any()
+        assert case is not None
+        if case.nominal_hz and "nominal_hz" not in chosen.model_fields_set:
+            stated = chosen.model_copy(update={"nominal_hz": case.nominal_hz})
+            self.settings = self.settings.model_copy(update={"network": stated})
+        return case
 
-    def _names_table(self, name: str) -> str:
-        """The table's file name. Unless the scenario gives one, or "", a file of the usual name is read."""
-        given: str | None = getattr(self.settings.data, name)
-        found = not self.document.is_bare_network and (self.document.path.parent / f"{name}.csv").is_file()
-        return f"{name}.csv" * found if given is None else given
+    def _grid(self, case: Case, demand_rows: DemandRows | None) -> _Grid:
+        filed, count = case.network, len(case.network.units)
+        if self.response:
+            filed = with_responsive_loads(filed, (demand_rows or case_demand(1)).named_buses)
+        units = self.attempt(read_units, self.tables["units"], filed, case, self.dispatch_seconds / 60)
+        known = units is not None or not self.inputs.table_name("units")
+        units = units or read_units(None, filed, case, 0)
+        responding = responsive(units.network, range(count, len(filed.units)))
+        return _Grid(case, units, Names(units.network, count), known, responding)
 
-    def _table(self, layout: columns.Layout) -> Table | None:
-        data, name = self.settings.data, self._names_table(layout.name)
-        if not name:
+    def _machines(self, grid: _Grid) -> tuple[Given, Flags]:
+        network, machines = grid.units.network, None
+        if grid.units_known and self.inputs.dyr:
+            machines = self.attempt(read_dyr, self.inputs.dyr, grid.case, network, self.notes)
+        elif grid.units_known:
+            machines = self.attempt(read_machines, self.tables["machines"], network, grid.names)
+        return machines or no_machines(network)
+
+    def _forced_outages(
+        self, grid: _Grid, planned: tuple[Event, ...], last_second: float
+    ) -> tuple[ForcedOutage, ...] | None:
+        table = self.tables["units"]
+        mean_times = self.attempt(read_mean_times, table, grid.names) if grid.units_known else None
+        is_readable = grid.units_known and (mean_times is not None or not table)
+        if not self.settings.outages.forced or self.to_replay or not is_readable:
             return None
-        if getattr(data, layout.name) is None:
-            self.notes.append(
-                f'{name} is read, as it lies beside the scenario; data.{layout.name} = "" leaves it out.'
-            )
-        dialect = Dialect(self.zone, data.encoding, data.decimal, data.date_order, data.repeated_hour)
-        return Table(self._file("data", layout.name, name), layout, dialect)
+        if not mean_times:
+            cause, fix = "no unit can fail.", "Give units mttf_hours and mttr_hours in the units table."
+            self.problems.add(self.document.problem(("outages", "forced"), cause, fix))
+        units = grid.units.network.units
+        return drawn_outages(mean_times or {}, units, planned, self.settings.seed, last_second, self.notes)
+
+    def _offer_book(
+        self, grid: _Grid, rows: OfferRows | None, events: tuple[Event, ...], clock: Clock
+    ) -> OfferBook | None:
+        units = grid.units.network.units
+        active = units.in_service.copy()
+        active[[e.index for e in events if isinstance(e, Switch) and e.table == "unit" and e.in_service]] = (
+            True
+        )
+        read = partial(
+            offer_book, rows, grid.case, units, grid.units.fleet, active & ~grid.responding, clock, self.notes
+        )
+        if self.to_replay:  # offers serve only for the AC optimum, if the power flow has no solution
+            with suppress(InputError):
+                return read()
+            return level_book(units)
+        return self.attempt(read) if rows or not self.inputs.table_name("offers") else None
+
+    def _constraints(self, grid: _Grid, clock: Clock) -> ConstraintBook | None:
+        network, names, notes = grid.units.network, grid.names, self.notes
+        rows = self.attempt(read_constraints, self.tables["constraints"], network, names, clock, notes)
+        extensions = self.attempt(
+            read_extensions, self.settings, self.document, self.plugins, grid.units, names, notes
+        )
+        if not rows and not extensions:
+            return None
+        return ConstraintBook(rows or ConstraintTable.empty(network), extensions or (), network, names)
 
     def _periods_per_trading(self) -> int:
         minutes = self.settings.time.trading_minutes
@@ -204,11 +304,11 @@ class _Reader:
             raise InputError(self.document.problem(("time", "trading_minutes"), cause, "Make it a multiple."))
         return periods
 
-    def _start(self, tables: list[DemandRows | OfferRows | None]) -> datetime | None:
+    def _start(self, tables: list[TimedRows | OfferRows | None]) -> datetime | None:
         if self.settings.time.start is None:
             return next(filter(None, (rows.stamps.first_time() for rows in tables if rows)), None)
         try:
-            return instant(self.settings.time.start, self.zone)
+            return instant(self.settings.time.start, self.inputs.zone)
         except Ambiguous as error:
             raise InputError(self.document.problem(("time", "start"), *error.args)) from None
 
@@ -218,28 +318,3 @@ class _Reader:
             return None if number is None else names.bus(number)
         except Unknown as error:
             raise InputError(self.document.problem(("market", "reference_bus"), *error.args)) from None
-
-    def _as_run(self, scenario: Scenario) -> dict[str, Any]:
-        settings, clock = self.settings.model_dump(mode="json"), scenario.clock
-        trading_minutes = clock.periods_per_trading * clock.dispatch_seconds / 60
-        settings["time"] |= {
-            "start": clock.time(0).isoformat(),
-            "periods": clock.periods,
-            "trading_minutes": trading_minutes,
-        }
-        settings["data"] |= {
-            name: self._names_table(name) for name in ("demand", "offers", "units", "machines")
-        }
-        settings["rules"][scenario.real_time.rule.name] = scenario.real_time.options.model_dump(mode="json")
-        return settings
-
-
-def hashes(files: list[Path]) -> dict[str, str]:
-    """By file name, or by path where two files share a name."""
-    found: dict[str, str] = {}
-    for path in dict.fromkeys(files):
-        with path.open("rb") as file:
-            found[str(path) if path.name in found else path.name] = hashlib.file_digest(
-                file, "sha256"
-            ).hexdigest()
-    return found

@@ -5,9 +5,10 @@ from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from gridclear.errors import suggest
+from gridclear.formats.columns import TABLES
 from gridclear.formats.physics_settings import PhysicsSettings, ReplaySettings
 from gridclear.market.rule import Options
 
@@ -71,7 +72,7 @@ class MarketSettings(Options):
     price_cap: float = Field(default=10_000, gt=0, le=1e9)
     price_floor: float = Field(default=-1000, ge=-1e9)
     reference_bus: int | None = None
-    pricing: Literal["nodal", "pool"] = "nodal"
+    settlement: str = "nodal"
     flow_limit: Literal["mva", "mw"] = "mva"
     pay_reactive: bool = False
 
@@ -82,10 +83,38 @@ class MarketSettings(Options):
         return self
 
 
-class PoolSettings(Options):
-    price: Literal["dual", "dearest"] = "dual"
-    funding: Literal["demand", "generators", "operator"] = "demand"
-    horizon: int = Field(default=12, ge=1)
+class RightsSettings(Options):
+    shortfall: Literal["prorate", "operator"] = "prorate"
+
+
+class BiddingSettings(Options):
+    most_passes: int = Field(default=50, ge=1)
+
+
+class OutageSettings(Options):
+    forced: bool = False
+
+
+class ResponseSettings(Options):
+    reference_price: float = Field(gt=0)
+    elasticity: float | None = Field(default=None, ge=-1e3, le=1e3)  # its sign does not matter
+    share: float | None = Field(default=None, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _responds(self) -> Self:
+        if not (self.elasticity or self.share):
+            raise Refused("no demand would respond.", "Give an elasticity, a share, or both.")
+        return self
+
+    @property
+    def responsive_share(self) -> float:
+        return self.share or min(abs(self.elasticity or 0), 1)
+
+    @property
+    def price_range(self) -> tuple[float, float]:
+        """From where demand is highest to where it is lowest."""
+        swing = self.responsive_share / abs(self.elasticity) if self.elasticity else 0
+        return self.reference_price * (1 - swing), self.reference_price * (1 + swing)
 
 
 class CheckSettings(Options):
@@ -95,6 +124,29 @@ class CheckSettings(Options):
 class ForecastSettings(Options):
     error: float = Field(default=0, ge=0, le=1)
     bus_error: float = Field(default=0, ge=0, le=1)
+    known_minutes: float = Field(default=0, ge=0, le=1e9)
+
+
+class DayAheadSettings(Options):
+    rule: str = "commitment"
+    interval_minutes: float | None = Field(default=None, gt=0, le=1e6)
+    hours: float = Field(default=24, gt=0, le=1e5)
+    lookahead_hours: float = Field(default=0, ge=0, le=1e5)
+
+
+def _day(value: Any) -> Any:
+    value = _date_time(value)
+    return value.date() if isinstance(value, datetime) and value.time() == time() else value
+
+
+class RtsGmlcSettings(Options):
+    """Not among `Settings`, as it is turned into those."""
+
+    folder: str | None = None
+    start: Annotated[date, BeforeValidator(_day)] = date(2020, 7, 5)
+    days: int = Field(default=1, ge=1, le=3660)
+    reserves: str | None = None
+    storage: bool = True
 
 
 class DataSettings(Options):
@@ -102,11 +154,27 @@ class DataSettings(Options):
     offers: str | None = None
     units: str | None = None
     machines: str | None = None
+    demand_forecast: str | None = None
+    availability: str | None = None
+    availability_forecast: str | None = None
+    reserves: str | None = None
+    rights: str | None = None
+    constraints: str | None = None
+    coordinates: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    date_order: Literal["day-first", "month-first"] | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
     repeated_hour: Literal["refuse", "in-order"] = "refuse"
     gaps: Literal["refuse", "hold"] = "refuse"
+    ignore_columns: list[str] = Field(default_factory=list)
+    sheets: dict[str, str] = Field(default_factory=dict)
+
+    @field_validator("sheets")
+    @classmethod
+    def _known_tables(cls, sheets: dict[str, str]) -> dict[str, str]:
+        for table in sheets.keys() - set(TABLES):
+            raise Refused(f"there is no table {table!r}.", suggest(table, TABLES))
+        return sheets
 
     @field_validator("encoding")
     @classmethod
@@ -159,9 +227,15 @@ class Settings(Options):
     time: TimeSettings = TimeSettings()
     market: MarketSettings = MarketSettings()
     rules: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    day_ahead: DayAheadSettings | None = None
     schedules: dict[str, ScheduleSettings] = Field(default_factory=dict)
     strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    pool: PoolSettings = PoolSettings()
+    extensions: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    settlements: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    rights: RightsSettings = RightsSettings()
+    bidding: BiddingSettings = BiddingSettings()
+    outages: OutageSettings = OutageSettings()
+    demand_response: ResponseSettings | None = None
     checks: CheckSettings = CheckSettings()
     physics: PhysicsSettings = PhysicsSettings()
     replay: ReplaySettings = ReplaySettings()
@@ -169,6 +243,14 @@ class Settings(Options):
     forecast: ForecastSettings = ForecastSettings()
     data: DataSettings = DataSettings()
     events: list[EventSettings] = Field(default_factory=list)
+
+    @field_validator("demand_response")
+    @classmethod
+    def _below_cap(cls, response: ResponseSettings | None, info: ValidationInfo) -> ResponseSettings | None:
+        if response and "market" in info.data and response.price_range[1] > info.data["market"].price_cap:
+            cause = f"its bids would reach {response.price_range[1]:g} $/MWh, above the price cap."
+            raise Refused(cause, "Lower the share or the reference price.")
+        return response
 
     @field_validator("format")
     @classmethod

@@ -1,10 +1,9 @@
-"""The one reader of tables."""
+"""The one reader of tables, whether text, a workbook or a DataFrame."""
 
-import csv
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -14,16 +13,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.errors import InputError, Problem, Problems, suggest
-from gridclear.formats import cells
-from gridclear.formats.cells import LARGEST
-from gridclear.formats.columns import Layout
-from gridclear.formats.text import read_text
-
-DELIMITERS = ",;\t|"
-MOST_TITLE_LINES = 20
-CELLS_AT_ONCE = 200_000
-ENCODING_FIX = 'Save it as UTF-8, or name its code page in data.encoding, such as "cp1252" or "cp949".'
+from gridclear.formats import numbers
+from gridclear.formats.cells import LARGEST, DateOrder, Decimal
+from gridclear.formats.columns import NAMES, Layout
+from gridclear.formats.csv_sheet import read_csv
+from gridclear.formats.frames import read_parquet
+from gridclear.formats.memory import shown
+from gridclear.formats.sheet import Sheet, column_name
+from gridclear.formats.table_times import Series, by_row_order, order_shown, read_times
+from gridclear.formats.text import FIXED_SPACE, read_bytes
 
 
 @dataclass(frozen=True)
@@ -32,30 +30,29 @@ class Dialect:
 
     zone: ZoneInfo
     encoding: str | None = None
-    decimal: cells.Decimal | None = None
-    date_order: cells.DateOrder | None = None
+    decimal: Decimal | None = None
+    date_order: DateOrder | None = None
     repeated_hour: Literal["refuse", "in-order"] = "refuse"
-    decimal_setting: str = "data.decimal"
+    ignore_columns: Sequence[str] = ()
+    sheets: Mapping[str, str] = field(default_factory=dict)  # by table
+    has_scenario: bool = True
 
 
 class Table:
-    """Cells as text, by column. Reading a column notes each bad cell; `raise_problems` reports them all."""
+    """Cells by column. Reading a column notes each bad cell; `raise_problems` reports them all."""
 
     def __init__(self, path: Path, layout: Layout, dialect: Dialect) -> None:
         self.path, self._layout, self._dialect = path, layout, dialect
-        self._problems = Problems()
-        self.notes: list[str] = []
-        text = read_text(path, dialect.encoding, ENCODING_FIX)
-        self.header_line, self._delimiter = self._find_header(text)
-        rows = self._rows(text)
-        header = [_column_name(cell) for cell in next(rows)[1]]
-        self._check_header(header)
-        self.lines: list[int] = []
-        self._columns = self._read_columns(header, rows)
+        self._sheet = sheet = _read_sheet(path, layout, dialect)
+        self.header_line, self.lines, self.notes = sheet.header_line, sheet.lines, sheet.notes
+        self._columns = sheet.columns
         if not self.lines:
             self.refuse(None, "the table has no rows.", "Add rows below the header.")
         self.raise_problems()
-        self._decimal = dialect.decimal or self._decimal_shown()
+
+    @property
+    def name(self) -> str:
+        return self._layout.name
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -67,197 +64,130 @@ class Table:
     def bus_columns(self) -> list[str]:
         return [name for name in self._columns if name.isdecimal()]
 
+    def only(self, rows: Ints) -> "Table":
+        """A view of some rows. What it refuses is reported with the rest."""
+        view = copy(self)
+        view.lines = [self.lines[row] for row in rows.tolist()]
+        view._columns = {name: cells.take(rows) for name, cells in self._columns.items()}
+        return view
+
     def refuse(self, row: int | None, cause: str, fix: str) -> None:
-        self._problems.add(
-            Problem(self.path, cause, fix, self.header_line if row is None else self.lines[row])
-        )
+        self._sheet.refuse(self.header_line if row is None else self.lines[row], cause, fix)
 
     def refuse_rows(self, wrong: Flags, cause: str, fix: str) -> None:
-        for row in np.flatnonzero(wrong).tolist():
-            self.refuse(row, cause, fix)
+        for row in np.flatnonzero(wrong):
+            self.refuse(int(row), cause, fix)
 
     def raise_problems(self) -> None:
-        self._problems.raise_any()
+        self._sheet.problems.raise_any()
 
     def text(self, column: str) -> list[str]:
-        return list(self._columns[column].to_pylist()) if column in self else [""] * len(self)
+        if column not in self:
+            return [""] * len(self)
+        encoded = self._text(column).dictionary_encode()  # so that a repeated name is one object
+        one_line = pc.replace_substring_regex(encoded.dictionary, rf"\s*[\r\n]\s*|{FIXED_SPACE}", " ")
+        return list(np.array(one_line.to_pylist(), object)[encoded.indices.to_numpy()])
 
-    def numbers(self, column: str, optional: bool = False, whole: bool = False) -> Floats:
-        """NaN where an optional cell is empty, and where a cell is refused."""
+    def numbers(self, column: str, optional: bool = False, whole: bool = False, empty: str = "") -> Floats:
+        """NaN where an optional cell is empty or holds the text `empty`, and where a cell is refused."""
         if column not in self:
             return np.full(len(self), np.nan)
-        values = self._plain_numbers(column)
-        if values is None:
-            values = np.array(
-                [self._number(row, column, text, optional) for row, text in enumerate(self.text(column))]
-            )
+        cells, (decimal, is_open) = self._columns[column], self._decimal
+        values = numbers.parse(cells, decimal)
+        in_doubt = numbers.either_way(cells) if is_open else np.zeros(len(self), bool)
+        wrong = in_doubt | ~(np.abs(values) <= LARGEST)
+        if wrong.any():
+            texts = self._text(column)
+            for row in np.flatnonzero(
+                wrong & ~np.asarray(pc.is_in(texts, pa.array(["", empty]))) if optional else wrong
+            ):
+                self.refuse(
+                    int(row), *self._fault(column, texts[row].as_py()[:40], values[row], in_doubt[row])
+                )
+            values[wrong] = np.nan
         spec = self._layout[column]
         if spec and spec.at_least is not None:
             fix = f"Give {spec.at_least:g} or more ({spec.meaning})."
             self.refuse_rows(values < spec.at_least, f"{column} is below {spec.at_least:g}.", fix)
         if whole:
-            self.refuse_rows(
-                (values % 1 > 0) | (values > 2**53), f"{column} is not a whole number.", "Correct it."
-            )
+            self.refuse_rows(values % 1 > 0, f"{column} is not a whole number.", "Correct it.")
         return values
 
-    def times(self, column: str, series: list[str] | None = None) -> Ints:
-        """Microseconds since 1970 in UTC. `series` labels rows whose times run in order together."""
-        texts, dialect = self.text(column), self._dialect
-        order, known = dialect.date_order, dict[tuple[str, int | None], int]()
-        if (
-            order is None
-            and len(shown := {cells.date_order_shown(text) for text in set(texts)} - {None}) == 1
-        ):
-            order = shown.pop()
-        stamps, latest = np.zeros(len(texts), np.int64), dict[str, int]()
+    def optional_times(self, column: str) -> tuple[Ints, Ints]:
+        """The rows that give a time, and those times. The rows are in no order."""
+        rows, dialect = np.flatnonzero([bool(text) for text in self.text(column)]), self._dialect
+        if not len(rows):
+            return rows, rows
 
-        def stamp(text: str, fold: int | None) -> int:
-            if (text, fold) not in known:
-                known[text, fold] = round(
-                    cells.instant(cells.date_time(text, order), dialect.zone, fold).timestamp() * 1e6
-                )
-            return known[text, fold]
+        def refuse(at: int, cause: str, fix: str) -> None:
+            self.refuse(rows[at], cause, fix.split(" Or set")[0])
 
-        for row, text in enumerate(texts):
-            try:
-                value = stamp(text, None if dialect.repeated_hour == "refuse" else 0)
-                label = series[row] if series else ""
-                # Rows of one series share a time; a table without series has one row for each.
-                if (
-                    dialect.repeated_hour == "in-order"
-                    and label in latest
-                    and value < latest[label] + (not series)
-                ):
-                    value = stamp(text, 1)
-                stamps[row] = latest[label] = value
-            except cells.Ambiguous as error:
-                cause, fix = error.args
-                setting = ' Or set data.repeated_hour = "in-order".' if "twice" in cause else ""
-                self.refuse(row, cause, fix + setting)
-            except ValueError:
-                self.refuse(row, f"{text[:40]!r} is not a date and time.", "Write it as 2026-01-31 14:30.")
-        return stamps
+        dated = (each.name for each in self._layout.columns if each.unit == "date-time")
+        order = dialect.date_order or order_shown({text for name in dated for text in self.text(name)})
+        return rows, read_times(self._text(column).take(rows), dialect.zone, order, False, refuse)[0]
 
-    def _plain_numbers(self, column: str) -> Floats | None:
-        if self._decimal != ".":
-            return None
-        try:
-            values: Floats = np.array(pc.cast(self._columns[column], pa.float64()).to_numpy())
-        except pa.ArrowInvalid:
-            return None
-        return values if (np.abs(values) <= LARGEST).all() else None
+    def times(self, column: str, series: Series | None = None, one_row_each: bool = False) -> Ints:
+        """Microseconds since 1970 in UTC.
 
-    def _number(self, row: int, column: str, text: str, optional: bool) -> float:
+        `series` labels rows whose times run in order together. Several of them may share a time, unless
+        `one_row_each`. A table without series has one row for each time.
+        """
+        dialect = self._dialect
+        in_order = dialect.repeated_hour == "in-order"
+        earlier, later = read_times(
+            self._text(column), dialect.zone, dialect.date_order, in_order, self.refuse
+        )
+        return by_row_order(earlier, later, series, one_row_each or series is None, self.refuse)
+
+    def _text(self, column: str) -> pa.Array:
+        return pc.utf8_ltrim(pc.cast(self._columns[column], pa.large_string()).fill_null(""), numbers.EXACT)
+
+    @cached_property
+    def _decimal(self) -> tuple[Decimal, bool]:
+        """The decimal mark, and whether a number such as 1.500 is still open."""
+        given, by_commas = self._dialect.decimal, self._sheet.delimiter == ","
+        columns = [cells for name, cells in self._columns.items() if name not in NAMES]
+        commas = numbers.have_commas(columns)
+        if by_commas and not commas and given != ",":
+            return ".", False
+        if mark := numbers.decimal_shown(columns):  # tables may come from different hands
+            return mark, False
+        return given or ".", given is None or (by_commas and not commas)
+
+    def _fault(self, column: str, text: str, value: float, in_doubt: bool) -> tuple[str, str]:
         name = f"bus {column}" if column.isdecimal() else column
-        value = cells.number(text, self._decimal or ".")
         if not text:
-            if not optional:
-                self.refuse(
-                    row, f"the cell for {name} is empty.", "Give it a value; an empty cell is not read as 0."
-                )
-        elif self._decimal is None and cells.EITHER_WAY.fullmatch(text):
-            self.refuse(
-                row,
-                f"{text!r} could have a decimal or a thousands mark.",
-                f'Set {self._dialect.decimal_setting} to "." or ",".',
-            )
-        elif value is None or not np.isfinite(value):
-            fix = f"Write a plain number such as 12{self._decimal or '.'}5, without a unit."
-            self.refuse(row, f"{text[:40]!r} for {name} is not a finite number.", fix)
-        elif abs(value) > LARGEST:
-            self.refuse(
-                row, f"{text[:40]} for {name} is beyond {LARGEST:g}.", "Check the value and its unit."
-            )
-        else:
-            return value
-        return np.nan
-
-    def _decimal_shown(self) -> cells.Decimal | None:
-        numeric = [
-            column
-            for name, column in self._columns.items()
-            if name not in ("time", "unit", "owner", "kind", "branch")
-        ]
-        commas = any(pc.any(pc.match_substring(column, ",")).as_py() for column in numeric)
-        if not commas and self._delimiter == ",":
-            return "."
-        marks = (cells.decimal_shown(text) for column in numeric for text in column.to_pylist())
-        return next(filter(None, marks), None)
-
-    def _find_header(self, text: str) -> tuple[int, str]:
-        """The line that names most known columns; what is above it is a title."""
-        best, known = (-1, 0, 0, ","), set(self._layout.names)
-        for index, line in enumerate(islice(_lines(text), MOST_TITLE_LINES)):
-            for delimiter in DELIMITERS if line.strip(DELIMITERS + " \n") else "":
-                names = [_column_name(cell.strip().strip('"')) for cell in line.split(delimiter)]
-                if (score := (len(known.intersection(names)), -index, len(names), delimiter))[:3] > best[:3]:
-                    best = score
-        if best[0] < 0:
-            raise InputError(
-                Problem(self.path, "the file is empty.", f"Add a header: {', '.join(self._layout.names)}.")
-            )
-        above = [line for line in islice(_lines(text), -best[1]) if line.strip(DELIMITERS + " \n")]
-        if above:
-            self.notes.append(
-                f"{self.path.name}: the text above the header on line {1 - best[1]} is not read."
-            )
-        return 1 - best[1], best[3]
-
-    def _rows(self, text: str) -> Iterator[tuple[int, list[str]]]:
-        lines = islice(_lines(text), self.header_line - 1, None)
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
-        line = self.header_line
-        try:
-            for row in reader:
-                if any(row) and not "".join(row).isspace():
-                    yield line, row
-                line = self.header_line + reader.line_num
-        except csv.Error as error:
-            raise InputError(
-                Problem(self.path, f"this is not CSV ({error}).", "Look for a stray quote.", line)
-            ) from None
-
-    def _check_header(self, header: list[str]) -> None:
-        layout, seen = self._layout, set()
-        for name in filter(None, header):
-            if name in seen:
-                self.refuse(None, f"the column {name!r} is there twice.", "Remove one.")
-            elif not layout[name] and not (layout.bus_columns and name.isdecimal()):
-                buses = " A bus's column is headed by its number alone." * layout.bus_columns
-                self.refuse(
-                    None, f"{layout.name} has no column {name[:40]!r}.", suggest(name, layout.names) + buses
-                )
-            seen.add(name)
-        for column in layout.columns:
-            if column.default is None and column.name not in seen:
-                self.refuse(None, f"the column {column.name!r} is missing.", f"Add it ({column.meaning}).")
-        if {"time", "period"} <= seen:
-            self.refuse(None, "both time and period are given.", "Keep one of them.")
-        self.raise_problems()
-
-    def _read_columns(
-        self, header: list[str], rows: Iterator[tuple[int, list[str]]]
-    ) -> dict[str, pa.ChunkedArray]:
-        width = len(header)
-        unnamed = [index for index, name in enumerate(header) if not name]
-        chunks: dict[str, list[pa.Array]] = {name: [] for name in header if name}
-        while block := list(islice(rows, CELLS_AT_ONCE // width + 1)):
-            for line, row in block:
-                self.lines.append(line)
-                row += [""] * (width - len(row))
-                if (len(row) > width or unnamed) and "".join(row[width:] + [row[i] for i in unnamed]).strip():
-                    fix = f"Name its column, or quote cells that hold {self._delimiter!r}."
-                    self.refuse(len(self.lines) - 1, "this row has a value under no header.", fix)
-            for name, column in zip(header, zip(*(row for _, row in block), strict=False), strict=False):
-                if name:
-                    chunks[name].append(pc.utf8_trim_whitespace(pa.array(column, pa.string())))
-        return {name: pa.chunked_array(parts, pa.string()) for name, parts in chunks.items()}
+            return f"the cell for {name} is empty.", "Give it a value; an empty cell is not read as 0."
+        if in_doubt:
+            setting = "data.decimal" if self._dialect.has_scenario else "--decimal"
+            fix = f'Set {setting} to "." or ",".'
+            if self._dialect.decimal:
+                fix = f'Drop the point or add a 0: {setting} is ",", yet commas separate this file.'
+            return f"{text!r} could have a decimal or a thousands mark.", fix
+        if np.isfinite(value):
+            return f"{text} for {name} is beyond {LARGEST:g}.", "Check the value and its unit."
+        fix = f"Write a plain number such as 12{self._decimal[0]}5, without a unit."
+        return f"{text!r} for {name} is not a finite number.", fix
 
 
-def _lines(text: str) -> Iterator[str]:
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+def _read_sheet(path: Path, layout: Layout, dialect: Dialect) -> Sheet:
+    """By what the file holds, whatever its name."""
+    sheet = Sheet(
+        shown(path), layout, frozenset(map(column_name, dialect.ignore_columns)) - {""}, dialect.has_scenario
+    )
+    start = read_bytes(path, 5)
+    if start.startswith(b"PK\3\4"):
+        from gridclear.formats.excel_sheet import read_excel
 
-
-def _column_name(cell: str) -> str:
-    return "_".join(cell.casefold().split())
+        read_excel(path, sheet, dialect.sheets)
+    elif start.startswith(b"\xd0\xcf\x11\xe0"):
+        sheet.stop(
+            None,
+            "this is an old .xls workbook, or one with a password.",
+            "Save it as a plain .xlsx or as CSV.",
+        )
+    elif start == b"PAR1\x15":
+        read_parquet(path, sheet)
+    else:
+        read_csv(path, sheet, dialect.encoding)
+    return sheet

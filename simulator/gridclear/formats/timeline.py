@@ -8,6 +8,7 @@ import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.formats.table import Table
+from gridclear.formats.table_times import Series
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
@@ -21,9 +22,9 @@ class Stamps:
     values: Ints
 
     @staticmethod
-    def read(table: Table, series: list[str] | None = None) -> "Stamps":
+    def read(table: Table, series: Series | None = None, one_row_each: bool = False) -> "Stamps":
         if "time" in table:
-            return Stamps("time", table.times("time", series))
+            return Stamps("time", table.times("time", series, one_row_each))
         periods = np.nan_to_num(table.numbers("period", whole=True), nan=1).clip(1, 1e9)
         return Stamps("period", periods.astype(np.int64) - 1)
 

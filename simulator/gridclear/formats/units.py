@@ -6,14 +6,16 @@ import numpy as np
 
 from gridclear.agents.bidders import OfferBook
 from gridclear.agents.units import UnitFleet
-from gridclear.arrays import Flags, Floats, Ints
+from gridclear.arrays import Flags, Ints
 from gridclear.errors import suggest
+from gridclear.formats.case import Case
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.table import Table
+from gridclear.formats.unit_terms import filled, read_commitment, read_storage
 from gridclear.grid.network import Network, Units
 from gridclear.market.settlement import can_name_a_unit
 
-KINDS = ("generator", "load")
+KINDS = ("generator", "load", "storage")
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,16 @@ class ReadUnits:
     is_load: Flags
 
 
-def read_units(table: Table | None, network: Network, minutes: float) -> ReadUnits:
-    filed = network.units
+def read_units(table: Table | None, network: Network, case: Case, minutes: float) -> ReadUnits:
+    filed, switching_cost = network.units, np.zeros((2, len(network.units)))
+    switching_cost.T[: len(case.unit_costs)] = np.reshape(
+        [cost.switching for cost in case.unit_costs], (-1, 2)
+    )
     if table is None:
         none, free = np.zeros(len(filed)), np.full(len(filed), np.inf)
-        return ReadUnits(
-            network, UnitFleet(filed.name, filed.name, none * np.nan, free, free, none), filed.is_load
-        )
+        terms = read_commitment(None, np.zeros(0, np.int64), filed, none, switching_cost)
+        fleet = UnitFleet(filed.name, filed.name, none * np.nan, free, free, none, commitment=terms)
+        return ReadUnits(network, fleet, filed.is_load)
 
     unit, bus, added = _identify(table, network)
     units = _extended(filed, added)
@@ -61,16 +66,22 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
     )
     low, high = np.where(consumption, -high, low), np.where(consumption, -low, high)
     new_load = is_load & (np.arange(len(units)) >= len(filed))
-    min_mw = _filled(np.where(new_load, -np.inf, units.min_mw), unit, low)
-    max_mw = _filled(np.where(new_load, 0, units.max_mw), unit, high)
+    min_mw = filled(np.where(new_load, -np.inf, units.min_mw), unit, low)
+    max_mw = filled(np.where(new_load, 0, units.max_mw), unit, high)
+    store = np.array(kinds) == "storage"
+    table.refuse_rows(store & np.isinf(max_mw[unit]), "this store has no max_mw.", "Give its power.")
+    table.refuse_rows(
+        store & (low > 0), "a store's min_mw is positive.", "Write its charging power as negative."
+    )
+    min_mw[unit] = np.where(store & np.isnan(low) & (min_mw[unit] >= 0), -max_mw[unit], min_mw[unit])
     table.refuse_rows(
         (min_mw > max_mw)[unit], "min_mw is above max_mw.", "Correct one; the case gives the other."
     )
     # NaN until the offers show the capacity of a new generator.
     unknown = np.where((np.arange(len(units)) >= len(filed)) & ~new_load, np.nan, 0)
     min_mvar, max_mvar = (
-        _filled(units.min_mvar + unknown, unit, least_mvar),
-        _filled(units.max_mvar + unknown, unit, most_mvar),
+        filled(units.min_mvar + unknown, unit, least_mvar),
+        filled(units.max_mvar + unknown, unit, most_mvar),
     )
     table.refuse_rows((min_mvar > max_mvar)[unit], "min_mvar is above max_mvar.", "Correct one.")
     too_much = withheld > (max_mw - min_mw)[unit] + 1e-9
@@ -84,13 +95,11 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
     fleet = UnitFleet(
         name=units.name,
         owner=tuple(owner),
-        initial_mw=_filled(none * np.nan, unit, np.where(load, -np.abs(initial), initial)),
-        ramp_up_mw=_filled(free, unit, np.where(load, down, up) * minutes),
-        ramp_down_mw=_filled(free, unit, np.where(load, up, down) * minutes),
-        withheld_mw=_filled(none, unit, withheld),
-        reserve_price=None
-        if np.isnan(reserve).all()
-        else np.array([_filled(free, unit, p) for p in reserve]),
+        initial_mw=filled(none * np.nan, unit, np.where(load, -np.abs(initial), initial)),
+        ramp_up_mw=filled(free, unit, np.where(load, down, up) * minutes),
+        ramp_down_mw=filled(free, unit, np.where(load, up, down) * minutes),
+        withheld_mw=filled(none, unit, withheld),
+        reserve_price=None if np.isnan(reserve).all() else np.array([filled(free, unit, p) for p in reserve]),
     )
     buses = units.bus.copy()
     buses[unit[bus >= 0]] = bus[bus >= 0]
@@ -108,8 +117,16 @@ def read_units(table: Table | None, network: Network, minutes: float) -> ReadUni
         fixed_power_factor=units.fixed_power_factor
         | new_load
         | np.isin(np.arange(len(units)), unit[~np.isnan(mvar_per_mw)]),
-        mvar_per_mw=_filled(units.mvar_per_mw, unit, mvar_per_mw),
+        mvar_per_mw=filled(units.mvar_per_mw, unit, mvar_per_mw),
     )
+    switching_cost = np.pad(switching_cost, ((0, 0), (0, len(added))))
+    fleet = replace(
+        fleet,
+        storage=read_storage(table, unit, store),
+        commitment=read_commitment(table, unit, units, fleet.initial_mw, switching_cost),
+        no_load_cost=filled(none * np.nan, unit, table.numbers("no_load_cost", optional=True)),
+    )
+    table.raise_problems()
     return ReadUnits(replace(network, units=units), fleet, is_load)
 
 
@@ -162,9 +179,3 @@ def _extended(units: Units, names: list[str]) -> Units:
         if isinstance(column := getattr(units, field.name), np.ndarray)
     }
     return Units(name=(*units.name, *names), **columns)
-
-
-def _filled(default: Floats, unit: Ints, given: Floats) -> Floats:
-    values = default.copy()
-    values[unit] = np.where(np.isnan(given), default[unit], given)
-    return values

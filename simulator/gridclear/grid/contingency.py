@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.network import Network
+from gridclear.grid.network import RESPONSE_PREFIX, Network
 from gridclear.grid.outages import bridges
 
 Element = tuple[str, int]
@@ -29,7 +29,8 @@ def named_outages(network: Network, names: str | Sequence[str | Sequence[str]]) 
     tables = {"unit": network.units.name, "branch": network.branches.name, "link": network.links.name}
     elements = [(name, (table, index)) for table in tables for index, name in enumerate(tables[table])]
     if isinstance(names, str):
-        return [Outage(name, frozenset([each])) for name, each in elements if each[0] != "link"]
+        equipment = [(name, each) for name, each in elements if not name.startswith(RESPONSE_PREFIX)]
+        return [Outage(name, frozenset([each])) for name, each in equipment if each[0] != "link"]
     known = dict(reversed(elements))
     groups = ([group] if isinstance(group, str) else group for group in names)
     return [Outage("+".join(group), frozenset(known[name] for name in group)) for group in groups]

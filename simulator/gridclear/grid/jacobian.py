@@ -5,14 +5,14 @@ The matrix is stored transposed: SuperLU is then on its faster path both for a s
 and for many rows of sensitivities at once.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridclear.arrays import Floats, Ints
+from gridclear.arrays import Floats, Ints, frozen
 from gridclear.grid.branch_power import AcEquations, AcPower
 from gridclear.grid.set_points import BusRoles
 from gridclear.solvers.assembly import SparsePattern
@@ -24,13 +24,8 @@ class SingularJacobian(ArithmeticError):
 
 class Jacobian:
     def __init__(self, equations: AcEquations) -> None:
-        count, near = equations.bus_count, equations.near
-        buses = _elimination_order(equations)
-        self._order = np.column_stack([buses, buses + count]).ravel()
-        rank = np.argsort(self._order)
-        by_end, by_vm = rank[equations.variables], rank[count:]
-        blocks = (by_end, rank[near]), (by_end, rank[near + count]), (by_vm, rank[:count]), (by_vm, by_vm)
-        self._pattern = SparsePattern((2 * count, 2 * count), *blocks)
+        variables = equations.variables.astype(np.int64).tobytes()
+        self._order, self._pattern = _ordered(equations.bus_count, variables)
         self._layout: _Layout | None = None
         self._last: Factorised | None = None
 
@@ -127,10 +122,21 @@ class Factorised:
         return np.concatenate([injection[:count] - given_way, injection[count:]])
 
 
-def _elimination_order(equations: AcEquations) -> Ints:
+@lru_cache(maxsize=2)
+def _ordered(count: int, variables: bytes) -> tuple[Ints, SparsePattern]:
+    """Open branches keep their places, so all outages of a network share one answer."""
+    ends = np.frombuffer(variables, np.int64).reshape(4, -1)
+    near, buses = ends[0], _elimination_order(count, ends[0], ends[1])
+    order = frozen(np.column_stack([buses, buses + count]).ravel())
+    rank = np.argsort(order)
+    by_end, by_vm = rank[ends], rank[count:]
+    blocks = (by_end, rank[near]), (by_end, rank[near + count]), (by_vm, rank[:count]), (by_vm, by_vm)
+    return order, SparsePattern((2 * count, 2 * count), *blocks)
+
+
+def _elimination_order(count: int, near: Ints, far: Ints) -> Ints:
     """Buses by minimum degree. SciPy gives that order only as a by-product of a factorisation."""
-    count, near = equations.bus_count, equations.near
-    joined = sparse.coo_array((-np.ones(len(near)), (near, equations.far)), shape=(count, count))
+    joined = sparse.coo_array((-np.ones(len(near)), (near, far)), shape=(count, count))
     dominant = sparse.csc_array(joined + sparse.diags_array(np.bincount(near, minlength=count) + 1.0))
     lu = splu(dominant, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
     return np.argsort(lu.perm_c)

@@ -46,6 +46,11 @@ class Linearised:
     def predicted_from_mw(self, injection_mw: Floats) -> Floats:
         return self._state.from_mw + self._linear.flow_change(injection_mw - self.injection_mw)
 
+    def from_mw_rows(self, branches: Ints) -> tuple[Floats, Floats]:
+        """The MW at these from ends: their change by bus, and their values with nothing injected."""
+        factors = self._linear.rows(branches)
+        return factors, self._state.from_mw[branches] - factors @ self.injection_mw
+
     def rows(self, quantities: Ints) -> Floats:
         """Quantity by bus."""
         variables, derivatives = self._gradients

@@ -10,6 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 
+RESPONSE_PREFIX = "response:"
+"""Of the units that stand for the share of a bus's demand that answers the price."""
+
 
 class BusKind(IntEnum):
     PQ = 1
@@ -31,6 +34,8 @@ class Buses(FrozenArrays):
     base_kv: Floats
     min_vm: Floats
     max_vm: Floats
+    area: Floats | float = 1.0  # labels, by which prices may be grouped
+    zone: Floats | float = 1.0
 
     def __len__(self) -> int:
         return len(self.number)

@@ -15,6 +15,9 @@ from gridclear.grid.set_points import SetPoints, Sources
 
 MOST_RELEASES = 2  # from a reactive limit, for each bus; without a bound, buses can switch for ever
 
+LARGE_SHIFT_DEG = 20
+SUSPECT_VM = 0.7  # a solution below it may be the low-voltage one, so other starts are tried too
+
 
 class PowerFlow:
     """Keeps a network's admittances and ordering. A result depends on the arguments of `solve` alone.
@@ -88,6 +91,7 @@ class PowerFlow:
 
     def _converge(self, balance: Balance, held_vm: Floats, start: Voltages | None) -> tuple[AcPower, int]:
         roles, failed, all_steps = balance.roles, [], 0
+        best, best_vm = None, -np.inf
         for voltages, damped in self._starts(balance, held_vm, start):
             vm = np.where(roles.holds_vm, held_vm, np.where(voltages.vm > 0, voltages.vm, 1.0))
             turn = np.zeros(len(vm))  # by island, to put each slack bus at its filed angle
@@ -95,15 +99,29 @@ class PowerFlow:
             va_rad = np.where(roles.energised, voltages.va_rad + turn[roles.island], 0.0)
             iterate, steps = self.newton.solve(balance, va_rad, vm * roles.energised, damped=damped)
             all_steps += steps
-            if self.newton.converged(iterate):
-                return iterate.power, all_steps
-            failed.append(iterate)
-        raise self.newton.failure(min(failed, key=lambda iterate: iterate.size))
+            if not self.newton.converged(iterate):
+                failed.append(iterate)
+            elif (lowest_vm := iterate.power.vm.min(initial=1, where=roles.energised)) > best_vm:
+                best, best_vm = iterate.power, lowest_vm
+            if best_vm >= SUSPECT_VM:
+                break
+        if best is None:
+            raise self.newton.failure(min(failed, key=lambda iterate: iterate.size))
+        return best, all_steps
+
+    def _ignores_a_shift(self) -> bool:
+        """Whether the filed angles are far from a transformer's shift, as in a case that was never solved."""
+        branches, va_deg = self.network.branches, self.network.buses.va_deg
+        shifts = np.flatnonzero(branches.in_service & (np.abs(branches.shift_deg) > LARGE_SHIFT_DEG))
+        across = va_deg[branches.from_bus[shifts]] - va_deg[branches.to_bus[shifts]]
+        return bool((np.abs(across - branches.shift_deg[shifts]) > LARGE_SHIFT_DEG).any())
 
     def _starts(
         self, balance: Balance, held_vm: Floats, start: Voltages | None
     ) -> Iterator[tuple[Voltages, bool]]:
         """Starting points, each with whether to damp its steps, in the order to try them."""
+        if start is None and self._ignores_a_shift():  # from there, Newton may find a low-voltage solution
+            yield cold_start(self.network, balance, held_vm), True
         yield start or self._filed, False
         yield cold_start(self.network, balance, held_vm), True
         yield self._filed, True

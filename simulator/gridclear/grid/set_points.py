@@ -71,6 +71,16 @@ class BusRoles(FrozenArrays):
         return np.where(self.energised, shares, 0.0)
 
 
+def mvar_sources(network: Network) -> tuple[Ints, Floats, Floats]:
+    """The bus, least Mvar and most Mvar of each unit, then of DC lines' from ends, then of their to ends."""
+    units, links = network.units, network.links
+    return (
+        np.concatenate([units.bus, links.from_bus, links.to_bus]),
+        np.concatenate([units.min_mvar, links.from_min_mvar, links.to_min_mvar]),
+        np.concatenate([units.max_mvar, links.from_max_mvar, links.to_max_mvar]),
+    )
+
+
 class Sources:
     """All that can hold a voltage, for one set of units online: units, then DC lines' from and to ends."""
 
@@ -84,10 +94,8 @@ class Sources:
         self.link_on: Flags = links.in_service & energised[links.from_bus] & energised[links.to_bus]
         self.unit_on: Flags = running & energised[units.bus]
 
-        self.bus = np.concatenate([units.bus, links.from_bus, links.to_bus])
+        self.bus, self._min_mvar, self._max_mvar = mvar_sources(network)
         self._on = np.concatenate([self.unit_on, self.link_on, self.link_on])
-        self._min_mvar = np.concatenate([units.min_mvar, links.from_min_mvar, links.to_min_mvar])
-        self._max_mvar = np.concatenate([units.max_mvar, links.from_max_mvar, links.to_max_mvar])
         holds_vm = (buses.kind != BusKind.PQ) & (self.by_bus(np.ones(len(self.bus))) > 0)
         terminals = np.concatenate([links.from_bus[self.link_on], links.to_bus[self.link_on]])
         holds_vm[slack] = holds_vm[terminals] = True

@@ -1,7 +1,8 @@
 """What a rule is asked."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import Literal
 
@@ -10,7 +11,12 @@ import numpy as np
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 from gridclear.grid.network import Network
 from gridclear.grid.plant import Plant
+from gridclear.market.commitment import Commitment
+from gridclear.market.constraints import Constraints
 from gridclear.market.offers import Offers
+from gridclear.market.storage import Storage
+
+BY_INTERVAL = ("demand_mw", "demand_mvar", "loss_mw", "offers", "availability", "constraints")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,30 @@ class Auction(FrozenArrays):
     reactive_offers: Offers | None = None  # bands of Mvar; a unit without any gives them free
     reserve_price: Floats | None = None  # $/MWh by direction (up, down) and unit; infinite for no offer
     plant: Plant | None = None  # under equilibrium physics, and for a rule that `needs_plant`
+    constraints: tuple[Constraints, ...] = ()  # by interval, like `offers`; empty if the scenario adds none
+    required_mw: Mapping[str, Floats] | None = None  # by reserve product and interval, if a table gives it
+    storage: Storage | None = None  # the first interval's availability already keeps each store in bounds
+    commitment: Commitment | None = None  # in the day-ahead market
+    outlook: "Auction | None" = (
+        None  # these intervals and the forecast ones after them, if the rule looks ahead
+    )
 
     @property
     def intervals(self) -> int:
         return len(self.demand_mw)
+
+    def net_of(self, injection_mw: Floats) -> "Auction":
+        """With what extra variables inject, by bus, taken off demand: as a power flow has to see it."""
+        return replace(self, demand_mw=self.demand_mw - injection_mw)
+
+    def window(self, start: int, stop: int, initial_mw: Floats | None = None) -> "Auction":
+        """Some of the intervals, without an outlook. `storage` and `commitment` stay as they are now."""
+        kept, seconds = slice(start, stop), round(start * self.hours * 3600)
+        return replace(
+            self,
+            time=(self.time.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(self.time.tzinfo),
+            initial_mw=self.initial_mw if initial_mw is None else initial_mw,
+            required_mw=self.required_mw and {name: mw[kept] for name, mw in self.required_mw.items()},
+            outlook=None,
+            **{name: getattr(self, name)[kept] for name in BY_INTERVAL},
+        )

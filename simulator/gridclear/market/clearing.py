@@ -1,21 +1,22 @@
 """What a rule answers."""
 
 import math
-from collections.abc import Sequence, Sized
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence, Sized
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridclear.arrays import Floats, FrozenArrays, Ints, frozen
+from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
+from gridclear.market.constraints import Constrained, ConstraintOutcome, constraint_outcomes
 from gridclear.market.reserve import Reserve
 
 PARTS = ("energy", "loss", "congestion", "voltage", "frequency")
-NOT_ARRAYS = ("prices", "violations", "solver", "ac", "reserve")
+NOT_ARRAYS = ("prices", "violations", "solver", "ac", "reserve", "online", "gap", "constraints")
 TOLERANCE_MW = 1e-6
 IMBALANCE_MW = 1e-3
 
@@ -77,9 +78,12 @@ class Clearing:
     angle_price: ArrayLike = 0.0  # by branch: $/h for each degree of angle limit
     link_mw: ArrayLike = 0.0  # by DC line, at the from end
     reserve: Sequence[Reserve] = ()  # one for each interval, if the rule clears any
+    constraints: Sequence[Constrained] = ()  # one for each of the auction's; breaches are reported anyway
     violations: Sequence[Violation] = ()  # besides unserved and spilled MW, which are reported anyway
     solver: str | Sequence[str] = ""  # by interval only: which one answered, if the rule has several
     ac: AcClearing | None = None
+    online: ArrayLike | None = None  # by unit, if the auction has a `commitment` to decide
+    gap: float = 0.0  # the share of cost by which a better commitment has not been ruled out
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +117,9 @@ class Outcome(FrozenArrays):
     violations: tuple[Violation, ...]
     solver: tuple[str, ...]  # by interval
     ac: AcOutcome | None
+    online: Flags | None
+    gap: float
+    constraints: tuple[ConstraintOutcome, ...] = ()  # by interval, or empty
 
     @property
     def curtailed_mw(self) -> Floats:
@@ -154,13 +161,24 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
         Violation(str(kind), str(name), float(amount), int(at))
         for kind, name, amount, at in clearing.violations
     ]
+    for violation in violations:
+        if math.isnan(violation.amount) or not 0 <= violation.interval < auction.intervals:
+            raise ValueError(f"violations: {violation} needs an amount, and an interval of the auction")
     solver = (clearing.solver,) * auction.intervals if isinstance(clearing.solver, str) else clearing.solver
-    if len(solver) != auction.intervals:
-        raise ValueError(f"solver does not fit the shape {(auction.intervals,)}")
+    if len(solver) != auction.intervals or not all(isinstance(name, str) for name in solver):
+        raise ValueError("solver must be a name, or one for each interval")
     ac, demand_mw = None if clearing.ac is None else _checked_ac(clearing.ac, auction), auction.demand_mw
     if ac:  # a dark bus keeps its demand, as unserved
         demand_mw = demand_mw + network.buses.shunt_mw * (ac.vm**2 - 1) * (ac.vm > 0) + ac.load_response_mw
     short = np.add.reduce(demand_mw, 1) + full["loss_mw"] - np.add.reduce(full["mw"], 1)
+    if auction.constraints:
+        full["constraints"] = constraint_outcomes(
+            auction.constraints, clearing.constraints, full, len(network.buses)
+        )
+        for interval, (asked, added) in enumerate(zip(auction.constraints, full["constraints"], strict=True)):
+            short[interval] -= added.injection_mw.sum()
+            violations += violations_of("constraint", asked.names, added.breach, interval)
+            violations += violations_of("variable_limit", asked.variables, added.variable_breach, interval)
     for kind, name, sign in (("unserved", "unserved_mw", 1), ("surplus", "spilled_mw", -1)):
         if name in given:
             short -= sign * given[name].sum(axis=1)
@@ -170,7 +188,40 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
         if abs(mw) > IMBALANCE_MW:
             violations.append(Violation("imbalance", "system", abs(mw), interval))
     full["reserve"] = _checked_reserve(clearing.reserve, auction) if clearing.reserve else ()
-    return Outcome(**full, demand_mw=demand_mw, violations=tuple(violations), solver=tuple(solver), ac=ac)
+    full["online"] = (
+        None if clearing.online is None else _checked_online(clearing.online, full["mw"], auction)
+    )
+    full["gap"] = float(clearing.gap)
+    outcome = Outcome(**full, demand_mw=demand_mw, violations=tuple(violations), solver=tuple(solver), ac=ac)
+    if outcome.flow_mw is None and len(auction.references) > 1:
+        return replace(outcome, violations=(*violations, *_short_islands(auction, outcome)))
+    return outcome
+
+
+def _short_islands(auction: Auction, outcome: Outcome) -> Iterator[Violation]:
+    """A rule that ignores the network may balance the whole with power that cannot arrive."""
+    network, system = auction.network, auction.network.system
+    references = auction.references[np.unique(system[auction.references], return_index=True)[1]]
+    names = [f"island of bus {number}" for number in network.buses.number[references]]
+    for at in range(auction.intervals if len(names) > 1 else 0):
+        need = outcome.demand_mw[at] - outcome.curtailed_mw[at]
+        need -= np.bincount(network.units.bus, outcome.mw[at], len(need))
+        if outcome.constraints:
+            need -= outcome.constraints[at].injection_mw
+        short = np.bincount(system, need) + min(outcome.loss_mw[at], 0)
+        yield from violations_of("imbalance", names, short * (short > IMBALANCE_MW), at)
+
+
+def _checked_online(given: ArrayLike, mw: Floats, auction: Auction) -> Flags:
+    try:
+        online = np.broadcast_to(np.asarray(given, float), mw.shape) > 0.5
+    except (TypeError, ValueError):
+        raise ValueError(f"online does not fit the shape {mw.shape}") from None
+    available = np.array([units.online for units in auction.availability])
+    online = available & (online | (~auction.commitment.switchable if auction.commitment else True))
+    if (np.abs(mw[~online]) > IMBALANCE_MW).any():
+        raise ValueError("a unit that is not online has output")
+    return online
 
 
 def _checked_reserve(reserve: Sequence[Reserve], auction: Auction) -> tuple[Reserve, ...]:

@@ -24,14 +24,13 @@ class Excess:
         self.loading: Floats = now.loading(in_mva) * network.base_mva / network.branches.rating
         self.islands: Ints = references[np.bincount(network.island, np.abs(now.consumed(network))) > 0]
         offset = now.frequency[self.islands] - 1
-        shares = (
+        self._shares = (
             self.loading - 1,
             now.vm - buses.max_vm,
             np.where(now.live, buses.min_vm - now.vm, 0),
             offset - frequency_band,
             -offset - frequency_band,
         )
-        self._shares = shares
 
     @property
     def percent(self) -> float:

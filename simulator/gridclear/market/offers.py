@@ -95,7 +95,9 @@ class Offers(FrozenArrays):
     def total_cost(self, unit_mw: Floats, online: Flags) -> Floats:
         """$/h of all units together, for each row of `unit_mw`."""
         used = self.fill(unit_mw)
-        total: Floats = used @ self.price + used**2 @ self.slope / 2 + self.fixed_cost @ online
+        mean_price = self.price + 0.5 * self.slope * used if self._curved else self.price
+        # Not a matrix product, whose last digits depend on how many rows come with a row.
+        total: Floats = (used * mean_price).sum(axis=-1) + self.fixed_cost @ online
         return total
 
     def only(self, units: Flags) -> "Offers":

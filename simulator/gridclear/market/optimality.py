@@ -3,14 +3,15 @@
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.grid.branch_power import AcEquations
 from gridclear.grid.network import Network
+from gridclear.grid.set_points import mvar_sources
 from gridclear.market.offers import Offers
 from gridclear.market.recovery import Conditions
+from gridclear.solvers.assembly import summed
 
 CLEAR_PU, CLEAR_VM = 0.1, 0.002  # this far from its limits, a power or a voltage is surely free
 
@@ -25,7 +26,8 @@ class SolvedCase:
         buses, branches, units, links = network.buses, network.branches, network.units, network.links
         self.network, self._tolerance, base, count = network, tolerance, network.base_mva, len(buses)
         self.references, self.equations = network.references(), AcEquations(network)
-        self.source_bus = np.concatenate([units.bus, links.from_bus, links.to_bus])
+        self.source_bus, least_mvar, most_mvar = mvar_sources(network)
+        self._mvar_range = least_mvar, most_mvar
         self._source_on = np.concatenate([units.in_service, links.in_service, links.in_service])
         self.live = np.isin(network.island, network.island[self.source_bus[self._source_on]])
         power = self.power = self.equations.at(np.radians(buses.va_deg), buses.vm * self.live)
@@ -50,7 +52,7 @@ class SolvedCase:
 
         near, variables, each = self.equations.near, self.equations.variables, np.arange(count)
         self._count = 2 * count + len(self.ends) + len(self.angled)
-        self.gradients = _summed(
+        self.gradients = summed(
             (self._count, 2 * count),
             (power.dp, near, variables),
             (power.dq, count + near, variables),
@@ -64,10 +66,6 @@ class SolvedCase:
             ),
         )
         self.source_mvar = np.concatenate([units.mvar, links.from_mvar, links.to_mvar])
-        self._mvar_range = (
-            np.concatenate([units.min_mvar, links.from_min_mvar, links.to_min_mvar]),
-            np.concatenate([units.max_mvar, links.from_max_mvar, links.to_max_mvar]),
-        )
         self._free_mvar = self._source_on & ~np.append(
             units.fixed_power_factor, np.zeros(2 * len(links), bool)
         )
@@ -172,7 +170,7 @@ class SolvedCase:
         ), names
 
     def _rows(self, count: int, *terms: tuple[Floats | int, Ints]) -> sparse.csr_array:
-        return _summed((count, self._count), *((value, np.arange(count), column) for value, column in terms))
+        return summed((count, self._count), *((value, np.arange(count), column) for value, column in terms))
 
 
 def _trust(value: Floats, least: Floats, most: Floats, clear: float) -> Floats:
@@ -190,10 +188,3 @@ def _allowed(marginal: Floats, value: Floats, least: Floats, most: Floats, near:
     return np.array(
         [np.where(value < least + near, -np.inf, below), np.where(value > most - near, np.inf, above)]
     )
-
-
-def _summed(shape: tuple[int, int], *blocks: tuple[ArrayLike, ArrayLike, ArrayLike]) -> sparse.csr_array:
-    values, rows, columns = (
-        np.concatenate(each, None) for each in zip(*(np.broadcast_arrays(*b) for b in blocks), strict=True)
-    )
-    return sparse.csr_array((values.astype(float), (rows, columns)), shape=shape)

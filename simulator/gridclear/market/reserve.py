@@ -49,6 +49,12 @@ class Reserve(FrozenArrays):
     requirements: tuple[Requirement, ...] = ()
     redispatch: Redispatch | None = None
 
+    @property
+    def margin(self) -> Floats:
+        """$/h by unit, over its offers."""
+        margin: Floats = (self.price * self.mw).sum(axis=0) - self.cost
+        return margin
+
     def check(self, network: Network) -> None:
         """Raises ValueError, naming the field, if it makes no sense."""
         units, plan = len(network.units), self.redispatch

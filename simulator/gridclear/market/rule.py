@@ -22,6 +22,9 @@ class Review(Protocol):
     network: Network
     has_reserve_prices: bool
 
+    def has_requirement(self, product: str) -> bool:
+        """Whether the reserves table has a column for it."""
+
     def element(self, name: str, *key: str | int) -> str:
         """The network's spelling of a unit, branch or DC line. An unknown one is refused."""
 
@@ -62,11 +65,26 @@ class Rule(Named, ABC):
 
     needs_plant: ClassVar[bool] = False
     """Whether auctions must carry `plant` under ideal physics too."""
+    honours_constraints: ClassVar[bool] = False
+    """Whether it keeps `Auction.constraints`. If not, a scenario that has some is refused."""
+
+    plans_ahead: ClassVar[bool] = False
+    """Whether it clears an auction's intervals together, keeping to `storage` and `commitment`."""
+
+    @classmethod
+    def lookahead(cls, options: Any) -> int:
+        """How many intervals the rule wants to see in `Auction.outlook`, counting the one to clear."""
+        return 1
 
     @classmethod
     def reviewed(cls, options: Any, review: Review) -> Any:
         """The options to run with, once checked against the rest of the scenario. Solve nothing here."""
         return options
+
+    def warm_periods(self, network: Network) -> int:
+        """After this many dispatch periods, a new instance may take over. A run can resume only from there,
+        so aim at a minute's work or less, which should dwarf the cost of a cold start."""
+        return 24
 
     @abstractmethod
     def clear(self, auction: Auction) -> Clearing:

@@ -9,27 +9,46 @@ import numpy as np
 from gridclear.arrays import Floats, FrozenArrays, Ints
 from gridclear.grid.network import Network
 from gridclear.market.clearing import PARTS
-from gridclear.market.pool import SIDE_PAYMENTS, Funding
 from gridclear.market.reserve import RESERVE_ITEMS, Reserve, reserve_payments
+from gridclear.market.terms import Tariff
 
 OPERATOR, BALANCING, DEMAND_PREFIX = "operator", "balancing", "demand:"
+EXTENSIONS, UPLIFT = "extensions", "uplift"
+RIGHTS = "rights"
+OWN_ITEMS = (*PARTS, "reactive", UPLIFT, RIGHTS, *RESERVE_ITEMS)
 
 
 def can_name_a_unit(name: str) -> bool:
-    return name.casefold() not in ("", OPERATOR, BALANCING) and not name.startswith(DEMAND_PREFIX)
+    return name.casefold() not in ("", OPERATOR, BALANCING, EXTENSIONS) and not name.startswith(DEMAND_PREFIX)
+
+
+class RightsAccount(NamedTuple):
+    """A trading period's financial transmission rights, in $."""
+
+    rent: float
+    shortfall: float  # of the rent, against what is owed
+    owed: Floats  # by right
+    paid: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Statement(FrozenArrays):
     """One trading period's accounts, in $ paid to each participant."""
 
-    participants: tuple[str, ...]  # units, fixed demand by bus, balancing, operator
+    participants: tuple[str, ...]  # units, fixed demand by bus, any extensions, balancing, operator
     items: tuple[str, ...]
     amount: Floats  # by participant and item
     # By unit:
     energy_mwh: Floats
     offer_cost: Floats  # at the prices offered to the market
     own_cost: Floats  # at the prices before any bidding strategy
+    rights: RightsAccount | None = None
+
+    @property
+    def profit(self) -> Floats:
+        """By unit."""
+        revenue: Floats = self.amount[: len(self.own_cost)].sum(axis=1)
+        return revenue - self.own_cost
 
 
 class ReactiveEntry(NamedTuple):
@@ -49,43 +68,62 @@ class Entry(NamedTuple):
     offer_cost: Floats  # $/h by unit
     own_cost: Floats
     reactive: ReactiveEntry | None = None
-    side_payments: Floats | None = None  # $/h by kind and unit
+    tariff: Tariff | None = None  # unless settlement is nodal
     reserve: Reserve | None = None
+    extension_mw: Floats | None = None  # by bus: what the variables of extensions inject
 
 
 class Accounts:
     def __init__(
-        self, network: Network, demand_buses: Ints, pay_reactive: bool = False, funding: Funding | None = None
+        self,
+        network: Network,
+        demand_buses: Ints,
+        pay_reactive: bool = False,
+        side_payments: Sequence[str] = (),
+        has_extensions: bool = False,
     ) -> None:
-        """`funding` names who pays for side payments, if there are any."""
-        self._funding = funding
-        self._items = (*PARTS, *["reactive"] * pay_reactive, *[*SIDE_PAYMENTS, "uplift"] * bool(funding))
+        self._items = (*PARTS, *["reactive"] * pay_reactive, *side_payments, *[UPLIFT] * bool(side_payments))
         self._unit_bus, self._demand_buses = network.units.bus, demand_buses
         demands = (f"{DEMAND_PREFIX}{number}" for number in network.buses.number[demand_buses])
-        self._participants = (*network.units.name, *demands, BALANCING, OPERATOR)
+        self._participants = (
+            *network.units.name,
+            *demands,
+            *[EXTENSIONS] * has_extensions,
+            BALANCING,
+            OPERATOR,
+        )
+        self._demands = slice(len(network.units), len(network.units) + len(demand_buses))
 
     def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
         """Sum price times energy over a trading period. The operator keeps what is left of each part."""
-        *readings, reactive, side_payments, reserve = zip(*entries, strict=True)
+        *readings, reactive, tariffs, reserve, extension_mw = zip(*entries, strict=True)
         parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(np.array, readings)
         amount, units = np.zeros((len(self._items), len(self._participants))), len(self._unit_bus)
         by_part = amount[: len(PARTS)]
-        by_part[:, :units] += np.einsum("tpu,tu->pu", parts.take(self._unit_bus, 2), unit_mw)
-        by_part[:, units:-2] -= np.einsum("tpb,tb->pb", parts, demand_mw).take(self._demand_buses, 1)
+        unit_parts = (
+            np.array([each.unit_parts for each in tariffs]) if tariffs[0] else parts.take(self._unit_bus, 2)
+        )
+        by_part[:, :units] += np.einsum("tpu,tu->pu", unit_parts, unit_mw)
+        by_part[:, self._demands] -= np.einsum("tpb,tb->pb", parts, demand_mw).take(self._demand_buses, 1)
         amount[0, -2] += np.vdot(parts[:, 0], balancing_mw)
+        if extension_mw[0] is not None:
+            by_part[:, -3] += np.einsum("tpb,tb->p", parts, np.array(extension_mw))
         if all(reactive):
             price, unit_mvar, demand_mvar, cost = map(np.array, zip(*reactive, strict=True))
             offer_cost, own_cost = offer_cost + cost, own_cost + cost
             if "reactive" in self._items:
                 amount[len(PARTS), :units] += (price.take(self._unit_bus, 1) * unit_mvar).sum(axis=0)
-                amount[len(PARTS), units:-2] -= (price * demand_mvar).sum(axis=0).take(self._demand_buses)
-        if self._funding:
-            amount[-1 - len(SIDE_PAYMENTS) : -1, :units] = paid = np.sum(side_payments, axis=0)
+                amount[len(PARTS), self._demands] -= (
+                    (price * demand_mvar).sum(axis=0).take(self._demand_buses)
+                )
+        if UPLIFT in self._items:
+            paid = np.sum([each.side_payments for each in tariffs], axis=0)
+            amount[-1 - paid.shape[1] : -1, :units] = paid.sum(axis=0)
             injected = np.concatenate([unit_mw, -demand_mw.take(self._demand_buses, 1)], axis=1)
-            energy = (
-                (injected * {"generators": 1, "demand": -1, "operator": 0}[self._funding]).clip(0).sum(axis=0)
-            )
-            amount[-1, :-2] -= paid.sum() * energy / (energy.sum() or 1)
+            by_demand, by_generators, _ = paid.sum(axis=(1, 2))
+            for total, sign in ((by_demand, -1), (by_generators, 1)):
+                energy = (sign * injected).clip(0).sum(axis=0)
+                amount[-1, : len(energy)] -= total * energy / (energy.sum() or 1)
         items = self._items
         if all(reserve):
             for_reserve, cost = reserve_payments(reserve, unit_mw)

@@ -23,9 +23,18 @@ class AcCheck:
     def __init__(self) -> None:
         self._flow: PowerFlow | None = None
         self._last: AcState | None = None
+        self._restarts: set[int] = set()
 
-    def columns(self, cleared: Iterable[tuple[Auction, Outcome]]) -> Columns:
-        rows = [self._check(auction, outcome) for auction, outcome in cleared]
+    def restart_at(self, period: int) -> None:
+        """That period starts cold, as it would in a resumed run."""
+        self._restarts.add(period)
+
+    def columns(self, cleared: Iterable[tuple[int, Auction, Outcome]]) -> Columns:
+        rows = []
+        for period, auction, outcome in cleared:
+            if period in self._restarts:
+                self._flow = self._last = None
+            rows.append(self._check(auction, outcome))
         return {
             table: {name: np.array([row[table][name] for row in rows]) for name in rows[0][table]}
             for table in rows[0]
@@ -53,6 +62,8 @@ class AcCheck:
     def _solve(self, auction: Auction, outcome: Outcome) -> AcState | None:
         if self._flow is None or self._flow.network is not auction.network:
             self._flow = PowerFlow(auction.network)
+        if outcome.constraints:
+            auction = auction.net_of(outcome.constraints[0].injection_mw)
         points = set_points(auction, 0, outcome.mw[0], outcome.link_mw[0], outcome.curtailed_mw[0])
         if outcome.ac:
             points = replace(

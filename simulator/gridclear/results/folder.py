@@ -1,10 +1,12 @@
-"""The results folder: claiming it without harm to other files, and writing to it atomically."""
+"""The results folder: its layout, and writing to it atomically."""
 
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
@@ -13,38 +15,11 @@ from gridclear.errors import InputError, Problem
 
 FORMAT = 1
 MANIFEST, REPORT, INPUTS, PART_PATTERN = "manifest.json", "report.html", "inputs", "part-*.parquet"
+CHECKPOINT, DRAFT_PATTERN = "checkpoint.npz", ".*.gridclear-draft"
+MEMBERS, MEASURES_CSV = "members", "measures.csv"  # of a comparison or a sweep
+STARTING = {"status": "starting"}
+START_AGAIN = "To start again, use --overwrite in place of --resume."
 REPORT_MARK = '<meta name="generator" content="gridclear">'
-
-
-def claim(folder: Path, overwrite: bool, reading: Iterable[Path] = ()) -> None:
-    """Make an empty folder ours. With `overwrite`, remove earlier results from it, and nothing else."""
-    try:
-        if (folder / MANIFEST).is_file() and _is_ours(folder):
-            if not overwrite:
-                raise InputError(
-                    Problem(
-                        folder, "this folder holds earlier results.", "Choose another, or add --overwrite."
-                    )
-                )
-            if any(path.resolve().parent == (folder / INPUTS).resolve() for path in reading):
-                raise InputError(
-                    Problem(folder, "this study reads files that it would replace.", "Choose another folder.")
-                )
-            if (folder / REPORT).exists() and REPORT_MARK.encode() not in (folder / REPORT).read_bytes()[
-                :400
-            ]:
-                raise InputError(Problem(folder / REPORT, "gridclear did not write this.", "Move it away."))
-            _remove_results(folder)
-        elif folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-            raise InputError(
-                Problem(folder, "other files are already there.", "Choose a new or an empty folder.")
-            )
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / MANIFEST).touch(exist_ok=False)  # fails if another run got here first
-    except OSError as error:
-        raise InputError(
-            Problem(folder, f"results cannot go there ({error.strerror}).", "Choose another folder.")
-        ) from None
 
 
 def copy_inputs(folder: Path, files: dict[str, Path]) -> dict[str, str]:
@@ -57,53 +32,99 @@ def copy_inputs(folder: Path, files: dict[str, Path]) -> dict[str, str]:
     return names
 
 
+def with_copies(settings: dict[str, Any], copies: dict[str, str]) -> dict[str, Any]:
+    """The settings of a run, naming the copies of its inputs in place of the originals."""
+    settings = deepcopy(settings)
+    for key, name in copies.items():
+        section, option = key.split(".")
+        settings[section][option] = f"{INPUTS}/{name}"
+    return settings
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
-    if not _is_ours(folder):
+    if not (manifest := stored_manifest(folder)):
         raise InputError(
             Problem(folder, "these are not gridclear results.", f"Name the folder that holds {MANIFEST}.")
         )
-    manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
-    if manifest["format"] > FORMAT:
-        cause = f"this release reads results of format {FORMAT}, not {manifest['format']}."
-        raise InputError(Problem(folder / MANIFEST, cause, "Upgrade gridclear."))
+    if manifest["progress"] == STARTING:
+        raise InputError(Problem(folder, "no results have been written here yet.", "Run the command again."))
     return manifest
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
     with atomically(folder / MANIFEST) as draft:
-        draft.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+        dump_manifest(draft, manifest)
+
+
+def dump_manifest(path: Path, manifest: dict[str, Any]) -> None:
+    path.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+
+
+def is_foreign_page(path: Path) -> bool:
+    """Whether a file is there that is no report of ours."""
+    if not path.exists():
+        return False
+    with path.open("rb") as file:
+        return REPORT_MARK.encode() not in file.read(400)
+
+
+def part_name(number: int) -> str:
+    return f"part-{number:07}.parquet"
+
+
+def draft_of(path: Path) -> Path:
+    """Parquet readers skip its hidden name."""
+    return path.with_name(f".{path.name}.{os.getpid()}.gridclear-draft")
+
+
+def force_to_disk(path: Path) -> None:
+    with path.open("r+b") as file:  # Windows forces no file that is open only for reading
+        os.fsync(file.fileno())
+
+
+def put_in_place(draft: Path, path: Path) -> None:
+    """Windows refuses for as long as a reader or a virus scanner has either file open."""
+    for seconds in (0.01, 0.1, 0.5, 2):
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(seconds)
+    draft.replace(path)
 
 
 @contextmanager
 def atomically(path: Path) -> Iterator[Path]:
-    """Yield a draft that takes the place of `path` once whole. Parquet readers skip its hidden name."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    """Yield a draft that takes the place of `path` once whole."""
+    draft = draft_of(path)
     try:
         yield draft
-        draft.replace(path)
+        put_in_place(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _is_ours(folder: Path) -> bool:
-    try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-        return "gridclear" in manifest["versions"] and isinstance(manifest["format"], int)
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
-
-
-def _remove_results(folder: Path) -> None:
-    manifest = read_manifest(folder)
-    for name in manifest["copies"].values():
-        (folder / INPUTS / Path(name).name).unlink(missing_ok=True)
-    schedules = [folder / name for name in manifest["schedules"] if name.isidentifier()]
-    tables = [parent / table for parent in (folder, *schedules) for table in TABLES]
-    for directory in (*tables, *schedules, folder / INPUTS):
-        if directory.is_dir() and not directory.is_symlink():
-            for part in directory.glob(PART_PATTERN):
-                part.unlink()
-            if not any(directory.iterdir()):
+def remove_parts(folder: Path, manifest: dict[str, Any], kept: Mapping[str, int]) -> None:
+    """All but the first files of each table in `kept`; and the drafts that a killed process left."""
+    schedules = [name for name in manifest["schedules"] if name.isidentifier()]
+    tables = [prefix + table for prefix in ("", *(f"{name}/" for name in schedules)) for table in TABLES]
+    for name in (*tables, *schedules, INPUTS, ""):
+        if (directory := folder / name).is_dir() and not (name and directory.is_symlink()):
+            parts = sorted(directory.glob(PART_PATTERN))[kept.get(name, 0) :] if name in tables else []
+            for path in (*reversed(parts), *directory.glob(DRAFT_PATTERN)):
+                path.unlink()
+            if name and not any(directory.iterdir()):
                 directory.rmdir()
-    (folder / REPORT).unlink(missing_ok=True)
-    (folder / MANIFEST).unlink()
+
+
+def stored_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest; empty if there is none of ours."""
+    try:
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
+        if "gridclear" not in manifest["versions"] or not isinstance(manifest["format"], int):
+            return {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+    if manifest["format"] > FORMAT:
+        cause = f"this release reads results of format {FORMAT}, not {manifest['format']}."
+        raise InputError(Problem(folder / MANIFEST, cause, "Upgrade gridclear."))
+    return manifest

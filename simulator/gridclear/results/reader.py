@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import pyarrow.parquet as pq
 
 from gridclear.engine.records import TABLES
-from gridclear.errors import InputError, Problem, suggest
+from gridclear.errors import InputError, Problem, printable, suggest
 from gridclear.results.folder import PART_PATTERN, read_manifest
 from gridclear.results.summary import summary
 
 if TYPE_CHECKING:
     import pandas as pd
+    from plotly.graph_objects import Figure
 
 
 class Results:
@@ -26,26 +27,50 @@ class Results:
     @property
     def tables(self) -> list[str]:
         """Those of an advisory schedule are named like `pre_dispatch/prices`."""
-        prefixes = ["", *(f"{schedule}/" for schedule in self.manifest["schedules"])]
+        prefixes = ["", *(f"{schedule}/" for schedule in self.manifest.get("schedules", ()))]
         names = (prefix + table for prefix in prefixes for table in TABLES)
-        return [name for name in names if any((self.folder / name).glob(PART_PATTERN))]
+        return [name for name in names if self._files(name)]
 
-    def table(self, name: str, columns: list[str] | None = None, filters: Any = None) -> "pd.DataFrame":
-        """Read part of a table that may not fit in memory, as in `filters=[("bus", "==", 69)]`."""
-        if read_manifest(self.folder)["id"] != self.manifest["id"]:
+    def _files(self, name: str) -> list[Path]:
+        """Those that the manifest counts, so that all tables end together while a run is still writing."""
+        counts = self.manifest.get("parts")
+        return sorted((self.folder / name).glob(PART_PATTERN))[
+            : None if counts is None else counts.get(name, 0)
+        ]
+
+    def _whole_files(self, name: str) -> list[Path]:
+        if read_manifest(self.folder).get("id") != self.manifest.get("id"):
             raise InputError(
                 Problem(self.folder, "other results have replaced these.", "Open the folder again.")
             )
+        if len(files := self._files(name)) < self.manifest.get("parts", {}).get(name, 0):
+            cause = "a file of this table is missing."
+            raise InputError(Problem(self.folder / name, cause, "Copy the whole folder, or open it again."))
+        return files
+
+    def table(self, name: str, columns: list[str] | None = None, filters: Any = None) -> "pd.DataFrame":
+        """Read part of a table that may not fit in memory, as in `filters=[("bus", "==", 69)]`."""
+        files = self._whole_files(name)
         if name not in self.tables:
             raise KeyError(f"These results have no table {name!r}. {suggest(name, self.tables)}")
-        parts = sorted((self.folder / name).glob(PART_PATTERN))  # and not what a user has put beside them
         table: pd.DataFrame = pq.read_table(
-            parts, columns=columns, filters=filters, partitioning=None
+            files, columns=columns, filters=filters, partitioning=None
         ).to_pandas()
         return table
 
     def summary(self) -> str:
-        return summary(self.manifest)
+        return printable(summary(self.manifest))
+
+    def figures(self, *, bus: int | None = None) -> dict[str, "Figure"]:
+        """The report's charts as Plotly figures, by name. `bus` is the one whose price parts are shown."""
+        from gridclear.results.report.objects import figures
+
+        return figures(self, bus)
+
+    def _repr_html_(self) -> str:
+        from gridclear.results.report.objects import as_html
+
+        return as_html(self)
 
     def __getitem__(self, name: str) -> "pd.DataFrame":
         if name not in self._read:

@@ -2,9 +2,13 @@
 
 from typing import Any
 
+from gridclear.engine.transients import FARTHEST_FOLLOWED
+from gridclear.engine.verdict import EXTREMES
+from gridclear.results.counting import sizes
+
 LIMITS = {
     "unserved": "MW not served at bus",
-    "overload": "MVA or MW over the rating of",
+    "overload": "{flow} over the rating of",
     "overvoltage": "pu too high at bus",
     "undervoltage": "pu too low at bus",
     "overfrequency": "Hz too high in the island of bus",
@@ -13,47 +17,67 @@ LIMITS = {
 MOST_NAMED = 5
 
 
-def lines(manifest: dict[str, Any]) -> list[str]:
-    labelled = [*figures(manifest), *(("Warning", text) for text in warnings(manifest))]
-    return [headline(manifest), *(f"  {label:<12}{text}" for label, text in labelled)]
-
-
-def headline(manifest: dict[str, Any]) -> str:
-    totals, size, status = manifest["summary"], manifest["size"], manifest["progress"]["status"]
-    what = f"{totals['outages']:,} outages, each replayed" if "outages" in totals else "replayed"
-    unfinished = f"not finished ({status}), " * (status != "finished")
-    return (
-        f"{manifest['name']}: {unfinished}{what} for {manifest['settings']['replay']['seconds']:,} s "
-        f"from {manifest['origin']}, {size['buses']:,} buses, {size['units']:,} units"
+def extent(manifest: dict[str, Any]) -> str:
+    totals, size, status = (
+        manifest.get("summary", {}),
+        manifest.get("size", {}),
+        manifest["progress"]["status"],
     )
+    what = f"{totals['outages']:,} outages, each replayed" if "outages" in totals else "replayed"
+    if seconds := manifest.get("settings", {}).get("replay", {}).get("seconds"):
+        what += f" for {seconds:,} s"
+    if "origin" in manifest:
+        what += f" from {manifest['origin']}"
+    return ", ".join([*[f"not finished ({status})"] * (status != "finished"), what, *sizes(size)])
+
+
+def extremes(manifest: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each with a remark. The peak of frequency is left out unless it strays further than the nadir."""
+    totals = manifest.get("summary", {})
+    found = {key: totals[key] | {"remark": ""} for key in EXTREMES if totals.get(key, {}).get("value")}
+    nominal_hz = manifest.get("settings", {}).get("network", {}).get("nominal_hz")
+    if not nominal_hz or not {"nadir_hz", "peak_hz"} <= found.keys():
+        return found
+    off = {key: abs(found[key]["value"] / nominal_hz - 1) for key in ("nadir_hz", "peak_hz")}
+    for key in (key for key, share in off.items() if share > FARTHEST_FOLLOWED - 1e-9):
+        found[key]["remark"] = ", where the model stops following it"
+    if off["peak_hz"] <= off["nadir_hz"] + 1e-6:
+        del found["peak_hz"]
+    return found
 
 
 def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
-    totals = manifest["summary"]
+    totals = manifest.get("summary", {})
     if "outages" in totals:
         counts = ", ".join(
-            f"{count} {status.replace('_', ' ')}" for status, count in totals["statuses"].items()
+            f"{count} {status.replace('_', ' ')}" for status, count in totals.get("statuses", {}).items()
         )
-        return [("Outcomes", counts), *((f"Rank {each['rank']}", _outage(each)) for each in totals["worst"])]
-    lines = [("Outcome", totals["status"].replace("_", " "))] if totals else []
+        return [
+            ("Outcomes", counts),
+            *((f"Rank {each['rank']}", _outage(each)) for each in totals.get("worst", ())),
+        ]
+    lines = [("Outcome", totals["status"].replace("_", " "))] if "status" in totals else []
+    found = extremes(manifest)
     for key, label, form in (
         ("lowest_vm", "Lowest", "{value:.4f} pu at bus {element}"),
         ("highest_vm", "Highest", "{value:.4f} pu at bus {element}"),
         ("highest_loading", "Loading", "{value:.0%} of the rating of {element}"),
         ("nadir_hz", "Nadir", "{value:.3f} Hz"),
+        ("peak_hz", "Peak", "{value:.3f} Hz"),
         ("rocof_hz_per_s", "RoCoF", "{value:+.3f} Hz/s"),
     ):
-        if totals.get(key, {}).get("value"):
-            lines.append((label, (form + ", at {seconds:g} s").format(**totals[key])))
+        if at := found.get(key):
+            lines.append((label, (form + ", at {seconds:g} s{remark}").format(**at)))
     if correction := totals.get("correction"):
         result = "did not restore all limits" if correction["unrestored"] else "restored its limits"
         effort = f"objective {correction['objective']:.6g}, {correction['iterations']} iterations"
-        lines.append(("Control", f"{manifest['settings']['replay']['control']} {result} ({effort})"))
+        control = manifest.get("settings", {}).get("replay", {}).get("control", "it")
+        lines.append(("Control", f"{control} {result} ({effort})"))
     return lines
 
 
 def warnings(manifest: dict[str, Any]) -> list[str]:
-    totals, lines = manifest["summary"], []
+    totals, lines = manifest.get("summary", {}), []
     for collapse in totals.get("collapses", ()):
         mw = collapse["amount"]
         cause = (
@@ -68,10 +92,13 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
         )
     for dark in totals.get("blackouts", ())[:MOST_NAMED]:
         lines.append(f"{dark['amount']:,.1f} MW goes dark at {dark['seconds']:g} s: bus {dark['element']}")
-    lines += [
-        f"Control cannot mend {text}" for text in _limits(totals.get("correction", {}).get("unrestored", ()))
-    ]
-    return lines + [f"At the end, {text}" for text in _limits(totals.get("violations", ()))]
+    unrestored, flow = totals.get("correction", {}).get("unrestored", ()), flow_unit(manifest)
+    lines += [f"Control cannot mend {text}" for text in _limits(unrestored, flow)]
+    return lines + [f"At the end, {text}" for text in _limits(totals.get("violations", ()), flow)]
+
+
+def flow_unit(manifest: dict[str, Any]) -> str:
+    return str(manifest.get("settings", {}).get("market", {}).get("flow_limit", "mva")).upper()
 
 
 def worst_of_each_kind(violations: Any) -> list[dict[str, Any]]:
@@ -86,11 +113,12 @@ def worst_of_each_kind(violations: Any) -> list[dict[str, Any]]:
     ]
 
 
-def _limits(kinds: Any) -> list[str]:
+def _limits(kinds: Any, flow: str) -> list[str]:
     return [
         f"{each['kind']}: "
         + ", ".join(
-            f"{amount:.4g} {LIMITS.get(each['kind'], 'for')} {name}" for name, amount in each["worst"].items()
+            f"{amount:.4g} {LIMITS.get(each['kind'], 'for').format(flow=flow)} {name}"
+            for name, amount in each["worst"].items()
         )
         + f" and {each['count'] - MOST_NAMED} more" * (each["count"] > MOST_NAMED)
         for each in kinds

@@ -33,7 +33,7 @@ def reserve_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
 def _outages(chunk: Chunk, planned: Planned) -> pa.Table:
     unserved_mw, price = [], []
     for period, plan in planned:
-        weight = chunk.demand_mw[period - chunk.period[0]].clip(0)
+        weight = chunk.demand_mw[np.searchsorted(chunk.period, period)].clip(0)
         values = np.zeros((3, len(plan.outages)))
         values[0, list(plan.unserved_mw)] = [mw.sum() for mw in plan.unserved_mw.values()]
         values[1, list(plan.price)] = [added @ weight / (weight.sum() or 1) for added in plan.price.values()]

@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from gridclear.grid.network import Network
-from gridclear.results.folder import FORMAT, atomically, write_manifest
-from gridclear.results.store import library_versions, write_parquet
+from gridclear.results.folder import FORMAT, write_manifest
+from gridclear.results.parts import PartWriter
+from gridclear.results.store import library_versions
 
 INSTANT = datetime(2026, 1, 1, tzinfo=UTC)
 
@@ -39,9 +40,7 @@ def write_snapshot(
     for name, columns in tables.items():
         if name != "links" or len(links):
             table = pa.table(labels[name] | columns)
-            (folder / name).mkdir(exist_ok=True)
-            with atomically(folder / name / "part-0000000.parquet") as draft:
-                write_parquet(table.add_column(0, "time", pa.repeat(INSTANT, len(table))), draft)
+            PartWriter(folder).write(name, table.add_column(0, "time", pa.repeat(INSTANT, len(table))))
     usual = {
         "format": FORMAT,
         "id": uuid4().hex,

@@ -1,11 +1,14 @@
 """CSV files for people: whole or absent, never over another file unasked, and with names kept as text."""
 
 import csv
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gridclear.errors import InputError, Problem
 from gridclear.results.folder import atomically
+
+FORMULA_START = "[\t\r\n]|[ ]*[-=+@\uff0d\uff1d\uff0b\uff20]"  # a spreadsheet would run such text
 
 
 def refuse_to_overwrite(path: Path, overwrite: bool, reading: Path | None = None) -> None:
@@ -23,7 +26,7 @@ def write_csv(path: Path, header: Sequence[object], rows: Iterable[Sequence[obje
         path.parent.mkdir(parents=True, exist_ok=True)
         with atomically(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file)
-            writer.writerow(header)
+            writer.writerow(map(_cell, header))
             writer.writerows([_cell(value) for value in row] for row in rows)
     except OSError as error:
         raise InputError(
@@ -34,9 +37,4 @@ def write_csv(path: Path, header: Sequence[object], rows: Iterable[Sequence[obje
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value + 0:.12g}" if value == value else ""
-    # A spreadsheet would run such text as a formula.
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-        else value
-    )
+    return f"'{value}" if isinstance(value, str) and re.match(FORMULA_START, value) else value

@@ -2,8 +2,10 @@
 
 import platform
 import time
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from copy import deepcopy
 from functools import cache
 from importlib.metadata import version
 from itertools import chain
@@ -12,16 +14,32 @@ from typing import Any
 from uuid import uuid4
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from gridclear.engine.records import PeriodRecord
-from gridclear.engine.scenario import Scenario
+from gridclear.engine.scenario import DAY_AHEAD, Scenario
+from gridclear.engine.state import Snapshot
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.settlement import Statement
+from gridclear.market.terms import Tariff
 from gridclear.results.ac_check import AcCheck
-from gridclear.results.folder import FORMAT, atomically, copy_inputs, write_manifest
+from gridclear.results.checkpoint import Checkpoint, write_checkpoint
+from gridclear.results.constraint_tables import constraint_tables
+from gridclear.results.folder import (
+    CHECKPOINT,
+    FORMAT,
+    INPUTS,
+    MANIFEST,
+    copy_inputs,
+    dump_manifest,
+    force_to_disk,
+    remove_parts,
+    write_manifest,
+)
+from gridclear.results.interrupts import interrupts_held
+from gridclear.results.parts import PartWriter
 from gridclear.results.reserve_tables import reserve_tables
+from gridclear.results.study_tables import rights_tables, study_tables
 from gridclear.results.tables import Chunk, Cleared, account_tables
 from gridclear.results.totals import Totals
 
@@ -30,19 +48,21 @@ CHUNK_PERIODS = 2000
 CHUNK_PLAN_VALUES = 2_000_000
 CHUNK_SECONDS = 30.0
 """A chunk is written when it reaches any of these, so a run's memory is bounded and little can be lost."""
+DURABLE_SECONDS = 30.0
 
 LIBRARIES = ("gridclear", "highspy", "piqp", "qdldl", "numpy", "scipy", "pyarrow", "simpy")
 
 
 class Store:
-    """A `Recorder` that buffers whole trading periods and writes them as one Parquet file for each table."""
+    """A `Recorder` that buffers periods and writes them as one Parquet file for each table."""
 
     def __init__(
         self,
         folder: Path,
         scenario: Scenario,
-        plugins: dict[str, str],
+        manifest: dict[str, Any],
         progress: Callable[[int, int], None] | None,
+        checkpoint: Checkpoint | None = None,
     ) -> None:
         self._folder, self._scenario, self._progress = folder, scenario, progress
         network = scenario.network
@@ -51,19 +71,22 @@ class Store:
         self._periods: list[PeriodRecord] = []
         self._settled: list[tuple[int, Statement]] = []
         self._advisory: defaultdict[str, list[Cleared]] = defaultdict(list)
-        self._writer = PartWriter(folder)
+        self._tariffs: defaultdict[str, list[Tariff]] = defaultdict(list)
+        self._writer = PartWriter(folder, checkpoint.parts if checkpoint else None)
         self._totals, self._ac_check = Totals(scenario), AcCheck() if scenario.ac_check else None
-        self._manifest = manifest_head("run", folder, scenario, plugins) | {
-            "progress": {
-                "status": "running",
-                "periods": scenario.clock.periods,
-                "periods_done": 0,
-                "seconds": 0.0,
-            },
-            "summary": self._totals.as_json(),
-        }
+        self._done = self._checkpoint_period = checkpoint.snapshot.state.period if checkpoint else 0
+        self._is_sound = True  # False from the start of a flush to its end
+        self._is_durable = False
+        if checkpoint:
+            self._totals.restore(checkpoint.totals)
+        seconds = manifest.get("progress", {}).get("seconds", 0.0)
+        self._manifest = manifest
+        self._manifest = self._described("running", seconds)
         write_manifest(folder, self._manifest)
-        self._started = self._written = time.perf_counter()
+        if checkpoint:  # what came after it is done again
+            remove_parts(folder, manifest, checkpoint.parts)
+        self._written = self._checkpoint_time = time.perf_counter()
+        self._started = self._written - seconds
 
     def period_ended(self, period: PeriodRecord) -> None:
         self._periods.append(period)
@@ -72,54 +95,94 @@ class Store:
         if self._progress:
             self._progress(period.index + 1, self._scenario.clock.periods)
 
-    def schedule_cleared(self, name: str, first_period: int, auction: Auction, outcome: Outcome) -> None:
+    def schedule_cleared(
+        self, name: str, first_period: int, auction: Auction, outcome: Outcome, tariffs: Sequence[Tariff] = ()
+    ) -> None:
         self._advisory[name].append((first_period, auction, outcome))
+        self._tariffs[name] += tariffs
 
     def trading_settled(self, first_period: int, statement: Statement) -> None:
         self._settled.append((first_period, statement))
         if len(self._periods) >= self._chunk_periods or time.perf_counter() - self._written > CHUNK_SECONDS:
             self.flush("running")
 
-    def flush(self, status: str) -> None:
-        # Emptied first, so that an interrupted flush cannot write the same rows twice.
+    def restarted(self, period: int, snapshot: Callable[[], Snapshot]) -> None:
+        waited = time.perf_counter() - self._checkpoint_time > CHUNK_SECONDS
+        if waited or 2 * (period - self._checkpoint_period) >= self._chunk_periods:
+            self.flush("running", snapshot())
+            self._checkpoint_period, self._checkpoint_time = period, self._written
+        if self._ac_check:
+            self._ac_check.restart_at(period)
+
+    def flush(self, status: str, snapshot: Snapshot | None = None) -> None:
+        """Tables take their names first, so a checkpoint or manifest counts only what is there."""
+        with interrupts_held():
+            self._is_sound = False
+            with self._writer.together(self._durable()):
+                self._write_chunk()
+                parts = dict(self._writer.counts)
+                if snapshot:
+                    checkpoint = Checkpoint(snapshot, self._totals.saved(), parts)
+                    write_checkpoint(self._writer.draft(CHECKPOINT), self._scenario, checkpoint)
+                self._written = time.perf_counter()
+                manifest = self._described(status, self._written - self._started)
+                dump_manifest(self._writer.draft(MANIFEST), manifest)
+            self._manifest, self._is_sound = manifest, True
+
+    def _durable(self) -> bool:
+        """Whether the run is old enough to be worth waiting for the disk. Earlier files then go there too."""
+        if not self._is_durable and time.perf_counter() - self._started >= DURABLE_SECONDS:
+            copies = (self._folder / INPUTS / name for name in self._manifest["copies"].values())
+            for path in (*copies, *self._writer.files()):
+                force_to_disk(path)
+            self._is_durable = True
+        return self._is_durable
+
+    def stop(self, status: str, cause: str) -> None:
+        """Keep the finished periods, unless it is their writing that fails. Raises no OSError."""
+        if self._is_sound:
+            with suppress(OSError):
+                self.flush(status)
+        self._manifest["progress"] |= {"status": status, "cause": cause}
+        with suppress(OSError):
+            write_manifest(self._folder, self._manifest)
+
+    def _described(self, status: str, seconds: float) -> dict[str, Any]:
+        periods = {"periods": self._scenario.clock.periods, "periods_done": self._done}
+        return self._manifest | {
+            "progress": {"status": status, **periods, "seconds": seconds},
+            "parts": dict(self._writer.counts),
+            "summary": deepcopy(self._totals.as_json()),
+        }
+
+    def _write_chunk(self) -> None:
         periods, settled, advisory = self._periods, self._settled, self._advisory
         self._periods, self._settled, self._advisory = [], [], defaultdict(list)
-        progress = self._manifest["progress"]
         if periods:
             cleared = [(each.index, each.auction, each.outcome) for each in periods]
-            checks = self._ac_check.columns(each[1:] for each in cleared) if self._ac_check else {}
+            checks = self._ac_check.columns(cleared) if self._ac_check else {}
             chunk = Chunk(self._scenario, cleared, periods, checks)
-            self._write("", chain(chunk.tables(), reserve_tables(chunk)))
+            self._write(
+                "",
+                chain(chunk.tables(), reserve_tables(chunk), constraint_tables(chunk), study_tables(chunk)),
+            )
             self._totals.add_periods(chunk)
-            progress["periods_done"] += len(periods)
+            self._done += len(periods)
         if settled:
-            self._write("", account_tables(self._scenario, settled))
+            self._write(
+                "", chain(account_tables(self._scenario, settled), rights_tables(self._scenario, settled))
+            )
             for _, statement in settled:
                 self._totals.add_statement(statement)
         for name, cleared in advisory.items():
-            chunk = Chunk(self._scenario, cleared)
-            self._write(f"{name}/", chain(chunk.tables(), reserve_tables(chunk)))
-        self._written = time.perf_counter()
-        progress.update(status=status, seconds=self._written - self._started)
-        write_manifest(self._folder, self._manifest | {"summary": self._totals.as_json()})
+            chunk = Chunk(self._scenario, cleared, tariffs=self._tariffs.pop(name))
+            self._write(f"{name}/", chain(chunk.tables(), reserve_tables(chunk), constraint_tables(chunk)))
+            if name == DAY_AHEAD:
+                self._totals.add_day_ahead(chunk)
 
     def _write(self, prefix: str, tables: Iterable[tuple[str, pa.Table]]) -> None:
         for name, table in tables:
             self._writer.write(prefix + name, table)
-
-
-class PartWriter:
-    """Adds one Parquet file at a time to the tables of a folder."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._parts = folder, Counter[str]()
-
-    def write(self, name: str, table: pa.Table) -> None:
-        if len(table) or not self._parts[name]:  # an empty table still needs one file, for its columns
-            (self._folder / name).mkdir(parents=True, exist_ok=True)
-            with atomically(self._folder / name / f"part-{self._parts[name]:07}.parquet") as draft:
-                write_parquet(table, draft)
-            self._parts[name] += 1
 
 
 def manifest_head(study: str, folder: Path, scenario: Scenario, plugins: dict[str, str]) -> dict[str, Any]:
@@ -130,11 +193,7 @@ def manifest_head(study: str, folder: Path, scenario: Scenario, plugins: dict[st
         "id": uuid4().hex,
         "study": study,
         "name": scenario.name,
-        "versions": {
-            "python": platform.python_version(),
-            **library_versions(),
-            **plugins,
-        },
+        "versions": versions(plugins),
         "settings": scenario.settings,
         "inputs": scenario.inputs,
         "copies": copy_inputs(folder, scenario.files),
@@ -149,19 +208,10 @@ def manifest_head(study: str, folder: Path, scenario: Scenario, plugins: dict[st
     }
 
 
+def versions(plugins: dict[str, str]) -> dict[str, str]:
+    return {"python": platform.python_version(), **library_versions(), **plugins}
+
+
 @cache
 def library_versions() -> dict[str, str]:
     return {name: version(name) for name in LIBRARIES}
-
-
-def write_parquet(table: pa.Table, path: Path) -> None:
-    # Dictionaries and statistics of measured values cost more time than they save space.
-    text = [field.name for field in table.schema if field.type == pa.string()]
-    pq.write_table(
-        table,
-        path,
-        compression="snappy",
-        use_dictionary=text,
-        write_statistics=["time"],
-        write_batch_size=2**16,
-    )

@@ -1,9 +1,11 @@
 """A run in a few lines."""
 
+from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
 from gridclear.results import replay_summary
+from gridclear.results.counting import counted, sizes
 
 VIOLATIONS = {
     "unserved": ("Load was shed", "MW at bus"),
@@ -23,12 +25,12 @@ VIOLATIONS = {
     "outage_islanded": ("An outage would island load", "MW after losing"),
     "outage_shed": ("An outage would need load to be shed", "MW after losing"),
     "outage_imbalance": ("An outage would leave power unbalanced", "MW after losing"),
-    "outage_overload": ("An outage would break an emergency rating", "MW or MVA after losing"),
+    "outage_overload": ("An outage would break an emergency rating", "{flow} after losing"),
     "outage_reactive": ("An outage would break a reactive limit", "Mvar after losing"),
     "outage_voltage": ("An outage would break a voltage limit", "pu after losing"),
     "outage_not_converged": ("No state was found after an outage", "MW of load at stake after losing"),
     "reserve_fallback": ("The chosen method failed, so the sequential one answered", "outages in the"),
-    "normal_rating": ("The dispatch used a branch's emergency rating", "MW or MVA on"),
+    "normal_rating": ("The dispatch used a branch's emergency rating", "{flow} on"),
     "voltage_limit": ("A voltage limit gave way", "pu at bus"),
     "reactive_limit": ("A reactive limit gave way", "Mvar for"),
     "not_converged": ("No solver converged", "MW unserved in the"),
@@ -36,99 +38,152 @@ VIOLATIONS = {
     "pgs_move": ("The limit on a governor's move gave way", "MW for"),
     "vref_limit": ("A limit on V_ref gave way", "pu for"),
     "no_equilibrium": ("The grid had no equilibrium until it shed load", "MW, weakest at bus"),
-    "overload": ("A metered flow was over its rating", "MVA or MW on"),
+    "overload": ("A metered flow was over its rating", "{flow} on"),
     "overvoltage": ("A metered voltage was too high", "pu at bus"),
     "undervoltage": ("A metered voltage was too low", "pu at bus"),
     "overfrequency": ("Frequency was too high", "Hz beyond its band at bus"),
     "underfrequency": ("Frequency was too low", "Hz beyond its band at bus"),
+    "stored_energy": ("A store ran past empty or full", "MWh for"),
     "target_missed": ("A unit could not follow its target", "MW for"),
     "imbalance": ("The rule's dispatch did not balance", "MW in the"),
 }
+SEARCHES = {"converged": "converged", "cycle": "went round a cycle", "unfinished": "ran out of passes"}
 PAYEES = {
     "demand": "fixed demand",
     "bids": "bidding loads",
     "generators": "generators",
     "balancing": "balancing",
     "operator": "operator",
+    "rights": "holders of rights",
 }
+Lines = Iterator[tuple[str, str]]
 
 
-def headline(manifest: dict[str, Any]) -> str:
-    settings, size, progress = manifest["settings"], manifest["size"], manifest["progress"]
-    done = f"{progress['periods_done']:,}"
+def extent(manifest: dict[str, Any]) -> str:
+    """The periods, the rule and the size. Here and below, what the manifest lacks is left out."""
+    settings, size, progress = manifest.get("settings", {}), manifest.get("size", {}), manifest["progress"]
+    done, periods = progress.get("periods_done", 0), progress.get("periods", 0)
+    span, time = counted(done, "period"), settings.get("time", {})
     if progress["status"] != "finished":
-        done = f"not finished ({progress['status']}), {done} of {progress['periods']:,}"
-    time, buses, units = (
-        settings["time"],
-        counted(size["buses"], "bus", "buses"),
-        counted(size["units"], "unit"),
-    )
-    return (
-        f"{manifest['name']}: {done} period{'s' * (progress['periods'] != 1)} "
-        f"of {time['dispatch_minutes']:g} min from {local(time['start'])} {time['zone']}, "
-        f"rule {settings['market']['rule']}, "
-        f"{buses}, {units}"
-    )
+        span = f"not finished ({progress['status']}), {done:,} of {counted(periods, 'period')}"
+    if {"dispatch_minutes", "start", "zone"} <= time.keys():
+        span += f" of {time['dispatch_minutes']:g} min from {local(time['start'])} {time['zone']}"
+    rule = settings.get("market", {}).get("rule")
+    return ", ".join([span, *[f"rule {rule}"] * bool(rule), *sizes(size)])
 
 
 def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
-    totals, is_pool = manifest["summary"], manifest["settings"]["market"]["pricing"] == "pool"
-    unserved = f"{totals['unserved_mwh']:,.2f} MWh unserved" if totals["unserved_mwh"] > 1e-9 else "none shed"
-    lines = [("Cost", dollars(totals["cost"])), ("Demand", f"{totals['demand_mwh']:,.1f} MWh, {unserved}")]
-    if totals["mean_price"] is not None:
-        basis = "uniform, " * is_pool
-        lines.append(("Mean price", f"{totals['mean_price']:,.2f} $/MWh, {basis}weighted by demand"))
+    totals, settings = manifest.get("summary", {}), manifest.get("settings", {})
+    return [
+        *_amounts(totals, settings.get("market", {}).get("settlement", "nodal")),
+        *_payments(totals),
+        *_studies(totals, settings),
+        *_ac_check(totals.get("ac_check", {}), manifest["progress"].get("periods_done", 0)),
+    ]
+
+
+def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
+    is_nodal = settlement == "nodal"
+    if "cost" in totals:
+        yield "Cost", dollars(totals["cost"])
+    if {"demand_mwh", "unserved_mwh"} <= totals.keys():
+        yield "Demand", f"{totals['demand_mwh']:,.1f} MWh, {unserved(totals)}"
+    if totals.get("mean_price") is not None:
+        basis = "real time, " * bool(totals.get("day_ahead")) + f"{settlement}, " * (not is_nodal)
+        yield "Mean price", f"{totals['mean_price']:,.2f} $/MWh, {basis}weighted by demand"
+    if totals.get("curtailed_mwh") is not None:
+        yield "Curtailed", f"{totals['curtailed_mwh']:,.1f} MWh"
+    if ahead := totals.get("day_ahead"):
+        text = f"{dollars(ahead['cost'])}, within {ahead['gap']:.2%} of the least"
+        text += f", at {ahead['value'] / (ahead['weight'] or 1):,.2f} $/MWh"
+        if ahead.get("relaxed"):
+            text += f"; see day_ahead/violations for {counted(ahead['relaxed'], 'interval')}"
+        yield "Day-ahead", text
     for name in ("lowest", "highest"):
         if at := totals.get(name):
-            price = f"{round(at['price'], 2) + 0:,.2f} $/MWh{' nodal' * is_pool}"
-            lines.append((name.title(), f"{price} at bus {at['bus']}, {local(at['time'])}"))
-    worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
-    more = totals["congested_branches"] - 3
-    lines.append(("Congested", (worst or "no branch") + f" and {more} more" * (more > 0)))
+            price = f"{round(at['price'], 2) + 0:,.2f} $/MWh{' nodal' * (not is_nodal)}"
+            yield name.title(), f"{price} at bus {at['bus']}, {local(at['time'])}"
+    if totals.get("congested_branches") is not None:
+        worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
+        more = totals["congested_branches"] - 3
+        yield "Congested", (worst or "no branch") + f" and {more} more" * (more > 0)
+
+
+def unserved(totals: dict[str, Any]) -> str:
+    mwh = totals.get("unserved_mwh", 0) + totals.get("interrupted_mwh", 0)
+    return f"{mwh:,.2f} MWh unserved" if mwh > 1e-9 else "none shed"
+
+
+def net_payments(totals: dict[str, Any]) -> dict[str, float]:
+    """$ paid to each group, by its name."""
+    paid = totals.get("paid", {}) | {"rights": totals.get("rights", {}).get("paid", 0)}
+    return {name: paid.get(key, 0) for key, name in PAYEES.items()}
+
+
+def _payments(totals: dict[str, Any]) -> Lines:
     for label, sign in (("Paid by", -1), ("Paid to", 1)):
-        amounts = {name: sign * totals["paid"][key] for key, name in PAYEES.items()}
+        amounts = {name: sign * amount for name, amount in net_payments(totals).items()}
         if paid := [f"{name} {dollars(amount)}" for name, amount in amounts.items() if amount >= 0.005]:
-            lines.append((label, ", ".join(paid)))
-    if side := totals["side_payments"]:
+            yield label, ", ".join(paid)
+    if side := totals.get("side_payments"):
         listed = ", ".join(f"{item.replace('_', '-')} {dollars(amount)}" for item, amount in side.items())
-        lines.append(("Of which", f"{listed}; funded by {manifest['settings']['pool']['funding']}"))
-    if check := totals["ac_check"]:
-        worst = "flows differ by up to {ac_flow_error_mw:,.2f} MW, the slack by {ac_slack_mw:,.2f} MW".format(
-            **check
-        )
-        unsolved = f"; no solution in {_periods(check['unsolved'])}" * bool(check["unsolved"])
-        solved = check["unsolved"] < manifest["progress"]["periods_done"]
-        lines.append(
-            (
-                "In AC",
-                f"{worst}; loading up to {check['ac_loading']:.2%}{unsolved}" if solved else unsolved[2:],
-            )
-        )
-    return lines
+        uplift = f"; {dollars(totals['uplift'])} recovered as uplift" if "uplift" in totals else ""
+        yield "Of which", listed + uplift
+
+
+def _studies(totals: dict[str, Any], settings: dict[str, Any]) -> Lines:
+    if rights := totals.get("rights"):
+        verdict = "adequate in every trading period"
+        if rights["short_periods"]:
+            when = counted(rights["short_periods"], "trading period")
+            verdict = f"{dollars(rights['shortfall'])} short in {when}"
+            if bearer := settings.get("rights", {}).get("shortfall"):
+                verdict += f", borne by {'the operator' if bearer == 'operator' else 'holders'}"
+        yield "Rights", f"{dollars(rights['owed'])} owed from a rent of {dollars(rights['rent'])}; {verdict}"
+    if counts := totals.get("equilibria"):
+        ends = (f"{SEARCHES.get(status, status)} in {count:,}" for status, count in counts.items())
+        rounds = counted(sum(counts.values()), "round")
+        yield "Bidding", f"best responses {' and '.join(ends)} of {rounds} of offers"
+    if "forced_outages" in totals:
+        yield "Outages", counted(totals["forced_outages"], "forced outage")
+
+
+def _ac_check(check: dict[str, Any], periods: int) -> Lines:
+    if check:
+        worst = "the slack differs by up to"
+        if "ac_flow_error_mw" in check:
+            worst = f"flows differ by up to {check['ac_flow_error_mw']:,.2f} MW, the slack by"
+        worst += f" {check['ac_slack_mw']:,.2f} MW"
+        solved = [worst, f"loading up to {check['ac_loading']:.2%}"] * (check["unsolved"] < periods)
+        unsolved = [f"no solution in {_periods(check['unsolved'])}"] * bool(check["unsolved"])
+        yield "In AC", "; ".join(solved + unsolved)
 
 
 def warnings(manifest: dict[str, Any]) -> list[str]:
-    lines = []
-    for kind, worst in manifest["summary"]["violations"].items():
+    lines, flow = [], replay_summary.flow_unit(manifest)
+    for kind, worst in manifest.get("summary", {}).get("violations", {}).items():
         what, unit = VIOLATIONS.get(kind, (f"The limit {kind!r} gave way", "for"))
         most = f"{worst['amount']:,.4g}" if worst["amount"] < 1000 else f"{worst['amount']:,.0f}"
         where = f"{worst['element']}, {local(worst['time'])}"
-        lines.append(f"{what} in {_periods(worst['periods'])} ({kind}): at most {most} {unit} {where}")
+        amount = f"{most} {unit.format(flow=flow)}"
+        lines.append(f"{what} in {_periods(worst['periods'])} ({kind}): at most {amount} {where}")
     return lines
 
 
 def summary(manifest: dict[str, Any]) -> str:
+    name, labelled = manifest.get("name", "results"), []
     if manifest["study"] == "run":
-        lines = [headline(manifest), *(f"  {label:<12}{text}" for label, text in figures(manifest))]
-        lines += [f"  {'Violation':<12}{text}" for text in warnings(manifest)] or [
-            f"  {'Violations':<12}none"
-        ]
+        lines = [f"{name}: {extent(manifest)}"]
+        none = [("Violations", "none")] * ("violations" in manifest.get("summary", {}))
+        labelled = figures(manifest) + ([("Violation", text) for text in warnings(manifest)] or none)
     elif manifest["study"] == "replay":
-        lines = replay_summary.lines(manifest)
+        lines = [f"{name}: {replay_summary.extent(manifest)}"]
+        labelled = replay_summary.figures(manifest)
+        labelled += [("Warning", text) for text in replay_summary.warnings(manifest)]
     else:
-        lines = list(manifest["lines"])
-    lines += [f"  {'Note':<12}{note}" for note in manifest["notes"]]
-    return "\n".join(lines)
+        lines = list(manifest.get("lines", [name]))
+    labelled += [("Note", note) for note in manifest.get("notes", ())]
+    return "\n".join([*lines, *(f"  {label:<12}{text}" for label, text in labelled)])
 
 
 def dollars(amount: float) -> str:
@@ -136,17 +191,13 @@ def dollars(amount: float) -> str:
     >>> dollars(-1234.5), dollars(12.5)
     ('-$1,234', '$12.50')
     """
-    return "-" * (amount <= -0.005) + (
+    return "-" * bool(amount <= -0.005) + (
         f"${abs(amount):,.0f}" if abs(amount) >= 1000 else f"${abs(amount):.2f}"
     )
 
 
 def local(time: str) -> str:
     return f"{datetime.fromisoformat(time):%Y-%m-%d %H:%M}"
-
-
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
 def _periods(count: int) -> str:

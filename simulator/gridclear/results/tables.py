@@ -16,8 +16,10 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
 from gridclear.market.excess import METERED_KINDS
 from gridclear.market.settlement import Statement
+from gridclear.market.terms import Tariff
 from gridclear.results.ac_check import Columns
 from gridclear.results.measured import measured_columns
+from gridclear.results.operation import operation_columns
 
 LONG_LABEL = 500
 Cleared = tuple[int, Auction, Outcome]  # with the index of its first period
@@ -32,23 +34,33 @@ class Chunk:
         cleared: Sequence[Cleared],
         metered: Sequence[PeriodRecord] = (),
         checks: Columns | None = None,
+        tariffs: Sequence[Tariff] = (),
     ) -> None:
+        self._tariffs = tariffs or [record.tariff for record in metered if record.tariff]
         self.scenario, self.metered, self.checks = scenario, metered, defaultdict(dict, checks or {})
         self._added = self.checks.copy()
         for table, columns in measured_columns(scenario, metered).items():
             self._added[table] = self._added[table] | columns
         self._auctions, self._outcomes = [each[1] for each in cleared], [each[2] for each in cleared]
-        self.period = cleared[0][0] + np.arange(sum(auction.intervals for auction in self._auctions))
+        self.hours, self.cleared = self._auctions[0].hours, cleared
+        step = round(self.hours / scenario.clock.hours)
+        self.period = cleared[0][0] + step * np.arange(sum(auction.intervals for auction in self._auctions))
         self.parts = np.concatenate([outcome.parts.swapaxes(0, 1) for outcome in self._outcomes], axis=1)
         self.lmp = self.parts.sum(axis=0)
         self.demand_mw = np.concatenate([outcome.demand_mw for outcome in self._outcomes])
         self.violations = [
-            (first + violation.interval, violation)
+            (first + step * violation.interval, violation)
             for index, (first, _, outcome) in enumerate(cleared)
             for violation in (metered[index].violations if metered else outcome.violations)
         ]
         self.reserve = [each for outcome in self._outcomes for each in outcome.reserve]
+        self.constraints = [
+            pair
+            for _, asked, found in cleared
+            for pair in zip(asked.constraints, found.constraints, strict=True)
+        ]
         self._stacked: dict[str, Floats] = {}
+        self.operation = operation_columns(scenario, cleared, metered)
 
     def __getitem__(self, field: str) -> Floats:
         """A field of the outcomes, by period."""
@@ -80,12 +92,16 @@ class Chunk:
             )
             if mvar and (reactive := self.scenario.reactive_offers):
                 cost[rows] += reactive.total_cost(mvar["mvar"][rows], units.online)
+        if "start_cost" in self.operation:
+            cost += self.operation["start_cost"].sum(axis=1) / self.hours
+        if self.constraints:
+            cost += [asked.variable_cost @ found.values for asked, found in self.constraints]
         return cost + [each.cost.sum() for each in self.reserve] if self.reserve else cost
 
     @cached_property
     def settled_price(self) -> Floats:
         """By period and bus."""
-        return np.array([record.uniform_price for record in self.metered]) if self.scenario.pool else self.lmp
+        return np.array([each.parts.sum(axis=0) for each in self._tariffs]) if self._tariffs else self.lmp
 
     @cached_property
     def has_flows(self) -> bool:
@@ -101,7 +117,7 @@ class Chunk:
             yield "voltages", long_table(self.scenario, self.period, buses, voltages)
         if len(self.scenario.network.links):
             yield "links", self._links()
-        if self.metered and self.scenario.bidders:
+        if self.scenario.bidders and any(self.scenario.takes_offers(each.index) for each in self.metered):
             yield "offers", self._strategic_offers()
         yield "violations", self._violations()
 
@@ -116,6 +132,10 @@ class Chunk:
             "loss_mw": self["loss_mw"],
             "unserved_mw": self["unserved_mw"].sum(axis=1),
         }
+        if "start_cost" in self.operation:
+            columns["start_cost"] = self.operation["start_cost"].sum(axis=1)
+        if self._outcomes[0].online is not None:
+            columns["gap"] = np.concatenate([np.full(len(each.mw), each.gap) for each in self._outcomes])
         if any(solvers := [solver for outcome in self._outcomes for solver in outcome.solver]):
             columns["solver"] = pa.array(solvers)
         if self.metered:
@@ -126,8 +146,8 @@ class Chunk:
 
     def _prices(self) -> pa.Table:
         columns = {"lmp": self.lmp, **dict(zip(PARTS, self.parts, strict=True))}
-        if self.metered and self.scenario.pool:
-            columns["uniform_price"] = self.settled_price
+        if self._tariffs:
+            columns["settled_price"] = self.settled_price
         for parts in self.ac(parts="parts").values():
             columns["lmp_q"] = parts.sum(axis=1)
             columns |= {f"{name}_q": parts[:, index] for index, name in enumerate(PARTS)}
@@ -143,7 +163,8 @@ class Chunk:
             columns |= {"reserve_up": mw[:, 0], "reserve_down": mw[:, 1]}
             columns |= {"reserve_up_price": price[:, 0], "reserve_down_price": price[:, 1]}
             columns["outage_charge"] = np.array([each.outage_charge for each in self.reserve])
-        if self.reserve and self.metered:  # a trip at the period's start may have deployed reserve
+        columns |= self.operation
+        if self.metered and (self.reserve or self.operation):  # it is not always where the last period ended
             initial_mw = np.array([auction.initial_mw for auction in self._auctions])
             columns["initial_mw"] = np.where(np.isnan(initial_mw), self["mw"], initial_mw)
         columns |= self._added["dispatch"]

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from gridclear.arrays import Flags, Floats
 from gridclear.engine.scenario import Scenario
-from gridclear.market.pool import SIDE_PAYMENTS
-from gridclear.market.settlement import Statement
+from gridclear.market.settlement import EXTENSIONS, RIGHTS, UPLIFT, Statement
+from gridclear.market.two_settlement import MAKE_WHOLE
+from gridclear.results import switching
+from gridclear.results.study_tables import add_rights, add_studies
 from gridclear.results.tables import Chunk
 
 BINDING_PRICE = 1e-6
 MOST_BRANCHES = 10
+GROUPS = ("generators", "bids", "demand", "balancing", "operator")
 
 
 class Totals:
@@ -21,56 +25,115 @@ class Totals:
             ("cost", "demand_mwh", "unserved_mwh", "value", "weight"), 0.0
         )
         self._extremes: dict[str, dict[str, Any]] = {}
+        self._unpriced: switching.Changes = []
+        self._switched: switching.Changes = []
+        self._interrupted_mwh = 0.0
+        self._has_flows = False
         self._binding = np.zeros(len(scenario.network.branches), np.int64)
         self._peak_shadow, self._rent = np.zeros(len(self._binding)), np.zeros(len(self._binding))
-        self._paid: dict[str, float] = dict.fromkeys(
-            ("generators", "bids", "demand", "balancing", "operator"), 0.0
-        )
+        self._paid: dict[str, float] = dict.fromkeys(GROUPS, 0.0)
+        self._paid_by_item: dict[str, dict[str, float]] = {}
         self._side_payments: dict[str, float] = {}
+        self._uplift = 0.0
+        self._day_ahead: dict[str, float] = {}
+        self._curtailed_mwh: float | None = None
+        self._studies: dict[str, Any] = {}
         self._ac_check: dict[str, float] = {}
         self._violations: dict[str, dict[str, Any]] = {}
 
     def add_periods(self, chunk: Chunk) -> None:
         clock, buses = self._scenario.clock, self._scenario.network.buses
+        add_studies(self._studies, chunk)
         weight = chunk.demand_mw.clip(0)
         added = chunk.cost, chunk.demand_mw, chunk["unserved_mw"], chunk.settled_price * weight, weight
         for name, values in zip(self._sums, added, strict=True):
-            self._sums[name] += float(values.sum()) * clock.hours
+            by_period = values.reshape(len(chunk.period), -1).sum(axis=1) * clock.hours
+            self._sums[name] = float(_added_in_turn(self._sums[name], by_period))
+        if (curtailed := chunk.operation.get("curtailed_mw")) is not None:
+            so_far = self._curtailed_mwh or 0.0
+            self._curtailed_mwh = float(_added_in_turn(so_far, curtailed.sum(axis=1) * clock.hours))
+        unpriced = switching.cut_off(chunk)
+        self._add_switching(chunk, unpriced)
         if buses.in_service.any():
-            lmp = chunk.lmp if buses.in_service.all() else chunk.lmp[:, buses.in_service]
-            for name, sign, flat in (("lowest", -1, lmp.argmin()), ("highest", 1, lmp.argmax())):
-                row, bus = divmod(int(flat), lmp.shape[1])
-                if name not in self._extremes or sign * (lmp[row, bus] - self._extremes[name]["price"]) > 0:
-                    number, time = buses.number[buses.in_service][bus], self._time(chunk.period[row])
-                    self._extremes[name] = {"price": float(lmp[row, bus]), "bus": int(number), "time": time}
+            self._add_extremes(chunk, buses.in_service & ~unpriced)
+        self._has_flows = chunk.has_flows
         if chunk.has_flows:
             binding = np.maximum(chunk["shadow_price"], chunk["angle_price"]) > BINDING_PRICE
             binds = np.flatnonzero(binding.any(axis=0))
             shadow = chunk["shadow_price"][:, binds]
             self._binding[binds] += binding[:, binds].sum(axis=0)
             self._peak_shadow[binds] = np.maximum(self._peak_shadow[binds], shadow.max(axis=0))
-            self._rent[binds] += (shadow * np.abs(chunk["flow_mw"][:, binds])).sum(axis=0) * clock.hours
+            rent = shadow * binding[:, binds] * np.abs(chunk["flow_mw"][:, binds]) * clock.hours
+            self._rent[binds] = _added_in_turn(self._rent[binds], rent)
         for name, values in chunk.checks["periods"].items():
+            if name == "ac_flow_error_mw" and not chunk.has_flows:
+                continue
             self._ac_check[name] = float(np.fmax.reduce(np.abs(values), initial=self._ac_check.get(name, 0)))
             if name == "ac_loss_mw":
                 self._ac_check["unsolved"] = self._ac_check.get("unsolved", 0) + int(np.isnan(values).sum())
         for kind, _ in Counter((violation.kind, period) for period, violation in chunk.violations):
             self._violations.setdefault(kind, {"periods": 0, "amount": -np.inf})["periods"] += 1
         for period, violation in chunk.violations:
+            if violation.kind == "interrupted":
+                self._interrupted_mwh += violation.amount * clock.hours
             if violation.amount > (worst := self._violations[violation.kind])["amount"]:
                 worst.update(amount=violation.amount, element=violation.element, time=self._time(period))
 
+    def _add_extremes(self, chunk: Chunk, has_price: Flags) -> None:
+        lmp, numbers = chunk.lmp, self._scenario.network.buses.number
+        for name, sign, place in (("lowest", -1, np.argmin), ("highest", 1, np.argmax)):
+            flat = place(lmp if has_price.all() else np.where(has_price, lmp, -sign * np.inf))
+            row, bus = divmod(int(flat), lmp.shape[1])
+            if name not in self._extremes or sign * (lmp[row, bus] - self._extremes[name]["price"]) > 0:
+                time = self._time(chunk.period[row])
+                self._extremes[name] = {"price": float(lmp[row, bus]), "bus": int(numbers[bus]), "time": time}
+
+    def _add_switching(self, chunk: Chunk, unpriced: Flags) -> None:
+        for row in (0, *np.flatnonzero((unpriced[1:] != unpriced[:-1]).any(axis=1)) + 1):
+            switching.note_change(self._unpriced, chunk.period[row], unpriced[row])
+        filed, last = switching.closed(self._scenario.network), None
+        for period, auction, _ in chunk.cleared:
+            if auction.network is not last:
+                last = auction.network
+                switching.note_change(self._switched, period, switching.closed(last) != filed)
+
+    def add_day_ahead(self, chunk: Chunk) -> None:
+        sums, weight = self._day_ahead, chunk.demand_mw.clip(0)
+        added = {
+            "cost": chunk.cost,
+            "unserved_mwh": chunk["unserved_mw"],
+            "value": chunk.settled_price * weight,
+            "weight": weight,
+        }
+        for name, values in added.items():
+            by_interval = values.reshape(len(chunk.period), -1).sum(axis=1) * chunk.hours
+            sums[name] = float(_added_in_turn(sums.get(name, 0.0), by_interval))
+        sums["gap"] = max(sums.get("gap", 0.0), *(outcome.gap for _, _, outcome in chunk.cleared))
+        sums["relaxed"] = sums.get("relaxed", 0) + len({period for period, _ in chunk.violations})
+
     def add_statement(self, statement: Statement) -> None:
-        paid, is_bid = statement.amount.sum(axis=1), self._scenario.network.units.max_mw <= 0
-        units = paid[: len(is_bid)]
-        groups = units[~is_bid].sum(), units[is_bid].sum(), paid[len(is_bid) : -2].sum(), paid[-2], paid[-1]
-        for name, amount in zip(self._paid, groups, strict=True):
-            self._paid[name] += float(amount)
+        is_bid = self._scenario.network.units.max_mw <= 0
+        if statement.rights:
+            add_rights(self._studies, statement)
+        for group, amounts in _by_group(statement, is_bid, self._scenario.has_extensions).items():
+            by_item = self._paid_by_item.setdefault(group, {})
+            for item, amount in zip(statement.items, amounts, strict=True):
+                by_item[item] = by_item.get(item, 0.0) + amount
+            if group in self._paid:
+                self._paid[group] += sum(amounts)
         for item, amounts in zip(statement.items, statement.amount.T, strict=True):
-            if item in SIDE_PAYMENTS:
+            if item in self._scenario.settling.rule.side_payments or item == MAKE_WHOLE:
                 self._side_payments[item] = self._side_payments.get(item, 0) + float(
                     amounts[: len(is_bid)].sum()
                 )
+            elif item == UPLIFT:
+                self._uplift += float(amounts[-1])
+
+    def saved(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not self._scenario}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        vars(self).update(saved)
 
     def as_json(self) -> dict[str, Any]:
         sums, names = self._sums, self._scenario.network.branches.name
@@ -82,8 +145,11 @@ class Totals:
         return {
             **{name: sums[name] for name in ("cost", "demand_mwh", "unserved_mwh")},
             "mean_price": sums["value"] / sums["weight"] if sums["weight"] else None,
+            "interrupted_mwh": self._interrupted_mwh,
             **self._extremes,
-            "congested_branches": int(np.count_nonzero(self._binding)),
+            "unpriced_buses": self._unpriced,
+            "switched_lines": self._switched,
+            "congested_branches": int(np.count_nonzero(self._binding)) if self._has_flows else None,
             "congested": [
                 {
                     "branch": index + 1,
@@ -95,10 +161,35 @@ class Totals:
                 for index in congested
             ],
             "paid": self._paid,
+            "paid_by_item": self._paid_by_item,
             "side_payments": self._side_payments,
+            **self._studies,
+            "uplift": self._uplift,
+            "curtailed_mwh": self._curtailed_mwh,
+            "day_ahead": self._day_ahead,
             "ac_check": self._ac_check,
             "violations": self._violations,
         }
 
     def _time(self, period: int) -> str:
         return self._scenario.clock.time(int(period)).isoformat()
+
+
+def _added_in_turn(total: Floats | float, by_period: Floats) -> Floats:
+    """So that rounding does not depend on where chunks end."""
+    added: Floats = np.concatenate([np.array([total]), by_period]).cumsum(axis=0)[-1]
+    return added
+
+
+def _by_group(statement: Statement, is_bid: Flags, has_extensions: bool) -> dict[str, list[float]]:
+    """By item. Holders of rights are a group of their own, whatever else they are."""
+    amount, units = statement.amount, len(is_bid)
+    paid = np.zeros((len(GROUPS) + 1, len(statement.items)))
+    paid[:3] = ~is_bid @ amount[:units], is_bid @ amount[:units], amount[units:-2].sum(axis=0)
+    paid[3:5] = amount[-2:]
+    if has_extensions:  # what they inject counts as generation
+        paid[[0, 2]] += np.outer([1, -1], amount[statement.participants.index(EXTENSIONS, units)])
+    if statement.rights:
+        item = statement.items.index(RIGHTS)
+        paid[5, item], paid[:4, item] = paid[:4, item].sum(), 0
+    return dict(zip((*GROUPS, *[RIGHTS] * bool(statement.rights)), paid.tolist(), strict=False))

@@ -1,9 +1,18 @@
-"""Sums many small blocks into a sparse matrix whose pattern never changes."""
+"""Sums many small blocks into a sparse matrix."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from gridclear.arrays import Floats, Ints
+
+
+def summed(shape: tuple[int, int], *blocks: tuple[ArrayLike, ArrayLike, ArrayLike]) -> sparse.csr_array:
+    """For a matrix that is made once. Each block is values, rows and columns that broadcast together."""
+    values, rows, columns = (
+        np.concatenate(each, None) for each in zip(*(np.broadcast_arrays(*b) for b in blocks), strict=True)
+    )
+    return sparse.csr_array((values.astype(float), (rows, columns)), shape=shape)
 
 
 class SparsePattern:

@@ -1,6 +1,7 @@
 """A convex program with few rows, and its solution."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ AT_BOUND = 1e-6
 
 ZERO_COST = 1e-7
 RANK_TOLERANCE = 1e-9
+ROUNDING_MARGINS = (1e-7, 9e-7)
 
 
 class SolverError(Exception):
@@ -34,6 +36,20 @@ class Program:
         gradient = self.cost if self.curvature is None else self.cost + self.curvature * x
         values = np.concatenate([x, self.matrix @ x])
         return Solution(values, np.concatenate([gradient - dual @ self.matrix, dual]), len(x), vertex)
+
+    def optimal_face(self, solution: "Solution") -> "Program":
+        """With bounds that leave only the optima: whatever has a reduced cost stays on its bound."""
+        at_lower = (solution.reduced_cost > ZERO_COST) & np.isfinite(self.lower)
+        at_upper = (solution.reduced_cost < -ZERO_COST) & np.isfinite(self.upper)
+        lower, upper = np.where(at_upper, self.upper, self.lower), np.where(at_lower, self.lower, self.upper)
+        return replace(self, lower=lower, upper=upper)
+
+    def eased(self) -> Iterator["Program"]:
+        """Itself, then with rows a little wider: rounding can hide a very thin feasible set."""
+        yield self
+        is_row = np.arange(len(self.lower)) >= len(self.cost)
+        for margin in ROUNDING_MARGINS:
+            yield replace(self, lower=self.lower - margin * is_row, upper=self.upper + margin * is_row)
 
 
 @dataclass(frozen=True, eq=False)

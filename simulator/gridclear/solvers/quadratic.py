@@ -12,11 +12,20 @@ from scipy import sparse
 from gridclear.arrays import Floats
 from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution
 from gridclear.solvers.segments import by_segments
+from gridclear.solvers.simplex import Simplex
 
 MOST_DENSE_COLUMNS = 150
 TOLERANCE = 1e-9
 POLISH_ROUNDS = 8
 FIRST_CANDIDATES = 25
+
+
+def solve_convex(program: Program, simplex: Simplex) -> Solution | None:
+    """With or without curvature. None if infeasible, which the simplex method proves for both."""
+    if program.curvature is None:
+        return simplex.solve(program)
+    linear = simplex.solve(replace(program, curvature=None))
+    return linear and solve_quadratic(program, near=linear)
 
 
 def solve_quadratic(program: Program, near: Solution | None = None) -> Solution:
@@ -60,7 +69,7 @@ def _interior_point(program: Program) -> tuple[Solution, bool]:
         return program.solution(x, dual), True
     matrix, given = program.matrix[:, free], program.matrix @ x
     row_lower, row_upper = program.lower[columns:] - given, program.upper[columns:] - given
-    used = matrix.any(axis=1)
+    used = matrix.any(axis=1) & (np.isfinite(row_lower) | np.isfinite(row_upper))
     equal, ranged = used & (row_lower == row_upper), used & (row_lower < row_upper)
     curvature = _curvature(program)[free]
 

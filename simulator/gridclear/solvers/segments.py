@@ -9,7 +9,6 @@ from gridclear.solvers.simplex import Simplex
 
 STEPS = np.array([-np.inf, -64, -8, -1, 0, 1, 8, 64, np.inf])
 FARTHEST, MOST_ROUNDS, FINEST_COST, FINEST_STEP = 1e7, 60, 1e-8, 1e-6
-MARGINS = (0.0, 1e-7, 9e-7)
 
 
 def by_segments(program: Program) -> Iterator[Solution]:
@@ -31,22 +30,14 @@ def by_segments(program: Program) -> Iterator[Solution]:
         # Each segment is measured from the point, outward.
         widths, outward = np.diff(edges), STEPS[1:] > 0
         slopes = cost + curvature * (edges[:, 1:] + edges[:, :-1]) / 2
-        for margin in MARGINS:
-            rows = (
-                np.array([program.lower[columns:] - margin, program.upper[columns:] + margin])
-                - matrix @ point[:, 0]
-            )
-            found = simplex.solve(
-                Program(
-                    wide,
-                    np.append(program.cost[flat], slopes),
-                    np.concatenate([program.lower[flat], -widths * ~outward, rows[0]], axis=None),
-                    np.concatenate([program.upper[flat], widths * outward, rows[1]], axis=None),
-                )
-            )
-            if found:
-                break
-        else:
+        rows = np.array([program.lower[columns:], program.upper[columns:]]) - matrix @ point[:, 0]
+        linear = Program(
+            wide,
+            np.append(program.cost[flat], slopes),
+            np.concatenate([program.lower[flat], -widths * ~outward, rows[0]], axis=None),
+            np.concatenate([program.upper[flat], widths * outward, rows[1]], axis=None),
+        )
+        if not (found := next(filter(None, map(simplex.solve, linear.eased())), None)):
             if rounds:
                 return
             raise SolverError("a program with curvature has no feasible point")

@@ -1,7 +1,6 @@
 """What comes with gridclear and its plug-ins."""
 
 import inspect
-import shutil
 import tomllib
 from collections.abc import Iterable
 from os import PathLike
@@ -13,7 +12,7 @@ from gridclear.formats.document import SCENARIO_FILE, bundled_scenarios
 
 
 def available(*, plugins: Iterable[object] = ()) -> dict[str, dict[str, str]]:
-    """The bundled `scenarios`, `rules`, `controls` and bidding `strategies`: a line about each."""
+    """A line about each bundled scenario, and about all that plug-ins supply, by kind."""
     loaded = Plugins(plugins)
     scenarios = {
         name: tomllib.loads((folder / SCENARIO_FILE).read_text("utf-8"))["description"]
@@ -22,7 +21,9 @@ def available(*, plugins: Iterable[object] = ()) -> dict[str, dict[str, str]]:
     return {
         "scenarios": scenarios,
         "rules": {name: _first_line(rule) for name, rule in loaded.rules.items()},
+        "settlements": {name: _first_line(rule) for name, rule in loaded.settlements.items()},
         "controls": {name: _first_line(control) for name, control in loaded.controls.items()},
+        "extensions": {name: _first_line(extension) for name, extension in loaded.extensions.items()},
         "strategies": {name: _first_line(strategy) for name, strategy in loaded.strategies.items()},
     }
 
@@ -39,7 +40,8 @@ def new(name: str, folder: str | PathLike[str]) -> Path:
             )
         target.mkdir(parents=True, exist_ok=True)
         for file in filter(Path.is_file, bundled[name].iterdir()):
-            shutil.copyfile(file, target / file.name)  # not its mode: an installed file may be read-only
+            with (target / file.name).open("xb") as copy:  # fails if another command got here first
+                copy.write(file.read_bytes())
     except OSError as error:
         raise InputError(
             Problem(target, f"it cannot be written ({error.strerror}).", "Choose another folder.")

@@ -25,13 +25,15 @@ from gridclear.engine.verdict import Verdict
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.document import Document
 from gridclear.formats.names import Names, Unknown
+from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_document
-from gridclear.results.folder import MANIFEST, write_manifest
+from gridclear.results.folder import write_manifest
+from gridclear.results.parts import PartWriter
 from gridclear.results.reader import Results
 from gridclear.results.replay_summary import MOST_NAMED, worst_of_each_kind
-from gridclear.results.store import PartWriter, manifest_head
+from gridclear.results.store import manifest_head
 from gridclear.results.trajectory import Trajectory, event_tables, outage_table
-from gridclear.studies.output import into_folder
+from gridclear.studies.output import into_folder, is_results
 from gridclear.studies.stored import Moment, StoredRun
 from gridclear.studies.stored_grid import stored_grid
 
@@ -51,7 +53,7 @@ class _Start:
 
 
 def replay(
-    source: Results | str | PathLike[str],
+    source: Results | Source,
     out: str | PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     *,
@@ -72,10 +74,11 @@ def replay(
     """
     plugins = list(plugins)
     loaded = Plugins(plugins)
-    if isinstance(source, Results) or (Path(source) / MANIFEST).is_file():
+    if is_results(source):
         _check_overrides(overrides or {})
         start = _from_results(StoredRun(source, plugins, overrides or {}), at, loaded)
     else:
+        assert not isinstance(source, Results)
         start = _from_scenario(Document(source, overrides), at, loaded)
     plan, trips = start.scenario.replay, _trips(start, [trip] if isinstance(trip, str) else list(trip))
     if (trips or each_outage) and plan.trip_at > plan.seconds:

@@ -1,6 +1,6 @@
 """Why a price was what it was."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
 from os import PathLike
@@ -8,14 +8,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridclear.arrays import Floats
-from gridclear.engine.plugins import describe
+from gridclear.arrays import Flags, Floats
+from gridclear.engine.plugins import PLUGIN_FAULTS, describe
+from gridclear.engine.scenario import DAY_AHEAD
 from gridclear.errors import InputError, Problem, RunError
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, checked
 from gridclear.market.limits import UnitLimits
 from gridclear.market.rule import Rule, Share
 from gridclear.results.reader import Results
+from gridclear.studies.binding_constraints import (
+    BindingConstraint,
+    binding_constraints,
+    unit_charge,
+    without_constraint,
+)
 from gridclear.studies.stored import Moment, StoredRun
 
 NEAR_MW, NEGLIGIBLE_PRICE = 1e-4, 0.005
@@ -34,6 +41,7 @@ class RampLimit(NamedTuple):
     direction: str
     shadow_price: float  # the gap between the unit's price and its offer
     amount: float | None  # the price less what it would be without this limit; None if not worked out
+    is_later: bool = False  # it binds on the way to a later period
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,7 @@ class Explanation:
     marginal: list[Marginal]
     shares: list[Share]  # of limits and outages; they sum to the congestion and voltage parts
     ramps: list[RampLimit]
+    constraints: list[BindingConstraint]
     notes: list[str]
 
     def __str__(self) -> str:
@@ -68,11 +77,15 @@ class Explanation:
         units = [f"{m.unit} (bus {m.bus}, {m.mw:,.1f} MW at {m.offer_price:,.2f})" for m in self.marginal]
         more = f" and {len(units) - MOST_NAMED} more" * (len(units) > MOST_NAMED)
         lines.append(f"Marginal units: {', '.join(units[:MOST_NAMED]) or 'none'}{more}")
-        for unit, way, gap, added in self.ramps[:MOST_NAMED]:
+        for unit, way, gap, added, is_later in self.ramps[:MOST_NAMED]:
             effect = "" if added is None else f"; it adds {round(added, 2) + 0:+,.2f} to this price"
-            lines.append(f"{unit} is at its ramp-{way} limit (shadow price {gap:,.2f}){effect}")
+            held = "is placed for a later period by" if is_later else "is at"
+            lines.append(f"{unit} {held} its ramp-{way} limit (shadow price {gap:,.2f}){effect}")
         if len(self.ramps) > MOST_NAMED:
             lines.append(f"{len(self.ramps) - MOST_NAMED} more units are at a ramp limit")
+        lines += map(str, self.constraints[:MOST_NAMED])
+        if len(self.constraints) > MOST_NAMED:
+            lines.append(f"{len(self.constraints) - MOST_NAMED} more constraints bind")
         return "\n".join(lines + self.notes)
 
 
@@ -88,12 +101,19 @@ def explain(
     auction, position = run.auction(period), buses.position[bus]
     lmp, mw = run.column("prices", "lmp", period), run.column("dispatch", "mw", period)
     charge = run.column("dispatch", "outage_charge", period) if run.has_reserve else 0.0
-    marginal, ramps = _units(auction, position, lmp[auction.network.units.bus] - charge, mw)
+    constraints = binding_constraints(run, period)
+    net_price = lmp[auction.network.units.bus] - charge - unit_charge(auction, constraints)
+    held = (run.column("dispatch", f"reserve_{way}", period) for way in ("up", "down") if run.has_reserve)
+    marginal, ramps = _units(auction, position, net_price, mw, sum(held, np.zeros(len(mw))) > NEAR_MW)
     shares, notes = [], _violations(run, period)
     schedule, name = run.scenario.real_time, run.results.manifest["settings"]["market"]["rule"]
-    if run.scenario.pool:
-        paid = run.column("prices", "uniform_price", period)[position]
-        notes.append(f"That is the nodal price. The pool paid its uniform price, {paid:,.2f}.")
+    if (settlement := run.results.manifest["settings"]["market"]["settlement"]) != "nodal":
+        paid = run.column("prices", "settled_price", period)[position]
+        notes.append(
+            f"That is the nodal price. Under {settlement} settlement, demand there paid {paid:,.2f}."
+        )
+    if run.scenario.day_ahead:
+        notes.append(_day_ahead_note(run, period, position))
     if run.has_rule:
         try:
             rule = schedule.rule(schedule.options)
@@ -101,9 +121,12 @@ def explain(
             shares = _merged(rule.explain(auction, position))
             for index, ramp in enumerate(ramps[:MOST_NAMED]):
                 ramps[index] = ramp._replace(
-                    amount=again - _price(rule, _without_ramp(auction, ramp.unit), position)
+                    amount=again - _price_if(rule, auction, position, _without_ramp, ramp.unit)
                 )
-        except Exception as error:
+            for index, binding in enumerate(constraints[:MOST_NAMED]):
+                free = _price_if(rule, auction, position, without_constraint, binding.name)
+                constraints[index] = binding._replace(amount=again - free)
+        except PLUGIN_FAULTS as error:
             raise RunError(
                 f"the rule {name!r} failed to explain {auction.time}: {describe(error)}"
             ) from error
@@ -112,7 +135,9 @@ def explain(
                 f"Cleared again on its own, the period gives {again:,.2f}; the shares are of that price."
             )
     else:
-        notes.append(f"The rule {name!r} is not loaded, so no limit's share is known. Give it with --plugin.")
+        notes.append(
+            f"The {run.missing[0]} is not loaded, so no limit's share is known. Give it with --plugin."
+        )
     parts = {part: float(run.column("prices", part, period)[position]) for part in PARTS}
     reference = auction.references[auction.network.island[position]]
     return Explanation(
@@ -124,12 +149,13 @@ def explain(
         marginal=marginal,
         shares=sorted(shares, key=lambda share: -abs(share.amount)),
         ramps=ramps,
+        constraints=constraints,
         notes=notes,
     )
 
 
 def _units(
-    auction: Auction, position: int, price: Floats, mw: Floats
+    auction: Auction, position: int, price: Floats, mw: Floats, holds_reserve: Flags
 ) -> tuple[list[Marginal], list[RampLimit]]:
     """Of the bus's system. A marginal unit can move in a band whose price is the one that it is paid."""
     network, offers, limits = auction.network, auction.offers[0], UnitLimits(auction)
@@ -140,22 +166,29 @@ def _units(
     tolerance = NEGLIGIBLE_PRICE + 1e-5 * np.abs(price)
     sets_below = (can_fall | can_rise) & (np.abs(below - price) < tolerance)
     sets_price = in_system & (sets_below | (can_rise & (np.abs(above - price) < tolerance)))
+    is_planned = np.zeros(len(mw), bool)  # its energy is worth what later periods pay for it
+    if auction.outlook and auction.storage:
+        is_planned[auction.storage.unit] = True
+        sets_price |= in_system & is_planned & can_fall & can_rise & (np.abs(mw) > NEAR_MW)
     marginal = [
         Marginal(
             units.name[u],
             int(network.buses.number[units.bus[u]]),
             float(mw[u]),
-            float((below if sets_below[u] else above)[u]),
+            float((price if is_planned[u] else below if sets_below[u] else above)[u]),
         )
         for u in np.flatnonzero(sets_price)
     ]
+    looks_ahead = (auction.outlook is not None) & ~is_planned & ~holds_reserve
     held = {
-        "up": (~can_rise & (mw < limits.stable[1] - NEAR_MW), price - above),
-        "down": (~can_fall & (mw > limits.stable[0] + NEAR_MW), below - price),
+        ("up", False): (~can_rise & (mw < limits.stable[1] - NEAR_MW), price - above),
+        ("down", False): (~can_fall & (mw > limits.stable[0] + NEAR_MW), below - price),
+        ("up", True): (looks_ahead & can_fall & np.isfinite(auction.ramp_up_mw), below - price),
+        ("down", True): (looks_ahead & can_rise & np.isfinite(auction.ramp_down_mw), price - above),
     }
     ramps = [
-        RampLimit(units.name[unit], direction, float(gap[unit]), None)
-        for direction, (at_limit, gap) in held.items()
+        RampLimit(units.name[unit], direction, float(gap[unit]), None, is_later)
+        for (direction, is_later), (at_limit, gap) in held.items()
         for unit in np.flatnonzero(in_system & at_limit & (gap > tolerance))
     ]
     return marginal, sorted(ramps, key=lambda ramp: -ramp.shadow_price)
@@ -182,6 +215,18 @@ def _violations(run: StoredRun, period: int) -> list[str]:
     return lines
 
 
+def _day_ahead_note(run: StoredRun, period: int, position: int) -> str:
+    assert run.scenario.day_ahead
+    first = period - period % run.scenario.day_ahead.periods_per_interval
+    lmp, *parts = (run.column(f"{DAY_AHEAD}/prices", name, first)[position] for name in ("lmp", *PARTS))
+    named = [
+        f"{amount:+,.2f} {part}"
+        for part, amount in zip(PARTS, parts, strict=True)
+        if part == "energy" or abs(amount) >= NEGLIGIBLE_PRICE
+    ]
+    return f"That is real time. The day-ahead price was {lmp:,.2f}: {', '.join(named)}."
+
+
 def _price(rule: Rule, auction: Auction, position: int) -> float:
     return float(checked(rule.clear(auction), auction).lmp[0, position])
 
@@ -190,3 +235,10 @@ def _without_ramp(auction: Auction, name: str) -> Auction:
     free = np.array([unit == name for unit in auction.network.units.name])
     up, down = (np.where(free, np.inf, ramp) for ramp in (auction.ramp_up_mw, auction.ramp_down_mw))
     return replace(auction, ramp_up_mw=up, ramp_down_mw=down)
+
+
+def _price_if(
+    rule: Rule, auction: Auction, position: int, change: Callable[[Auction, str], Auction], name: str
+) -> float:
+    outlook = change(auction.outlook, name) if auction.outlook else None
+    return _price(rule, replace(change(auction, name), outlook=outlook), position)

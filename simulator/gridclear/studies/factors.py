@@ -11,6 +11,7 @@ import numpy as np
 from gridclear.arrays import Floats, Ints
 from gridclear.errors import InputError, Problem, suggest
 from gridclear.formats.names import Names, Unknown
+from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_case
 from gridclear.grid.flow_factors import FactorRows, Method, dc_factors, flow_factors
 from gridclear.grid.network import Network, Units
@@ -46,7 +47,7 @@ class FactorTable:
 
 
 def sensitivities(
-    case: str | PathLike[str],
+    case: Source,
     out: str | PathLike[str] | None = None,
     *,
     method: str = "full",
@@ -81,7 +82,7 @@ def sensitivities(
 
 
 def factor_table(
-    case: str | PathLike[str],
+    case: Source,
     method: str,
     slack: int | str | None,
     quantity: str,

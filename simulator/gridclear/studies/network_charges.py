@@ -12,6 +12,8 @@ from gridclear.arrays import Floats
 from gridclear.errors import InputError, Problem, RunError
 from gridclear.formats.branch_costs import read_branch_costs
 from gridclear.formats.cells import Decimal
+from gridclear.formats.memory import Objects
+from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_case
 from gridclear.grid.ac_state import AcState
 from gridclear.grid.dc import DcGrid
@@ -23,10 +25,10 @@ from gridclear.grid.set_points import SetPoints
 from gridclear.market.charges import Use, stamp_charges, usage_charges
 from gridclear.market.operating import set_points
 from gridclear.market.settlement import DEMAND_PREFIX
-from gridclear.results.folder import MANIFEST
 from gridclear.results.reader import Results
 from gridclear.results.spreadsheet import refuse_to_overwrite, write_csv
 from gridclear.studies.factors import BLOCK, DISTRIBUTED_SLACKS, check_choice, slack_weights
+from gridclear.studies.output import is_results
 from gridclear.studies.stored import StoredRun
 
 if TYPE_CHECKING:
@@ -39,8 +41,8 @@ Point = tuple[
 
 
 def charges(
-    source: Results | str | PathLike[str],
-    costs: str | PathLike[str],
+    source: Results | Source,
+    costs: "str | PathLike[str] | pd.DataFrame",
     out: str | PathLike[str] | None = None,
     *,
     use: str = "absolute",
@@ -72,6 +74,10 @@ def charges(
         raise InputError(
             Problem("--generator-share" if every >= 1 else "--every", "it is out of range.", "See --help.")
         )
+    objects, key = Objects(), ("data", "costs")
+    if not isinstance(costs, str | PathLike):
+        objects.save(key, costs)
+        costs = objects.files[key]
     if out is not None:
         refuse_to_overwrite(Path(out), overwrite, reading=Path(costs))
     network, points, notes = _points(source, every)
@@ -85,7 +91,9 @@ def charges(
         if share and not side.any():
             raise InputError(
                 Problem(
-                    source.folder if isinstance(source, Results) else source,
+                    getattr(
+                        source, "folder", source if isinstance(source, str | PathLike) else "the network"
+                    ),
                     f"there is no {name} to charge.",
                     "Change --generator-share.",
                 )
@@ -118,8 +126,8 @@ def charges(
     return frame
 
 
-def _points(source: Results | str | PathLike[str], every: int) -> tuple[Network, Iterator[Point], list[str]]:
-    if not isinstance(source, Results) and not (Path(source) / MANIFEST).is_file():
+def _points(source: Results | Source, every: int) -> tuple[Network, Iterator[Point], list[str]]:
+    if not isinstance(source, Results) and not is_results(source):
         case = read_case(source)
         network = case.network
         return (
@@ -127,6 +135,7 @@ def _points(source: Results | str | PathLike[str], every: int) -> tuple[Network,
             iter([("", network, SetPoints.of(network), np.zeros(len(network.units)))]),
             list(case.notes),
         )
+    assert is_results(source)
     run = StoredRun(source)
 
     def stored() -> Iterator[Point]:

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.formats.matpower import Case
-from gridclear.formats.scenario import hashes, read_case
+from gridclear.formats.case import Case
+from gridclear.formats.inputs import hashes
+from gridclear.formats.objects import Source
+from gridclear.formats.scenario import read_case
 from gridclear.grid.ac_state import AcState
 from gridclear.grid.network import Network
 from gridclear.grid.power_flow import PowerFlow
@@ -21,7 +23,7 @@ from gridclear.studies.output import into_folder
 
 
 def flow(
-    case: str | PathLike[str],
+    case: Source,
     out: str | PathLike[str] | None = None,
     *,
     reactive_limits: bool = False,

@@ -9,14 +9,15 @@ import numpy as np
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problem, RunError
+from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_case, read_scenario
 from gridclear.market.clearing import PARTS
 from gridclear.market.optimality import SolvedCase
 from gridclear.market.price_parts import PriceSplitter
 from gridclear.market.recovery import Recovered, recover
+from gridclear.results.counting import counted
 from gridclear.results.reader import Results
 from gridclear.results.snapshot import write_snapshot
-from gridclear.results.summary import counted
 from gridclear.studies.factors import check_choice
 from gridclear.studies.output import into_folder
 
@@ -25,7 +26,7 @@ MOST_MISMATCH = 10  # in tolerances
 
 
 def prices(
-    case: str | PathLike[str],
+    case: Source,
     out: str | PathLike[str] | None = None,
     *,
     flow_limit: str = "auto",
@@ -48,8 +49,9 @@ def prices(
         raise InputError(
             Problem("--tolerance", "it is out of range.", "Give a small number, such as 0.0001.")
         )
-    path = read_case(case).path
-    scenario = read_scenario(path, None, Plugins())
+    read = read_case(case)
+    path = read.path
+    scenario = read_scenario(path if read.unit_costs else case, None, Plugins())
     solved = SolvedCase(scenario.network, cast(Literal["auto"], flow_limit), tolerance)
     conditions, names = solved.conditions(scenario.book.at(0), scenario.reactive_offers, scenario.link_offers)
     try:

@@ -1,7 +1,6 @@
 """Running and checking a scenario."""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -10,22 +9,27 @@ from typing import Any
 from gridclear.engine.commissioning import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
-from gridclear.engine.simulation import Simulation
-from gridclear.errors import InputError, Problem
+from gridclear.engine.simulation import Simulation, notify
+from gridclear.errors import InputError, Problem, RunError
+from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_scenario
+from gridclear.results.claim import holds_results, start_afresh
+from gridclear.results.folder import CHECKPOINT, REPORT
 from gridclear.results.reader import Results
-from gridclear.results.store import Store
+from gridclear.results.store import Store, manifest_head
 from gridclear.studies.output import into_folder
+from gridclear.studies.resuming import resumption
 
 
 def run(
-    scenario: str | PathLike[str],
+    scenario: Source,
     out: str | PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     *,
     plugins: Iterable[object] = (),
     report: bool | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
     """Simulate a scenario: a .toml file, its folder, a bundled name or a bare network file.
@@ -36,44 +40,60 @@ def run(
         plugins: Paths of .py files, modules or objects with hooks, besides the installed plug-ins.
         report: Whether to write report.html; by default, only if `out` is given.
         overwrite: Replace earlier results in `out`. Other files there are kept.
+        resume: Go on with the run in `out`, given the same arguments; or start it, if there is none.
         progress: Called after each period with the number done and the number in all.
 
     Raises:
         InputError: The inputs are wrong. Nothing was written.
         RunError: The run stopped part-way. The finished periods are in `out`.
     """
+    if resume and (overwrite or out is None):
+        cause = "it cannot go with --overwrite." if overwrite else "it needs the folder of the run."
+        raise InputError(Problem("--resume", cause, "Leave one out." if overwrite else "Give it as out."))
     loaded = Plugins(plugins)
     inputs = ready_to_run(read_scenario(scenario, overrides, loaded), loaded)
     report = out is not None if report is None else report
-    simulate = partial(_simulate, inputs, loaded, report, progress)
-    return into_folder(out, overwrite, inputs.files.values(), simulate)
+    simulate = partial(simulate_into, inputs, loaded, report, progress)
+    return into_folder(out, overwrite, inputs.files.values(), simulate, resume)
 
 
-def _simulate(
+def simulate_into(
     scenario: Scenario,
     plugins: Plugins,
     report: bool,
     progress: Callable[[int, int], None] | None,
     folder: Path,
 ) -> None:
-    store = Store(folder, scenario, plugins.versions, progress)
-    try:
-        simulation = Simulation(scenario, plugins, store)
-        simulation.run()
-    except BaseException as error:
-        with suppress(OSError):
-            store.flush("interrupted" if isinstance(error, KeyboardInterrupt) else "failed")
-        raise
-    store.flush("finished")
-    if report:
+    is_finished, checkpoint = False, None
+    if holds_results(folder):
+        is_finished, checkpoint, manifest = resumption(folder, scenario, plugins.versions)
+    if not is_finished:
+        if not checkpoint:
+            start_afresh(folder, scenario.files.values())
+            manifest = manifest_head("run", folder, scenario, plugins.versions)
+        store = Store(folder, scenario, manifest, progress, checkpoint)
+        try:
+            Simulation(scenario, plugins, store, checkpoint.snapshot if checkpoint else None).run()
+            store.flush("finished")
+        except KeyboardInterrupt:
+            store.stop("interrupted", "signal")
+            raise
+        except BaseException as error:
+            causes = {RunError: "plug-in", OSError: "disk"}
+            store.stop("failed", next((causes[kind] for kind in causes if isinstance(error, kind)), "other"))
+            raise
+    (folder / CHECKPOINT).unlink(missing_ok=True)
+    if report and not (is_finished and (folder / REPORT).exists()):
         from gridclear.results.report import write_report
 
         write_report(Results(folder))
-    simulation.notify("gridclear_run_finished", folder=folder.absolute())
+    notify(
+        plugins, scenario.clock, scenario.clock.periods, "gridclear_run_finished", folder=folder.absolute()
+    )
 
 
 def check(
-    scenario: str | PathLike[str],
+    scenario: Source,
     overrides: Mapping[str, Any] | None = None,
     *,
     plugins: Iterable[object] = (),

@@ -1,10 +1,9 @@
 """Any period of a stored run, rebuilt from its results and its copy of the inputs."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from copy import deepcopy
 from dataclasses import replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, repeat
 from os import PathLike
 from typing import Any
@@ -12,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.arrays import Floats
-from gridclear.engine.auctions import auction_of
+from gridclear.arrays import Flags, Floats
+from gridclear.engine.auctions import auction_for, auction_of
+from gridclear.engine.bidding import offers_ahead
 from gridclear.engine.commissioning import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.simulation import initial_state
@@ -21,14 +21,17 @@ from gridclear.engine.state import State
 from gridclear.errors import InputError, Problem
 from gridclear.formats import cells
 from gridclear.formats.document import Document
+from gridclear.formats.operations import product_names
 from gridclear.formats.scenario import read_document
 from gridclear.market.auction import Auction
 from gridclear.market.offers import Offers
-from gridclear.results.folder import INPUTS, MANIFEST
+from gridclear.results.folder import MANIFEST, MEMBERS, with_copies
 from gridclear.results.reader import Results
 from gridclear.results.series import by_period, has_column
+from gridclear.studies.stored_units import StoredUnits
 
 Moment = str | datetime | int | None
+OTHER_RULES = "(other rules)"
 
 
 class StoredRun:
@@ -45,27 +48,43 @@ class StoredRun:
         self.periods: int = manifest["progress"].get("periods_done", 0)
         if manifest["study"] != "run" or not self.periods:
             cause = "these results hold no market period."
-            raise InputError(Problem(self.results.folder, cause, "Give the results of gridclear run."))
-        settings = deepcopy(manifest["settings"])
+            has_members = manifest["study"] in ("compare", "sweep")
+            fix = (
+                f"Give one of the folders in {MEMBERS}."
+                if has_members
+                else "Give the results of gridclear run."
+            )
+            raise InputError(Problem(self.results.folder, cause, fix))
+        settings = with_copies(manifest["settings"], manifest["copies"])
         rule = settings["market"]["rule"]
-        self.has_rule = rule in loaded.rules
+        self.missing = [] if rule in loaded.rules else [f"rule {rule!r}"]
+        extensions = settings.get("extensions", {})
+        self.missing += [f"extension {name!r}" for name in extensions if name not in loaded.extensions]
+        self.has_rule = not self.missing
         self._strategic = {owner.casefold() for owner in settings["strategies"]}
+        # No rule has this name, but its options keep the columns of the reserves table known.
+        unused = {OTHER_RULES: {"reserves": dict.fromkeys(product_names(settings))}}
         settings |= {
             "strategies": {},
             "schedules": {},
-            "rules": {rule: settings["rules"][rule]} if self.has_rule else {},
+            "extensions": extensions if self.has_rule else {},
+            "settlements": {},
+            "rules": unused | ({rule: settings["rules"][rule]} if self.has_rule else {}),
         }
         settings["market"]["rule"] = rule if self.has_rule else "lp"
-        for key, name in manifest["copies"].items():
-            section, option = key.split(".")
-            settings[section][option] = f"{INPUTS}/{name}"
+        settings["market"]["settlement"] = "nodal"
+        if (settings.get("day_ahead") or {}).get("rule"):
+            settings["day_ahead"]["rule"] = "commitment"
         if overrides is None:  # only a replay needs the run's control
             settings["replay"]["correct_at"] = None
         document = Document(self.results.folder / MANIFEST, overrides, data=settings)
-        scenario = self.scenario = ready_to_run(read_document(document, loaded), loaded)
+        scenario = ready_to_run(read_document(document, loaded), loaded)
+        self.scenario = replace(
+            scenario, notes=tuple(each for each in scenario.notes if OTHER_RULES not in each)
+        )
         self.loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         self.has_reserve = has_column(self.results, "dispatch", "reserve_up")
-        self._switched = initial_state(scenario)
+        self._switched, self._units = initial_state(scenario), StoredUnits(self.results, scenario)
 
     def period_at(self, at: Moment) -> int:
         """From 0: the period that holds a time, or that has a number counted from 1."""
@@ -114,12 +133,16 @@ class StoredRun:
             state.references = state.network.references(scenario.reference_bus)
         actual = self.loads.actual(period)
         state.period, state.load_mw, state.forecast = period, actual[0], self.loads.forecast(period, actual)
-        return replace(state)
+        return replace(
+            state, availability=self._units.availability(period) if state.equipment else state.availability
+        )
 
     def state(self, period: int) -> State:
         """As the period's dispatch found it."""
         state = self.switched(period)
-        if period and self.has_reserve:
+        if state.equipment:
+            self._units.carry_to(state)
+        if period and (self.has_reserve or state.equipment):
             state.output_mw = self.column("dispatch", "initial_mw", period)
         elif period:
             boundary = replace(state, output_mw=self.column("dispatch", "final_mw", period - 1))
@@ -127,8 +150,8 @@ class StoredRun:
                 if event.seconds == period * self.scenario.clock.dispatch_seconds:
                     event.apply(boundary)
             state.output_mw = boundary.output_mw
-            if self.scenario.physics.closed_loop:
-                state.loss_mw = float(self.column("periods", "final_loss_mw", period - 1)[0])
+        if period and self.scenario.physics.closed_loop:
+            state.loss_mw = float(self.column("periods", "final_loss_mw", period - 1)[0])
         state.own_offers = self.scenario.book.at(period)
         state.offers = (
             self._with_strategic_bids(state.own_offers, period) if self._strategic else state.own_offers
@@ -136,8 +159,32 @@ class StoredRun:
         return state
 
     def auction(self, period: int) -> Auction:
-        state = self.state(period)
-        return auction_of(self.scenario, state, self.loads, (state.offers,))
+        scenario, owners = self.scenario, np.array([owner.casefold() for owner in self.scenario.units.owner])
+        strategic = [owners == owner for owner in self._strategic]
+        ahead = partial(offers_ahead, scenario.book, strategic)
+        return auction_for(scenario, scenario.real_time, self.state(period), self.loads, ahead)
+
+    @cached_property
+    def _is_strategic(self) -> Flags:
+        return np.array([owner.casefold() in self._strategic for owner in self.scenario.units.owner])
+
+    def injection_mw(self, period: int) -> Floats:
+        """By bus: what the variables of extensions injected."""
+        buses = self.scenario.network.buses
+        injection = np.zeros(len(buses))
+        for bus, mw in self._injections.get(self.scenario.clock.time(period).timestamp(), ()):
+            injection[buses.position[bus]] += mw
+        return injection
+
+    @cached_property
+    def _injections(self) -> dict[float, list[tuple[int, float]]]:
+        """Bus numbers and MW, by timestamp."""
+        by_time: dict[float, list[tuple[int, float]]] = {}
+        if "variables" in self.results.tables:
+            rows = self.results.table("variables", ["time", "bus", "value"], [("bus", ">", 0)])
+            for time, bus, mw in rows.itertuples(index=False):
+                by_time.setdefault(time.timestamp(), []).append((bus, mw))
+        return by_time
 
     def dispatches(self) -> Iterator[tuple[Auction, Floats, Floats, Floats]]:
         """Each period's network and demand, its MW by unit and DC line, and its curtailment by bus."""
@@ -154,7 +201,7 @@ class StoredRun:
         for period, unit_mw, link_mw in zip(range(self.periods), *dispatched, strict=False):
             state = self.switched(period)
             auction = auction_of(self.scenario, state, self.loads, (state.offers,))
-            yield auction, unit_mw, link_mw, self.curtailed_mw(period)
+            yield auction.net_of(self.injection_mw(period)), unit_mw, link_mw, self.curtailed_mw(period)
 
     def curtailed_mw(self, period: int) -> Floats:
         """By bus: demand shed, or (negative) fixed injection spilled."""
@@ -182,4 +229,4 @@ class StoredRun:
         bids = Offers(
             unit, rows["mw"].to_numpy(), rows["price"].to_numpy(), rows["slope"].to_numpy(), offers.fixed_cost
         )
-        return offers.replaced(np.array([owner.casefold() in self._strategic for owner in units.owner]), bids)
+        return offers.replaced(self._is_strategic, bids)

@@ -20,7 +20,8 @@ def stored_grid(run: StoredRun, period: int, scenario: Scenario, notes: list[str
     """`scenario` is the run's, commissioned, with any settings that the replay changes."""
     assert scenario.plant is not None
     plant, state, base = scenario.plant, run.switched(period), scenario.network.base_mva
-    columns = _Columns(run, period)
+    columns = PeriodColumns(run, period)
+    state.step_mw = state.step_mw - run.injection_mw(period)
     was_closed = "pgs_mw" in columns["dispatch"]
     physical = state.physical = at_rest(scenario, plant)
     physical.load = np.array(run.loads.actual(period)) / base
@@ -44,17 +45,17 @@ def stored_grid(run: StoredRun, period: int, scenario: Scenario, notes: list[str
     return state, physical
 
 
-class _Columns(dict[str, dict[str, Floats]]):
+class PeriodColumns(dict[str, dict[str, Floats]]):
     """By table, then by column: one period's values. A table that the run lacks has no columns."""
 
     def __init__(self, run: StoredRun, period: int) -> None:
         at_time = [("time", "==", run.scenario.clock.time(period))]
-        for table in ("dispatch", "voltages", "flows", "links"):
+        for table in ("prices", "dispatch", "voltages", "flows", "links", "violations"):
             rows: Any = run.results.table(table, filters=at_time) if table in run.results.tables else {}
             self[table] = {str(name): np.asarray(values) for name, values in rows.items() if len(values)}
 
 
-def _take_set_points(plant: Plant, physical: Physical, columns: _Columns) -> None:
+def _take_set_points(plant: Plant, physical: Physical, columns: PeriodColumns) -> None:
     network, machines, filed = plant.filed.network, plant.machines, plant.filed
     dispatch, links, base, bus = columns["dispatch"], columns["links"], network.base_mva, network.units.bus
     has_voltages = "mvar" in dispatch

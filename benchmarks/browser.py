@@ -1,0 +1,34 @@
+"""Reports in headless Chromium: the one that GRIDCLEAR_CHROMIUM names, or else that on the PATH."""
+
+import os
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import sync_playwright
+
+CHROMIUM = os.environ.get("GRIDCLEAR_CHROMIUM") or next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM) as browser:
+        yield browser
+
+
+@contextmanager
+def opened(browser, path):
+    """The page with all its charts drawn. It fails on leaving if it logged an error or asked for anything."""
+    faults, address = [], path.resolve().as_uri()
+    with browser.new_context(offline=True, viewport={"width": 1200, "height": 900}) as context:
+        page = context.new_page()
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url != address and faults.append(request.url))
+        page.goto(address)
+        if page.locator("figure").count():
+            page.wait_for_selector("body.drawn", timeout=120_000)
+        yield page
+    assert not faults, faults

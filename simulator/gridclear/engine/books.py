@@ -1,0 +1,116 @@
+"""The books of a run: what each dispatch period adds to them, and the statement of each trading period."""
+
+import numpy as np
+
+from gridclear.arrays import Ints
+from gridclear.engine import metering
+from gridclear.engine.closed_loop import ClosedLoop
+from gridclear.engine.day_ahead import DayAheadMarket
+from gridclear.engine.events import LoadStep
+from gridclear.engine.operations import carry_over
+from gridclear.engine.records import PeriodRecord, Recorder
+from gridclear.engine.scenario import Scenario
+from gridclear.engine.settling import Settler, at_tariff
+from gridclear.engine.state import Period, State
+from gridclear.market.clearing import PARTS
+from gridclear.market.rights import congestion_rent
+from gridclear.market.settlement import Accounts, Entry, Statement
+
+
+class Books:
+    def __init__(
+        self, scenario: Scenario, settler: Settler, day_ahead: DayAheadMarket | None, recorder: Recorder
+    ) -> None:
+        self._scenario, self._settler, self._day_ahead, self._recorder = (
+            scenario,
+            settler,
+            day_ahead,
+            recorder,
+        )
+        side_payments = scenario.settling.rule.side_payments
+        self.accounts = Accounts(
+            scenario.network,
+            demand_buses(scenario),
+            scenario.pay_reactive,
+            side_payments,
+            scenario.has_extensions,
+        )
+
+    def enter(self, state: State, period: Period, loop: ClosedLoop | None) -> PeriodRecord:
+        """Of a period whose meters have been read to its end."""
+        scenario, hours, outcome = self._scenario, self._scenario.clock.hours, period.outcome
+        means, parts = period.meters.means, outcome.parts[0]
+        measured = switching_cost = None
+        if self._day_ahead:
+            self._day_ahead.note_failures(state, period)
+            switching_cost = self._day_ahead.switching_cost(state, period)
+            rate = switching_cost / hours
+            means = means._replace(offer_cost=means.offer_cost + rate, own_cost=means.own_cost + rate)
+        if state.equipment:
+            period.violations += carry_over(state, means.unit_mw, hours)
+        if loop:  # governors have made up the gap, and are paid for it as metered
+            measured, no_balancing = loop.measured(state, period), np.zeros(parts.shape[1])
+            entry = Entry(parts, no_balancing, *means, loop.reactive_entry(period, measured.means))
+        else:
+            entry = Entry(
+                parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period)
+            )
+        if outcome.reserve:
+            entry = entry._replace(reserve=outcome.reserve[0])
+        if scenario.has_extensions:
+            entry = entry._replace(extension_mw=outcome.constraints[0].injection_mw)
+        position = state.plan.position(state.period) if state.plan and scenario.settles_day_ahead else None
+        if not scenario.settling.is_nodal:
+            tariff, cleared = self._settler.tariff(period.auction, outcome, *means[:2])
+            entry = at_tariff(entry, tariff, position)
+            for name, schedule in cleared.items():
+                self._recorder.schedule_cleared(name, state.period, *schedule)
+        state.unsettled.append(entry)
+        state.last_parts = entry.parts
+        if rights := scenario.rights:
+            congestion = (position or entry).parts[PARTS.index("congestion")]
+            island = (position or period.auction.network).island
+            owed = rights.owed(congestion, island, range(state.period, state.period + 1), hours)
+            state.rights_owed = state.rights_owed + owed
+        planned, state.planned = state.planned, None
+        return PeriodRecord(
+            state.period,
+            period.auction,
+            outcome,
+            means.unit_mw,
+            means.demand_mw,
+            state.output_mw,
+            (*outcome.violations, *period.violations, *metering.interruptions(state, period)),
+            entry.tariff,
+            measured,
+            state.search,
+            state.storage.stored_mwh if state.storage else None,
+            switching_cost,
+            planned,
+        )
+
+    def settle(self, state: State) -> Statement:
+        scenario = self._scenario
+        statement = self.accounts.settle(state.unsettled, scenario.clock.hours)
+        if self._day_ahead:
+            statement = self._day_ahead.settle(state, statement, state.unsettled)
+        state.unsettled = []
+        if rights := scenario.rights:
+            rent = congestion_rent(statement, scenario.settles_day_ahead)
+            statement = rights.paid_from(statement, state.rights_owed, rent)
+            state.rights_owed = np.zeros(1)
+        if scenario.bidders:
+            # Offers made as a day-ahead window opens earn until it closes.
+            state.window_profit = profit = state.window_profit + statement.profit
+            if not scenario.day_ahead or not state.period % scenario.day_ahead.window_periods:
+                state.last_profit, state.window_profit = profit, 0.0
+        return statement
+
+
+def demand_buses(scenario: Scenario) -> Ints:
+    """The buses that have fixed demand at any time of the run."""
+    buses = scenario.network.buses
+    has_demand = buses.in_service & ((buses.load_mw != 0) | (buses.load_mvar != 0) | (buses.shunt_mw != 0))
+    has_demand[scenario.demand.named_buses] = True
+    has_demand[[event.bus for event in scenario.events if isinstance(event, LoadStep)]] = True
+    return np.flatnonzero(has_demand)

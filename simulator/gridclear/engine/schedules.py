@@ -1,0 +1,58 @@
+"""Clearing a run's real-time and advisory schedules."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from gridclear.agents.loads import LoadFleet
+from gridclear.engine.auctions import auction_for
+from gridclear.engine.bidding import Bidding
+from gridclear.engine.fast_start import Cleared, with_help
+from gridclear.engine.operations import carry_over, limit_units
+from gridclear.engine.scenario import Scenario, Schedule
+from gridclear.engine.state import State
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import Outcome
+
+
+class Scheduler:
+    def __init__(
+        self,
+        scenario: Scenario,
+        loads: LoadFleet,
+        bidding: Bidding,
+        outcome: Callable[[Schedule, Auction], Outcome],
+    ) -> None:
+        self._scenario, self._loads, self._bidding, self._outcome = scenario, loads, bidding, outcome
+
+    def dispatch(self, state: State) -> Cleared:
+        schedule = self._scenario.real_time
+        cleared = self._clear(schedule, state, 1, state.period)
+        if state.plan is None:
+            return cleared
+        return with_help(
+            self._scenario, state, cleared, partial(self._clear, schedule, state, 1, state.period)
+        )
+
+    def advise(self, schedule: Schedule, state: State) -> Iterator[tuple[int, Auction, Outcome]]:
+        """Auctions with their first periods: one for each interval, where more than output carries over."""
+        scenario, now = self._scenario, state.period
+        intervals = min(schedule.intervals, scenario.clock.periods - now)
+        if not state.storage and not state.status:
+            yield now, *self._clear(schedule, state, intervals, now)
+            return
+        state = replace(state)
+        for offers in self._bidding.ahead(state, intervals):
+            if state.period > now:
+                state.offers = offers
+                limit_units(scenario, state, is_known=scenario.is_known(state.period, now))
+            auction, outcome = self._clear(schedule, state, 1, now)
+            yield state.period, auction, outcome
+            carry_over(state, outcome.mw[0], auction.hours)
+            state.period, state.output_mw = state.period + 1, outcome.mw[0]
+
+    def _clear(self, schedule: Schedule, state: State, intervals: int, now: int) -> Cleared:
+        auction = auction_for(
+            self._scenario, schedule, state, self._loads, self._bidding.ahead, intervals, now
+        )
+        return auction, self._outcome(schedule, auction)

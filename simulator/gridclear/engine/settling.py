@@ -1,0 +1,58 @@
+"""Asking the scenario's settlement rule for the terms of an interval."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.arrays import Floats
+from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
+from gridclear.engine.scenario import Scenario, Schedule
+from gridclear.errors import RunError
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import Outcome
+from gridclear.market.intervals import some_intervals
+from gridclear.market.settlement import Entry
+from gridclear.market.terms import Delivery, Tariff, checked_terms
+from gridclear.market.two_settlement import Position
+
+Cleared = Mapping[str, tuple[Auction, Outcome]]
+
+
+class Settler:
+    def __init__(self, scenario: Scenario, clear: Callable[[Schedule, Auction], Outcome]) -> None:
+        settling, self._is_store = scenario.settling, scenario.is_store
+        self._is_planned = self._is_store & bool(scenario.day_ahead or scenario.real_time.lookahead > 1)
+        self.rule, self._clear_schedule = set_up(settling.rule, settling.options), clear
+        self._schedules = {schedule.name: schedule for schedule in settling.schedules}
+
+    def tariff(
+        self, auction: Auction, outcome: Outcome, unit_mw: Floats, demand_mw: Floats, interval: int = 0
+    ) -> tuple[Tariff, Cleared]:
+        """For these quantities in one interval; with the rule's own schedules, by name."""
+        auction, outcome = some_intervals(auction, outcome, interval, interval + 1)
+        if self._is_planned.any():  # their offers do not tell what stored energy is worth
+            units = auction.availability[0]
+            low, high = np.where(self._is_planned, outcome.mw[0], [units.min_mw, units.max_mw])
+            auction = replace(auction, availability=(replace(units, min_mw=low, max_mw=high),))
+        delivery = Delivery(auction, outcome, unit_mw, demand_mw, self._is_store, self._clear)
+        try:
+            terms = self.rule.settle(delivery)
+            return checked_terms(terms, self.rule, auction), terms.schedules
+        except RunError:
+            raise
+        except PLUGIN_FAULTS as error:
+            who = f"the settlement rule {self.rule.name!r}"
+            raise RunError(f"{who} failed at {auction.time}: {describe(error)}") from error
+
+    def _clear(self, name: str, auction: Auction) -> Outcome:
+        if name not in self._schedules:
+            raise ValueError(f"{name!r} is not among its schedules")
+        return self._clear_schedule(self._schedules[name], auction)
+
+
+def at_tariff(nodal: Entry, tariff: Tariff, position: Position | None) -> Entry:
+    reserve, tariff = nodal.reserve, position.hedged(tariff) if position else tariff
+    if reserve and not tariff.charge_outages:
+        reserve = replace(reserve, outage_charge=np.zeros(len(nodal.unit_mw)))
+    return nodal._replace(parts=tariff.parts, tariff=tariff, reserve=reserve)

@@ -1,0 +1,82 @@
+"""What a set of offers would earn, worked out apart from the real schedules."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from gridclear.arrays import Floats
+from gridclear.engine.books import demand_buses
+from gridclear.engine.metering import reactive_entry
+from gridclear.engine.plugins import set_up
+from gridclear.engine.scenario import Scenario, Schedule
+from gridclear.engine.settling import Settler, at_tariff
+from gridclear.engine.state import Meters, Period, State
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import Outcome, checked
+from gridclear.market.offers import Offers
+from gridclear.market.rule import Rule
+from gridclear.market.settlement import Accounts, Entry
+from gridclear.market.two_settlement import Margins, TwoSettlement
+
+
+class Trials:
+    """For one round of offers. Its rules are its own, so no warm start of the run is disturbed."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        accounts: Accounts,
+        state: State,
+        coming: Callable[[], Auction],
+        ahead: Callable[[Offers, int], tuple[Offers, ...]],
+    ) -> None:
+        """`ahead` gives the offers of so many periods, were these to be made now."""
+        self._ahead = ahead
+        self._scenario, self._accounts, self._own, self._coming = scenario, accounts, state.own_offers, coming
+        timing = scenario.day_ahead if scenario.settles_day_ahead else None
+        is_sold = timing and state.period % timing.window_periods
+        self._position = state.plan.position(state.period) if state.plan and is_sold else None
+        self._rules: dict[str, Rule] = {}
+
+    @cached_property
+    def _auction(self) -> Auction:
+        return self._coming()
+
+    @cached_property
+    def _settler(self) -> Settler:
+        return Settler(self._scenario, self._clear)
+
+    @cached_property
+    def _two_settlement(self) -> TwoSettlement:
+        bus = self._scenario.network.units.bus
+        return TwoSettlement(bus, demand_buses(self._scenario), np.zeros(len(bus), bool))
+
+    def profit(self, offers: Offers) -> Floats:
+        """$/h by unit, if the forecast came true and every unit followed its target."""
+        scenario, auction = self._scenario, replace(self._auction, offers=(offers,))
+        if outlook := auction.outlook:
+            auction = replace(
+                auction, outlook=replace(outlook, offers=self._ahead(offers, outlook.intervals))
+            )
+        outcome = self._clear(scenario.real_time, auction)
+        mw, demand_mw = outcome.mw[0], outcome.demand_mw[0] - outcome.curtailed_mw[0]
+        cost = self._own.cost(mw, auction.availability[0].online)
+        reactive = reactive_entry(Period(auction, outcome, Meters(0)))
+        entry = Entry(outcome.parts[0], np.zeros(len(demand_mw)), mw, demand_mw, cost, cost, reactive)
+        if outcome.reserve:
+            entry = entry._replace(reserve=outcome.reserve[0])
+        if not scenario.settling.is_nodal:
+            entry = at_tariff(entry, self._settler.tariff(auction, outcome, mw, demand_mw)[0], self._position)
+        statement = self._accounts.settle([entry], hours=1)
+        if self._position:
+            statement, _ = self._two_settlement.settle(
+                statement, [entry], [self._position], 1, Margins.none(), failed=False, closes=False
+            )
+        return statement.profit
+
+    def _clear(self, schedule: Schedule, auction: Auction) -> Outcome:
+        if schedule.name not in self._rules:
+            self._rules[schedule.name] = set_up(schedule.rule, schedule.options)
+        return checked(self._rules[schedule.name].clear(auction), auction)

@@ -1,0 +1,1 @@
+"""PSS/E's RAW networks and DYR machine models."""

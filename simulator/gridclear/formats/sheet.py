@@ -1,0 +1,182 @@
+"""What every kind of table file is read into, and how its header is found and checked."""
+
+import re
+import unicodedata
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gridclear.errors import InputError, Problem, Problems, suggest
+from gridclear.formats.columns import Layout
+from gridclear.formats.numbers import EXACT
+
+MOST_ROWS, MOST_COLUMNS, MOST_CELLS = 20_000_000, 200_000, 200_000_000
+MOST_TITLE_LINES = 50
+CELLS_AT_ONCE = 200_000
+REMARK = "#"
+SPREADSHEET_ERROR = re.compile(r"#(?:n/a|name\?|(?:ref|value|div/0|num|null|spill|calc)!)")
+PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\u200e\u200f\u2060\ufeff"
+NUMERIC = re.compile(rf"\s*(?:{EXACT}|[-+]?[.,]?[0-9])")
+Row = tuple[int, list[str]]  # its line, and its cells
+
+
+@dataclass
+class Sheet:
+    """The columns to be read: text without padding, or numbers where the file has them as such."""
+
+    file: Path | str  # as messages name it
+    layout: Layout
+    ignored: frozenset[str] = frozenset()
+    has_scenario: bool = True  # whose keys could settle a doubt
+    header_line: int | None = None
+    delimiter: str | None = None
+    lines: Sequence[int] = ()
+    columns: dict[str, pa.Array] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    problems: Problems = field(default_factory=Problems)
+    _refused: int = 0
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{Path(self.file).name}: {text}")
+
+    def refuse(self, line: int | None, cause: str, fix: str) -> None:
+        """Raises once there are more than would be shown, so that a wholly wrong file is refused quickly."""
+        self.problems.add(Problem(self.file, cause, fix, line))
+        self._refused += 1
+        if self._refused > 4 * Problems.MOST_PER_FILE:
+            self.problems.raise_any()
+
+    def stop(self, line: int | None, cause: str, fix: str) -> NoReturn:
+        raise InputError(Problem(self.file, cause, fix, line))
+
+    def refuse_cells(self, pattern: str, why: Callable[[str], tuple[str, str]]) -> None:
+        for column in self.columns.values():
+            for row in np.flatnonzero(pc.match_substring_regex(column, pattern)):
+                self.refuse(self.lines[int(row)], *why(column[row].as_py()))
+
+    def check_size(self, rows: int, columns: int) -> None:
+        sizes = (
+            (rows, MOST_ROWS, "rows"),
+            (columns, MOST_COLUMNS, "columns"),
+            (rows * columns, MOST_CELLS, "cells"),
+        )
+        for count, most, what in sizes:
+            if count > most:
+                self.stop(
+                    None,
+                    f"it has more {what} than the limit of {most:,}.",
+                    "Split the study into shorter runs.",
+                )
+
+    def likeness(self, cells: Sequence[str]) -> int:
+        """How much a row is like the header."""
+        names = {column_name(cell) for cell in cells[:1000]}
+        known = len(names.intersection(self.layout.names))
+        return known + bool(known and self.layout.bus_columns and any(map(str.isdecimal, names)))
+
+    def skip_title(self, rows: Sequence[Row]) -> None:
+        """The rows above the header, which must not be a table themselves."""
+        for (line, cells), (_, below) in pairwise(rows):
+            is_data = sum(not is_blank([cell]) for cell in below) > 1 and any(map(NUMERIC.match, below))
+            if is_data and self.likeness(cells) and sum(not is_blank([cell]) for cell in cells) > 1:
+                cause = f"this looks like a header with rows, and another follows on line {self.header_line}."
+                self.stop(line, cause, "Put all rows under one header, or remove these.")
+        if rows:
+            self.note(f"the text above the header on line {self.header_line} is not read.")
+
+    def places(self, header: Sequence[str]) -> dict[str, int]:
+        """Where each column to be read is."""
+        layout, places, remarks = self.layout, dict[str, int](), []
+        for place, name in enumerate(map(column_name, header)):
+            # A unit's name may start with the mark of a remark, and NumPy starts a whole header with it.
+            is_known = layout[name] or (place == 0 and layout[name.lstrip(REMARK + "_")])
+            if SPREADSHEET_ERROR.fullmatch(name):
+                self.refuse(self.header_line, f"a header is the error {name.upper()}.", "Name its column.")
+            elif (name in self.ignored and name not in layout.required) or (
+                name.startswith(REMARK) and not is_known
+            ):
+                remarks.append(repr(header[place].lstrip(EXACT)[:40]))
+            elif name in places:
+                self.refuse(self.header_line, f"the column {name!r} is there twice.", "Remove one.")
+            elif layout[name] or (layout.bus_columns and name.isdecimal()):
+                places[name] = place
+            elif name and not layout.others_unused:
+                fix = suggest(name[:80], layout.names)
+                fix += " A bus's column is headed by its number alone." * layout.bus_columns
+                fix += f" To leave it out, start its header with {REMARK}"
+                fix += " or list it in data.ignore_columns." if self.has_scenario else "."
+                self.refuse(self.header_line, f"{layout.name} has no column {name[:40]!r}.", fix)
+        for column in layout.columns:
+            if column.name in layout.required and column.name not in places:
+                self.refuse(
+                    self.header_line, f"the column {column.name!r} is missing.", f"Add it ({column.meaning})."
+                )
+        if {"time", "period"} <= places.keys():
+            self.refuse(self.header_line, "both time and period are given.", "Keep one of them.")
+        self.problems.raise_any()
+        if remarks:
+            self.note(
+                f"these columns are left out: {', '.join(remarks[:10])}{', ...' * (len(remarks) > 10)}."
+            )
+        return places
+
+    def fill(self, header: list[str], rows: Iterable[Row]) -> dict[str, int]:
+        """Take the rows below the header. Returns the place of each column."""
+        places, width, lines = self.places(header), len(header), array("q")
+        # One array for many rows costs the same whether a table is long or wide.
+        cells = pa.concat_arrays(list(self._blocks(rows, width, lines)))
+        self.lines, starts = lines, np.arange(len(lines)) * width
+        self.columns = {name: cells.take(starts + place) for name, place in places.items()}
+        for place in (place for place, name in enumerate(header) if not column_name(name)):
+            unnamed = cells.take(starts + place)
+            filled = np.flatnonzero(pc.not_equal(unnamed, ""))
+            if place == 0 and len(filled) and _counts_rows(unnamed):
+                self.note("the first column only counts the rows, and is left out.")
+                continue
+            for row in filled:
+                self._refuse_stray(lines[row])
+        return places
+
+    def _blocks(self, rows: Iterable[Row], width: int, lines: "array[int]") -> Iterator[pa.Array]:
+        block: list[str] = []
+        for line, row in rows:
+            if len(row) != width:
+                if not is_blank(row[width:]):
+                    self._refuse_stray(line)
+                row = row[:width] + [""] * (width - len(row))
+            lines.append(line)
+            block += row
+            if len(block) >= CELLS_AT_ONCE:
+                self.check_size(len(lines), width)
+                yield trimmed(pa.array(block, pa.large_string()))
+                block = []
+        self.check_size(len(lines), width)
+        yield trimmed(pa.array(block, pa.large_string()))
+
+    def _refuse_stray(self, line: int) -> None:
+        quote = f", or quote cells that hold {self.delimiter!r}" * bool(self.delimiter)
+        self.refuse(line, "this row has a value under no header.", f"Name its column{quote}.")
+
+
+def column_name(cell: str) -> str:
+    return "_".join(unicodedata.normalize("NFKC", cell).strip(PADDING + EXACT).casefold().split())
+
+
+def is_blank(row: Sequence[str]) -> bool:
+    return not (row and row[0].strip(PADDING)) and not "".join(row).strip(PADDING)
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    return pc.utf8_trim(cells, PADDING)
+
+
+def _counts_rows(cells: pa.Array) -> bool:
+    """As the index that pandas saves does."""
+    return all(cell.lstrip(EXACT) == str(row) for row, cell in enumerate(cells.to_pylist()))

@@ -1,0 +1,49 @@
+"""What it takes to start and stop units, and where each stands."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, FrozenArrays
+
+ROUNDING_HOURS = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Commitment(FrozenArrays):
+    """By unit. One that is not `switchable` runs whenever it is available."""
+
+    switchable: Flags
+    fast_start: Flags
+    start_cost: Floats  # $ by state (hot, warm, cold) and unit; never falling
+    cools_hours: Floats  # by state (warm, cold) and unit: the time off from which it holds
+    stop_cost: Floats
+    min_up_hours: Floats
+    min_down_hours: Floats
+    start_mw: Floats  # the most output in the first interval after a start, if less than ramps allow
+    stop_mw: Floats  # the same, in the last before a stop
+    on: Flags  # now
+    hours: Floats  # for which it has been so; infinite for long enough
+
+    @property
+    def held_hours(self) -> Floats:
+        """For how much longer each unit must stay as it is."""
+        least = np.where(self.on, self.min_up_hours, self.min_down_hours)
+        return (least - self.hours - ROUNDING_HOURS).clip(0)
+
+    def switching_cost(self, on: Flags) -> Floats:
+        """$ by unit, of being `on` in the next interval."""
+        state = (self.hours + ROUNDING_HOURS >= self.cools_hours).sum(axis=0)
+        start_cost = self.start_cost[state, np.arange(len(on))]
+        return np.where(self.switchable & (on != self.on), np.where(on, start_cost, self.stop_cost), 0)
+
+    def after(self, on: Flags, hours: float) -> "Commitment":
+        return replace(self, on=on, hours=np.where(on == self.on, self.hours, 0) + hours)
+
+    def edge_mw(self, min_mw: Floats, ramp_up_mw: Floats, ramp_down_mw: Floats) -> tuple[Floats, Floats]:
+        """The most output just after a start and just before a stop. Minimum output takes no time."""
+        min_mw = min_mw.clip(0)  # a load's can be infinite
+        return (
+            np.minimum(self.start_mw, min_mw + ramp_up_mw).clip(min_mw),
+            np.minimum(self.stop_mw, min_mw + ramp_down_mw).clip(min_mw),
+        )

@@ -1,0 +1,64 @@
+"""Some intervals of an auction and its outcome, and what carries over between them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import Outcome
+
+
+def some_intervals(auction: Auction, outcome: Outcome, start: int, stop: int) -> tuple[Auction, Outcome]:
+    """They start from the dispatch of the one before, and have online only the units that were committed."""
+    if stop - start == auction.intervals and outcome.online is None:
+        return auction, outcome
+    kept = slice(start, stop)
+
+    def by_interval(record: object) -> dict[str, Any]:
+        return {
+            name: value[kept] for name, value in vars(record).items() if isinstance(value, np.ndarray | tuple)
+        }
+
+    asked = auction.window(start, stop, outcome.mw[start - 1] if start else None)
+    if outcome.online is not None:
+        pairs = zip(asked.availability, outcome.online[kept], strict=True)
+        was_on = outcome.online[start - 1] if start else not auction.commitment or auction.commitment.on
+        asked = replace(
+            asked,
+            availability=tuple(replace(units, online=online) for units, online in pairs),
+            initial_mw=np.where(was_on, asked.initial_mw, np.nan),
+        )
+    inside = (each for each in outcome.violations if start <= each.interval < stop)
+    fields: dict[str, Any] = by_interval(outcome) | {
+        "violations": tuple(each._replace(interval=each.interval - start) for each in inside),
+        "ac": outcome.ac and replace(outcome.ac, **by_interval(outcome.ac)),
+    }
+    return asked, replace(outcome, **fields)
+
+
+def committed(auction: Auction, outcome: Outcome) -> Flags:
+    """By interval and unit. A rule that switches none leaves on all that are available."""
+    if outcome.online is None:
+        return np.array([units.online for units in auction.availability])
+    return outcome.online
+
+
+def switching_costs(auction: Auction, outcome: Outcome) -> Floats:
+    """$ by interval and unit."""
+    cost, status = np.zeros(outcome.mw.shape), auction.commitment
+    for at, online in enumerate(outcome.online if outcome.online is not None else ()):
+        if status:
+            cost[at], status = status.switching_cost(online), status.after(online, auction.hours)
+    return cost
+
+
+def stored_mwh(auction: Auction, outcome: Outcome) -> Floats:
+    """By interval and store, at the interval's end."""
+    storage, levels = auction.storage, []
+    assert storage
+    for mw in outcome.mw[:, storage.unit]:
+        levels.append(storage.after(mw, auction.hours))
+        storage = replace(storage, stored_mwh=levels[-1])
+    return np.array(levels)

@@ -1,0 +1,45 @@
+"""The file from which a run resumes."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+from zipfile import BadZipFile
+
+import numpy as np
+
+from gridclear.engine.packing import Packer, Unpackable, Unpacker, records_in
+from gridclear.engine.scenario import Scenario
+from gridclear.engine.state import Snapshot
+from gridclear.errors import InputError, Problem, RunError
+from gridclear.results.folder import CHECKPOINT, START_AGAIN
+
+
+class Checkpoint(NamedTuple):
+    snapshot: Snapshot
+    totals: dict[str, Any]
+    parts: dict[str, int]  # by table: how many files it had
+
+
+def write_checkpoint(path: Path, scenario: Scenario, checkpoint: Checkpoint) -> None:
+    packer = Packer(dict(records_in(scenario)))
+    try:
+        tree = json.dumps(packer.pack(checkpoint, "checkpoint"))
+    except Unpackable as error:
+        raise RunError(f"{error}, which cannot be saved") from error
+    with path.open("wb") as file:
+        np.savez(file, tree=np.frombuffer(tree.encode(), np.uint8), **packer.arrays)  # type: ignore[arg-type]
+
+
+def read_checkpoint(folder: Path, scenario: Scenario) -> Checkpoint | None:
+    if not (path := folder / CHECKPOINT).exists():
+        return None
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            tree = json.loads(arrays["tree"].tobytes())
+            checkpoint = Unpacker(dict(records_in(scenario)), arrays).unpack(tree)
+        if not isinstance(checkpoint, Checkpoint):
+            raise ValueError("it holds something else")
+    except (OSError, EOFError, BadZipFile, ValueError, LookupError, TypeError, NotImplementedError) as error:
+        cause = f"this checkpoint is damaged, or of another release ({type(error).__name__})."
+        raise InputError(Problem(path, cause, START_AGAIN)) from error
+    return checkpoint

@@ -1,0 +1,95 @@
+"""The table of a comparison or a sweep: one row of measures for each run."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gridclear.results.folder import MEASURES_CSV, atomically, part_name
+from gridclear.results.spreadsheet import write_csv
+
+TABLE, PART = "measures", part_name(0)
+MEASURES = {
+    "production_cost": "Production cost, $",
+    "bid_value": "Value of served bids, $",
+    "consumer_payment": "Consumer payment, $",
+    "generator_revenue": "Generator revenue, $",
+    "generator_rent": "Generator rent, $",
+    "congestion_rent": "Congestion rent, $",
+    "operator_surplus": "Operator surplus, $",
+    "other_payments": "Paid to others, $",
+    "side_payments": "Side payments, $",
+    "lost_opportunity_cost": "Lost-opportunity cost, $",
+    "day_ahead_lost_opportunity": "Day-ahead lost opportunity, $",
+    "mean_price": "Mean price, $/MWh",
+    "day_ahead_price": "Day-ahead price, $/MWh",
+    "price_spread": "Price spread, $/MWh",
+    "unserved_mwh": "Unserved energy, MWh",
+    "ac_violations": "AC violations",
+    "ac_checked": "  of periods checked",
+    "ac_overload": "  worst overload, MVA or MW",
+    "n1_violations": "N-1 violations",
+    "n1_checked": "  of outages checked",
+    "n1_overload": "  worst overload, MVA or MW",
+    "seconds": "Run time, s",
+}
+Row = Mapping[str, Any]
+
+
+def write_measures(folder: Path, rows: Sequence[Row], *, with_csv: bool = False) -> None:
+    """A row's other keys come first. A measure that it lacks is NaN."""
+    labels = dict.fromkeys(key for row in rows for key in row if key not in MEASURES)
+    columns = {name: _labels([row.get(name) for row in rows]) for name in labels}
+    columns |= {name: pa.array([row.get(name) for row in rows], pa.float64()) for name in MEASURES}
+    table = pa.table(columns)
+    (folder / TABLE).mkdir(exist_ok=True)
+    with atomically(folder / TABLE / PART) as draft:
+        pq.write_table(table, draft)
+    if with_csv:
+        write_csv(
+            folder / MEASURES_CSV, table.column_names, (list(row.values()) for row in table.to_pylist())
+        )
+
+
+def read_measures(folder: Path) -> list[dict[str, Any]]:
+    """No rows, unless the table is whole."""
+    try:
+        rows: list[dict[str, Any]] = pq.ParquetFile(folder / TABLE / PART).read().to_pylist()
+    except (OSError, pa.ArrowException):
+        return []
+    return rows
+
+
+def as_text(value: Any) -> str:
+    """
+    >>> as_text("dc"), as_text(True), as_text(["G1", "1-2"])
+    ('dc', 'true', '["G1", "1-2"]')
+    """
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def side_by_side(rows: Sequence[Row]) -> list[list[str]]:
+    """A line for each measure that any row has: its label, then a cell for each row."""
+    return [
+        [label, *(_figure(name, row.get(name)) for row in rows)]
+        for name, label in MEASURES.items()
+        if any(row.get(name) is not None for row in rows)
+    ]
+
+
+def _figure(name: str, value: float | None) -> str:
+    if value is None:
+        return "-"
+    decimals = 0 if name.endswith(("_violations", "_checked")) else 2
+    return f"{round(value, decimals) + 0:,.{decimals}f}"
+
+
+def _labels(values: list[Any]) -> pa.Array:
+    """Numbers stay numbers, unless they are mixed with anything else."""
+    flags = {isinstance(value, bool) for value in values}
+    if len(flags) == 1 and all(isinstance(value, int | float) and abs(value) < 2**53 for value in values):
+        return pa.array(values)
+    return pa.array([None if value is None else as_text(value) for value in values], pa.string())

@@ -1,0 +1,75 @@
+"""Tables as numbered Parquet files."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gridclear.results.folder import draft_of, force_to_disk, part_name, put_in_place
+
+
+class PartWriter:
+    """Adds Parquet files to the tables of a folder. `counts` are those that each table has."""
+
+    def __init__(self, folder: Path, counts: Mapping[str, int] | None = None) -> None:
+        self._folder, self.counts = folder, Counter(counts)
+        self._drafts: list[tuple[Path, Path]] | None = None
+
+    def write(self, name: str, table: pa.Table) -> None:
+        if len(table) or not self.counts[name]:  # an empty table still needs one file, for its columns
+            with self.together():
+                write_parquet(table, self.draft(f"{name}/{part_name(self.counts[name])}"))
+                self.counts[name] += 1
+
+    def files(self) -> list[Path]:
+        return [
+            self._folder / name / part_name(n) for name, count in self.counts.items() for n in range(count)
+        ]
+
+    def draft(self, name: str) -> Path:
+        """Where to write a file that takes this name at the end of `together`."""
+        assert self._drafts is not None
+        draft = draft_of(self._folder / str(len(self._drafts)))
+        self._drafts.append((draft, self._folder / name))
+        return draft
+
+    @contextmanager
+    def together(self, durable: bool = False) -> Iterator[None]:
+        """Files take their names, in order, only once all are whole. A full disk then adds to no table.
+
+        If `durable`, they are on the disk by then, so that a power cut leaves none of them empty.
+        """
+        if self._drafts is not None:
+            yield
+            return
+        drafts = self._drafts = []
+        try:
+            yield
+            for draft, path in drafts:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                if durable:
+                    force_to_disk(draft)
+            for draft, path in drafts:
+                put_in_place(draft, path)
+        except BaseException:
+            for draft, _ in drafts:
+                draft.unlink(missing_ok=True)
+            raise
+        finally:
+            self._drafts = None
+
+
+def write_parquet(table: pa.Table, path: Path) -> None:
+    # Dictionaries and statistics of measured values cost more time than they save space.
+    text = [field.name for field in table.schema if field.type == pa.string()]
+    pq.write_table(
+        table,
+        path,
+        compression="snappy",
+        use_dictionary=text,
+        write_statistics=["time"],
+        write_batch_size=2**16,
+    )

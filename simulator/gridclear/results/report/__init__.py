@@ -1,0 +1,21 @@
+"""The report of any study: what is in it, whether for a page, a notebook or figures as objects."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from gridclear.results.folder import REPORT
+from gridclear.results.reader import Results
+from gridclear.results.report import comparison, market, replay, sweep
+from gridclear.results.report.content import Report
+from gridclear.results.report.page import write_page
+
+REPORTS: dict[str, Callable[[Results], Report]] = {
+    "run": market.report,
+    "replay": replay.report,
+    "compare": comparison.report,
+    "sweep": sweep.report,
+}
+
+
+def write_report(results: Results, path: Path | None = None) -> None:
+    write_page(path or results.folder / REPORT, REPORTS[results.manifest["study"]](results))

@@ -1,0 +1,81 @@
+"""What a report is made of. Its text is plain, except within a figure, where `plots.shown` has escaped it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+Trace = dict[str, Any]
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    text_columns: tuple[int, ...] = (0,)  # the others are numbers
+
+
+@dataclass(frozen=True)
+class Chooser:
+    """A control that picks one of a chart's states. Each is a Plotly frame, which changes the last traces."""
+
+    kind: Literal["slider", "list"]
+    label: str
+    frames: list[dict[str, Any]]
+    start: int = 0
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A Plotly figure as plain data, since Plotly's own objects take longer to make than a short run."""
+
+    name: str
+    title: str
+    traces: list[Trace]
+    layout: dict[str, Any]
+    caption: str = ""
+    chooser: Chooser | None = None
+    is_narrow: bool = False  # two fit side by side
+
+
+Panel = Chart | Table
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitles: Sequence[str]
+    tiles: Sequence[Tile] = ()
+    problems: Sequence[str] = ()
+    all_clear: str = ""  # said if there is no problem
+    facts: Sequence[tuple[str, str]] = ()
+    sections: dict[str, Iterable[Panel]] = field(default_factory=dict)  # generators: nothing is read yet
+    notes: Sequence[str] = ()
+
+
+def number(value: float, decimals: int = 2) -> str:
+    """
+    >>> number(1234.5), number(-0.001), number(float("nan"))
+    ('1,234.50', '0.00', '-')
+    """
+    return f"{round(value, decimals) + 0:,.{decimals}f}" if value == value else "-"
+
+
+def in_words(name: str) -> str:
+    """
+    >>> in_words("day_ahead_energy")
+    'Day-ahead energy'
+    """
+    text = name.replace("day_ahead", "day-ahead").replace("make_whole", "make-whole").replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+def first_of(shown: int, count: int, table: str) -> str:
+    return f"The first {shown:,} of {count:,}; the {table} table has all." * (count > shown)

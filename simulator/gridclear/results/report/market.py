@@ -1,0 +1,93 @@
+"""The report of a market run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from gridclear.results import summary
+from gridclear.results.counting import counted
+from gridclear.results.reader import Results
+from gridclear.results.report import day_ahead, diagram, dispatch, payments, price_parts, prices, reserves
+from gridclear.results.report.content import Report, Tile, in_words, number
+from gridclear.results.report.run import Run
+from gridclear.results.summary import dollars, local
+
+SHOWN_ELSEWHERE = (
+    "Cost",
+    "Demand",
+    "Mean price",
+    "Lowest",
+    "Highest",
+    "Congested",
+    "Paid by",
+    "Paid to",
+    "Of which",
+)
+
+
+def report(results: Results, bus: int | None = None) -> Report:
+    """With `bus`, price parts are shown at that bus alone."""
+    manifest, run = results.manifest, Run(results)
+    sections = {
+        "Prices": prices.panels(run),
+        "Network": diagram.panels(run),
+        "Price parts": price_parts.panels(run, bus),
+        "Dispatch": dispatch.panels(run),
+        "Day-ahead and real time": day_ahead.panels(run),
+        "Reserve": reserves.panels(run),
+        "Who paid whom": payments.panels(run),
+    }
+    has_periods, name = bool(manifest["progress"].get("periods_done")), manifest.get("name", "")
+    return Report(
+        name,
+        [manifest.get("settings", {}).get("description", ""), in_words(summary.extent(manifest))],
+        list(_tiles(manifest)) if has_periods else [],
+        list(problems(manifest)),
+        "No load was shed, and no limit gave way." * ("violations" in run.summary),
+        [(label, text) for label, text in summary.figures(manifest) if label not in SHOWN_ELSEWHERE],
+        dict(sections) if has_periods else {},
+        run.notes,
+    )
+
+
+def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
+    totals, market = manifest.get("summary", {}), manifest.get("settings", {}).get("market", {})
+    settlement = market.get("settlement", "nodal")
+    if totals.get("mean_price") is not None:
+        basis = "weighted by demand" + f", {settlement}" * (settlement != "nodal")
+        label = "Mean real-time price" if totals.get("day_ahead") else "Mean price"
+        yield Tile(label, f"{number(totals['mean_price'])} $/MWh", basis)
+    for name in ("highest", "lowest"):
+        if at := totals.get(name):
+            label = f"{name.title()} {'nodal ' * (settlement != 'nodal')}price"
+            yield Tile(label, f"{number(at['price'])} $/MWh", f"bus {at['bus']}, {local(at['time'])}")
+    if "cost" in totals:
+        has_bids = totals.get("paid", {}).get("bids")
+        yield Tile(
+            "Cost", dollars(totals["cost"]), "as offered" + ", less the value of bids" * bool(has_bids)
+        )
+    if mwh := totals.get("demand_mwh"):
+        yield Tile("Fixed demand", f"{number(mwh, int(mwh < 1000))} MWh", summary.unserved(totals))
+    if congested := totals.get("congested"):
+        count = counted(totals.get("congested_branches", len(congested)), "branch", "branches")
+        yield Tile("Congested", count, f"most rent on {congested[0]['name']}")
+
+
+def problems(manifest: dict[str, Any]) -> Iterator[str]:
+    totals, progress = manifest.get("summary", {}), manifest["progress"]
+    if progress["status"] != "finished":
+        done = counted(progress.get("periods_done", 0), "period")
+        span = f"It covers {done}. Payments are of whole trading periods"
+        span += ", and day-ahead figures of whole windows." if totals.get("day_ahead") else "."
+        yield f"The run is not finished ({progress['status']}). " + span
+    yield from summary.warnings(manifest)
+    if count := totals.get("day_ahead", {}).get("relaxed"):
+        yield f"A limit gave way in {counted(count, 'day-ahead interval')}: see day_ahead/violations"
+    check = totals.get("ac_check", {})
+    if check.get("unsolved"):
+        yield f"The AC check found no power flow in {counted(check['unsolved'], 'period')}"
+    if check.get("ac_loading", 0) > 1.005:
+        yield f"In the AC check, a branch carries {check['ac_loading']:.1%} of its rating"
+    if (rights := totals.get("rights", {})).get("short_periods"):
+        yield f"Congestion rent fell {dollars(rights['shortfall'])} short of what rights were owed"
+    if count := sum(n for status, n in totals.get("equilibria", {}).items() if status != "converged"):
+        yield f"Best responses found no equilibrium in {counted(count, 'round')} of offers"

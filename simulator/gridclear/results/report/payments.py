@@ -1,0 +1,113 @@
+"""Who paid whom, and what each unit earned."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow.compute as pc
+
+from gridclear.market.settlement import OPERATOR
+from gridclear.results import series
+from gridclear.results.report import plots
+from gridclear.results.report.content import Chart, Panel, Table, first_of, in_words, number
+from gridclear.results.report.plots import BLUE, GREY, INK, ORANGE
+from gridclear.results.report.run import CENT, Run
+from gridclear.results.report.thinning import Bins
+from gridclear.results.report.timeline import MOST_MEANS
+from gridclear.results.summary import PAYEES, dollars, net_payments
+
+MOST_UNITS = 15
+
+
+def panels(run: Run) -> Iterator[Panel]:
+    net = {
+        name.capitalize(): amount for name, amount in net_payments(run.summary).items() if abs(amount) >= CENT
+    }
+    if net:
+        yield _flows(net)
+    yield from _by_item(run.summary.get("paid_by_item", {}))
+    if items := list(run.summary.get("side_payments", ())):
+        yield from _side_payments(run, items)
+    if run.count("profits") and run.has("profits", "mwh"):
+        yield _units(run)
+
+
+def _flows(net: dict[str, float]) -> Chart:
+    names = sorted(net, key=lambda name: -abs(net[name]))
+    colours, market = [BLUE if net[name] > 0 else ORANGE for name in names], len(names)
+    sankey = {
+        "type": "sankey",
+        "arrangement": "fixed",
+        "valueformat": "$,.2f",
+        "textfont": {"size": 13, "color": INK, "shadow": "none"},
+        "node": {
+            "label": [*(plots.shown(f"{name}  {dollars(abs(net[name]))}") for name in names), "Market"],
+            "color": [*colours, GREY],
+            "pad": 22,
+            "thickness": 14,
+            "line": {"width": 0},
+        },
+        "link": {
+            "source": [market if net[name] > 0 else node for node, name in enumerate(names)],
+            "target": [node if net[name] > 0 else market for node, name in enumerate(names)],
+            "value": [abs(net[name]) for name in names],
+            "color": [plots.faded(colour, 0.25) for colour in colours],
+        },
+    }
+    layout = plots.layout({}, {}, height=250, hovermode="closest", margin={"l": 4, "r": 4, "t": 14, "b": 24})
+    caption = "Payers are on the left. The operator keeps congestion rent and the surplus on losses."
+    return Chart("payments", "Net payments", [sankey], layout, caption)
+
+
+def _by_item(paid: dict[str, dict[str, float]]) -> Iterator[Table]:
+    groups = [group for group, items in paid.items() if any(abs(each) >= CENT for each in items.values())]
+    if groups:
+        rows = [
+            (in_words(item), *(dollars(paid[group][item]) for group in groups))
+            for item in paid[groups[0]]
+            if any(abs(paid[group][item]) >= CENT for group in groups)
+        ]
+        rows.append(("Total", *(dollars(sum(paid[group].values())) for group in groups)))
+        header = "Item", *(PAYEES[group].capitalize() for group in groups)
+        yield Table("By item", header, rows, "Amounts are paid to each group, so each row sums to zero.")
+
+
+def _side_payments(run: Run, items: list[str]) -> Iterator[Chart]:
+    timeline, time = run.timeline, run.manifest["settings"]["time"]
+    width = round(time["trading_minutes"] / time["dispatch_minutes"])
+    if timeline.periods <= width:
+        return
+    paid = np.zeros((len(items), timeline.periods))
+    for part in series.parts(run.results, "settlement", ["time", "participant", "item", "amount"]):
+        part = part.filter(
+            pc.and_(pc.not_equal(part["amount"], 0), pc.not_equal(part["participant"], OPERATOR))
+        )
+        for amounts, item in zip(paid, items, strict=True):
+            rows = part.filter(pc.equal(part["item"], item))
+            np.add.at(amounts, timeline.periods_at(rows["time"].to_numpy()), rows["amount"].to_numpy())
+    bins = Bins(timeline.periods, -(-timeline.bins(MOST_MEANS).width // width) * width)
+    traces = [
+        plots.area(in_words(item), timeline.edges(bins.starts), np.add.reduceat(amounts, bins.starts), colour)
+        for item, amounts, colour in zip(items, paid, plots.COLOURS, strict=False)
+        if amounts.any()
+    ]
+    if traces:
+        yield Chart(
+            "side-payments",
+            "Side payments",
+            traces,
+            timeline.layout(f"$ in {timeline.length(bins)}", height=270),
+        )
+
+
+def _units(run: Run) -> Table:
+    mwh, *money = (run.total("profits", column) for column in ("mwh", "revenue", "own_cost", "profit"))
+    active = np.flatnonzero(np.abs([mwh, *money]).max(axis=0) >= CENT)
+    rows = [
+        (run.unit_names[unit], number(mwh[unit], 1), *(dollars(each[unit]) for each in money))
+        for unit in active[np.argsort(-np.abs(money[0][active]), kind="stable")[:MOST_UNITS]]
+    ]
+    caption = "Energy taken is negative, and so is the cost of a bid: the value of what it took. " * bool(
+        (mwh < -CENT).any()
+    )
+    header = "Unit", "Energy, MWh", "Revenue", "Own cost", "Profit"
+    return Table("Units, by revenue", header, rows, caption + first_of(MOST_UNITS, len(active), "profits"))

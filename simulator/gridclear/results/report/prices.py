@@ -1,0 +1,84 @@
+"""Prices over time and by duration; or, of a single period, by bus."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from gridclear.results.report import plots
+from gridclear.results.report.content import Chart, Panel
+from gridclear.results.report.plots import BLUE, GREEN, INK, PRICE, RED
+from gridclear.results.report.run import CENT, Run
+from gridclear.results.report.thinning import duration_curve
+from gridclear.results.report.timeline import MOST_PRICES
+
+DURATION = "Share of the time at or above the price, %"
+
+
+def panels(run: Run) -> Iterator[Panel]:
+    if run.timeline.periods == 1:
+        yield _by_bus(run)
+        return
+    timeline, (lowest, median, highest) = run.timeline, run.price_range()
+    bins, differ = timeline.pairs(MOST_PRICES), (highest - lowest).max() > CENT
+    curves: list[tuple[str, Any, str, dict[str, Any]]] = [("Every bus", median, INK, {})]
+    if differ:
+        curves = [
+            ("Lowest bus", lowest, BLUE, {"width": 1.2}),
+            ("Highest bus", highest, RED, {"width": 1.2, "fill": "tonexty"}),
+            ("Median bus", median, INK, {}),
+        ]
+    if run.has("prices", "settled_price"):
+        curves.append(("As paid, median bus", run.price_range("settled_price")[1], GREEN, {"dash": "dash"}))
+    edges = timeline.edges(bins.halves)
+    traces = [plots.steps(name, edges, bins.swings(y), colour, **style) for name, y, colour, style in curves]
+    layout = timeline.layout(PRICE, height=360, **plots.marks(list(_events(run))))
+    yield Chart("prices", "Prices over time", traces, layout, timeline.swung(bins))
+
+    traces = [plots.steps(name, *duration_curve(y), colour, **style) for name, y, colour, style in curves]
+    caption = "Each curve is sorted on its own." * (len(curves) > 1)
+    yield Chart("duration", "Price duration curve", traces, duration_layout(), caption)
+
+
+def duration_layout() -> dict[str, Any]:
+    # The margin keeps a brief spike clear of the axis.
+    x = plots.axis(DURATION, range=[-0.5, 100.5], hoverformat=".3~f", zeroline=False)
+    return plots.layout(x, PRICE, height=290)
+
+
+def _by_bus(run: Run) -> Chart:
+    columns = {"Nodal price": ("lmp", BLUE), "As paid": ("settled_price", GREEN)}
+    prices = {
+        name: (run.at("prices", column, [0])[0, run.in_service], colour)
+        for name, (column, colour) in columns.items()
+        if run.has("prices", column)
+    }
+    if run.in_service.sum() <= plots.MOST_LABELS:
+        traces = [
+            plots.bars(name, run.bus_numbers[run.in_service].tolist(), *each) for name, each in prices.items()
+        ]
+        x = plots.categories("Bus")
+    else:
+        traces = [plots.steps(name, *duration_curve(y), colour) for name, (y, colour) in prices.items()]
+        x = plots.axis("Share of buses at or above the price, %", hoverformat=".3~f", zeroline=False)
+    return Chart(
+        "prices", "Prices by bus", traces, plots.layout(x, PRICE, showlegend=len(traces) > 1, height=290)
+    )
+
+
+def _events(run: Run) -> Iterator[tuple[str, str]]:
+    timeline = run.timeline
+    start, end = (timeline.time(period).timestamp() for period in (0, timeline.periods))
+    for event in run.manifest["settings"].get("events", ()):
+        if isinstance(event["at"], str):
+            time = datetime.fromisoformat(event["at"])
+            time = time if time.tzinfo else time.replace(tzinfo=timeline.zone)
+        else:
+            time = datetime.fromtimestamp(min(start + event["at"], end), timeline.zone)
+        if start <= time.timestamp() < end:
+            yield timeline.place(time), _told(event)
+
+
+def _told(event: dict[str, Any]) -> str:
+    if event.get("trip") or event.get("restore"):
+        return f"{event['trip']} out" if event.get("trip") else f"{event['restore']} back"
+    return f"{event['derate']['unit']} derated" if event.get("derate") else "Load step"

@@ -1,0 +1,115 @@
+"""What several panels need of a market run, each read once."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.errors import InputError
+from gridclear.formats.case import Case
+from gridclear.formats.networks import read_network
+from gridclear.results import series
+from gridclear.results.folder import INPUTS
+from gridclear.results.reader import Results
+from gridclear.results.report.timeline import Timeline
+from gridclear.results.switching import flags_at
+
+CENT = 0.005
+ELEMENTS = {"prices": "buses", "dispatch": "units", "profits": "units", "flows": "branches"}
+
+
+class Run:
+    def __init__(self, results: Results) -> None:
+        self.results, self.manifest = results, results.manifest
+        self.summary: dict[str, Any] = self.manifest.get("summary", {})
+        self.notes: list[str] = list(self.manifest.get("notes", ()))
+        self._ranges: dict[tuple[str, str], Floats] = {}
+
+    def count(self, table: str) -> int:
+        """Of rows in a period."""
+        return int(self.manifest["size"][ELEMENTS[table.rpartition("/")[2]]])
+
+    def has(self, table: str, column: str) -> bool:
+        return series.has_column(self.results, table, column)
+
+    def blocks(self, table: str, column: str) -> Iterator[Floats]:
+        return series.by_period(self.results, table, column, self.count(table))
+
+    def reduced(self, table: str, column: str, reduce: Callable[[Floats], Any]) -> Floats:
+        return series.reduced(self.results, table, column, self.count(table), reduce)
+
+    def total(self, table: str, column: str) -> Floats:
+        """By element, over all periods."""
+        return sum((block.sum(axis=0) for block in self.blocks(table, column)), np.zeros(self.count(table)))
+
+    def at(self, table: str, column: str, periods: Any) -> Floats:
+        return series.at_periods(self.results, table, column, self.count(table), np.asarray(periods))
+
+    def unpriced(self, periods: Any) -> Flags:
+        """By period and bus: cut off, with nothing to trade."""
+        return flags_at(self.summary.get("unpriced_buses", ()), np.asarray(periods), self.count("prices"))
+
+    def prices_at(self, column: str, periods: Any) -> Floats:
+        """By period and bus in service; NaN where there is no price."""
+        return np.where(self.unpriced(periods), np.nan, self.at("prices", column, periods))[
+            :, self.in_service
+        ]
+
+    def price_range(self, column: str = "lmp", table: str = "prices", step: int = 1) -> Floats:
+        """The lowest, the median and the highest price of the buses that have one, each by `step` periods."""
+        done = 0
+
+        def ranked(block: Floats) -> Floats:
+            nonlocal done
+            rows, priced = np.arange(len(block)), self.in_service | ~self.in_service.any()
+            has_price = priced & ~self.unpriced(step * (done + rows))
+            prices, last = np.sort(np.where(has_price, block, np.inf)), has_price.sum(axis=1) - 1
+            median = (prices[rows, last // 2] + prices[rows, (last + 1) // 2]) / 2
+            done += len(block)
+            return np.column_stack([prices[:, 0], median, prices[rows, last]])
+
+        if (table, column) not in self._ranges:
+            self._ranges[table, column] = self.reduced(table, column, ranked).T
+        return self._ranges[table, column]
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.results)
+
+    @cached_property
+    def widest(self) -> int:
+        """The period in which prices differ most; of equal ones, the dearest."""
+        lowest, _, highest = self.price_range()
+        return int(np.lexsort((-highest.round(4), (lowest - highest).round(4)))[0])
+
+    @cached_property
+    def bus_numbers(self) -> Ints:
+        return np.array(series.labels(self.results, "prices", "bus", self.count("prices")))
+
+    @cached_property
+    def bus_labels(self) -> list[str]:
+        numbers, names = self.bus_numbers.tolist(), self.case.bus_names if self.case else ()
+        names = [name.strip()[:40] for name in names] if len(names) == len(numbers) else [""] * len(numbers)
+        return [
+            f"{number}" + f" {name}" * (name != str(number) and bool(name))
+            for number, name in zip(numbers, names, strict=True)
+        ]
+
+    @cached_property
+    def in_service(self) -> Flags:
+        return ~np.isin(self.bus_numbers, self.manifest.get("isolated_buses", ()))
+
+    @cached_property
+    def unit_names(self) -> list[str]:
+        return series.labels(self.results, "dispatch", "unit", self.count("dispatch"))
+
+    @cached_property
+    def case(self) -> Case | None:
+        name = self.manifest.get("copies", {}).get("network.case", "case.m")
+        try:
+            return read_network(self.results.folder / INPUTS / name)
+        except InputError:
+            self.notes.append(f"There is no diagram, as {INPUTS}/{name} could not be read.")
+            return None

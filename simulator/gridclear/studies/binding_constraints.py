@@ -1,0 +1,52 @@
+"""What a period's added constraints did to a price."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridclear.arrays import Floats
+from gridclear.market.auction import Auction
+from gridclear.studies.stored import StoredRun
+
+BINDING_PRICE = 1e-6
+
+
+class BindingConstraint(NamedTuple):
+    name: str
+    level: float
+    shadow_price: float  # positive at its max, negative at its min
+    amount: float | None  # the price less what it would be without this constraint; None if not worked out
+
+    def __str__(self) -> str:
+        effect = "" if self.amount is None else f"; it adds {round(self.amount, 2) + 0:+,.2f} to this price"
+        price = f"shadow price {self.shadow_price:,.2f}"
+        return f"The constraint {self.name} binds at {round(self.level, 4) + 0:,.10g} ({price}){effect}"
+
+
+def binding_constraints(run: StoredRun, period: int) -> list[BindingConstraint]:
+    if "constraints" not in run.results.tables:
+        return []
+    at_time = [("time", "==", run.scenario.clock.time(period))]
+    rows = run.results.table("constraints", ["constraint", "level", "shadow_price"], at_time)
+    found = (
+        BindingConstraint(name, level, price, None) for name, level, price in rows.itertuples(index=False)
+    )
+    binding = [each for each in found if abs(each.shadow_price) > BINDING_PRICE]
+    return sorted(binding, key=lambda each: -abs(each.shadow_price))
+
+
+def unit_charge(auction: Auction, binding: list[BindingConstraint]) -> Floats | float:
+    """$/MWh by unit: what the constraints add to its offer."""
+    if not auction.constraints:
+        return 0.0
+    asked, price = auction.constraints[0], {each.name: each.shadow_price for each in binding}
+    charge: Floats = np.array([price.get(name, 0.0) for name in asked.names]) @ asked.on_unit
+    return charge
+
+
+def without_constraint(auction: Auction, name: str) -> Auction:
+    asked = auction.constraints[0]
+    free = np.array(asked.names) == name
+    lifted = replace(asked, min=np.where(free, -np.inf, asked.min), max=np.where(free, np.inf, asked.max))
+    return replace(auction, constraints=(lifted, *auction.constraints[1:]))

@@ -1,0 +1,169 @@
+"""The measures of one run, taken by an observer as it goes, so that no table is read back."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from gridclear.agents.loads import LoadFleet
+from gridclear.arrays import Floats, Ints
+from gridclear.engine.hooks import hookimpl
+from gridclear.engine.records import PeriodRecord
+from gridclear.engine.scenario import Scenario
+from gridclear.engine.state import Planned
+from gridclear.grid.contingency import named_outages
+from gridclear.market.opportunity import lost_in_commitment, lost_in_dispatch
+from gridclear.market.settlement import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement
+from gridclear.market.two_settlement import DAY_AHEAD_ITEMS
+from gridclear.results.reader import Results
+from gridclear.studies.flow_check import Dispatch, Finding
+
+
+class Sampling(NamedTuple):
+    """The most AC power flows to solve for a run: of the intact grid, and after an outage."""
+
+    ac: int
+    n1: int
+
+
+class Measuring:
+    """Register it as a plug-in, and call `begin` before the run."""
+
+    def begin(self, scenario: Scenario, sampling: Sampling) -> None:
+        self._scenario, self._seconds = scenario, 0.0
+        self._sums: dict[str, float] = defaultdict(float)
+        outages = named_outages(scenario.network, "all")
+        self._outages = [outages[index] for index in _evenly(len(outages), sampling.n1)]
+        ranked = _by_demand(scenario) if any(sampling) else np.zeros(0, np.int64)
+        self._ac_periods, self._n1_periods = (
+            set(ranked[_evenly(len(ranked), most)].tolist())
+            for most in (sampling.ac, sampling.n1 // max(len(self._outages), 1))
+        )
+
+    def measures(self, results: Results) -> dict[str, float | None]:
+        """Of the finished run."""
+        manifest, weight = results.manifest, self._sums["day_ahead_weight"]
+        return {
+            **self._sums,
+            "generator_rent": self._sums["generator_revenue"] - self._sums["generator_cost"],
+            "production_cost": self._sums["generator_cost"] + self._sums["other_cost"],
+            "mean_price": manifest["summary"]["mean_price"],
+            "day_ahead_price": self._sums["day_ahead_value"] / weight if weight else None,
+            "seconds": max(manifest["progress"]["seconds"] - self._seconds, 0),
+        }
+
+    @hookimpl
+    def gridclear_period_ended(self, period: PeriodRecord) -> None:
+        with self._timed():
+            auction, outcome, sums = period.auction, period.outcome, self._sums
+            network, hours = auction.network, auction.hours
+            price = period.tariff.parts.sum(axis=0) if period.tariff else outcome.lmp[0]
+            trades = auction.demand_mw[0] != 0
+            trades[network.units.bus[auction.availability[0].online]] = True
+            spread = np.ptp(price[trades]) if trades.any() else 0
+            sums["price_spread"] += float(spread) / self._scenario.clock.periods
+            if self._scenario.settling.rule.posts_prices:
+                lost = lost_in_dispatch(auction, outcome, _unit_price(period))
+                sums["lost_opportunity_cost"] += hours * self._without_stores(lost)
+                if period.day_ahead:
+                    self._add_day_ahead(period.day_ahead)
+            sums["unserved_mwh"] += hours * sum(
+                each.amount for each in period.violations if each.kind in ("unserved", "interrupted")
+            )
+            if len(network.links):
+                cost = auction.link_offers.cost(outcome.link_mw[0], network.links.in_service)
+                sums["other_cost"] += hours * float(cost.sum())
+            if outcome.constraints:
+                sums["other_cost"] += hours * float(
+                    auction.constraints[0].variable_cost @ outcome.constraints[0].values
+                )
+            if period.index in self._ac_periods or period.index in self._n1_periods:
+                self._check(period)
+
+    @hookimpl
+    def gridclear_trading_settled(self, statement: Statement) -> None:
+        with self._timed():
+            names, amount, is_load = (
+                statement.participants,
+                statement.amount,
+                self._scenario.network.units.is_load,
+            )
+            is_unit = np.arange(len(names)) < len(is_load)
+            consumes = np.char.startswith(names, DEMAND_PREFIX)
+            consumes[is_unit] = is_load
+            is_operator = np.array(names) == OPERATOR
+            is_side = [item not in (*OWN_ITEMS, *DAY_AHEAD_ITEMS) for item in statement.items]
+            is_congestion = [item in ("congestion", "day_ahead_congestion") for item in statement.items]
+            for name, paid in {
+                "generator_cost": statement.own_cost[~is_load],
+                "bid_value": -statement.own_cost[is_load],
+                "consumer_payment": -amount[consumes],
+                "generator_revenue": amount[is_unit & ~consumes],
+                "operator_surplus": amount[is_operator],
+                "other_payments": amount[~(is_unit | consumes | is_operator)],
+                "congestion_rent": amount[is_operator][:, is_congestion],
+                "side_payments": amount[is_unit][:, is_side],
+            }.items():
+                self._sums[name] += float(paid.sum())
+
+    def _add_day_ahead(self, planned: Planned) -> None:
+        (auction, outcome, positions), sums = planned, self._sums
+        prices = np.array([position.unit_parts.sum(axis=0) for position in positions])
+        sums["day_ahead_lost_opportunity"] += self._without_stores(
+            lost_in_commitment(auction, outcome, prices)
+        )
+        for position, demand_mw in zip(positions, outcome.demand_mw.clip(0), strict=False):
+            sums["day_ahead_value"] += float(position.parts.sum(axis=0) @ demand_mw)
+            sums["day_ahead_weight"] += float(demand_mw.sum())
+
+    def _without_stores(self, lost: Floats) -> float:
+        """What a store should do rests on the prices of other periods."""
+        return float(lost[~self._scenario.is_store].sum())
+
+    def _check(self, period: PeriodRecord) -> None:
+        dispatch = Dispatch.cleared(period.auction, period.outcome)
+        if period.index in self._ac_periods:
+            self._count("ac", list(dispatch.check(dispatch.intact())))
+        if period.index in self._n1_periods:
+            for after in dispatch.aftermaths(self._outages):
+                self._count("n1", list(dispatch.check(after)))
+
+    def _count(self, test: str, findings: list[Finding]) -> None:
+        sums, overloads = self._sums, [amount for kind, _, amount in findings if kind == "overload"]
+        sums[f"{test}_checked"] += 1
+        sums[f"{test}_violations"] += bool(findings)
+        sums[f"{test}_overload"] = max([sums[f"{test}_overload"], *overloads])
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        self._seconds += time.perf_counter() - started
+
+
+def _unit_price(period: PeriodRecord) -> Floats:
+    outcome, tariff = period.outcome, period.tariff
+    price: Floats = (
+        tariff.unit_parts.sum(axis=0) if tariff else outcome.lmp[0][period.auction.network.units.bus]
+    )
+    if outcome.reserve and (not tariff or tariff.charge_outages):
+        return price - outcome.reserve[0].outage_charge
+    return price
+
+
+def _by_demand(scenario: Scenario) -> Ints:
+    """Periods from the highest demand down. Neither the rule nor a random draw changes that order."""
+    loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
+    total_mw = np.array([loads.actual(period)[0].sum() for period in range(scenario.clock.periods)])
+    return np.argsort(-total_mw, kind="stable")
+
+
+def _evenly(count: int, most: int) -> Ints:
+    """
+    >>> _evenly(9, 3), _evenly(2, 5)
+    (array([0, 4, 8]), array([0, 1]))
+    """
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)

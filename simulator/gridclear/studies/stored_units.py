@@ -1,0 +1,53 @@
+"""What weather, stored energy and commitment left of the units in a stored run."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridclear.engine.scenario import DAY_AHEAD, Scenario
+from gridclear.engine.state import DayPlan, State
+from gridclear.market.auction import Availability
+from gridclear.results.reader import Results
+
+PERIODS_AT_ONCE = 288
+
+
+class StoredUnits:
+    def __init__(self, results: Results, scenario: Scenario) -> None:
+        self._results, self._scenario = results, scenario
+        self._block: tuple[int, list[Any]] = -1, []
+
+    def availability(self, period: int) -> Availability:
+        first = period - period % PERIODS_AT_ONCE
+        if self._block[0] != first:
+            self._block = (
+                first,
+                self._read("dispatch", first, first + PERIODS_AT_ONCE, "online", "min_mw", "max_mw"),
+            )
+        online, min_mw, max_mw = (values[period - first] for values in self._block[1])
+        return Availability(online, min_mw, max_mw, self._scenario.units.withheld_mw)
+
+    def carry_to(self, state: State) -> None:
+        """Give a state its stored energy, its commitment and as much of its day-ahead plan as was binding."""
+        period, hours, timing = state.period, self._scenario.clock.hours, self._scenario.day_ahead
+        if period and state.storage:
+            (stored_mwh,) = self._read("dispatch", period - 1, period, "stored_mwh")
+            state.storage = replace(state.storage, stored_mwh=stored_mwh[0, state.storage.unit])
+        if not timing or not (status := state.status):
+            return
+        remembered = math.ceil(max(status.min_up_hours.max(), status.min_down_hours.max()) / hours) + 1
+        for online in self._read("dispatch", max(period - remembered, 0), period, "online")[0]:
+            status = status.after(online, hours)
+        first = period - period % timing.window_periods
+        online, mw = self._read(f"{DAY_AHEAD}/dispatch", first, first + timing.window_periods, "online", "mw")
+        state.status, state.plan = status, DayPlan(first, timing.periods_per_interval, online, mw, ())
+
+    def _read(self, table: str, first: int, end: int, *columns: str) -> list[Any]:
+        """Each column by time and unit."""
+        time, units = self._scenario.clock.time, len(self._scenario.units.name)
+        rows = self._results.table(
+            table, list(columns), [("time", ">=", time(first)), ("time", "<", time(end))]
+        )
+        return [np.asarray(rows[column]).reshape(-1, units) for column in columns]

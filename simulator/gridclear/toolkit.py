@@ -1,0 +1,74 @@
+"""The numerical parts that the built-in rules are made of. Not public API: any release may change them."""
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.grid.ac_state import AcState, Voltages
+from gridclear.grid.branch_power import AcEquations, AcPower
+from gridclear.grid.contingency import Aftermath, aftermaths, named_outages
+from gridclear.grid.linearised import Linearised
+from gridclear.grid.newton import PowerFlowError
+from gridclear.grid.outage_flow import OutageFlow
+from gridclear.grid.outages import outage_factors
+from gridclear.grid.plant import Conditions, Equilibrium, Plant
+from gridclear.grid.power_flow import PowerFlow
+from gridclear.grid.sensitivities import Sensitivities
+from gridclear.grid.set_points import SetPoints, mvar_sources
+from gridclear.grid.steady_state import SteadyEquations, SteadyPoint
+from gridclear.market.clearing import violations_of
+from gridclear.market.excess import Excess
+from gridclear.market.operating import roles_of, set_points
+from gridclear.market.price_parts import PriceSplitter
+from gridclear.solvers.assembly import summed
+from gridclear.solvers.duals import DualFace, dual_faces
+from gridclear.solvers.escalation import NonlinearSolver
+from gridclear.solvers.nonlinear import Answer, Evaluation, Structure
+from gridclear.solvers.program import Program, Solution, SolverError
+from gridclear.solvers.quadratic import solve_convex, solve_quadratic
+from gridclear.solvers.relax import least_breach
+from gridclear.solvers.simplex import Simplex
+from gridclear.solvers.ties import share_ties
+
+__all__ = [
+    "AcEquations",
+    "AcPower",
+    "AcState",
+    "Aftermath",
+    "Answer",
+    "Conditions",
+    "DualFace",
+    "Equilibrium",
+    "Evaluation",
+    "Excess",
+    "Flags",
+    "Floats",
+    "Ints",
+    "Linearised",
+    "NonlinearSolver",
+    "OutageFlow",
+    "Plant",
+    "PowerFlow",
+    "PowerFlowError",
+    "PriceSplitter",
+    "Program",
+    "Sensitivities",
+    "SetPoints",
+    "Simplex",
+    "Solution",
+    "SolverError",
+    "SteadyEquations",
+    "SteadyPoint",
+    "Structure",
+    "Voltages",
+    "aftermaths",
+    "dual_faces",
+    "least_breach",
+    "mvar_sources",
+    "named_outages",
+    "outage_factors",
+    "roles_of",
+    "set_points",
+    "share_ties",
+    "solve_convex",
+    "solve_quadratic",
+    "summed",
+    "violations_of",
+]
