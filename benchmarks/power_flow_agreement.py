@@ -2,8 +2,8 @@
 
     python benchmarks/power_flow_agreement.py [CASE ...]
 
-Needs Octave. Both sides read the case file themselves. Exits with 1 if MATPOWER solves a case that
-gridclear reads, and a voltage, a flow or a unit's output differs by more than 1e-6 pu.
+Needs Octave. Both sides read the case file themselves. Exits with 1 if gridclear refuses a case, or if
+MATPOWER solves one and a voltage, a flow, a unit's output or the loss differs by more than 1e-6 pu.
 """
 
 import shutil
@@ -25,8 +25,8 @@ TOLERANCE_PU = 1e-6
 MATPOWER = Path(matpower.path_matpower)
 OCTAVE_SCRIPT = """
 addpath('{root}/lib', '{root}/data', '{root}/mips/lib', '{root}/mp-opt-model/lib', '{root}/mptest/lib');
-mpc = loadcase('{case}');
-if isfield(mpc, 'dcline'), mpc = toggle_dcline(mpc, 'on'); end
+{loading};
+if isfield(mpc, 'dcline') && ~toggle_dcline(mpc, 'status'), mpc = toggle_dcline(mpc, 'on'); end
 options = mpoption('verbose', 0, 'out.all', 0, 'exp.use_legacy_core', 1, 'pf.tol', 1e-9);
 r = runpf(mpc, options);
 if ~r.success, r = runpf(mpc, mpoption(options, 'pf.tol', 1e-8)); end
@@ -35,15 +35,16 @@ save('-v6', '{out}', 'success', 'bus', 'gen', 'branch');
 """
 
 
-def matpower_solution(case):
+def matpower_solution(loading):
+    """`loading` is the Octave code that sets mpc."""
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder) / "solution.mat"
-        script = OCTAVE_SCRIPT.format(root=MATPOWER, case=case, out=out)
+        script = OCTAVE_SCRIPT.format(root=MATPOWER, loading=loading, out=out)
         run = subprocess.run(
             ["octave", "--no-gui", "--norc", "--eval", script], capture_output=True, text=True
         )
         if not out.exists():
-            sys.exit(f"Octave failed on {case}:\n{run.stderr}")
+            sys.exit(f"Octave failed on {loading}:\n{run.stderr}")
         solution = loadmat(out)
     return solution if solution["success"].item() else None
 
@@ -56,6 +57,7 @@ def differences_pu(network, state, solution):
     return {
         "voltage": np.abs(voltage[network.buses.in_service]).max(),
         "flow": np.abs(flows).max() / network.base_mva,
+        "loss": abs(state.loss_mw - branch[:, [13, 15]].sum()) / network.base_mva,
         "output": np.abs(outputs[network.units.in_service]).max() / network.base_mva,
     }
 
@@ -64,9 +66,9 @@ def compare(case):
     """The verdict on one case, and the details."""
     try:
         network = read_matpower(MATPOWER / "data" / f"{case}.m").network
-    except InputError:
-        return "not read", ""
-    solution = matpower_solution(case)
+    except InputError as error:
+        return "MISS", str(error)
+    solution = matpower_solution(f"mpc = loadcase('{case}')")
     try:
         state = PowerFlow(network).solve()
     except PowerFlowError as error:

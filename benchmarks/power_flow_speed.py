@@ -25,6 +25,7 @@ from matpowercaseframes import CaseFrames
 from pandapower.converter.pypower import from_ppc
 
 from gridclear.formats.matpower import read_matpower
+from gridclear.grid import jacobian
 from gridclear.grid.ac_state import Voltages
 from gridclear.grid.power_flow import PowerFlow
 from gridclear.grid.set_points import SetPoints
@@ -55,6 +56,7 @@ def ours(path, warm):
         if warm:
             state = flow.solve(points, state)
         else:
+            jacobian._ordered.cache_clear()
             state = PowerFlow(network, tolerance_pu=TOLERANCE_PU).solve(points, flat)
         return state.vm, state.va_deg
 
