@@ -58,11 +58,8 @@ def test_panels_without_data_are_absent(tmp_path):
 
 
 def test_a_line_that_is_out_is_marked_and_the_bus_behind_it_has_no_price(tmp_path):
-    market = triangle()
-    market.buses.append(bus(4))
-    market.lines.append(line(3, 4))
     toml = "time.periods = 3\n" + event(300, 'trip = "3-4"') + event(600, 'restore = "3-4"')
-    results = market.run(tmp_path, toml)
+    results = with_a_spur().run(tmp_path, toml)
     figures = results.figures()
     assert "Lowest      10.00 $/MWh at bus 1" in results.summary()
     assert curves(figures["prices"])["Lowest bus"] == approx([10, 10, 10])
@@ -71,6 +68,27 @@ def test_a_line_that_is_out_is_marked_and_the_bus_behind_it_has_no_price(tmp_pat
     assert [frame.data[0].hovertext for frame in frames] == [(), ("3-4 is out of service",), ()]
     assert list(frames[1].data[-1].marker.color) == approx([10, 30, 50, np.nan], nan_ok=True)
     assert figures["diagram"].data[-1].marker.cauto
+
+
+def with_a_spur():
+    market = triangle()
+    market.buses.append(bus(4))
+    market.lines.append(line(3, 4))
+    return market
+
+
+def test_a_bus_that_is_cut_off_has_no_bar(tmp_path):
+    (bars,) = with_a_spur().run(tmp_path, event(0, 'trip = "3-4"')).figures()["prices"].data
+    assert list(bars.x) == ["1", "2", "3"] and list(bars.y) == approx([10, 30, 50])
+
+
+def test_parts_have_a_gap_while_the_bus_is_cut_off_and_keep_a_spike_beside_it(tmp_path, monkeypatch):
+    toml = event(300, 'trip = "3-4"') + event(600, 'restore = "3-4"')
+    results = with_a_spur().run(tmp_path, toml, demand=loads(60, 60, 150, 60, 60, 60))
+    found = curves(results.figures(bus=4)["parts"])["Price"]
+    assert found == approx([10, np.nan, 50, 10, 10, 10], nan_ok=True)
+    monkeypatch.setattr(price_parts, "MOST_PRICES", 4)
+    assert curves(results.figures(bus=4)["parts"])["Price"] == approx([10, 50, 10, 10])
 
 
 def test_islands_are_set_apart_by_their_energy_parts(tmp_path):

@@ -32,9 +32,9 @@ def panels(run: Run, bus: int | None) -> Iterator[Panel]:
 def _at_a_bus(run: Run, columns: list[str], bus: int | None) -> Chart:
     timeline, buses = run.timeline, _offered(run) if bus is None else np.flatnonzero(run.bus_numbers == bus)
     bins = timeline.pairs(min(MOST_PRICES, MOST_VALUES // (len(buses) * len(columns))))
-    blocks = zip(*(run.blocks("prices", column) for column in columns), strict=True)
-    values = bins.swings_with([each[:, buses].astype(np.float32) for each in block] for block in blocks)
-    start = int(np.abs(values[2:]).max(axis=(0, 1), initial=0).argmax())
+    blocks = zip(*(run.price_blocks(column, buses) for column in columns), strict=True)
+    values = bins.swings_with([each.astype(np.float32) for each in block] for block in blocks)
+    start = int(np.nanmax(np.abs(values[2:]), axis=(0, 1), initial=0).argmax())
     names = ["Price", *(part.title() for part in columns[1:])]
     if timeline.periods == 1:
         states = [[{"y": np.roll(parts, -1)}] for parts in values[:, 0].T]
@@ -61,6 +61,7 @@ def _at_a_bus(run: Run, columns: list[str], bus: int | None) -> Chart:
         for position, state in zip(buses.tolist(), states, strict=True)
     ]
     caption = "The parts add up to the price."
+    caption += " A bus has none while it is cut off." * bool(np.isnan(values[0]).any())
     if bins.width > 1:
         caption += (
             f" Each {timeline.length(bins)} is drawn as its periods of lowest and highest price at the bus."

@@ -47,22 +47,23 @@ def duration_layout() -> dict[str, Any]:
 
 def _by_bus(run: Run) -> Chart:
     columns = {"Nodal price": ("lmp", BLUE), "As paid": ("settled_price", GREEN)}
+    priced = run.in_service & ~run.unpriced([0])[0]
     prices = {
-        name: (run.at("prices", column, [0])[0, run.in_service], colour)
+        name: (run.at("prices", column, [0])[0, priced], colour)
         for name, (column, colour) in columns.items()
         if run.has("prices", column)
     }
-    if run.in_service.sum() <= plots.MOST_LABELS:
-        traces = [
-            plots.bars(name, run.bus_numbers[run.in_service].tolist(), *each) for name, each in prices.items()
-        ]
+    if priced.sum() <= plots.MOST_LABELS:
+        traces = [plots.bars(name, run.bus_numbers[priced].tolist(), *each) for name, each in prices.items()]
         x = plots.categories("Bus")
     else:
         traces = [plots.steps(name, *duration_curve(y), colour) for name, (y, colour) in prices.items()]
         x = plots.axis("Share of buses at or above the price, %", hoverformat=".3~f", zeroline=False)
-    return Chart(
-        "prices", "Prices by bus", traces, plots.layout(x, PRICE, showlegend=len(traces) > 1, height=290)
+    layout = plots.layout(x, PRICE, showlegend=len(traces) > 1, height=290)
+    caption = "Buses that are cut off have no price, and are left out." * bool(
+        (priced != run.in_service).any()
     )
+    return Chart("prices", "Prices by bus", traces, layout, caption)
 
 
 def _events(run: Run) -> Iterator[tuple[str, str]]:

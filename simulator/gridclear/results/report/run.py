@@ -57,6 +57,13 @@ class Run:
             :, self.in_service
         ]
 
+    def price_blocks(self, column: str, buses: Ints) -> Iterator[Floats]:
+        """`blocks` of some buses' prices; NaN where there is no price."""
+        done = 0
+        for block in self.blocks("prices", column):
+            yield np.where(self.unpriced(done + np.arange(len(block)))[:, buses], np.nan, block[:, buses])
+            done += len(block)
+
     def price_range(self, column: str = "lmp", table: str = "prices", step: int = 1) -> Floats:
         """The lowest, the median and the highest price of the buses that have one, each by `step` periods."""
         done = 0

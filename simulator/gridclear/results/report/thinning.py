@@ -58,7 +58,7 @@ class Bins:
     def swings_with(self, blocks: Iterable[Sequence[Floats]]) -> Floats:
         """`swings` of each column of the first array of the blocks, and the other arrays at the same points.
 
-        Blocks follow each other in time. The result is by array, point and column.
+        Blocks follow each other in time. NaN is passed over. The result is by array, point and column.
         """
         if self.width == 1:
             return np.concatenate([np.array(block) for block in blocks], axis=1)
@@ -71,7 +71,7 @@ class Bins:
                     piece = np.concatenate([pending, piece], axis=1)
                 elif pending is not None:
                     pairs.append(pending)
-                rows = np.sort([piece[0].argmin(axis=0), piece[0].argmax(axis=0)], axis=0)
+                rows = np.sort([np.fmax(sign * piece[0], -np.inf).argmax(axis=0) for sign in (-1, 1)], axis=0)
                 pending = np.take_along_axis(piece, rows[None], axis=1)
         assert pending is not None
         return np.concatenate([*pairs, pending], axis=1)
