@@ -195,3 +195,13 @@ def test_command_reports_side_by_side_and_outlives_a_failure(command, tmp_path):
 def test_values_must_be_a_list(values):
     with pytest.raises(gridclear.InputError, match="list of values"):
         gridclear.compare("three-bus", vary={"rules.lp.network": values})
+
+
+@pytest.mark.parametrize("rule, is_noted", [("ac", True), ("lp", False)])
+def test_varying_an_option_of_a_rule_that_is_not_run_is_noted(tmp_path, rule, is_noted):
+    vary, overrides = {"rules.lp.network": ["dc", "none"]}, {"market.rule": rule}
+    gridclear.compare("three-bus", (), tmp_path / "compared", overrides, vary=vary, report=False, **UNCHECKED)
+    gridclear.sweep("three-bus", vary, tmp_path / "swept", overrides, serial=True)
+    for name in "compared", "swept":
+        summary = gridclear.open_results(tmp_path / name).summary()
+        assert ("Varying rules.lp.network changes nothing" in summary) == is_noted

@@ -74,7 +74,7 @@ def compare(
                 batch.add({"variant": name, **point.labels}, _folder_name(len(named), name), named[name])
     if problems:
         raise InputError(*(_naming(problem, names) for problem, names in problems.items()))
-    batch.notes += _notes(named)
+    batch.notes += [*packer.without_effect(vary or {}), *_notes(named)]
     with batch.folder(out, overwrite, packer.reading) as folder:
         batch.run(folder, one_by_one, progress)
         if report and out is not None:

@@ -118,6 +118,7 @@ class Packer:
         self._plugin_files = tuple(self._file(str(path), path) for path in paths)
         self.objects = tuple(each for each in given if not isinstance(each, str | PathLike))
         self.reading: set[Path] = set()
+        self._rules_run: set[str] = set()
         # Nothing tells whether an object's code has changed since another call.
         self._salt = uuid4().hex if self.objects else ""
 
@@ -128,6 +129,7 @@ class Packer:
             read_scenario(self._scenario, merged(self._overrides, overrides), plugins), plugins
         )
         self.reading |= set(scenario.files.values())
+        self._rules_run |= {schedule.rule.name for schedule in scenario.schedules}
         with tempfile.TemporaryDirectory(prefix="gridclear-member-") as scratch:
             copies = copy_inputs(Path(scratch), scenario.files)
             files = tuple(self._file(name, Path(scratch, INPUTS, name)) for name in sorted(copies.values()))
@@ -141,6 +143,13 @@ class Packer:
             sampling=self._sampling,
             salt=self._salt,
         )
+
+    def without_effect(self, varied: Iterable[str]) -> Iterable[str]:
+        """A note for each key that is an option of a rule which nothing packed so far runs."""
+        for key in varied:
+            section, rule, *_ = *key.split("."), ""
+            if section == "rules" and rule and rule not in self._rules_run:
+                yield f"Varying {key} changes nothing: the rule {rule} is not run."
 
     def _file(self, name: str, path: Path) -> File:
         digest = hashlib.sha256(content := path.read_bytes()).hexdigest()

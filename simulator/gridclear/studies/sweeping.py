@@ -64,6 +64,7 @@ def sweep(
             from gridclear.studies.cluster import Cluster
         packer = Packer(scenario, overrides, plugins, sampling_of(ac_checks, n1_checks))
         batch = _planned(packer, points, chosen)
+        batch.notes += packer.without_effect(vary or {})
         execute = (
             one_by_one if serial else stack.enter_context(Cluster(scheduler, workers, packer.objects)).run
         )
