@@ -56,6 +56,7 @@ class Source:
         self._rows: dict[Pointer, int] = {(a, b, c, d): row for row, (a, b, c, d) in enumerate(cells)}
         self._files = table.text("data_file")
         self._read: dict[str, Table] = {}
+        self._steps: dict[tuple[Table, int], Ints] = {}
 
     def table(self, name: str, required: Iterable[str], optional: Iterable[str] = ()) -> Table:
         if (path := found(self.folder, name)) is None:
@@ -71,7 +72,7 @@ class Source:
             hourly = None if simulation == DAY_AHEAD else self.series(DAY_AHEAD, category, name, parameter)
             return None if hourly is None else in_real_time(hourly)
         table, steps = self._file(row), STEPS_A_DAY[simulation]
-        at, values = self._by_step(table, name, steps)
+        at, values = self._steps_of(table, steps), _values(table, name, steps)
         wanted = (at >= 0) & (at < (self._days + 1) * steps)
         if np.bincount(at[wanted]).max(initial=0) > 1:
             raise InputError(Problem(table.path, "a period is there twice.", "Remove one."))
@@ -83,21 +84,21 @@ class Source:
             raise InputError(Problem(table.path, cause, "Choose rts_gmlc.start and days within the data."))
         return series
 
-    def _by_step(self, table: Table, name: str, steps: int) -> tuple[Ints, Floats]:
-        """Steps from the start of the first day, and the value of each."""
-        year, month, day = (table.numbers(column, whole=True) for column in ("year", "month", "day"))
-        if "period" in table:
-            if column_name(name) not in table:
-                table.refuse(None, f"the column {name!r} is missing.", "Add it, or remove its pointer.")
-            step, values = table.numbers("period", whole=True) - 1, table.numbers(column_name(name))
-            table.refuse_rows((step < 0) | (step >= steps), f"a day has periods 1 to {steps}.", "Correct it.")
-        else:  # a row for each day
-            step = np.arange(steps, dtype=float)[:, None]
-            values = np.array([table.numbers(str(each + 1)) for each in range(steps)])
-        table.raise_problems()
-        months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
-        days = (months.astype("datetime64[D]") - self._first_day).astype(np.int64) + day - 1
-        return (days * steps + step).astype(np.int64), values
+    def _steps_of(self, table: Table, steps: int) -> Ints:
+        """Of each value, from the start of the first day. A file's series all share them."""
+        if (table, steps) not in self._steps:
+            year, month, day = (table.numbers(column, whole=True) for column in ("year", "month", "day"))
+            if "period" in table:
+                step = table.numbers("period", whole=True) - 1
+                outside = (step < 0) | (step >= steps)
+                table.refuse_rows(outside, f"a day has periods 1 to {steps}.", "Correct it.")
+            else:  # a row for each day
+                step = np.arange(steps, dtype=float)[:, None]
+            table.raise_problems()
+            months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
+            days = (months.astype("datetime64[D]") - self._first_day).astype(np.int64) + day - 1
+            self._steps[table, steps] = (days * steps + step).astype(np.int64)
+        return self._steps[table, steps]
 
     def _file(self, row: int) -> Table:
         if (name := self._files[row]) not in self._read:
@@ -112,6 +113,17 @@ class Source:
             steps = map(str, range(1, STEPS_A_DAY[REAL_TIME] + 1))
             self._read[name] = read_table(path, ("year", "month", "day"), {"period", *objects, *steps})
         return self._read[name]
+
+
+def _values(table: Table, name: str, steps: int) -> Floats:
+    if "period" in table:
+        if column_name(name) not in table:
+            table.refuse(None, f"the column {name!r} is missing.", "Add it, or remove its pointer.")
+        values = table.numbers(column_name(name))
+    else:
+        values = np.array([table.numbers(str(each + 1)) for each in range(steps)])
+    table.raise_problems()
+    return values
 
 
 def in_real_time(hourly: Floats) -> Floats:
