@@ -226,6 +226,7 @@ def test_rule_that_would_ignore_constraints_is_refused(tmp_path, toml):
         ("element,min,max,period / a,G1,5,, / a,,,4,2", 3, "above its max"),
         ("element,max,per / a,G1,1,day", 2, "per is 'day'"),
         ("element,max,per / a,G1,1,hour / a,G2,,period", 3, "both per hour and per period"),
+        ("element,max,per,period / a,G1,60,, / a,,5,period,3", 2, "a later one of its constraint is per"),
         ("element,max,breach_price / a,G1,1,0", 2, "not above 0"),
     ],
 )

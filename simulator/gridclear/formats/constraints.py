@@ -65,7 +65,7 @@ def read_constraints(
     limits = np.array([table.numbers(name, optional=True) for name in LIMITS])
     table.refuse_rows(limits[2] <= 0, "breach_price is not above 0.", "Raise it, or leave the cell empty.")
     has_term, column, coefficient = _terms(table, names)
-    hours = np.where(_per_period(rows), clock.hours, 1.0)
+    hours = np.where(_per_period(rows, ~np.isnan(limits[:2]).all(axis=0)), clock.hours, 1.0)
     table.raise_problems()
 
     table.refuse_rows(
@@ -129,15 +129,23 @@ def _terms(table: Table, names: Names) -> tuple[Flags, Ints, Floats]:
     return has_term, column.astype(np.int64), sign * np.nan_to_num(given[has_term], nan=1)
 
 
-def _per_period(rows: _Rows) -> Flags:
+def _per_period(rows: _Rows, has_limit: Flags) -> Flags:
     """By constraint."""
-    table, stated = rows.table, dict[int, str]()
-    for row, text in enumerate(table.text("per")):
+    table, stated, texts = rows.table, dict[int, str](), rows.table.text("per")
+    for row, text in enumerate(texts):
         if (per := text.casefold()) not in ("", "hour", "period"):
             table.refuse(row, f"per is {text[:40]!r}.", "Write hour or period.")
         elif per and stated.setdefault(int(rows.constraint[row]), per) != per:
             table.refuse(row, f"{rows.name(row)} is both per hour and per period.", "Keep one.")
-    return np.array([stated.get(at) == "period" for at in range(len(rows.names))])
+    is_per_period = np.array([stated.get(at) == "period" for at in range(len(rows.names))])
+    since, says = np.full(len(rows.names), np.inf), np.array(texts) != ""
+    np.minimum.at(since, rows.constraint[says], rows.when[says])
+    table.refuse_rows(
+        has_limit & is_per_period[rows.constraint] & (rows.when < since[rows.constraint]),
+        "the limit is per hour by default, but a later one of its constraint is per period.",
+        "State per here too, and give all its limits in that unit.",
+    )
+    return is_per_period
 
 
 def _refuse_crossed_limits(rows: _Rows, limits: Cells, setting: Ints) -> None:
