@@ -76,6 +76,12 @@ def test_pay_as_bid_pays_each_band_its_price(tmp_path):
     assert paid(results, "demand:1", "energy") == approx(-100 * 2500 / 120)
 
 
+def test_pay_as_bid_pays_for_the_bands_and_the_time_that_a_unit_ran(tmp_path):
+    market = one_bus(100, gen(1, 0, points=[(0, 100), (50, 600), (100, 3100)]), gen(1, 90))
+    results = market.run(tmp_path, HOUR + event(1800, 'trip = "G1"'), under("pay-as-bid"))
+    assert [paid(results, "G1", item) for item in ("energy", "no_load")] == approx([1500, 50])
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_every_rule_leaves_dispatch_alone_and_sums_to_zero(tmp_path, seed):
     toml = "time.periods = 8\nforecast.error = 0.05\n"

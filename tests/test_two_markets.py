@@ -1,5 +1,6 @@
 """Settlement rules, rights, strategies and measures with a day-ahead market or storage, on paper."""
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -268,6 +269,80 @@ def test_a_trip_does_not_raise_the_guarantee(tmp_path):
     results = market.run(tmp_path, AHEAD + event(3600, 'trip = "G1"'), **tables)
     assert ahead_prices(results) == approx([20, 200])
     assert paid(results, "G1", "make_whole") == 0
+
+
+def cheap_and_dear():
+    return one_bus(1, gen(1, 20, most=100), gen(1, 200, most=100))
+
+
+def test_a_unit_buys_back_the_reserve_that_it_loses(tmp_path):
+    products = "".join(f"rules.{rule}.reserves.spin.mw = 20\n" for rule in ("lp", "commitment"))
+    toml = products + AHEAD + event(3600, 'derate = {unit = "G1", mw = 80}')
+    results = one_bus(1, gen(1, 20, most=100)).run(
+        tmp_path, toml, units="unit,start_cost,initial_mw / G1,100,80", demand=loads(80, 80)
+    )
+    assert ahead(results, "G1", "reserve_up") == approx([20, 20])
+    assert results.violations.kind.tolist() == ["reserve_shortage"]
+    assert paid(results, "G1", "make_whole") == 0
+
+
+def test_a_failure_between_dispatches_is_a_failure(tmp_path):
+    events = event(600, 'derate = {unit = "G1", mw = 10}') + event(1200, 'restore = "G1"')
+    tables = {"units": SWITCHED, "demand": loads(120), "demand_forecast": loads(80)}
+    results = cheap_and_dear().run(tmp_path, AHEAD + events, **tables)
+    assert paid(results, "G1") < 0
+    assert paid(results, "G1", "make_whole") == 0
+
+
+@pytest.mark.parametrize(("mw", "owed"), [(90, 900), (89, 890), (45, 450), (0, 0)])
+def test_a_start_is_guaranteed_in_the_share_that_is_delivered(tmp_path, mw, owed):
+    toml = "time.dispatch_minutes = 30\ntime.trading_minutes = 60\n[day_ahead]\n"
+    tables = {"units": "unit,start_cost / G1,900", "demand": loads(90, 90)}
+    tables |= {
+        "availability": f"period,G1 / 1,{mw} / 2,{mw}",
+        "availability_forecast": "period,G1 / 1,100 / 2,100",
+    }
+    assert paid(cheap_and_dear().run(tmp_path, toml, **tables), "G1", "make_whole") == approx(owed)
+
+
+@pytest.mark.parametrize(("trip", "owed"), [(None, 300), (0, 0), (1800, 0), (3600, 0)])
+def test_a_stop_is_paid_only_if_the_unit_makes_it(tmp_path, trip, owed):
+    events = event(trip, 'trip = "G1"') if trip is not None else ""
+    tables = {"units": "unit,min_mw,stop_cost,initial_mw / G1,50,300,80", "demand": loads(80, 80, 10, 10)}
+    results = cheap_and_dear().run(tmp_path, "time.dispatch_minutes = 30\n[day_ahead]\n" + events, **tables)
+    assert paid(results, "G1", "make_whole") == approx(owed)
+
+
+@pytest.mark.parametrize("rule", ["nodal", "pay-as-bid"])
+def test_a_restart_after_a_trip_is_not_guaranteed(tmp_path, rule):
+    events = event(3600, 'trip = "G1"') + event(7200, 'restore = "G1"')
+    tables = {"units": "unit,start_cost,initial_mw / G1,900,80", "demand": loads(80, 80, 80)}
+    results = cheap_and_dear().run(tmp_path, AHEAD + events, under(rule), **tables)
+    assert output(results, "G1", "start_cost") == approx([0, 0, 900])
+    assert paid(results, "G1", "make_whole") == 0
+
+
+@pytest.mark.parametrize("later", ["10,20", "100,500"])
+def test_a_unit_that_takes_back_its_offer_is_not_made_whole_for_it(tmp_path, later):
+    tables = {"units": SWITCHED, "demand": loads(80, 80)}
+    tables["offers"] = f"unit,period,mw,price / G1,1,100,20 / G1,2,{later}"
+    toml = "time = {dispatch_minutes = 30, trading_minutes = 30}\n[day_ahead]"
+    results = cheap_and_dear().run(tmp_path, toml, **tables)
+    assert results.prices.lmp.tolist() == approx([20, 200])
+    assert paid(results, "G1", "make_whole") == 0
+
+
+def test_a_store_that_bids_high_does_not_pay_consumers_to_consume(tmp_path):
+    tables = {"units": STORE + "30,40,0,1", "offers": "unit,mw,price / S,-30,100", "demand": loads(20)}
+    results = one_bus(1, gen(1, 10)).run(tmp_path, HOURLY, under("pay-as-bid"), **tables)
+    assert [paid(results, each) for each in ("S", "demand:1", "operator")] == approx([-3000, -200, 2700])
+
+
+def test_the_day_ahead_market_does_not_know_the_error_of_real_time(tmp_path):
+    results = one_bus(100, gen(1, 10)).run(tmp_path, "time.periods = 96\nforecast.error = 0.05\n" + AHEAD)
+    errors = np.array([ahead(results, "G1"), output(results, "G1")]) - 100
+    assert errors.std(axis=1) == approx([5, 5], abs=1.2)
+    assert abs(np.corrcoef(errors)[0, 1]) < 0.3
 
 
 @pytest.mark.parametrize("lookahead", [1, 4])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridclear.plugin import Delivery, Funding, Options, Prices, Settlement, SidePayment, Terms
+from gridclear.toolkit import Floats
 
 RUNNING_MW = 1e-6
 
@@ -25,14 +26,19 @@ class PayAsBid(Settlement):
         # Where there is nothing to take a mean of, the nodal price stands.
         in_bands = offers.by_unit(offers.fill(mw))
         running = np.abs(in_bands) > RUNNING_MW
-        price = np.divide(offers.cost(mw, online=False), in_bands, out=lmp[bus], where=running)
-        net_mw = np.where(delivery.is_store, mw, mw.clip(0))  # so that demand pays for what stores take in
-        made, earned = (
-            np.bincount(network.system[bus], weights, len(lmp))[network.system]
-            for weights in (net_mw, price * net_mw)
-        )
+        no_load = offers.fixed_cost * delivery.online
+        price = np.divide(delivery.offer_cost - no_load, in_bands, out=lmp[bus], where=running)
+
+        def by_system(per_unit: Floats) -> Floats:
+            return np.bincount(network.system[bus], per_unit, len(lmp)).astype(float)[network.system]
+
+        made_mw, stored_mw = mw.clip(0), (-mw).clip(0) * delivery.is_store
+        made = by_system(made_mw)
+        mean = np.divide(by_system(price * made_mw), made, out=lmp, where=made > RUNNING_MW)
+        unpaid, used = by_system((mean[bus] - price).clip(0) * stored_mw), made - by_system(stored_mw)
+        for_stores = np.divide(unpaid, used, out=np.zeros(len(used)), where=used > RUNNING_MW)
         return Terms(
-            demand=Prices(energy=np.divide(earned, made, out=lmp, where=made > RUNNING_MW)),
+            demand=Prices(energy=mean + for_stores),
             units=Prices(energy=price),
-            side_payments=[SidePayment("no_load", offers.fixed_cost * running, self.options.funding)],
+            side_payments=[SidePayment("no_load", no_load * running, self.options.funding)],
         )

@@ -7,7 +7,7 @@ import numpy as np
 from gridclear.arrays import Floats, FrozenArrays, Ints
 from gridclear.grid.network import Buses
 
-FORECAST_STREAM = 0
+FORECAST_STREAM, DAY_AHEAD_STREAM = 0, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,12 @@ class LoadFleet:
         """The forecast from further ahead."""
         return self.forecast(period, self._from(self._series.forecast or self._series, period))
 
+    def day_ahead(self, period: int) -> tuple[Floats, Floats]:
+        """With draws of its own, or that market would know real time's error."""
+        return self.forecast(
+            period, self._from(self._series.forecast or self._series, period), DAY_AHEAD_STREAM
+        )
+
     def _from(self, series: DemandSeries, period: int) -> tuple[Floats, Floats]:
         """A named bus keeps the case's power factor."""
         row, named = series.row[period], series.named_buses
@@ -59,13 +65,15 @@ class LoadFleet:
             return mw * fixed, mvar * fixed
         return mw, mvar
 
-    def forecast(self, period: int, actual: tuple[Floats, Floats] | None = None) -> tuple[Floats, Floats]:
+    def forecast(
+        self, period: int, actual: tuple[Floats, Floats] | None = None, stream: int = FORECAST_STREAM
+    ) -> tuple[Floats, Floats]:
         """Draws depend on the seed and the period alone, so every rule and schedule sees the same ones."""
         mw, mvar = actual or self.actual(period)
         error = self._error
         if not error.system and not error.bus:
             return mw, mvar
-        random = np.random.default_rng([error.seed, FORECAST_STREAM, period])
+        random = np.random.default_rng([error.seed, stream, period])
         factor: Floats | float = 1 + error.system * random.standard_normal()
         if error.bus:
             factor = factor + error.bus * random.standard_normal(len(mw))[self._by_number]

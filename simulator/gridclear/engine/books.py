@@ -61,7 +61,7 @@ class Books:
             entry = entry._replace(extension_mw=outcome.constraints[0].injection_mw)
         position = state.plan.position(state.period) if state.plan and scenario.settles_day_ahead else None
         if not scenario.settling.is_nodal:
-            tariff, cleared = self._settler.tariff(period.auction, outcome, *means[:2])
+            tariff, cleared = self._settler.tariff(period.auction, outcome, *means[:2], meters=period.meters)
             entry = at_tariff(entry, tariff, position)
             for name, schedule in cleared.items():
                 self._recorder.schedule_cleared(name, state.period, *schedule)

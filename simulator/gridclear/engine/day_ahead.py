@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.arrays import Floats, Ints
+from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.auctions import auction_of, constrained
 from gridclear.engine.operations import with_weather
 from gridclear.engine.scenario import DayAhead, Scenario
@@ -19,6 +19,8 @@ from gridclear.market.offers import Offers
 from gridclear.market.operating import served_share
 from gridclear.market.settlement import Entry, Statement
 from gridclear.market.two_settlement import Margins, Position, TwoSettlement
+
+TOLERANCE_COST = 1e-3  # $/h
 
 
 class DayAheadMarket:
@@ -45,10 +47,11 @@ class DayAheadMarket:
         )
         spans = [range(start, min(start + step, end)) for start in range(first, end, step)]
         mw, mvar = np.array(
-            [np.mean([loads.expected(each) for each in span], axis=0) for span in spans]
+            [np.mean([loads.day_ahead(each) for each in span], axis=0) for span in spans]
         ).swapaxes(0, 1)
         now, required = auction_of(scenario, state, loads, (state.offers,)), scenario.requirements
-        assert state.equipment
+        assert state.equipment and state.status
+        stop_cost = state.status.stop_cost * state.equipment.online  # a trip is no stop
         available = {span: with_weather(scenario, state.equipment, span, False) for span in spans}
         auction = replace(
             now,
@@ -65,7 +68,7 @@ class DayAheadMarket:
             ramp_down_mw=now.ramp_down_mw * step,
             required_mw=required.by_name(spans) if required else None,
             storage=state.storage,
-            commitment=state.status,
+            commitment=replace(state.status, stop_cost=stop_cost),
         )
         return constrained(scenario, auction, first)
 
@@ -77,20 +80,24 @@ class DayAheadMarket:
         online, cost = committed(auction, outcome), switching_costs(auction, outcome) / auction.hours
         limited = auction if self._scenario.settling.is_nodal else _with_edges(auction, outcome)
         positions = tuple(
-            self._position(
-                limited, outcome, at, cost[at] + auction.offers[at].cost(outcome.mw[at], online[at])
-            )
+            self._position(limited, outcome, at, online[at], cost[at])
             for at in range(self.binding_intervals(state))
         )
         state.planned = Planned(auction, outcome, positions)
         return DayPlan(state.period, self.timing.periods_per_interval, online, outcome.mw, positions)
 
-    def _position(self, auction: Auction, outcome: Outcome, at: int, cost: Floats) -> Position:
+    def _position(
+        self, auction: Auction, outcome: Outcome, at: int, online: Flags, switching_cost: Floats
+    ) -> Position:
         scenario, network = self._scenario, auction.network
         unit_mw, parts, demand_mw = outcome.mw[at], outcome.parts[at], outcome.demand_mw[at]
         demand_mw = demand_mw * served_share(demand_mw, outcome.curtailed_mw[at])
         none, unit_parts = np.zeros((2, len(unit_mw))), parts[:, network.units.bus]
-        position = Position(unit_mw, demand_mw, none, unit_parts, parts, none, cost, network.island)
+        energy_cost = auction.offers[at].cost(unit_mw, online)
+        cost = energy_cost + switching_cost
+        position = Position(
+            unit_mw, demand_mw, none, unit_parts, parts, none, cost, energy_cost, network.island
+        )
         if not scenario.settles_day_ahead:
             return position._replace(unit_mw=0 * unit_mw, demand_mw=0 * demand_mw, cost=0 * cost)
         if not scenario.settling.is_nodal:
@@ -109,16 +116,31 @@ class DayAheadMarket:
         return state.status.switching_cost(online) * (online | state.equipment.online)
 
     def note_failures(self, state: State, period: Period) -> None:
-        """Of the period that ends: the units that could not keep their schedule, or not yet again."""
-        plan, auction = state.plan, period.auction
-        assert plan and state.equipment
-        needed_mw = plan.mw[plan.interval(state.period)] - TOLERANCE_MW
-        able = with_weather(self._scenario, state.equipment, range(state.period, state.period + 1), True)
+        """Of the period that ends: the units that fell short of their schedule by their own fault."""
+        plan, auction, status, equipment = state.plan, period.auction, state.status, state.equipment
+        assert plan and status and equipment
+        position, planned = plan.position(state.period), plan.status(state.period)[0]
+        mw = plan.mw[plan.interval(state.period)]
         reach_mw = np.fmin(auction.availability[0].max_mw, auction.initial_mw + auction.ramp_up_mw)
-        state.behind = plan.status(state.period)[0] & (
-            ~state.availability.online | (able.max_mw < needed_mw) | (state.behind & (reach_mw < needed_mw))
+        is_slow = state.behind & (reach_mw < mw - TOLERANCE_MW)
+        is_down = state.behind & ~status.on  # so that a start is a restart, and a stop costs nothing
+        lacks = ~state.availability.online | is_slow | self._falls_short(state, period, mw, position)
+        is_owed_a_stop = ~planned & (position.cost != 0)
+        state.behind = (planned & (lacks | is_down)) | (is_owed_a_stop & (is_down | ~equipment.online))
+        # Where nothing was sold there is nothing to buy back, and only a restart is its own cost.
+        state.failed = state.failed | (state.behind & (is_down | self._scenario.settles_day_ahead))
+
+    def _falls_short(self, state: State, period: Period, mw: Floats, position: Position) -> Flags:
+        """By unit: whether it no longer has, or no longer offers as cheaply, what it was scheduled for."""
+        assert state.equipment
+        able = with_weather(self._scenario, state.equipment, range(state.period, state.period + 1), True)
+        able_mw, offers = np.minimum(able.max_mw, period.meters.least_capacity_mw), period.auction.offers[0]
+        falls_short: Flags = (
+            (able_mw < mw + position.reserve_mw[0] - TOLERANCE_MW)
+            | (offers.reach_mw[1] < mw - TOLERANCE_MW)
+            | (offers.cost(mw) > position.energy_cost + TOLERANCE_COST)
         )
-        state.failed = state.failed | state.behind
+        return falls_short
 
     def settle(self, state: State, metered: Statement, entries: Sequence[Entry]) -> Statement:
         """For the trading period that has just ended."""

@@ -8,6 +8,7 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
 from gridclear.engine.scenario import Scenario, Schedule
+from gridclear.engine.state import Meters
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
@@ -27,7 +28,13 @@ class Settler:
         self._schedules = {schedule.name: schedule for schedule in settling.schedules}
 
     def tariff(
-        self, auction: Auction, outcome: Outcome, unit_mw: Floats, demand_mw: Floats, interval: int = 0
+        self,
+        auction: Auction,
+        outcome: Outcome,
+        unit_mw: Floats,
+        demand_mw: Floats,
+        interval: int = 0,
+        meters: Meters | None = None,
     ) -> tuple[Tariff, Cleared]:
         """For these quantities in one interval; with the rule's own schedules, by name."""
         auction, outcome = some_intervals(auction, outcome, interval, interval + 1)
@@ -35,7 +42,9 @@ class Settler:
             units = auction.availability[0]
             low, high = np.where(self._is_planned, outcome.mw[0], [units.min_mw, units.max_mw])
             auction = replace(auction, availability=(replace(units, min_mw=low, max_mw=high),))
-        delivery = Delivery(auction, outcome, unit_mw, demand_mw, self._is_store, self._clear)
+        online = np.asarray(meters.online if meters else auction.availability[0].online, float)
+        cost = meters.means.offer_cost if meters else auction.offers[0].cost(unit_mw, online)
+        delivery = Delivery(auction, outcome, unit_mw, demand_mw, cost, online, self._is_store, self._clear)
         try:
             terms = self.rule.settle(delivery)
             return checked_terms(terms, self.rule, auction), terms.schedules

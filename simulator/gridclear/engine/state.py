@@ -34,6 +34,8 @@ class Meters:
     read_at: float
     means: Means = Means(*np.zeros((4, 1)))  # noqa: RUF009 (replaced, never changed)
     interrupted_mw: Floats | float = 0.0
+    online: Flags | Floats | float = 0.0  # by unit: for what share of the period
+    least_capacity_mw: Floats | float = np.inf  # by unit, that events have left at any moment
     readings: Readings | None = None
 
 
@@ -120,7 +122,7 @@ class State:
     planned: Planned | None = None  # until its first period is recorded
     margins: Margins | None = None
     window_profit: Floats | float = 0.0  # by unit, since it last cleared
-    behind: Flags | bool = False  # by unit: unable to keep its schedule in the last dispatch period
+    behind: Flags | bool = False  # by unit: at fault for not keeping its schedule in the last dispatch period
     failed: Flags | bool = False  # the same, at any time in this trading period
 
 

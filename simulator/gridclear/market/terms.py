@@ -28,6 +28,8 @@ class Delivery(FrozenArrays):
     outcome: Outcome
     unit_mw: Floats  # the quantities to be paid for: in real time, as metered
     demand_mw: Floats  # by bus
+    offer_cost: Floats  # $/h by unit, likewise: of its bands as it moved through them, and of no-load
+    online: Floats  # by unit: the share of the interval for which it was
     is_store: Flags  # by unit
     clear: Callable[[str, Auction], Outcome]  # by the rule of one of the settlement's own `schedules`
 

@@ -26,6 +26,7 @@ class Position(NamedTuple):
     parts: Floats  # by part and bus
     reserve_price: Floats
     cost: Floats  # $/h by unit, as offered, with starts and stops
+    energy_cost: Floats  # the part of that which is for the scheduled output and no-load
     island: Ints  # by bus
     tariff: Tariff | None = None  # unless settlement is nodal
     extension_mw: Floats | None = None  # by bus
@@ -68,7 +69,8 @@ class TwoSettlement:
         """Amend a statement that pays all metered energy at real-time prices.
 
         A unit that `failed` to keep its schedule must not gain by that: its guarantee counts the schedule's
-        profit, and no loss. Make-whole payments fall in the period that `closes` the day-ahead window.
+        profit, or its loss in the share that the unit delivered. Make-whole payments fall in the period that
+        `closes` the day-ahead window.
         """
         items = tuple(dict.fromkeys((*metered.items, *DAY_AHEAD_ITEMS, MAKE_WHOLE, UPLIFT)))
         amount = np.pad(metered.amount, ((0, 0), (0, len(items) - len(metered.items))))
@@ -98,9 +100,10 @@ class TwoSettlement:
 
         revenue = units.sum(axis=1) - units[:, items.index(UPLIFT)]  # or else demand would repay that
         scheduled = units[:, ahead.start : ahead.stop + 1].sum(axis=1) - cost
-        added = self._guaranteed * np.where(
-            failed, scheduled.clip(0), [scheduled, revenue - metered.offer_cost]
-        )
+        sold_mwh = hours * np.sum([position.unit_mw for position in positions], axis=0)
+        delivered = np.divide(metered.energy_mwh, sold_mwh, out=np.zeros(count), where=sold_mwh > 0)
+        counted = np.maximum(scheduled, scheduled * delivered.clip(0, 1))
+        added = self._guaranteed * np.where(failed, counted, [scheduled, revenue - metered.offer_cost])
         margins = Margins(before.day_ahead + added[0], before.real + added[1], before.taken_mwh + taken_mwh)
         if closes:
             owed = (-np.minimum(margins.day_ahead, margins.real)).clip(0)
