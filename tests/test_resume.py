@@ -293,6 +293,30 @@ def test_results_that_lack_a_file_are_not_read_short(whole):
         whole.table("prices")
 
 
+@pytest.mark.parametrize("harm", ["lost", "cut", "overwritten"])
+def test_a_finished_run_with_a_harmed_file_is_never_given_short(tmp_path, harm):
+    results = gridclear.run("three-bus", tmp_path / "out", LONG)
+    part = results.folder / "prices" / "part-0000001.parquet"
+    stored = part.read_bytes()
+    part.unlink()
+    if harm != "lost":
+        part.write_bytes(stored[:-100] if harm == "cut" else stored[:4] + bytes(200) + stored[204:])
+    for use in (
+        lambda: results.table("prices"),
+        lambda: gridclear.export(results, tmp_path / "csv"),
+        lambda: gridclear.run("three-bus", results.folder, LONG, resume=True),
+    ):
+        with pytest.raises(gridclear.InputError, match=r"missing|damaged"):
+            use()
+    assert not list(tmp_path.glob("csv/prices.csv"))
+
+
+def test_what_a_file_browser_leaves_does_not_fill_a_folder(tmp_path):
+    (tmp_path / ".DS_Store").write_text("view")
+    assert len(gridclear.run("three-bus", tmp_path).prices)
+    assert (tmp_path / ".DS_Store").read_text() == "view"
+
+
 def test_resume_starts_a_new_run_and_leaves_a_finished_one(tmp_path, command):
     assert command("run", "three-bus", "--resume", "--no-report")[0] == 0
     folder = tmp_path / "three-bus-results"

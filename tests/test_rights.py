@@ -99,6 +99,8 @@ def test_an_export_does_not_take_the_place_of_an_input(tmp_path):
     with pytest.raises(gridclear.InputError, match="would read this as its rights table"):
         gridclear.export(results, tmp_path, overwrite=True)
     assert (tmp_path / "rights.csv").read_bytes() == before
+    with pytest.raises(gridclear.InputError, match="would read this as its"):
+        gridclear.export(results, tmp_path / "Demand.XLSX")
 
 
 def test_a_branch_that_became_a_date_is_recognised(tmp_path):

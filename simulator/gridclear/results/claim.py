@@ -23,6 +23,7 @@ from gridclear.results.folder import (
 )
 
 LOCK = ".gridclear-lock"
+SYSTEM_FILES = ".DS_Store", "Thumbs.db", "desktop.ini"  # a file browser leaves them in an empty folder
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -131,7 +132,8 @@ def _remove_members(folder: Path, members: list[Path]) -> None:
 
 def _require_empty(folder: Path) -> None:
     if folder.exists() and not (
-        folder.is_dir() and all(path.name == LOCK or path.match(DRAFT_PATTERN) for path in folder.iterdir())
+        folder.is_dir()
+        and all(path.name in (LOCK, *SYSTEM_FILES) or path.match(DRAFT_PATTERN) for path in folder.iterdir())
     ):
         raise InputError(
             Problem(folder, "other files are already there.", "Choose a new or an empty folder.")

@@ -8,6 +8,7 @@ import pyarrow.parquet as pq
 
 from gridclear.engine.records import TABLES
 from gridclear.errors import InputError, Problem, printable, suggest
+from gridclear.results.damage import reading
 from gridclear.results.folder import PART_PATTERN, read_manifest
 from gridclear.results.summary import summary
 
@@ -29,7 +30,7 @@ class Results:
         """Those of an advisory schedule are named like `pre_dispatch/prices`."""
         prefixes = ["", *(f"{schedule}/" for schedule in self.manifest.get("schedules", ()))]
         names = (prefix + table for prefix in prefixes for table in TABLES)
-        return [name for name in names if self._files(name)]
+        return [name for name in names if self.manifest.get("parts", {}).get(name) or self._files(name)]
 
     def _files(self, name: str) -> list[Path]:
         """Those that the manifest counts, so that all tables end together while a run is still writing."""
@@ -53,9 +54,9 @@ class Results:
         files = self._whole_files(name)
         if name not in self.tables:
             raise KeyError(f"These results have no table {name!r}. {suggest(name, self.tables)}")
-        table: pd.DataFrame = pq.read_table(
-            files, columns=columns, filters=filters, partitioning=None
-        ).to_pandas()
+        with reading(files):
+            stored = pq.read_table(files, columns=columns, filters=filters, partitioning=None)
+        table: pd.DataFrame = stored.to_pandas()
         return table
 
     def summary(self) -> str:

@@ -8,16 +8,20 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridclear.arrays import Floats
+from gridclear.results.damage import reading
 from gridclear.results.reader import Results
 
 
 def parts(results: Results, table: str, columns: list[str]) -> Iterator[pa.Table]:
     for path in results._whole_files(table):
-        yield pq.ParquetFile(path).read(columns, use_threads=False)
+        with reading([path]):
+            part = pq.ParquetFile(path).read(columns, use_threads=False)
+        yield part
 
 
 def has_column(results: Results, table: str, column: str) -> bool:
-    return any(column in pq.read_schema(path).names for path in results._files(table)[:1])
+    with reading(first := results._files(table)[:1]):
+        return any(column in pq.read_schema(path).names for path in first)
 
 
 def by_period(results: Results, table: str, column: str, elements: int) -> Iterator[Floats]:

@@ -14,6 +14,7 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from gridclear.errors import InputError, Problem
+from gridclear.results.damage import reading
 from gridclear.results.spreadsheet import FORMULA_START
 
 BATCH_ROWS = 65_536
@@ -24,12 +25,13 @@ MOST_WORKBOOK_CELLS = 100_000_000
 class StoredTable:
     def __init__(self, name: str, files: Sequence[Path]) -> None:
         self.name, self._files = name, files
-        self.schema = pa.unify_schemas([pq.read_schema(file) for file in files])
-        self.rows: int = sum(pq.read_metadata(file).num_rows for file in files)
+        with reading(files):
+            self.schema = pa.unify_schemas([pq.read_schema(file) for file in files])
+            self.rows: int = sum(pq.read_metadata(file).num_rows for file in files)
 
     def batches(self, columns: Sequence[str]) -> Iterator[list[pa.Array]]:
         for file in self._files:
-            with pq.ParquetFile(file) as part:
+            with reading([file]), pq.ParquetFile(file) as part:
                 present = [name for name in columns if name in part.schema_arrow.names]
                 for batch in part.iter_batches(BATCH_ROWS, columns=present):
                     yield [

@@ -83,7 +83,7 @@ def _stored(results: Results, chosen: list[str]) -> list[StoredTable]:
         names += found
     if not known:
         raise InputError(Problem(results.folder, "these results have no table yet.", "Finish the run first."))
-    return [StoredTable(name, results._files(name)) for name in dict.fromkeys(names or known)]
+    return [StoredTable(name, results._whole_files(name)) for name in dict.fromkeys(names or known)]
 
 
 def _table_writers(tables: list[StoredTable], target: Path, notes: list[str]) -> Writers:
@@ -105,7 +105,11 @@ def _check_place(path: Path, results: Results, overwrite: bool) -> None:
     own = {(results.folder / name).resolve() for name in (INPUTS, *results.tables)}
     if own.intersection(path.resolve().parents):
         raise InputError(Problem(path, "that folder is part of the results.", "Choose another place."))
-    if path.stem in TABLES and path.suffix in USUAL and any(map(_is_scenario, path.parent.glob("*.toml"))):
+    if (
+        path.stem.lower() in TABLES
+        and path.suffix.lower() in USUAL
+        and any(map(_is_scenario, path.parent.glob("*.toml")))
+    ):
         cause = f"the scenario in that folder would read this as its {path.stem} table."
         raise InputError(Problem(path, cause, "Choose another place."))
     if blocking := next((folder for folder in path.parents if folder.is_file()), None):

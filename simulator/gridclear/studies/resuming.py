@@ -4,13 +4,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.memory import shown
 from gridclear.results.checkpoint import Checkpoint, read_checkpoint
+from gridclear.results.damage import require_sound
 from gridclear.results.folder import START_AGAIN, part_name, read_manifest
 from gridclear.results.store import LIBRARIES, versions
 
@@ -33,7 +31,10 @@ def resumption(
         cause = f"these are results of {manifest['study']}, which cannot be resumed."
         raise InputError(Problem(folder, cause, f"Choose another folder. {START_AGAIN}"))
     changed, is_finished = _changes(manifest, scenario, plugins), manifest["progress"]["status"] == "finished"
-    if checkpoint := None if is_finished else _last_checkpoint(folder, scenario):
+    if is_finished:
+        _require_parts(folder, manifest.get("parts", {}))
+    if checkpoint := None if is_finished else read_checkpoint(folder, scenario):
+        _require_parts(folder, checkpoint.parts)
         notes = dict.fromkeys([*manifest["notes"], *_notes(checkpoint, changed)])
         manifest |= {"notes": list(notes), "inputs": scenario.inputs, "versions": versions(plugins)}
     return is_finished, checkpoint, manifest
@@ -64,16 +65,10 @@ def _changes(manifest: dict[str, Any], scenario: Scenario, plugins: dict[str, st
     return found
 
 
-def _last_checkpoint(folder: Path, scenario: Scenario) -> Checkpoint | None:
-    """Refuses if a file that it counts on is lost."""
-    checkpoint = read_checkpoint(folder, scenario)
-    for table, count in checkpoint.parts.items() if checkpoint else ():
-        for path in (folder / table / part_name(number) for number in range(count)):
-            try:
-                pq.read_metadata(path)
-            except (OSError, pa.ArrowException):
-                raise InputError(Problem(path, "this file is missing or damaged.", START_AGAIN)) from None
-    return checkpoint
+def _require_parts(folder: Path, counts: Mapping[str, int]) -> None:
+    for table, count in counts.items():
+        for number in range(count):
+            require_sound(folder / table / part_name(number), START_AGAIN)
 
 
 def _notes(checkpoint: Checkpoint, changed: list[Change]) -> list[str]:
