@@ -3,13 +3,17 @@
 import csv
 import io
 from datetime import UTC, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import openpyxl
 import pandas as pd
+import pytest
 import xlsxwriter
 
+import gridclear
 from gridclear.formats import columns
 from gridclear.formats.memory import save_object
+from gridclear.formats.table import Dialect, Table
 
 WIDE = columns.AVAILABILITY, columns.AVAILABILITY_FORECAST, columns.RESERVES  # with a column for each name
 LAYOUTS = [
@@ -154,3 +158,27 @@ FORMS = {
     ),
     "frame from pandas' own file": lambda rows, path: as_frame(rows).to_parquet(path, index=True),
 }
+
+
+def has_times(layout, name):
+    return layout[name] and layout[name].unit == "date-time"
+
+
+def read(path, layout, **dialect):
+    table = Table(path, layout, Dialect(ZoneInfo(dialect.pop("zone", "UTC")), **dialect))
+    columns = {
+        name: [datetime.fromtimestamp(us / 1e6, UTC).replace(tzinfo=None) for us in table.times(name)]
+        if has_times(layout, name)
+        else (table.numbers(name).tolist() if place else table.text(name))
+        for place, name in enumerate([*layout.names, *table.bus_columns])
+        if name in table
+    }
+    table.raise_problems()
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def refusal(path, layout, **dialect):
+    with pytest.raises(gridclear.InputError) as error:
+        read(path, layout, **dialect)
+    assert str(path) in str(error.value)
+    return error.value.problems[0]

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matpowercaseframes import CaseFrames
+from scipy.io import savemat
 
 import gridclear
-from gridclear.formats.matpower import read_matpower
+from gridclear.formats.matpower import read_mat, read_matpower
 from markets import MATPOWER, PGLIB, triangle
 
 TEXT = triangle().text()
@@ -112,3 +113,28 @@ def test_any_edit_gives_a_network_or_a_clear_error(tmp_path_factory, at, cut, in
         assert all(problem.cause and problem.fix for problem in error.problems)
     else:
         assert np.isfinite(network.buses.load_mw).all()
+
+
+def test_cost_values_beyond_their_count(tmp_path):
+    short = TEXT.replace("2 0 0 3 0 10 0;", "2 0 0 2 0.5 10 7;")
+    assert "values beyond the count are not read in 1 row(s)" in read(tmp_path, short).notes[0]
+    with pytest.raises(gridclear.InputError, match="more values than its count"):
+        read(tmp_path, TEXT.replace("2 0 0 3 0 10 0;", "2 0 0 3 0 10 0 7;"))
+
+
+def test_names_in_one_row_of_cells(tmp_path):
+    case = read(tmp_path, TEXT + "mpc.gen_name = {'North', 'South'};")
+    assert case.network.units.name == ("North", "South")
+    market = triangle()
+    gens, costs = zip(*market.gens, strict=True)
+    tables = {"bus": market.buses, "gen": gens, "branch": market.lines, "gencost": costs}
+    names = np.array([["North", "South"]], dtype=object)
+    savemat(tmp_path / "grid.mat", {"mpc": {"version": "2", "baseMVA": 100, "gen_name": names, **tables}})
+    assert read_mat(tmp_path / "grid.mat").network.units.name == ("North", "South")
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("영흥화력", "cp949"), ("Côte d\u2019Or", "cp1252")])
+def test_names_in_a_code_page(tmp_path, name, encoding):
+    (tmp_path / "grid.m").write_bytes(f"{TEXT}mpc.gen_name = {{'{name}'; 'G2'}};".encode(encoding))
+    case = read_matpower(tmp_path / "grid.m")
+    assert case.network.units.name[0] == name and f"read as {encoding}" in case.notes[0]

@@ -222,3 +222,9 @@ def test_other_models(tmp_path, model, expected):
 def test_faults_of_models_are_named_by_line(tmp_path, old, new, line, cause):
     with pytest.raises(gridclear.InputError, match=f"line {line}: .*{cause}"):
         machines(tmp_path, DYR.replace(old, new))
+
+
+@pytest.mark.parametrize("mark", ["!", "#", "@!"])
+def test_a_comment_line_in_a_dyr_file_takes_no_record_with_it(tmp_path, mark):
+    plain, commented = (machines(tmp_path, text)[0] for text in (DYR, f"{mark} North's units\n{DYR}"))
+    np.testing.assert_equal(commented, plain)

@@ -14,15 +14,11 @@ from gridclear.formats import cells, offers, sheet, text
 from gridclear.formats.columns import DEMAND, DEMAND_FORECAST, OFFERS, UNITS
 from gridclear.formats.table import Dialect, Table
 from markets import gen, one_bus
-from table_forms import FORMS, LAYOUTS, as_frame, as_text, workbook
+from table_forms import FORMS, LAYOUTS, as_frame, as_text, has_times, read, refusal, workbook
 
 TIMES = [datetime(2026, 1, 13, 0, 5), datetime(2026, 1, 13, 0, 0), datetime(2026, 2, 3, 11, 30)]
 NUMBERS, NAMES = [1200.5, 1.125, 25000], ["North 1", "G2", "x"]
 every_table = pytest.mark.parametrize("layout", LAYOUTS, ids=lambda layout: layout.name)
-
-
-def has_times(layout, name):
-    return layout[name] and layout[name].unit == "date-time"
 
 
 def sample(layout, names=NAMES):
@@ -32,26 +28,6 @@ def sample(layout, names=NAMES):
         TIMES if has_times(layout, name) else NUMBERS if place else names for place, name in enumerate(header)
     ]
     return [header, *map(list, zip(*values, strict=True))]
-
-
-def read(path, layout, **dialect):
-    table = Table(path, layout, Dialect(ZoneInfo(dialect.pop("zone", "UTC")), **dialect))
-    columns = {
-        name: [datetime.fromtimestamp(us / 1e6, UTC).replace(tzinfo=None) for us in table.times(name)]
-        if has_times(layout, name)
-        else (table.numbers(name).tolist() if place else table.text(name))
-        for place, name in enumerate([*layout.names, *table.bus_columns])
-        if name in table
-    }
-    table.raise_problems()
-    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
-
-
-def refusal(path, layout, **dialect):
-    with pytest.raises(gridclear.InputError) as error:
-        read(path, layout, **dialect)
-    assert str(path) in str(error.value)
-    return error.value.problems[0]
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.case_elements import branches_of, buses_of, links_of, units_of
 from gridclear.formats.case_tables import COLUMNS, CaseTables, CheckedTable
 from gridclear.formats.cells import LARGEST
+from gridclear.formats.names import name_key
 from gridclear.grid.network import Network
 from gridclear.market.costs import CostCurve, Piecewise, Polynomial
 from gridclear.market.settlement import can_name_a_unit
@@ -61,8 +62,8 @@ def checked_case(case: CaseTables) -> Case:
     problems.raise_any()
     units = units_of(gen, buses, _unit_names(case, len(gen.lines), notes))
     network = Network(case.base_mva, buses, branches_of(branch, buses), units, links_of(dcline, buses))
-    unit_costs = _costs(case, "gencost", (len(units), 2 * len(units)), problems)
-    link_costs = _costs(case, "dclinecost", (len(network.links),), problems)
+    unit_costs = _costs(case, "gencost", (len(units), 2 * len(units)), problems, notes)
+    link_costs = _costs(case, "dclinecost", (len(network.links),), problems, notes)
     problems.raise_any()
     links = network.links
     for link in np.flatnonzero(links.in_service & (links.min_mw < 0) & (links.loss_rate != 0)):
@@ -102,16 +103,17 @@ def _counted_ids(buses: list[int]) -> list[tuple[str, complex]]:
 
 def _unit_names(case: CaseTables, count: int, notes: list[str]) -> tuple[str, ...]:
     if case.unit_names is not None:
-        names = tuple(name.strip() for name in case.unit_names)
-        if len(names) == count == len({name.casefold() for name in names}) and all(
-            map(can_name_a_unit, names)
-        ):
+        # A lone unit's row of cells may go on with its type and fuel.
+        names = tuple(name.strip() for name in case.unit_names[: 1 if count == 1 else None])
+        if len(names) == count == len(set(map(name_key, names))) and all(map(can_name_a_unit, names)):
             return names
         notes.append(f"{case.path.name}: not every unit has a name of its own, so units are G1, G2, ...")
     return tuple(f"G{row}" for row in range(1, count + 1))
 
 
-def _costs(case: CaseTables, name: str, row_counts: tuple[int, ...], problems: Problems) -> list[FiledCost]:
+def _costs(
+    case: CaseTables, name: str, row_counts: tuple[int, ...], problems: Problems, notes: list[str]
+) -> list[FiledCost]:
     if (matrix := case.tables.get(name)) is None:
         return []
     title, costs = case.title.format(name), []
@@ -119,16 +121,28 @@ def _costs(case: CaseTables, name: str, row_counts: tuple[int, ...], problems: P
         cause = f"{title} has {len(matrix.lines)} rows, not {row_counts[0]}."
         problems.add(matrix.problem(case.path, 0, cause, "Give one row for each row that it prices."))
         return []
+    is_ragged, overlong = np.isnan(matrix.values).any(), []
     for row, values in enumerate(matrix.values):
         try:
-            costs.append(FiledCost(_curve(values.tolist()), matrix.lines[row], (values[1], values[2])))
+            curve, unused = _curve(values.tolist())
+            if np.nan_to_num(unused).any():
+                if is_ragged:  # which MATPOWER would not load, so the count may be the slip
+                    raise ValueError("has more values than its count says")
+                overlong.append(row + 1)
+            costs.append(FiledCost(curve, matrix.lines[row], (values[1], values[2])))
         except ValueError as error:
             fix = "A row is: model (1 or 2), startup, shutdown, n, then n points or n coefficients."
             problems.add(matrix.problem(case.path, row, f"this row of {title} {error}.", fix))
+    if overlong:
+        notes.append(
+            f"{case.path.name}: values beyond the count are not read in {len(overlong)} row(s) of {title}, "
+            f"as in MATPOWER. The first is row {overlong[0]}."
+        )
     return costs
 
 
-def _curve(row: list[float]) -> CostCurve:
+def _curve(row: list[float]) -> tuple[CostCurve, list[float]]:
+    """And the values that follow it."""
     if len(row) < 4 or row[0] not in (1, 2) or not row[3].is_integer() or row[3] < 0:
         raise ValueError("has no valid model and count")
     if not all(abs(cost) <= LARGEST for cost in row[1:3]):
@@ -138,6 +152,7 @@ def _curve(row: list[float]) -> CostCurve:
     values = row[4 : 4 + count]
     if len(values) < count or not (np.abs(values) <= LARGEST).all():
         raise ValueError(f"needs {count} finite values after its count")
-    return (
+    curve = (
         Piecewise(tuple(values[::2]), tuple(values[1::2])) if piecewise else Polynomial(tuple(values[::-1]))
     )
+    return curve, row[4 + count :]

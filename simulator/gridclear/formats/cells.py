@@ -11,9 +11,10 @@ DateOrder = Literal["day-first", "month-first", "year-first"]
 
 LARGEST = 1e12  # beyond it, solvers take a number for infinity or lose the rest in rounding
 
+SPAN_FIX = "If the cell gives a span such as 08:00-09:00, keep only its start."
 MONTHS = "january february march april may june july august september october november december"
 ISO = re.compile(
-    r"\d{4}-?\d\d-?\d\d(?:[T ]\d\d(?::?\d\d(?::?\d\d(?:[.,]\d+)?)?)?(?:Z|[-+][\d:]+)?)?", re.ASCII
+    r"\d{4}-?\d\d-?\d\d(?:[T ]\d\d(?::?\d\d(?::?\d\d(?:[.,]\d+)?)?)?(?:Z|[-+]\d\d(?::?\d\d)?)?)?", re.ASCII
 )
 DATE_TIME = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -90,6 +91,8 @@ def _spelled(text: str) -> re.Match[str] | None:
 
 def _date(match: re.Match[str], order: DateOrder | None, text: str) -> tuple[int, int, int]:
     a, b, c = match["a"], match["b"], match["c"]
+    if order == "year-first" and len(a) < 4 and len(c) < 4 and a.isdigit() and not b.isdigit():
+        raise Ambiguous(f"{text!r} could have the day or the year first.", "Write the year with four digits.")
     if a.isdigit() and (len(a) == 4 or (order == "year-first" and len(c) < 4)):
         year, month, day = a, b, c
     elif not a.isdigit() or (b.isdigit() and order == "month-first"):
@@ -116,7 +119,9 @@ def instant(time: datetime, zone: ZoneInfo, fold: int | None = None) -> datetime
     """In UTC. A time without an offset is local; `fold` (0 or 1) picks one of a repeated hour."""
     if not 1700 < time.year < 2250:
         raise Ambiguous(f"the year {time.year} is out of range.", "Check the date.")
-    if time.tzinfo is not None:
+    if (offset := time.utcoffset()) is not None:
+        if not timedelta(hours=-12) <= offset <= timedelta(hours=14):
+            raise Ambiguous(f"no place has the UTC offset {time:%z}.", SPAN_FIX)
         return time.astimezone(UTC)
     as_utc, none = time.replace(tzinfo=UTC, fold=0), timedelta()
     first = as_utc - (zone.utcoffset(as_utc) or none)

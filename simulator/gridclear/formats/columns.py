@@ -139,7 +139,12 @@ CONSTRAINTS = Layout(
         Column("coefficient", "per MWh", "1, without this column", "Multiplies the element's MW"),
         Column("min", "per hour or period", "as before, else none", "The least that the sum may be"),
         Column("max", "per hour or period", "as before, else none", "The most that it may be"),
-        Column("per", "", "`hour`", "Or `period`, if the limits are amounts for one dispatch period"),
+        Column(
+            "per",
+            "",
+            "as before, else `hour`",
+            "Or `period`, for limits on one dispatch period",
+        ),
         Column("breach_price", "$", "as before, else none", "It gives way if keeping it would cost more"),
         Column("time", "date-time", "the start", "When the row's filled cells replace earlier ones"),
         Column("period", "", "1", "The same, as a dispatch period from 1", 1),

@@ -46,15 +46,14 @@ def _find_header(text: str, sheet: Sheet) -> tuple[tuple[int, int, str], list[Ro
     def split(line: re.Match[str], delimiter: str) -> list[str]:
         return [cell.strip().strip('"') for cell in line[0][:20_000].split(delimiter)]
 
-    def rank(candidate: tuple[re.Match[str], str]) -> tuple[int, int, int]:
-        cells = split(*candidate)
-        return sheet.likeness(cells), -candidate[0].start(), len(cells)
+    def delimiter_of(line: re.Match[str]) -> str:
+        return max(DELIMITERS, key=lambda each: (sheet.likeness(cells := split(line, each)), len(cells)))
 
     def number(line: re.Match[str]) -> int:
         return text.count("\n", 0, line.start()) + 1
 
-    header, delimiter = max(((line, delimiter) for line in top for delimiter in DELIMITERS), key=rank)
-    above = top[: top.index(header)]
+    at = sheet.header_among([split(line, delimiter_of(line)) for line in top])
+    above, header, delimiter = top[:at], top[at], delimiter_of(top[at])
     # Blocks that were pasted together need not share a delimiter.
     its_own = max(DELIMITERS, key=lambda each: sum(line[0].count(each) for line in above))
     title = [(number(line), split(line, its_own)) for line in above]

@@ -77,6 +77,7 @@ def _read(file: IO[bytes], path: Path, sheet: Sheet, named: Mapping[str, str]) -
     never_calculated = bool(re.search(rb"fullCalcOnLoad=.(1|true)", settings))
     book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
     worksheet = _chosen(book.worksheets, sheet, named)
+    sheet.titles = [each.title for each in book.worksheets]
     if len(book.worksheets) > 1:
         sheet.note(f"its sheet {worksheet.title!r} is read as {sheet.layout.name}.")
         sheet.file = f"{sheet.file}, sheet {worksheet.title}"
@@ -85,7 +86,7 @@ def _read(file: IO[bytes], path: Path, sheet: Sheet, named: Mapping[str, str]) -
     top = list(islice(rows, MOST_TITLE_LINES))
     if not top:
         sheet.stop(None, "the sheet is empty.", f"Add a header: {', '.join(sheet.layout.names)}.")
-    at = max(range(len(top)), key=lambda index: sheet.likeness(top[index][1]))
+    at = sheet.header_among([row for _, row in top])
     sheet.header_line, header = top[at]
     sheet.skip_title(top[:at])
     places = sheet.fill(header, chain(top[at + 1 :], rows))

@@ -1,6 +1,7 @@
 """DataFrames, saved as Parquet files without loss, and such files read as tables."""
 
 import unicodedata
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -59,6 +60,8 @@ def _array(values: "pd.Series[Any]") -> pa.Array:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, Decimal):
+        value = float(value)
     if isinstance(value, float | np.floating):
         # In this form, no setting can take the point for a thousands mark.
         return f"{value:.0f}" if float(value).is_integer() else f"{value:.17e}"

@@ -1,20 +1,35 @@
 """The files that a scenario names: finding and opening them, and what was wrong or noted on the way."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from gridclear.errors import Problems
-from gridclear.formats.columns import MACHINES, Layout
+from gridclear.formats.columns import MACHINES, TABLES, Layout
 from gridclear.formats.document import Document
 from gridclear.formats.settings import DataSettings, Settings
+from gridclear.formats.sheet import column_name
 from gridclear.formats.table import Dialect, Table
 
 Result = TypeVar("Result")
 USUAL = ".csv", ".xlsx"
+TABLE_LIKE = (
+    *USUAL,
+    ".xls",
+    ".xlsm",
+    ".xlsb",
+    ".ods",
+    ".numbers",
+    ".parquet",
+    ".tsv",
+    ".txt",
+    ".dyr",
+    ".gz",
+    ".zip",
+)
 
 
 class Inputs:
@@ -33,7 +48,25 @@ class Inputs:
             notes.append(
                 f'Read as found beside the scenario: {listed}. Set data.{key} = "" to leave one out.'
             )
-        return notes
+        return [*notes, *(note for key in TABLES for note in self._unread(key))]
+
+    def _unread(self, key: str) -> Iterator[str]:
+        """Files and sheets that seem meant as this table."""
+        name, fix = self.table_name(key), f'Name it in data.{key}, or set that to "".'
+        read = next((table for table in self.tables if table.name == key), None)
+        if key in self._data.sheets and not (read.sheet_titles if read else name):
+            yield f"data.sheets.{key} is not used, since data.{key} names no workbook."
+        if getattr(self._data, key) is not None or self._document.is_bare_network:
+            return
+        for other in self._beside.values():
+            if other.lower().split(".")[0].strip() == key and self._is_unread(other, name):
+                yield f"{other} is beside the scenario, and is not read. {fix}"
+        for book, titles in {table.path.name: table.sheet_titles for table in self.tables}.items():
+            if not name and len(titles) > 1 and key in map(column_name, titles):
+                yield f"{book} has a sheet {key!r}, which is not read. {fix}"
+
+    def _is_unread(self, other: str, name: str) -> bool:
+        return other != name and self._document.path.parent / other not in self.files.values()
 
     def attempt(self, step: Callable[..., Result], *arguments: Any) -> Result | None:
         """None if the step finds problems, or if one that it needs has already failed."""
@@ -56,7 +89,9 @@ class Inputs:
         """Files by their names in lower case, so that every system finds the same ones."""
         paths = sorted(self._document.path.parent.glob("*.*"))
         return {
-            path.name.lower(): path.name for path in paths if path.suffix.lower() in USUAL and path.is_file()
+            path.name.lower(): path.name
+            for path in paths
+            if path.suffix.lower() in TABLE_LIKE and path.is_file()
         }
 
     def table(self, layout: Layout) -> Table | None:

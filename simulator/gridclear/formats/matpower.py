@@ -11,6 +11,7 @@ from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.case import Case, checked_case
 from gridclear.formats.case_tables import COLUMNS, CaseTables, Matrix
 from gridclear.formats.matlab import Field, read_fields, read_struct
+from gridclear.formats.text import read_network_text
 
 TABLES = (*COLUMNS, "gencost", "dclinecost")
 NOTES = "gridclear_notes"  # what was approximated when the case was made from another format
@@ -21,7 +22,10 @@ USER_MODEL_FIELDS = {"A", "l", "u", "N", "Cw", "H", "fparm", "z0", "zl", "zu"}
 
 
 def read_matpower(path: Path) -> Case:
-    return checked_case(case_tables(path, read_fields(path)))
+    tables = case_tables(path, read_fields(path))
+    if not "".join(tables.unit_names or ()).isascii() and (guess := read_network_text(path)[1]):
+        tables.notes.append(f"{path.name}: it is not UTF-8, so the names of its units are read as {guess}.")
+    return checked_case(tables)
 
 
 def read_mat(path: Path) -> Case:
@@ -105,7 +109,8 @@ def _converted(value: Any) -> Matrix | list[str]:
     if array.dtype.kind in "biuf" and array.ndim <= 2:
         table = np.atleast_2d(array).astype(float) if array.size else np.zeros((0, 0))
         return Matrix(table, [0] * len(table))
-    cells = [np.asarray(cell) for cell in (array[:, 0] if array.ndim == 2 and array.size else array.ravel())]
+    has_rows = array.ndim == 2 and array.size and len(array) > 1
+    cells = [np.asarray(cell) for cell in (array[:, 0] if has_rows else array.ravel())]
     if any(cell.dtype.kind != "U" and cell.size for cell in cells):
         raise ValueError
     return ["".join(cell.ravel()) for cell in cells]

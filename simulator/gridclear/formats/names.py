@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Literal
 
 from gridclear.errors import suggest
-from gridclear.formats.text import FIXED_SPACE
 from gridclear.grid.network import RESPONSE_PREFIX, Network
 
 BRANCH = re.compile(r"(\d+) ?- ?(\d+)(?: ?# ?(\d+))?")
@@ -32,12 +31,12 @@ class Names:
         return {_branch_key(name): index for index, name in enumerate(self._network.branches.name)}
 
     def has_unit(self, name: str) -> bool:
-        return _key(name) in self._units
+        return name_key(name) in self._units
 
     def unit(self, name: str) -> int:
         if not self.has_unit(name):
             raise Unknown(f"there is no unit {name[:40]!r}.", suggest(name, self._network.units.name))
-        return self._units[_key(name)]
+        return self._units[name_key(name)]
 
     def bus(self, number: float) -> int:
         buses = self._network.buses
@@ -64,8 +63,8 @@ class Names:
             return "unit", self.unit(name)
         if (key := _branch_key(name)) in self._branches:
             return "branch", self._branches[key]
-        if _key(name) in links:
-            return "link", links[_key(name)]
+        if name_key(name) in links:
+            return "link", links[name_key(name)]
         known = network.branches.name if key else (*network.units.name, *network.links.name)
         raise Unknown(
             f"there is no unit, branch or DC line {name[:40]!r}.", _if_dated(name) or suggest(name, known)
@@ -94,12 +93,12 @@ def _if_dated(name: str) -> str:
     return fix * bool(DATE.match(name))
 
 
-def _key(name: str) -> str:
-    return re.sub(FIXED_SPACE, " ", name).strip().casefold()
+def name_key(name: str) -> str:
+    return " ".join(name.split()).casefold()
 
 
 def _folded(names: Sequence[str]) -> dict[str, int]:
-    return {_key(name): index for index, name in enumerate(names)}
+    return {name_key(name): index for index, name in enumerate(names)}
 
 
 def _branch_key(name: str) -> tuple[int, ...] | None:

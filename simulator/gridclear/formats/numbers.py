@@ -59,6 +59,16 @@ def decimal_shown(columns: Iterable[pa.Array]) -> Decimal | None:
     return None
 
 
+def doubt_prevails(columns: Iterable[pa.Array]) -> bool:
+    """Whether more numbers could be read with either mark than with only one."""
+    lead = 0
+    for cells in filter(is_text, columns):
+        lead += int(
+            either_way(cells).sum() - (_matches(cells, NUMBER["."]) != _matches(cells, NUMBER[","])).sum()
+        )
+    return lead > 0
+
+
 def have_commas(columns: Iterable[pa.Array]) -> bool:
     """Whether any number has one."""
     return any(

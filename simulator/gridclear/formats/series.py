@@ -103,11 +103,12 @@ def _check_steps(table: Table, order: Ints, steps: Ints, hold_gaps: bool) -> Non
         )
     if not len(steps) or hold_gaps or not steps.all():
         return
-    step = steps.min()
-    longer = steps > step
-    regular = not (steps % step).any() and (2 * longer.sum() < len(steps) or steps.max() == 2 * step)
-    if longer.any() and not regular:
+    lengths, counts = np.unique(steps, return_counts=True)
+    is_doubled = lengths.tolist() == [lengths[0], 2 * lengths[0]]
+    step = lengths[0 if is_doubled else counts.argmax()]
+    is_gap = (steps >= 2 * step) & (is_doubled or 2 * counts.max() > len(steps))
+    if (steps[~is_gap] != step).any():
         table.notes.append(f"{table.path.name}: its steps are uneven; each row holds until the next.")
-    for index in np.flatnonzero(longer & regular):
+    for index in np.flatnonzero(is_gap):
         cause = f"there is a gap: {steps[index] // step - 1} row(s) are missing before this one."
         table.refuse(order[index + 1], cause, 'Add them, or set data.gaps = "hold" to keep the last value.')

@@ -5,7 +5,7 @@ import unicodedata
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import NoReturn
 
@@ -24,6 +24,7 @@ REMARK = "#"
 SPREADSHEET_ERROR = re.compile(r"#(?:n/a|name\?|(?:ref|value|div/0|num|null|spill|calc)!)")
 PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\u200e\u200f\u2060\ufeff"
 NUMERIC = re.compile(rf"\s*(?:{EXACT}|[-+]?[.,]?[0-9])")
+DATE = re.compile(r"\d{4}-\d\d-\d\d")
 Row = tuple[int, list[str]]  # its line, and its cells
 
 
@@ -39,6 +40,7 @@ class Sheet:
     delimiter: str | None = None
     lines: Sequence[int] = ()
     columns: dict[str, pa.Array] = field(default_factory=dict)
+    titles: Sequence[str] = ()  # of a workbook's sheets
     notes: list[str] = field(default_factory=list)
     problems: Problems = field(default_factory=Problems)
     _refused: int = 0
@@ -81,15 +83,33 @@ class Sheet:
         known = len(names.intersection(self.layout.names))
         return known + bool(known and self.layout.bus_columns and any(map(str.isdecimal, names)))
 
+    def header_among(self, rows: Sequence[Sequence[str]]) -> int:
+        """The row most like the header. A title such as "Period, 2026" passes for a header with a bus."""
+        likeness = list(map(self.likeness, rows))
+        found = likeness.index(max(likeness))
+        for at in range(found + 1, len(rows)) if self.layout.bus_columns and likeness[found] else ():
+            if likeness[at] == likeness[found]:
+                found = at
+            elif _numbers_in(rows[at]) and sum(not is_blank([cell]) for cell in rows[at]) > 1:
+                break
+        return found
+
     def skip_title(self, rows: Sequence[Row]) -> None:
-        """The rows above the header, which must not be a table themselves."""
+        """The rows above the header, which must not be a table themselves, or rows of this one."""
         for (line, cells), (_, below) in pairwise(rows):
             is_data = sum(not is_blank([cell]) for cell in below) > 1 and any(map(NUMERIC.match, below))
             if is_data and self.likeness(cells) and sum(not is_blank([cell]) for cell in cells) > 1:
                 cause = f"this looks like a header with rows, and another follows on line {self.header_line}."
                 self.stop(line, cause, "Put all rows under one header, or remove these.")
+        for line, cells in rows:
+            if _numbers_in(cells) > max(1, sum(not is_blank([cell]) for cell in cells) / 2):
+                cause = f"this looks like a row of the table, but its header is on line {self.header_line}."
+                self.stop(line, cause, "Move the header to the top; sorting may have moved it.")
         if rows:
-            self.note(f"the text above the header on line {self.header_line} is not read.")
+            last = " ".join(" ".join(rows[-1][1]).replace(EXACT, "").split())[:40]
+            self.note(
+                f"the text above the header on line {self.header_line} is not read; it ends in {last!r}."
+            )
 
     def places(self, header: Sequence[str]) -> dict[str, int]:
         """Where each column to be read is."""
@@ -129,7 +149,11 @@ class Sheet:
 
     def fill(self, header: list[str], rows: Iterable[Row]) -> dict[str, int]:
         """Take the rows below the header. Returns the place of each column."""
-        places, width, lines = self.places(header), len(header), array("q")
+        rest = iter(rows)
+        first = list(islice(rest, 1))
+        if first and not column_name(header[0]):
+            header = [self._index_name(header, first[0][1][0]), *header[1:]]
+        places, width, lines, rows = self.places(header), len(header), array("q"), chain(first, rest)
         # One array for many rows costs the same whether a table is long or wide.
         cells = pa.concat_arrays(list(self._blocks(rows, width, lines)))
         self.lines, starts = lines, np.arange(len(lines)) * width
@@ -137,12 +161,24 @@ class Sheet:
         for place in (place for place, name in enumerate(header) if not column_name(name)):
             unnamed = cells.take(starts + place)
             filled = np.flatnonzero(pc.not_equal(unnamed, ""))
-            if place == 0 and len(filled) and _counts_rows(unnamed):
-                self.note("the first column only counts the rows, and is left out.")
+            if place == 0 and len(filled) and len(places) > 1 and _counts_rows(unnamed):
+                self.note("the first column has no header, and is left out as row numbers.")
                 continue
             for row in filled:
                 self._refuse_stray(lines[row])
         return places
+
+    def _index_name(self, header: list[str], cell: str) -> str:
+        """For the index that pandas saves without one: times, or the labels that the table lacks."""
+        names, first = set(map(column_name, header)), self.layout.names[0]
+        if self.layout["time"] and DATE.match(cell) and not names & {"time", "period"}:
+            name = "time"
+        elif first in self.layout.required - names and not (is_blank([cell]) or NUMERIC.match(cell)):
+            name = first
+        else:
+            return ""
+        self.note(f"the first column has no header, and is read as {name}.")
+        return name
 
     def _blocks(self, rows: Iterable[Row], width: int, lines: "array[int]") -> Iterator[pa.Array]:
         block: list[str] = []
@@ -178,5 +214,10 @@ def trimmed(cells: pa.Array) -> pa.Array:
 
 
 def _counts_rows(cells: pa.Array) -> bool:
-    """As the index that pandas saves does."""
-    return all(cell.lstrip(EXACT) == str(row) for row, cell in enumerate(cells.to_pylist()))
+    """As pandas and R do, even if rows were left out or sorted since."""
+    texts = [cell.lstrip(EXACT) for cell in cells.to_pylist()]
+    return all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts)
+
+
+def _numbers_in(cells: Sequence[str]) -> int:
+    return sum(bool(NUMERIC.match(cell)) for cell in cells)

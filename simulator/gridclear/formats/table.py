@@ -45,7 +45,7 @@ class Table:
         self.path, self._layout, self._dialect = path, layout, dialect
         self._sheet = sheet = _read_sheet(path, layout, dialect)
         self.header_line, self.lines, self.notes = sheet.header_line, sheet.lines, sheet.notes
-        self._columns = sheet.columns
+        self._columns, self.sheet_titles = sheet.columns, sheet.titles
         if not self.lines:
             self.refuse(None, "the table has no rows.", "Add rows below the header.")
         self.raise_problems()
@@ -150,9 +150,26 @@ class Table:
         commas = numbers.have_commas(columns)
         if by_commas and not commas and given != ",":
             return ".", False
-        if mark := numbers.decimal_shown(columns):  # tables may come from different hands
+        mark = numbers.decimal_shown(columns)
+        if not mark:
+            return given or ".", given is None or (by_commas and not commas)
+        if mark == given or (by_commas and not commas):
             return mark, False
-        return given or ".", given is None or (by_commas and not commas)
+        # Tables may come from different hands, but a stray mark must not overrule the setting.
+        if given and numbers.doubt_prevails(columns):
+            return given, False
+        self._note_doubt(columns, mark)
+        return mark, False
+
+    def _note_doubt(self, columns: list[pa.Array], mark: Decimal) -> None:
+        for cells in columns:
+            for row in np.flatnonzero(numbers.either_way(cells))[:1].tolist():
+                (value,) = numbers.parse(cells[row : row + 1], mark)
+                self._sheet.note(
+                    f"{cells[row]} on line {self.lines[row]} is read as {value:g}, and the like of it too, "
+                    f"since other numbers have a decimal {'point' if mark == '.' else 'comma'}."
+                )
+                return
 
     def _fault(self, column: str, text: str, value: float, in_doubt: bool) -> tuple[str, str]:
         name = f"bus {column}" if column.isdecimal() else column

@@ -1,6 +1,8 @@
 """A table's column of times."""
 
+import re
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,6 +13,7 @@ from gridclear.formats import cells
 
 Series = Iterable[Hashable]  # a label for each row
 Refuse = Callable[[int, str, str], None]  # a row, the cause and the fix
+SPAN = re.compile(r"([ T])(\d\d?)(?::(\d\d))? ?-(\d\d?)(?::(\d\d))?$")
 
 
 def read_times(
@@ -19,8 +22,11 @@ def read_times(
     """Microseconds since 1970 in UTC: the earlier and the later reading, which differ in a repeated hour."""
     encoded = column.dictionary_encode()
     texts, of_row = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    order = order or order_shown(texts)
+    is_set, order = order is not None, order or order_shown(texts)
     stamps, first_row = np.zeros((2, len(texts)), np.int64), np.unique(of_row, return_index=True)[1]
+    if (index := _first_span(texts, order, zone)) is not None:
+        cause = f"{texts[index][:40]!r} could end in a UTC offset, or be a span of time."
+        refuse(first_row[index], cause, f"{cells.SPAN_FIX} Else add seconds, as in 08:00:00-09:00.")
     for index, text in enumerate(texts):
         try:
             time = cells.date_time(text, order)
@@ -34,8 +40,31 @@ def read_times(
         except ValueError:
             cause = f"{text[:40]!r} is not a date and time." if text else "the cell for the time is empty."
             serial = " If it is a spreadsheet's count of days, format it as a date." * text[:5].isdecimal()
-            refuse(first_row[index], cause, "Write it as 2026-01-31 14:30." + serial)
+            setting = f' Or change data.date_order, which is "{order}".'
+            is_against = is_set and cells.date_order_shown(text) not in (None, order)
+            refuse(first_row[index], cause, "Write it as 2026-01-31 14:30." + serial + setting * is_against)
     return stamps[0, of_row], stamps[1, of_row]
+
+
+def _first_span(texts: list[str], order: cells.DateOrder | None, zone: ZoneInfo) -> int | None:
+    """Spans such as 08:00-09:00 end after they start, each at its own time. Offsets stay as time moves on."""
+    spans, found = set[tuple[int, int]](), []
+    for index, text in enumerate(texts):
+        if match := SPAN.search(text[-14:]):
+            start, end = (60 * int(match[at]) + int(match[at + 1] or 0) for at in (2, 4))
+            if 0 < end <= start:
+                return None
+            spans.add((start, end))
+            found.append((index, match[1]))
+    if not spans or any(len(set(side)) < len(spans) for side in zip(*spans, strict=True)):
+        return None
+    for index, mark in found:
+        with suppress(ValueError, OverflowError):
+            time = cells.date_time(texts[index], order)
+            is_foreign = time.tzinfo and time.utcoffset() != time.astimezone(zone).utcoffset()
+            if is_foreign and (mark == " " or len(spans) > 1):
+                return index
+    return None
 
 
 def order_shown(texts: Iterable[str]) -> cells.DateOrder | None:

@@ -10,6 +10,7 @@ from gridclear.errors import InputError, Problem, suggest
 from gridclear.formats.code_pages import UNKNOWN, code_page
 
 MOST_BYTES = 1_000_000_000
+UTF8_FIX = "Save it as UTF-8."
 FIXED_SPACE = "[\u00a0\u2007\u202f]"  # in a name, it looks like a plain one
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -22,9 +23,17 @@ BYTE_ORDER_MARKS = (
 )
 
 
-def read_text(path: Path, fallback: str | None = None, fix: str = "Save it as UTF-8.") -> str:
-    """Decode by the byte-order mark, else as UTF-8, else by `fallback`. Lines end in a line feed."""
-    return _decoded(path, read_bytes(path), fallback, fix)
+def read_text(path: Path) -> str:
+    """Decode by the byte-order mark, else as UTF-8. Lines end in a line feed."""
+    return _decoded(path, read_bytes(path), None, UTF8_FIX)
+
+
+def read_network_text(path: Path) -> tuple[str, str | None]:
+    """The text, and its code page unless it is Unicode. Old cases have all kinds in their comments."""
+    text, guess = read_guessing(path, None, UTF8_FIX)
+    if guess == UNKNOWN:
+        return _decoded(path, read_bytes(path), "latin-1", UTF8_FIX), "latin-1"
+    return text, guess
 
 
 def read_guessing(path: Path, encoding: str | None, fix: str) -> tuple[str, str | None]:

@@ -9,7 +9,7 @@ from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Flags, Ints
 from gridclear.errors import suggest
 from gridclear.formats.case import Case
-from gridclear.formats.names import Names, Unknown
+from gridclear.formats.names import Names, Unknown, name_key
 from gridclear.formats.table import Table
 from gridclear.formats.unit_terms import filled, read_commitment, read_storage
 from gridclear.grid.network import Network, Units
@@ -157,7 +157,7 @@ def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
             if not can_name_a_unit(name):
                 raise Unknown(f"{name!r} cannot name a unit.", "Give it another name.")
             is_new = not names.has_unit(name) and bool(bus[row] >= 0)
-            identity = name.casefold() if is_new else names.unit(name)
+            identity = name_key(name) if is_new else names.unit(name)
         except Unknown as error:
             cause, fix = error.args
             table.refuse(

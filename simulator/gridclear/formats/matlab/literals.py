@@ -23,7 +23,7 @@ CELL_TOKEN = re.compile(rf"{STRING}|[;\n]|[^\s,;]+")
 
 @dataclass(frozen=True)
 class Field:
-    """Numbers, or text: one string, or the first of each row of a cell array."""
+    """Numbers, or text: one string, a row of cells, or the first of each row of a cell array."""
 
     line: int
     value: Matrix | list[str]
@@ -43,7 +43,8 @@ def texts_of(literal: str) -> list[str]:
             rows += [[]] * bool(rows[-1])
         else:
             rows[-1].append(_unquoted(token))
-    return [row[0] for row in rows if row]
+    filled = [row for row in rows if row]
+    return filled[0] if len(filled) == 1 else [row[0] for row in filled]
 
 
 def matrix_of(path: Path, name: str, body: str, line: int, scope: Scope) -> Matrix:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from gridclear.errors import InputError, Problem
-from gridclear.formats.text import read_text
+from gridclear.formats.text import read_network_text
 
 MARK = b"# Created by Octave"
 
 
 def read_octave(path: Path) -> dict[str, Any]:
     """The fields of its mpc, or else its variables."""
-    reader = _Reader(read_text(path, fallback="latin-1").split("\n"))
+    reader = _Reader(read_network_text(path)[0].split("\n"))
     try:
         variables: dict[str, Any] = {}
         while reader.has_more():

@@ -11,7 +11,7 @@ from gridclear.formats.matlab.arithmetic import Refused, Value, scalar
 from gridclear.formats.matlab.columns import INDEX_FUNCTIONS
 from gridclear.formats.matlab.expressions import Expressions, Scope
 from gridclear.formats.matlab.literals import STRING, Field, lines_in, matrix_of, texts_of, without_comments
-from gridclear.formats.text import read_text
+from gridclear.formats.text import read_network_text
 
 END = r"(?=[ \t\v]*+(?:[;,\n]|\Z))"
 HEADER = re.compile(
@@ -31,8 +31,7 @@ NOT_APPLIED_FIX = "Load the case in MATPOWER and write it out with savecase, whi
 
 def read_fields(path: Path) -> dict[str, Field]:
     """The fields of the struct that the file returns."""
-    # Old case files have Latin-1 in their comments.
-    code = without_comments(read_text(path, fallback="latin-1"))
+    code = without_comments(read_network_text(path)[0])
     with np.errstate(all="ignore"):
         return _Script(path, code).fields()
 

@@ -16,7 +16,7 @@ from gridclear.formats.machines import NUMBERS, on_system_base
 from gridclear.formats.networks import check_size
 from gridclear.formats.psse.models import MODELS, Columns, Model
 from gridclear.formats.psse.records import Record, number, record, split, unquoted
-from gridclear.formats.text import read_text
+from gridclear.formats.text import read_network_text
 from gridclear.grid.network import Network
 from gridclear.grid.typical import Given
 
@@ -91,8 +91,8 @@ def _records(path: Path) -> Iterator[tuple[int, list[str]]]:
     check_size(path)
     words: list[str] = []
     first = 0
-    for line, text in enumerate(read_text(path, fallback="latin-1").rstrip("\x1a \t\n").split("\n"), 1):
-        if text.lstrip().startswith("@!"):
+    for line, text in enumerate(read_network_text(path)[0].rstrip("\x1a \t\n").split("\n"), 1):
+        if text.lstrip().startswith(("@!", "!", "#")):
             continue
         more, comment = split(path, line, text)
         first = first if words else line

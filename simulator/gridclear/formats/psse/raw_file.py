@@ -14,7 +14,7 @@ from gridclear.errors import InputError, Problem
 from gridclear.formats.case_tables import MOST_BUSES, MOST_ROWS, SMALLER_FIX
 from gridclear.formats.psse.layouts import SECTION_WORDS, VERSIONS, sections
 from gridclear.formats.psse.records import Record, record, split
-from gridclear.formats.text import read_text
+from gridclear.formats.text import read_network_text
 
 ANNOUNCEMENT = re.compile(r"BEGIN ([A-Z -]{1,40}?) DATA", re.IGNORECASE)
 MAY_BE_ABSENT = ("GNE", "induction machine", "substation")
@@ -29,7 +29,7 @@ class RawFile:
         self.corrections: dict[float, Floats] = {}
         self.places: dict[float, tuple[float, float]] = {}  # by bus: its substation's longitude and latitude
         self.unread: dict[str, int] = {}  # the first line of a section that has records and no layout
-        self._lines = read_text(path, fallback="latin-1").rstrip("\x1a \t\n").split("\n")
+        self._lines = read_network_text(path)[0].rstrip("\x1a \t\n").split("\n")
         self._announced: str | None = None
         self._read_header()
         for name, layouts in sections(self.version).items():
