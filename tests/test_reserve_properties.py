@@ -60,6 +60,17 @@ def test_ac_screening_changes_nothing_and_every_redispatch_holds(tmp_path, seed)
     assert results.periods.cost[0] == approx(whole.periods.cost[0], rel=1e-4)
 
 
+@pytest.mark.parametrize("seed", [0, 48])  # the second has an outage that cannot be secured
+def test_an_ac_price_is_the_slope_of_the_cost(tmp_path, seed):
+    def cleared(extra_mw):
+        secure = with_ac_data(random_secure_market(seed))
+        secure.market.buses[0][2] += extra_mw
+        return secure.run(tmp_path, AC)
+
+    less, more = (cleared(extra_mw).periods.cost[0] for extra_mw in (-0.01, 0.01))
+    assert cleared(0).prices.lmp[0] == approx((more - less) / 0.02, abs=0.01)
+
+
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize(
     "toml",
