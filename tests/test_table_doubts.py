@@ -39,6 +39,8 @@ def notes(results):
         ["2026-01-13T08:00-09:00", "2026-01-13T09:00-10:00"],
         ["2026-01-13 08:00-09:00"],
         ["2026-01-13 22:00-23:00", "2026-01-13 23:00-00:00"],
+        ["2026-01-13 23:00-03:00", "2026-01-14 03:00-07:00", "2026-01-14 07:00-11:00"],
+        ["2026-01-13 00:00-08:00", "2026-01-13 00:00-06:00"],
     ],
 )
 def test_a_span_of_time_is_no_utc_offset(path, spans):
@@ -53,6 +55,7 @@ def test_a_span_of_time_is_no_utc_offset(path, spans):
         (["2026-01-13 01:00-05:00"], "America/New_York"),
         (["2026-01-13 01:00:00-05:00"], "UTC"),
         (["2026-01-13T01:00-05:00"], "UTC"),
+        (["2026-01-13 01:00-05:00", "2026-03-08 01:00-05:00", "2026-03-08 03:00-04:00"], "UTC"),
     ],
 )
 def test_an_offset_west_of_greenwich_is_no_span(path, times, zone):
@@ -70,7 +73,8 @@ def test_a_date_against_the_order_that_is_set(path):
 
 def test_one_stray_mark_does_not_overrule_the_setting(path):
     path.write_text("period;total\n1;1.200\n2;1.300\n3;950.5\n")
-    assert refusal(path, DEMAND, decimal=",").line == 4
+    problem = refusal(path, DEMAND, decimal=",")
+    assert problem.line == 4 and "data.decimal" in problem.fix
     table = Table(path, DEMAND, Dialect(ZoneInfo("UTC")))
     assert table.numbers("total").tolist() == [1.2, 1.3, 950.5]
     assert "1.200 on line 2 is read as 1.2" in table.notes[0]
@@ -91,6 +95,32 @@ def test_rows_sorted_above_the_header_are_no_title(path, form):
 
 
 @in_text_and_workbook
+@pytest.mark.parametrize(
+    "title",
+    [
+        ["From", datetime(2026, 1, 1), datetime(2026, 1, 31)],
+        ["Exported", "2026-01-01", "14:30"],
+        ["January 13", 2026, "14:30"],
+        ["2026 demand forecast", "3 buses"],
+    ],
+)
+def test_a_title_may_hold_dates_and_figures(path, form, title):
+    FORMS[form]([title, ["period", "total"], [1, 70]], path)
+    assert read(path, DEMAND)[1:] == [[1, 70]]
+
+
+@in_text_and_workbook
+def test_a_second_header_does_not_replace_the_first(path, form):
+    FORMS[form]([["period", "total"], ["period", "scale"], [1, 70]], path)
+    assert refusal(path, DEMAND).line == 2
+
+
+def test_a_longer_step_that_is_no_multiple_is_no_gap(tmp_path):
+    demand = "period,total / 1,5 / 3,5 / 5,5 / 7,5 / 12,6"
+    assert "steps are uneven" in notes(one_bus(1, gen(1, 10)).run(tmp_path, demand=demand))
+
+
+@in_text_and_workbook
 def test_a_title_that_looks_like_a_header_with_a_bus(path, form):
     FORMS[form]([["Period", 2026], ["period", 3], [1, 70]], path)
     assert read(path, DEMAND) == [["period", "3"], [1, 70]]
@@ -104,8 +134,9 @@ def test_the_indexes_that_pandas_saves_without_a_header(path, save):
     assert read(path, DEMAND) == [["time", "total"], [times[0], 5], [times[1], 6]]
     getattr(pd.DataFrame({"max_mw": [5, 6]}, ["G1", "G2"]), save)(path)
     assert read(path, UNITS) == [["unit", "max_mw"], ["G1", 5], ["G2", 6]]
-    getattr(pd.DataFrame({"unit": ["G1", "G2"], "max_mw": [5, 6]}, [7, 2]), save)(path)
-    assert read(path, UNITS) == [["unit", "max_mw"], ["G1", 5], ["G2", 6]]
+    for index in ([7, 2], [0, 0]):
+        getattr(pd.DataFrame({"unit": ["G1", "G2"], "max_mw": [5, 6]}, index), save)(path)
+        assert read(path, UNITS) == [["unit", "max_mw"], ["G1", 5], ["G2", 6]]
 
 
 def test_decimals_in_a_frame_keep_their_point():

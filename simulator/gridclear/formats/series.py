@@ -106,7 +106,7 @@ def _check_steps(table: Table, order: Ints, steps: Ints, hold_gaps: bool) -> Non
     lengths, counts = np.unique(steps, return_counts=True)
     is_doubled = lengths.tolist() == [lengths[0], 2 * lengths[0]]
     step = lengths[0 if is_doubled else counts.argmax()]
-    is_gap = (steps >= 2 * step) & (is_doubled or 2 * counts.max() > len(steps))
+    is_gap = (steps > step) & (steps % step == 0) & (is_doubled or 2 * counts.max() > len(steps))
     if (steps[~is_gap] != step).any():
         table.notes.append(f"{table.path.name}: its steps are uneven; each row holds until the next.")
     for index in np.flatnonzero(is_gap):

@@ -24,7 +24,9 @@ REMARK = "#"
 SPREADSHEET_ERROR = re.compile(r"#(?:n/a|name\?|(?:ref|value|div/0|num|null|spill|calc)!)")
 PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\u200b\u200e\u200f\u2060\ufeff"
 NUMERIC = re.compile(rf"\s*(?:{EXACT}|[-+]?[.,]?[0-9])")
+NUMBER = re.compile(rf"{EXACT}.*|[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
 DATE = re.compile(r"\d{4}-\d\d-\d\d")
+ANY_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d")
 Row = tuple[int, list[str]]  # its line, and its cells
 
 
@@ -88,9 +90,9 @@ class Sheet:
         likeness = list(map(self.likeness, rows))
         found = likeness.index(max(likeness))
         for at in range(found + 1, len(rows)) if self.layout.bus_columns and likeness[found] else ():
-            if likeness[at] == likeness[found]:
+            if likeness[at] == likeness[found] and any(column_name(cell).isdecimal() for cell in rows[found]):
                 found = at
-            elif _numbers_in(rows[at]) and sum(not is_blank([cell]) for cell in rows[at]) > 1:
+            elif any(map(NUMERIC.match, rows[at])) and sum(not is_blank([cell]) for cell in rows[at]) > 1:
                 break
         return found
 
@@ -102,7 +104,7 @@ class Sheet:
                 cause = f"this looks like a header with rows, and another follows on line {self.header_line}."
                 self.stop(line, cause, "Put all rows under one header, or remove these.")
         for line, cells in rows:
-            if _numbers_in(cells) > max(1, sum(not is_blank([cell]) for cell in cells) / 2):
+            if _is_data(cells):
                 cause = f"this looks like a row of the table, but its header is on line {self.header_line}."
                 self.stop(line, cause, "Move the header to the top; sorting may have moved it.")
         if rows:
@@ -214,10 +216,16 @@ def trimmed(cells: pa.Array) -> pa.Array:
 
 
 def _counts_rows(cells: pa.Array) -> bool:
-    """As pandas and R do, even if rows were left out or sorted since."""
+    """As pandas and R do, even if rows were left out or sorted since, or tables joined."""
     texts = [cell.lstrip(EXACT) for cell in cells.to_pylist()]
-    return all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts)
+    restarts = texts[0] == "0" and all(
+        after.isdecimal() and after in ("0", str(int(before[:9]) + 1)) for before, after in pairwise(texts)
+    )
+    return restarts or (all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts))
 
 
-def _numbers_in(cells: Sequence[str]) -> int:
-    return sum(bool(NUMERIC.match(cell)) for cell in cells)
+def _is_data(cells: Sequence[str]) -> bool:
+    """Mostly numbers and dates, and not dates alone."""
+    dates = [bool(ANY_DATE.match(cell)) for cell in cells]
+    numbers = sum(bool(NUMBER.fullmatch(cell)) and not date for cell, date in zip(cells, dates, strict=True))
+    return numbers > 0 and numbers + sum(dates) > max(1, sum(not is_blank([cell]) for cell in cells) / 2)

@@ -175,8 +175,8 @@ class Table:
         name = f"bus {column}" if column.isdecimal() else column
         if not text:
             return f"the cell for {name} is empty.", "Give it a value; an empty cell is not read as 0."
+        setting = "data.decimal" if self._dialect.has_scenario else "--decimal"
         if in_doubt:
-            setting = "data.decimal" if self._dialect.has_scenario else "--decimal"
             fix = f'Set {setting} to "." or ",".'
             if self._dialect.decimal:
                 fix = f'Drop the point or add a 0: {setting} is ",", yet commas separate this file.'
@@ -184,6 +184,8 @@ class Table:
         if np.isfinite(value):
             return f"{text} for {name} is beyond {LARGEST:g}.", "Check the value and its unit."
         fix = f"Write a plain number such as 12{self._decimal[0]}5, without a unit."
+        if self._dialect.decimal and numbers.decimal_shown([pa.array([text], pa.large_string())]):
+            fix += f' Or change {setting}, which is "{self._dialect.decimal}".'
         return f"{text!r} for {name} is not a finite number.", fix
 
 

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
-from zoneinfo import ZoneInfo
+from datetime import datetime
+from itertools import groupby
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +15,10 @@ from gridclear.formats import cells
 
 Series = Iterable[Hashable]  # a label for each row
 Refuse = Callable[[int, str, str], None]  # a row, the cause and the fix
-SPAN = re.compile(r"([ T])(\d\d?)(?::(\d\d))? ?-(\d\d?)(?::(\d\d))?$")
+SPAN = re.compile(
+    r"(?P<mark>[ T])(?P<start>\d\d?)(?::(?P<start_minute>\d\d))? ?-(?P<end>\d\d?)(?::(?P<end_minute>\d\d))?$"
+)
+MOST_CHANGES = 100  # of offset that are looked at; spans show themselves in the first few
 
 
 def read_times(
@@ -26,7 +31,8 @@ def read_times(
     stamps, first_row = np.zeros((2, len(texts)), np.int64), np.unique(of_row, return_index=True)[1]
     if (index := _first_span(texts, order, zone)) is not None:
         cause = f"{texts[index][:40]!r} could end in a UTC offset, or be a span of time."
-        refuse(first_row[index], cause, f"{cells.SPAN_FIX} Else add seconds, as in 08:00:00-09:00.")
+        offset_fix = "Else set time.zone to a zone with that offset, or add seconds, as in 08:00:00-09:00."
+        refuse(first_row[index], cause, f"{cells.SPAN_FIX} {offset_fix}")
     for index, text in enumerate(texts):
         try:
             time = cells.date_time(text, order)
@@ -47,24 +53,31 @@ def read_times(
 
 
 def _first_span(texts: list[str], order: cells.DateOrder | None, zone: ZoneInfo) -> int | None:
-    """Spans such as 08:00-09:00 end after they start, each at its own time. Offsets stay as time moves on."""
-    spans, found = set[tuple[int, int]](), []
-    for index, text in enumerate(texts):
-        if match := SPAN.search(text[-14:]):
-            start, end = (60 * int(match[at]) + int(match[at + 1] or 0) for at in (2, 4))
-            if 0 < end <= start:
-                return None
-            spans.add((start, end))
-            found.append((index, match[1]))
-    if not spans or any(len(set(side)) < len(spans) for side in zip(*spans, strict=True)):
+    """Where a span such as 08:00-09:00 could pass for a UTC offset, which only a change of clocks alters."""
+    found = [(index, match) for index, text in enumerate(texts) if (match := SPAN.search(text[-14:]))]
+    runs = [list(run) for _, run in groupby(found, lambda each: _minutes(each[1], "end"))]
+    times = []
+    for index, _ in (each for run in runs[:MOST_CHANGES] for each in (run[0], run[-1])):
+        with suppress(ValueError, OverflowError):  # it is refused as no time
+            times.append(cells.date_time(texts[index], order))
+    if _has_offsets(zone, times):
         return None
-    for index, mark in found:
-        with suppress(ValueError, OverflowError):
-            time = cells.date_time(texts[index], order)
-            is_foreign = time.tzinfo and time.utcoffset() != time.astimezone(zone).utcoffset()
-            if is_foreign and (mark == " " or len(spans) > 1):
-                return index
-    return None
+    if len(runs) > 1:
+        is_span = not any(_has_offsets(ZoneInfo(name), times) for name in available_timezones())
+    else:
+        first, starts = found[0][1], {_minutes(match, "start") for _, match in found}
+        is_span = first["mark"] == " " and len(starts) == 1 and min(starts) < _minutes(first, "end")
+    return found[0][0] if is_span else None
+
+
+def _minutes(span: re.Match[str], side: str) -> int:
+    return 60 * int(span[side]) + int(span[f"{side}_minute"] or 0)
+
+
+def _has_offsets(zone: ZoneInfo, times: list[datetime]) -> bool:
+    with suppress(OverflowError):
+        return all(not time.tzinfo or time.utcoffset() == time.astimezone(zone).utcoffset() for time in times)
+    return False
 
 
 def order_shown(texts: Iterable[str]) -> cells.DateOrder | None:
