@@ -305,7 +305,9 @@ def test_a_start_is_guaranteed_in_the_share_that_is_delivered(tmp_path, mw, owed
     assert paid(cheap_and_dear().run(tmp_path, toml, **tables), "G1", "make_whole") == approx(owed)
 
 
-@pytest.mark.parametrize(("trip", "owed"), [(None, 300), (0, 0), (1800, 0), (3600, 0)])
+@pytest.mark.parametrize(
+    ("trip", "owed"), [(None, 300), (0, 0), (1800, 0), (3600, 0), (3900, 300), (5400, 300)]
+)
 def test_a_stop_is_paid_only_if_the_unit_makes_it(tmp_path, trip, owed):
     events = event(trip, 'trip = "G1"') if trip is not None else ""
     tables = {"units": "unit,min_mw,stop_cost,initial_mw / G1,50,300,80", "demand": loads(80, 80, 10, 10)}
@@ -322,6 +324,29 @@ def test_a_restart_after_a_trip_is_not_guaranteed(tmp_path, rule):
     assert paid(results, "G1", "make_whole") == 0
 
 
+@pytest.mark.parametrize("trading_minutes", [5, 30, 60])
+@pytest.mark.parametrize("at", [0, 300, 1800, 3300])
+@pytest.mark.parametrize("action", ['trip = "G1"', 'derate = {unit = "G1", mw = 79}'])
+def test_no_failure_has_a_start_paid_more_than_once(tmp_path, trading_minutes, at, action):
+    toml = f"time = {{periods = 12, trading_minutes = {trading_minutes}}}\n[day_ahead]\n" + event(at, action)
+    results = cheap_and_dear().run(tmp_path, toml, units="unit,start_cost / G1,900", demand=loads(80))
+    owed = paid(results, "G1", "make_whole")
+    assert owed == approx(900) if at >= 60 * trading_minutes else owed < 900
+
+
+def test_a_restart_within_the_interval_of_a_start_is_not_paid(tmp_path):
+    toml = "time.periods = 12\n[day_ahead]\n" + event(1800, 'trip = "G1"') + event(3000, 'restore = "G1"')
+    results = cheap_and_dear().run(tmp_path, toml, units="unit,start_cost / G1,900", demand=loads(80))
+    assert results.dispatch.start_cost.sum() == approx(1800)
+    assert paid(results, "G1", "make_whole") == approx(900)
+
+
+def test_under_pay_as_bid_a_start_before_a_trip_is_paid(tmp_path):
+    toml, units = "time.periods = 12\n[day_ahead]\n" + event(1200, 'trip = "G1"'), "unit,start_cost / G1,900"
+    results = cheap_and_dear().run(tmp_path, toml, under("pay-as-bid"), units=units, demand=loads(80))
+    assert paid(results, "G1", "make_whole") == approx(900)
+
+
 @pytest.mark.parametrize("later", ["10,20", "100,500"])
 def test_a_unit_that_takes_back_its_offer_is_not_made_whole_for_it(tmp_path, later):
     tables = {"units": SWITCHED, "demand": loads(80, 80)}
@@ -336,6 +361,15 @@ def test_a_store_that_bids_high_does_not_pay_consumers_to_consume(tmp_path):
     tables = {"units": STORE + "30,40,0,1", "offers": "unit,mw,price / S,-30,100", "demand": loads(20)}
     results = one_bus(1, gen(1, 10)).run(tmp_path, HOURLY, under("pay-as-bid"), **tables)
     assert [paid(results, each) for each in ("S", "demand:1", "operator")] == approx([-3000, -200, 2700])
+
+
+def test_fixed_demand_makes_up_for_a_store_beside_a_bidding_load(tmp_path):
+    """The store takes 20 MW at 0 $/MWh, for the dear hour, and the load bids a cent above the mean."""
+    units = "unit,bus,kind,max_mw,min_mw,energy_mwh / S,1,storage,20,-20,100 / L,1,load,80,,"
+    offers = "unit,mw,price,period / G1,200,10,1 / S,-20,0,1 / S,20,15,1 / L,80,10.01,1 / G1,200,50,2"
+    tables = {"units": units, "offers": offers, "demand": loads(80, 80)}
+    results = one_bus(1, gen(1, 10)).run(tmp_path, AHEAD, under("pay-as-bid"), **tables)
+    assert output(results, "S") == approx([-20, 20]) and paid(results, "operator") == approx(0.8)
 
 
 def test_the_day_ahead_market_does_not_know_the_error_of_real_time(tmp_path):

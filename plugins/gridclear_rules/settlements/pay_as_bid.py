@@ -35,7 +35,7 @@ class PayAsBid(Settlement):
         made_mw, stored_mw = mw.clip(0), (-mw).clip(0) * delivery.is_store
         made = by_system(made_mw)
         mean = np.divide(by_system(price * made_mw), made, out=lmp, where=made > RUNNING_MW)
-        unpaid, used = by_system((mean[bus] - price).clip(0) * stored_mw), made - by_system(stored_mw)
+        unpaid, used = by_system((mean[bus] - price).clip(0) * stored_mw), by_system(mw)
         for_stores = np.divide(unpaid, used, out=np.zeros(len(used)), where=used > RUNNING_MW)
         return Terms(
             demand=Prices(energy=mean + for_stores),

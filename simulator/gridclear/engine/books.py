@@ -55,6 +55,8 @@ class Books:
             entry = Entry(
                 parts, metering.balancing_mw(state, period), *means, metering.reactive_entry(period)
             )
+        if switching_cost is not None:
+            entry = entry._replace(switching_cost=switching_cost / hours)
         if outcome.reserve:
             entry = entry._replace(reserve=outcome.reserve[0])
         if scenario.has_extensions:

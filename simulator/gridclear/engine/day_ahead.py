@@ -96,10 +96,20 @@ class DayAheadMarket:
         energy_cost = auction.offers[at].cost(unit_mw, online)
         cost = energy_cost + switching_cost
         position = Position(
-            unit_mw, demand_mw, none, unit_parts, parts, none, cost, energy_cost, network.island
+            unit_mw,
+            demand_mw,
+            none,
+            unit_parts,
+            parts,
+            none,
+            cost,
+            energy_cost,
+            switching_cost,
+            network.island,
         )
         if not scenario.settles_day_ahead:
-            return position._replace(unit_mw=0 * unit_mw, demand_mw=0 * demand_mw, cost=0 * cost)
+            zero = 0 * unit_mw
+            return position._replace(unit_mw=zero, demand_mw=0 * demand_mw, cost=zero, switching_cost=zero)
         if not scenario.settling.is_nodal:
             tariff, _ = self._settler.tariff(auction, outcome, unit_mw, demand_mw, at)
             position = position._replace(parts=tariff.parts, unit_parts=tariff.unit_parts, tariff=tariff)
@@ -111,9 +121,9 @@ class DayAheadMarket:
 
     def switching_cost(self, state: State, period: Period) -> Floats:
         """$ by unit. A trip is no stop."""
-        assert state.status and state.equipment
+        assert state.status
         online = period.auction.availability[0].online
-        return state.status.switching_cost(online) * (online | state.equipment.online)
+        return state.status.switching_cost(online) * (online | period.in_service)
 
     def note_failures(self, state: State, period: Period) -> None:
         """Of the period that ends: the units that fell short of their schedule by their own fault."""
@@ -125,10 +135,11 @@ class DayAheadMarket:
         is_slow = state.behind & (reach_mw < mw - TOLERANCE_MW)
         is_down = state.behind & ~status.on  # so that a start is a restart, and a stop costs nothing
         lacks = ~state.availability.online | is_slow | self._falls_short(state, period, mw, position)
-        is_owed_a_stop = ~planned & (position.cost != 0)
-        state.behind = (planned & (lacks | is_down)) | (is_owed_a_stop & (is_down | ~equipment.online))
+        is_owed_a_stop, runs = ~planned & (position.switching_cost != 0), auction.availability[0].online
+        trips = np.where(period.in_service, runs & ~equipment.online, status.on)
+        state.behind = (planned & (lacks | is_down)) | (is_owed_a_stop & (is_down | trips))
         # Where nothing was sold there is nothing to buy back, and only a restart is its own cost.
-        state.failed = state.failed | (state.behind & (is_down | self._scenario.settles_day_ahead))
+        state.failed = state.failed | (state.behind & ((is_down & runs) | self._scenario.settles_day_ahead))
 
     def _falls_short(self, state: State, period: Period, mw: Floats, position: Position) -> Flags:
         """By unit: whether it no longer has, or no longer offers as cheaply, what it was scheduled for."""
@@ -146,7 +157,7 @@ class DayAheadMarket:
         """For the trading period that has just ended."""
         clock, plan = self._scenario.clock, state.plan
         assert plan
-        positions = [plan.position(each) for each in range(state.period - len(entries), state.period)]
+        positions = [plan.booked(each) for each in range(state.period - len(entries), state.period)]
         closes = state.period == clock.periods or not state.period % self.timing.window_periods
         statement, state.margins = self._books.settle(
             metered, entries, positions, clock.hours, state.margins or Margins.none(), state.failed, closes

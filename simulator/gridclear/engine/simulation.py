@@ -155,7 +155,8 @@ class Simulation:
         auction, outcome = self._scheduler.dispatch(state)
         if outcome.reserve or state.standby:
             stand_by(state, outcome)
-        state.open = Period(auction, outcome, Meters(state.period * self.scenario.clock.dispatch_seconds))
+        meters = Meters(state.period * self.scenario.clock.dispatch_seconds)
+        state.open = Period(auction, outcome, meters, state.equipment.online if state.equipment else True)
 
     def _advise(self, schedule: Schedule) -> None:
         for cleared in self._scheduler.advise(schedule, self.state):

@@ -46,6 +46,7 @@ class Period:
     auction: Auction
     outcome: Outcome
     meters: Meters
+    in_service: Flags | bool = True  # by unit, at the dispatch, whether committed or not
     cut_off: Floats | None = None  # by bus: the share of its demand that events have left without supply
     served_mw: Floats | None = None  # by bus: the most that a deployed re-dispatch leaves of its demand
     violations: list[Violation] = field(default_factory=list)
@@ -69,6 +70,12 @@ class DayPlan:
 
     def position(self, period: int) -> Position:
         return self.positions[self.interval(period)]
+
+    def booked(self, period: int) -> Position:
+        """With starts and stops in the first period of their interval, where real time has them."""
+        position, step = self.position(period), self.periods_per_interval
+        due = position.switching_cost * step * ((period - self.first_period) % step == 0)
+        return position._replace(cost=position.cost - position.switching_cost + due, switching_cost=due)
 
     def status(self, period: int) -> tuple[Flags, Floats]:
         """By unit: whether it is to be on, and for how many periods that holds, counting this one."""

@@ -71,6 +71,7 @@ class Entry(NamedTuple):
     tariff: Tariff | None = None  # unless settlement is nodal
     reserve: Reserve | None = None
     extension_mw: Floats | None = None  # by bus: what the variables of extensions inject
+    switching_cost: Floats | float = 0.0  # the part of `offer_cost` that is for starts and stops
 
 
 class Accounts:
@@ -96,7 +97,7 @@ class Accounts:
 
     def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
         """Sum price times energy over a trading period. The operator keeps what is left of each part."""
-        *readings, reactive, tariffs, reserve, extension_mw = zip(*entries, strict=True)
+        *readings, reactive, tariffs, reserve, extension_mw, _ = zip(*entries, strict=True)
         parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(np.array, readings)
         amount, units = np.zeros((len(self._items), len(self._participants))), len(self._unit_bus)
         by_part = amount[: len(PARTS)]

@@ -27,6 +27,7 @@ class Position(NamedTuple):
     reserve_price: Floats
     cost: Floats  # $/h by unit, as offered, with starts and stops
     energy_cost: Floats  # the part of that which is for the scheduled output and no-load
+    switching_cost: Floats  # and the part for starts and stops
     island: Ints  # by bus
     tariff: Tariff | None = None  # unless settlement is nodal
     extension_mw: Floats | None = None  # by bus
@@ -102,7 +103,11 @@ class TwoSettlement:
         scheduled = units[:, ahead.start : ahead.stop + 1].sum(axis=1) - cost
         sold_mwh = hours * np.sum([position.unit_mw for position in positions], axis=0)
         delivered = np.divide(metered.energy_mwh, sold_mwh, out=np.zeros(count), where=sold_mwh > 0)
-        counted = np.maximum(scheduled, scheduled * delivered.clip(0, 1))
+        # Real time has already counted the start of a unit that it called early.
+        planned = np.sum([position.switching_cost for position in positions], axis=0)
+        spared = hours * (planned - sum(entry.switching_cost for entry in entries)).clip(0)
+        kept = np.array([scheduled, scheduled + spared])
+        counted = np.maximum(kept, kept * delivered.clip(0, 1))
         added = self._guaranteed * np.where(failed, counted, [scheduled, revenue - metered.offer_cost])
         margins = Margins(before.day_ahead + added[0], before.real + added[1], before.taken_mwh + taken_mwh)
         if closes:
