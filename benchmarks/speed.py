@@ -11,8 +11,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 from statistics import median
+
+import numpy as np
 
 import gridclear
 from peers import BareLoop, Pypsa
@@ -84,17 +87,19 @@ def measure(name, periods, folder):
 
 
 def scale(folder):
+    """A shared machine's speed drifts, so a year is set against ten tenths: five before it and five after."""
     print("Memory and growth")
-    runs = [("case118_ieee", YEAR // 10), ("case118_ieee", YEAR), ("case9241_pegase", DAY)]
-    measured = []
-    for name, periods in runs:
-        seconds, megabytes = measure(name, periods, folder)
-        measured.append((seconds, megabytes))
+    tenth, year, large = ("case118_ieee", YEAR // 10), ("case118_ieee", YEAR), ("case9241_pegase", DAY)
+    samples = defaultdict(list)
+    for order, run in enumerate([*[tenth] * 5, year, *[tenth] * 5, large]):
+        samples[run].append(measure(*run, folder / str(order)))
+    means = {run: np.mean(each, axis=0) for run, each in samples.items()}
+    for (name, periods), (seconds, megabytes) in means.items():
         yield verdict(
             f"{name}, {periods:,} periods: {seconds:.1f} s, {megabytes:.0f} MB (under 1,000)",
             megabytes < 1000,
         )
-    slower, larger = (long / short for short, long in zip(*measured[:2], strict=True))
+    slower, larger = means[year] / means[tenth]
     yield verdict(
         f"ten times the periods: {slower:.1f} times the time, {larger:.2f} times the memory",
         slower < 11.5 and larger < 1.25,
