@@ -92,15 +92,14 @@ class Sheet:
         for at in range(found + 1, len(rows)) if self.layout.bus_columns and likeness[found] else ():
             if likeness[at] == likeness[found] and any(column_name(cell).isdecimal() for cell in rows[found]):
                 found = at
-            elif any(map(NUMERIC.match, rows[at])) and sum(not is_blank([cell]) for cell in rows[at]) > 1:
+            elif _could_be_data(rows[at]):
                 break
         return found
 
     def skip_title(self, rows: Sequence[Row]) -> None:
         """The rows above the header, which must not be a table themselves, or rows of this one."""
         for (line, cells), (_, below) in pairwise(rows):
-            is_data = sum(not is_blank([cell]) for cell in below) > 1 and any(map(NUMERIC.match, below))
-            if is_data and self.likeness(cells) and sum(not is_blank([cell]) for cell in cells) > 1:
+            if _could_be_data(below) and self.likeness(cells) and _count_filled(cells) > 1:
                 cause = f"this looks like a header with rows, and another follows on line {self.header_line}."
                 self.stop(line, cause, "Put all rows under one header, or remove these.")
         for line, cells in rows:
@@ -224,8 +223,16 @@ def _counts_rows(cells: pa.Array) -> bool:
     return restarts or (all(map(str.isdecimal, texts)) and len(set(texts)) == len(texts))
 
 
+def _count_filled(cells: Sequence[str]) -> int:
+    return sum(not is_blank([cell]) for cell in cells)
+
+
+def _could_be_data(cells: Sequence[str]) -> bool:
+    return _count_filled(cells) > 1 and any(map(NUMERIC.match, cells))
+
+
 def _is_data(cells: Sequence[str]) -> bool:
     """Mostly numbers and dates, and not dates alone."""
     dates = [bool(ANY_DATE.match(cell)) for cell in cells]
     numbers = sum(bool(NUMBER.fullmatch(cell)) and not date for cell, date in zip(cells, dates, strict=True))
-    return numbers > 0 and numbers + sum(dates) > max(1, sum(not is_blank([cell]) for cell in cells) / 2)
+    return numbers > 0 and numbers + sum(dates) > max(1, _count_filled(cells) / 2)
