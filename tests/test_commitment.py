@@ -224,6 +224,19 @@ def test_a_fast_unit_is_not_called_for_less_than_it_costs(tmp_path):
     assert output(results, "G2") == pytest.approx([0, 40])
 
 
+def test_units_that_are_refused_do_not_keep_a_useful_one_idle(tmp_path):
+    # G2 to G5 look best at the price of bus 2, but a minimum of 60 MW does not fit in its 20 MW of load.
+    large = [gen(2, 20, most=100, least=60)] * 4
+    gens = [gen(1, 10), *large, gen(2, 90, most=30, least=5)]
+    market = Market([bus(1, kind=3), bus(2, 1)], gens, [line(1, 2, 10)])
+    units = "unit,commit / " + " / ".join(f"G{number},fast" for number in range(2, 7))
+    results = market.run(
+        tmp_path, HOURLY + "[day_ahead]", units=units, demand=loads(20), demand_forecast=loads(10)
+    )
+    assert output(results, "G6") == pytest.approx([10])
+    assert violations(results) == []
+
+
 def test_a_store_leaves_its_schedule_to_avoid_shedding(tmp_path):
     units = "unit,bus,kind,max_mw,energy_mwh,initial_mwh,charge_efficiency / S,1,storage,30,40,20,0.9"
     tables = {"demand": loads(90, 110), "demand_forecast": loads(90, 90)}

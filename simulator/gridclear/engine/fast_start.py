@@ -12,7 +12,6 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.offers import Offers
 
-MOST_REFUSALS = 3
 INSIDE_SHARE = 1e-3
 BREACHES = ("unserved", "surplus", "ramp", "min_output", "branch_limit", "angle_limit", "link_limit")
 Cleared = tuple[Auction, Outcome]
@@ -26,7 +25,7 @@ def with_help(scenario: Scenario, state: State, cleared: Cleared, clear: Callabl
     """
     cleared, late_stops = _with_late_stops(scenario, state, cleared, clear)
     called, refused = np.zeros((2, len(state.output_mw)), bool)
-    while refused.sum() < MOST_REFUSALS:
+    while True:
         start_rate, profit = _prospects(scenario, state, cleared[1])
         if (profit := np.where(called | refused, 0, profit)).max(initial=0) <= 0:
             break
