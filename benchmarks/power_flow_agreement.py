@@ -18,8 +18,8 @@ from scipy.io import loadmat
 
 from gridclear.errors import InputError
 from gridclear.formats.matpower import read_matpower
-from gridclear.grid.newton import PowerFlowError
-from gridclear.grid.power_flow import PowerFlow
+from gridclear.network.newton import PowerFlowError
+from gridclear.network.power_flow import PowerFlow
 
 TOLERANCE_PU = 1e-6
 MATPOWER = Path(matpower.path_matpower)

@@ -25,10 +25,10 @@ from matpowercaseframes import CaseFrames
 from pandapower.converter.pypower import from_ppc
 
 from gridclear.formats.matpower import read_matpower
-from gridclear.grid import jacobian
-from gridclear.grid.ac_state import Voltages
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.set_points import SetPoints
+from gridclear.network import jacobian
+from gridclear.network.ac_state import Voltages
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.set_points import SetPoints
 
 CASES = ["case1354pegase", "case9241pegase"]
 SCALES = 1 + 0.02 * np.sin(np.arange(30) / 4)  # up to 0.5 % a period

@@ -15,8 +15,8 @@ import numpy as np
 
 import gridclear
 from gridclear.formats.networks import read_network
-from gridclear.grid.branch_power import TIE_REACTANCE
-from gridclear.grid.power_flow import PowerFlow
+from gridclear.network.branch_power import TIE_REACTANCE
+from gridclear.network.power_flow import PowerFlow
 from power_flow_agreement import MATPOWER, TOLERANCE_PU, matpower_solution
 
 STORED_TOLERANCE_PU = 1e-3

@@ -19,7 +19,7 @@ import numpy as np
 
 import gridclear
 from gridclear.formats.matpower import read_matpower
-from gridclear.grid.outages import bridges
+from gridclear.network.lodf import bridges
 from peers import Pypsa
 from redispatch_check import holds, worst_excesses
 from rolling_day import DAY, Workload, pglib_case

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ac_cases import edited, matpower_network
-from gridclear.grid.branch_power import AcEquations
+from gridclear.network.branch_power import AcEquations
 from gridclear.solvers.assembly import SparsePattern
 
 BUSES, OPEN_BRANCH = 14, 4

@@ -7,13 +7,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ac_cases import edited, matpower_network, without_branches
 from gridclear.formats.matpower import read_matpower
-from gridclear.grid.dc import DcGrid
-from gridclear.grid.flow_factors import flow_factors
-from gridclear.grid.network import BusKind
-from gridclear.grid.outages import bridges, outage_factors
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.sensitivities import Sensitivities
-from gridclear.grid.set_points import SetPoints
+from gridclear.network.dc_power_flow import DcGrid
+from gridclear.network.lodf import bridges, outage_factors
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.ptdf import flow_factors
+from gridclear.network.sensitivities import Sensitivities
+from gridclear.network.set_points import SetPoints
+from gridclear.network.tables import BusKind
 
 TESTS = Path(__file__).parent
 PAPER = json.loads((TESTS / "data/flow_sensitivity.json").read_text())

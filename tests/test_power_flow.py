@@ -9,12 +9,12 @@ from pypower.api import ppoption, runpf
 
 from ac_cases import MATPOWER_CASES, edited, matpower_network, with_link, without_branches
 from gridclear.formats.networks import read_network
-from gridclear.grid.ac_state import Voltages
-from gridclear.grid.branch_power import TIE_REACTANCE
-from gridclear.grid.network import BusKind
-from gridclear.grid.newton import PowerFlowError
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.set_points import SetPoints
+from gridclear.network.ac_state import Voltages
+from gridclear.network.branch_power import TIE_REACTANCE
+from gridclear.network.newton import PowerFlowError
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.set_points import SetPoints
+from gridclear.network.tables import BusKind
 from markets import Market, bus, gen, line
 
 

@@ -8,7 +8,7 @@ import gridclear
 import network_files as given
 from gridclear.formats.networks import read_network
 from gridclear.formats.psse.dyr import read_dyr
-from gridclear.grid.power_flow import PowerFlow
+from gridclear.network.power_flow import PowerFlow
 from markets import MATPOWER
 from network_files import DYR, assert_same_network, everything, raw_text, substation
 

@@ -3,8 +3,6 @@
 from gridclear.agents.bidders import BidRound, Strategy
 from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
-from gridclear.grid.dc import DcGrid
-from gridclear.grid.network import Network
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import AcClearing, Clearing, Outcome, Prices, Violation
 from gridclear.market.commitment import Commitment
@@ -18,6 +16,8 @@ from gridclear.market.rule import Options, Review, Rule, Share
 from gridclear.market.settlement import Statement
 from gridclear.market.storage import Storage
 from gridclear.market.terms import Delivery, Funding, Settlement, SidePayment, Terms
+from gridclear.network.dc_power_flow import DcGrid
+from gridclear.network.tables import Network
 
 __all__ = [
     "AcClearing",

@@ -1,22 +1,22 @@
 """The numerical parts that the built-in rules are made of. Not public API: any release may change them."""
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.ac_state import AcState, Voltages
-from gridclear.grid.branch_power import AcEquations, AcPower
-from gridclear.grid.contingency import Aftermath, aftermaths, named_outages
-from gridclear.grid.linearised import Linearised
-from gridclear.grid.newton import PowerFlowError
-from gridclear.grid.outage_flow import OutageFlow
-from gridclear.grid.outages import outage_factors
-from gridclear.grid.plant import Conditions, Equilibrium, Plant
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.sensitivities import Sensitivities
-from gridclear.grid.set_points import SetPoints, mvar_sources
-from gridclear.grid.steady_state import SteadyEquations, SteadyPoint
+from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
+from gridclear.dynamics.steady_state import SteadyEquations, SteadyPoint
 from gridclear.market.clearing import violations_of
 from gridclear.market.excess import Excess
 from gridclear.market.operating import roles_of, set_points
 from gridclear.market.price_parts import PriceSplitter
+from gridclear.network.ac_state import AcState, Voltages
+from gridclear.network.branch_power import AcEquations, AcPower
+from gridclear.network.contingencies import Aftermath, aftermaths, named_outages
+from gridclear.network.contingency_flow import OutageFlow
+from gridclear.network.linearised import Linearised
+from gridclear.network.lodf import outage_factors
+from gridclear.network.newton import PowerFlowError
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.sensitivities import Sensitivities
+from gridclear.network.set_points import SetPoints, mvar_sources
 from gridclear.solvers.assembly import summed
 from gridclear.solvers.duals import DualFace, dual_faces
 from gridclear.solvers.escalation import NonlinearSolver

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, frozen
-from gridclear.grid.plant import Conditions, Equilibrium, Plant
+from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 
 AT_REST = 1e-11
 

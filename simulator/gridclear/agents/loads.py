@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.arrays import Floats, FrozenArrays, Ints
-from gridclear.grid.network import Buses
+from gridclear.network.tables import Buses
 
 FORECAST_STREAM, DAY_AHEAD_STREAM = 0, 3
 

@@ -8,8 +8,8 @@ import numpy as np
 from gridclear.agents.bidders import OfferBook
 from gridclear.agents.loads import DemandSeries, ForecastError, LoadFleet
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.network import Buses
 from gridclear.market.offers import Offers
+from gridclear.network.tables import Buses
 
 
 @dataclass(frozen=True, eq=False)

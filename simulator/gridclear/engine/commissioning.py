@@ -8,20 +8,20 @@ import numpy as np
 
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats
+from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
+from gridclear.dynamics.typical_machines import TYPICAL, machines_of, regulating
 from gridclear.engine.auctions import auction_of
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import initial_state
 from gridclear.errors import RunError
-from gridclear.grid.branch_power import AcEquations
-from gridclear.grid.network import Network
-from gridclear.grid.newton import PowerFlowError
-from gridclear.grid.plant import Conditions, Equilibrium, Plant
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.set_points import SetPoints
-from gridclear.grid.typical import TYPICAL, machines_of, regulating
 from gridclear.market.clearing import checked
 from gridclear.market.operating import served_share
+from gridclear.network.branch_power import AcEquations
+from gridclear.network.newton import PowerFlowError
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.set_points import SetPoints
+from gridclear.network.tables import Network
 
 MOST_NAMED = 5
 

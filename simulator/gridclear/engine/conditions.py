@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.arrays import Floats
+from gridclear.dynamics.plant import Conditions, Plant
 from gridclear.engine.physics import Physical
 from gridclear.engine.state import State
-from gridclear.grid.plant import Conditions, Plant
 from gridclear.market.clearing import Outcome
 
 

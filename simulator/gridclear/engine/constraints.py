@@ -13,10 +13,10 @@ import numpy as np
 from gridclear.arrays import Floats, Ints
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe
 from gridclear.errors import RunError
-from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
 from gridclear.market.constraints import Constraint, Constraints, Variable
 from gridclear.market.extension import Extension
+from gridclear.network.tables import Network
 
 LIMITS = {"min": -np.inf, "max": np.inf, "breach_price": np.inf}
 ON = ("on_unit", "on_branch", "on_link", "on_variable")

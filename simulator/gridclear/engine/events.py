@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from gridclear.arrays import Array
 from gridclear.engine.state import State
-from gridclear.grid.network import Network
+from gridclear.network.tables import Network
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ import pluggy
 
 from gridclear.agents.bidders import Strategy
 from gridclear.engine.records import PeriodRecord
-from gridclear.grid.network import Network
 from gridclear.market.control import Control
 from gridclear.market.extension import Extension
 from gridclear.market.rule import Rule
 from gridclear.market.settlement import Statement
 from gridclear.market.terms import Settlement
+from gridclear.network.tables import Network
 
 PROJECT = "gridclear"
 hookspec = pluggy.HookspecMarker(PROJECT)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridclear.arrays import Flags, Floats
-from gridclear.grid.plant import Conditions, Equilibrium, LoadModel, TapChangers
-from gridclear.grid.typical import Given
+from gridclear.dynamics.plant import Conditions, Equilibrium, LoadModel, TapChangers
+from gridclear.dynamics.typical_machines import Given
 from gridclear.market.control import Control
 from gridclear.market.rule import Options
 

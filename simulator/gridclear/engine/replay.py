@@ -14,6 +14,8 @@ import simpy
 
 from gridclear.agents import controls
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.dynamics.equilibrium_solver import Collapse, Settled, Settler
+from gridclear.dynamics.plant import Conditions
 from gridclear.engine import transients
 from gridclear.engine.clock import Moment, Phase
 from gridclear.engine.conditions import load_asked, refreshed
@@ -24,8 +26,6 @@ from gridclear.engine.relief import held_power, hold
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.errors import RunError
-from gridclear.grid.plant import Conditions
-from gridclear.grid.settling import Collapse, Settled, Settler
 from gridclear.market.control import Correction, Situation
 
 Process = Generator[simpy.Event, None, None]

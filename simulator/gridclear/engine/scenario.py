@@ -13,16 +13,16 @@ from gridclear.agents.outages import ForcedOutage
 from gridclear.agents.series import Series, Weather
 from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Flags
+from gridclear.dynamics.plant import Plant
 from gridclear.engine.clock import Clock
 from gridclear.engine.constraints import ConstraintBook
 from gridclear.engine.events import Event
 from gridclear.engine.physics import Physics, ReplayPlan
-from gridclear.grid.network import Network
-from gridclear.grid.plant import Plant
 from gridclear.market.offers import Offers
 from gridclear.market.rights import Rights
 from gridclear.market.rule import Options, Rule
 from gridclear.market.terms import Settlement
+from gridclear.network.tables import Network
 
 REAL_TIME, DAY_AHEAD = "real_time", "day_ahead"
 

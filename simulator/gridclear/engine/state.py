@@ -7,10 +7,8 @@ import numpy as np
 
 from gridclear.agents.bidders import Search
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.dynamics.plant import Conditions
 from gridclear.engine.physics import Physical, Readings
-from gridclear.grid.contingency import Element
-from gridclear.grid.network import Network
-from gridclear.grid.plant import Conditions
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.commitment import Commitment
@@ -18,6 +16,8 @@ from gridclear.market.offers import Offers
 from gridclear.market.settlement import Entry
 from gridclear.market.storage import Storage
 from gridclear.market.two_settlement import Margins, Position
+from gridclear.network.contingencies import Element
+from gridclear.network.tables import Network
 
 
 class Means(NamedTuple):

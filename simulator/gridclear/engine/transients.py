@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.plant import Conditions, Equilibrium
-from gridclear.grid.settling import Settler
-from gridclear.grid.swing import STEP_SECONDS, Motion, Swing
+from gridclear.dynamics.equilibrium_solver import Settler
+from gridclear.dynamics.plant import Conditions, Equilibrium
+from gridclear.dynamics.swing import STEP_SECONDS, Motion, Swing
 
 FARTHEST_FOLLOWED = 0.2
 """Per unit from nominal. No machine stays on beyond it, so a trace ends there."""

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from gridclear.dynamics.plant import Equilibrium
 from gridclear.engine.replay import ReplayState
 from gridclear.engine.scenario import Scenario
-from gridclear.grid.plant import Equilibrium
 from gridclear.market.clearing import Violation, violations_of
 from gridclear.market.excess import Excess
 

@@ -10,7 +10,7 @@ from gridclear.formats.cells import Decimal
 from gridclear.formats.columns import BRANCH_COSTS
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.table import Dialect, Table
-from gridclear.grid.network import Network
+from gridclear.network.tables import Network
 
 
 def read_branch_costs(path: Path, network: Network, decimal: Decimal | None, notes: list[str]) -> Floats:

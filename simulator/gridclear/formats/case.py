@@ -14,9 +14,9 @@ from gridclear.formats.case_elements import branches_of, buses_of, links_of, uni
 from gridclear.formats.case_tables import COLUMNS, CaseTables, CheckedTable
 from gridclear.formats.cells import LARGEST
 from gridclear.formats.names import name_key
-from gridclear.grid.network import Network
 from gridclear.market.costs import CostCurve, Piecewise, Polynomial
 from gridclear.market.settlement import can_name_a_unit
+from gridclear.network.tables import Network
 
 
 @dataclass(frozen=True)

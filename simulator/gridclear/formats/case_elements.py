@@ -7,7 +7,7 @@ import numpy as np
 from gridclear.arrays import Floats, Ints
 from gridclear.errors import InputError, Problem
 from gridclear.formats.case_tables import CheckedTable
-from gridclear.grid.network import Branches, Buses, BusKind, Links, Units
+from gridclear.network.tables import Branches, Buses, BusKind, Links, Units
 
 
 def buses_of(table: CheckedTable) -> Buses:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.cells import LARGEST
-from gridclear.grid.network import Buses
+from gridclear.network.tables import Buses
 
 COLUMNS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",

@@ -18,8 +18,8 @@ from gridclear.formats.settings import Settings
 from gridclear.formats.table import Table
 from gridclear.formats.timeline import Stamps, Timeline
 from gridclear.formats.units import ReadUnits
-from gridclear.grid.network import Network
 from gridclear.market.extension import Extension
+from gridclear.network.tables import Network
 
 
 @dataclass(frozen=True)

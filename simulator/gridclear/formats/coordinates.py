@@ -4,7 +4,7 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.formats.table import Table
-from gridclear.grid.network import Buses
+from gridclear.network.tables import Buses
 
 
 def read_coordinates(table: Table, buses: Buses) -> Floats:

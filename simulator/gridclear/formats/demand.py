@@ -10,7 +10,7 @@ from gridclear.formats.names import Names, Unknown
 from gridclear.formats.series import TimedRows, in_order, on_periods, require_times
 from gridclear.formats.table import Table
 from gridclear.formats.timeline import Timeline
-from gridclear.grid.network import Buses
+from gridclear.network.tables import Buses
 
 
 @dataclass(frozen=True)

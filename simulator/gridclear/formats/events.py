@@ -10,8 +10,8 @@ from gridclear.formats.cells import Ambiguous, instant
 from gridclear.formats.document import Document
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.settings import EventSettings
-from gridclear.grid.dc import DcGrid
-from gridclear.grid.network import Network
+from gridclear.network.dc_power_flow import DcGrid
+from gridclear.network.tables import Network
 
 
 def read_events(

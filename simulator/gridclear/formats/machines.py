@@ -3,11 +3,11 @@
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
+from gridclear.dynamics.typical_machines import BASE_EXPONENT, TYPICAL, Given
 from gridclear.formats.columns import MACHINES
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.table import Table
-from gridclear.grid.network import Network
-from gridclear.grid.typical import BASE_EXPONENT, TYPICAL, Given
+from gridclear.network.tables import Network
 
 POSITIVE = ("mva", "xd", "xq", "ka", "r")
 NUMBERS = [name for name in MACHINES.names if name != "unit"]

@@ -9,8 +9,8 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.formats.case_tables import COLUMNS, rows_of
 from gridclear.formats.matpower import NOTES
-from gridclear.grid.network import Network
 from gridclear.market.costs import CostCurve, Piecewise
+from gridclear.network.tables import Network
 
 GEN_COLUMNS = 21  # in format 2; those after Pmin are 0
 

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 from gridclear.errors import suggest
-from gridclear.grid.network import RESPONSE_PREFIX, Network
+from gridclear.network.tables import RESPONSE_PREFIX, Network
 
 BRANCH = re.compile(r"(\d+) ?- ?(\d+)(?: ?# ?(\d+))?")
 

@@ -16,9 +16,9 @@ from gridclear.formats.names import Names, Unknown
 from gridclear.formats.table import Table
 from gridclear.formats.timeline import Stamps, Timeline
 from gridclear.formats.units import ReadUnits
-from gridclear.grid.network import Units
 from gridclear.market.costs import ROUNDING_PRICE, Bands, Polynomial
 from gridclear.market.offers import Offers
+from gridclear.network.tables import Units
 
 MOST_BANDS = 10_000  # of one unit at one time
 NO_BANDS = Bands(np.zeros(0), np.zeros(0), np.zeros(0))

@@ -22,7 +22,7 @@ from gridclear.formats.settings import Settings
 from gridclear.formats.sheet import column_name
 from gridclear.formats.table import Table
 from gridclear.formats.timeline import Timeline
-from gridclear.grid.network import Buses, Units
+from gridclear.network.tables import Buses, Units
 
 OpenTable = Callable[[columns.Layout], Table | None]
 

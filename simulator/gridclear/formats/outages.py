@@ -8,7 +8,7 @@ from gridclear.agents.outages import ForcedOutage, outage_spans
 from gridclear.engine.events import Derate, Event, Switch
 from gridclear.formats.names import Names
 from gridclear.formats.table import Table
-from gridclear.grid.network import Units
+from gridclear.network.tables import Units
 
 MeanTimes = dict[int, tuple[float, float]]  # hours to failure and to repair, by unit
 LEAST_HOURS = 0.01

@@ -3,6 +3,8 @@
 import numpy as np
 
 from gridclear.arrays import Flags
+from gridclear.dynamics.plant import LoadModel, TapChangers
+from gridclear.dynamics.typical_machines import Given
 from gridclear.engine.physics import Physics, ReplayPlan, SheddingStage
 from gridclear.engine.plugins import Plugins
 from gridclear.errors import InputError, Problems, suggest
@@ -12,11 +14,9 @@ from gridclear.formats.events import exact_seconds
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.physics_settings import TapSettings
 from gridclear.formats.settings import Settings
-from gridclear.grid.network import Network
-from gridclear.grid.plant import LoadModel, TapChangers
-from gridclear.grid.typical import Given
 from gridclear.market.control import Control
 from gridclear.market.rule import Options
+from gridclear.network.tables import Network
 
 
 def read_physics(

@@ -9,7 +9,7 @@ from gridclear.agents.loads import DemandSeries
 from gridclear.agents.response import ResponsiveBook
 from gridclear.arrays import Flags, Ints
 from gridclear.formats.settings import ResponseSettings
-from gridclear.grid.network import RESPONSE_PREFIX, Network, Units
+from gridclear.network.tables import RESPONSE_PREFIX, Network, Units
 
 
 def with_responsive_loads(network: Network, named_buses: Ints) -> Network:

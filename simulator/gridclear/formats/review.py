@@ -8,7 +8,7 @@ from gridclear.errors import Problems
 from gridclear.formats.document import Document, Key
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.units import ReadUnits
-from gridclear.grid.network import Network
+from gridclear.network.tables import Network
 
 
 def reviewed(

@@ -12,6 +12,7 @@ from gridclear.agents.bidders import OfferBook
 from gridclear.agents.loads import ForecastError
 from gridclear.agents.outages import ForcedOutage
 from gridclear.arrays import Flags
+from gridclear.dynamics.typical_machines import Given
 from gridclear.engine.clock import Clock
 from gridclear.engine.constraints import ConstraintBook, ConstraintTable
 from gridclear.engine.events import Event, Switch
@@ -61,7 +62,6 @@ from gridclear.formats.settlements import read_settling
 from gridclear.formats.table import Table
 from gridclear.formats.timeline import Timeline
 from gridclear.formats.units import ReadUnits, read_units, with_usual_mvar
-from gridclear.grid.typical import Given
 
 DEFAULT_START = datetime(2026, 1, 1)
 USUAL_TRADING_SECONDS = 1800

@@ -6,9 +6,9 @@ from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import suggest
 from gridclear.formats import columns
 from gridclear.formats.table import Table
-from gridclear.grid.network import Units
 from gridclear.market.commitment import Commitment
 from gridclear.market.storage import Storage
+from gridclear.network.tables import Units
 
 STORAGE_COLUMNS = [column.name for column in columns.STORAGE]
 COMMITMENT_COLUMNS = [column.name for column in columns.COMMITMENT if column.unit]

@@ -9,12 +9,12 @@ from typing import Literal
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
-from gridclear.grid.network import Network
-from gridclear.grid.plant import Plant
+from gridclear.dynamics.plant import Plant
 from gridclear.market.commitment import Commitment
 from gridclear.market.constraints import Constraints
 from gridclear.market.offers import Offers
 from gridclear.market.storage import Storage
+from gridclear.network.tables import Network
 
 BY_INTERVAL = ("demand_mw", "demand_mvar", "loss_mw", "offers", "availability", "constraints")
 

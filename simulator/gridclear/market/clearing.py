@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
-from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
 from gridclear.market.constraints import Constrained, ConstraintOutcome, constraint_outcomes
 from gridclear.market.reserve import Reserve
+from gridclear.network.tables import Network
 
 PARTS = ("energy", "loss", "congestion", "voltage", "frequency")
 NOT_ARRAYS = ("prices", "violations", "solver", "ac", "reserve", "online", "gap", "constraints")

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from gridclear.arrays import Floats, FrozenArrays, Ints
-from gridclear.grid.network import Network
-from gridclear.grid.plant import Conditions, Equilibrium, Plant
+from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 from gridclear.market.clearing import Violation
 from gridclear.market.rule import Named
+from gridclear.network.tables import Network
 
 
 @dataclass(frozen=True, eq=False)

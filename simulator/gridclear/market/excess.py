@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.grid.network import Network
-from gridclear.grid.plant import Equilibrium
+from gridclear.dynamics.plant import Equilibrium
 from gridclear.market.clearing import Violation, violations_of
+from gridclear.network.tables import Network
 
 METERED_KINDS = ("overload", "overvoltage", "undervoltage", "overfrequency", "underfrequency")
 ROUNDING = 1e-5

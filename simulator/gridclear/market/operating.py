@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridclear.arrays import Floats
-from gridclear.grid.contingency import Roles
-from gridclear.grid.set_points import SetPoints
 from gridclear.market.auction import Auction
 from gridclear.market.limits import UnitLimits
+from gridclear.network.contingencies import Roles
+from gridclear.network.set_points import SetPoints
 
 
 def served_share(load_mw: Floats, curtailed_mw: Floats | float) -> Floats:

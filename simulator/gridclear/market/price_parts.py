@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.branch_power import AcEquations, AcPower
-from gridclear.grid.jacobian import Factorised, Jacobian, SingularJacobian
-from gridclear.grid.network import Network
-from gridclear.grid.set_points import BusRoles
+from gridclear.network.branch_power import AcEquations, AcPower
+from gridclear.network.jacobian import Factorised, Jacobian, SingularJacobian
+from gridclear.network.set_points import BusRoles
+from gridclear.network.tables import Network
 
 MOST_UNEXPLAINED = 1e-4
 """As a share of the largest price. Beyond it, the Jacobian is too near to singular to split by."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays
-from gridclear.grid.contingency import Outage
-from gridclear.grid.network import Network
+from gridclear.network.contingencies import Outage
+from gridclear.network.tables import Network
 
 RESERVE_ITEMS = ("reserve_up", "reserve_down", "own_outage")
 

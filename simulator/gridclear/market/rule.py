@@ -5,9 +5,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 
 from pydantic import BaseModel, ConfigDict
 
-from gridclear.grid.network import Network
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Clearing
+from gridclear.network.tables import Network
 
 
 class Options(BaseModel):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Floats, FrozenArrays, Ints
-from gridclear.grid.network import Network
 from gridclear.market.clearing import PARTS
 from gridclear.market.reserve import RESERVE_ITEMS, Reserve, reserve_payments
 from gridclear.market.terms import Tariff
+from gridclear.network.tables import Network
 
 OPERATOR, BALANCING, DEMAND_PREFIX = "operator", "balancing", "demand:"
 EXTENSIONS, UPLIFT = "extensions", "uplift"

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.arrays import Floats
-from gridclear.grid.ac_state import AcState
-from gridclear.grid.newton import PowerFlowError
-from gridclear.grid.power_flow import PowerFlow
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.operating import set_points
+from gridclear.network.ac_state import AcState
+from gridclear.network.newton import PowerFlowError
+from gridclear.network.power_flow import PowerFlow
 
 Columns = dict[str, dict[str, Floats]]  # by table and name
 

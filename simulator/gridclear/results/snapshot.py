@@ -8,7 +8,7 @@ from uuid import uuid4
 import numpy as np
 import pyarrow as pa
 
-from gridclear.grid.network import Network
+from gridclear.network.tables import Network
 from gridclear.results.folder import FORMAT, write_manifest
 from gridclear.results.parts import PartWriter
 from gridclear.results.store import library_versions

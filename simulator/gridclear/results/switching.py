@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridclear.arrays import Flags, Ints
-from gridclear.grid.network import Network
+from gridclear.network.tables import Network
 from gridclear.results.tables import Chunk
 
 Changes = list[list[Any]]  # a period from 0, and the positions that are flagged from then on

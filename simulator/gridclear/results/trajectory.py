@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from gridclear.arrays import Floats, Ints
+from gridclear.dynamics.plant import Equilibrium
 from gridclear.engine.replay import Incident, ReplayState
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.verdict import EXTREMES
-from gridclear.grid.plant import Equilibrium
 from gridclear.market.clearing import Violation
 from gridclear.results.store import CHUNK_ROWS
 

@@ -13,12 +13,12 @@ from gridclear.errors import InputError, Problem, suggest
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_case
-from gridclear.grid.flow_factors import FactorRows, Method, dc_factors, flow_factors
-from gridclear.grid.network import Network, Units
-from gridclear.grid.outages import bridges, outage_factors
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.sensitivities import Sensitivities
 from gridclear.market.costs import UNLIMITED_MW
+from gridclear.network.lodf import bridges, outage_factors
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.ptdf import FactorRows, Method, dc_factors, flow_factors
+from gridclear.network.sensitivities import Sensitivities
+from gridclear.network.tables import Network, Units
 from gridclear.results.spreadsheet import refuse_to_overwrite, write_csv
 
 if TYPE_CHECKING:

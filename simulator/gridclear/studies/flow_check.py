@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.grid.ac_state import Voltages
-from gridclear.grid.contingency import Aftermath, Outage, aftermaths
-from gridclear.grid.outage_flow import OutageFlow
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.operating import roles_of, set_points
+from gridclear.network.ac_state import Voltages
+from gridclear.network.contingencies import Aftermath, Outage, aftermaths
+from gridclear.network.contingency_flow import OutageFlow
 
 TOLERANCE_MW, TOLERANCE_VM = 1e-3, 1e-5
 

@@ -14,10 +14,10 @@ from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Planned
-from gridclear.grid.contingency import named_outages
 from gridclear.market.opportunity import lost_in_commitment, lost_in_dispatch
 from gridclear.market.settlement import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement
 from gridclear.market.two_settlement import DAY_AHEAD_ITEMS
+from gridclear.network.contingencies import named_outages
 from gridclear.results.reader import Results
 from gridclear.studies.flow_check import Dispatch, Finding
 

@@ -15,16 +15,16 @@ from gridclear.formats.cells import Decimal
 from gridclear.formats.memory import Objects
 from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_case
-from gridclear.grid.ac_state import AcState
-from gridclear.grid.dc import DcGrid
-from gridclear.grid.flow_factors import FactorRows, dc_factors, flow_factors
-from gridclear.grid.network import Network
-from gridclear.grid.newton import PowerFlowError
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.set_points import SetPoints
 from gridclear.market.charges import Use, stamp_charges, usage_charges
 from gridclear.market.operating import set_points
 from gridclear.market.settlement import DEMAND_PREFIX
+from gridclear.network.ac_state import AcState
+from gridclear.network.dc_power_flow import DcGrid
+from gridclear.network.newton import PowerFlowError
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.ptdf import FactorRows, dc_factors, flow_factors
+from gridclear.network.set_points import SetPoints
+from gridclear.network.tables import Network
 from gridclear.results.reader import Results
 from gridclear.results.spreadsheet import refuse_to_overwrite, write_csv
 from gridclear.studies.factors import BLOCK, DISTRIBUTED_SLACKS, check_choice, slack_weights

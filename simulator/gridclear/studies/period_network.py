@@ -7,12 +7,12 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.branch_power import AcEquations
-from gridclear.grid.dc import DcGrid
-from gridclear.grid.network import BusKind, Network, Units
 from gridclear.market.auction import Auction
 from gridclear.market.limits import UnitLimits
 from gridclear.market.operating import served_share
+from gridclear.network.branch_power import AcEquations
+from gridclear.network.dc_power_flow import DcGrid
+from gridclear.network.tables import BusKind, Network, Units
 from gridclear.studies.stored import StoredRun
 from gridclear.studies.stored_grid import PeriodColumns
 

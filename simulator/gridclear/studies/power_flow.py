@@ -12,10 +12,10 @@ from gridclear.formats.case import Case
 from gridclear.formats.inputs import hashes
 from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_case
-from gridclear.grid.ac_state import AcState
-from gridclear.grid.network import Network
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.set_points import SetPoints
+from gridclear.network.ac_state import AcState
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.set_points import SetPoints
+from gridclear.network.tables import Network
 from gridclear.results.reader import Results
 from gridclear.results.snapshot import write_snapshot
 from gridclear.studies.factors import capacity_mw

@@ -10,9 +10,9 @@ import numpy as np
 from gridclear.errors import Problem, Problems
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.objects import Source
-from gridclear.grid.ac_state import Voltages
-from gridclear.grid.contingency import Outage, named_outages
-from gridclear.grid.network import Network
+from gridclear.network.ac_state import Voltages
+from gridclear.network.contingencies import Outage, named_outages
+from gridclear.network.tables import Network
 from gridclear.results.reader import Results
 from gridclear.results.spreadsheet import refuse_to_overwrite, write_csv
 from gridclear.studies.flow_check import Dispatch, Plan, failing

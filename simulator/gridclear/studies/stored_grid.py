@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from gridclear.arrays import Floats
+from gridclear.dynamics.plant import Plant
 from gridclear.engine.closed_loop import ClosedLoop, at_rest
 from gridclear.engine.conditions import shaft_range
 from gridclear.engine.physics import Physical
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
-from gridclear.grid.plant import Plant
 from gridclear.market.operating import served_share
 from gridclear.studies.stored import StoredRun
 

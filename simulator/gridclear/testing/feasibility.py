@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridclear.grid.dc import DcGrid
 from gridclear.market.clearing import IMBALANCE_MW, Outcome
+from gridclear.network.dc_power_flow import DcGrid
 from gridclear.testing.cases import Case
 from gridclear.testing.trial import Trial
 

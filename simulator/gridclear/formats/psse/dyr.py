@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gridclear.arrays import Flags
+from gridclear.dynamics.typical_machines import Given
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.case import Case
 from gridclear.formats.case_tables import some
@@ -17,8 +18,7 @@ from gridclear.formats.networks import check_size
 from gridclear.formats.psse.models import MODELS, Columns, Model
 from gridclear.formats.psse.records import Record, number, record, split, unquoted
 from gridclear.formats.text import read_network_text
-from gridclear.grid.network import Network
-from gridclear.grid.typical import Given
+from gridclear.network.tables import Network
 
 PARTS = ("machine", "exciter", "governor")
 

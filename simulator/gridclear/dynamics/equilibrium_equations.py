@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.governors import Governors
-from gridclear.grid.plant import Conditions, Equilibrium
-from gridclear.grid.steady_state import SteadyEquations, SteadyPoint
+from gridclear.dynamics.governors import Governors
+from gridclear.dynamics.plant import Conditions, Equilibrium
+from gridclear.dynamics.steady_state import SteadyEquations, SteadyPoint
 
 SLOW_STATES = "recovered", "rested", "ratio"
 FIELD_PER_VM = 10.0

@@ -13,8 +13,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridclear.arrays import Floats, Ints, frozen
-from gridclear.grid.branch_power import AcEquations, AcPower
-from gridclear.grid.set_points import BusRoles
+from gridclear.network.branch_power import AcEquations, AcPower
+from gridclear.network.set_points import BusRoles
 from gridclear.solvers.assembly import SparsePattern
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.network import Network, components
+from gridclear.network.tables import Network, components
 
 NEGLIGIBLE_FACTOR = 1e-11
 

@@ -5,9 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.grid.ac_state import AcState
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.sensitivities import Sensitivities
+from gridclear.network.ac_state import AcState
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.sensitivities import Sensitivities
 
 
 class Linearised:

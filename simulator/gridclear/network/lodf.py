@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
-from gridclear.grid.flow_factors import FactorRows
-from gridclear.grid.network import Network
+from gridclear.network.ptdf import FactorRows
+from gridclear.network.tables import Network
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.arrays import Floats, FrozenArrays, Ints
-from gridclear.grid.machines import Machines
-from gridclear.grid.plant import Conditions
+from gridclear.dynamics.machines import Machines
+from gridclear.dynamics.plant import Conditions
 
 STEP_SECONDS = 0.05
 MOST_PARTS = 50

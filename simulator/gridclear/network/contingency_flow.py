@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Floats
-from gridclear.grid.ac_state import AcState, Voltages
-from gridclear.grid.contingency import Aftermath
-from gridclear.grid.newton import PowerFlowError
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.set_points import SetPoints
+from gridclear.network.ac_state import AcState, Voltages
+from gridclear.network.contingencies import Aftermath
+from gridclear.network.newton import PowerFlowError
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.set_points import SetPoints
 
 
 class OutageState(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.grid.ac_state import AcState
-from gridclear.grid.branch_power import AcPower
-from gridclear.grid.power_flow import PowerFlow
+from gridclear.network.ac_state import AcState
+from gridclear.network.branch_power import AcPower
+from gridclear.network.power_flow import PowerFlow
 
 Quantity = Literal["mw", "mvar", "current", "to_mw"]
 """What enters a branch at its from end, or for "to_mw" at its to end. Current is a magnitude."""

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.arrays import Floats, Ints, frozen
-from gridclear.grid.network import Network
+from gridclear.network.tables import Network
 
 TIE_REACTANCE = 1e-5
 """Stands in for no impedance at all. Any smaller, and a binding MVA rating on it is lost in rounding."""

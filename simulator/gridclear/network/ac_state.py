@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays
-from gridclear.grid.set_points import BusRoles, SetPoints
+from gridclear.network.set_points import BusRoles, SetPoints
 
 
 @dataclass(frozen=True, eq=False)

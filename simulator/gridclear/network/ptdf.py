@@ -5,13 +5,13 @@ from typing import Literal, Protocol, get_args
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.grid.ac_state import AcState
-from gridclear.grid.branch_power import AcPower
-from gridclear.grid.dc import DcGrid
-from gridclear.grid.network import Network
-from gridclear.grid.newton import Balance
-from gridclear.grid.power_flow import PowerFlow
-from gridclear.grid.sensitivities import Injection, Quantity, Sensitivities, Slack, ends_of, slack_shares
+from gridclear.network.ac_state import AcState
+from gridclear.network.branch_power import AcPower
+from gridclear.network.dc_power_flow import DcGrid
+from gridclear.network.newton import Balance
+from gridclear.network.power_flow import PowerFlow
+from gridclear.network.sensitivities import Injection, Quantity, Sensitivities, Slack, ends_of, slack_shares
+from gridclear.network.tables import Network
 
 Method = Literal["full", "constant-voltage", "current", "perturbation", "dc"]
 PERTURBATION_MW = 1.0

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.branch_power import AcEquations
-from gridclear.grid.network import Network
-from gridclear.grid.plant import Conditions, Equilibrium, Plant
+from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
+from gridclear.network.branch_power import AcEquations
+from gridclear.network.tables import Network
 
 
 class SteadyEquations:

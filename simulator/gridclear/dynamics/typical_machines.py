@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
-from gridclear.grid.machines import Machines
-from gridclear.grid.network import BusKind, Network
+from gridclear.dynamics.machines import Machines
+from gridclear.network.tables import BusKind, Network
 
 TYPICAL = {
     "h": 5.0, "ra": 0.0, "xd": 1.2, "xq": 0.7, "ka": 200.0, "ke": 1.0, "vrmin": -3.0, "vrmax": 3.0,

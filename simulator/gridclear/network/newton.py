@@ -6,10 +6,10 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.errors import RunError
-from gridclear.grid.branch_power import AcEquations, AcPower
-from gridclear.grid.jacobian import Factorised, Jacobian, SingularJacobian
-from gridclear.grid.network import Network
-from gridclear.grid.set_points import BusRoles
+from gridclear.network.branch_power import AcEquations, AcPower
+from gridclear.network.jacobian import Factorised, Jacobian, SingularJacobian
+from gridclear.network.set_points import BusRoles
+from gridclear.network.tables import Network
 
 MOST_FACTORISATIONS = 25
 REUSE_RATIO = 0.1  # a factorisation serves for as long as each step leaves at most this of the mismatch

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.network import Network
-from gridclear.grid.plant import Conditions, Equilibrium, Plant
-from gridclear.grid.rest import Rest, Trial, places
-from gridclear.grid.steady_state import SteadyEquations
+from gridclear.dynamics.equilibrium_equations import Rest, Trial, places
+from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
+from gridclear.dynamics.steady_state import SteadyEquations
+from gridclear.network.tables import Network
 from gridclear.solvers.assembly import SparsePattern
 
 TOLERANCE, TOLERANCE_IN_A_SERIES, BALANCED = 1e-9, 1e-8, 1e-6

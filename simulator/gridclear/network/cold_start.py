@@ -5,11 +5,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridclear.arrays import Flags, Floats
-from gridclear.grid.ac_state import Voltages
-from gridclear.grid.branch_power import TIE_REACTANCE
-from gridclear.grid.dc import DcGrid
-from gridclear.grid.network import Network
-from gridclear.grid.newton import Balance
+from gridclear.network.ac_state import Voltages
+from gridclear.network.branch_power import TIE_REACTANCE
+from gridclear.network.dc_power_flow import DcGrid
+from gridclear.network.newton import Balance
+from gridclear.network.tables import Network
 
 
 def cold_start(network: Network, balance: Balance, held_vm: Floats) -> Voltages:

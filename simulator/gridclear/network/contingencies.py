@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.grid.network import RESPONSE_PREFIX, Network
-from gridclear.grid.outages import bridges
+from gridclear.network.lodf import bridges
+from gridclear.network.tables import RESPONSE_PREFIX, Network
 
 Element = tuple[str, int]
 """A table ("unit", "branch" or "link") and a position in it."""

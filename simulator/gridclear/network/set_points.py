@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
-from gridclear.grid.network import BusKind, Network
+from gridclear.network.tables import BusKind, Network
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
-from gridclear.grid.ac_state import AcState, Voltages
-from gridclear.grid.branch_power import AcPower
-from gridclear.grid.cold_start import cold_start
-from gridclear.grid.network import BusKind, Network
-from gridclear.grid.newton import Balance, Newton
-from gridclear.grid.set_points import SetPoints, Sources
+from gridclear.network.ac_state import AcState, Voltages
+from gridclear.network.branch_power import AcPower
+from gridclear.network.cold_start import cold_start
+from gridclear.network.newton import Balance, Newton
+from gridclear.network.set_points import SetPoints, Sources
+from gridclear.network.tables import BusKind, Network
 
 MOST_RELEASES = 2  # from a reactive limit, for each bus; without a bound, buses can switch for ever
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
-from gridclear.grid.machines import Machines
-from gridclear.grid.network import Network
+from gridclear.dynamics.machines import Machines
+from gridclear.network.tables import Network
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Machines and their controls: their equilibrium, and their motion after a disturbance."""
