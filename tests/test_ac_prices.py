@@ -12,9 +12,9 @@ from pytest import approx
 
 import gridclear
 from ac_cases import edited
-from gridclear.market import price_parts
 from gridclear.market.clearing import checked
 from gridclear.plugin import hookimpl
+from gridclear.pricing import price_parts
 from gridclear.solvers.assembly import SparsePattern
 from gridclear.toolkit import AcEquations
 from gridclear_rules.ac import AcDispatch, AcOptions

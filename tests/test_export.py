@@ -11,7 +11,7 @@ from pytest import approx
 
 import gridclear
 from gridclear.market.costs import Bands
-from gridclear.market.curves import curves_of
+from gridclear.market.offer_curves import curves_of
 from gridclear.market.offers import Offers
 from gridclear.results import table_files
 from kill_and_resume import CASES

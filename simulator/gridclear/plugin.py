@@ -13,11 +13,11 @@ from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
 from gridclear.market.reserve import Redispatch, Requirement, Reserve
 from gridclear.market.rule import Options, Review, Rule, Share
-from gridclear.market.settlement import Statement
 from gridclear.market.storage import Storage
-from gridclear.market.terms import Delivery, Funding, Settlement, SidePayment, Terms
 from gridclear.network.dc_power_flow import DcGrid
 from gridclear.network.tables import Network
+from gridclear.settlement.accounts import Statement
+from gridclear.settlement.rule import Delivery, Funding, Settlement, SidePayment, Terms
 
 __all__ = [
     "AcClearing",

@@ -4,9 +4,8 @@ from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 from gridclear.dynamics.steady_state import SteadyEquations, SteadyPoint
 from gridclear.market.clearing import violations_of
-from gridclear.market.excess import Excess
-from gridclear.market.operating import roles_of, set_points
-from gridclear.market.price_parts import PriceSplitter
+from gridclear.market.power_flow_inputs import roles_of, set_points
+from gridclear.market.violations import Excess
 from gridclear.network.ac_state import AcState, Voltages
 from gridclear.network.branch_power import AcEquations, AcPower
 from gridclear.network.contingencies import Aftermath, aftermaths, named_outages
@@ -17,6 +16,7 @@ from gridclear.network.newton import PowerFlowError
 from gridclear.network.power_flow import PowerFlow
 from gridclear.network.sensitivities import Sensitivities
 from gridclear.network.set_points import SetPoints, mvar_sources
+from gridclear.pricing.price_parts import PriceSplitter
 from gridclear.solvers.assembly import summed
 from gridclear.solvers.duals import DualFace, dual_faces
 from gridclear.solvers.escalation import NonlinearSolver

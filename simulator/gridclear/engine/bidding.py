@@ -19,7 +19,7 @@ from gridclear.engine.trials import Trials
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.offers import Offers
-from gridclear.market.settlement import Accounts
+from gridclear.settlement.accounts import Accounts
 
 STRATEGY_STREAM = 1
 

@@ -13,8 +13,8 @@ from gridclear.engine.scenario import Scenario
 from gridclear.engine.settling import Settler, at_tariff
 from gridclear.engine.state import Period, State
 from gridclear.market.clearing import PARTS
-from gridclear.market.rights import congestion_rent
-from gridclear.market.settlement import Accounts, Entry, Statement
+from gridclear.settlement.accounts import Accounts, Entry, Statement
+from gridclear.settlement.ftr import congestion_rent
 
 
 class Books:

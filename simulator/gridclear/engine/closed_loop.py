@@ -15,9 +15,9 @@ from gridclear.engine.relief import exports, held_power, relieve
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Period, State
 from gridclear.market.clearing import Violation
-from gridclear.market.excess import Excess
-from gridclear.market.operating import served_share
-from gridclear.market.settlement import ReactiveEntry
+from gridclear.market.power_flow_inputs import served_share
+from gridclear.market.violations import Excess
+from gridclear.settlement.accounts import ReactiveEntry
 
 MOST_RELIEFS = 24
 """After these, an island without an equilibrium goes dark."""

@@ -16,7 +16,7 @@ from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import initial_state
 from gridclear.errors import RunError
 from gridclear.market.clearing import checked
-from gridclear.market.operating import served_share
+from gridclear.market.power_flow_inputs import served_share
 from gridclear.network.branch_power import AcEquations
 from gridclear.network.newton import PowerFlowError
 from gridclear.network.power_flow import PowerFlow

@@ -16,9 +16,9 @@ from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.intervals import committed, switching_costs
 from gridclear.market.offers import Offers
-from gridclear.market.operating import served_share
-from gridclear.market.settlement import Entry, Statement
-from gridclear.market.two_settlement import Margins, Position, TwoSettlement
+from gridclear.market.power_flow_inputs import served_share
+from gridclear.settlement.accounts import Entry, Statement
+from gridclear.settlement.two_settlement import Margins, Position, TwoSettlement
 
 TOLERANCE_COST = 1e-3  # $/h
 

@@ -9,7 +9,7 @@ from gridclear.engine.conditions import instructed
 from gridclear.engine.events import Event, Switch
 from gridclear.engine.state import Period, State
 from gridclear.market.clearing import Outcome
-from gridclear.market.operating import served_share
+from gridclear.market.power_flow_inputs import served_share
 from gridclear.market.reserve import Redispatch
 
 

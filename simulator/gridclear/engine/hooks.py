@@ -15,9 +15,9 @@ from gridclear.engine.records import PeriodRecord
 from gridclear.market.control import Control
 from gridclear.market.extension import Extension
 from gridclear.market.rule import Rule
-from gridclear.market.settlement import Statement
-from gridclear.market.terms import Settlement
 from gridclear.network.tables import Network
+from gridclear.settlement.accounts import Statement
+from gridclear.settlement.rule import Settlement
 
 PROJECT = "gridclear"
 hookspec = pluggy.HookspecMarker(PROJECT)

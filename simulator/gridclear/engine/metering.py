@@ -6,8 +6,8 @@ from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Floats
 from gridclear.engine.state import Means, Period, State
 from gridclear.market.clearing import Violation, violations_of
-from gridclear.market.operating import served_share
-from gridclear.market.settlement import ReactiveEntry
+from gridclear.market.power_flow_inputs import served_share
+from gridclear.settlement.accounts import ReactiveEntry
 
 
 def read_meters(state: State, period: Period, shunt_mw: Floats, seconds: float) -> None:

@@ -20,7 +20,7 @@ from gridclear.errors import InputError, Problem, RunError, suggest
 from gridclear.market.control import Control
 from gridclear.market.extension import Extension
 from gridclear.market.rule import Named, Rule
-from gridclear.market.terms import Settlement
+from gridclear.settlement.rule import Settlement
 
 PLUGIN_FAULTS = (Exception, SystemExit)
 """A plug-in's `sys.exit(0)` must not pass for a finished run."""

@@ -11,8 +11,8 @@ from gridclear.engine.physics import Measured
 from gridclear.engine.state import Planned, Snapshot
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, Violation
-from gridclear.market.settlement import Statement
-from gridclear.market.terms import Tariff
+from gridclear.settlement.accounts import Statement
+from gridclear.settlement.rule import Tariff
 
 TABLES = (
     "periods", "prices", "dispatch", "flows", "links", "settlement", "profits", "violations",

@@ -19,10 +19,10 @@ from gridclear.engine.constraints import ConstraintBook
 from gridclear.engine.events import Event
 from gridclear.engine.physics import Physics, ReplayPlan
 from gridclear.market.offers import Offers
-from gridclear.market.rights import Rights
 from gridclear.market.rule import Options, Rule
-from gridclear.market.terms import Settlement
 from gridclear.network.tables import Network
+from gridclear.settlement.ftr import Rights
+from gridclear.settlement.rule import Settlement
 
 REAL_TIME, DAY_AHEAD = "real_time", "day_ahead"
 

@@ -13,9 +13,9 @@ from gridclear.errors import RunError
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.intervals import some_intervals
-from gridclear.market.settlement import Entry
-from gridclear.market.terms import Delivery, Tariff, checked_terms
-from gridclear.market.two_settlement import Position
+from gridclear.settlement.accounts import Entry
+from gridclear.settlement.rule import Delivery, Tariff, checked_terms
+from gridclear.settlement.two_settlement import Position
 
 Cleared = Mapping[str, tuple[Auction, Outcome]]
 

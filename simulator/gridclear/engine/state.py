@@ -13,11 +13,11 @@ from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.commitment import Commitment
 from gridclear.market.offers import Offers
-from gridclear.market.settlement import Entry
 from gridclear.market.storage import Storage
-from gridclear.market.two_settlement import Margins, Position
 from gridclear.network.contingencies import Element
 from gridclear.network.tables import Network
+from gridclear.settlement.accounts import Entry
+from gridclear.settlement.two_settlement import Margins, Position
 
 
 class Means(NamedTuple):

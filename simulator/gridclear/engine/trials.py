@@ -17,8 +17,8 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, checked
 from gridclear.market.offers import Offers
 from gridclear.market.rule import Rule
-from gridclear.market.settlement import Accounts, Entry
-from gridclear.market.two_settlement import Margins, TwoSettlement
+from gridclear.settlement.accounts import Accounts, Entry
+from gridclear.settlement.two_settlement import Margins, TwoSettlement
 
 
 class Trials:

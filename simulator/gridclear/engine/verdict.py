@@ -8,7 +8,7 @@ from gridclear.dynamics.plant import Equilibrium
 from gridclear.engine.replay import ReplayState
 from gridclear.engine.scenario import Scenario
 from gridclear.market.clearing import Violation, violations_of
-from gridclear.market.excess import Excess
+from gridclear.market.violations import Excess
 
 COLLAPSES = ("voltage_collapse", "frequency_collapse")
 EXTREMES = {

@@ -15,8 +15,8 @@ from gridclear.formats.case_tables import COLUMNS, CaseTables, CheckedTable
 from gridclear.formats.cells import LARGEST
 from gridclear.formats.names import name_key
 from gridclear.market.costs import CostCurve, Piecewise, Polynomial
-from gridclear.market.settlement import can_name_a_unit
 from gridclear.network.tables import Network
+from gridclear.settlement.accounts import can_name_a_unit
 
 
 @dataclass(frozen=True)

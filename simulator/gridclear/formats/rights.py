@@ -8,9 +8,9 @@ from gridclear.errors import suggest
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.table import Table
 from gridclear.formats.timeline import Stamps, Timeline
-from gridclear.market.rights import Rights, Shortfall
-from gridclear.market.settlement import BALANCING, DEMAND_PREFIX, OPERATOR
 from gridclear.network.tables import Network
+from gridclear.settlement.accounts import BALANCING, DEMAND_PREFIX, OPERATOR
+from gridclear.settlement.ftr import Rights, Shortfall
 
 KINDS = ("obligation", "option")
 

@@ -8,9 +8,9 @@ from gridclear.errors import InputError, Problems, suggest
 from gridclear.formats.choices import PLUGIN_HINT, can_name_a_schedule
 from gridclear.formats.document import Document, Key
 from gridclear.formats.settings import Settings
-from gridclear.market.settlement import OWN_ITEMS
-from gridclear.market.terms import Settlement
-from gridclear.market.two_settlement import DAY_AHEAD_ITEMS
+from gridclear.settlement.accounts import OWN_ITEMS
+from gridclear.settlement.rule import Settlement
+from gridclear.settlement.two_settlement import DAY_AHEAD_ITEMS
 
 KEY = ("market", "settlement")
 

@@ -12,8 +12,8 @@ from gridclear.formats.case import Case
 from gridclear.formats.names import Names, Unknown, name_key
 from gridclear.formats.table import Table
 from gridclear.formats.unit_terms import filled, read_commitment, read_storage
-from gridclear.market.settlement import can_name_a_unit
 from gridclear.network.tables import Network, Units
+from gridclear.settlement.accounts import can_name_a_unit
 
 KINDS = ("generator", "load", "storage")
 

@@ -9,7 +9,7 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
-from gridclear.market.operating import set_points
+from gridclear.market.power_flow_inputs import set_points
 from gridclear.network.ac_state import AcState
 from gridclear.network.newton import PowerFlowError
 from gridclear.network.power_flow import PowerFlow

@@ -20,8 +20,6 @@ from gridclear.engine.scenario import DAY_AHEAD, Scenario
 from gridclear.engine.state import Snapshot
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
-from gridclear.market.settlement import Statement
-from gridclear.market.terms import Tariff
 from gridclear.results.ac_check import AcCheck
 from gridclear.results.checkpoint import Checkpoint, write_checkpoint
 from gridclear.results.constraint_tables import constraint_tables
@@ -42,6 +40,8 @@ from gridclear.results.reserve_tables import reserve_tables
 from gridclear.results.study_tables import rights_tables, study_tables
 from gridclear.results.tables import Chunk, Cleared, account_tables
 from gridclear.results.totals import Totals
+from gridclear.settlement.accounts import Statement
+from gridclear.settlement.rule import Tariff
 
 CHUNK_ROWS = 150_000
 CHUNK_PERIODS = 2000

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from gridclear.engine.scenario import Scenario
-from gridclear.market.settlement import Statement
 from gridclear.results.tables import Chunk, long_table
+from gridclear.settlement.accounts import Statement
 
 
 def rights_tables(

@@ -14,12 +14,12 @@ from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
-from gridclear.market.excess import METERED_KINDS
-from gridclear.market.settlement import Statement
-from gridclear.market.terms import Tariff
+from gridclear.market.violations import METERED_KINDS
 from gridclear.results.ac_check import Columns
 from gridclear.results.measured import measured_columns
 from gridclear.results.operation import operation_columns
+from gridclear.settlement.accounts import Statement
+from gridclear.settlement.rule import Tariff
 
 LONG_LABEL = 500
 Cleared = tuple[int, Auction, Outcome]  # with the index of its first period

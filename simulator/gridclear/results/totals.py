@@ -7,11 +7,11 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats
 from gridclear.engine.scenario import Scenario
-from gridclear.market.settlement import EXTENSIONS, RIGHTS, UPLIFT, Statement
-from gridclear.market.two_settlement import MAKE_WHOLE
 from gridclear.results import switching
 from gridclear.results.study_tables import add_rights, add_studies
 from gridclear.results.tables import Chunk
+from gridclear.settlement.accounts import EXTENSIONS, RIGHTS, UPLIFT, Statement
+from gridclear.settlement.two_settlement import MAKE_WHOLE
 
 BINDING_PRICE = 1e-6
 MOST_BRANCHES = 10

@@ -9,7 +9,7 @@ import numpy as np
 from gridclear.arrays import Floats, Ints
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
-from gridclear.market.operating import roles_of, set_points
+from gridclear.market.power_flow_inputs import roles_of, set_points
 from gridclear.network.ac_state import Voltages
 from gridclear.network.contingencies import Aftermath, Outage, aftermaths
 from gridclear.network.contingency_flow import OutageFlow

@@ -14,11 +14,11 @@ from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Planned
-from gridclear.market.opportunity import lost_in_commitment, lost_in_dispatch
-from gridclear.market.settlement import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement
-from gridclear.market.two_settlement import DAY_AHEAD_ITEMS
 from gridclear.network.contingencies import named_outages
 from gridclear.results.reader import Results
+from gridclear.settlement.accounts import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement
+from gridclear.settlement.lost_opportunity import lost_in_commitment, lost_in_dispatch
+from gridclear.settlement.two_settlement import DAY_AHEAD_ITEMS
 from gridclear.studies.flow_check import Dispatch, Finding
 
 

@@ -15,9 +15,7 @@ from gridclear.formats.cells import Decimal
 from gridclear.formats.memory import Objects
 from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_case
-from gridclear.market.charges import Use, stamp_charges, usage_charges
-from gridclear.market.operating import set_points
-from gridclear.market.settlement import DEMAND_PREFIX
+from gridclear.market.power_flow_inputs import set_points
 from gridclear.network.ac_state import AcState
 from gridclear.network.dc_power_flow import DcGrid
 from gridclear.network.newton import PowerFlowError
@@ -27,6 +25,8 @@ from gridclear.network.set_points import SetPoints
 from gridclear.network.tables import Network
 from gridclear.results.reader import Results
 from gridclear.results.spreadsheet import refuse_to_overwrite, write_csv
+from gridclear.settlement.accounts import DEMAND_PREFIX
+from gridclear.settlement.mw_mile import Use, stamp_charges, usage_charges
 from gridclear.studies.factors import BLOCK, DISTRIBUTED_SLACKS, check_choice, slack_weights
 from gridclear.studies.output import is_results
 from gridclear.studies.stored import StoredRun

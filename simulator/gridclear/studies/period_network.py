@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.auction import Auction
 from gridclear.market.limits import UnitLimits
-from gridclear.market.operating import served_share
+from gridclear.market.power_flow_inputs import served_share
 from gridclear.network.branch_power import AcEquations
 from gridclear.network.dc_power_flow import DcGrid
 from gridclear.network.tables import BusKind, Network, Units

@@ -12,9 +12,9 @@ from gridclear.errors import InputError, Problem, RunError
 from gridclear.formats.objects import Source
 from gridclear.formats.scenario import read_case, read_scenario
 from gridclear.market.clearing import PARTS
-from gridclear.market.optimality import SolvedCase
-from gridclear.market.price_parts import PriceSplitter
-from gridclear.market.recovery import Recovered, recover
+from gridclear.pricing.optimality_conditions import SolvedCase
+from gridclear.pricing.price_parts import PriceSplitter
+from gridclear.pricing.price_recovery import Recovered, recover
 from gridclear.results.counting import counted
 from gridclear.results.reader import Results
 from gridclear.results.snapshot import write_snapshot

@@ -8,9 +8,9 @@ from scipy.sparse.linalg import lsqr
 from gridclear.arrays import Floats
 from gridclear.formats.case_tables import some
 from gridclear.formats.matpower_writer import write_matpower
-from gridclear.market.curves import curves_of
+from gridclear.market.offer_curves import curves_of
 from gridclear.market.offers import Offers
-from gridclear.market.optimality import SolvedCase
+from gridclear.pricing.optimality_conditions import SolvedCase
 from gridclear.studies.period_network import PeriodNetwork
 from gridclear.studies.stored import StoredRun
 

@@ -12,7 +12,7 @@ from gridclear.engine.conditions import shaft_range
 from gridclear.engine.physics import Physical
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
-from gridclear.market.operating import served_share
+from gridclear.market.power_flow_inputs import served_share
 from gridclear.studies.stored import StoredRun
 
 

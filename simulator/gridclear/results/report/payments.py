@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.compute as pc
 
-from gridclear.market.settlement import OPERATOR
 from gridclear.results import series
 from gridclear.results.report import plots
 from gridclear.results.report.content import Chart, Panel, Table, first_of, in_words, number
@@ -14,6 +13,7 @@ from gridclear.results.report.run import CENT, Run
 from gridclear.results.report.thinning import Bins
 from gridclear.results.report.timeline import MOST_MEANS
 from gridclear.results.summary import PAYEES, dollars, net_payments
+from gridclear.settlement.accounts import OPERATOR
 
 MOST_UNITS = 15
 

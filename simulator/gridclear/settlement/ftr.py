@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
-from gridclear.market.settlement import RIGHTS, RightsAccount, Statement
+from gridclear.settlement.accounts import RIGHTS, RightsAccount, Statement
 
 Shortfall = Literal["prorate", "operator"]
 ROUNDING_DOLLARS = 1e-6

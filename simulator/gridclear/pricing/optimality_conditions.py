@@ -7,10 +7,10 @@ from scipy import sparse
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.offers import Offers
-from gridclear.market.recovery import Conditions
 from gridclear.network.branch_power import AcEquations
 from gridclear.network.set_points import mvar_sources
 from gridclear.network.tables import Network
+from gridclear.pricing.price_recovery import Conditions
 from gridclear.solvers.assembly import summed
 
 CLEAR_PU, CLEAR_VM = 0.1, 0.002  # this far from its limits, a power or a voltage is surely free

@@ -9,8 +9,8 @@ import numpy as np
 from gridclear.arrays import Floats, FrozenArrays, Ints
 from gridclear.market.clearing import PARTS
 from gridclear.market.reserve import RESERVE_ITEMS, Reserve, reserve_payments
-from gridclear.market.terms import Tariff
 from gridclear.network.tables import Network
+from gridclear.settlement.rule import Tariff
 
 OPERATOR, BALANCING, DEMAND_PREFIX = "operator", "balancing", "demand:"
 EXTENSIONS, UPLIFT = "extensions", "uplift"

@@ -9,8 +9,8 @@ import numpy as np
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.clearing import PARTS
 from gridclear.market.reserve import RESERVE_ITEMS
-from gridclear.market.settlement import UPLIFT, Entry, Statement
-from gridclear.market.terms import Tariff
+from gridclear.settlement.accounts import UPLIFT, Entry, Statement
+from gridclear.settlement.rule import Tariff
 
 MAKE_WHOLE = "make_whole"
 DAY_AHEAD_ITEMS = (*(f"day_ahead_{part}" for part in PARTS), "day_ahead_reserve")

@@ -1,0 +1,1 @@
+"""Who pays whom: accounts, two-settlement, FTRs and network charges."""
