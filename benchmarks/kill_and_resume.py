@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 import gridclear
-from gridclear.engine import snapshots
+from gridclear.engine.checkpoint import snapshots
 from gridclear.results import store
 
 OUTAGE = [

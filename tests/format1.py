@@ -9,7 +9,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import gridclear
-from gridclear.engine import snapshots
+from gridclear.engine.checkpoint import snapshots
 from gridclear.results import claim, store
 
 FORMAT_1 = Path(__file__).parent / "data" / "format1"

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridclear.engine.packing import Packer, Unpackable, Unpacker
+from gridclear.engine.checkpoint.serialisation import Packer, Unpackable, Unpacker
 from gridclear.engine.state import Meters
 from gridclear.market.clearing import Violation
 

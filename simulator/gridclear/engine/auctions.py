@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.engine.operations import units_ahead
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.state import State
+from gridclear.engine.unit_availability import units_ahead
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction
 from gridclear.market.offers import Offers

@@ -10,12 +10,12 @@ import numpy as np
 
 from gridclear.agents.bidders import BidRound, OfferBook, Search, checked_bid
 from gridclear.arrays import Flags, Floats
-from gridclear.engine.operations import with_weather
-from gridclear.engine.packing import Packer
+from gridclear.engine.checkpoint.serialisation import Packer
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
-from gridclear.engine.trials import Trials
+from gridclear.engine.trial_offers import Trials
+from gridclear.engine.unit_availability import with_weather
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.offers import Offers

@@ -8,10 +8,10 @@ import numpy as np
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.auctions import auction_of, constrained
-from gridclear.engine.operations import with_weather
 from gridclear.engine.scenario import DayAhead, Scenario
-from gridclear.engine.settling import Settler
 from gridclear.engine.state import DayPlan, Period, Planned, State
+from gridclear.engine.tariffs import Settler
+from gridclear.engine.unit_availability import with_weather
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.intervals import committed, switching_costs

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
-from gridclear.engine.operations import leaving, limit_units, with_range, with_weather
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
+from gridclear.engine.unit_availability import leaving, limit_units, with_range, with_weather
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.offers import Offers

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from gridclear.agents.bidders import Search
 from gridclear.arrays import Floats, FrozenArrays
-from gridclear.engine.physics import Measured
+from gridclear.engine.physics.state import Measured
 from gridclear.engine.state import Planned, Snapshot
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, Violation

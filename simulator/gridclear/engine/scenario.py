@@ -17,7 +17,7 @@ from gridclear.dynamics.plant import Plant
 from gridclear.engine.clock import Clock
 from gridclear.engine.constraints import ConstraintBook
 from gridclear.engine.events import Event
-from gridclear.engine.physics import Physics, ReplayPlan
+from gridclear.engine.physics.state import Physics, ReplayPlan
 from gridclear.market.offers import Offers
 from gridclear.market.rule import Options, Rule
 from gridclear.network.tables import Network

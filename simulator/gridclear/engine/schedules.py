@@ -8,9 +8,9 @@ from gridclear.agents.loads import LoadFleet
 from gridclear.engine.auctions import auction_for
 from gridclear.engine.bidding import Bidding
 from gridclear.engine.fast_start import Cleared, with_help
-from gridclear.engine.operations import carry_over, limit_units
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.state import State
+from gridclear.engine.unit_availability import carry_over, limit_units
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 

@@ -11,22 +11,22 @@ import numpy as np
 import simpy
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.engine import metering
 from gridclear.engine.auctions import auction_for
 from gridclear.engine.bidding import Bidding
-from gridclear.engine.books import Books, demand_buses
+from gridclear.engine.bookkeeping import Books, demand_buses
+from gridclear.engine.checkpoint.snapshots import Instances
 from gridclear.engine.clock import Clock, Moment, Phase
-from gridclear.engine.closed_loop import ClosedLoop
 from gridclear.engine.day_ahead import DayAheadMarket
-from gridclear.engine.deployment import deploy, stand_by
-from gridclear.engine.operations import limit_units
+from gridclear.engine.physics import metering
+from gridclear.engine.physics.closed_loop import ClosedLoop
 from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
 from gridclear.engine.records import Recorder
+from gridclear.engine.redispatch import deploy, stand_by
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.schedules import Scheduler
-from gridclear.engine.settling import Settler
-from gridclear.engine.snapshots import Instances
 from gridclear.engine.state import Meters, Period, Snapshot, State
+from gridclear.engine.tariffs import Settler
+from gridclear.engine.unit_availability import limit_units
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, checked, violations_of

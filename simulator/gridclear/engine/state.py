@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.agents.bidders import Search
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.plant import Conditions
-from gridclear.engine.physics import Physical, Readings
+from gridclear.engine.physics.state import Physical, Readings
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.commitment import Commitment

@@ -5,7 +5,7 @@ import numpy as np
 from gridclear.arrays import Flags
 from gridclear.dynamics.plant import LoadModel, TapChangers
 from gridclear.dynamics.typical_machines import Given
-from gridclear.engine.physics import Physics, ReplayPlan, SheddingStage
+from gridclear.engine.physics.state import Physics, ReplayPlan, SheddingStage
 from gridclear.engine.plugins import Plugins
 from gridclear.errors import InputError, Problems, suggest
 from gridclear.formats.choices import PLUGIN_HINT

@@ -7,7 +7,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from gridclear.engine.packing import Packer, Unpackable, Unpacker, records_in
+from gridclear.engine.checkpoint.serialisation import Packer, Unpackable, Unpacker, records_in
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Snapshot
 from gridclear.errors import InputError, Problem, RunError

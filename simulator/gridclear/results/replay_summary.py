@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gridclear.engine.transients import FARTHEST_FOLLOWED
-from gridclear.engine.verdict import EXTREMES
+from gridclear.engine.physics.replay_outcome import EXTREMES
+from gridclear.engine.physics.transients import FARTHEST_FOLLOWED
 from gridclear.results.counting import sizes
 
 LIMITS = {

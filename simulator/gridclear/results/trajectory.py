@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from gridclear.arrays import Floats, Ints
 from gridclear.dynamics.plant import Equilibrium
-from gridclear.engine.replay import Incident, ReplayState
+from gridclear.engine.physics.replay import Incident, ReplayState
+from gridclear.engine.physics.replay_outcome import EXTREMES
 from gridclear.engine.scenario import Scenario
-from gridclear.engine.verdict import EXTREMES
 from gridclear.market.clearing import Violation
 from gridclear.results.store import CHUNK_ROWS
 

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from gridclear.agents.controls import recovery_goal
-from gridclear.engine.commissioning import commissioned, stretched_limits_note
-from gridclear.engine.conditions import as_filed
 from gridclear.engine.events import Event, Switch
-from gridclear.engine.physics import Physical
+from gridclear.engine.physics.conditions import as_filed
+from gridclear.engine.physics.initialisation import commissioned, stretched_limits_note
+from gridclear.engine.physics.replay import Replay, ReplayState
+from gridclear.engine.physics.replay_outcome import Verdict
+from gridclear.engine.physics.state import Physical
 from gridclear.engine.plugins import Plugins
-from gridclear.engine.replay import Replay, ReplayState
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import initial_state
 from gridclear.engine.state import State
-from gridclear.engine.verdict import Verdict
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.document import Document
 from gridclear.formats.names import Names, Unknown

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-from gridclear.engine.commissioning import ready_to_run
+from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
 from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, RunError

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gridclear.engine.commissioning import ready_to_run
+from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import Simulation, notify

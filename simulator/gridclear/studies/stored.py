@@ -14,7 +14,7 @@ from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats
 from gridclear.engine.auctions import auction_for, auction_of
 from gridclear.engine.bidding import offers_ahead
-from gridclear.engine.commissioning import ready_to_run
+from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.simulation import initial_state
 from gridclear.engine.state import State

@@ -7,9 +7,9 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.dynamics.plant import Plant
-from gridclear.engine.closed_loop import ClosedLoop, at_rest
-from gridclear.engine.conditions import shaft_range
-from gridclear.engine.physics import Physical
+from gridclear.engine.physics.closed_loop import ClosedLoop, at_rest
+from gridclear.engine.physics.conditions import shaft_range
+from gridclear.engine.physics.state import Physical
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.market.power_flow_inputs import served_share

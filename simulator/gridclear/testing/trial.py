@@ -7,7 +7,7 @@ from typing import Any
 
 from gridclear.agents.loads import LoadFleet
 from gridclear.engine.auctions import auction_of, constrained
-from gridclear.engine.commissioning import ready_to_run
+from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
 from gridclear.engine.simulation import initial_state
 from gridclear.formats.scenario import read_scenario

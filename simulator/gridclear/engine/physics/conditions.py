@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.dynamics.plant import Conditions, Plant
-from gridclear.engine.physics import Physical
+from gridclear.engine.physics.state import Physical
 from gridclear.engine.state import State
 from gridclear.market.clearing import Outcome
 

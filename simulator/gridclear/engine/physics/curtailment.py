@@ -7,7 +7,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.dynamics.equilibrium_solver import Collapse
 from gridclear.dynamics.plant import Conditions, Plant
-from gridclear.engine.physics import Physical
+from gridclear.engine.physics.state import Physical
 
 VOLTAGE_STEPS = 10
 """An island whose voltages collapse sheds its load in this many equal steps."""

@@ -8,10 +8,10 @@ from gridclear.agents.controls import moved_taps, tap_calls
 from gridclear.arrays import Floats
 from gridclear.dynamics.equilibrium_solver import Collapse, Settler
 from gridclear.dynamics.plant import Plant
-from gridclear.engine import metering
-from gridclear.engine.conditions import as_filed, instructed, load_asked, refreshed
-from gridclear.engine.physics import Measured, Physical, Readings
-from gridclear.engine.relief import exports, held_power, relieve
+from gridclear.engine.physics import metering
+from gridclear.engine.physics.conditions import as_filed, instructed, load_asked, refreshed
+from gridclear.engine.physics.curtailment import exports, held_power, relieve
+from gridclear.engine.physics.state import Measured, Physical, Readings
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Period, State
 from gridclear.market.clearing import Violation

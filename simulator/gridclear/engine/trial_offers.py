@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.arrays import Floats
-from gridclear.engine.books import demand_buses
-from gridclear.engine.metering import reactive_entry
+from gridclear.engine.bookkeeping import demand_buses
+from gridclear.engine.physics.metering import reactive_entry
 from gridclear.engine.plugins import set_up
 from gridclear.engine.scenario import Scenario, Schedule
-from gridclear.engine.settling import Settler, at_tariff
 from gridclear.engine.state import Meters, Period, State
+from gridclear.engine.tariffs import Settler, at_tariff
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, checked
 from gridclear.market.offers import Offers

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gridclear.engine.packing import Packer, Unpackable, records_in
+from gridclear.engine.checkpoint.serialisation import Packer, Unpackable, records_in
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Snapshot, State

@@ -3,15 +3,15 @@
 import numpy as np
 
 from gridclear.arrays import Ints
-from gridclear.engine import metering
-from gridclear.engine.closed_loop import ClosedLoop
 from gridclear.engine.day_ahead import DayAheadMarket
 from gridclear.engine.events import LoadStep
-from gridclear.engine.operations import carry_over
+from gridclear.engine.physics import metering
+from gridclear.engine.physics.closed_loop import ClosedLoop
 from gridclear.engine.records import PeriodRecord, Recorder
 from gridclear.engine.scenario import Scenario
-from gridclear.engine.settling import Settler, at_tariff
 from gridclear.engine.state import Period, State
+from gridclear.engine.tariffs import Settler, at_tariff
+from gridclear.engine.unit_availability import carry_over
 from gridclear.market.clearing import PARTS
 from gridclear.settlement.accounts import Accounts, Entry, Statement
 from gridclear.settlement.ftr import congestion_rent

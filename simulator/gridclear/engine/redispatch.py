@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.arrays import Floats
-from gridclear.engine.conditions import instructed
 from gridclear.engine.events import Event, Switch
+from gridclear.engine.physics.conditions import instructed
 from gridclear.engine.state import Period, State
 from gridclear.market.clearing import Outcome
 from gridclear.market.power_flow_inputs import served_share

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridclear.dynamics.plant import Equilibrium
-from gridclear.engine.replay import ReplayState
+from gridclear.engine.physics.replay import ReplayState
 from gridclear.engine.scenario import Scenario
 from gridclear.market.clearing import Violation, violations_of
 from gridclear.market.violations import Excess

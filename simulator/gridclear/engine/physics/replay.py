@@ -16,13 +16,13 @@ from gridclear.agents import controls
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.equilibrium_solver import Collapse, Settled, Settler
 from gridclear.dynamics.plant import Conditions
-from gridclear.engine import transients
 from gridclear.engine.clock import Moment, Phase
-from gridclear.engine.conditions import load_asked, refreshed
 from gridclear.engine.events import Event, Switch, described
-from gridclear.engine.physics import Physical, ReplayPlan
+from gridclear.engine.physics import transients
+from gridclear.engine.physics.conditions import load_asked, refreshed
+from gridclear.engine.physics.curtailment import held_power, hold
+from gridclear.engine.physics.state import Physical, ReplayPlan
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe
-from gridclear.engine.relief import held_power, hold
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.errors import RunError

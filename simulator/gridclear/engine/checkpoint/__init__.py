@@ -1,0 +1,1 @@
+"""A run's state as plain data, from which it can resume."""

@@ -1,0 +1,1 @@
+"""What the grid does with a dispatch, in a market run and in a replay."""
