@@ -16,10 +16,10 @@ from pathlib import Path
 
 from scipy.io import savemat
 
-from gridclear.formats.matlab import read_fields
-from gridclear.formats.matpower_writer import write_matpower
-from gridclear.formats.networks import read_network
-from gridclear.formats.psse.dyr import read_dyr
+from gridclear.formats.networks.matlab import read_fields
+from gridclear.formats.networks.matpower_writer import write_matpower
+from gridclear.formats.networks.psse.dyr import read_dyr
+from gridclear.formats.networks.reader import read_network
 
 MOST_GROWTH = 15
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from gridclear.errors import InputError
-from gridclear.formats.matpower import read_matpower
+from gridclear.formats.networks.matpower import read_matpower
 from gridclear.network.newton import PowerFlowError
 from gridclear.network.power_flow import PowerFlow
 

@@ -24,7 +24,7 @@ import pandapower
 from matpowercaseframes import CaseFrames
 from pandapower.converter.pypower import from_ppc
 
-from gridclear.formats.matpower import read_matpower
+from gridclear.formats.networks.matpower import read_matpower
 from gridclear.network import jacobian
 from gridclear.network.ac_state import Voltages
 from gridclear.network.power_flow import PowerFlow

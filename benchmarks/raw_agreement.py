@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import gridclear
-from gridclear.formats.networks import read_network
+from gridclear.formats.networks.reader import read_network
 from gridclear.network.branch_power import TIE_REACTANCE
 from gridclear.network.power_flow import PowerFlow
 from power_flow_agreement import MATPOWER, TOLERANCE_PU, matpower_solution

@@ -18,7 +18,7 @@ from statistics import median
 import numpy as np
 
 import gridclear
-from gridclear.formats.matpower import read_matpower
+from gridclear.formats.networks.matpower import read_matpower
 from gridclear.network.lodf import bridges
 from peers import Pypsa
 from redispatch_check import holds, worst_excesses

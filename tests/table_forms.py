@@ -11,9 +11,9 @@ import pytest
 import xlsxwriter
 
 import gridclear
-from gridclear.formats import columns
-from gridclear.formats.memory import save_object
-from gridclear.formats.table import Dialect, Table
+from gridclear.formats.scenario.python_objects import save_object
+from gridclear.formats.tables import columns
+from gridclear.formats.tables.table import Dialect, Table
 
 WIDE = columns.AVAILABILITY, columns.AVAILABILITY_FORECAST, columns.RESERVES  # with a column for each name
 LAYOUTS = [

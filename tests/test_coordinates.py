@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import gridclear
-from gridclear.formats.networks import read_network
-from gridclear.formats.objects.from_pandapower import _coordinates
+from gridclear.formats.networks.objects.from_pandapower import _coordinates
+from gridclear.formats.networks.reader import read_network
 from markets import triangle
 from network_files import raw_text, substation
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ac_cases import edited, matpower_network, without_branches
-from gridclear.formats.matpower import read_matpower
+from gridclear.formats.networks.matpower import read_matpower
 from gridclear.network.dc_power_flow import DcGrid
 from gridclear.network.lodf import bridges, outage_factors
 from gridclear.network.power_flow import PowerFlow

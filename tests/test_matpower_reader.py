@@ -6,7 +6,7 @@ from matpowercaseframes import CaseFrames
 from scipy.io import savemat
 
 import gridclear
-from gridclear.formats.matpower import read_mat, read_matpower
+from gridclear.formats.networks.matpower import read_mat, read_matpower
 from markets import MATPOWER, PGLIB, triangle
 
 TEXT = triangle().text()

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from matpowercaseframes import CaseFrames
 
-from gridclear.formats.matpower_writer import write_matpower
-from gridclear.formats.networks import read_network
+from gridclear.formats.networks.matpower_writer import write_matpower
+from gridclear.formats.networks.reader import read_network
 from markets import MATPOWER, PGLIB
 from network_files import assert_same_network
 

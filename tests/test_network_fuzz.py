@@ -12,11 +12,11 @@ from pypower.api import case9
 from scipy.io import savemat
 
 import gridclear
-from gridclear.formats import case_tables, networks
-from gridclear.formats.matlab import binary, literals
-from gridclear.formats.networks import read_network
-from gridclear.formats.psse import raw_file
-from gridclear.formats.psse.dyr import read_dyr
+from gridclear.formats.networks import case_tables, reader
+from gridclear.formats.networks.matlab import binary, literals
+from gridclear.formats.networks.psse import raw_file
+from gridclear.formats.networks.psse.dyr import read_dyr
+from gridclear.formats.networks.reader import read_network
 from markets import triangle
 from network_files import DYR, everything, octave_text
 
@@ -115,7 +115,7 @@ def test_statements_that_would_run_away_are_refused(tmp_path, tail):
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):
     with (tmp_path / "grid.raw").open("wb") as file:
-        file.truncate(networks.MOST_BYTES + 1)
+        file.truncate(reader.MOST_BYTES + 1)
     assert "limit of 500 MB" in gridclear.check(tmp_path / "grid.raw")[0].cause
 
 

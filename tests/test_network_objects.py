@@ -11,7 +11,7 @@ from scipy.io import savemat
 from scipy.io.matlab import MatlabObject
 
 import gridclear
-from gridclear.formats.networks import read_network
+from gridclear.formats.networks.reader import read_network
 from markets import triangle
 from network_files import octave_text
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pypower.api import ppoption, runpf
 
 from ac_cases import MATPOWER_CASES, edited, matpower_network, with_link, without_branches
-from gridclear.formats.networks import read_network
+from gridclear.formats.networks.reader import read_network
 from gridclear.network.ac_state import Voltages
 from gridclear.network.branch_power import TIE_REACTANCE
 from gridclear.network.newton import PowerFlowError

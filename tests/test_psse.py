@@ -6,8 +6,8 @@ from scipy.optimize import fsolve
 
 import gridclear
 import network_files as given
-from gridclear.formats.networks import read_network
-from gridclear.formats.psse.dyr import read_dyr
+from gridclear.formats.networks.psse.dyr import read_dyr
+from gridclear.formats.networks.reader import read_network
 from gridclear.network.power_flow import PowerFlow
 from markets import MATPOWER
 from network_files import DYR, assert_same_network, everything, raw_text, substation

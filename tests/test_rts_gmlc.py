@@ -8,7 +8,7 @@ import pytest
 from matpowercaseframes import CaseFrames
 
 import gridclear
-from gridclear.formats.rts_gmlc.generators import COLUMNS
+from gridclear.formats.scenario.rts_gmlc.generators import COLUMNS
 
 GENERATORS = [
     {

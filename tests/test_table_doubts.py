@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import gridclear
-from gridclear.formats.columns import DEMAND, UNITS
-from gridclear.formats.table import Dialect, Table
+from gridclear.formats.tables.columns import DEMAND, UNITS
+from gridclear.formats.tables.table import Dialect, Table
 from markets import gen, one_bus, triangle
 from table_forms import FORMS, read, refusal, workbook
 

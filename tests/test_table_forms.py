@@ -10,9 +10,11 @@ import xlsxwriter
 from pytest import approx
 
 import gridclear
-from gridclear.formats import cells, offers, sheet, text
-from gridclear.formats.columns import DEMAND, DEMAND_FORECAST, OFFERS, UNITS
-from gridclear.formats.table import Dialect, Table
+from gridclear.formats import cells, text
+from gridclear.formats.scenario import offers
+from gridclear.formats.tables import sheet
+from gridclear.formats.tables.columns import DEMAND, DEMAND_FORECAST, OFFERS, UNITS
+from gridclear.formats.tables.table import Dialect, Table
 from markets import gen, one_bus
 from table_forms import FORMS, LAYOUTS, as_frame, as_text, has_times, read, refusal, workbook
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import gridclear
-from gridclear.formats.settings import Settings
+from gridclear.formats.scenario.settings import Settings
 from markets import event, triangle
 from table_forms import FORMS, as_text
 

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import gridclear
-from gridclear.formats import columns
+from gridclear.formats.tables import columns
 from markets import Market, bus, gen, line, one_bus, output
 
 

@@ -79,7 +79,7 @@ def run(
 def check(scenario: ScenarioName, settings: Settings = None, plugin: PluginFiles = None) -> None:
     """Report every problem in a scenario's inputs. Solves nothing."""
     from gridclear.engine.plugins import Plugins
-    from gridclear.formats.scenario import read_scenario
+    from gridclear.formats.scenario.reader import read_scenario
 
     read = read_scenario(scenario, parsed_overrides(settings), Plugins(plugin or ()))
     network = read.network
@@ -125,7 +125,7 @@ def explain(
 
 
 def parsed_overrides(settings: list[str] | None) -> dict[str, Any]:
-    from gridclear.formats.document import parse_value
+    from gridclear.formats.scenario.document import parse_value
 
     overrides = {}
     for setting in settings or ():

@@ -167,7 +167,7 @@ def _varied(texts: list[str] | None) -> dict[str, list[Any]]:
     >>> _varied(["a=,lp", "b=lp,", "c=1,,2", "d=1,"])
     {'a': ['', 'lp'], 'b': ['lp', ''], 'c': [1, '', 2], 'd': [1, '']}
     """
-    from gridclear.formats.document import parse_value
+    from gridclear.formats.scenario.document import parse_value
 
     varied: dict[str, list[Any]] = {}
     for text in texts or ():

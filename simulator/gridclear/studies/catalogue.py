@@ -8,7 +8,7 @@ from pathlib import Path
 
 from gridclear.engine.plugins import Plugins
 from gridclear.errors import InputError, Problem, suggest
-from gridclear.formats.document import SCENARIO_FILE, bundled_scenarios
+from gridclear.formats.scenario.document import SCENARIO_FILE, bundled_scenarios
 
 
 def available(*, plugins: Iterable[object] = ()) -> dict[str, dict[str, str]]:

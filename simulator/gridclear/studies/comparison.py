@@ -6,7 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from gridclear.errors import InputError, Problem
-from gridclear.formats.objects import Source
+from gridclear.formats.networks.objects import Source
 from gridclear.results.counting import counted
 from gridclear.results.measures import side_by_side
 from gridclear.results.reader import Results

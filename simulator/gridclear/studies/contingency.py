@@ -23,10 +23,10 @@ from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import initial_state
 from gridclear.engine.state import State
 from gridclear.errors import InputError, Problem, Problems
-from gridclear.formats.document import Document
 from gridclear.formats.names import Names, Unknown
-from gridclear.formats.objects import Source
-from gridclear.formats.scenario import read_document
+from gridclear.formats.networks.objects import Source
+from gridclear.formats.scenario.document import Document
+from gridclear.formats.scenario.reader import read_document
 from gridclear.results.folder import write_manifest
 from gridclear.results.parts import PartWriter
 from gridclear.results.reader import Results

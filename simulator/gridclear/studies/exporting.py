@@ -8,8 +8,8 @@ from os import PathLike
 from pathlib import Path
 
 from gridclear.errors import InputError, Problem, RunError, suggest
-from gridclear.formats.columns import TABLES
-from gridclear.formats.inputs import USUAL
+from gridclear.formats.scenario.inputs import USUAL
+from gridclear.formats.tables.columns import TABLES
 from gridclear.results.claim import borrowed
 from gridclear.results.folder import INPUTS, atomically
 from gridclear.results.reader import Results

@@ -11,8 +11,8 @@ import numpy as np
 from gridclear.arrays import Floats, Ints
 from gridclear.errors import InputError, Problem, suggest
 from gridclear.formats.names import Names, Unknown
-from gridclear.formats.objects import Source
-from gridclear.formats.scenario import read_case
+from gridclear.formats.networks.objects import Source
+from gridclear.formats.scenario.reader import read_case
 from gridclear.market.costs import UNLIMITED_MW
 from gridclear.network.lodf import bridges, outage_factors
 from gridclear.network.power_flow import PowerFlow

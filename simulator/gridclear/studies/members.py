@@ -16,9 +16,9 @@ from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
 from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, RunError
-from gridclear.formats.document import Document
-from gridclear.formats.objects import Source
-from gridclear.formats.scenario import read_document, read_scenario
+from gridclear.formats.networks.objects import Source
+from gridclear.formats.scenario.document import Document
+from gridclear.formats.scenario.reader import read_document, read_scenario
 from gridclear.results.folder import INPUTS, MANIFEST, copy_inputs, with_copies
 from gridclear.results.measures import MEASURES, write_measures
 from gridclear.results.store import library_versions

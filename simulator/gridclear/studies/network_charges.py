@@ -10,11 +10,11 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.errors import InputError, Problem, RunError
-from gridclear.formats.branch_costs import read_branch_costs
 from gridclear.formats.cells import Decimal
-from gridclear.formats.memory import Objects
-from gridclear.formats.objects import Source
-from gridclear.formats.scenario import read_case
+from gridclear.formats.networks.objects import Source
+from gridclear.formats.scenario.python_objects import Objects
+from gridclear.formats.scenario.reader import read_case
+from gridclear.formats.tables.branch_costs import read_branch_costs
 from gridclear.market.power_flow_inputs import set_points
 from gridclear.network.ac_state import AcState
 from gridclear.network.dc_power_flow import DcGrid

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.formats.case import Case
-from gridclear.formats.inputs import hashes
-from gridclear.formats.objects import Source
-from gridclear.formats.scenario import read_case
+from gridclear.formats.networks.case import Case
+from gridclear.formats.networks.objects import Source
+from gridclear.formats.scenario.inputs import hashes
+from gridclear.formats.scenario.reader import read_case
 from gridclear.network.ac_state import AcState
 from gridclear.network.power_flow import PowerFlow
 from gridclear.network.set_points import SetPoints

@@ -9,8 +9,8 @@ import numpy as np
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problem, RunError
-from gridclear.formats.objects import Source
-from gridclear.formats.scenario import read_case, read_scenario
+from gridclear.formats.networks.objects import Source
+from gridclear.formats.scenario.reader import read_case, read_scenario
 from gridclear.market.clearing import PARTS
 from gridclear.pricing.optimality_conditions import SolvedCase
 from gridclear.pricing.price_parts import PriceSplitter

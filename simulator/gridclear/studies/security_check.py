@@ -9,7 +9,7 @@ import numpy as np
 
 from gridclear.errors import Problem, Problems
 from gridclear.formats.names import Names, Unknown
-from gridclear.formats.objects import Source
+from gridclear.formats.networks.objects import Source
 from gridclear.network.ac_state import Voltages
 from gridclear.network.contingencies import Outage, named_outages
 from gridclear.network.tables import Network

@@ -11,8 +11,8 @@ from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import Simulation, notify
 from gridclear.errors import InputError, Problem, RunError
-from gridclear.formats.objects import Source
-from gridclear.formats.scenario import read_scenario
+from gridclear.formats.networks.objects import Source
+from gridclear.formats.scenario.reader import read_scenario
 from gridclear.results.claim import holds_results, start_afresh
 from gridclear.results.folder import CHECKPOINT, REPORT
 from gridclear.results.reader import Results

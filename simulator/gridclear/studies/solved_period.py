@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from gridclear.arrays import Floats
-from gridclear.formats.case_tables import some
-from gridclear.formats.matpower_writer import write_matpower
+from gridclear.formats.networks.case_tables import some
+from gridclear.formats.networks.matpower_writer import write_matpower
 from gridclear.market.offer_curves import curves_of
 from gridclear.market.offers import Offers
 from gridclear.pricing.optimality_conditions import SolvedCase

@@ -20,9 +20,9 @@ from gridclear.engine.simulation import initial_state
 from gridclear.engine.state import State
 from gridclear.errors import InputError, Problem
 from gridclear.formats import cells
-from gridclear.formats.document import Document
-from gridclear.formats.operations import product_names
-from gridclear.formats.scenario import read_document
+from gridclear.formats.scenario.document import Document
+from gridclear.formats.scenario.forecasts import product_names
+from gridclear.formats.scenario.reader import read_document
 from gridclear.market.auction import Auction
 from gridclear.market.offers import Offers
 from gridclear.results.folder import MANIFEST, MEMBERS, with_copies

@@ -8,7 +8,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from gridclear.errors import InputError, Problem, Problems
-from gridclear.formats.objects import Source
+from gridclear.formats.networks.objects import Source
 from gridclear.results.counting import counted
 from gridclear.studies.batch import Batch, Point, Progress, grid, one_by_one, sampling_of, spelled, table_of
 from gridclear.studies.members import Member, Packer

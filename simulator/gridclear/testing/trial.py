@@ -10,7 +10,7 @@ from gridclear.engine.auctions import auction_of, constrained
 from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
 from gridclear.engine.simulation import initial_state
-from gridclear.formats.scenario import read_scenario
+from gridclear.formats.scenario.reader import read_scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, checked
 from gridclear.market.rule import Options, Rule

@@ -8,12 +8,12 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError
-from gridclear.formats.case import Case
-from gridclear.formats.columns import COORDINATES
-from gridclear.formats.coordinates import read_coordinates
-from gridclear.formats.inputs import dialect_of
-from gridclear.formats.settings import DataSettings
-from gridclear.formats.table import Table as InputTable
+from gridclear.formats.networks.case import Case
+from gridclear.formats.scenario.coordinates import read_coordinates
+from gridclear.formats.scenario.inputs import dialect_of
+from gridclear.formats.scenario.settings import DataSettings
+from gridclear.formats.tables.columns import COORDINATES
+from gridclear.formats.tables.table import Table as InputTable
 from gridclear.results import switching
 from gridclear.results.folder import INPUTS
 from gridclear.results.report import placing, plots

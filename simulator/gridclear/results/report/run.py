@@ -8,8 +8,8 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError
-from gridclear.formats.case import Case
-from gridclear.formats.networks import read_network
+from gridclear.formats.networks.case import Case
+from gridclear.formats.networks.reader import read_network
 from gridclear.results import series
 from gridclear.results.folder import INPUTS
 from gridclear.results.reader import Results

@@ -1,0 +1,1 @@
+"""Network files and objects, each turned into MATPOWER's tables and checked once."""

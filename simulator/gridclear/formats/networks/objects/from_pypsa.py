@@ -1,0 +1,199 @@
+"""A PyPSA network at its first snapshot."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridclear.arrays import Floats
+from gridclear.formats.networks.case_tables import CaseTables, Matrix, stacked
+from gridclear.formats.networks.objects.columns import Notes, column, costs, labelled, labels
+from gridclear.market.costs import Polynomial
+
+BASE_MVA = 100.0
+COPIED = "buses line_types transformer_types lines transformers shunt_impedances generators loads links"
+LEFT_OUT = ("storage_units", "stores", "processes", "global_constraints")
+NOT_APPLIED = {
+    "committable": (0, "commitment is not applied, so these may run from 0 MW"),
+    "ramp_limit_up": (np.inf, "ramp_limit_up is not applied; give ramps in a units table"),
+    "ramp_limit_down": (np.inf, "ramp_limit_down is not applied; give ramps in a units table"),
+    "e_sum_max": (np.inf, "e_sum_max is not applied"),
+    "e_sum_min": (-np.inf, "e_sum_min is not applied"),
+    "delay": (0, "delay is not applied"),
+}
+VARYING = (
+    "p_set q_set p_min_pu p_max_pu s_max_pu v_mag_pu_set marginal_cost marginal_cost_quadratic efficiency "
+    "phase_shift ramp_limit_up ramp_limit_down"
+)
+
+
+def pypsa_tables(label: Path, network: Any) -> CaseTables:
+    notes = Notes(label)
+    n = _first_snapshot(network, notes)
+    names = [str(name) for name in n.buses.index]
+    # Names that are all numbers stay the buses' numbers.
+    numeric = all(
+        name.isascii() and name.isdecimal() and len(name) < 12 and name == str(int(name)) for name in names
+    )
+    n.buses["number"] = [int(name) for name in names] if numeric else np.arange(len(names)) + 1
+    if not numeric:
+        notes.add(
+            "buses are numbered from 1 in their order",
+            (f"{at} is {name}" for at, name in enumerate(names, 1)),
+        )
+    notes.add("buses of other carriers are taken for AC", n.buses.index[n.buses.carrier != "AC"])
+    load = _by_bus(
+        n, n.loads, "bus", -n.loads.sign * (column(n.loads, "p_set") + 1j * column(n.loads, "q_set"))
+    )
+    shunts = n.shunt_impedances
+    shunt = _by_bus(n, shunts, "bus", shunts.g_pu + 1j * shunts.b_pu)
+    branches = [_branches(n, kind, shunt, notes) for kind in ("line", "transformer")]
+    solved = [_solved(network.buses_t, name, n.buses) for name in ("v_mag_pu", "v_ang")]
+    bus = labelled(
+        "bus", labels("bus", names), bus_i=n.buses.number, Pd=load.real, Qd=load.imag, Gs=shunt.real,
+        type=n.buses.control.map({"PQ": 1, "PV": 2, "Slack": 3}), Bs=shunt.imag, baseKV=n.buses.v_nom,
+        Vm=np.where(solved[0] > 0, solved[0], n.buses.v_mag_pu_set), Va=np.degrees(np.nan_to_num(solved[1])),
+        Vmin=n.buses.v_mag_pu_min, Vmax=n.buses.v_mag_pu_max,
+    )  # fmt: skip
+    tables = {"bus": bus, "branch": stacked(branches), **_generators(n, notes), **_links(n, notes)}
+    coordinates = np.column_stack([column(n.buses, axis) for axis in "xy"])
+    if np.count_nonzero(at_origin := ~coordinates.any(axis=1)) > 1:  # where PyPSA puts a bus by default
+        coordinates[at_origin] = np.nan
+    return CaseTables(
+        label,
+        BASE_MVA,
+        tables,
+        [str(name) for name in n.generators.index],
+        notes,
+        bus_names=names,
+        coordinates=coordinates,
+        fuels=[str(carrier) for carrier in n.generators.carrier],
+    )
+
+
+def _first_snapshot(network: Any, notes: Notes) -> Any:
+    """A new network of static values, so that the user's is not changed."""
+    if getattr(network, "has_scenarios", False) or network.snapshots.nlevels > 1:
+        raise ValueError("it has scenarios or investment periods; select one")
+    n, varying = type(network)(), []
+    for name in COPIED.split():
+        frame, series = getattr(network, name).copy(), getattr(network, f"{name}_t", {})
+        for attribute in VARYING.split():
+            if attribute in series and not (values := series[attribute]).empty:
+                frame.loc[values.columns, attribute] = values.iloc[0]
+                varying += [f"{name}.{attribute}"] * bool((values.nunique() > 1).any())
+        for size in [size for size in ("p_nom", "s_nom") if f"{size}_extendable" in frame]:
+            extendable = frame[f"{size}_extendable"]
+            built = extendable & (frame[f"{size}_opt"] > 0)
+            frame.loc[built, size] = frame.loc[built, f"{size}_opt"]
+            notes.add(f"extendable {name} keep {size}_opt, or without one {size}", frame.index[extendable])
+        notes.add(f"piecewise curves of {name} are not applied", _piecewise(network, name))
+        setattr(n, name, frame)
+    notes.add(
+        f"only the first of {len(network.snapshots):,} snapshots is read; give the rest as tables", varying
+    )
+    for name in LEFT_OUT:
+        notes.add(f"{name} are LEFT OUT", getattr(network, name).index if hasattr(network, name) else ())
+    n.calculate_dependent_values()
+    n.determine_network_topology()
+    return n
+
+
+def _piecewise(network: Any, name: str) -> list[str]:
+    curves = getattr(getattr(getattr(network, "c", None), name, None), "piecewise", {})
+    return [attribute for attribute, points in curves.items() if not points.empty]
+
+
+def _solved(series: Any, name: str, frame: Any) -> Floats:
+    """A result at the first snapshot, or NaN."""
+    return np.asarray(series[name].reindex(columns=frame.index).iloc[0], float)
+
+
+def _numbers(n: Any, buses: Any) -> Floats:
+    if unknown := sorted(set(buses) - set(n.buses.index)):
+        raise ValueError(f"there is no bus {unknown[0]!r}")
+    return np.asarray(n.buses.number.reindex(buses), float)
+
+
+def _by_bus(n: Any, frame: Any, end: str, values: Any) -> Any:
+    _numbers(n, frame[end])
+    sums = np.zeros(len(n.buses), complex)
+    np.add.at(
+        sums, n.buses.index.get_indexer(frame[end]), np.asarray(values, complex) * column(frame, "active", 1)
+    )
+    return sums
+
+
+def _branches(n: Any, kind: str, shunt: Any, notes: Notes) -> Matrix:
+    """Adds their conductance to `shunt`. PyPSA's per-unit values are of a pi model, on 1 MVA."""
+    frame = getattr(n, f"{kind}s")
+    z, y = (column(frame, f"{a}_pu") + 1j * column(frame, f"{b}_pu") for a, b in ("rx", "gb"))
+    tap = np.where(column(frame, "tap_ratio") == 0, 1, column(frame, "tap_ratio"))
+    if kind == "transformer":
+        far = np.where(frame.tap_side == 1, tap**2, 1)
+        z, y, tap = z * far, y / far, tap / far
+        if "phase_shift_min" in frame:
+            notes.add("phase shifts are fixed", frame.index[frame.phase_shift_min < frame.phase_shift_max])
+    # In a linear flow, PyPSA shares the flow of a DC grid by resistance.
+    z = np.where(n.buses.carrier.reindex(frame.bus0) == "DC", 1j * z.real, z)
+    shunt += _by_bus(n, frame, "bus0", y.real / 2 / tap**2) + _by_bus(n, frame, "bus1", y.real / 2)
+    notes.add(f"the conductance of {kind}s is a bus shunt, and outlasts a trip", frame.index[y.real != 0])
+    rating, active = column(frame, "s_nom") * column(frame, "s_max_pu", 1), column(frame, "active", 1)
+    notes.add(f"{kind}s rated at 0 have no limit", frame.index[(rating == 0) & (active > 0)])
+    limited = np.isfinite(column(frame, "v_ang_min", np.inf)) | np.isfinite(
+        column(frame, "v_ang_max", np.inf)
+    )
+    notes.add(f"the angle limits of {kind}s are not applied", frame.index[limited])
+    return labelled(
+        "branch", labels(kind, frame.index), fbus=_numbers(n, frame.bus0), tbus=_numbers(n, frame.bus1),
+        r=z.real * BASE_MVA, x=z.imag * BASE_MVA, b=y.imag / BASE_MVA, rateA=rating, ratio=tap,
+        angle=column(frame, "phase_shift"), status=active,
+    )  # fmt: skip
+
+
+def _range_and_costs(frame: Any, kind: str, sign: Floats, notes: Notes) -> tuple[Floats, Floats, Matrix]:
+    for name, (usual, what) in NOT_APPLIED.items():
+        notes.add(what, labels(kind, frame.index[column(frame, name, usual) != usual]))
+    notes.add(
+        "p_set only starts a power flow, and fixes no dispatch",
+        labels(kind, frame.index[column(frame, "p_set") != 0]),
+    )
+    least = column(frame, "p_min_pu")
+    shares = np.array(
+        [np.where(column(frame, "committable"), least.clip(max=0), least), column(frame, "p_max_pu", 1)]
+    )
+    low, high = np.sort(np.where(shares == 0, 0, shares * column(frame, "p_nom") * sign), axis=0)
+    terms = zip(
+        column(frame, "marginal_cost") / sign, column(frame, "marginal_cost_quadratic") / sign**2, strict=True
+    )
+    return low, high, costs(labels(kind, frame.index), [Polynomial((0, *each)) for each in terms])
+
+
+def _generators(n: Any, notes: Notes) -> dict[str, Matrix]:
+    frame = n.generators
+    sign = column(frame, "sign", 1)
+    low, high, gencost = _range_and_costs(frame, "generator", sign, notes)
+    mvar, holds = column(frame, "q_set") * sign, frame.control != "PQ"
+    gen = labelled(
+        "gen", gencost.labels, bus=_numbers(n, frame.bus), Pg=column(frame, "p_set") * sign, Qg=mvar,
+        Qmin=np.where(holds, -np.inf, mvar), Qmax=np.where(holds, np.inf, mvar), Pmin=low, Pmax=high,
+        Vg=n.buses.v_mag_pu_set.reindex(frame.bus), status=column(frame, "active", 1),
+    )  # fmt: skip
+    return {"gen": gen, "gencost": gencost}
+
+
+def _links(n: Any, notes: Notes) -> dict[str, Matrix]:
+    frame = n.links
+    for end in frame.filter(regex=r"^bus([2-9]|\d\d)$"):
+        notes.add(f"what links give to {end} is LEFT OUT", frame.index[frame[end].fillna("") != ""])
+    notes.add("links are DC1, DC2, ... and in a power flow hold their buses' voltages", frame.index)
+    low, high, cost = _range_and_costs(frame, "link", np.ones(len(frame)), notes)
+    efficiency, vm = column(frame, "efficiency", 1), n.buses.v_mag_pu_set
+    # MATPOWER applies a negative limit to the to end.
+    low, high = (np.where(limit < 0, limit * efficiency, limit) for limit in (low, high))
+    dcline = labelled(
+        "dcline", cost.labels, fbus=_numbers(n, frame.bus0), tbus=_numbers(n, frame.bus1),
+        Pf=column(frame, "p_set"), Vf=vm.reindex(frame.bus0), Vt=vm.reindex(frame.bus1), loss1=1 - efficiency,
+        Pmin=low, Pmax=high, status=column(frame, "active", 1),
+    )  # fmt: skip
+    return {"dcline": dcline, "dclinecost": cost}

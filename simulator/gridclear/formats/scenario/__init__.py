@@ -1,0 +1,1 @@
+"""A scenario's settings and the tables that they name."""

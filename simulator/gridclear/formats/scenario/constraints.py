@@ -1,0 +1,201 @@
+"""The constraints table, and the extensions that a scenario turns on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.engine.clock import Clock
+from gridclear.engine.constraints import LIMITS, Cells, ConstraintTable
+from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
+from gridclear.engine.scenario import DAY_AHEAD, Schedule
+from gridclear.errors import Problems, suggest
+from gridclear.formats.names import Names, Unknown
+from gridclear.formats.scenario.document import Document
+from gridclear.formats.scenario.option_checks import review_of
+from gridclear.formats.scenario.rules_and_strategies import PLUGIN_HINT
+from gridclear.formats.scenario.settings import Settings
+from gridclear.formats.scenario.units import ReadUnits
+from gridclear.formats.tables.table import Table
+from gridclear.formats.tables.timeline import Stamps, Timeline
+from gridclear.market.extension import Extension
+from gridclear.network.tables import Network
+
+
+@dataclass(frozen=True)
+class _Rows:
+    table: Table
+    names: tuple[str, ...]  # of the constraints
+    constraint: Ints  # by row
+    when: Floats  # by row, in dispatch periods since the start
+
+    def cells(self, blank: Floats, row: Ints, column: Ints, value: Floats, what: str) -> Cells:
+        """`row` is the table's. One cell may not get two values at one time."""
+        cell = self.constraint[row] * blank.shape[1] + column
+        order = np.lexsort((self.when[row], cell))
+        row, cell, value, when = row[order], cell[order], value[order], self.when[row[order]]
+        again = (cell[1:] == cell[:-1]) & (when[1:] == when[:-1])
+        if what == "limit":  # it may be repeated beside each term
+            again &= value[1:] != value[:-1]
+        for first, second in zip(row[:-1][again].tolist(), row[1:][again].tolist(), strict=True):
+            cause = f"line {self.table.lines[first]} already gives this {what} of {self.name(second)}."
+            self.table.refuse(second, cause, "Keep one, or give each the time from which it holds.")
+        return Cells(blank, cell, _periods(when), value)
+
+    def name(self, row: int) -> str:
+        return repr(self.names[self.constraint[row]][:40])
+
+    def refuse_unless_any(self, has: Flags, lack: str, fix: str) -> None:
+        for missing in np.setdiff1d(self.constraint, self.constraint[has]).tolist():
+            row = int(np.argmax(self.constraint == missing))
+            self.table.refuse(
+                row, f"{self.name(row)} has no {lack}.", fix + " Check how its name is spelled."
+            )
+
+
+def read_constraints(
+    table: Table, network: Network, names: Names, clock: Clock, notes: list[str]
+) -> ConstraintTable:
+    texts = table.text("constraint")
+    spelling = {text.casefold(): text for text in reversed(texts)}
+    listed = {key: at for at, key in enumerate(dict.fromkeys(text.casefold() for text in texts))}
+    constraint = np.array([listed[text.casefold()] for text in texts])
+    table.refuse_rows(np.array(texts) == "", "the row names no constraint.", "Repeat the name on each row.")
+    rows = _Rows(table, tuple(spelling[key] for key in listed), constraint, _when(table, constraint, clock))
+    limits = np.array([table.numbers(name, optional=True) for name in LIMITS])
+    table.refuse_rows(limits[2] <= 0, "breach_price is not above 0.", "Raise it, or leave the cell empty.")
+    has_term, column, coefficient = _terms(table, names)
+    hours = np.where(_per_period(rows, ~np.isnan(limits[:2]).all(axis=0)), clock.hours, 1.0)
+    table.raise_problems()
+
+    table.refuse_rows(
+        ~has_term & np.isnan(limits).all(axis=0),
+        "the row has neither an element nor a limit.",
+        "Fill it in; an empty cell lifts no limit, but a very large one does.",
+    )
+    rows.refuse_unless_any(has_term, "element", "Give it a row for each unit, branch or DC line in it.")
+    rows.refuse_unless_any(~np.isnan(limits[:2]).all(axis=0), "limit", "Give it a min or a max.")
+    limits[:2] /= hours[constraint]
+    kind, row = np.nonzero(~np.isnan(limits))
+    blank = np.tile(list(LIMITS.values()), (len(listed), 1))
+    elements = len(network.units) + len(network.branches) + len(network.links)
+    read = ConstraintTable(
+        rows.names,
+        hours,
+        rows.cells(
+            np.zeros((len(listed), elements)), np.flatnonzero(has_term), column, coefficient, "element"
+        ),
+        rows.cells(blank, row, kind, limits[kind, row], "limit"),
+    )
+    table.raise_problems()
+    _refuse_crossed_limits(rows, read.limits, np.unique(row[kind < 2]))
+    if late := np.count_nonzero(_periods(rows.when) >= clock.periods):
+        notes.append(f"{late:,} of the {len(table):,} rows of constraints are for after the end of the run.")
+    return read
+
+
+def _periods(when: Floats) -> Ints:
+    periods: Ints = np.ceil(when.clip(0)).astype(np.int64)
+    return periods
+
+
+def _when(table: Table, constraint: Ints, clock: Clock) -> Floats:
+    """A row without a time holds from before any other."""
+    when = np.full(len(table), -np.inf)
+    dated = np.flatnonzero(np.array(table.text("time" if "time" in table else "period")) != "")
+    if len(dated):
+        stamps = Stamps.read(table.only(dated), constraint[dated])
+        when[dated] = Timeline(clock.start, clock.dispatch_seconds).in_periods(stamps)
+    return when
+
+
+def _terms(table: Table, names: Names) -> tuple[Flags, Ints, Floats]:
+    """Which rows have a term; and for those, the element and its coefficient."""
+    elements, found = table.text("element"), dict[str, tuple[int, float]]()
+    has_term = np.array(elements) != ""
+    given = table.numbers("coefficient", optional=True)
+    if "coefficient" in table:
+        is_empty = np.array(table.text("coefficient")) == ""
+        table.refuse_rows(has_term & is_empty, "the element has no coefficient.", "Give it one, such as 1.")
+        table.refuse_rows(~has_term & ~is_empty, "the coefficient has no element.", "Name one.")
+    for row, name in enumerate(elements):
+        if name and name not in found:
+            try:
+                found[name] = names.term(name)
+            except Unknown as error:
+                found[name] = 0, 0.0
+                table.refuse(row, *error.args)
+    column, sign = np.array([found[name] for name in elements if name]).reshape(-1, 2).T
+    return has_term, column.astype(np.int64), sign * np.nan_to_num(given[has_term], nan=1)
+
+
+def _per_period(rows: _Rows, has_limit: Flags) -> Flags:
+    """By constraint."""
+    table, stated, texts = rows.table, dict[int, str](), rows.table.text("per")
+    for row, text in enumerate(texts):
+        if (per := text.casefold()) not in ("", "hour", "period"):
+            table.refuse(row, f"per is {text[:40]!r}.", "Write hour or period.")
+        elif per and stated.setdefault(int(rows.constraint[row]), per) != per:
+            table.refuse(row, f"{rows.name(row)} is both per hour and per period.", "Keep one.")
+    is_per_period = np.array([stated.get(at) == "period" for at in range(len(rows.names))])
+    since, says = np.full(len(rows.names), np.inf), np.array(texts) != ""
+    np.minimum.at(since, rows.constraint[says], rows.when[says])
+    table.refuse_rows(
+        has_limit & is_per_period[rows.constraint] & (rows.when < since[rows.constraint]),
+        "the limit is per hour by default, but a later one of its constraint is per period.",
+        "State per here too, and give all its limits in that unit.",
+    )
+    return is_per_period
+
+
+def _refuse_crossed_limits(rows: _Rows, limits: Cells, setting: Ints) -> None:
+    """`setting` has the table's rows that give a min or a max."""
+    periods = _periods(rows.when[setting])
+    for period in np.unique(periods).tolist():
+        low, high, _ = limits.matrix(limits.version(period)).T
+        if (crossed := low > high).any():
+            for row in setting[(periods == period) & crossed[rows.constraint[setting]]].tolist():
+                cause = f"the min of {rows.name(row)} is above its max."
+                rows.table.refuse(row, cause, "Correct one; each holds until a later row replaces it.")
+    rows.table.raise_problems()
+
+
+def read_extensions(
+    settings: Settings, document: Document, plugins: Plugins, units: ReadUnits, names: Names, notes: list[str]
+) -> list[Extension]:
+    problems, extensions = Problems(), []
+    for name, written in settings.extensions.items():
+        key = ("extensions", name)
+        if name not in plugins.extensions:
+            fix = suggest(name, plugins.extensions) + PLUGIN_HINT
+            problems.add(document.problem(key, f"there is no extension {name!r}.", fix))
+            continue
+        with problems.collect():
+            kind = plugins.extensions[name]
+            options = document.validate(kind.Options, written, key)
+            try:
+                extensions.append(
+                    kind(kind.reviewed(options, review_of(key, document, units, names, problems, notes)))
+                )
+            except PLUGIN_FAULTS as error:
+                problems.add(document.problem(key, f"it cannot be set up: {describe(error)}", "Mend it."))
+    problems.raise_any()
+    return extensions
+
+
+def refuse_other_rules(
+    schedules: list[Schedule], settings: Settings, document: Document, plugins: Plugins
+) -> None:
+    problems = Problems()
+    able = ", ".join(name for name, rule in plugins.rules.items() if rule.honours_constraints)
+    for schedule in schedules:
+        if not schedule.rule.honours_constraints:
+            is_advisory = schedule.name in settings.schedules
+            key = ("schedules", schedule.name, "rule") if is_advisory else ("market", "rule")
+            key = (DAY_AHEAD, "rule") if schedule.name == DAY_AHEAD else key
+            cause = (
+                f"the rule {schedule.rule.name!r} does not honour added constraints, and would break them."
+            )
+            fix = f'Use a rule that does ({able}), or set data.constraints = "" and remove [extensions].'
+            problems.add(document.problem(key, cause, fix))
+    problems.raise_any()

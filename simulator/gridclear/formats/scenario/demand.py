@@ -1,0 +1,66 @@
+"""The demand table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridclear.agents.loads import DemandSeries
+from gridclear.arrays import Ints
+from gridclear.formats.names import Names, Unknown
+from gridclear.formats.scenario.series import TimedRows, in_order, on_periods, require_times
+from gridclear.formats.tables.table import Table
+from gridclear.formats.tables.timeline import Timeline
+from gridclear.network.tables import Buses
+
+
+@dataclass(frozen=True)
+class DemandRows:
+    timed: TimedRows  # its values are scale, loss, then each named bus
+    named_buses: Ints
+
+
+def case_demand(periods: int) -> DemandSeries:
+    return DemandSeries(
+        np.zeros(periods, np.int64), np.ones(1), np.zeros(0, np.int64), np.zeros((1, 0)), np.zeros(1)
+    )
+
+
+def read_demand(table: Table, names: Names, buses: Buses, hold_gaps: bool) -> DemandRows:
+    if "scale" in table and "total" in table:
+        table.refuse(None, "both scale and total are given.", "Keep one of them.")
+    if not (table.bus_columns or "scale" in table or "total" in table or "loss" in table):
+        table.refuse(None, "no column gives demand.", "Add scale, total, or a column headed by a bus number.")
+    named: list[int] = []
+    for column in table.bus_columns:
+        try:
+            named.append(names.bus(float(column)))
+        except Unknown as error:
+            table.refuse(None, *error.args)
+    if len(set(named)) < len(named):
+        table.refuse(None, "two columns name one bus.", "Remove one.")
+    stamps, values = require_times(table), np.zeros((len(table), 2 + len(table.bus_columns)))
+    values[:, 0], total = table.numbers("scale") if "scale" in table else 1, table.numbers("total")
+    for index, column in enumerate(["loss", *table.bus_columns], 1):
+        values[:, index] = table.numbers(column) if column in table else 0
+    table.raise_problems()
+
+    if "total" in table:
+        rest = total - values[:, 2:].sum(axis=1)
+        others = np.delete(buses.load_mw * buses.in_service, named).sum()
+        table.refuse_rows(
+            rest < -1e-6, "the named buses take more than the total.", "Raise total, or lower them."
+        )
+        unplaced = (rest > 1e-6) & (others <= 0)
+        table.refuse_rows(
+            unplaced, "the case has no other load to share the total by.", "Give each bus a column."
+        )
+        values[:, 0] = rest.clip(0) / others if others > 0 else 0
+    return DemandRows(in_order(table, stamps, values, hold_gaps), np.array(named, np.int64))
+
+
+def demand_series(
+    rows: DemandRows, timeline: Timeline, periods: int | None, ahead: int, notes: list[str]
+) -> tuple[DemandSeries, int]:
+    """With the run's periods, which by default are all that the table covers."""
+    row, values, periods = on_periods(rows.timed, timeline, periods, ahead, notes)
+    return DemandSeries(row, values[:, 0], rows.named_buses, values[:, 2:], values[:, 1]), periods

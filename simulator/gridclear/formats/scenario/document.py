@@ -1,0 +1,273 @@
+"""A scenario's TOML: finding it, overriding its keys, and pointing at the line that is wrong."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from functools import reduce
+from importlib.resources import files
+from operator import getitem
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from gridclear.errors import InputError, Problem, Problems, suggest
+from gridclear.formats.code_pages import UNKNOWN
+from gridclear.formats.networks.objects import Source
+from gridclear.formats.networks.reader import READERS
+from gridclear.formats.scenario.python_objects import CONVERTED, NETWORK, Objects, is_object
+from gridclear.formats.scenario.settings import FORMAT, Refused
+from gridclear.formats.text import missing_file_fix, read_bytes, read_guessing, read_text
+
+SCENARIO_FILE = "scenario.toml"
+MOST_BYTES, MOST_ERRORS = 10_000_000, Problems.MOST_PER_FILE + 1
+DEEP_KEY = re.compile(r"^(?:[^.=#,\n]*+\.){200}", re.MULTILINE)  # the parser takes quadratic time on one
+Key = tuple[str | int, ...]
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    root = Path(str(files("gridclear_scenarios")))
+    return {path.parent.name: path.parent for path in sorted(root.glob(f"*/{SCENARIO_FILE}"))}
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML if it is that, else a string.
+
+    >>> parse_value("288"), parse_value("Pacific/Auckland")
+    (288, 'Pacific/Auckland')
+    """
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+class Document:
+    def __init__(
+        self,
+        source: Source,
+        overrides: Mapping[str, Any] | None = None,
+        data: dict[str, Any] | None = None,
+    ) -> None:
+        """With `data`, those are the settings, and `source` only tells where they come from."""
+        self.objects = Objects()
+        if not isinstance(source, str | PathLike):
+            self.objects.save(NETWORK, source)
+            source = self.objects.files[NETWORK]
+        self.path = Path(source) if data else _locate(fspath(source))
+        self.is_bare_network = not data and self.path.suffix.lower() != ".toml"
+        self.name = self.path.resolve().parent.name if self.path.name == SCENARIO_FILE else self.path.stem
+        if self.is_bare_network:
+            data = {"format": FORMAT, "network": {"case": self.path.name}}
+        self.notes: list[str] = []
+        self._text = "" if data else self._read()
+        self.data = data or self._parse()
+        self._overridden: list[Key] = []
+        for key, value in _flattened(overrides or {}):
+            self._override(key, self.objects.save(key, value) if is_object(key, value) else value)
+
+    def fill_in(self, defaults: Mapping[str, Any]) -> None:
+        """Set the keys that are not set yet."""
+        _fill_in(self.data, defaults)
+
+    def stand_in(self, key: tuple[str, str], name: str) -> Path | None:
+        """Where to write a file that the key is to name; None if it names one already."""
+        if not isinstance(section := self.data.setdefault(key[0], {}), dict) or key[1] in section:
+            return None
+        section[key[1]] = name
+        return self.objects.files.setdefault(key, self.objects.folder(CONVERTED) / name)
+
+    def problem(self, key: Key, cause: str, fix: str) -> Problem:
+        name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+        if self._is_overridden(key):
+            return Problem("override", cause, fix, key=name)
+        return Problem(self.path, cause, fix, self._line(key), name)
+
+    def validate(
+        self, model: type[Model], data: Any, at: Key = (), problems: Problems | None = None
+    ) -> Model:
+        """With `problems`, unknown keys are noted there and left out, so the rest can be checked."""
+        try:
+            return model.model_validate(data)
+        except ValidationError as error:
+            errors = error.errors()
+        # The other keys of another format may be right.
+        errors = [e for e in errors if e["loc"] == ("format",) and e["type"] == "value_error"] or errors
+        found = [self.problem((*at, *each["loc"]), *_explain(model, each)) for each in errors[:MOST_ERRORS]]
+        if problems is None or any(each["type"] != "extra_forbidden" for each in errors):
+            raise InputError(*found)
+        known = deepcopy(data)
+        for problem in found:
+            problems.add(problem)
+        for each in errors:
+            del reduce(getitem, each["loc"][:-1], known)[each["loc"][-1]]
+        try:
+            return self.validate(model, known, at)
+        except InputError as error:
+            raise InputError(*found, *error.problems) from None
+
+    def file(self, key: Key, name: str) -> Path:
+        """Relative to the scenario; an override may also be relative to the working folder."""
+        if key in self.objects.files and self.objects.files[key].name == name:
+            return self.objects.files[key]
+        if self.is_bare_network and not self._is_overridden(key):
+            return self.path
+        path, here = self.path.parent / name, Path(name)
+        if self._is_overridden(key) and _is_file(here):
+            if _is_file(path) and not path.samefile(here):
+                cause = f"{name} is both here and beside the scenario."
+                raise InputError(self.problem(key, cause, "Give its full path."))
+            return here
+        if not _is_file(path):
+            raise InputError(self.problem(key, f"there is no file {path}.", missing_file_fix(path)))
+        return path
+
+    def _read(self) -> str:
+        if len(read_bytes(self.path, MOST_BYTES + 1)) > MOST_BYTES:
+            cause = f"a scenario file has a limit of {MOST_BYTES / 1e6:g} MB."
+            raise InputError(Problem(self.path, cause, "Check that it is the right file."))
+        text, guess = read_guessing(self.path, None, "Save it as UTF-8.")
+        if guess == UNKNOWN:
+            return read_text(self.path)  # which names the line
+        self.notes += [f"{self.path.name}: it is not UTF-8, and is read as {guess}."] * bool(guess)
+        return text
+
+    def _parse(self) -> dict[str, Any]:
+        if deep := DEEP_KEY.search(self._text):
+            line = self._text.count("\n", 0, deep.start()) + 1
+            raise InputError(Problem(self.path, "this key has too many parts.", "Check the file.", line))
+        try:
+            return tomllib.loads(self._text)
+        except (ValueError, RecursionError) as error:
+            place = re.search(r" \(at line (\d+), column \d+\)", str(error))
+            cause = f"this is not valid TOML: {str(error).removesuffix(place[0] if place else '')}."
+            fix = "Put text in quotes, use / in paths, and give each key once."
+            raise InputError(Problem(self.path, cause, fix, int(place[1]) if place else None)) from None
+
+    def _override(self, names: tuple[str, ...], value: Any) -> None:
+        inner: Any = self.data
+        key: Key = ()
+        for depth, name in enumerate(names, 1):
+            part: str | int = name
+            if isinstance(inner, list) and name.isdecimal() and 1 <= int(name) <= len(inner):
+                part = int(name) - 1
+            elif not isinstance(inner, dict):
+                cause = f"{'.'.join(names[: depth - 1])} has no key {name!r}."
+                raise InputError(Problem("override", cause, "Check the key.", key=".".join(names)))
+            key = (*key, part)
+            if isinstance(inner, dict) and part not in inner:
+                self._overridden.append(key)
+                inner[part] = {}
+            if depth == len(names):
+                inner[part] = value
+            inner = inner[part]
+        self._overridden.append(key)
+
+    def _is_overridden(self, key: Key) -> bool:
+        return any(key[: len(other)] == other for other in self._overridden)
+
+    def _line(self, key: Key) -> int | None:
+        """Where the key, or else the nearest table round it, is written."""
+        table: Key = ()
+        here: Key
+        repeats: dict[Key, int] = {}
+        best, best_line = 0, None
+        for number, line in enumerate(self._text.split("\n"), 1):
+            if header := re.match(r"\s*(\[\[?)([^\[\]=]+)\]", line):
+                table = here = _dotted(header[2])
+                if header[1] == "[[":
+                    repeats[table] = repeats.get(table, -1) + 1
+                    table = here = (*table, repeats[table])
+            elif assignment := re.match(r"([^#=]+)=", line):
+                here = (*table, *_dotted(assignment[1]))
+            else:
+                continue
+            shared = min(len(here), len(key))
+            if here[:shared] == key[:shared] and shared > best:
+                best, best_line = shared, number
+        return best_line
+
+
+def _dotted(text: str) -> tuple[str, ...]:
+    return tuple(part.strip().strip("\"'") for part in re.findall(r'\s*"[^"]*"\s*|[^.]+', text))
+
+
+def _fill_in(data: dict[str, Any], defaults: Mapping[str, Any]) -> None:
+    for key, value in defaults.items():
+        if isinstance(data.setdefault(key, value), dict) and isinstance(value, dict):
+            _fill_in(data[key], value)
+
+
+def _flattened(
+    overrides: Mapping[str, Any], at: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for key, value in overrides.items():
+        names = (*at, *(_dotted(str(key)) or ("",)))
+        if is_object(names, value):
+            yield names, value
+        elif isinstance(value, Mapping) and value:
+            yield from _flattened(value, names)
+        elif isinstance(value, PathLike):
+            yield names, fspath(value)
+        else:
+            yield (
+                names,
+                value.item() if getattr(value, "ndim", None) == 0 else deepcopy(value),
+            )  # a NumPy scalar
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def _locate(source: str) -> Path:
+    path, bundled = Path(source), bundled_scenarios()
+    if _is_file(path / SCENARIO_FILE):
+        return path / SCENARIO_FILE
+    if _is_file(path):
+        if path.suffix.lower() not in (".toml", *READERS):
+            raise InputError(
+                Problem(path, "this is no scenario or network file.", "Give a .toml, .m, .mat or .raw file.")
+            )
+        return path
+    if source in bundled:
+        return bundled[source] / SCENARIO_FILE
+    if len(source) < 250 and path.is_dir():
+        raise InputError(
+            Problem(path, f"this folder has no {SCENARIO_FILE}.", "Name the scenario's .toml file.")
+        )
+    fix = missing_file_fix(path)
+    if not path.suffix and len(path.parts) == 1 and not fix.startswith("Did"):
+        fix = suggest(source, bundled)
+    raise InputError(Problem(source, "there is no such file, folder or bundled scenario.", fix))
+
+
+def _explain(model: type[BaseModel], error: ErrorDetails) -> tuple[str, str]:
+    name = str(error["loc"][-1]) if error["loc"] else "it"
+    if isinstance(refusal := error.get("ctx", {}).get("error"), Refused):
+        return refusal.args[0], refusal.args[1]
+    if error["type"] == "extra_forbidden":
+        return f"there is no key {name!r} here.", suggest(name, _keys_at(model, error["loc"][:-1]))
+    if error["type"] == "missing":
+        return f"{name} is required.", f"Add {name} = {FORMAT}." if name == "format" else "Add it."
+    wanted = (
+        "a table"
+        if error["type"] in ("model_type", "dict_type")
+        else error["msg"].removeprefix("Input should be ")
+    )
+    return f"{str(error['input'])[:60]!r} is not allowed.", f"It should be {wanted}."
+
+
+def _keys_at(model: type[BaseModel], location: Key) -> list[str]:
+    for part in location:
+        if field := model.model_fields.get(str(part)):
+            kinds = (field.annotation, *get_args(field.annotation))
+            model = next((kind for kind in kinds if hasattr(kind, "model_fields")), model)  # type: ignore[assignment]
+    return list(model.model_fields)

@@ -1,0 +1,85 @@
+"""Letting each rule check its options against the network and the units."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from gridclear.engine.scenario import Schedule, Settling
+from gridclear.errors import Problems
+from gridclear.formats.names import Names, Unknown
+from gridclear.formats.scenario.document import Document, Key
+from gridclear.formats.scenario.units import ReadUnits
+from gridclear.network.tables import Network
+
+
+def reviewed(
+    schedules: list[Schedule],
+    document: Document,
+    units: ReadUnits,
+    names: Names,
+    notes: list[str],
+    required: Collection[str],
+) -> list[Schedule]:
+    problems, found = Problems(), []
+    for schedule in schedules:
+        own = document.data.get("schedules", {}).get(schedule.name, {}).get("options", {})
+        tables = dict.fromkeys(own, ("schedules", schedule.name, "options"))
+        review = review_of(("rules", schedule.rule.name), document, units, names, problems, notes)
+        review.tables, review.required = tables, required
+        found.append(replace(schedule, options=schedule.rule.reviewed(schedule.options, review)))
+    problems.raise_any()
+    return found
+
+
+def reviewed_settling(
+    settling: Settling, document: Document, units: ReadUnits, names: Names, notes: list[str]
+) -> Settling:
+    problems, rule = Problems(), settling.rule
+    review = review_of(("settlements", rule.name), document, units, names, problems, notes)
+    options = rule.reviewed(settling.options, review)
+    problems.raise_any()
+    return replace(settling, options=options)
+
+
+def review_of(
+    key: Key, document: Document, units: ReadUnits, names: Names, problems: Problems, notes: list[str]
+) -> "_Review":
+    """For the options that are written under `key`."""
+    priced = units.fleet.reserve_price is not None
+    return _Review(units.network, priced, names, document, key, {}, problems, notes)
+
+
+@dataclass
+class _Review:
+    network: Network
+    has_reserve_prices: bool
+    names: Names
+    document: Document
+    key: Key
+    tables: Mapping[str, Key]  # of the options that are not written under [rules]
+    problems: Problems
+    notes: list[str]
+    required: Collection[str] = ()
+
+    def has_requirement(self, product: str) -> bool:
+        return product in self.required
+
+    def element(self, name: str, *key: str | int) -> str:
+        try:
+            return self.names.spelled(name)
+        except Unknown as error:
+            self.refuse(error.args[0], error.args[1], *key)
+            return name
+
+    def bus(self, number: int, *key: str | int) -> None:
+        try:
+            self.names.bus(number)
+        except Unknown as error:
+            self.refuse(error.args[0], error.args[1], *key)
+
+    def refuse(self, cause: str, fix: str, *key: str | int) -> None:
+        table: Key = self.tables.get(str(key[0]) if key else "", self.key)
+        self.problems.add(self.document.problem((*table, *key), cause, fix))
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)

@@ -1,0 +1,320 @@
+"""From a scenario's files to a `Scenario`, finding as many problems as possible in one pass."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from typing import Any, NamedTuple
+
+from gridclear.agents.bidders import OfferBook
+from gridclear.agents.loads import ForecastError
+from gridclear.agents.outages import ForcedOutage
+from gridclear.arrays import Flags
+from gridclear.dynamics.typical_machines import Given
+from gridclear.engine.clock import Clock
+from gridclear.engine.constraints import ConstraintBook, ConstraintTable
+from gridclear.engine.events import Event, Switch
+from gridclear.engine.plugins import Plugins
+from gridclear.engine.scenario import DAY_AHEAD, Scenario
+from gridclear.errors import InputError, Problems
+from gridclear.formats.cells import Ambiguous, instant
+from gridclear.formats.names import Names, Unknown
+from gridclear.formats.networks.case import Case
+from gridclear.formats.networks.objects import Source
+from gridclear.formats.networks.psse.dyr import read_dyr
+from gridclear.formats.networks.reader import read_network
+from gridclear.formats.scenario.constraints import read_constraints, read_extensions, refuse_other_rules
+from gridclear.formats.scenario.coordinates import read_coordinates
+from gridclear.formats.scenario.demand import DemandRows, case_demand, demand_series, read_demand
+from gridclear.formats.scenario.demand_response import responsive, with_response, with_responsive_loads
+from gridclear.formats.scenario.document import Document
+from gridclear.formats.scenario.events import check_reactances, read_events
+from gridclear.formats.scenario.forced_outages import drawn_outages, read_mean_times, with_outages
+from gridclear.formats.scenario.forecasts import (
+    SeriesReader,
+    check_plans,
+    periods_ahead,
+    read_day_ahead,
+    with_commitment,
+)
+from gridclear.formats.scenario.ftr import read_rights
+from gridclear.formats.scenario.inputs import Inputs, hashes
+from gridclear.formats.scenario.offers import (
+    OfferRows,
+    level_book,
+    link_offers,
+    offer_book,
+    reactive_offers,
+    read_offers,
+)
+from gridclear.formats.scenario.option_checks import reviewed, reviewed_settling
+from gridclear.formats.scenario.physics import read_physics, read_plan
+from gridclear.formats.scenario.resolved_settings import as_run
+from gridclear.formats.scenario.rts_gmlc import expand_rts_gmlc
+from gridclear.formats.scenario.rules_and_strategies import read_bidders, read_schedules
+from gridclear.formats.scenario.series import TimedRows
+from gridclear.formats.scenario.settings import Settings
+from gridclear.formats.scenario.settlement_rule import read_settling
+from gridclear.formats.scenario.units import ReadUnits, read_units, with_usual_mvar
+from gridclear.formats.tables import columns
+from gridclear.formats.tables.machines import no_machines, read_machines
+from gridclear.formats.tables.table import Table
+from gridclear.formats.tables.timeline import Timeline
+
+DEFAULT_START = datetime(2026, 1, 1)
+USUAL_TRADING_SECONDS = 1800
+TABLES = (
+    columns.UNITS,
+    columns.OFFERS,
+    columns.DEMAND,
+    columns.MACHINES,
+    columns.RIGHTS,
+    columns.CONSTRAINTS,
+    columns.COORDINATES,
+)
+
+
+def read_scenario(source: Source, overrides: Mapping[str, Any] | None, plugins: Plugins) -> Scenario:
+    return read_document(Document(source, overrides), plugins)
+
+
+def read_document(document: Document, plugins: Plugins, *, to_replay: bool = False) -> Scenario:
+    """A replay has a length of its own, and needs no costs."""
+    return _Reader(document, plugins, to_replay).read()
+
+
+def read_case(source: Source) -> Case:
+    """A network file, or the one that a scenario names."""
+    document = Document(source)
+    name = document.validate(Settings, _expanded(document)).network.case
+    return replace(read_network(document.file(("network", "case"), name)), objects=document.objects)
+
+
+def _expanded(document: Document) -> dict[str, Any]:
+    if "rts_gmlc" in document.data:
+        expand_rts_gmlc(document)
+    return document.data
+
+
+class _Grid(NamedTuple):
+    """The case with the units table applied. Without `units_known`, that table has faults and is left out."""
+
+    case: Case
+    units: ReadUnits
+    names: Names
+    units_known: bool
+    responding: Flags  # by unit: the responsive part of a bus's demand
+
+
+class _Reader:
+    def __init__(self, document: Document, plugins: Plugins, to_replay: bool) -> None:
+        self.document, self.plugins, self.to_replay, self.problems = document, plugins, to_replay, Problems()
+        self.settings = document.validate(Settings, _expanded(document), problems=self.problems)
+        self.inputs = Inputs(document, self.settings, self.problems)
+        self.attempt, self.notes = self.inputs.attempt, self.inputs.notes
+        self.dispatch_seconds = round(self.settings.time.dispatch_minutes * 60)
+        self.holds_gaps = self.settings.data.gaps == "hold"
+        self.response = None if to_replay else self.settings.demand_response
+        self.tables: dict[str, Table | None] = {}
+
+    def read(self) -> Scenario:
+        document, plugins, inputs, attempt, notes = (
+            self.document,
+            self.plugins,
+            self.inputs,
+            self.attempt,
+            self.notes,
+        )
+        schedules = attempt(read_schedules, self.settings, document, plugins, notes)
+        settling = attempt(read_settling, self.settings, document, plugins, notes)
+        per_trading = attempt(self._periods_per_trading)
+        case = self._open_files()
+        settings, tables = self.settings, self.tables
+        demand_rows = attempt(
+            read_demand, tables["demand"], Names(case.network, 0), case.network.buses, self.holds_gaps
+        )
+        attempt(read_coordinates, tables["coordinates"], case.network.buses)  # for the report to read again
+        grid = self._grid(case, demand_rows)
+        units, network, names, known = grid.units, grid.units.network, grid.names, grid.units_known
+        offer_rows = attempt(read_offers, tables["offers"], names, units, known)
+
+        start = attempt(self._start, [demand_rows and demand_rows.timed, offer_rows])
+        timeline = Timeline(start or instant(DEFAULT_START, inputs.zone, 0), self.dispatch_seconds)
+        periods, ahead = settings.time.periods, periods_ahead(settings, schedules) if schedules else 0
+        placed = attempt(lambda rows: demand_series(rows, timeline, periods, ahead, notes), demand_rows)
+        demand, periods = placed or (case_demand((periods or 1) + ahead), periods or 1)
+        clock = Clock(timeline.start, inputs.zone, periods, self.dispatch_seconds, per_trading or 1)
+        series = SeriesReader(inputs.table, timeline, periods, ahead, self.holds_gaps, notes)
+        demand = replace(demand, forecast=attempt(series.demand_forecast, names, network.buses))
+        weather = attempt(series.weather, network.units) if known else None
+        requirements = attempt(series.requirements, settings)
+        day_ahead = attempt(read_day_ahead, settings, document, schedules, per_trading)
+        attempt(check_plans, schedules, document, units.fleet, notes)
+
+        last_second = settings.replay.seconds if self.to_replay else periods * self.dispatch_seconds - 1e-6
+        planned = (
+            attempt(read_events, settings.events, document, network, names, clock, notes, last_second) or ()
+        )
+        physics = attempt(read_physics, settings, document, network, names, self._machines(grid))
+        plan = attempt(read_plan, settings, document, plugins, notes)
+        rights = attempt(
+            read_rights, tables["rights"], network, names, timeline, clock, settings.rights.shortfall, notes
+        )
+        outages = self._forced_outages(grid, planned, last_second)
+        events = planned if outages is None else with_outages(planned, outages, last_second)
+        book = self._offer_book(grid, offer_rows, planned, clock)
+        links = attempt(link_offers, case)
+        attempt(check_reactances, case, events)
+        reference, constraints, bidders = attempt(self._reference, names), None, None
+        if known:
+            schedules = attempt(reviewed, schedules, document, units, names, notes, series.required)
+            settling = attempt(reviewed_settling, settling, document, units, names, notes)
+            constraints = None if self.to_replay else self._constraints(grid, clock)
+            bidders = attempt(read_bidders, settings, document, plugins, units.fleet.owner)
+        if schedules and not self.to_replay and (settings.extensions or inputs.table_name("constraints")):
+            attempt(refuse_other_rules, schedules, settings, document, plugins)
+        self.problems.raise_any()
+        assert physics and plan and schedules and settling and book and links and bidders is not None
+
+        network = with_usual_mvar(network, book)
+        if self.response:
+            book, demand = with_response(self.response, network, grid.responding, book, demand)
+        scenario = Scenario(
+            name=document.name,
+            network=network,
+            clock=clock,
+            units=with_commitment(units.fleet, network.units, book, weather, bool(day_ahead), notes),
+            book=book,
+            link_offers=links,
+            reactive_offers=reactive_offers(case, network.units, notes),
+            demand=demand,
+            forecast_error=ForecastError(settings.forecast.error, settings.forecast.bus_error, settings.seed),
+            events=events,
+            real_time=schedules[0],
+            advisory=tuple(each for each in schedules[1:] if each.name != DAY_AHEAD),
+            day_ahead=day_ahead and replace(day_ahead, schedule=schedules[1]),
+            weather=weather,
+            requirements=requirements,
+            horizon=min(len(demand.row), series.horizon),
+            known_periods=int(settings.forecast.known_minutes * 60 / self.dispatch_seconds + 1e-9),
+            settling=settling,
+            ac_check=settings.checks.ac,
+            bidders=tuple(bidders),
+            most_passes=settings.bidding.most_passes,
+            rights=rights,
+            forced_outages=outages,
+            price_cap=settings.market.price_cap,
+            price_floor=settings.market.price_floor,
+            flow_limit=settings.market.flow_limit,
+            pay_reactive=settings.market.pay_reactive,
+            reference_bus=reference,
+            seed=settings.seed,
+            physics=physics,
+            replay=plan,
+            settings={},
+            inputs=hashes([document.path, *plugins.files, *inputs.files.values()]),
+            files=inputs.files,
+            constraints=constraints,
+            objects=document.objects,
+            notes=(*case.notes, *inputs.table_notes(), *notes),
+        )
+        return replace(scenario, settings=as_run(settings, inputs, scenario))
+
+    def _open_files(self) -> Case:
+        """Nothing more can be checked without the network."""
+        attempt, chosen = self.attempt, self.settings.network
+        case = attempt(read_network, attempt(self.inputs.file, "network", "case", chosen.case))
+        self.tables = {layout.name: attempt(self.inputs.table, layout) for layout in TABLES}
+        if case is None:
+            self.problems.raise_any()
+        assert case is not None
+        if case.nominal_hz and "nominal_hz" not in chosen.model_fields_set:
+            stated = chosen.model_copy(update={"nominal_hz": case.nominal_hz})
+            self.settings = self.settings.model_copy(update={"network": stated})
+        return case
+
+    def _grid(self, case: Case, demand_rows: DemandRows | None) -> _Grid:
+        filed, count = case.network, len(case.network.units)
+        if self.response:
+            filed = with_responsive_loads(filed, (demand_rows or case_demand(1)).named_buses)
+        units = self.attempt(read_units, self.tables["units"], filed, case, self.dispatch_seconds / 60)
+        known = units is not None or not self.inputs.table_name("units")
+        units = units or read_units(None, filed, case, 0)
+        responding = responsive(units.network, range(count, len(filed.units)))
+        return _Grid(case, units, Names(units.network, count), known, responding)
+
+    def _machines(self, grid: _Grid) -> tuple[Given, Flags]:
+        network, machines = grid.units.network, None
+        if grid.units_known and self.inputs.dyr:
+            machines = self.attempt(read_dyr, self.inputs.dyr, grid.case, network, self.notes)
+        elif grid.units_known:
+            machines = self.attempt(read_machines, self.tables["machines"], network, grid.names)
+        return machines or no_machines(network)
+
+    def _forced_outages(
+        self, grid: _Grid, planned: tuple[Event, ...], last_second: float
+    ) -> tuple[ForcedOutage, ...] | None:
+        table = self.tables["units"]
+        mean_times = self.attempt(read_mean_times, table, grid.names) if grid.units_known else None
+        is_readable = grid.units_known and (mean_times is not None or not table)
+        if not self.settings.outages.forced or self.to_replay or not is_readable:
+            return None
+        if not mean_times:
+            cause, fix = "no unit can fail.", "Give units mttf_hours and mttr_hours in the units table."
+            self.problems.add(self.document.problem(("outages", "forced"), cause, fix))
+        units = grid.units.network.units
+        return drawn_outages(mean_times or {}, units, planned, self.settings.seed, last_second, self.notes)
+
+    def _offer_book(
+        self, grid: _Grid, rows: OfferRows | None, events: tuple[Event, ...], clock: Clock
+    ) -> OfferBook | None:
+        units = grid.units.network.units
+        active = units.in_service.copy()
+        active[[e.index for e in events if isinstance(e, Switch) and e.table == "unit" and e.in_service]] = (
+            True
+        )
+        read = partial(
+            offer_book, rows, grid.case, units, grid.units.fleet, active & ~grid.responding, clock, self.notes
+        )
+        if self.to_replay:  # offers serve only for the AC optimum, if the power flow has no solution
+            with suppress(InputError):
+                return read()
+            return level_book(units)
+        return self.attempt(read) if rows or not self.inputs.table_name("offers") else None
+
+    def _constraints(self, grid: _Grid, clock: Clock) -> ConstraintBook | None:
+        network, names, notes = grid.units.network, grid.names, self.notes
+        rows = self.attempt(read_constraints, self.tables["constraints"], network, names, clock, notes)
+        extensions = self.attempt(
+            read_extensions, self.settings, self.document, self.plugins, grid.units, names, notes
+        )
+        if not rows and not extensions:
+            return None
+        return ConstraintBook(rows or ConstraintTable.empty(network), extensions or (), network, names)
+
+    def _periods_per_trading(self) -> int:
+        minutes = self.settings.time.trading_minutes
+        if minutes is None:
+            return math.ceil(USUAL_TRADING_SECONDS / self.dispatch_seconds)
+        periods, left = divmod(round(minutes * 60), self.dispatch_seconds)
+        if left:
+            cause = f"{minutes:g} is not a multiple of dispatch_minutes ({self.dispatch_seconds / 60:g})."
+            raise InputError(self.document.problem(("time", "trading_minutes"), cause, "Make it a multiple."))
+        return periods
+
+    def _start(self, tables: list[TimedRows | OfferRows | None]) -> datetime | None:
+        if self.settings.time.start is None:
+            return next(filter(None, (rows.stamps.first_time() for rows in tables if rows)), None)
+        try:
+            return instant(self.settings.time.start, self.inputs.zone)
+        except Ambiguous as error:
+            raise InputError(self.document.problem(("time", "start"), *error.args)) from None
+
+    def _reference(self, names: Names) -> int | None:
+        number = self.settings.market.reference_bus
+        try:
+            return None if number is None else names.bus(number)
+        except Unknown as error:
+            raise InputError(self.document.problem(("market", "reference_bus"), *error.args)) from None

@@ -1,0 +1,93 @@
+"""The rules and strategies that a scenario names, with their options checked."""
+
+import re
+from collections.abc import Sequence
+
+from gridclear.engine.plugins import Plugins
+from gridclear.engine.records import TABLES
+from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Bidder, Schedule
+from gridclear.errors import InputError, Problems, suggest
+from gridclear.formats.scenario.document import Document, Key
+from gridclear.formats.scenario.settings import Settings
+from gridclear.market.rule import Rule
+
+PLUGIN_HINT = " A plug-in must be installed, or given with --plugin FILE.py."
+
+
+def read_schedules(
+    settings: Settings, document: Document, plugins: Plugins, notes: list[str]
+) -> list[Schedule]:
+    """Real time first."""
+    problems, schedules = Problems(), []
+
+    def rule_named(name: str, key: Key) -> type[Rule]:
+        if name not in plugins.rules:
+            fix = suggest(name, plugins.rules) + PLUGIN_HINT
+            raise InputError(document.problem(key, f"there is no rule {name!r}.", fix))
+        return plugins.rules[name]
+
+    for name, options in settings.rules.items():
+        with problems.collect():
+            # A scenario may hold options for a plug-in that it is not run with today; a near miss is a slip.
+            if name in plugins.rules or suggest(name, plugins.rules).startswith("Did"):
+                document.validate(rule_named(name, ("rules", name)).Options, options, ("rules", name))
+            else:
+                notes.append(f"[rules.{name}] is not used: there is no such rule.")
+    markets = [(REAL_TIME, "market", settings.market.rule)]
+    if settings.day_ahead and settings.day_ahead.rule:
+        markets.append((DAY_AHEAD, DAY_AHEAD, settings.day_ahead.rule))
+    for market, section, name in markets:
+        with problems.collect():
+            rule = rule_named(name, (section, "rule"))
+            chosen = document.validate(rule.Options, settings.rules.get(name, {}), ("rules", name))
+            schedules.append(Schedule(market, rule, chosen))
+    problems.raise_any()
+    for name, schedule in settings.schedules.items():
+        with problems.collect():
+            if not can_name_a_schedule(name):
+                fix = "Use lower-case letters, digits and _, and no name that results already use."
+                raise InputError(
+                    document.problem(("schedules", name), f"{name!r} cannot name a folder of results.", fix)
+                )
+            rule = rule_named(schedule.rule or settings.market.rule, ("schedules", name, "rule"))
+            options = settings.rules.get(rule.name, {}) | schedule.options
+            chosen = document.validate(rule.Options, options, ("schedules", name, "options"))
+            schedules.append(Schedule(name, rule, chosen, schedule.intervals))
+    problems.raise_any()
+    return schedules
+
+
+def can_name_a_schedule(name: str) -> bool:
+    return bool(re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name)) and name not in (
+        REAL_TIME,
+        DAY_AHEAD,
+        "inputs",
+        *TABLES,
+    )
+
+
+def read_bidders(
+    settings: Settings, document: Document, plugins: Plugins, owners: Sequence[str]
+) -> list[Bidder]:
+    problems, bidders = Problems(), []
+    spelling = {owner.casefold(): owner for owner in owners}
+    for owner, written in settings.strategies.items():
+        key, options = ("strategies", owner), dict(written)
+        name = str(options.pop("name", ""))
+        if owner.casefold() not in spelling:
+            problems.add(document.problem(key, f"no unit has the owner {owner!r}.", suggest(owner, owners)))
+        elif name not in plugins.strategies:
+            fix = suggest(name, plugins.strategies) + PLUGIN_HINT
+            problems.add(document.problem((*key, "name"), f"there is no strategy {name!r}.", fix))
+        else:
+            with problems.collect():
+                strategy = plugins.strategies[name]
+                bidders.append(
+                    Bidder(
+                        spelling[owner.casefold()],
+                        strategy,
+                        document.validate(strategy.Options, options, key),
+                    )
+                )
+    problems.raise_any()
+    return bidders

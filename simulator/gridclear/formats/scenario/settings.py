@@ -1,0 +1,261 @@
+"""The keys of a scenario file, with their defaults."""
+
+import codecs
+from datetime import date, datetime, time
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from gridclear.errors import suggest
+from gridclear.formats.scenario.physics_settings import PhysicsSettings, ReplaySettings
+from gridclear.formats.tables.columns import TABLES
+from gridclear.market.rule import Options
+
+FORMAT = 1
+MOST_PERIODS = 20_000_000
+
+
+class Refused(ValueError):
+    """Carries the cause, then the fix."""
+
+
+def _date_time(value: Any) -> Any:
+    if isinstance(value, str):
+        try:
+            return datetime.fromisoformat(value)
+        except ValueError:
+            raise Refused(f"{value!r} is not a date and time.", "Write it as 2026-01-31T14:30:00.") from None
+    return datetime.combine(value, time()) if type(value) is date else value
+
+
+def _moment(value: Any) -> Any:
+    value = _date_time(value)
+    if not isinstance(value, datetime) and not (type(value) in (int, float) and 0 <= value < 1e12):
+        raise Refused(f"{value} is no time in the run.", "Give seconds from the start, or a date-time.")
+    return value
+
+
+class NetworkSettings(Options):
+    case: str
+    nominal_hz: float = Field(default=60, gt=0)
+
+
+class TimeSettings(Options):
+    start: Annotated[datetime | None, BeforeValidator(_date_time)] = None
+    zone: str = "UTC"
+    periods: int | None = Field(default=None, ge=1, le=MOST_PERIODS)
+    dispatch_minutes: float = Field(default=5, gt=0, le=1e6)
+    trading_minutes: float | None = Field(default=None, gt=0, le=1e6)
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, zone: str) -> str:
+        try:
+            ZoneInfo(zone)
+        except (KeyError, ValueError, OSError):
+            raise Refused(
+                f"there is no time zone {zone!r}.", suggest(zone, sorted(available_timezones()))
+            ) from None
+        return zone
+
+    @field_validator("dispatch_minutes", "trading_minutes")
+    @classmethod
+    def _whole_seconds(cls, minutes: float | None) -> float | None:
+        if minutes is not None and (abs(minutes * 60 - round(minutes * 60)) > 1e-6 or minutes * 60 < 0.5):
+            raise Refused(f"{minutes:g} minutes is not a whole number of seconds.", "Round it.")
+        return minutes
+
+
+class MarketSettings(Options):
+    rule: str = "lp"
+    price_cap: float = Field(default=10_000, gt=0, le=1e9)
+    price_floor: float = Field(default=-1000, ge=-1e9)
+    reference_bus: int | None = None
+    settlement: str = "nodal"
+    flow_limit: Literal["mva", "mw"] = "mva"
+    pay_reactive: bool = False
+
+    @model_validator(mode="after")
+    def _floor_below_cap(self) -> Self:
+        if self.price_floor >= self.price_cap:
+            raise Refused("price_floor is not below price_cap.", "Lower the floor or raise the cap.")
+        return self
+
+
+class RightsSettings(Options):
+    shortfall: Literal["prorate", "operator"] = "prorate"
+
+
+class BiddingSettings(Options):
+    most_passes: int = Field(default=50, ge=1)
+
+
+class OutageSettings(Options):
+    forced: bool = False
+
+
+class ResponseSettings(Options):
+    reference_price: float = Field(gt=0)
+    elasticity: float | None = Field(default=None, ge=-1e3, le=1e3)  # its sign does not matter
+    share: float | None = Field(default=None, gt=0, le=1)
+
+    @model_validator(mode="after")
+    def _responds(self) -> Self:
+        if not (self.elasticity or self.share):
+            raise Refused("no demand would respond.", "Give an elasticity, a share, or both.")
+        return self
+
+    @property
+    def responsive_share(self) -> float:
+        return self.share or min(abs(self.elasticity or 0), 1)
+
+    @property
+    def price_range(self) -> tuple[float, float]:
+        """From where demand is highest to where it is lowest."""
+        swing = self.responsive_share / abs(self.elasticity) if self.elasticity else 0
+        return self.reference_price * (1 - swing), self.reference_price * (1 + swing)
+
+
+class CheckSettings(Options):
+    ac: bool = False
+
+
+class ForecastSettings(Options):
+    error: float = Field(default=0, ge=0, le=1)
+    bus_error: float = Field(default=0, ge=0, le=1)
+    known_minutes: float = Field(default=0, ge=0, le=1e9)
+
+
+class DayAheadSettings(Options):
+    rule: str = "commitment"
+    interval_minutes: float | None = Field(default=None, gt=0, le=1e6)
+    hours: float = Field(default=24, gt=0, le=1e5)
+    lookahead_hours: float = Field(default=0, ge=0, le=1e5)
+
+
+def _day(value: Any) -> Any:
+    value = _date_time(value)
+    return value.date() if isinstance(value, datetime) and value.time() == time() else value
+
+
+class RtsGmlcSettings(Options):
+    """Not among `Settings`, as it is turned into those."""
+
+    folder: str | None = None
+    start: Annotated[date, BeforeValidator(_day)] = date(2020, 7, 5)
+    days: int = Field(default=1, ge=1, le=3660)
+    reserves: str | None = None
+    storage: bool = True
+
+
+class DataSettings(Options):
+    demand: str | None = None
+    offers: str | None = None
+    units: str | None = None
+    machines: str | None = None
+    demand_forecast: str | None = None
+    availability: str | None = None
+    availability_forecast: str | None = None
+    reserves: str | None = None
+    rights: str | None = None
+    constraints: str | None = None
+    coordinates: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
+    repeated_hour: Literal["refuse", "in-order"] = "refuse"
+    gaps: Literal["refuse", "hold"] = "refuse"
+    ignore_columns: list[str] = Field(default_factory=list)
+    sheets: dict[str, str] = Field(default_factory=dict)
+
+    @field_validator("sheets")
+    @classmethod
+    def _known_tables(cls, sheets: dict[str, str]) -> dict[str, str]:
+        for table in sheets.keys() - set(TABLES):
+            raise Refused(f"there is no table {table!r}.", suggest(table, TABLES))
+        return sheets
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(codecs.lookup(name or "utf-8").name)
+        except (LookupError, ValueError):
+            raise Refused(
+                f"there is no encoding {name!r}.", 'Use a name such as "cp1252" or "cp949".'
+            ) from None
+        return name
+
+
+class ScheduleSettings(Options):
+    rule: str | None = None
+    intervals: int = Field(default=1, ge=1)
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class DerateSettings(Options):
+    unit: str
+    mw: float = Field(ge=0)
+
+
+class LoadStepSettings(Options):
+    bus: int
+    mw: float = 0
+    mvar: float = 0
+
+
+class EventSettings(Options):
+    at: Annotated[float | datetime, BeforeValidator(_moment)]
+    trip: str | None = None
+    restore: str | None = None
+    derate: DerateSettings | None = None
+    load: LoadStepSettings | None = None
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        if sum(action is not None for action in (self.trip, self.restore, self.derate, self.load)) != 1:
+            raise Refused("an event does exactly one thing.", "Give one of trip, restore, derate and load.")
+        return self
+
+
+class Settings(Options):
+    format: int
+    description: str = ""
+    seed: int = Field(default=0, ge=0)
+    network: NetworkSettings
+    time: TimeSettings = TimeSettings()
+    market: MarketSettings = MarketSettings()
+    rules: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    day_ahead: DayAheadSettings | None = None
+    schedules: dict[str, ScheduleSettings] = Field(default_factory=dict)
+    strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    extensions: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    settlements: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    rights: RightsSettings = RightsSettings()
+    bidding: BiddingSettings = BiddingSettings()
+    outages: OutageSettings = OutageSettings()
+    demand_response: ResponseSettings | None = None
+    checks: CheckSettings = CheckSettings()
+    physics: PhysicsSettings = PhysicsSettings()
+    replay: ReplaySettings = ReplaySettings()
+    controls: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    forecast: ForecastSettings = ForecastSettings()
+    data: DataSettings = DataSettings()
+    events: list[EventSettings] = Field(default_factory=list)
+
+    @field_validator("demand_response")
+    @classmethod
+    def _below_cap(cls, response: ResponseSettings | None, info: ValidationInfo) -> ResponseSettings | None:
+        if response and "market" in info.data and response.price_range[1] > info.data["market"].price_cap:
+            cause = f"its bids would reach {response.price_range[1]:g} $/MWh, above the price cap."
+            raise Refused(cause, "Lower the share or the reference price.")
+        return response
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version != FORMAT:
+            fix = "Upgrade gridclear." if version > FORMAT else f"Write format = {FORMAT}."
+            raise Refused(f"this release reads format {FORMAT}, not {version}.", fix)
+        return version

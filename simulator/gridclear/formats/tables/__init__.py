@@ -1,0 +1,1 @@
+"""The one reader of tables, whether text, workbooks or DataFrames, and their columns."""
