@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import gridclear
 from gridclear.engine.checkpoint import snapshots
-from gridclear.results import claim, store
+from gridclear.results import folder_lock, store
 
 FORMAT_1 = Path(__file__).parent / "data" / "format1"
 
@@ -32,4 +32,4 @@ if __name__ == "__main__":
     ):
         gridclear.run(FORMAT_1 / "day-ahead", stopped, report=False, progress=stop_after_six)
     for folder in finished, stopped:
-        (folder / claim.LOCK).unlink(missing_ok=True)
+        (folder / folder_lock.LOCK).unlink(missing_ok=True)

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import gridclear
-from gridclear.results.report import diagram, price_parts, prices
-from gridclear.results.report.thinning import Bins, duration_curve, outline
+from gridclear.reports import diagram, price_parts, prices
+from gridclear.reports.downsampling import Bins, duration_curve, outline
 from markets import Market, bus, event, gen, line, loads, one_bus, triangle
 
 

@@ -52,7 +52,7 @@ def sensitivities(
     overwrite: Overwrite = False,
 ) -> None:
     """Write how flows change with injections."""
-    from gridclear.results.spreadsheet import refuse_to_overwrite
+    from gridclear.results.csv_files import refuse_to_overwrite
     from gridclear.studies.factors import factor_table
 
     refuse_to_overwrite(out, overwrite)

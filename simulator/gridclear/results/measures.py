@@ -8,8 +8,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gridclear.results.csv_files import write_csv
 from gridclear.results.folder import MEASURES_CSV, atomically, part_name
-from gridclear.results.spreadsheet import write_csv
 
 TABLE, PART = "measures", part_name(0)
 MEASURES = {

@@ -8,7 +8,7 @@ import pyarrow.parquet as pq
 
 from gridclear.engine.records import TABLES
 from gridclear.errors import InputError, Problem, printable, suggest
-from gridclear.results.damage import reading
+from gridclear.results.damaged_files import reading
 from gridclear.results.folder import PART_PATTERN, read_manifest
 from gridclear.results.summary import summary
 
@@ -64,12 +64,12 @@ class Results:
 
     def figures(self, *, bus: int | None = None) -> dict[str, "Figure"]:
         """The report's charts as Plotly figures, by name. `bus` is the one whose price parts are shown."""
-        from gridclear.results.report.objects import figures
+        from gridclear.reports.notebook import figures
 
         return figures(self, bus)
 
     def _repr_html_(self) -> str:
-        from gridclear.results.report.objects import as_html
+        from gridclear.reports.notebook import as_html
 
         return as_html(self)
 

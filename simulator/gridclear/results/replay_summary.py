@@ -4,7 +4,7 @@ from typing import Any
 
 from gridclear.engine.physics.replay_outcome import EXTREMES
 from gridclear.engine.physics.transients import FARTHEST_FOLLOWED
-from gridclear.results.counting import sizes
+from gridclear.results.plurals import sizes
 
 LIMITS = {
     "unserved": "MW not served at bus",

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridclear.arrays import Floats
-from gridclear.results.damage import reading
+from gridclear.results.damaged_files import reading
 from gridclear.results.reader import Results
 
 

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from gridclear.results import replay_summary
-from gridclear.results.counting import counted, sizes
+from gridclear.results.plurals import counted, sizes
 
 VIOLATIONS = {
     "unserved": ("Load was shed", "MW at bus"),

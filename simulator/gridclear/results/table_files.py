@@ -14,8 +14,8 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 
 from gridclear.errors import InputError, Problem
-from gridclear.results.damage import reading
-from gridclear.results.spreadsheet import FORMULA_START
+from gridclear.results.csv_files import FORMULA_START
+from gridclear.results.damaged_files import reading
 
 BATCH_ROWS = 65_536
 SHEET_ROWS, SHEET_NAME, CELL_TEXT = 1_048_576, 31, 32_767  # Excel's limits

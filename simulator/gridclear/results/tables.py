@@ -16,8 +16,8 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
 from gridclear.market.violations import METERED_KINDS
 from gridclear.results.ac_check import Columns
-from gridclear.results.measured import measured_columns
-from gridclear.results.operation import operation_columns
+from gridclear.results.operation_columns import operation_columns
+from gridclear.results.physics_columns import measured_columns
 from gridclear.settlement.accounts import Statement
 from gridclear.settlement.rule import Tariff
 

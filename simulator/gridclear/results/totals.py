@@ -7,7 +7,7 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats
 from gridclear.engine.scenario import Scenario
-from gridclear.results import switching
+from gridclear.results import topology_changes
 from gridclear.results.study_tables import add_rights, add_studies
 from gridclear.results.tables import Chunk
 from gridclear.settlement.accounts import EXTENSIONS, RIGHTS, UPLIFT, Statement
@@ -25,8 +25,8 @@ class Totals:
             ("cost", "demand_mwh", "unserved_mwh", "value", "weight"), 0.0
         )
         self._extremes: dict[str, dict[str, Any]] = {}
-        self._unpriced: switching.Changes = []
-        self._switched: switching.Changes = []
+        self._unpriced: topology_changes.Changes = []
+        self._switched: topology_changes.Changes = []
         self._interrupted_mwh = 0.0
         self._has_flows = False
         self._binding = np.zeros(len(scenario.network.branches), np.int64)
@@ -52,7 +52,7 @@ class Totals:
         if (curtailed := chunk.operation.get("curtailed_mw")) is not None:
             so_far = self._curtailed_mwh or 0.0
             self._curtailed_mwh = float(_added_in_turn(so_far, curtailed.sum(axis=1) * clock.hours))
-        unpriced = switching.cut_off(chunk)
+        unpriced = topology_changes.cut_off(chunk)
         self._add_switching(chunk, unpriced)
         if buses.in_service.any():
             self._add_extremes(chunk, buses.in_service & ~unpriced)
@@ -90,12 +90,12 @@ class Totals:
 
     def _add_switching(self, chunk: Chunk, unpriced: Flags) -> None:
         for row in (0, *np.flatnonzero((unpriced[1:] != unpriced[:-1]).any(axis=1)) + 1):
-            switching.note_change(self._unpriced, chunk.period[row], unpriced[row])
-        filed, last = switching.closed(self._scenario.network), None
+            topology_changes.note_change(self._unpriced, chunk.period[row], unpriced[row])
+        filed, last = topology_changes.closed(self._scenario.network), None
         for period, auction, _ in chunk.cleared:
             if auction.network is not last:
                 last = auction.network
-                switching.note_change(self._switched, period, switching.closed(last) != filed)
+                topology_changes.note_change(self._switched, period, topology_changes.closed(last) != filed)
 
     def add_day_ahead(self, chunk: Chunk) -> None:
         sums, weight = self._day_ahead, chunk.demand_mw.clip(0)

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
 from gridclear.errors import InputError, Problem, RunError
-from gridclear.results.claim import claimed
 from gridclear.results.folder import FORMAT, MEMBERS, read_manifest, write_manifest
+from gridclear.results.folder_lock import claimed
 from gridclear.results.measures import as_text, read_measures, write_measures
 from gridclear.results.reader import Results
 from gridclear.results.store import library_versions

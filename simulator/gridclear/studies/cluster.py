@@ -12,8 +12,8 @@ from typing import Any, Self
 from uuid import uuid4
 
 from gridclear.errors import InputError, Problem, RunError
-from gridclear.results.claim import start_afresh
 from gridclear.results.folder import MANIFEST
+from gridclear.results.folder_lock import start_afresh
 from gridclear.results.measures import TABLE
 from gridclear.studies.batch import LOG
 from gridclear.studies.member_process import Receipt, end_sweep, hand_over, run_member

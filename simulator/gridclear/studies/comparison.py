@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from gridclear.errors import InputError, Problem
 from gridclear.formats.networks.objects import Source
-from gridclear.results.counting import counted
 from gridclear.results.measures import side_by_side
+from gridclear.results.plurals import counted
 from gridclear.results.reader import Results
 from gridclear.studies.batch import Batch, Progress, grid, one_by_one, sampling_of, spelled, table_of
 from gridclear.studies.members import Member, Packer, merged
@@ -78,7 +78,7 @@ def compare(
     with batch.folder(out, overwrite, packer.reading) as folder:
         batch.run(folder, one_by_one, progress)
         if report and out is not None:
-            from gridclear.results.report import write_report
+            from gridclear.reports import write_report
 
             write_report(Results(folder))
         return table_of(folder, lasts=out is not None)

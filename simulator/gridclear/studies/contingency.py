@@ -105,7 +105,7 @@ def replay(
             manifest["progress"] = {"status": status, "seconds": time.perf_counter() - began}
             write_manifest(folder, manifest)
         if out is not None if report is None else report:
-            from gridclear.results.report import write_report
+            from gridclear.reports import write_report
 
             write_report(Results(folder))
 

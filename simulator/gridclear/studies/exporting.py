@@ -10,8 +10,8 @@ from pathlib import Path
 from gridclear.errors import InputError, Problem, RunError, suggest
 from gridclear.formats.scenario.inputs import USUAL
 from gridclear.formats.tables.columns import TABLES
-from gridclear.results.claim import borrowed
 from gridclear.results.folder import INPUTS, atomically
+from gridclear.results.folder_lock import borrowed
 from gridclear.results.reader import Results
 from gridclear.results.table_files import StoredTable, write_table_csv, write_workbook
 from gridclear.studies.solved_period import write_period

@@ -19,7 +19,7 @@ from gridclear.network.power_flow import PowerFlow
 from gridclear.network.ptdf import FactorRows, Method, dc_factors, flow_factors
 from gridclear.network.sensitivities import Sensitivities
 from gridclear.network.tables import Network, Units
-from gridclear.results.spreadsheet import refuse_to_overwrite, write_csv
+from gridclear.results.csv_files import refuse_to_overwrite, write_csv
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -23,8 +23,8 @@ from gridclear.network.power_flow import PowerFlow
 from gridclear.network.ptdf import FactorRows, dc_factors, flow_factors
 from gridclear.network.set_points import SetPoints
 from gridclear.network.tables import Network
+from gridclear.results.csv_files import refuse_to_overwrite, write_csv
 from gridclear.results.reader import Results
-from gridclear.results.spreadsheet import refuse_to_overwrite, write_csv
 from gridclear.settlement.accounts import DEMAND_PREFIX
 from gridclear.settlement.mw_mile import Use, stamp_charges, usage_charges
 from gridclear.studies.factors import BLOCK, DISTRIBUTED_SLACKS, check_choice, slack_weights

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TypeGuard
 
 from gridclear.errors import RunError
-from gridclear.results.claim import claimed
 from gridclear.results.folder import MANIFEST
+from gridclear.results.folder_lock import claimed
 from gridclear.results.reader import Results
 
 

@@ -15,9 +15,9 @@ from gridclear.market.clearing import PARTS
 from gridclear.pricing.optimality_conditions import SolvedCase
 from gridclear.pricing.price_parts import PriceSplitter
 from gridclear.pricing.price_recovery import Recovered, recover
-from gridclear.results.counting import counted
+from gridclear.results.plurals import counted
 from gridclear.results.reader import Results
-from gridclear.results.snapshot import write_snapshot
+from gridclear.results.single_instant import write_snapshot
 from gridclear.studies.factors import check_choice
 from gridclear.studies.output import into_folder
 

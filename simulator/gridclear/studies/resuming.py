@@ -8,7 +8,7 @@ from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.scenario.python_objects import shown
 from gridclear.results.checkpoint import Checkpoint, read_checkpoint
-from gridclear.results.damage import require_sound
+from gridclear.results.damaged_files import require_sound
 from gridclear.results.folder import START_AGAIN, part_name, read_manifest
 from gridclear.results.store import LIBRARIES, versions
 

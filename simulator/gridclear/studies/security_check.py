@@ -13,8 +13,8 @@ from gridclear.formats.networks.objects import Source
 from gridclear.network.ac_state import Voltages
 from gridclear.network.contingencies import Outage, named_outages
 from gridclear.network.tables import Network
+from gridclear.results.csv_files import refuse_to_overwrite, write_csv
 from gridclear.results.reader import Results
-from gridclear.results.spreadsheet import refuse_to_overwrite, write_csv
 from gridclear.studies.flow_check import Dispatch, Plan, failing
 from gridclear.studies.output import is_results
 from gridclear.studies.simulate import run

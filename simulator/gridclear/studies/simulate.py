@@ -13,8 +13,8 @@ from gridclear.engine.simulation import Simulation, notify
 from gridclear.errors import InputError, Problem, RunError
 from gridclear.formats.networks.objects import Source
 from gridclear.formats.scenario.reader import read_scenario
-from gridclear.results.claim import holds_results, start_afresh
 from gridclear.results.folder import CHECKPOINT, REPORT
+from gridclear.results.folder_lock import holds_results, start_afresh
 from gridclear.results.reader import Results
 from gridclear.results.store import Store, manifest_head
 from gridclear.studies.output import into_folder
@@ -84,7 +84,7 @@ def simulate_into(
             raise
     (folder / CHECKPOINT).unlink(missing_ok=True)
     if report and not (is_finished and (folder / REPORT).exists()):
-        from gridclear.results.report import write_report
+        from gridclear.reports import write_report
 
         write_report(Results(folder))
     notify(

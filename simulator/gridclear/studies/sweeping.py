@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.networks.objects import Source
-from gridclear.results.counting import counted
+from gridclear.results.plurals import counted
 from gridclear.studies.batch import Batch, Point, Progress, grid, one_by_one, sampling_of, spelled, table_of
 from gridclear.studies.members import Member, Packer
 

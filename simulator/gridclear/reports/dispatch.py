@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Floats
+from gridclear.reports import plots
+from gridclear.reports.content import Chart, Panel, Trace
+from gridclear.reports.plots import BLUE, COLOURS, GREY, INK, ORANGE
+from gridclear.reports.run_data import Run
+from gridclear.reports.timeline import MOST_MEANS
 from gridclear.results import series
-from gridclear.results.report import plots
-from gridclear.results.report.content import Chart, Panel, Trace
-from gridclear.results.report.plots import BLUE, COLOURS, GREY, INK, ORANGE
-from gridclear.results.report.run import Run
-from gridclear.results.report.timeline import MOST_MEANS
 
 SMALLEST_MW = 1e-4
 TAKEN, SHED = "#5b6472", "#000000"

@@ -6,12 +6,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gridclear.arrays import Floats
+from gridclear.reports import plots
+from gridclear.reports.content import Chart, Panel, Table, first_of, number
+from gridclear.reports.plots import BLUE, ORANGE
+from gridclear.reports.run_data import CENT, Run
+from gridclear.reports.timeline import MOST_MEANS, MOST_PRICES
 from gridclear.results import series
-from gridclear.results.report import plots
-from gridclear.results.report.content import Chart, Panel, Table, first_of, number
-from gridclear.results.report.plots import BLUE, ORANGE
-from gridclear.results.report.run import CENT, Run
-from gridclear.results.report.timeline import MOST_MEANS, MOST_PRICES
 
 MOST_OUTAGES = 15
 WAYS = {"Up": ("reserve_up", BLUE), "Down": ("reserve_down", ORANGE)}

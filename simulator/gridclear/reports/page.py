@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from gridclear.errors import printable
+from gridclear.reports.content import Chart, Chooser, Panel, Report, Table
 from gridclear.results.folder import REPORT_MARK, atomically
-from gridclear.results.report.content import Chart, Chooser, Panel, Report, Table
 
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 MOST_PROBLEMS = 8  # more are folded away

@@ -8,10 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridclear.arrays import Floats
-from gridclear.results import replay_summary, series
-from gridclear.results.reader import Results
-from gridclear.results.report import plots
-from gridclear.results.report.content import (
+from gridclear.reports import plots
+from gridclear.reports.content import (
     Chart,
     Panel,
     Report,
@@ -22,7 +20,9 @@ from gridclear.results.report.content import (
     in_words,
     number,
 )
-from gridclear.results.report.thinning import outline
+from gridclear.reports.downsampling import outline
+from gridclear.results import replay_summary, series
+from gridclear.results.reader import Results
 
 MOST_LINES, MOST_POINTS, MOST_ROWS = 6, 3000, 40
 EXTREMES = {

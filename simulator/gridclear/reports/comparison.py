@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
+from gridclear.reports import market, plots
+from gridclear.reports.content import Chart, Panel, Report, Table, Tile, number
+from gridclear.reports.downsampling import duration_curve
+from gridclear.reports.plots import PRICE
+from gridclear.reports.prices import duration_layout
+from gridclear.reports.run_data import CENT, Run
+from gridclear.reports.timeline import MOST_PRICES
 from gridclear.results.folder import stored_manifest
 from gridclear.results.measures import MEASURES, Row, read_measures, side_by_side
 from gridclear.results.reader import Results
-from gridclear.results.report import market, plots
-from gridclear.results.report.content import Chart, Panel, Report, Table, Tile, number
-from gridclear.results.report.plots import PRICE
-from gridclear.results.report.prices import duration_layout
-from gridclear.results.report.run import CENT, Run
-from gridclear.results.report.thinning import duration_curve
-from gridclear.results.report.timeline import MOST_PRICES
 from gridclear.results.summary import dollars
 
 BARS = {

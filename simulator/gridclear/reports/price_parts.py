@@ -7,11 +7,11 @@ import numpy as np
 
 from gridclear.arrays import Ints
 from gridclear.market.clearing import PARTS
-from gridclear.results.report import plots
-from gridclear.results.report.content import Chart, Chooser, Panel
-from gridclear.results.report.plots import BLUE, GREEN, INK, ORANGE, PINK, PRICE, RED
-from gridclear.results.report.run import Run
-from gridclear.results.report.timeline import MOST_PRICES
+from gridclear.reports import plots
+from gridclear.reports.content import Chart, Chooser, Panel
+from gridclear.reports.plots import BLUE, GREEN, INK, ORANGE, PINK, PRICE, RED
+from gridclear.reports.run_data import Run
+from gridclear.reports.timeline import MOST_PRICES
 
 COLOURS = dict(zip(("lmp", *PARTS), (INK, BLUE, ORANGE, RED, GREEN, PINK), strict=True))
 MOST_VALUES, MOST_BUSES = 1_100_000, 10_000

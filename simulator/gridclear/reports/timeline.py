@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from gridclear.arrays import Ints
+from gridclear.reports import plots
+from gridclear.reports.downsampling import Bins
 from gridclear.results import series
 from gridclear.results.reader import Results
-from gridclear.results.report import plots
-from gridclear.results.report.thinning import Bins
 
 MOST_PRICES, MOST_MEANS = 3000, 700
 UNITS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}

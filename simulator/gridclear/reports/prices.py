@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from gridclear.results.report import plots
-from gridclear.results.report.content import Chart, Panel
-from gridclear.results.report.plots import BLUE, GREEN, INK, PRICE, RED
-from gridclear.results.report.run import CENT, Run
-from gridclear.results.report.thinning import duration_curve
-from gridclear.results.report.timeline import MOST_PRICES
+from gridclear.reports import plots
+from gridclear.reports.content import Chart, Panel
+from gridclear.reports.downsampling import duration_curve
+from gridclear.reports.plots import BLUE, GREEN, INK, PRICE, RED
+from gridclear.reports.run_data import CENT, Run
+from gridclear.reports.timeline import MOST_PRICES
 
 DURATION = "Share of the time at or above the price, %"
 

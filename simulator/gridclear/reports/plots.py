@@ -8,7 +8,7 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.errors import printable
-from gridclear.results.report.content import Trace
+from gridclear.reports.content import Trace
 
 # After Okabe and Ito (2008), for colour-blind readers.
 BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = COLOURS = (

@@ -14,14 +14,14 @@ from gridclear.formats.scenario.inputs import dialect_of
 from gridclear.formats.scenario.settings import DataSettings
 from gridclear.formats.tables.columns import COORDINATES
 from gridclear.formats.tables.table import Table as InputTable
-from gridclear.results import switching
+from gridclear.reports import bus_positions, plots
+from gridclear.reports.bus_positions import Places
+from gridclear.reports.content import Chart, Chooser, Panel, Table, Trace, first_of, number
+from gridclear.reports.plots import GREY, INK, PRICE, RED
+from gridclear.reports.run_data import CENT, Run
+from gridclear.reports.timeline import MOST_PRICES
+from gridclear.results import topology_changes
 from gridclear.results.folder import INPUTS
-from gridclear.results.report import placing, plots
-from gridclear.results.report.content import Chart, Chooser, Panel, Table, Trace, first_of, number
-from gridclear.results.report.placing import Places
-from gridclear.results.report.plots import GREY, INK, PRICE, RED
-from gridclear.results.report.run import CENT, Run
-from gridclear.results.report.timeline import MOST_PRICES
 from gridclear.results.summary import dollars
 from gridclear.results.totals import BINDING_PRICE
 
@@ -61,8 +61,8 @@ def _diagram(run: Run, case: Case) -> Chart:
     prices = run.prices_at("lmp", periods).round(2)
     start = int(np.searchsorted(periods, run.widest))
 
-    filed = switching.closed(network)
-    switched = switching.flags_at(run.summary.get("switched_lines", ()), periods, len(filed))
+    filed = topology_changes.closed(network)
+    switched = topology_changes.flags_at(run.summary.get("switched_lines", ()), periods, len(filed))
     is_drawn, outages = filed | switched.any(axis=0), [list[Trace]() for _ in periods]
     if switched.any():
         ends, names = places[np.hstack([branches, links])], network.branches.name + network.links.name
@@ -123,16 +123,16 @@ def _diagram(run: Run, case: Case) -> Chart:
 
 def _places(run: Run, case: Case, ends: Ints) -> tuple[Places, str]:
     live, coordinates = run.in_service, _coordinates(run, case)
-    graph = placing.graph_of(len(live), ends)[live][:, live]
+    graph = bus_positions.graph_of(len(live), ends)[live][:, live]
     places, missing = np.full(len(live), np.nan, complex), np.isnan(coordinates[live]).any(axis=1)
     if missing.mean() > 0.5:
-        places[live] = placing.laid_out(graph)
+        places[live] = bus_positions.laid_out(graph)
         return (
             places,
             "The layout follows the branches, and is no map."
             + " Too few buses have coordinates." * (not missing.all()),
         )
-    places[live] = placing.from_coordinates(graph, coordinates[live])
+    places[live] = bus_positions.from_coordinates(graph, coordinates[live])
     exception = f", but for {missing.sum():,} without any" if missing.any() else ""
     return places, f"Buses are at their coordinates{exception}."
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gridclear.results.counting import counted
+from gridclear.reports import plots
+from gridclear.reports.content import Chart, Panel, Report, Table, first_of, number
 from gridclear.results.measures import MEASURES, Row, as_text, read_measures
+from gridclear.results.plurals import counted
 from gridclear.results.reader import Results
-from gridclear.results.report import plots
-from gridclear.results.report.content import Chart, Panel, Report, Table, first_of, number
 
 BOOKKEEPING = ("status", "error", "folder", "seed")
 CHARTED = (

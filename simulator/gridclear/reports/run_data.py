@@ -10,11 +10,11 @@ from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.reader import read_network
+from gridclear.reports.timeline import Timeline
 from gridclear.results import series
 from gridclear.results.folder import INPUTS
 from gridclear.results.reader import Results
-from gridclear.results.report.timeline import Timeline
-from gridclear.results.switching import flags_at
+from gridclear.results.topology_changes import flags_at
 
 CENT = 0.005
 ELEMENTS = {"prices": "buses", "dispatch": "units", "profits": "units", "flows": "branches"}

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from gridclear.reports import comparison, market, replay, sweep
+from gridclear.reports.content import Report
+from gridclear.reports.page import write_page
 from gridclear.results.folder import REPORT
 from gridclear.results.reader import Results
-from gridclear.results.report import comparison, market, replay, sweep
-from gridclear.results.report.content import Report
-from gridclear.results.report.page import write_page
 
 REPORTS: dict[str, Callable[[Results], Report]] = {
     "run": market.report,

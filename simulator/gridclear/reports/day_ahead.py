@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from gridclear.engine.scenario import DAY_AHEAD
+from gridclear.reports import plots
+from gridclear.reports.content import Chart, Panel
+from gridclear.reports.plots import BLUE, ORANGE, PRICE
+from gridclear.reports.run_data import Run
+from gridclear.reports.timeline import MOST_MEANS, MOST_PRICES, Timeline
 from gridclear.results import series
-from gridclear.results.report import plots
-from gridclear.results.report.content import Chart, Panel
-from gridclear.results.report.plots import BLUE, ORANGE, PRICE
-from gridclear.results.report.run import Run
-from gridclear.results.report.timeline import MOST_MEANS, MOST_PRICES, Timeline
 
 
 def panels(run: Run) -> Iterator[Panel]:

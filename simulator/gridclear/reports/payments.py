@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.compute as pc
 
+from gridclear.reports import plots
+from gridclear.reports.content import Chart, Panel, Table, first_of, in_words, number
+from gridclear.reports.downsampling import Bins
+from gridclear.reports.plots import BLUE, GREY, INK, ORANGE
+from gridclear.reports.run_data import CENT, Run
+from gridclear.reports.timeline import MOST_MEANS
 from gridclear.results import series
-from gridclear.results.report import plots
-from gridclear.results.report.content import Chart, Panel, Table, first_of, in_words, number
-from gridclear.results.report.plots import BLUE, GREY, INK, ORANGE
-from gridclear.results.report.run import CENT, Run
-from gridclear.results.report.thinning import Bins
-from gridclear.results.report.timeline import MOST_MEANS
 from gridclear.results.summary import PAYEES, dollars, net_payments
 from gridclear.settlement.accounts import OPERATOR
 

@@ -5,11 +5,11 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from gridclear.errors import InputError, Problem
+from gridclear.reports import REPORTS, market
+from gridclear.reports.content import Chart, Table, Trace
+from gridclear.reports.page import for_notebook
+from gridclear.reports.run_data import Run
 from gridclear.results.reader import Results
-from gridclear.results.report import REPORTS, market
-from gridclear.results.report.content import Chart, Table, Trace
-from gridclear.results.report.page import for_notebook
-from gridclear.results.report.run import Run
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure

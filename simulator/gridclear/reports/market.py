@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
+from gridclear.reports import day_ahead, diagram, dispatch, payments, price_parts, prices, reserves
+from gridclear.reports.content import Report, Tile, in_words, number
+from gridclear.reports.run_data import Run
 from gridclear.results import summary
-from gridclear.results.counting import counted
+from gridclear.results.plurals import counted
 from gridclear.results.reader import Results
-from gridclear.results.report import day_ahead, diagram, dispatch, payments, price_parts, prices, reserves
-from gridclear.results.report.content import Report, Tile, in_words, number
-from gridclear.results.report.run import Run
 from gridclear.results.summary import dollars, local
 
 SHOWN_ELSEWHERE = (
