@@ -3,7 +3,7 @@ from pytest import approx
 
 import gridclear
 from gridclear.plugin import hookimpl
-from gridclear.studies.stored import StoredRun
+from gridclear.studies.stored.run import StoredRun
 from markets import PGLIB, event, gen, one_bus, triangle
 
 

@@ -11,9 +11,9 @@ from pytest import approx
 
 import gridclear
 from gridclear.market.costs import Bands
-from gridclear.market.offer_curves import curves_of
 from gridclear.market.offers import Offers
 from gridclear.results import table_files
+from gridclear.studies.stored.offer_curves import curves_of
 from kill_and_resume import CASES
 from markets import MATPOWER, PGLIB, Market, bus, event, gen, line, one_bus, triangle
 from rolling_day import pypower_case

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import gridclear
-from gridclear.studies.stored import StoredRun
+from gridclear.studies.stored.run import StoredRun
 from markets import Market, bus, event, gen, line, link, one_bus, output, paid, triangle, violations
 from secure_markets import AC, DC
 

@@ -137,14 +137,14 @@ def test_a_slip_runs_nothing_and_a_refused_combination_fails_alone(command, tmp_
 
 def test_without_dask(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "gridclear.studies.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "gridclear.studies.sweep.cluster", raising=False)
     status, said = command("sweep", "three-bus", "--seeds", 2)
     assert status == 2 and "gridclear[dask]" in said and "--serial" in said
     assert command("sweep", "three-bus", "--seeds", 2, "--serial")[0] == 0
 
 
 def test_an_address_without_a_scheduler_is_bad_input(command, tmp_path, monkeypatch):
-    monkeypatch.setattr("gridclear.studies.cluster.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("gridclear.studies.sweep.cluster.CONNECT_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
@@ -235,7 +235,7 @@ def cluster(tmp_path):
 
 @posix
 def test_real_scheduler_equals_serial_also_when_a_worker_is_killed(inputs, cluster, tmp_path, monkeypatch):
-    from gridclear.studies import cluster as callers_side
+    from gridclear.studies.sweep import cluster as callers_side
 
     (scenario, plugin), (address, workers) = inputs, cluster
     options = {"overrides": NOISE | ACTING, "seeds": 2, "plugins": [plugin], "ac_checks": 2}

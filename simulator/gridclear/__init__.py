@@ -11,18 +11,18 @@ from gridclear.errors import InputError, Problem, RunError
 if TYPE_CHECKING:
     from gridclear.results.reader import Results, open_results
     from gridclear.studies.catalogue import available, new
-    from gridclear.studies.comparison import compare
-    from gridclear.studies.contingency import replay
-    from gridclear.studies.explanation import explain
-    from gridclear.studies.exporting import export
-    from gridclear.studies.factors import sensitivities
-    from gridclear.studies.network_charges import charges
-    from gridclear.studies.power_flow import flow
-    from gridclear.studies.recovered_prices import prices
-    from gridclear.studies.reporting import report
-    from gridclear.studies.security_check import security
+    from gridclear.studies.network.charges import charges
+    from gridclear.studies.network.power_flow import flow
+    from gridclear.studies.network.recovered_prices import prices
+    from gridclear.studies.network.replay import replay
+    from gridclear.studies.network.security_check import security
+    from gridclear.studies.network.sensitivities import sensitivities
     from gridclear.studies.simulate import check, run
-    from gridclear.studies.sweeping import sweep
+    from gridclear.studies.stored.explanation import explain
+    from gridclear.studies.stored.exporting import export
+    from gridclear.studies.stored.reporting import report
+    from gridclear.studies.sweep.comparison import compare
+    from gridclear.studies.sweep.parameter_sweep import sweep
 
 __all__ = [
     "InputError",
@@ -51,18 +51,18 @@ __all__ = [
 _HOMES = {
     "results.reader": ("Results", "open_results"),
     "studies.catalogue": ("available", "new"),
-    "studies.comparison": ("compare",),
-    "studies.contingency": ("replay",),
-    "studies.explanation": ("explain",),
-    "studies.exporting": ("export",),
-    "studies.factors": ("sensitivities",),
-    "studies.network_charges": ("charges",),
-    "studies.power_flow": ("flow",),
-    "studies.recovered_prices": ("prices",),
-    "studies.reporting": ("report",),
-    "studies.security_check": ("security",),
+    "studies.sweep.comparison": ("compare",),
+    "studies.network.replay": ("replay",),
+    "studies.stored.explanation": ("explain",),
+    "studies.stored.exporting": ("export",),
+    "studies.network.sensitivities": ("sensitivities",),
+    "studies.network.charges": ("charges",),
+    "studies.network.power_flow": ("flow",),
+    "studies.network.recovered_prices": ("prices",),
+    "studies.stored.reporting": ("report",),
+    "studies.network.security_check": ("security",),
     "studies.simulate": ("check", "run"),
-    "studies.sweeping": ("sweep",),
+    "studies.sweep.parameter_sweep": ("sweep",),
 }
 
 

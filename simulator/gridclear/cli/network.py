@@ -53,7 +53,7 @@ def sensitivities(
 ) -> None:
     """Write how flows change with injections."""
     from gridclear.results.csv_files import refuse_to_overwrite
-    from gridclear.studies.factors import factor_table
+    from gridclear.studies.network.sensitivities import factor_table
 
     refuse_to_overwrite(out, overwrite)
     table = factor_table(case, method, slack, quantity, injection, branch or ())

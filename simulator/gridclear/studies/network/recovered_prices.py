@@ -18,7 +18,7 @@ from gridclear.pricing.price_recovery import Recovered, recover
 from gridclear.results.plurals import counted
 from gridclear.results.reader import Results
 from gridclear.results.single_instant import write_snapshot
-from gridclear.studies.factors import check_choice
+from gridclear.studies.network.sensitivities import check_choice
 from gridclear.studies.output import into_folder
 
 MOST_MISFIT = 1e-3  # as a share of the mean price

@@ -10,8 +10,8 @@ from gridclear.formats.networks.objects import Source
 from gridclear.results.measures import side_by_side
 from gridclear.results.plurals import counted
 from gridclear.results.reader import Results
-from gridclear.studies.batch import Batch, Progress, grid, one_by_one, sampling_of, spelled, table_of
-from gridclear.studies.members import Member, Packer, merged
+from gridclear.studies.sweep.batch import Batch, Progress, grid, one_by_one, sampling_of, spelled, table_of
+from gridclear.studies.sweep.members import Member, Packer, merged
 
 if TYPE_CHECKING:
     import pandas as pd

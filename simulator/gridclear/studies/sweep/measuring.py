@@ -19,7 +19,7 @@ from gridclear.results.reader import Results
 from gridclear.settlement.accounts import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement
 from gridclear.settlement.lost_opportunity import lost_in_commitment, lost_in_dispatch
 from gridclear.settlement.two_settlement import DAY_AHEAD_ITEMS
-from gridclear.studies.flow_check import Dispatch, Finding
+from gridclear.studies.network.dispatch_check import Dispatch, Finding
 
 
 class Sampling(NamedTuple):

@@ -15,10 +15,10 @@ from gridclear.network.contingencies import Outage, named_outages
 from gridclear.network.tables import Network
 from gridclear.results.csv_files import refuse_to_overwrite, write_csv
 from gridclear.results.reader import Results
-from gridclear.studies.flow_check import Dispatch, Plan, failing
+from gridclear.studies.network.dispatch_check import Dispatch, Plan, failing
 from gridclear.studies.output import is_results
 from gridclear.studies.simulate import run
-from gridclear.studies.stored import Moment, StoredRun
+from gridclear.studies.stored.run import Moment, StoredRun
 
 if TYPE_CHECKING:
     import pandas as pd

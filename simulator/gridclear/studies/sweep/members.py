@@ -22,9 +22,9 @@ from gridclear.formats.scenario.reader import read_document, read_scenario
 from gridclear.results.folder import INPUTS, MANIFEST, copy_inputs, with_copies
 from gridclear.results.measures import MEASURES, write_measures
 from gridclear.results.store import library_versions
-from gridclear.studies.measuring import Measuring, Sampling
 from gridclear.studies.output import into_folder
 from gridclear.studies.simulate import simulate_into
+from gridclear.studies.sweep.measuring import Measuring, Sampling
 
 
 class File(NamedTuple):

@@ -10,8 +10,17 @@ from typing import TYPE_CHECKING, Any
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.networks.objects import Source
 from gridclear.results.plurals import counted
-from gridclear.studies.batch import Batch, Point, Progress, grid, one_by_one, sampling_of, spelled, table_of
-from gridclear.studies.members import Member, Packer
+from gridclear.studies.sweep.batch import (
+    Batch,
+    Point,
+    Progress,
+    grid,
+    one_by_one,
+    sampling_of,
+    spelled,
+    table_of,
+)
+from gridclear.studies.sweep.members import Member, Packer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,7 +70,7 @@ def sweep(
     points, chosen = grid(vary), _seeds(seeds, vary or {})
     with ExitStack() as stack:
         if not serial:
-            from gridclear.studies.cluster import Cluster
+            from gridclear.studies.sweep.cluster import Cluster
         packer = Packer(scenario, overrides, plugins, sampling_of(ac_checks, n1_checks))
         batch = _planned(packer, points, chosen)
         batch.notes += packer.without_effect(vary or {})

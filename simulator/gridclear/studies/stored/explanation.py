@@ -17,13 +17,13 @@ from gridclear.market.clearing import PARTS, checked
 from gridclear.market.limits import UnitLimits
 from gridclear.market.rule import Rule, Share
 from gridclear.results.reader import Results
-from gridclear.studies.binding_constraints import (
+from gridclear.studies.stored.binding_constraints import (
     BindingConstraint,
     binding_constraints,
     unit_charge,
     without_constraint,
 )
-from gridclear.studies.stored import Moment, StoredRun
+from gridclear.studies.stored.run import Moment, StoredRun
 
 NEAR_MW, NEGLIGIBLE_PRICE = 1e-4, 0.005
 MOST_NAMED = 6

@@ -28,7 +28,7 @@ from gridclear.market.offers import Offers
 from gridclear.results.folder import MANIFEST, MEMBERS, with_copies
 from gridclear.results.reader import Results
 from gridclear.results.series import by_period, has_column
-from gridclear.studies.stored_units import StoredUnits
+from gridclear.studies.stored.unit_availability import StoredUnits
 
 Moment = str | datetime | int | None
 OTHER_RULES = "(other rules)"

@@ -18,7 +18,7 @@ from gridclear.network.set_points import SetPoints
 from gridclear.network.tables import Network
 from gridclear.results.reader import Results
 from gridclear.results.single_instant import write_snapshot
-from gridclear.studies.factors import capacity_mw
+from gridclear.studies.network.sensitivities import capacity_mw
 from gridclear.studies.output import into_folder
 
 

@@ -13,8 +13,8 @@ from gridclear.market.power_flow_inputs import served_share
 from gridclear.network.branch_power import AcEquations
 from gridclear.network.dc_power_flow import DcGrid
 from gridclear.network.tables import BusKind, Network, Units
-from gridclear.studies.stored import StoredRun
-from gridclear.studies.stored_grid import PeriodColumns
+from gridclear.studies.stored.physical_state import PeriodColumns
+from gridclear.studies.stored.run import StoredRun
 
 ROUNDING_MW = 1e-3
 

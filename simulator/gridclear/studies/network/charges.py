@@ -27,9 +27,9 @@ from gridclear.results.csv_files import refuse_to_overwrite, write_csv
 from gridclear.results.reader import Results
 from gridclear.settlement.accounts import DEMAND_PREFIX
 from gridclear.settlement.mw_mile import Use, stamp_charges, usage_charges
-from gridclear.studies.factors import BLOCK, DISTRIBUTED_SLACKS, check_choice, slack_weights
+from gridclear.studies.network.sensitivities import BLOCK, DISTRIBUTED_SLACKS, check_choice, slack_weights
 from gridclear.studies.output import is_results
-from gridclear.studies.stored import StoredRun
+from gridclear.studies.stored.run import StoredRun
 
 if TYPE_CHECKING:
     import pandas as pd

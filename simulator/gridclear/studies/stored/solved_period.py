@@ -8,11 +8,11 @@ from scipy.sparse.linalg import lsqr
 from gridclear.arrays import Floats
 from gridclear.formats.networks.case_tables import some
 from gridclear.formats.networks.matpower_writer import write_matpower
-from gridclear.market.offer_curves import curves_of
 from gridclear.market.offers import Offers
 from gridclear.pricing.optimality_conditions import SolvedCase
-from gridclear.studies.period_network import PeriodNetwork
-from gridclear.studies.stored import StoredRun
+from gridclear.studies.stored.offer_curves import curves_of
+from gridclear.studies.stored.period_network import PeriodNetwork
+from gridclear.studies.stored.run import StoredRun
 
 NEAR_PU = 1e-4  # a value this near a limit is on it
 ROUNDING_PRICE = 0.01

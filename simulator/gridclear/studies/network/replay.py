@@ -34,8 +34,8 @@ from gridclear.results.replay_summary import MOST_NAMED, worst_of_each_kind
 from gridclear.results.store import manifest_head
 from gridclear.results.trajectory import Trajectory, event_tables, outage_table
 from gridclear.studies.output import into_folder, is_results
-from gridclear.studies.stored import Moment, StoredRun
-from gridclear.studies.stored_grid import stored_grid
+from gridclear.studies.stored.physical_state import stored_grid
+from gridclear.studies.stored.run import Moment, StoredRun
 
 OTHER_KEYS_OF_A_REPLAY = "data.machines", "market.flow_limit", "network.nominal_hz"
 Progress = Callable[[int, int], None]

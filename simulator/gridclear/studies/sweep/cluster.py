@@ -15,9 +15,9 @@ from gridclear.errors import InputError, Problem, RunError
 from gridclear.results.folder import MANIFEST
 from gridclear.results.folder_lock import start_afresh
 from gridclear.results.measures import TABLE
-from gridclear.studies.batch import LOG
-from gridclear.studies.member_process import Receipt, end_sweep, hand_over, run_member
-from gridclear.studies.members import Member
+from gridclear.studies.sweep.batch import LOG
+from gridclear.studies.sweep.member_process import Receipt, end_sweep, hand_over, run_member
+from gridclear.studies.sweep.members import Member
 
 try:
     import cloudpickle

@@ -13,7 +13,7 @@ from gridclear.engine.physics.state import Physical
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.market.power_flow_inputs import served_share
-from gridclear.studies.stored import StoredRun
+from gridclear.studies.stored.run import StoredRun
 
 
 def stored_grid(run: StoredRun, period: int, scenario: Scenario, notes: list[str]) -> tuple[State, Physical]:

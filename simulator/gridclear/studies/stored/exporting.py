@@ -14,8 +14,8 @@ from gridclear.results.folder import INPUTS, atomically
 from gridclear.results.folder_lock import borrowed
 from gridclear.results.reader import Results
 from gridclear.results.table_files import StoredTable, write_table_csv, write_workbook
-from gridclear.studies.solved_period import write_period
-from gridclear.studies.stored import Moment, StoredRun
+from gridclear.studies.stored.run import Moment, StoredRun
+from gridclear.studies.stored.solved_period import write_period
 
 Writers = dict[Path, Callable[[Path], object]]  # each is given a draft of its file
 OUT_FIX = "Name a folder for CSV files, or a .csv, .xlsx or .m file."

@@ -18,8 +18,8 @@ from gridclear.results.folder_lock import claimed
 from gridclear.results.measures import as_text, read_measures, write_measures
 from gridclear.results.reader import Results
 from gridclear.results.store import library_versions
-from gridclear.studies.measuring import Sampling
-from gridclear.studies.members import Member
+from gridclear.studies.sweep.measuring import Sampling
+from gridclear.studies.sweep.members import Member
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
-from gridclear.studies.stored import StoredRun
+from gridclear.studies.stored.run import StoredRun
 
 BINDING_PRICE = 1e-6
 

@@ -1,0 +1,1 @@
+"""Studies of a network at an operating point."""
