@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridclear.engine.checkpoint.serialisation import Packer, Unpackable, Unpacker
+from gridclear.engine.checkpoint.serialisation import Deserialiser, NotPlainData, Serialiser
 from gridclear.engine.state import Meters
 from gridclear.market.clearing import Violation
 
@@ -18,8 +18,10 @@ ATOMS = st.none() | st.booleans() | st.integers() | st.floats() | st.text()
 
 
 def round_trip(value, known=None):
-    packer = Packer(known or {})
-    return Unpacker(known or {}, packer.arrays).unpack(json.loads(json.dumps(packer.pack(value, "state"))))
+    serialiser = Serialiser(known or {})
+    return Deserialiser(known or {}, serialiser.arrays).unpack(
+        json.loads(json.dumps(serialiser.pack(value, "state")))
+    )
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=40)
@@ -48,13 +50,13 @@ def test_types_layout_and_identity_are_kept():
 
 @pytest.mark.parametrize("value", [len, np.array([None]), object(), np.ma.masked_array([1.0])])
 def test_anything_else_is_refused_by_its_place(value):
-    with pytest.raises(Unpackable, match=r"state\['a'\].interrupted_mw is of type"):
+    with pytest.raises(NotPlainData, match=r"state\['a'\].interrupted_mw is of type"):
         round_trip({"a": Meters(0.0, interrupted_mw=value)})
 
 
 @pytest.mark.parametrize(
-    "name", ["pathlib:Path", "gridclear.results.reader:Results", "gridclear.__main__:main"]
+    "name", ["pathlib:Path", "gridclear.studies.results:Results", "gridclear.__main__:main"]
 )
 def test_only_gridclear_records_are_built(name):
     with pytest.raises(ValueError, match="no record"):
-        Unpacker({}, {}).unpack(["record", name, {}])
+        Deserialiser({}, {}).unpack(["record", name, {}])

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from gridclear.errors import InputError, Problem, RunError
 
 if TYPE_CHECKING:
-    from gridclear.results.reader import Results, open_results
     from gridclear.studies.catalogue import available, new
     from gridclear.studies.network.charges import charges
     from gridclear.studies.network.power_flow import flow
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
     from gridclear.studies.network.replay import replay
     from gridclear.studies.network.security_check import security
     from gridclear.studies.network.sensitivities import sensitivities
+    from gridclear.studies.results import Results, open_results
     from gridclear.studies.simulate import check, run
     from gridclear.studies.stored.explanation import explain
     from gridclear.studies.stored.exporting import export
@@ -49,19 +49,19 @@ __all__ = [
 
 # Imported on first use, so that `gridclear --help` does not wait for the numerical libraries.
 _HOMES = {
-    "results.reader": ("Results", "open_results"),
     "studies.catalogue": ("available", "new"),
-    "studies.sweep.comparison": ("compare",),
-    "studies.network.replay": ("replay",),
-    "studies.stored.explanation": ("explain",),
-    "studies.stored.exporting": ("export",),
-    "studies.network.sensitivities": ("sensitivities",),
     "studies.network.charges": ("charges",),
     "studies.network.power_flow": ("flow",),
     "studies.network.recovered_prices": ("prices",),
-    "studies.stored.reporting": ("report",),
+    "studies.network.replay": ("replay",),
     "studies.network.security_check": ("security",),
+    "studies.network.sensitivities": ("sensitivities",),
+    "studies.results": ("Results", "open_results"),
     "studies.simulate": ("check", "run"),
+    "studies.stored.explanation": ("explain",),
+    "studies.stored.exporting": ("export",),
+    "studies.stored.reporting": ("report",),
+    "studies.sweep.comparison": ("compare",),
     "studies.sweep.parameter_sweep": ("sweep",),
 }
 

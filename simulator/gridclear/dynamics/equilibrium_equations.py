@@ -24,7 +24,7 @@ FIELD_PER_VM = 10.0
 any value; its own gain would make it leap from limit to limit."""
 
 
-class Trial(NamedTuple):
+class EquilibriumIterate(NamedTuple):
     unknowns: Floats
     mismatch: Floats
     point: SteadyPoint
@@ -38,7 +38,7 @@ class Trial(NamedTuple):
 
 
 def places(equations: SteadyEquations, references: Ints) -> list[tuple[Ints, Ints]]:
-    """Of the blocks that `Rest.jacobian` gives."""
+    """Of the blocks that `EquilibriumEquations.jacobian` gives."""
     e, ends, bus = equations, equations.branches, equations.network.units.bus
     balances, everything = np.array([e.va, e.vm]), np.arange(e.size)
     return [
@@ -56,7 +56,7 @@ def places(equations: SteadyEquations, references: Ints) -> list[tuple[Ints, Int
     ]
 
 
-class Rest:
+class EquilibriumEquations:
     """One set of conditions, on some of the islands that are `energised`: the `live` buses."""
 
     def __init__(
@@ -102,7 +102,7 @@ class Rest:
             x[place] = near.shaft[units].sum() + self._damping[island] * (1 - x[place])
         return x
 
-    def trial(self, unknowns: Floats) -> Trial:
+    def trial(self, unknowns: Floats) -> EquilibriumIterate:
         equations, conditions, x = self._equations, self._conditions, unknowns.copy()
         machines, pgs = equations.plant.machines, conditions.pgs.copy()
         shaft, d_shaft = np.zeros((2, len(pgs)))
@@ -134,11 +134,11 @@ class Rest:
             np.zeros(len(short)),
         ]
         mismatch = np.concatenate(rows) * self.active
-        return Trial(
+        return EquilibriumIterate(
             unknowns, mismatch, point, short, pgs, d_shaft, d_frequency, limited, margin < error, tap_slopes
         )
 
-    def jacobian(self, trial: Trial) -> list[Floats]:
+    def jacobian(self, trial: EquilibriumIterate) -> list[Floats]:
         point, running, live = trial.point, self._running, self._live
         power, operation, near = point.power, point.machines, live[self._equations.branches.near]
         to_vm, to_frequency = point.d_load

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.dynamics.equilibrium_equations import Rest, Trial, places
+from gridclear.dynamics.equilibrium_equations import EquilibriumEquations, EquilibriumIterate, places
 from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 from gridclear.dynamics.steady_state import SteadyEquations
 from gridclear.network.tables import Network
@@ -33,12 +33,12 @@ class Collapse(NamedTuple):
     is_knock_on: bool = False  # it had one, until another island's collapse stopped a DC line
 
 
-class Settled(NamedTuple):
+class EquilibriumResult(NamedTuple):
     equilibrium: Equilibrium  # with collapsed islands dark
     collapses: tuple[Collapse, ...]
 
 
-class Settler:
+class EquilibriumSolver:
     """Keeps the sparsity pattern of the last network. With `keep_factors`, it also keeps the last LU
     factors and solutions, which suits small steps but lets rounding depend on what was solved before."""
 
@@ -46,12 +46,13 @@ class Settler:
         self.plant, self._keep_factors = plant, keep_factors
         self._factors: Any = None
         self._active = np.zeros(0, bool)
-        self._rest: Rest | None = None  # of the last solve, if that found the whole grid in equilibrium
+        # Of the last solve, if that found the whole grid in equilibrium:
+        self._system: EquilibriumEquations | None = None
         self._trend: list[Floats] = []
         self._switch(plant.filed.network)
 
-    def settle(self, conditions: Conditions, near: Equilibrium) -> Settled:
-        network, self._rest = conditions.network, None
+    def solve(self, conditions: Conditions, near: Equilibrium) -> EquilibriumResult:
+        network, self._system = conditions.network, None
         if network is not self._equations.network:
             self._switch(network)
         live = self.plant.live(network, conditions.online)
@@ -59,40 +60,44 @@ class Settler:
             live &= ~np.isin(network.island, network.island[conditions.dark])
         if len(islands := np.flatnonzero(live[self._references])) > 1:
             # One island's collapse must not take the others with it.
-            tried = [self._solve(conditions, near, network.island == each, live) for each in islands]
+            tried = [self._solve_islands(conditions, near, network.island == each, live) for each in islands]
         else:
-            tried = [self._solve(conditions, near, live, live)]
+            tried = [self._solve_islands(conditions, near, live, live)]
         collapses = tuple(each for each in tried if isinstance(each, Collapse))
         if len(tried) == 1 and isinstance(tried[0], Equilibrium):
-            return Settled(tried[0], ())
+            return EquilibriumResult(tried[0], ())
         if collapses:  # which stops their DC lines too
             dark = np.any([conditions.dark, *(each.buses for each in collapses)], axis=0)
-            rest = self.settle(replace(conditions, dark=dark), near)
-            knock_ons = tuple(each._replace(is_knock_on=True) for each in rest.collapses)
-            return Settled(rest.equilibrium, collapses + knock_ons)
-        return Settled(_joined([each for each in tried if isinstance(each, Equilibrium)], conditions), ())
+            others = self.solve(replace(conditions, dark=dark), near)
+            knock_ons = tuple(each._replace(is_knock_on=True) for each in others.collapses)
+            return EquilibriumResult(others.equilibrium, collapses + knock_ons)
+        return EquilibriumResult(
+            _joined([each for each in tried if isinstance(each, Equilibrium)], conditions), ()
+        )
 
-    def step(self, conditions: Conditions, near: Equilibrium) -> Settled:
+    def step(self, conditions: Conditions, near: Equilibrium) -> EquilibriumResult:
         """As `settle`, for the next of a smooth series of conditions, whose solutions it extrapolates."""
-        rest, trend = self._rest, self._trend
-        if rest and not rest.takes(conditions):
-            rest = Rest(self._equations, self._references, conditions, near.live, near.live)
+        system, trend = self._system, self._trend
+        if system and not system.takes(conditions):
+            system = EquilibriumEquations(self._equations, self._references, conditions, near.live, near.live)
         if (
-            rest
+            system
             and conditions.network is self._equations.network
-            and np.array_equal(rest.active, self._active)
+            and np.array_equal(system.active, self._active)
         ):
             with np.errstate(all="ignore"):
-                found: Trial | None = (guess := rest.trial(EXTRAPOLATION[len(trend)] @ np.array(trend)))
+                found: EquilibriumIterate | None = (
+                    guess := system.trial(EXTRAPOLATION[len(trend)] @ np.array(trend))
+                )
                 if not (miss := np.abs(guess.mismatch).max()) < TOLERANCE_IN_A_SERIES:
-                    found = self._newton(rest, guess, 0.0, MOST_STEPS_ON_A_PATH)
+                    found = self._newton(system, guess, 0.0, MOST_STEPS_ON_A_PATH)
             if found and abs(found.short.sum()) < BALANCED:
                 # Extrapolation magnifies errors, so the trend gets one more Newton step, and ends at a kink.
-                error = self._factors.solve(found.mismatch) * rest.active if self._factors else 0
+                error = self._factors.solve(found.mismatch) * system.active if self._factors else 0
                 kept = trend[1 - len(EXTRAPOLATION) :] if miss < SMOOTH_MISS or len(trend) == 1 else []
-                self._rest, self._trend = rest, [*kept, found.unknowns - error]
-                return Settled(found.point.equilibrium(found.pgs), ())
-        return self.settle(conditions, near)
+                self._system, self._trend = system, [*kept, found.unknowns - error]
+                return EquilibriumResult(found.point.equilibrium(found.pgs), ())
+        return self.solve(conditions, near)
 
     def _switch(self, network: Network) -> None:
         self._equations = equations = SteadyEquations(network, self.plant)
@@ -102,36 +107,40 @@ class Settler:
         admittance = np.hypot(equations.branches.mutual_g, equations.branches.mutual_b).max(initial=0)
         self._tolerance = max(TOLERANCE, 20 * float(np.finfo(float).eps) * admittance)
 
-    def _solve(
+    def _solve_islands(
         self, conditions: Conditions, near: Equilibrium, buses: Flags, live: Flags
     ) -> Equilibrium | Collapse:
-        rest = Rest(self._equations, self._references, conditions, buses, live)
-        if not (self._keep_factors and np.array_equal(rest.active, self._active)):
-            self._factors, self._active = None, rest.active
+        system = EquilibriumEquations(self._equations, self._references, conditions, buses, live)
+        if not (self._keep_factors and np.array_equal(system.active, self._active)):
+            self._factors, self._active = None, system.active
         with np.errstate(all="ignore"):  # a diverging step overflows, and is then given up
-            first = rest.trial(rest.unknowns(near))
-            found = self._newton(rest, first, 0.0, MOST_STEPS)
-            last, arrived = (found, True) if found else self._follow_path(rest, first)
+            first = system.trial(system.unknowns(near))
+            found = self._newton(system, first, 0.0, MOST_STEPS)
+            last, arrived = (found, True) if found else self._follow_path(system, first)
         short = float(last.short.sum()) if arrived else 0.0
         if arrived and abs(short) < BALANCED:
-            self._rest, self._trend = rest if buses is live else None, [last.unknowns]
+            self._system, self._trend = system if buses is live else None, [last.unknowns]
             return last.point.equilibrium(last.pgs)
         inside = np.flatnonzero(buses)
         rise = (last.point.power.vm - first.point.power.vm)[inside]
         return Collapse(buses, short, inside[np.argsort(rise, kind="stable")[:WEAKEST_NAMED]])
 
-    def _follow_path(self, rest: Rest, first: Trial) -> tuple[Trial, bool]:
+    def _follow_path(
+        self, system: EquilibriumEquations, first: EquilibriumIterate
+    ) -> tuple[EquilibriumIterate, bool]:
         """Take the disturbance in strides. The last point reached, and whether that is the end."""
         now, left, stride = first, 1.0, 0.25
         while left > 0 and stride >= SHORTEST_STRIDE:
             goal, self._factors = max(left - stride, 0), None
-            if found := self._newton(rest, now, goal * first.mismatch, MOST_STEPS_ON_A_PATH):
+            if found := self._newton(system, now, goal * first.mismatch, MOST_STEPS_ON_A_PATH):
                 now, left = found, goal
             else:
                 stride /= 2
         return now, left == 0
 
-    def _newton(self, rest: Rest, now: Trial, goal: Floats | float, most_steps: int) -> Trial | None:
+    def _newton(
+        self, system: EquilibriumEquations, now: EquilibriumIterate, goal: Floats | float, most_steps: int
+    ) -> EquilibriumIterate | None:
         equations, ends = self._equations, self._equations.branches
         least = size = float(np.abs(now.mismatch - goal).max())
         for _ in range(most_steps):
@@ -139,18 +148,18 @@ class Settler:
                 return now
             if is_fresh := self._factors is None:
                 try:
-                    matrix = self._pattern.matrix(*rest.jacobian(now))
+                    matrix = self._pattern.matrix(*system.jacobian(now))
                     self._factors = splu(matrix, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=1)
                 except RuntimeError:
                     break
-            step = self._factors.solve(goal - now.mismatch) * rest.active
+            step = self._factors.solve(goal - now.mismatch) * system.active
             reach = max(
                 np.abs(step[equations.vm]).max() / LARGEST_VM_STEP,
                 np.abs(step[ends.near] - step[ends.far]).max(initial=0) / LARGEST_ANGLE_STEP,
             )
             if not np.isfinite(step.sum()):
                 break
-            after = rest.trial(now.unknowns + step / max(reach, 1))
+            after = system.trial(now.unknowns + step / max(reach, 1))
             new_size = float(np.abs(after.mismatch - goal).max())
             if not new_size < REUSE_RATIO * size:
                 self._factors = None

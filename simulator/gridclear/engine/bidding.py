@@ -10,7 +10,7 @@ import numpy as np
 
 from gridclear.agents.bidders import BidRound, OfferBook, Search, checked_bid
 from gridclear.arrays import Flags, Floats
-from gridclear.engine.checkpoint.serialisation import Packer
+from gridclear.engine.checkpoint.serialisation import Serialiser
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
@@ -114,7 +114,7 @@ class Bidding:
         strategy = self.strategies[index]
         try:
             offers = offers.replaced(round.owned, checked_bid(strategy.bid(round), round.owned))
-            Packer({}).pack(round.memory, "memory")  # now, and not hours later at a checkpoint
+            Serialiser({}).pack(round.memory, "memory")  # now, and not hours later at a checkpoint
         except PLUGIN_FAULTS as error:
             who = f"the strategy {strategy.name!r} of {self._scenario.bidders[index].owner}"
             raise RunError(

@@ -10,7 +10,7 @@ from gridclear.engine.physics.closed_loop import ClosedLoop
 from gridclear.engine.records import PeriodRecord, Recorder
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Period, State
-from gridclear.engine.tariffs import Settler, at_tariff
+from gridclear.engine.tariffs import TariffCalculator, at_tariff
 from gridclear.engine.unit_availability import carry_over
 from gridclear.market.clearing import PARTS
 from gridclear.settlement.accounts import Accounts, Entry, Statement
@@ -19,15 +19,19 @@ from gridclear.settlement.ftr import congestion_rent
 
 class Books:
     def __init__(
-        self, scenario: Scenario, settler: Settler, day_ahead: DayAheadMarket | None, recorder: Recorder
+        self,
+        scenario: Scenario,
+        tariffs: TariffCalculator,
+        day_ahead: DayAheadMarket | None,
+        recorder: Recorder,
     ) -> None:
-        self._scenario, self._settler, self._day_ahead, self._recorder = (
+        self._scenario, self._tariffs, self._day_ahead, self._recorder = (
             scenario,
-            settler,
+            tariffs,
             day_ahead,
             recorder,
         )
-        side_payments = scenario.settling.rule.side_payments
+        side_payments = scenario.settlement.rule.side_payments
         self.accounts = Accounts(
             scenario.network,
             demand_buses(scenario),
@@ -62,8 +66,8 @@ class Books:
         if scenario.has_extensions:
             entry = entry._replace(extension_mw=outcome.constraints[0].injection_mw)
         position = state.plan.position(state.period) if state.plan and scenario.settles_day_ahead else None
-        if not scenario.settling.is_nodal:
-            tariff, cleared = self._settler.tariff(period.auction, outcome, *means[:2], meters=period.meters)
+        if not scenario.settlement.is_nodal:
+            tariff, cleared = self._tariffs.tariff(period.auction, outcome, *means[:2], meters=period.meters)
             entry = at_tariff(entry, tariff, position)
             for name, schedule in cleared.items():
                 self._recorder.schedule_cleared(name, state.period, *schedule)

@@ -10,7 +10,7 @@ from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.auctions import auction_of, constrained
 from gridclear.engine.scenario import DayAhead, Scenario
 from gridclear.engine.state import DayPlan, Period, Planned, State
-from gridclear.engine.tariffs import Settler
+from gridclear.engine.tariffs import TariffCalculator
 from gridclear.engine.unit_availability import with_weather
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
@@ -24,9 +24,11 @@ TOLERANCE_COST = 1e-3  # $/h
 
 
 class DayAheadMarket:
-    def __init__(self, scenario: Scenario, loads: LoadFleet, settler: Settler, demand_buses: Ints) -> None:
+    def __init__(
+        self, scenario: Scenario, loads: LoadFleet, tariffs: TariffCalculator, demand_buses: Ints
+    ) -> None:
         assert scenario.day_ahead and scenario.units.commitment
-        self._scenario, self._loads, self._settler = scenario, loads, settler
+        self._scenario, self._loads, self._tariffs = scenario, loads, tariffs
         self.timing: DayAhead = scenario.day_ahead
         self._books = TwoSettlement(
             scenario.network.units.bus, demand_buses, scenario.units.commitment.switchable
@@ -78,7 +80,7 @@ class DayAheadMarket:
 
     def plan(self, state: State, auction: Auction, outcome: Outcome) -> DayPlan:
         online, cost = committed(auction, outcome), switching_costs(auction, outcome) / auction.hours
-        limited = auction if self._scenario.settling.is_nodal else _with_edges(auction, outcome)
+        limited = auction if self._scenario.settlement.is_nodal else _with_edges(auction, outcome)
         positions = tuple(
             self._position(limited, outcome, at, online[at], cost[at])
             for at in range(self.binding_intervals(state))
@@ -110,8 +112,8 @@ class DayAheadMarket:
         if not scenario.settles_day_ahead:
             zero = 0 * unit_mw
             return position._replace(unit_mw=zero, demand_mw=0 * demand_mw, cost=zero, switching_cost=zero)
-        if not scenario.settling.is_nodal:
-            tariff, _ = self._settler.tariff(auction, outcome, unit_mw, demand_mw, at)
+        if not scenario.settlement.is_nodal:
+            tariff, _ = self._tariffs.tariff(auction, outcome, unit_mw, demand_mw, at)
             position = position._replace(parts=tariff.parts, unit_parts=tariff.unit_parts, tariff=tariff)
         if scenario.has_extensions:
             position = position._replace(extension_mw=outcome.constraints[at].injection_mw)

@@ -21,7 +21,7 @@ from gridclear.engine.physics.state import Physics, ReplayPlan
 from gridclear.market.offers import Offers
 from gridclear.market.rule import Options, Rule
 from gridclear.network.tables import Network
-from gridclear.settlement.ftr import Rights
+from gridclear.settlement.ftr import Ftrs
 from gridclear.settlement.rule import Settlement
 
 REAL_TIME, DAY_AHEAD = "real_time", "day_ahead"
@@ -52,7 +52,7 @@ class DayAhead:
 
 
 @dataclass(frozen=True)
-class Settling:
+class SettlementSetup:
     rule: type[Settlement]
     options: Options
     schedules: tuple[Schedule, ...]  # the rule's own, which set money and move nothing
@@ -84,11 +84,11 @@ class Scenario:
     events: tuple[Event, ...]  # in time order
     real_time: Schedule
     advisory: tuple[Schedule, ...]
-    settling: Settling
+    settlement: SettlementSetup
     ac_check: bool
     bidders: tuple[Bidder, ...]
     most_passes: int  # of owners that answer each other
-    rights: Rights | None
+    rights: Ftrs | None
     forced_outages: tuple[ForcedOutage, ...] | None  # also among the events; None if none are drawn
     price_cap: float
     price_floor: float
@@ -107,7 +107,7 @@ class Scenario:
     weather: Weather | None
     requirements: Series | None  # MW by reserve product
     day_ahead: DayAhead | None
-    plant: Plant | None = None  # once commissioned
+    plant: Plant | None = None  # once initialised
     constraints: ConstraintBook | None = None
     objects: object = None  # keeps alive those `files` that were given as Python objects
 
@@ -115,7 +115,7 @@ class Scenario:
     def schedules(self) -> tuple[Schedule, ...]:
         """Real time first."""
         day_ahead = [self.day_ahead.schedule] if self.day_ahead else []
-        return (self.real_time, *day_ahead, *self.advisory, *self.settling.schedules)
+        return (self.real_time, *day_ahead, *self.advisory, *self.settlement.schedules)
 
     @property
     def limits_units(self) -> bool:
@@ -129,7 +129,7 @@ class Scenario:
 
     @property
     def settles_day_ahead(self) -> bool:
-        return self.day_ahead is not None and self.settling.rule.posts_prices
+        return self.day_ahead is not None and self.settlement.rule.posts_prices
 
     def is_known(self, period: int, now: int) -> bool:
         return period - now <= self.known_periods

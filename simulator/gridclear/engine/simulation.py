@@ -25,7 +25,7 @@ from gridclear.engine.redispatch import deploy, stand_by
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.schedules import Scheduler
 from gridclear.engine.state import Meters, Period, Snapshot, State
-from gridclear.engine.tariffs import Settler
+from gridclear.engine.tariffs import TariffCalculator
 from gridclear.engine.unit_availability import limit_units
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
@@ -45,17 +45,17 @@ class Simulation:
         self._first = self.state.period
         self._env = simpy.Environment()
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
-        settler = Settler(scenario, self._outcome)
+        tariffs = TariffCalculator(scenario, self._outcome)
         self._day_ahead = (
-            DayAheadMarket(scenario, self._loads, settler, demand_buses(scenario))
+            DayAheadMarket(scenario, self._loads, tariffs, demand_buses(scenario))
             if scenario.day_ahead
             else None
         )
-        self._books = Books(scenario, settler, self._day_ahead, recorder)
+        self._books = Books(scenario, tariffs, self._day_ahead, recorder)
         self._loop = self._new_loop()
         self._bidding = Bidding(scenario, self._books.accounts, self._coming_auction)
         self._scheduler = Scheduler(scenario, self._loads, self._bidding, self._outcome)
-        kept = [*self._bidding.strategies, settler.rule]
+        kept = [*self._bidding.strategies, tariffs.rule]
         self._instances = Instances(scenario, kept, self._first)
         if resumed:
             self._instances.restore(resumed)

@@ -20,12 +20,12 @@ from gridclear.settlement.two_settlement import Position
 Cleared = Mapping[str, tuple[Auction, Outcome]]
 
 
-class Settler:
+class TariffCalculator:
     def __init__(self, scenario: Scenario, clear: Callable[[Schedule, Auction], Outcome]) -> None:
-        settling, self._is_store = scenario.settling, scenario.is_store
+        settlement, self._is_store = scenario.settlement, scenario.is_store
         self._is_planned = self._is_store & bool(scenario.day_ahead or scenario.real_time.lookahead > 1)
-        self.rule, self._clear_schedule = set_up(settling.rule, settling.options), clear
-        self._schedules = {schedule.name: schedule for schedule in settling.schedules}
+        self.rule, self._clear_schedule = set_up(settlement.rule, settlement.options), clear
+        self._schedules = {schedule.name: schedule for schedule in settlement.schedules}
 
     def tariff(
         self,

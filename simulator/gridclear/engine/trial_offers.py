@@ -12,7 +12,7 @@ from gridclear.engine.physics.metering import reactive_entry
 from gridclear.engine.plugins import set_up
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.state import Meters, Period, State
-from gridclear.engine.tariffs import Settler, at_tariff
+from gridclear.engine.tariffs import TariffCalculator, at_tariff
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, checked
 from gridclear.market.offers import Offers
@@ -45,8 +45,8 @@ class Trials:
         return self._coming()
 
     @cached_property
-    def _settler(self) -> Settler:
-        return Settler(self._scenario, self._clear)
+    def _tariffs(self) -> TariffCalculator:
+        return TariffCalculator(self._scenario, self._clear)
 
     @cached_property
     def _two_settlement(self) -> TwoSettlement:
@@ -67,8 +67,8 @@ class Trials:
         entry = Entry(outcome.parts[0], np.zeros(len(demand_mw)), mw, demand_mw, cost, cost, reactive)
         if outcome.reserve:
             entry = entry._replace(reserve=outcome.reserve[0])
-        if not scenario.settling.is_nodal:
-            entry = at_tariff(entry, self._settler.tariff(auction, outcome, mw, demand_mw)[0], self._position)
+        if not scenario.settlement.is_nodal:
+            entry = at_tariff(entry, self._tariffs.tariff(auction, outcome, mw, demand_mw)[0], self._position)
         statement = self._accounts.settle([entry], hours=1)
         if self._position:
             statement, _ = self._two_settlement.settle(

@@ -1,1 +1,1 @@
-"""Offers, auctions, prices and settlement. Knows no clock."""
+"""What a rule is asked and what it answers. Knows no clock."""

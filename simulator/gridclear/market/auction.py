@@ -46,7 +46,7 @@ class Auction(FrozenArrays):
     hours: float  # the length of each interval
     network: Network
     references: Ints  # by island: the position of its reference bus
-    price_cap: float
+    price_cap: float  # $/MWh: the value of lost load (VOLL)
     price_floor: float
     flow_limit: Literal["mva", "mw"]
 

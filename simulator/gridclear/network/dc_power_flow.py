@@ -60,7 +60,7 @@ class DcGrid:
         return flows + self.idle_flow_mw
 
     def shift_factors(self, branches: Ints) -> Floats:
-        """Branch by bus: MW more flow for each MW injected there and taken at the reference."""
+        """The PTDF, branch by bus: MW more flow for each MW injected there and taken at the reference."""
         factors, rows = np.zeros((len(branches), self._bus_count)), self._flow_matrix[branches].toarray()
         factors[:, self._unknown] = self._lu.solve(rows.T, "T").T  # type: ignore[call-overload]
         factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0

@@ -1,4 +1,4 @@
-"""Where a branch's flow goes when it trips."""
+"""Line outage distribution factors (LODFs): where a branch's flow goes when it trips."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from gridclear.network.tables import Network
 
 
 @dataclass(frozen=True, eq=False)
-class OutageFactors(FrozenArrays):
+class Lodf(FrozenArrays):
     factors: Floats  # monitored branch by outage: MW more flow for each MW that the lost branch carried
     islanding: Flags  # by outage. No factor describes a split, so these columns are NaN.
 
@@ -23,7 +23,7 @@ def outage_factors(
     outages: Ints,
     mw_rows: FactorRows,
     to_mw_rows: FactorRows | None = None,
-) -> OutageFactors:
+) -> Lodf:
     """First-order factors: a branch is as good as open once injections at its ends feed all that it takes.
 
     The rows give MW per MW at the from and the to end, as `flow_factors` does. Without `to_mw_rows` the
@@ -43,7 +43,7 @@ def outage_factors(
     factors[monitored[:, None] == outages] = -1
     factors[:, ~branches.in_service[outages]] = 0
     factors[:, islanding] = np.nan
-    return OutageFactors(factors, islanding)
+    return Lodf(factors, islanding)
 
 
 def bridges(network: Network) -> Flags:

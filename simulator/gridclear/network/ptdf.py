@@ -1,4 +1,4 @@
-"""Flow sensitivities by any of the methods that Park, Lee, Shin and Kim (c. 2001) compare."""
+"""PTDFs and other flow sensitivities, by the methods that Park, Lee, Shin and Kim (c. 2001) compare."""
 
 from typing import Literal, Protocol, get_args
 
@@ -49,15 +49,13 @@ def flow_factors(
     if method == "dc":
         if quantity != "mw":
             raise ValueError("the dc method knows only MW flows")
-        rows = dc_factors(flow.network, slack_shares(state, slack))
+        rows = dc_ptdf(flow.network, slack_shares(state, slack))
         return lambda branches: rows(branches) * state.roles.energised
     linear = Sensitivities(flow, state, slack, constant_voltage=method != "full")
     return lambda branches: linear.rows(branches, "current" if method == "current" else quantity, injection)
 
 
-def dc_factors(
-    network: Network, slack_weight: Floats | None = None, grid: DcGrid | None = None
-) -> FactorRows:
+def dc_ptdf(network: Network, slack_weight: Floats | None = None, grid: DcGrid | None = None) -> FactorRows:
     """They need no power flow. An island without weight keeps its reference bus."""
     shift_factors, island = (grid or DcGrid(network, network.references())).shift_factors, network.island
     weight = np.zeros(len(island)) if slack_weight is None else slack_weight

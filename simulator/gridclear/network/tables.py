@@ -98,8 +98,8 @@ class Units(FrozenArrays):
 
 
 @dataclass(frozen=True, eq=False)
-class Links(FrozenArrays):
-    """DC lines. Of `mw` taken at the from end, `mw * (1 - loss_rate) - fixed_loss_mw` arrives."""
+class HvdcLinks(FrozenArrays):
+    """HVDC lines. Of `mw` taken at the from end, `mw * (1 - loss_rate) - fixed_loss_mw` arrives."""
 
     name: tuple[str, ...]
     from_bus: Ints
@@ -134,7 +134,7 @@ class Network:
     buses: Buses
     branches: Branches
     units: Units
-    links: Links
+    links: HvdcLinks
 
     @cached_property
     def island(self) -> Ints:

@@ -7,9 +7,9 @@ from gridclear.reports import comparison, market, replay, sweep
 from gridclear.reports.content import Report
 from gridclear.reports.page import write_page
 from gridclear.results.folder import REPORT
-from gridclear.results.reader import Results
+from gridclear.results.reader import ResultsReader
 
-REPORTS: dict[str, Callable[[Results], Report]] = {
+REPORTS: dict[str, Callable[[ResultsReader], Report]] = {
     "run": market.report,
     "replay": replay.report,
     "compare": comparison.report,
@@ -17,5 +17,5 @@ REPORTS: dict[str, Callable[[Results], Report]] = {
 }
 
 
-def write_report(results: Results, path: Path | None = None) -> None:
+def write_report(results: ResultsReader, path: Path | None = None) -> None:
     write_page(path or results.folder / REPORT, REPORTS[results.manifest["study"]](results))

@@ -11,7 +11,7 @@ from gridclear.reports.run_data import CENT, Run
 from gridclear.reports.timeline import MOST_PRICES
 from gridclear.results.folder import stored_manifest
 from gridclear.results.measures import MEASURES, Row, read_measures, side_by_side
-from gridclear.results.reader import Results
+from gridclear.results.reader import ResultsReader
 from gridclear.results.summary import dollars
 
 BARS = {
@@ -24,11 +24,11 @@ PATTERNS = ("", "/", ".", "x")  # once the colours have run out
 MOST_POINTS = 100_000
 
 
-def report(results: Results) -> Report:
+def report(results: ResultsReader) -> Report:
     rows, manifest = read_measures(results.folder), results.manifest
     finished = [row for row in rows if row["status"] == "finished"]
     runs = {
-        row["variant"]: Run(Results(results.folder / row["folder"]))
+        row["variant"]: Run(ResultsReader(results.folder / row["folder"]))
         for row in finished
         if stored_manifest(results.folder / row["folder"])
     }

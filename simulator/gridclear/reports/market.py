@@ -8,7 +8,7 @@ from gridclear.reports.content import Report, Tile, in_words, number
 from gridclear.reports.run_data import Run
 from gridclear.results import summary
 from gridclear.results.plurals import counted
-from gridclear.results.reader import Results
+from gridclear.results.reader import ResultsReader
 from gridclear.results.summary import dollars, local
 
 SHOWN_ELSEWHERE = (
@@ -24,7 +24,7 @@ SHOWN_ELSEWHERE = (
 )
 
 
-def report(results: Results, bus: int | None = None) -> Report:
+def report(results: ResultsReader, bus: int | None = None) -> Report:
     """With `bus`, price parts are shown at that bus alone."""
     manifest, run = results.manifest, Run(results)
     sections = {

@@ -9,7 +9,7 @@ from gridclear.reports import REPORTS, market
 from gridclear.reports.content import Chart, Table, Trace
 from gridclear.reports.page import for_notebook
 from gridclear.reports.run_data import Run
-from gridclear.results.reader import Results
+from gridclear.results.reader import ResultsReader
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 AT_ONCE = {"mode": "immediate", "frame": {"duration": 0, "redraw": True}, "transition": {"duration": 0}}
 
 
-def figures(results: Results, bus: int | None) -> dict[str, "Figure"]:
+def figures(results: ResultsReader, bus: int | None) -> dict[str, "Figure"]:
     study = results.manifest["study"]
     if bus is not None and not (
         study == "run" and "prices" in results.tables and bus in Run(results).bus_numbers.tolist()
@@ -34,7 +34,7 @@ def figures(results: Results, bus: int | None) -> dict[str, "Figure"]:
     return {chart.name: _figure(chart) for chart in panels if isinstance(chart, Chart)}
 
 
-def as_html(results: Results) -> str:
+def as_html(results: ResultsReader) -> str:
     """Reads no table but that of a comparison or a sweep."""
     study = results.manifest["study"]
     if study not in REPORTS:

@@ -134,11 +134,11 @@ def _table(table: Table) -> str:
 
 def _list(lines: Iterable[str], kind: str = "lines") -> str:
     items = "".join(_tag("li", line) for line in lines)
-    return f'<ul class="{kind}">{items}</ul>' * bool(items)
+    return f'<ul class="{kind}">{items}</ul>' if items else ""
 
 
 def _aside(text: str) -> str:
-    return f'<p class="aside">{_text(text.strip())}</p>' * bool(text)
+    return f'<p class="aside">{_text(text.strip())}</p>' if text else ""
 
 
 def _tag(name: str, text: str) -> str:

@@ -22,7 +22,7 @@ from gridclear.reports.content import (
 )
 from gridclear.reports.downsampling import outline
 from gridclear.results import replay_summary, series
-from gridclear.results.reader import Results
+from gridclear.results.reader import ResultsReader
 
 MOST_LINES, MOST_POINTS, MOST_ROWS = 6, 3000, 40
 EXTREMES = {
@@ -44,7 +44,7 @@ ROUTINE_INCIDENTS = ("tap", "overloaded")
 Curves = dict[str, Floats]  # by element: seconds and values
 
 
-def report(results: Results) -> Report:
+def report(results: ResultsReader) -> Report:
     manifest = results.manifest
     totals, status = manifest.get("summary", {}), manifest["progress"]["status"]
     problems = [f"The replay is not finished ({status})."] * (status != "finished")
@@ -56,8 +56,11 @@ def report(results: Results) -> Report:
         [manifest.get("settings", {}).get("description", ""), in_words(replay_summary.extent(manifest))],
         list(_tiles(manifest)),
         problems,
-        "The grid ends within its limits, and no load is lost."
-        * bool(totals.keys() & {"status", "statuses"}),
+        (
+            "The grid ends within its limits, and no load is lost."
+            if totals.keys() & {"status", "statuses"}
+            else ""
+        ),
         [each for each in replay_summary.figures(manifest) if each[0] == "Control"],
         {"Replay": _curves(results), "Incidents": _incidents(results), "Outages": _ranking(results)},
         manifest.get("notes", ()),
@@ -75,7 +78,7 @@ def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
             yield Tile(label, value.format(**at), (where + "at {seconds:g} s{remark}").format(**at))
 
 
-def _curves(results: Results) -> Iterator[Panel]:
+def _curves(results: ResultsReader) -> Iterator[Panel]:
     if "trajectory" not in results.tables:
         return
     lowest, highest = _extents(results)
@@ -129,14 +132,14 @@ def _most(values: dict[str, float], count: int, sign: int = 1) -> list[str]:
     return sorted(values, key=lambda name: -sign * values[name])[:count]
 
 
-def _trajectory(results: Results) -> Iterator[pa.Table]:
+def _trajectory(results: ResultsReader) -> Iterator[pa.Table]:
     """The voltage of a dark bus is null."""
     for part in series.parts(results, "trajectory", ["seconds", "quantity", "element", "value"]):
         is_dark = pc.and_(pc.equal(part["quantity"], "vm"), pc.equal(part["value"], 0))
         yield part.set_column(3, "value", pc.if_else(is_dark, None, part["value"]))
 
 
-def _extents(results: Results) -> tuple[dict[str, dict[str, float]], dict[str, dict[str, float]]]:
+def _extents(results: ResultsReader) -> tuple[dict[str, dict[str, float]], dict[str, dict[str, float]]]:
     """The lowest and the highest value, by quantity and element."""
     keys, found = ["quantity", "element"], None
     for part in _trajectory(results):
@@ -152,7 +155,7 @@ def _extents(results: Results) -> tuple[dict[str, dict[str, float]], dict[str, d
     return lowest, highest
 
 
-def _read(results: Results, chosen: dict[str, list[str]]) -> dict[str, Curves]:
+def _read(results: ResultsReader, chosen: dict[str, list[str]]) -> dict[str, Curves]:
     elements = pa.array([name for names in chosen.values() for name in names], pa.string())
     kept = pa.concat_tables(part.filter(pc.is_in(part["element"], elements)) for part in _trajectory(results))
     return {
@@ -170,7 +173,7 @@ def _by_element(table: pa.Table, key: str, names: Sequence[str], column: str) ->
     }
 
 
-def _first_seconds(results: Results, islands: list[str]) -> Curves:
+def _first_seconds(results: ResultsReader, islands: list[str]) -> Curves:
     tables = list(series.parts(results, "transient", ["seconds", "island", "frequency_hz"]))
     curves = _by_element(pa.concat_tables(tables), "island", islands, "frequency_hz") if tables else {}
     return {  # a gap ends each disturbance's line
@@ -187,17 +190,17 @@ def _lines(curves: Curves, label: str = "{}", first_style: int = 0) -> list[Trac
     ]
 
 
-def _rows(results: Results, table: str, columns: list[str]) -> list[dict[str, Any]]:
+def _rows(results: ResultsReader, table: str, columns: list[str]) -> list[dict[str, Any]]:
     return [row for part in series.parts(results, table, columns) for row in part.to_pylist()]
 
 
-def _events(results: Results) -> Iterator[tuple[float, str]]:
+def _events(results: ResultsReader) -> Iterator[tuple[float, str]]:
     for row in _rows(results, "incidents", ["seconds", "kind", "element"]):
         if row["kind"] not in ROUTINE_INCIDENTS:
             yield row["seconds"], f"{in_words(row['kind'])} {row['element']}"
 
 
-def _incidents(results: Results) -> Iterator[Panel]:
+def _incidents(results: ResultsReader) -> Iterator[Panel]:
     if incidents := _rows(results, "incidents", ["seconds", "kind", "element", "amount"]):
         rows = [
             (
@@ -213,7 +216,7 @@ def _incidents(results: Results) -> Iterator[Panel]:
         yield Table("What happened", ("Time, s", "Incident", "Element", "Amount"), rows, caption, (0, 1, 2))
 
 
-def _ranking(results: Results) -> Iterator[Panel]:
+def _ranking(results: ResultsReader) -> Iterator[Panel]:
     if not (
         outages := _rows(results, "outages", ["outage", "status", *(each[0] for each in RANKING.values())])
     ):

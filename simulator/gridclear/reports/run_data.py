@@ -13,7 +13,7 @@ from gridclear.formats.networks.reader import read_network
 from gridclear.reports.timeline import Timeline
 from gridclear.results import series
 from gridclear.results.folder import INPUTS
-from gridclear.results.reader import Results
+from gridclear.results.reader import ResultsReader
 from gridclear.results.topology_changes import flags_at
 
 CENT = 0.005
@@ -21,7 +21,7 @@ ELEMENTS = {"prices": "buses", "dispatch": "units", "profits": "units", "flows":
 
 
 class Run:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: ResultsReader) -> None:
         self.results, self.manifest = results, results.manifest
         self.summary: dict[str, Any] = self.manifest.get("summary", {})
         self.notes: list[str] = list(self.manifest.get("notes", ()))

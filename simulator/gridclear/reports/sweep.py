@@ -8,7 +8,7 @@ from gridclear.reports import plots
 from gridclear.reports.content import Chart, Panel, Report, Table, first_of, number
 from gridclear.results.measures import MEASURES, Row, as_text, read_measures
 from gridclear.results.plurals import counted
-from gridclear.results.reader import Results
+from gridclear.results.reader import ResultsReader
 
 BOOKKEEPING = ("status", "error", "folder", "seed")
 CHARTED = (
@@ -23,7 +23,7 @@ CHARTED = (
 MOST_ROWS, MOST_LINES, MOST_PROBLEMS = 100, 12, 10
 
 
-def report(results: Results) -> Report:
+def report(results: ResultsReader) -> Report:
     rows, manifest = read_measures(results.folder), results.manifest
     keys = [key for key in (rows or [{}])[0] if key not in (*BOOKKEEPING, *MEASURES)] or ["seed"]
     finished, failed = ([row for row in rows if row["status"] == each] for each in ("finished", "failed"))

@@ -10,7 +10,7 @@ from gridclear.arrays import Ints
 from gridclear.reports import plots
 from gridclear.reports.downsampling import Bins
 from gridclear.results import series
-from gridclear.results.reader import Results
+from gridclear.results.reader import ResultsReader
 
 MOST_PRICES, MOST_MEANS = 3000, 700
 UNITS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
@@ -20,7 +20,7 @@ ROUND_SECONDS = [60 * each for each in (1, 5, 10, 15, 30, 60, 120, 180, 240, 360
 class Timeline:
     """Times are local. In a short run over a clock change they keep one offset, lest an hour come twice."""
 
-    def __init__(self, results: Results, schedule: str = "") -> None:
+    def __init__(self, results: ResultsReader, schedule: str = "") -> None:
         time = results.manifest["settings"]["time"]
         stamps = series.period_column(results, "time", f"{schedule}/periods".lstrip("/"))
         self._seconds = stamps.astype("datetime64[s]").astype(np.int64)

@@ -1,1 +1,1 @@
-"""The Parquet store, the summary and the report."""
+"""The Parquet store, its tables and the summary."""

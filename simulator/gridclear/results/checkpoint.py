@@ -7,7 +7,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from gridclear.engine.checkpoint.serialisation import Packer, Unpackable, Unpacker, records_in
+from gridclear.engine.checkpoint.serialisation import Deserialiser, NotPlainData, Serialiser, records_in
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Snapshot
 from gridclear.errors import InputError, Problem, RunError
@@ -21,13 +21,13 @@ class Checkpoint(NamedTuple):
 
 
 def write_checkpoint(path: Path, scenario: Scenario, checkpoint: Checkpoint) -> None:
-    packer = Packer(dict(records_in(scenario)))
+    serialiser = Serialiser(dict(records_in(scenario)))
     try:
-        tree = json.dumps(packer.pack(checkpoint, "checkpoint"))
-    except Unpackable as error:
+        tree = json.dumps(serialiser.pack(checkpoint, "checkpoint"))
+    except NotPlainData as error:
         raise RunError(f"{error}, which cannot be saved") from error
     with path.open("wb") as file:
-        np.savez(file, tree=np.frombuffer(tree.encode(), np.uint8), **packer.arrays)  # type: ignore[arg-type]
+        np.savez(file, tree=np.frombuffer(tree.encode(), np.uint8), **serialiser.arrays)  # type: ignore[arg-type]
 
 
 def read_checkpoint(folder: Path, scenario: Scenario) -> Checkpoint | None:
@@ -36,7 +36,7 @@ def read_checkpoint(folder: Path, scenario: Scenario) -> Checkpoint | None:
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             tree = json.loads(arrays["tree"].tobytes())
-            checkpoint = Unpacker(dict(records_in(scenario)), arrays).unpack(tree)
+            checkpoint = Deserialiser(dict(records_in(scenario)), arrays).unpack(tree)
         if not isinstance(checkpoint, Checkpoint):
             raise ValueError("it holds something else")
     except (OSError, EOFError, BadZipFile, ValueError, LookupError, TypeError, NotImplementedError) as error:

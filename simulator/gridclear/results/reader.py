@@ -1,4 +1,4 @@
-"""Stored results."""
+"""Reading stored results."""
 
 from os import PathLike
 from pathlib import Path
@@ -14,11 +14,10 @@ from gridclear.results.summary import summary
 
 if TYPE_CHECKING:
     import pandas as pd
-    from plotly.graph_objects import Figure
 
 
-class Results:
-    """A results folder. Tables are DataFrames, read on first use: `results.prices`, `results["prices"]`."""
+class ResultsReader:
+    """The manifest and the tables of a results folder."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder).absolute()
@@ -62,17 +61,6 @@ class Results:
     def summary(self) -> str:
         return printable(summary(self.manifest))
 
-    def figures(self, *, bus: int | None = None) -> dict[str, "Figure"]:
-        """The report's charts as Plotly figures, by name. `bus` is the one whose price parts are shown."""
-        from gridclear.reports.notebook import figures
-
-        return figures(self, bus)
-
-    def _repr_html_(self) -> str:
-        from gridclear.reports.notebook import as_html
-
-        return as_html(self)
-
     def __getitem__(self, name: str) -> "pd.DataFrame":
         if name not in self._read:
             self._read[name] = self.table(name)
@@ -91,8 +79,3 @@ class Results:
 
     def __repr__(self) -> str:
         return self.summary()
-
-
-def open_results(folder: str | PathLike[str]) -> Results:
-    """Open the results of a run, finished or not."""
-    return Results(folder)

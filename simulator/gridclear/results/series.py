@@ -9,22 +9,22 @@ import pyarrow.parquet as pq
 
 from gridclear.arrays import Floats
 from gridclear.results.damaged_files import reading
-from gridclear.results.reader import Results
+from gridclear.results.reader import ResultsReader
 
 
-def parts(results: Results, table: str, columns: list[str]) -> Iterator[pa.Table]:
+def parts(results: ResultsReader, table: str, columns: list[str]) -> Iterator[pa.Table]:
     for path in results._whole_files(table):
         with reading([path]):
             part = pq.ParquetFile(path).read(columns, use_threads=False)
         yield part
 
 
-def has_column(results: Results, table: str, column: str) -> bool:
+def has_column(results: ResultsReader, table: str, column: str) -> bool:
     with reading(first := results._files(table)[:1]):
         return any(column in pq.read_schema(path).names for path in first)
 
 
-def by_period(results: Results, table: str, column: str, elements: int) -> Iterator[Floats]:
+def by_period(results: ResultsReader, table: str, column: str, elements: int) -> Iterator[Floats]:
     """Blocks of a column, by period and element."""
     for part in parts(results, table, [column]):
         if len(part):
@@ -32,17 +32,17 @@ def by_period(results: Results, table: str, column: str, elements: int) -> Itera
 
 
 def reduced(
-    results: Results, table: str, column: str, elements: int, reduce: Callable[[Floats], Any]
+    results: ResultsReader, table: str, column: str, elements: int, reduce: Callable[[Floats], Any]
 ) -> Floats:
     """What `reduce` makes of each block, joined along the first axis."""
     return np.concatenate([reduce(block) for block in by_period(results, table, column, elements)])
 
 
-def period_column(results: Results, column: str, table: str = "periods") -> Floats:
+def period_column(results: ResultsReader, column: str, table: str = "periods") -> Floats:
     return reduced(results, table, column, 1, np.ravel)
 
 
-def at_periods(results: Results, table: str, column: str, elements: int, periods: Any) -> Floats:
+def at_periods(results: ResultsReader, table: str, column: str, elements: int, periods: Any) -> Floats:
     """By period and element. `periods` are in order."""
     first, rows = 0, []
     for block in by_period(results, table, column, elements):
@@ -51,11 +51,11 @@ def at_periods(results: Results, table: str, column: str, elements: int, periods
     return np.concatenate(rows)
 
 
-def labels(results: Results, table: str, column: str, elements: int) -> list[Any]:
+def labels(results: ResultsReader, table: str, column: str, elements: int) -> list[Any]:
     return list(next(parts(results, table, [column]))[column][:elements].to_pylist())
 
 
-def peaks(results: Results, table: str, key: str, columns: list[str]) -> list[dict[str, Any]]:
+def peaks(results: ResultsReader, table: str, key: str, columns: list[str]) -> list[dict[str, Any]]:
     """For each value of `key`, the highest of each column over the run."""
 
     def highest(part: pa.Table) -> pa.Table:

@@ -122,7 +122,7 @@ class Totals:
             if group in self._paid:
                 self._paid[group] += sum(amounts)
         for item, amounts in zip(statement.items, statement.amount.T, strict=True):
-            if item in self._scenario.settling.rule.side_payments or item == MAKE_WHOLE:
+            if item in self._scenario.settlement.rule.side_payments or item == MAKE_WHOLE:
                 self._side_payments[item] = self._side_payments.get(item, 0) + float(
                     amounts[: len(is_bid)].sum()
                 )

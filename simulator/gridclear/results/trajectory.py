@@ -109,26 +109,26 @@ def event_tables(
     yield "transient", pa.table(columns).sort_by("seconds")
 
 
-def outage_table(verdicts: dict[str, dict[str, Any]]) -> pa.Table:
+def outage_table(outcomes: dict[str, dict[str, Any]]) -> pa.Table:
     """Worst first: by load lost, then by collapse, then by severity."""
 
     def badness(name: str) -> tuple[float, bool, float]:
-        verdict = verdicts[name]
-        return round(verdict["lost_load_mw"], 6), verdict["status"] == "collapsed", verdict["severity"]
+        outcome = outcomes[name]
+        return round(outcome["lost_load_mw"], 6), outcome["status"] == "collapsed", outcome["severity"]
 
     rows = []
-    for rank, name in enumerate(sorted(verdicts, key=badness, reverse=True), 1):
-        verdict = verdicts[name]
+    for rank, name in enumerate(sorted(outcomes, key=badness, reverse=True), 1):
+        outcome = outcomes[name]
         rows.append(
             {
                 "rank": rank,
                 "outage": name,
-                **{key: verdict[key] for key in ("status", "lost_load_mw", "severity")},
-                **{key: verdict.get(key, {}).get("value", np.nan) for key in EXTREMES},
-                "weakest_buses": (verdict["collapses"] or [verdict.get("lowest_vm", {})])[0].get(
+                **{key: outcome[key] for key in ("status", "lost_load_mw", "severity")},
+                **{key: outcome.get(key, {}).get("value", np.nan) for key in EXTREMES},
+                "weakest_buses": (outcome["collapses"] or [outcome.get("lowest_vm", {})])[0].get(
                     "element", ""
                 ),
-                "most_loaded_branch": verdict.get("highest_loading", {}).get("element", ""),
+                "most_loaded_branch": outcome.get("highest_loading", {}).get("element", ""),
             }
         )
     return pa.Table.from_pylist(rows)

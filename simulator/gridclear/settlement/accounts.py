@@ -22,7 +22,7 @@ def can_name_a_unit(name: str) -> bool:
     return name.casefold() not in ("", OPERATOR, BALANCING, EXTENSIONS) and not name.startswith(DEMAND_PREFIX)
 
 
-class RightsAccount(NamedTuple):
+class FtrAccount(NamedTuple):
     """A trading period's financial transmission rights, in $."""
 
     rent: float
@@ -42,7 +42,7 @@ class Statement(FrozenArrays):
     energy_mwh: Floats
     offer_cost: Floats  # at the prices offered to the market
     own_cost: Floats  # at the prices before any bidding strategy
-    rights: RightsAccount | None = None
+    rights: FtrAccount | None = None
 
     @property
     def profit(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Financial transmission rights: claims on the congestion rent."""
+"""Financial transmission rights (FTRs): claims on the congestion rent."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -6,14 +6,14 @@ from typing import Literal
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
-from gridclear.settlement.accounts import RIGHTS, RightsAccount, Statement
+from gridclear.settlement.accounts import RIGHTS, FtrAccount, Statement
 
 Shortfall = Literal["prorate", "operator"]
 ROUNDING_DOLLARS = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Rights(FrozenArrays):
+class Ftrs(FrozenArrays):
     """Arrays are by right."""
 
     holder: tuple[str, ...]
@@ -55,7 +55,7 @@ class Rights(FrozenArrays):
             participants=(*position, balancing, operator),
             items=(*statement.items, RIGHTS),
             amount=amount,
-            rights=RightsAccount(rent, shortfall, owed, paid),
+            rights=FtrAccount(rent, shortfall, owed, paid),
         )
 
 

@@ -11,7 +11,7 @@ from typing import TypeGuard
 from gridclear.errors import RunError
 from gridclear.results.folder import MANIFEST
 from gridclear.results.folder_lock import claimed
-from gridclear.results.reader import Results
+from gridclear.studies.results import Results
 
 
 def into_folder(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problem, Problems
-from gridclear.formats.scenario.python_objects import shown
+from gridclear.formats.temporary_files import shown
 from gridclear.results.checkpoint import Checkpoint, read_checkpoint
 from gridclear.results.damaged_files import require_sound
 from gridclear.results.folder import START_AGAIN, part_name, read_manifest

@@ -15,9 +15,9 @@ from gridclear.formats.networks.objects import Source
 from gridclear.formats.scenario.reader import read_scenario
 from gridclear.results.folder import CHECKPOINT, REPORT
 from gridclear.results.folder_lock import holds_results, start_afresh
-from gridclear.results.reader import Results
 from gridclear.results.store import Store, manifest_head
 from gridclear.studies.output import into_folder
+from gridclear.studies.results import Results
 from gridclear.studies.resuming import resumption
 
 

@@ -1,4 +1,4 @@
-"""Plain data as JSON and arrays, without pickles. Unpacking imports nothing and runs no stored code."""
+"""Plain data as JSON and arrays, without pickles. Reading imports nothing and runs no stored code."""
 
 import sys
 from collections import deque
@@ -15,16 +15,16 @@ from numpy.typing import NDArray
 COLLECTIONS = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 
 
-class Unpackable(TypeError):
+class NotPlainData(TypeError):
     """A value that is not plain data."""
 
 
-class Packer:
+class Serialiser:
     """What was one object is unpacked as one. The `known` objects, inputs of a run, are stored by name.
 
-    >>> packer = Packer({})
-    >>> tree = packer.pack({"mw": (np.ones(2), None)}, "state")
-    >>> Unpacker({}, packer.arrays).unpack(tree)
+    >>> serialiser = Serialiser({})
+    >>> tree = serialiser.pack({"mw": (np.ones(2), None)}, "state")
+    >>> Deserialiser({}, serialiser.arrays).unpack(tree)
     {'mw': (array([1., 1.]), None)}
     """
 
@@ -42,7 +42,7 @@ class Packer:
         if id(value) in self._packed:
             return ["again", self._packed[id(value)][0]]
         if id(value) in self._open:
-            raise Unpackable(f"{where} holds itself")
+            raise NotPlainData(f"{where} holds itself")
         self._open.add(id(value))
         tree = self._tree(value, where)
         self._packed[id(value)] = len(self._packed), value
@@ -66,15 +66,15 @@ class Packer:
             return ["time", value.isoformat(), getattr(value.tzinfo, "key", None)]
         name = f"{kind.__module__}:{kind.__qualname__}"
         if _record_class(name) is not kind:
-            raise Unpackable(f"{where} is of type {kind.__name__}")
+            raise NotPlainData(f"{where} is of type {kind.__name__}")
         if isinstance(value, Enum):
             return ["member", name, value.name]
         packed = {each: self.pack(getattr(value, each), f"{where}.{each}") for each in _field_names(kind)}
         return ["record", name, packed]
 
 
-class Unpacker:
-    """Raises ValueError or LookupError for what no `Packer` of this release wrote."""
+class Deserialiser:
+    """Raises ValueError or LookupError for what no `Serialiser` of this release wrote."""
 
     def __init__(self, known: Mapping[str, object], arrays: Mapping[str, NDArray[Any]]) -> None:
         self._known, self._arrays, self._unpacked = known, arrays, list[Any]()

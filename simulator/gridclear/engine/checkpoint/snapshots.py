@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from gridclear.engine.checkpoint.serialisation import Packer, Unpackable, records_in
+from gridclear.engine.checkpoint.serialisation import NotPlainData, Serialiser, records_in
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Snapshot, State
@@ -56,14 +56,14 @@ def _contents(instance: Named, inputs: Mapping[str, object]) -> dict[str, Any]:
     contents: dict[str, Any] = {}
     for name, value in vars(instance).items():
         if not isinstance(value, Options):
-            packer = Packer(inputs)
+            serialiser = Serialiser(inputs)
             try:
-                tree = repr(packer.pack(value, name))
+                tree = repr(serialiser.pack(value, name))
                 contents[name] = (
                     tree,
-                    [(each.dtype, each.shape, each.tobytes()) for each in packer.arrays.values()],
+                    [(each.dtype, each.shape, each.tobytes()) for each in serialiser.arrays.values()],
                 )
-            except Unpackable:
+            except NotPlainData:
                 contents[name] = None
     return contents
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from gridclear.agents.controls import moved_taps, tap_calls
 from gridclear.arrays import Floats
-from gridclear.dynamics.equilibrium_solver import Collapse, Settler
+from gridclear.dynamics.equilibrium_solver import Collapse, EquilibriumSolver
 from gridclear.dynamics.plant import Plant
 from gridclear.engine.physics import metering
 from gridclear.engine.physics.conditions import as_filed, instructed, load_asked, refreshed
-from gridclear.engine.physics.curtailment import exports, held_power, relieve
+from gridclear.engine.physics.curtailment import curtail, exports, held_power
 from gridclear.engine.physics.state import Measured, Physical, Readings
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Period, State
@@ -25,7 +25,7 @@ MOST_RELIEFS = 24
 
 class ClosedLoop:
     def __init__(self, scenario: Scenario, plant: Plant) -> None:
-        self._scenario, self._plant, self._settler = scenario, plant, Settler(plant)
+        self._scenario, self._plant, self._solver = scenario, plant, EquilibriumSolver(plant)
         self._base, self._shunt_mw = scenario.network.base_mva, scenario.network.buses.shunt_mw
 
     def follow(self, state: State, period: Period, load: tuple[Floats, Floats]) -> None:
@@ -113,14 +113,14 @@ class ClosedLoop:
         first, steps = list[Collapse](), np.zeros(len(before), int)
         for attempt in range(MOST_RELIEFS + 1):
             physical.conditions = refreshed(state, physical)
-            now, collapses = self._settler.settle(physical.conditions, physical.now)
+            now, collapses = self._solver.solve(physical.conditions, physical.now)
             for collapse in collapses:
                 if collapse.is_knock_on and attempt < MOST_RELIEFS:
                     continue
                 if not any(collapse.buses @ each.buses for each in first):
                     first.append(collapse)
                 if attempt < MOST_RELIEFS:
-                    relieve(self._plant, physical, collapse, int(steps[collapse.buses][0]))
+                    curtail(self._plant, physical, collapse, int(steps[collapse.buses][0]))
                     steps += collapse.buses * (not collapse.short)
             if not collapses:
                 break

@@ -13,7 +13,7 @@ VOLTAGE_STEPS = 10
 """An island whose voltages collapse sheds its load in this many equal steps."""
 
 
-def relieve(plant: Plant, physical: Physical, collapse: Collapse, steps_taken: int) -> None:
+def curtail(plant: Plant, physical: Physical, collapse: Collapse, steps_taken: int) -> None:
     """Curtail the first of these that has anything left.
 
     shortage            bidding loads, exports by DC line, fixed load

@@ -43,10 +43,10 @@ def ready_to_run(scenario: Scenario, plugins: Plugins) -> Scenario:
         note = 'physics.agc acts only in replays, since physics.model is "ideal".'
         scenario = replace(scenario, notes=(*scenario.notes, note))
     needed = scenario.physics.closed_loop or any(schedule.rule.needs_plant for schedule in scenario.schedules)
-    return commissioned(scenario, plugins) if needed else scenario
+    return initialised(scenario, plugins) if needed else scenario
 
 
-def commissioned(scenario: Scenario, plugins: Plugins) -> Scenario:
+def initialised(scenario: Scenario, plugins: Plugins) -> Scenario:
     network, physics, notes = scenario.network, scenario.physics, list(scenario.notes)
     base, units, regulates = network.base_mva, network.units, regulating(network, physics.listed)
     try:

@@ -14,7 +14,7 @@ import simpy
 
 from gridclear.agents import controls
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.dynamics.equilibrium_solver import Collapse, Settled, Settler
+from gridclear.dynamics.equilibrium_solver import Collapse, EquilibriumResult, EquilibriumSolver
 from gridclear.dynamics.plant import Conditions
 from gridclear.engine.clock import Moment, Phase
 from gridclear.engine.events import Event, Switch, described
@@ -74,7 +74,7 @@ class Replay:
     ) -> None:
         assert scenario.plant is not None
         self._scenario, self._plan, self._plant, self._events = scenario, plan, scenario.plant, events
-        self._settler, self._env = Settler(self._plant, keep_factors=True), simpy.Environment()
+        self._solver, self._env = EquilibriumSolver(self._plant, keep_factors=True), simpy.Environment()
         network, self._before = scenario.network, physical.now
         self.state = ReplayState(
             replace(grid),
@@ -108,7 +108,7 @@ class Replay:
         state, physical, (control, options) = self.state, self.state.physical, self._plan.control
         conditions, now = physical.conditions, physical.now
         rested = replace(conditions, recovered=0 * conditions.recovered, rested=1.0, taps_at_rest=True)
-        ahead, collapses = self._settler.settle(rested, now)
+        ahead, collapses = self._solver.solve(rested, now)
         limits = self._scenario.flow_limit, self._scenario.physics.frequency_band
         situation = Situation(
             self._plant,
@@ -163,7 +163,7 @@ class Replay:
                 recovered, rested = controls.recovery_step(plant, conditions.recovered, now, seconds)
                 moved = replace(moved, recovered=recovered, rested=rested)
             if moved is not conditions:
-                self._settle(moved, self._settler.step(moved, now))
+                self._settle(moved, self._solver.step(moved, now))
         return bool(state.physical.now.live.any())
 
     def _step_taps(self, seconds: float) -> Floats:
@@ -207,7 +207,7 @@ class Replay:
         until = min((seconds for seconds in changes if seconds > state.seconds), default=np.inf)
         motion = transients.interrupted(state.traces, state.seconds, physical.now, grid.network.units.bus)
         state.traces += transients.follow(
-            self._settler,
+            self._solver,
             refreshed(grid, physical),
             physical.now,
             motion,
@@ -250,16 +250,16 @@ class Replay:
             state.incidents.append(Incident(round(seconds, 6), "load_shed", f"stage {stage + 1}", mw))
         return mw and mw / float(load_mw @ (before * buses))
 
-    def _settle(self, conditions: Conditions, found: Settled | None = None) -> None:
+    def _settle(self, conditions: Conditions, found: EquilibriumResult | None = None) -> None:
         state, physical, before = self.state, self.state.physical, self.state.physical.now
         physical.conditions = conditions
-        now, collapses = found or self._settler.settle(conditions, before)
+        now, collapses = found or self._solver.solve(conditions, before)
         # A frequency that sinks without end trips every stage in time.
         for index in range(len(self._plan.load_shedding)):
             sinking = [each.buses for each in collapses if each.short > 0]
             if sinking and self._shed(np.any(sinking, axis=0), index, state.seconds):
                 physical.conditions = conditions = refreshed(state.grid, physical)
-                now, collapses = self._settler.settle(conditions, before)
+                now, collapses = self._solver.solve(conditions, before)
         if conditions.rested:
             recovered = conditions.recovered + conditions.rested * controls.recovery_goal(self._plant, now)
             conditions = replace(conditions, recovered=recovered, rested=0.0)

@@ -22,7 +22,7 @@ EXTREMES = {
 """The side on which each lies; 0 for either."""
 
 
-class Verdict:
+class ReplayOutcome:
     """Frequency counts only in islands with load."""
 
     def __init__(self, scenario: Scenario) -> None:

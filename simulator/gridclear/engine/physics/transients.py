@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.dynamics.equilibrium_solver import Settler
+from gridclear.dynamics.equilibrium_solver import EquilibriumSolver
 from gridclear.dynamics.plant import Conditions, Equilibrium
 from gridclear.dynamics.swing import STEP_SECONDS, Motion, Swing
 
@@ -51,7 +51,7 @@ def interrupted(traces: list[Trace], seconds: float, before: Equilibrium, unit_b
 
 
 def follow(
-    settler: Settler,
+    solver: EquilibriumSolver,
     conditions: Conditions,
     before: Equilibrium,
     motion: Motion,
@@ -60,12 +60,12 @@ def follow(
     relay: Relay,
 ) -> list[Trace]:
     """Each island's demand on its shafts is that of the equilibrium which it heads for."""
-    plant, network = settler.plant, conditions.network
-    after, collapses = settler.settle(conditions, before)
+    plant, network = solver.plant, conditions.network
+    after, collapses = solver.solve(conditions, before)
     unlimited = after
     if any(collapse.short for collapse in collapses):  # it would head there, if its governors had room
         room = np.full(len(conditions.pgs), np.inf)
-        unlimited = settler.settle(replace(conditions, min_shaft=-room, max_shaft=room), before).equilibrium
+        unlimited = solver.solve(replace(conditions, min_shaft=-room, max_shaft=room), before).equilibrium
     traces = []
     for island, reference in enumerate(references.tolist()):
         heading, buses = after if after.live[reference] else unlimited, network.island == island

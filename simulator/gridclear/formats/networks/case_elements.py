@@ -7,7 +7,7 @@ import numpy as np
 from gridclear.arrays import Floats, Ints
 from gridclear.errors import InputError, Problem
 from gridclear.formats.networks.case_tables import CheckedTable
-from gridclear.network.tables import Branches, Buses, BusKind, Links, Units
+from gridclear.network.tables import Branches, Buses, BusKind, HvdcLinks, Units
 
 
 def buses_of(table: CheckedTable) -> Buses:
@@ -101,7 +101,7 @@ def _branch_names(from_numbers: Ints, to_numbers: Ints) -> tuple[str, ...]:
     return tuple(names)
 
 
-def links_of(table: CheckedTable, buses: Buses) -> Links:
+def links_of(table: CheckedTable, buses: Buses) -> HvdcLinks:
     from_bus, to_bus = table.bus("fbus", buses), table.bus("tbus", buses)
     low, high = table.limit("Pmin", -np.inf), table.limit("Pmax", np.inf)
     fixed_loss, loss_rate = table["loss0"], table["loss1"]
@@ -112,7 +112,7 @@ def links_of(table: CheckedTable, buses: Buses) -> Links:
         # MATPOWER applies a negative limit to the to end.
         return np.where(limit < 0, (limit + fixed_loss) / np.where(loss_rate < 1, 1 - loss_rate, 1), limit)
 
-    return Links(
+    return HvdcLinks(
         name=tuple(f"DC{row}" for row in range(1, len(low) + 1)),
         from_bus=from_bus,
         to_bus=to_bus,

@@ -18,8 +18,9 @@ from gridclear.errors import InputError, Problem, Problems, suggest
 from gridclear.formats.code_pages import UNKNOWN
 from gridclear.formats.networks.objects import Source
 from gridclear.formats.networks.reader import READERS
-from gridclear.formats.scenario.python_objects import CONVERTED, NETWORK, Objects, is_object
+from gridclear.formats.scenario.python_objects import NETWORK, Objects, is_object
 from gridclear.formats.scenario.settings import FORMAT, Refused
+from gridclear.formats.temporary_files import CONVERTED
 from gridclear.formats.text import missing_file_fix, read_bytes, read_guessing, read_text
 
 SCENARIO_FILE = "scenario.toml"

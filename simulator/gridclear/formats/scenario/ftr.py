@@ -10,7 +10,7 @@ from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Stamps, Timeline
 from gridclear.network.tables import Network
 from gridclear.settlement.accounts import BALANCING, DEMAND_PREFIX, OPERATOR
-from gridclear.settlement.ftr import Rights, Shortfall
+from gridclear.settlement.ftr import Ftrs, Shortfall
 
 KINDS = ("obligation", "option")
 
@@ -23,7 +23,7 @@ def read_rights(
     clock: Clock,
     shortfall: Shortfall,
     notes: list[str],
-) -> Rights:
+) -> Ftrs:
     source, sink = (_buses(table, column, names) for column in ("source", "sink"))
     mw, holders = table.numbers("mw"), _holders(table, network)
     kinds = [kind.casefold() or KINDS[0] for kind in table.text("kind")]
@@ -41,7 +41,7 @@ def read_rights(
     table.raise_problems()
     if idle := np.count_nonzero((end <= 0) | (start >= clock.periods)):
         notes.append(f"{idle:,} of the {len(table):,} rights hold at no time of the run, and pay nothing.")
-    return Rights(holders, source, sink, mw, np.array(kinds) == "option", start, end, shortfall)
+    return Ftrs(holders, source, sink, mw, np.array(kinds) == "option", start, end, shortfall)
 
 
 def _buses(table: Table, column: str, names: Names) -> Ints:

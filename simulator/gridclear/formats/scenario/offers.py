@@ -12,10 +12,10 @@ from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.case_tables import some
-from gridclear.formats.scenario.python_objects import shown
 from gridclear.formats.scenario.units import ReadUnits
 from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Stamps, Timeline
+from gridclear.formats.temporary_files import shown
 from gridclear.market.costs import ROUNDING_PRICE, Bands, Polynomial
 from gridclear.market.offers import Offers
 from gridclear.network.tables import Units

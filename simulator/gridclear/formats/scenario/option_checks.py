@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from gridclear.engine.scenario import Schedule, Settling
+from gridclear.engine.scenario import Schedule, SettlementSetup
 from gridclear.errors import Problems
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.scenario.document import Document, Key
@@ -30,14 +30,14 @@ def reviewed(
     return found
 
 
-def reviewed_settling(
-    settling: Settling, document: Document, units: ReadUnits, names: Names, notes: list[str]
-) -> Settling:
-    problems, rule = Problems(), settling.rule
+def reviewed_settlement(
+    settlement: SettlementSetup, document: Document, units: ReadUnits, names: Names, notes: list[str]
+) -> SettlementSetup:
+    problems, rule = Problems(), settlement.rule
     review = review_of(("settlements", rule.name), document, units, names, problems, notes)
-    options = rule.reviewed(settling.options, review)
+    options = rule.reviewed(settlement.options, review)
     problems.raise_any()
-    return replace(settling, options=options)
+    return replace(settlement, options=options)
 
 
 def review_of(

@@ -10,9 +10,8 @@ from typing import Any
 
 from gridclear.formats.networks.objects import save_network
 from gridclear.formats.tables.frames import write_frame
+from gridclear.formats.temporary_files import PREFIX
 
-PREFIX = "gridclear-objects-"
-CONVERTED = f"{PREFIX}converted-"
 NETWORK = ("network", "case")
 
 
@@ -35,13 +34,6 @@ def save_object(key: tuple[str, ...], value: Any, folder: Path) -> Path:
     path = folder / f"{key[-1] if key[-1].isidentifier() else 'table'}.parquet"
     write_frame(value, path)
     return path
-
-
-def shown(path: Path) -> Path | str:
-    """What messages call a file."""
-    if path.parent.name.startswith(CONVERTED):
-        return f"{path.stem} (as converted)"
-    return f"{path.stem} (given in Python)" if path.parent.name.startswith(PREFIX) else path
 
 
 class Objects:

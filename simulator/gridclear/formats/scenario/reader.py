@@ -49,14 +49,14 @@ from gridclear.formats.scenario.offers import (
     reactive_offers,
     read_offers,
 )
-from gridclear.formats.scenario.option_checks import reviewed, reviewed_settling
+from gridclear.formats.scenario.option_checks import reviewed, reviewed_settlement
 from gridclear.formats.scenario.physics import read_physics, read_plan
 from gridclear.formats.scenario.resolved_settings import as_run
 from gridclear.formats.scenario.rts_gmlc import expand_rts_gmlc
 from gridclear.formats.scenario.rules_and_strategies import read_bidders, read_schedules
 from gridclear.formats.scenario.series import TimedRows
 from gridclear.formats.scenario.settings import Settings
-from gridclear.formats.scenario.settlement_rule import read_settling
+from gridclear.formats.scenario.settlement_rule import read_settlement
 from gridclear.formats.scenario.units import ReadUnits, read_units, with_usual_mvar
 from gridclear.formats.tables import columns
 from gridclear.formats.tables.machines import no_machines, read_machines
@@ -128,7 +128,7 @@ class _Reader:
             self.notes,
         )
         schedules = attempt(read_schedules, self.settings, document, plugins, notes)
-        settling = attempt(read_settling, self.settings, document, plugins, notes)
+        settlement = attempt(read_settlement, self.settings, document, plugins, notes)
         per_trading = attempt(self._periods_per_trading)
         case = self._open_files()
         settings, tables = self.settings, self.tables
@@ -170,13 +170,13 @@ class _Reader:
         reference, constraints, bidders = attempt(self._reference, names), None, None
         if known:
             schedules = attempt(reviewed, schedules, document, units, names, notes, series.required)
-            settling = attempt(reviewed_settling, settling, document, units, names, notes)
+            settlement = attempt(reviewed_settlement, settlement, document, units, names, notes)
             constraints = None if self.to_replay else self._constraints(grid, clock)
             bidders = attempt(read_bidders, settings, document, plugins, units.fleet.owner)
         if schedules and not self.to_replay and (settings.extensions or inputs.table_name("constraints")):
             attempt(refuse_other_rules, schedules, settings, document, plugins)
         self.problems.raise_any()
-        assert physics and plan and schedules and settling and book and links and bidders is not None
+        assert physics and plan and schedules and settlement and book and links and bidders is not None
 
         network = with_usual_mvar(network, book)
         if self.response:
@@ -199,7 +199,7 @@ class _Reader:
             requirements=requirements,
             horizon=min(len(demand.row), series.horizon),
             known_periods=int(settings.forecast.known_minutes * 60 / self.dispatch_seconds + 1e-9),
-            settling=settling,
+            settlement=settlement,
             ac_check=settings.checks.ac,
             bidders=tuple(bidders),
             most_passes=settings.bidding.most_passes,

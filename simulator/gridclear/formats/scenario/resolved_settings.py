@@ -12,7 +12,7 @@ TABLE_KEYS = {layout.name for layout in vars(columns).values() if isinstance(lay
 
 
 def as_run(given: Settings, inputs: Inputs, scenario: Scenario) -> dict[str, Any]:
-    settings, clock, settling = given.model_dump(mode="json"), scenario.clock, scenario.settling
+    settings, clock, settlement = given.model_dump(mode="json"), scenario.clock, scenario.settlement
     settings["time"] |= {
         "start": clock.time(0).isoformat(),
         "periods": clock.periods,
@@ -29,5 +29,5 @@ def as_run(given: Settings, inputs: Inputs, scenario: Scenario) -> dict[str, Any
             settings[section][option] = path.name
     for market in scenario.schedules[: 1 + bool(scenario.day_ahead)]:
         settings["rules"][market.rule.name] = market.options.model_dump(mode="json")
-    settings["settlements"][settling.rule.name] = settling.options.model_dump(mode="json")
+    settings["settlements"][settlement.rule.name] = settlement.options.model_dump(mode="json")
     return settings

@@ -3,7 +3,7 @@
 import re
 
 from gridclear.engine.plugins import Plugins
-from gridclear.engine.scenario import Schedule, Settling
+from gridclear.engine.scenario import Schedule, SettlementSetup
 from gridclear.errors import InputError, Problems, suggest
 from gridclear.formats.scenario.document import Document, Key
 from gridclear.formats.scenario.rules_and_strategies import PLUGIN_HINT, can_name_a_schedule
@@ -15,7 +15,9 @@ from gridclear.settlement.two_settlement import DAY_AHEAD_ITEMS
 KEY = ("market", "settlement")
 
 
-def read_settling(settings: Settings, document: Document, plugins: Plugins, notes: list[str]) -> Settling:
+def read_settlement(
+    settings: Settings, document: Document, plugins: Plugins, notes: list[str]
+) -> SettlementSetup:
     problems, known, chosen = Problems(), plugins.settlements, settings.market.settlement
     options = {}
     for name in dict.fromkeys([chosen, *settings.settlements]):
@@ -33,7 +35,9 @@ def read_settling(settings: Settings, document: Document, plugins: Plugins, note
     problems.raise_any()
     try:
         _check_items(known[chosen])
-        return Settling(known[chosen], options[chosen], _own_schedules(known[chosen], settings, plugins))
+        return SettlementSetup(
+            known[chosen], options[chosen], _own_schedules(known[chosen], settings, plugins)
+        )
     except ValueError as error:
         cause = f"the settlement rule {chosen!r} cannot be used: {error}."
         raise InputError(document.problem(KEY, cause, "Mend its plug-in, or rename the schedule.")) from None

@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.formats.cells import LARGEST, DateOrder, Decimal
-from gridclear.formats.scenario.python_objects import shown
 from gridclear.formats.tables import numbers
 from gridclear.formats.tables.columns import NAMES, Layout
 from gridclear.formats.tables.csv_sheet import read_csv
 from gridclear.formats.tables.frames import read_parquet
 from gridclear.formats.tables.sheet import Sheet, column_name
 from gridclear.formats.tables.table_times import Series, by_row_order, order_shown, read_times
+from gridclear.formats.temporary_files import shown
 from gridclear.formats.text import FIXED_SPACE, read_bytes
 
 

@@ -41,7 +41,9 @@ def read_times(
         except cells.Ambiguous as error:
             cause, fix = error.args
             refuse(
-                first_row[index], cause, fix + ' Or set data.repeated_hour = "in-order".' * ("twice" in cause)
+                first_row[index],
+                cause,
+                fix + (' Or set data.repeated_hour = "in-order".' if "twice" in cause else ""),
             )
         except ValueError:
             cause = f"{text[:40]!r} is not a date and time." if text else "the cell for the time is empty."

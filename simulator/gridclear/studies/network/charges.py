@@ -20,24 +20,23 @@ from gridclear.network.ac_state import AcState
 from gridclear.network.dc_power_flow import DcGrid
 from gridclear.network.newton import PowerFlowError
 from gridclear.network.power_flow import PowerFlow
-from gridclear.network.ptdf import FactorRows, dc_factors, flow_factors
+from gridclear.network.ptdf import FactorRows, dc_ptdf, flow_factors
 from gridclear.network.set_points import SetPoints
 from gridclear.network.tables import Network
 from gridclear.results.csv_files import refuse_to_overwrite, write_csv
-from gridclear.results.reader import Results
 from gridclear.settlement.accounts import DEMAND_PREFIX
 from gridclear.settlement.mw_mile import Use, stamp_charges, usage_charges
 from gridclear.studies.network.sensitivities import BLOCK, DISTRIBUTED_SLACKS, check_choice, slack_weights
 from gridclear.studies.output import is_results
+from gridclear.studies.results import Results
 from gridclear.studies.stored.run import StoredRun
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Slack = int | str | None
-Point = tuple[
-    str, Network, SetPoints, Floats
-]  # a label, and the MW of units that the set points hold as load
+FlowCase = tuple[str, Network, SetPoints, Floats]
+"""A label, what to solve, and the MW of units that the set points hold as load."""
 
 
 def charges(
@@ -80,7 +79,7 @@ def charges(
         costs = objects.files[key]
     if out is not None:
         refuse_to_overwrite(Path(out), overwrite, reading=Path(costs))
-    network, points, notes = _points(source, every)
+    network, points, notes = _flow_cases(source, every)
     cost = read_branch_costs(Path(costs), network, cast(Decimal | None, decimal), notes)
     shares = np.array([generator_share, 1 - generator_share])
     usage, energy = _mean_use(points, cost, [slack, *compare], cast(Use, use), method)
@@ -126,7 +125,7 @@ def charges(
     return frame
 
 
-def _points(source: Results | Source, every: int) -> tuple[Network, Iterator[Point], list[str]]:
+def _flow_cases(source: Results | Source, every: int) -> tuple[Network, Iterator[FlowCase], list[str]]:
     if not isinstance(source, Results) and not is_results(source):
         case = read_case(source)
         network = case.network
@@ -138,7 +137,7 @@ def _points(source: Results | Source, every: int) -> tuple[Network, Iterator[Poi
     assert is_results(source)
     run = StoredRun(source)
 
-    def stored() -> Iterator[Point]:
+    def stored() -> Iterator[FlowCase]:
         for period, (auction, mw, link_mw, curtailed_mw) in enumerate(run.dispatches()):
             if not period % every:
                 points = set_points(auction, 0, mw, link_mw, curtailed_mw)
@@ -148,7 +147,7 @@ def _points(source: Results | Source, every: int) -> tuple[Network, Iterator[Poi
 
 
 def _mean_use(
-    points: Iterator[Point], cost: Floats, slacks: list[Slack], use: Use, method: str
+    points: Iterator[FlowCase], cost: Floats, slacks: list[Slack], use: Use, method: str
 ) -> tuple[Floats, Floats]:
     """Usage charges by slack, side and participant, as if each side bore all; and MW likewise."""
     usage, energy, count, solver = np.zeros(1), np.zeros(1), 0, _Solver(method)
@@ -193,7 +192,7 @@ class _Solver:
         weights = [slack_weights(replace(network, units=units), slack, points.load_mw) for slack in slacks]
         if self._method == "dc":
             unit_mw, load_mw, injection_mw = self._flow.lossless(points)
-            factors = [dc_factors(network, weight, self._grid) for weight in weights]
+            factors = [dc_ptdf(network, weight, self._grid) for weight in weights]
             return unit_mw, load_mw, self._grid.flows_mw(injection_mw), factors
         try:
             state = self._last = self._flow.solve(points, self._last)

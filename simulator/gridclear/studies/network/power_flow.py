@@ -16,10 +16,10 @@ from gridclear.network.ac_state import AcState
 from gridclear.network.power_flow import PowerFlow
 from gridclear.network.set_points import SetPoints
 from gridclear.network.tables import Network
-from gridclear.results.reader import Results
 from gridclear.results.single_instant import write_snapshot
 from gridclear.studies.network.sensitivities import capacity_mw
 from gridclear.studies.output import into_folder
+from gridclear.studies.results import Results
 
 
 def flow(

@@ -16,10 +16,10 @@ from gridclear.pricing.optimality_conditions import SolvedCase
 from gridclear.pricing.price_parts import PriceSplitter
 from gridclear.pricing.price_recovery import Recovered, recover
 from gridclear.results.plurals import counted
-from gridclear.results.reader import Results
 from gridclear.results.single_instant import write_snapshot
 from gridclear.studies.network.sensitivities import check_choice
 from gridclear.studies.output import into_folder
+from gridclear.studies.results import Results
 
 MOST_MISFIT = 1e-3  # as a share of the mean price
 MOST_MISMATCH = 10  # in tolerances

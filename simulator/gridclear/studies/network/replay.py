@@ -14,9 +14,9 @@ import numpy as np
 from gridclear.agents.controls import recovery_goal
 from gridclear.engine.events import Event, Switch
 from gridclear.engine.physics.conditions import as_filed
-from gridclear.engine.physics.initialisation import commissioned, stretched_limits_note
+from gridclear.engine.physics.initialisation import initialised, stretched_limits_note
 from gridclear.engine.physics.replay import Replay, ReplayState
-from gridclear.engine.physics.replay_outcome import Verdict
+from gridclear.engine.physics.replay_outcome import ReplayOutcome
 from gridclear.engine.physics.state import Physical
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
@@ -29,11 +29,11 @@ from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.reader import read_document
 from gridclear.results.folder import write_manifest
 from gridclear.results.parts import PartWriter
-from gridclear.results.reader import Results
 from gridclear.results.replay_summary import MOST_NAMED, worst_of_each_kind
 from gridclear.results.store import manifest_head
 from gridclear.results.trajectory import Trajectory, event_tables, outage_table
 from gridclear.studies.output import into_folder, is_results
+from gridclear.studies.results import Results
 from gridclear.studies.stored.physical_state import stored_grid
 from gridclear.studies.stored.run import Moment, StoredRun
 
@@ -116,7 +116,7 @@ def _from_scenario(document: Document, at: Moment, plugins: Plugins) -> _Start:
     if at is not None:
         fix = "Give a results folder, or set replay.trip_at for the time of a trip."
         raise InputError(Problem("--at", "it picks a period of a stored run, and this is a scenario.", fix))
-    scenario = commissioned(read_document(document, plugins, to_replay=True), plugins)
+    scenario = initialised(read_document(document, plugins, to_replay=True), plugins)
     assert scenario.plant is not None
     notes = [*scenario.notes, *stretched_limits_note(scenario.plant)]
     grid, physical = initial_state(scenario), as_filed(scenario.plant)
@@ -134,7 +134,7 @@ def _check_overrides(overrides: Mapping[str, Any]) -> None:
 
 def _from_results(run: StoredRun, at: Moment, plugins: Plugins) -> _Start:
     period, scenario = run.period_at(at), run.scenario
-    scenario = scenario if scenario.plant else commissioned(scenario, plugins)
+    scenario = scenario if scenario.plant else initialised(scenario, plugins)
     assert scenario.plant is not None
     notes, clock = list(scenario.notes), scenario.clock
     grid, physical = stored_grid(run, period, scenario, notes)
@@ -188,20 +188,20 @@ def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) ->
     if plan.correct_at is not None and plan.correct_at > plan.seconds:
         plan = replace(plan, correct_at=None)
     played = Replay(scenario, plan, start.grid, start.physical, start.events)
-    trajectory, verdict, state = Trajectory(scenario, writer.write), Verdict(scenario), played.state
+    trajectory, outcome, state = Trajectory(scenario, writer.write), ReplayOutcome(scenario), played.state
 
     def record(now: ReplayState) -> None:
         trajectory.add(now)
-        verdict.watch(now)
+        outcome.watch(now)
         if progress:
             progress(int(now.seconds), plan.seconds)
 
     played.run(record)
     trajectory.flush()
-    violations = verdict.violations(state)
+    violations = outcome.violations(state)
     for name, table in event_tables(scenario, state, violations, start.time):
         writer.write(name, table)
-    summary = verdict.as_json(state) | {"violations": worst_of_each_kind(violations)}
+    summary = outcome.as_json(state) | {"violations": worst_of_each_kind(violations)}
     if correction := state.correction:
         summary["correction"] = {
             "objective": float(correction.objective),
@@ -215,25 +215,25 @@ def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) ->
 
 
 def _each_outage(start: _Start, writer: PartWriter, progress: Progress | None) -> dict[str, Any]:
-    scenario, plan, verdicts = start.scenario, replace(start.scenario.replay, correct_at=None), {}
+    scenario, plan, outcomes = start.scenario, replace(start.scenario.replay, correct_at=None), {}
     outages = {
         replace(outage, seconds=plan.trip_at): name for outage, name in _in_service(start.grid).items()
     }
     outages = {outage: name for outage, name in outages.items() if outage not in start.events}
     for outage, name in outages.items():
-        played, verdict = (
+        played, outcome = (
             Replay(scenario, plan, start.grid, start.physical, [*start.events, outage]),
-            Verdict(scenario),
+            ReplayOutcome(scenario),
         )
-        played.run(verdict.watch)
-        verdicts[name] = verdict.as_json(played.state)
+        played.run(outcome.watch)
+        outcomes[name] = outcome.as_json(played.state)
         if progress:
-            progress(len(verdicts), len(outages))
-    writer.write("outages", table := outage_table(verdicts))
+            progress(len(outcomes), len(outages))
+    writer.write("outages", table := outage_table(outcomes))
     worst = table.slice(0, MOST_NAMED).to_pylist()
     return {
-        "outages": len(verdicts),
-        "statuses": Counter(verdict["status"] for verdict in verdicts.values()),
+        "outages": len(outcomes),
+        "statuses": Counter(outcome["status"] for outcome in outcomes.values()),
         "worst": [
             {key: row[key] for key in ("rank", "outage", "status", "lost_load_mw", "severity")}
             for row in worst

@@ -14,9 +14,9 @@ from gridclear.network.ac_state import Voltages
 from gridclear.network.contingencies import Outage, named_outages
 from gridclear.network.tables import Network
 from gridclear.results.csv_files import refuse_to_overwrite, write_csv
-from gridclear.results.reader import Results
 from gridclear.studies.network.dispatch_check import Dispatch, Plan, failing
 from gridclear.studies.output import is_results
+from gridclear.studies.results import Results
 from gridclear.studies.simulate import run
 from gridclear.studies.stored.run import Moment, StoredRun
 

@@ -16,7 +16,7 @@ from gridclear.formats.scenario.reader import read_case
 from gridclear.market.costs import UNLIMITED_MW
 from gridclear.network.lodf import bridges, outage_factors
 from gridclear.network.power_flow import PowerFlow
-from gridclear.network.ptdf import FactorRows, Method, dc_factors, flow_factors
+from gridclear.network.ptdf import FactorRows, Method, dc_ptdf, flow_factors
 from gridclear.network.sensitivities import Sensitivities
 from gridclear.network.tables import Network, Units
 from gridclear.results.csv_files import refuse_to_overwrite, write_csv
@@ -106,7 +106,7 @@ def factor_table(
 
     def rows_of(measured: str) -> FactorRows:
         if method == "dc":
-            return dc_factors(network, weight)
+            return dc_ptdf(network, weight)
         return flow_factors(flow, state, method, slack=weight, quantity=measured, injection=injection)  # type: ignore[arg-type]
 
     if quantity != "outage":

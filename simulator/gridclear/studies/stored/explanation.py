@@ -16,7 +16,7 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, checked
 from gridclear.market.limits import UnitLimits
 from gridclear.market.rule import Rule, Share
-from gridclear.results.reader import Results
+from gridclear.studies.results import Results
 from gridclear.studies.stored.binding_constraints import (
     BindingConstraint,
     binding_constraints,

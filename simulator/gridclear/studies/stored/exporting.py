@@ -12,8 +12,8 @@ from gridclear.formats.scenario.inputs import USUAL
 from gridclear.formats.tables.columns import TABLES
 from gridclear.results.folder import INPUTS, atomically
 from gridclear.results.folder_lock import borrowed
-from gridclear.results.reader import Results
 from gridclear.results.table_files import StoredTable, write_table_csv, write_workbook
+from gridclear.studies.results import Results
 from gridclear.studies.stored.run import Moment, StoredRun
 from gridclear.studies.stored.solved_period import write_period
 

@@ -17,7 +17,7 @@ from gridclear.studies.stored.run import StoredRun
 
 
 def stored_grid(run: StoredRun, period: int, scenario: Scenario, notes: list[str]) -> tuple[State, Physical]:
-    """`scenario` is the run's, commissioned, with any settings that the replay changes."""
+    """`scenario` is the run's, initialised, with any settings that the replay changes."""
     assert scenario.plant is not None
     plant, state, base = scenario.plant, run.switched(period), scenario.network.base_mva
     columns = PeriodColumns(run, period)

@@ -6,7 +6,7 @@ from pathlib import Path
 from gridclear.errors import InputError, Problem
 from gridclear.reports import REPORTS, write_report
 from gridclear.results.folder import REPORT, is_foreign_page
-from gridclear.results.reader import Results
+from gridclear.studies.results import Results
 
 
 def report(results: Results | str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:

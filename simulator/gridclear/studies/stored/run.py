@@ -26,8 +26,8 @@ from gridclear.formats.scenario.reader import read_document
 from gridclear.market.auction import Auction
 from gridclear.market.offers import Offers
 from gridclear.results.folder import MANIFEST, MEMBERS, with_copies
-from gridclear.results.reader import Results
 from gridclear.results.series import by_period, has_column
+from gridclear.studies.results import Results
 from gridclear.studies.stored.unit_availability import StoredUnits
 
 Moment = str | datetime | int | None

@@ -9,7 +9,7 @@ import numpy as np
 from gridclear.engine.scenario import DAY_AHEAD, Scenario
 from gridclear.engine.state import DayPlan, State
 from gridclear.market.auction import Availability
-from gridclear.results.reader import Results
+from gridclear.studies.results import Results
 
 PERIODS_AT_ONCE = 288
 

@@ -16,8 +16,8 @@ from gridclear.errors import InputError, Problem, RunError
 from gridclear.results.folder import FORMAT, MEMBERS, read_manifest, write_manifest
 from gridclear.results.folder_lock import claimed
 from gridclear.results.measures import as_text, read_measures, write_measures
-from gridclear.results.reader import Results
 from gridclear.results.store import library_versions
+from gridclear.studies.results import Results
 from gridclear.studies.sweep.measuring import Sampling
 from gridclear.studies.sweep.members import Member
 
@@ -31,14 +31,14 @@ Ended = Iterable[tuple[str, str]]
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """One value of each varied key."""
 
     overrides: dict[str, Any]
     labels: dict[str, Any]  # the same, as the table shows them
 
 
-def grid(vary: Mapping[str, Iterable[Any]] | None) -> list[Point]:
+def grid(vary: Mapping[str, Iterable[Any]] | None) -> list[GridPoint]:
     """Every combination; the last key changes fastest."""
     axes = []
     for key, given in (vary or {}).items():
@@ -49,7 +49,7 @@ def grid(vary: Mapping[str, Iterable[Any]] | None) -> list[Point]:
             raise InputError(Problem("--vary", "this needs a list of values.", "Give one or more.", key=key))
         axes.append([(key, value, _label(value, index)) for index, value in enumerate(values, 1)])
     return [
-        Point({key: value for key, value, _ in each}, {key: label for key, _, label in each})
+        GridPoint({key: value for key, value, _ in each}, {key: label for key, _, label in each})
         for each in product(*axes)
     ]
 

@@ -9,9 +9,9 @@ from gridclear.errors import InputError, Problem
 from gridclear.formats.networks.objects import Source
 from gridclear.results.measures import side_by_side
 from gridclear.results.plurals import counted
-from gridclear.results.reader import Results
+from gridclear.studies.results import Results
 from gridclear.studies.sweep.batch import Batch, Progress, grid, one_by_one, sampling_of, spelled, table_of
-from gridclear.studies.sweep.members import Member, Packer, merged
+from gridclear.studies.sweep.members import Member, MemberBuilder, merged
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +53,7 @@ def compare(
     if max(len(variants), 1) * len(points) < 2:
         fix = "Give two or more, with --rule, --vary or --variant."
         raise InputError(Problem("compare", "there are not two different variants.", fix))
-    packer = Packer(scenario, overrides, plugins, sampling_of(ac_checks, n1_checks))
+    builder = MemberBuilder(scenario, overrides, plugins, sampling_of(ac_checks, n1_checks))
     batch, named = Batch("compare", _lines), dict[str, Member]()
     problems: dict[Problem, list[str]] = {}
     for given, changes in (variants or {"": {}}).items():
@@ -66,7 +66,7 @@ def compare(
             if name in named:
                 raise InputError(Problem("compare", f"the variant {name!r} is given twice.", "Remove one."))
             try:
-                named[name] = packer.pack(merged(changes, point.overrides))
+                named[name] = builder.pack(merged(changes, point.overrides))
             except InputError as error:
                 for problem in error.problems:
                     problems.setdefault(problem, []).append(name)
@@ -74,8 +74,8 @@ def compare(
                 batch.add({"variant": name, **point.labels}, _folder_name(len(named), name), named[name])
     if problems:
         raise InputError(*(_naming(problem, names) for problem, names in problems.items()))
-    batch.notes += [*packer.without_effect(vary or {}), *_notes(named)]
-    with batch.folder(out, overwrite, packer.reading) as folder:
+    batch.notes += [*builder.without_effect(vary or {}), *_notes(named)]
+    with batch.folder(out, overwrite, builder.reading) as folder:
         batch.run(folder, one_by_one, progress)
         if report and out is not None:
             from gridclear.reports import write_report

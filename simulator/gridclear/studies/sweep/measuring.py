@@ -15,11 +15,11 @@ from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Planned
 from gridclear.network.contingencies import named_outages
-from gridclear.results.reader import Results
 from gridclear.settlement.accounts import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement
 from gridclear.settlement.lost_opportunity import lost_in_commitment, lost_in_dispatch
 from gridclear.settlement.two_settlement import DAY_AHEAD_ITEMS
 from gridclear.studies.network.dispatch_check import Dispatch, Finding
+from gridclear.studies.results import Results
 
 
 class Sampling(NamedTuple):
@@ -65,7 +65,7 @@ class Measuring:
             trades[network.units.bus[auction.availability[0].online]] = True
             spread = np.ptp(price[trades]) if trades.any() else 0
             sums["price_spread"] += float(spread) / self._scenario.clock.periods
-            if self._scenario.settling.rule.posts_prices:
+            if self._scenario.settlement.rule.posts_prices:
                 lost = lost_in_dispatch(auction, outcome, _unit_price(period))
                 sums["lost_opportunity_cost"] += hours * self._without_stores(lost)
                 if period.day_ahead:

@@ -101,7 +101,7 @@ class Member:
         return replace(ready_to_run(read_document(document, plugins), plugins), **self.told)
 
 
-class Packer:
+class MemberBuilder:
     """Checks and packs variations of one scenario. Files with the same bytes are held once."""
 
     def __init__(

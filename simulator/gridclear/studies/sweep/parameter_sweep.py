@@ -12,7 +12,7 @@ from gridclear.formats.networks.objects import Source
 from gridclear.results.plurals import counted
 from gridclear.studies.sweep.batch import (
     Batch,
-    Point,
+    GridPoint,
     Progress,
     grid,
     one_by_one,
@@ -20,7 +20,7 @@ from gridclear.studies.sweep.batch import (
     spelled,
     table_of,
 )
-from gridclear.studies.sweep.members import Member, Packer
+from gridclear.studies.sweep.members import Member, MemberBuilder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,13 +71,13 @@ def sweep(
     with ExitStack() as stack:
         if not serial:
             from gridclear.studies.sweep.cluster import Cluster
-        packer = Packer(scenario, overrides, plugins, sampling_of(ac_checks, n1_checks))
-        batch = _planned(packer, points, chosen)
-        batch.notes += packer.without_effect(vary or {})
+        builder = MemberBuilder(scenario, overrides, plugins, sampling_of(ac_checks, n1_checks))
+        batch = _planned(builder, points, chosen)
+        batch.notes += builder.without_effect(vary or {})
         execute = (
-            one_by_one if serial else stack.enter_context(Cluster(scheduler, workers, packer.objects)).run
+            one_by_one if serial else stack.enter_context(Cluster(scheduler, workers, builder.objects)).run
         )
-        folder = stack.enter_context(batch.folder(out, overwrite, packer.reading))
+        folder = stack.enter_context(batch.folder(out, overwrite, builder.reading))
         skipped = batch.run(folder, execute, progress)
         table = table_of(folder, lasts=out is not None)
     table.attrs["skipped"] = skipped
@@ -101,12 +101,12 @@ def _seeds(seeds: Iterable[int] | int | None, vary: Mapping[str, Any]) -> list[i
     return list(dict.fromkeys(map(int, given)))
 
 
-def _planned(packer: Packer, points: list[Point], seeds: list[int]) -> Batch:
+def _planned(builder: MemberBuilder, points: list[GridPoint], seeds: list[int]) -> Batch:
     """A value that is good in no combination is a slip; a combination that is refused fails alone."""
     packed: list[Member | InputError] = []
     for point in points:
         try:
-            packed.append(packer.pack(point.overrides))
+            packed.append(builder.pack(point.overrides))
         except InputError as error:
             packed.append(error)
     values = [{spelled({key: label}) for key, label in point.labels.items()} or {""} for point in points]
@@ -130,7 +130,7 @@ def _planned(packer: Packer, points: list[Point], seeds: list[int]) -> Batch:
                 member = one.seeded(seed)
                 batch.add(point.labels | {"seed": seed}, member.fingerprint, member)
     batch.notes += dict.fromkeys(note for member in batch.members.values() for note in member.told["notes"])
-    if packer.objects:
+    if builder.objects:
         batch.notes.append("A plug-in is a Python object, so another call skips nothing. Give it as a file.")
     return batch
 
