@@ -53,7 +53,9 @@ class Zonal(Settlement):
                     review.refuse(cause, "Give each bus one zone.", "zones", zone, index)
         left = [number for number in buses.number[buses.in_service].tolist() if number not in seen]
         if options.zones and left:
-            listed = ", ".join(map(str, left[:10])) + f" and {len(left) - 10} more" * (len(left) > 10)
+            listed = ", ".join(map(str, left[:10])) + (
+                f" and {len(left) - 10} more" if len(left) > 10 else ""
+            )
             review.refuse(f"these buses are in no zone: {listed}.", "Give each bus one zone.", "zones")
         elif not options.zones and len(np.unique(getattr(buses, options.by))) == 1:
             review.note(f"The case has one {options.by}, so it has one price; see settlements.zonal.zones.")

@@ -142,7 +142,7 @@ def fresh_folder(scenario: str, ending: str = "results", *, latest: bool = False
     """The first numbered name that is free; or with `latest` the one before it, if there is one."""
     path = Path(scenario).absolute()
     name = (path.parent.name if path.name == "scenario.toml" else path.stem)[:100]
-    candidates = (Path(f"{name}-{ending}" + f"-{number}" * (number > 1)) for number in count(1))
+    candidates = (Path(f"{name}-{ending}" + (f"-{number}" if number > 1 else "")) for number in count(1))
     first = next(candidates)
     if not first.exists():
         return first

@@ -48,5 +48,6 @@ def replay(
     except KeyboardInterrupt:
         raise RunError("it was interrupted.") from None
     say(
-        f"{results.summary()}\nResults are in {folder}" + f"\nOpen {folder / 'report.html'}" * (not no_report)
+        f"{results.summary()}\nResults are in {folder}"
+        + ("" if no_report else f"\nOpen {folder / 'report.html'}")
     )

@@ -35,7 +35,7 @@ def flow(
         "distributed_slack": distributed_slack,
         "overwrite": overwrite,
     }
-    say(gridclear.flow(case, out, **options).summary() + f"\nResults are in {out}" * bool(out))
+    say(gridclear.flow(case, out, **options).summary() + (f"\nResults are in {out}" if out else ""))
 
 
 @app.command()
@@ -95,7 +95,7 @@ def charges(
     )
     largest = table.loc[table["charge"].abs().nlargest(MOST_ROWS).index.sort_values()]
     say(largest.to_string(index=False, float_format="{:,.1f}".format))
-    shown = f"; the largest {MOST_ROWS} are shown" * (len(table) > MOST_ROWS)
+    shown = f"; the largest {MOST_ROWS} are shown" if len(table) > MOST_ROWS else ""
     say(f"{len(table):,} participants pay ${table['charge'].sum():,.2f} a year{shown}.")
     for column in table.columns[table.columns.str.startswith("charge_slack_")]:
         moved = (table[column] - table["charge"]).clip(0).sum()
@@ -119,4 +119,4 @@ def prices(
     results = gridclear.prices(
         case, out, flow_limit=flow_limit, split=split, tolerance=tolerance, overwrite=overwrite
     )
-    say(results.summary() + f"\nResults are in {out}" * bool(out))
+    say(results.summary() + (f"\nResults are in {out}" if out else ""))

@@ -48,7 +48,10 @@ def security(
         listed = ", ".join(f"{kind} ({count:,})" for kind, count in kinds.items())
         say(f"Before any outage, the dispatch already breaks limits in AC: {listed}.")
     for kind, same in table.groupby("kind", sort=False):
-        say(f"\n{kind}: {len(same):,}" + f", of which the largest {MOST_ROWS}" * (len(same) > MOST_ROWS))
+        say(
+            f"\n{kind}: {len(same):,}"
+            + (f", of which the largest {MOST_ROWS}" if len(same) > MOST_ROWS else "")
+        )
         largest = same.nlargest(MOST_ROWS, "amount")[["outage", "element", "amount"]]
         say(largest.to_string(index=False, float_format="{:,.4f}".format))
     if out:

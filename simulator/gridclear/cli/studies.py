@@ -77,7 +77,7 @@ def compare(
             progress=progress,
         )
     say(gridclear.open_results(folder).summary())
-    say(f"The table is {folder / 'measures.csv'}" + f"\nOpen {folder / 'report.html'}" * (not no_report))
+    say(f"The table is {folder / 'measures.csv'}" + ("" if no_report else f"\nOpen {folder / 'report.html'}"))
     if failed := (table["status"] == "failed").sum():
         raise RunError(f"{failed} of {len(table)} variants failed.")
 
@@ -108,7 +108,10 @@ def sweep(
     """Run a scenario over a grid of settings and seeds, in parallel."""
     folder, varied = out or fresh_folder(scenario, "sweep", latest=True), _varied(vary)
     kept = f"Finished members are kept in {folder}; the same command runs the rest."
-    with _stopping(kept + " Leave out --overwrite." * overwrite), progress_bar("Members") as progress:
+    with (
+        _stopping(kept + (" Leave out --overwrite." if overwrite else "")),
+        progress_bar("Members") as progress,
+    ):
         table = gridclear.sweep(
             scenario,
             varied,

@@ -50,7 +50,7 @@ def report(results: ResultsReader) -> Report:
 
 def _in_ac(row: Row) -> str:
     found = f"{row['ac_violations']:,.0f} of {row['ac_checked']:,.0f} periods checked"
-    worst = f"; the worst overload is {number(row['ac_overload'])} MVA or MW" * bool(row["ac_overload"])
+    worst = f"; the worst overload is {number(row['ac_overload'])} MVA or MW" if row["ac_overload"] else ""
     return f"{row['variant']}: an AC power flow breaks a limit in {found}{worst}"
 
 

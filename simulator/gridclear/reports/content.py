@@ -78,4 +78,4 @@ def in_words(name: str) -> str:
 
 
 def first_of(shown: int, count: int, table: str) -> str:
-    return f"The first {shown:,} of {count:,}; the {table} table has all." * (count > shown)
+    return f"The first {shown:,} of {count:,}; the {table} table has all." if count > shown else ""

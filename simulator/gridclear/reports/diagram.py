@@ -93,14 +93,15 @@ def _diagram(run: Run, case: Case) -> Chart:
         _buses(run, places[live], live, prices, is_small),
     ]
     if is_congested and not is_small:  # or buses would hide them
-        traces[-3]["zorder"] = traces[-2]["zorder"] = 1
+        *_, congested, arrows, _ = traces
+        congested["zorder"] = arrows["zorder"] = 1
     if len(periods) < timeline.periods:
         caption += (
             f" The slider has {len(periods):,} of {timeline.periods:,} periods: from each stretch of time,"
             " that with the most extreme price."
         )
     differ = np.nanmax(prices[start]) > np.nanmin(prices[start])
-    caption += " It opens where prices differ most." * bool(timeline.periods > 1 and differ)
+    caption += " It opens where prices differ most." if timeline.periods > 1 and differ else ""
     if _is_clipped(prices):
         caption += " One colour scale for all times stops short of the highest and the lowest 1 % of prices."
     hidden = {"visible": False}
@@ -130,7 +131,7 @@ def _places(run: Run, case: Case, ends: Ints) -> tuple[Places, str]:
         return (
             places,
             "The layout follows the branches, and is no map."
-            + " Too few buses have coordinates." * (not missing.all()),
+            + (" Too few buses have coordinates." if not missing.all() else ""),
         )
     places[live] = bus_positions.from_coordinates(graph, coordinates[live])
     exception = f", but for {missing.sum():,} without any" if missing.any() else ""

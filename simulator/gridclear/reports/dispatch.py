@@ -76,7 +76,7 @@ def _by_unit(run: Run) -> Chart:
     mw = run.at("dispatch", "mw", [0])[0]
     units = np.sort(np.argsort(-np.abs(mw), kind="stable")[: plots.MOST_LABELS])
     traces = [plots.bars("Dispatch", [run.unit_names[unit] for unit in units], mw[units], BLUE)]
-    caption = f"The {len(units)} largest of {len(mw):,}. " * (len(mw) > len(units))
+    caption = f"The {len(units)} largest of {len(mw):,}. " if len(mw) > len(units) else ""
     caption += "Consumption is negative." * _any(mw.clip(max=0))
     layout = plots.layout(plots.categories("Unit"), "Power, MW", showlegend=False, height=290)
     return Chart("dispatch", "Dispatch by unit", traces, layout, caption.strip())

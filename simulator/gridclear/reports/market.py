@@ -42,7 +42,7 @@ def report(results: ResultsReader, bus: int | None = None) -> Report:
         [manifest.get("settings", {}).get("description", ""), in_words(summary.extent(manifest))],
         list(_tiles(manifest)) if has_periods else [],
         list(problems(manifest)),
-        "No load was shed, and no limit gave way." * ("violations" in run.summary),
+        "No load was shed, and no limit gave way." if "violations" in run.summary else "",
         [(label, text) for label, text in summary.figures(manifest) if label not in SHOWN_ELSEWHERE],
         dict(sections) if has_periods else {},
         run.notes,
@@ -53,7 +53,7 @@ def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
     totals, market = manifest.get("summary", {}), manifest.get("settings", {}).get("market", {})
     settlement = market.get("settlement", "nodal")
     if totals.get("mean_price") is not None:
-        basis = "weighted by demand" + f", {settlement}" * (settlement != "nodal")
+        basis = "weighted by demand" + (f", {settlement}" if settlement != "nodal" else "")
         label = "Mean real-time price" if totals.get("day_ahead") else "Mean price"
         yield Tile(label, f"{number(totals['mean_price'])} $/MWh", basis)
     for name in ("highest", "lowest"):
@@ -63,7 +63,7 @@ def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
     if "cost" in totals:
         has_bids = totals.get("paid", {}).get("bids")
         yield Tile(
-            "Cost", dollars(totals["cost"]), "as offered" + ", less the value of bids" * bool(has_bids)
+            "Cost", dollars(totals["cost"]), "as offered" + (", less the value of bids" if has_bids else "")
         )
     if mwh := totals.get("demand_mwh"):
         yield Tile("Fixed demand", f"{number(mwh, int(mwh < 1000))} MWh", summary.unserved(totals))

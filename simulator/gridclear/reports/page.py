@@ -63,17 +63,17 @@ def _overview(report: Report) -> str:
         f"<div>{_tag('span', label)}{_tag('strong', value)}{_tag('span', detail)}</div>"
         for label, value, detail in report.tiles
     )
-    verdict = f'<p class="all-clear">{_text(report.all_clear)}</p>' * bool(report.all_clear)
+    verdict = f'<p class="all-clear">{_text(report.all_clear)}</p>' if report.all_clear else ""
     if report.problems:
         listed, more = _list(report.problems[:MOST_PROBLEMS]), report.problems[MOST_PROBLEMS:]
-        listed += f"<details><summary>{len(more):,} more</summary>{_list(more)}</details>" * bool(more)
+        listed += f"<details><summary>{len(more):,} more</summary>{_list(more)}</details>" if more else ""
         verdict = f'<div class="problems"><strong>What went wrong</strong>{listed}</div>'
     facts = "".join(_tag("dt", label) + _tag("dd", text) for label, text in report.facts)
     return (
         f"<header>{_tag('h1', report.title)}{''.join(map(_aside, report.subtitles))}</header>"
-        + f'<div class="tiles">{tiles}</div>' * bool(tiles)
+        + (f'<div class="tiles">{tiles}</div>' if tiles else "")
         + verdict
-        + f"<dl>{facts}</dl>" * bool(facts)
+        + (f"<dl>{facts}</dl>" if facts else "")
     )
 
 

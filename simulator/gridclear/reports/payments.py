@@ -106,8 +106,10 @@ def _units(run: Run) -> Table:
         (run.unit_names[unit], number(mwh[unit], 1), *(dollars(each[unit]) for each in money))
         for unit in active[np.argsort(-np.abs(money[0][active]), kind="stable")[:MOST_UNITS]]
     ]
-    caption = "Energy taken is negative, and so is the cost of a bid: the value of what it took. " * bool(
-        (mwh < -CENT).any()
+    caption = (
+        "Energy taken is negative, and so is the cost of a bid: the value of what it took. "
+        if (mwh < -CENT).any()
+        else ""
     )
     header = "Unit", "Energy, MWh", "Revenue", "Own cost", "Profit"
     return Table("Units, by revenue", header, rows, caption + first_of(MOST_UNITS, len(active), "profits"))

@@ -116,7 +116,7 @@ def marks(events: Sequence[tuple[Any, str]], most: int = 10) -> dict[str, Any]:
             {
                 **label,
                 "x": x,
-                "text": shown(first[:30]) + f" and {len(others)} more" * bool(others),
+                "text": shown(first[:30]) + (f" and {len(others)} more" if others else ""),
                 "showarrow": False,
                 "font": {"size": 11, "color": "#566070"},
             }

@@ -61,7 +61,7 @@ def _at_a_bus(run: Run, columns: list[str], bus: int | None) -> Chart:
         for position, state in zip(buses.tolist(), states, strict=True)
     ]
     caption = "The parts add up to the price."
-    caption += " A bus has none while it is cut off." * bool(np.isnan(values[0]).any())
+    caption += " A bus has none while it is cut off." if np.isnan(values[0]).any() else ""
     if bins.width > 1:
         caption += (
             f" Each {timeline.length(bins)} is drawn as its periods of lowest and highest price at the bus."
@@ -92,11 +92,15 @@ def _by_bus(run: Run, others: list[str]) -> Iterator[Chart]:
     if not (differs := (np.abs(values) > SMALLEST_PART).any(axis=1)).any():
         return
     ranked, half = np.argsort(-values.sum(axis=0), kind="stable"), plots.MOST_LABELS // 2
-    caption = f"At {run.timeline.label(run.widest)}, when prices differ most. " * (run.timeline.periods > 1)
+    caption = (
+        f"At {run.timeline.label(run.widest)}, when prices differ most. " if run.timeline.periods > 1 else ""
+    )
     if len(ranked) > 2 * half:
         ranked = np.r_[ranked[:half], ranked[-half:]]
         caption += f"The {half} buses farthest above the energy part, and the {half} lowest."
-    caption += " Islands differ in their energy parts, and that of most buses is the base." * bool(differs[0])
+    caption += (
+        " Islands differ in their energy parts, and that of most buses is the base." if differs[0] else ""
+    )
     numbers = run.bus_numbers[shown][ranked].tolist()
     traces = [
         plots.bars(part.title(), numbers, each[ranked], COLOURS[part])

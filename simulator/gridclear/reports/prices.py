@@ -35,7 +35,7 @@ def panels(run: Run) -> Iterator[Panel]:
     yield Chart("prices", "Prices over time", traces, layout, timeline.swung(bins))
 
     traces = [plots.steps(name, *duration_curve(y), colour, **style) for name, y, colour, style in curves]
-    caption = "Each curve is sorted on its own." * (len(curves) > 1)
+    caption = "Each curve is sorted on its own." if len(curves) > 1 else ""
     yield Chart("duration", "Price duration curve", traces, duration_layout(), caption)
 
 
@@ -60,8 +60,8 @@ def _by_bus(run: Run) -> Chart:
         traces = [plots.steps(name, *duration_curve(y), colour) for name, (y, colour) in prices.items()]
         x = plots.axis("Share of buses at or above the price, %", hoverformat=".3~f", zeroline=False)
     layout = plots.layout(x, PRICE, showlegend=len(traces) > 1, height=290)
-    caption = "Buses that are cut off have no price, and are left out." * bool(
-        (priced != run.in_service).any()
+    caption = (
+        "Buses that are cut off have no price, and are left out." if (priced != run.in_service).any() else ""
     )
     return Chart("prices", "Prices by bus", traces, layout, caption)
 

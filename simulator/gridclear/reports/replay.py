@@ -106,11 +106,13 @@ def _curves(results: ResultsReader) -> Iterator[Panel]:
     if traces := _lines(curves["vm"], "Bus {}"):
         yield chart("voltage", "Voltage", "Voltage, pu", traces, caption)
     first = _first_seconds(results, chosen["frequency_hz"])
-    of = ", island of bus {}" * (len(curves["frequency_hz"]) > 1)
+    of = ", island of bus {}" if len(curves["frequency_hz"]) > 1 else ""
     traces = _lines(curves["frequency_hz"], "At rest" + of) + _lines(
         first, "First seconds" + of, len(chosen["frequency_hz"])
     )
-    caption = "The first seconds after each disturbance come from the uniform-frequency model." * bool(first)
+    caption = (
+        "The first seconds after each disturbance come from the uniform-frequency model." if first else ""
+    )
     if traces:
         yield chart("frequency", "Frequency", "Frequency, Hz", traces, caption)
     for quantity, name, title, unit in (
@@ -207,11 +209,11 @@ def _incidents(results: ResultsReader) -> Iterator[Panel]:
                 f"{row['seconds']:g}",
                 in_words(row["kind"]),
                 row["element"],
-                f"{row['amount']:,.5g}" * bool(row["amount"]),
+                f"{row['amount']:,.5g}" if row["amount"] else "",
             )
             for row in incidents[:MOST_ROWS]
         ]
-        caption = "An amount is a tap's new ratio, or MW. " * any(row[3] for row in rows)
+        caption = "An amount is a tap's new ratio, or MW. " if any(row[3] for row in rows) else ""
         caption += first_of(MOST_ROWS, len(incidents), "incidents")
         yield Table("What happened", ("Time, s", "Incident", "Element", "Amount"), rows, caption, (0, 1, 2))
 

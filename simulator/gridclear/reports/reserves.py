@@ -40,7 +40,7 @@ def panels(run: Run) -> Iterator[Panel]:
                 (each["outage"], *(number(each[column]) for column in columns))
                 for each in notable[:MOST_OUTAGES]
             ],
-            "Each figure is the highest of the run. " * (run.timeline.periods > 1)
+            ("Each figure is the highest of the run. " if run.timeline.periods > 1 else "")
             + first_of(MOST_OUTAGES, len(notable), "contingencies"),
         )
 

@@ -100,7 +100,7 @@ class Run:
         numbers, names = self.bus_numbers.tolist(), self.case.bus_names if self.case else ()
         names = [name.strip()[:40] for name in names] if len(names) == len(numbers) else [""] * len(numbers)
         return [
-            f"{number}" + f" {name}" * (name != str(number) and bool(name))
+            f"{number}" + (f" {name}" if name != str(number) and name else "")
             for number, name in zip(numbers, names, strict=True)
         ]
 

@@ -91,7 +91,9 @@ def _chart(rows: Sequence[Row], keys: list[str], measure: str) -> Chart:
             }
             traces.append(traces[-1] | seeds | {"opacity": 0.35, "showlegend": False, "hoverinfo": "skip"})
     x_axis = plots.axis(plots.shown(along)) if is_number else plots.categories(plots.shown(along))
-    caption = "Lines join means, and pale dots are single seeds. " * (len(traces) > len(lines[:MOST_LINES]))
+    caption = (
+        "Lines join means, and pale dots are single seeds. " if len(traces) > len(lines[:MOST_LINES]) else ""
+    )
     caption += first_of(MOST_LINES, len(lines), "measures")
     layout = plots.layout(x_axis, MEASURES[measure], showlegend=bool(others), height=300)
     return Chart(

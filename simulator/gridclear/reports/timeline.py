@@ -49,8 +49,8 @@ class Timeline:
     def label(self, period: int) -> str:
         time = self.time(period).astimezone(self.zone)
         is_repeated = time.utcoffset() != time.replace(fold=1 - time.fold).utcoffset()
-        text = f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00" * (self.step % 60 == 0))
-        return text + f" {time:%z}" * is_repeated
+        text = f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00" if self.step % 60 == 0 else "")
+        return text + (f" {time:%z}" if is_repeated else "")
 
     def bins(self, most: int) -> Bins:
         """At most so many, each a round length of time if one is near."""
@@ -74,10 +74,14 @@ class Timeline:
 
     def thinned(self, bins: Bins, how: str = "the mean") -> str:
         """A caption that says what was done, if anything."""
-        return f"Each step is {how} of {self.length(bins)}." * (bins.width > 1)
+        return f"Each step is {how} of {self.length(bins)}." if bins.width > 1 else ""
 
     def swung(self, bins: Bins) -> str:
-        return f"Each {self.length(bins)} is drawn as its lowest and its highest value." * (bins.width > 1)
+        return (
+            f"Each {self.length(bins)} is drawn as its lowest and its highest value."
+            if bins.width > 1
+            else ""
+        )
 
     def length(self, bins: Bins) -> str:
         seconds = bins.width * self.step

@@ -120,11 +120,11 @@ def _limits(kinds: Any, flow: str) -> list[str]:
             f"{amount:.4g} {LIMITS.get(each['kind'], 'for').format(flow=flow)} {name}"
             for name, amount in each["worst"].items()
         )
-        + f" and {each['count'] - MOST_NAMED} more" * (each["count"] > MOST_NAMED)
+        + (f" and {each['count'] - MOST_NAMED} more" if each["count"] > MOST_NAMED else "")
         for each in kinds
     ]
 
 
 def _outage(row: dict[str, Any]) -> str:
-    lost = f", {row['lost_load_mw']:,.1f} MW lost" * bool(row["lost_load_mw"])
+    lost = f", {row['lost_load_mw']:,.1f} MW lost" if row["lost_load_mw"] else ""
     return f"{row['outage']}: {row['status'].replace('_', ' ')}{lost}, severity {row['severity']:.1f}"

@@ -89,7 +89,7 @@ def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
     if {"demand_mwh", "unserved_mwh"} <= totals.keys():
         yield "Demand", f"{totals['demand_mwh']:,.1f} MWh, {unserved(totals)}"
     if totals.get("mean_price") is not None:
-        basis = "real time, " * bool(totals.get("day_ahead")) + f"{settlement}, " * (not is_nodal)
+        basis = ("real time, " if totals.get("day_ahead") else "") + ("" if is_nodal else f"{settlement}, ")
         yield "Mean price", f"{totals['mean_price']:,.2f} $/MWh, {basis}weighted by demand"
     if totals.get("curtailed_mwh") is not None:
         yield "Curtailed", f"{totals['curtailed_mwh']:,.1f} MWh"
@@ -106,7 +106,7 @@ def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
     if totals.get("congested_branches") is not None:
         worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
         more = totals["congested_branches"] - 3
-        yield "Congested", (worst or "no branch") + f" and {more} more" * (more > 0)
+        yield "Congested", (worst or "no branch") + (f" and {more} more" if more > 0 else "")
 
 
 def unserved(totals: dict[str, Any]) -> str:
@@ -191,7 +191,7 @@ def dollars(amount: float) -> str:
     >>> dollars(-1234.5), dollars(12.5)
     ('-$1,234', '$12.50')
     """
-    return "-" * bool(amount <= -0.005) + (
+    return ("-" if amount <= -0.005 else "") + (
         f"${abs(amount):,.0f}" if abs(amount) >= 1000 else f"${abs(amount):.2f}"
     )
 

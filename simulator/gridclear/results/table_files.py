@@ -104,7 +104,7 @@ class _Sheets:
         rows, count = _rows(table), max(math.ceil(table.rows / (SHEET_ROWS - 1)), 1)
         header = next(rows)
         for number in range(count):
-            title = self._title(table.name, f" ({number + 1})" * bool(number))
+            title = self._title(table.name, f" ({number + 1})" if number else "")
             sheet, length = (
                 self._book.add_worksheet(title),
                 min(SHEET_ROWS - 1, table.rows - number * (SHEET_ROWS - 1)),

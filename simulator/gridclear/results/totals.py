@@ -10,7 +10,7 @@ from gridclear.engine.scenario import Scenario
 from gridclear.results import topology_changes
 from gridclear.results.study_tables import add_rights, add_studies
 from gridclear.results.tables import Chunk
-from gridclear.settlement.accounts import EXTENSIONS, RIGHTS, UPLIFT, Statement
+from gridclear.settlement.accounts import AT_BALANCING, AT_OPERATOR, EXTENSIONS, RIGHTS, UPLIFT, Statement
 from gridclear.settlement.two_settlement import MAKE_WHOLE
 
 BINDING_PRICE = 1e-6
@@ -184,12 +184,21 @@ def _added_in_turn(total: Floats | float, by_period: Floats) -> Floats:
 def _by_group(statement: Statement, is_bid: Flags, has_extensions: bool) -> dict[str, list[float]]:
     """By item. Holders of rights are a group of their own, whatever else they are."""
     amount, units = statement.amount, len(is_bid)
-    paid = np.zeros((len(GROUPS) + 1, len(statement.items)))
-    paid[:3] = ~is_bid @ amount[:units], is_bid @ amount[:units], amount[units:-2].sum(axis=0)
-    paid[3:5] = amount[-2:]
+    paid = {
+        "generators": ~is_bid @ amount[:units],
+        "bids": is_bid @ amount[:units],
+        "demand": amount[units:AT_BALANCING].sum(axis=0),
+        "balancing": amount[AT_BALANCING].copy(),
+        "operator": amount[AT_OPERATOR],
+    }
     if has_extensions:  # what they inject counts as generation
-        paid[[0, 2]] += np.outer([1, -1], amount[statement.participants.index(EXTENSIONS, units)])
+        to_extensions = amount[statement.participants.index(EXTENSIONS, units)]
+        paid["generators"] += to_extensions
+        paid["demand"] -= to_extensions
     if statement.rights:
         item = statement.items.index(RIGHTS)
-        paid[5, item], paid[:4, item] = paid[:4, item].sum(), 0
-    return dict(zip((*GROUPS, *[RIGHTS] * bool(statement.rights)), paid.tolist(), strict=False))
+        paid[RIGHTS] = np.zeros(len(statement.items))
+        for group in ("generators", "bids", "demand", "balancing"):
+            paid[RIGHTS][item] += paid[group][item]
+            paid[group][item] = 0
+    return {group: by_item.tolist() for group, by_item in paid.items()}

@@ -17,6 +17,9 @@ EXTENSIONS, UPLIFT = "extensions", "uplift"
 RIGHTS = "rights"
 OWN_ITEMS = (*PARTS, "reactive", UPLIFT, RIGHTS, *RESERVE_ITEMS)
 
+# Positions among the participants. The first holds if there are extensions, until holders of FTRs are added.
+AT_EXTENSIONS, AT_BALANCING, AT_OPERATOR = -3, -2, -1
+
 
 def can_name_a_unit(name: str) -> bool:
     return name.casefold() not in ("", OPERATOR, BALANCING, EXTENSIONS) and not name.startswith(DEMAND_PREFIX)
@@ -83,16 +86,13 @@ class Accounts:
         side_payments: Sequence[str] = (),
         has_extensions: bool = False,
     ) -> None:
-        self._items = (*PARTS, *["reactive"] * pay_reactive, *side_payments, *[UPLIFT] * bool(side_payments))
+        reactive = ["reactive"] if pay_reactive else []
+        uplift = [UPLIFT] if side_payments else []
+        self._items = (*PARTS, *reactive, *side_payments, *uplift)
         self._unit_bus, self._demand_buses = network.units.bus, demand_buses
         demands = (f"{DEMAND_PREFIX}{number}" for number in network.buses.number[demand_buses])
-        self._participants = (
-            *network.units.name,
-            *demands,
-            *[EXTENSIONS] * has_extensions,
-            BALANCING,
-            OPERATOR,
-        )
+        extensions = [EXTENSIONS] if has_extensions else []
+        self._participants = (*network.units.name, *demands, *extensions, BALANCING, OPERATOR)
         self._demands = slice(len(network.units), len(network.units) + len(demand_buses))
 
     def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
@@ -106,9 +106,10 @@ class Accounts:
         )
         by_part[:, :units] += np.einsum("tpu,tu->pu", unit_parts, unit_mw)
         by_part[:, self._demands] -= np.einsum("tpb,tb->pb", parts, demand_mw).take(self._demand_buses, 1)
-        amount[0, -2] += np.vdot(parts[:, 0], balancing_mw)
+        energy_part = PARTS.index("energy")
+        amount[energy_part, AT_BALANCING] += np.vdot(parts[:, energy_part], balancing_mw)
         if extension_mw[0] is not None:
-            by_part[:, -3] += np.einsum("tpb,tb->p", parts, np.array(extension_mw))
+            by_part[:, AT_EXTENSIONS] += np.einsum("tpb,tb->p", parts, np.array(extension_mw))
         if all(reactive):
             price, unit_mvar, demand_mvar, cost = map(np.array, zip(*reactive, strict=True))
             offer_cost, own_cost = offer_cost + cost, own_cost + cost
@@ -119,17 +120,18 @@ class Accounts:
                 )
         if UPLIFT in self._items:
             paid = np.sum([each.side_payments for each in tariffs], axis=0)
-            amount[-1 - paid.shape[1] : -1, :units] = paid.sum(axis=0)
+            uplift, kinds = self._items.index(UPLIFT), paid.shape[1]
+            amount[uplift - kinds : uplift, :units] = paid.sum(axis=0)
             injected = np.concatenate([unit_mw, -demand_mw.take(self._demand_buses, 1)], axis=1)
             by_demand, by_generators, _ = paid.sum(axis=(1, 2))
             for total, sign in ((by_demand, -1), (by_generators, 1)):
                 energy = (sign * injected).clip(0).sum(axis=0)
-                amount[-1, : len(energy)] -= total * energy / (energy.sum() or 1)
+                amount[uplift, : len(energy)] -= total * energy / (energy.sum() or 1)
         items = self._items
         if all(reserve):
             for_reserve, cost = reserve_payments(reserve, unit_mw)
             amount = np.vstack([amount, np.pad(for_reserve, ((0, 0), (0, amount.shape[1] - units)))])
             items, offer_cost, own_cost = (*items, *RESERVE_ITEMS), offer_cost + cost, own_cost + cost
-        amount[:, -1] -= amount.sum(axis=1)
+        amount[:, AT_OPERATOR] -= amount.sum(axis=1)
         by_unit = (hours * np.add.reduce(levels) for levels in (unit_mw, offer_cost, own_cost))
         return Statement(self._participants, items, hours * amount.T, *by_unit)

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
-from gridclear.settlement.accounts import RIGHTS, FtrAccount, Statement
+from gridclear.settlement.accounts import AT_BALANCING, AT_OPERATOR, RIGHTS, FtrAccount, Statement
 
 Shortfall = Literal["prorate", "operator"]
 ROUNDING_DOLLARS = 1e-6
@@ -46,13 +46,15 @@ class Ftrs(FrozenArrays):
 
         *others, balancing, operator = statement.participants
         position = {name: at for at, name in enumerate(dict.fromkeys([*others, *self.holder]))}
-        amount = np.zeros((len(position) + 2, len(statement.items) + 1))
-        amount[: len(others), :-1], amount[-2:, :-1] = statement.amount[:-2], statement.amount[-2:]
-        amount[:, -1] = np.bincount([position[name] for name in self.holder], paid, len(amount))
-        amount[-1, -1] -= paid.sum()
+        participants, item = (*position, balancing, operator), len(statement.items)
+        amount = np.zeros((len(participants), item + 1))
+        amount[: len(others), :item] = statement.amount[:AT_BALANCING]
+        amount[AT_BALANCING:, :item] = statement.amount[AT_BALANCING:]
+        amount[:, item] = np.bincount([position[name] for name in self.holder], paid, len(amount))
+        amount[AT_OPERATOR, item] -= paid.sum()
         return replace(
             statement,
-            participants=(*position, balancing, operator),
+            participants=participants,
             items=(*statement.items, RIGHTS),
             amount=amount,
             rights=FtrAccount(rent, shortfall, owed, paid),
@@ -60,4 +62,5 @@ class Ftrs(FrozenArrays):
 
 
 def congestion_rent(statement: Statement, day_ahead: bool) -> float:
-    return float(statement.amount[-1, statement.items.index("day_ahead_" * day_ahead + "congestion")])
+    item = "day_ahead_congestion" if day_ahead else "congestion"
+    return float(statement.amount[AT_OPERATOR, statement.items.index(item)])

@@ -9,7 +9,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.clearing import PARTS
 from gridclear.market.reserve import RESERVE_ITEMS
-from gridclear.settlement.accounts import UPLIFT, Entry, Statement
+from gridclear.settlement.accounts import AT_EXTENSIONS, AT_OPERATOR, UPLIFT, Entry, Statement
 from gridclear.settlement.rule import Tariff
 
 MAKE_WHOLE = "make_whole"
@@ -88,7 +88,7 @@ class TwoSettlement:
                 units[:, columns] += sign * (at_units * position.unit_mw).T
                 demands[:, columns] -= sign * (at_buses * position.demand_mw).T[self._demand_buses]
                 if position.extension_mw is not None:
-                    amount[-3, columns] += sign * at_buses @ position.extension_mw
+                    amount[AT_EXTENSIONS, columns] += sign * at_buses @ position.extension_mw
             units[:, ahead.stop] += hours * (position.reserve_price * position.reserve_mw).sum(axis=0)
             if entry.reserve:
                 held = items.index(RESERVE_ITEMS[0])
@@ -115,5 +115,5 @@ class TwoSettlement:
             units[:, items.index(MAKE_WHOLE)] += owed
             amount[:, items.index(UPLIFT)] -= owed.sum() * margins.taken_mwh / (margins.taken_mwh.sum() or 1)
             margins = Margins.none()
-        amount[-1] -= amount.sum(axis=0)
+        amount[AT_OPERATOR] -= amount.sum(axis=0)
         return replace(metered, items=items, amount=amount), margins

@@ -50,7 +50,7 @@ def _changes(manifest: dict[str, Any], scenario: Scenario, plugins: dict[str, st
     for name, then, now in _differences(manifest["inputs"], scenario.inputs):
         what = "was not part of the run" if then == ABSENT else "has changed"
         what = "was part of the run, and is not given now" if now == ABSENT else what
-        whose = " (made from Python objects, or from the RTS-GMLC data)" * (name in made)
+        whose = " (made from Python objects, or from the RTS-GMLC data)" if name in made else ""
         found.append(Change(name, f"this file{whose} {what}.", name.endswith(".py")))
     for name, then, now in _differences(manifest["versions"], versions(plugins)):
         is_library = name != "gridclear" and name in (*LIBRARIES, "python")

@@ -68,7 +68,7 @@ class Case:
             "demand.csv": "period,scale\n" + _rows(enumerate(self.scales, 1), ","),
             "constraints.csv": self.constraints,
             "scenario.toml": f'format = 1\nnetwork.case = "grid.m"\ntime.dispatch_minutes = {self.minutes}\n'
-            + f"market.reference_bus = {self.reference_bus}\n" * bool(self.reference_bus),
+            + (f"market.reference_bus = {self.reference_bus}\n" if self.reference_bus else ""),
         }
         folder.mkdir()
         for name in filter(files.get, files):

@@ -161,6 +161,6 @@ def _typical_notes(scenario: Scenario, is_machine: Flags) -> list[str]:
 
 def _named(names: Sequence[str], flagged: Flags) -> str:
     chosen = [names[index] for index in np.flatnonzero(flagged).tolist()]
-    return ", ".join(chosen[:MOST_NAMED]) + f" and {len(chosen) - MOST_NAMED} more" * (
-        len(chosen) > MOST_NAMED
+    return ", ".join(chosen[:MOST_NAMED]) + (
+        f" and {len(chosen) - MOST_NAMED} more" if len(chosen) > MOST_NAMED else ""
     )

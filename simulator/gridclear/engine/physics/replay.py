@@ -283,4 +283,6 @@ class Replay:
 
 
 def _listed(numbers: Ints, most: int = 10) -> str:
-    return ", ".join(map(str, numbers[:most])) + f" and {len(numbers) - most} more" * (len(numbers) > most)
+    return ", ".join(map(str, numbers[:most])) + (
+        f" and {len(numbers) - most} more" if len(numbers) > most else ""
+    )

@@ -84,7 +84,7 @@ def some(names: Iterable[object], most: int = 6) -> str:
     '0, 1, 2 and 6 more'
     """
     listed = [str(name)[:40] for name in names]
-    return ", ".join(listed[:most]) + f" and {len(listed) - most:,} more" * (len(listed) > most)
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
 
 
 class CheckedTable:

@@ -45,7 +45,7 @@ def case_tables(path: Path, fields: Mapping[str, Field]) -> CaseTables:
         raise InputError(Problem(path, cause, "100 is usual.", fields["baseMVA"].line))
     notes = fields[NOTES].texts() if NOTES in fields else []
     for name in sorted(fields.keys() - USED_FIELDS - DESCRIPTIVE_FIELDS):
-        where = f" (line {fields[name].line})" * bool(fields[name].line)
+        where = f" (line {fields[name].line})" if fields[name].line else ""
         notes.append(f"{path.name}: mpc.{name}{where} is not used.")
     tables = {name: numbers(name) for name in TABLES if name in fields}
     unit_names = fields["gen_name"].texts() if "gen_name" in fields else None

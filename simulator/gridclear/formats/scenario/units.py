@@ -161,7 +161,9 @@ def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
         except Unknown as error:
             cause, fix = error.args
             table.refuse(
-                row, cause, fix + " To add a unit, give its bus." * cause.startswith("there is no unit")
+                row,
+                cause,
+                fix + (" To add a unit, give its bus." if cause.startswith("there is no unit") else ""),
             )
             continue
         if first_line.setdefault(identity, table.lines[row]) != table.lines[row]:

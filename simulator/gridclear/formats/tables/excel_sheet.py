@@ -116,7 +116,9 @@ def _chosen(worksheets: list[Any], sheet: Sheet, named: Mapping[str, str]) -> An
         sheet.stop(
             None,
             f"it is not clear which sheet holds the {table} table: {titles}.",
-            f"Call the sheet {table!r}" + f", or name it in data.sheets.{table}" * sheet.has_scenario + ".",
+            f"Call the sheet {table!r}"
+            + (f", or name it in data.sheets.{table}" if sheet.has_scenario else "")
+            + ".",
         )
     return fitting[0]
 

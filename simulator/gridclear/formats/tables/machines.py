@@ -45,8 +45,8 @@ def read_machines(table: Table, network: Network, names: Names) -> tuple[Given, 
                 row, cause, "Correct the unit or the bus; G1 is the first row of the case's gen table."
             )
     for name in POSITIVE:
-        fix = "Give more than 0, or leave it empty." + " For no governor, make pmin equal pmax." * (
-            name == "r"
+        fix = "Give more than 0, or leave it empty." + (
+            " For no governor, make pmin equal pmax." if name == "r" else ""
         )
         table.refuse_rows(values[name] == 0, f"{name} is 0.", fix)
     table.refuse_rows(values["r"] > 100, "r is above 100.", "Give the droop per unit, such as 0.05.")

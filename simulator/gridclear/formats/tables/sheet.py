@@ -130,7 +130,7 @@ class Sheet:
                 places[name] = place
             elif name and not layout.others_unused:
                 fix = suggest(name[:80], layout.names)
-                fix += " A bus's column is headed by its number alone." * layout.bus_columns
+                fix += " A bus's column is headed by its number alone." if layout.bus_columns else ""
                 fix += f" To leave it out, start its header with {REMARK}"
                 fix += " or list it in data.ignore_columns." if self.has_scenario else "."
                 self.refuse(self.header_line, f"{layout.name} has no column {name[:40]!r}.", fix)
@@ -198,7 +198,7 @@ class Sheet:
         yield trimmed(pa.array(block, pa.large_string()))
 
     def _refuse_stray(self, line: int) -> None:
-        quote = f", or quote cells that hold {self.delimiter!r}" * bool(self.delimiter)
+        quote = f", or quote cells that hold {self.delimiter!r}" if self.delimiter else ""
         self.refuse(line, "this row has a value under no header.", f"Name its column{quote}.")
 
 

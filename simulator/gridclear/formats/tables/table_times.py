@@ -47,7 +47,11 @@ def read_times(
             )
         except ValueError:
             cause = f"{text[:40]!r} is not a date and time." if text else "the cell for the time is empty."
-            serial = " If it is a spreadsheet's count of days, format it as a date." * text[:5].isdecimal()
+            serial = (
+                " If it is a spreadsheet's count of days, format it as a date."
+                if text[:5].isdecimal()
+                else ""
+            )
             setting = f' Or change data.date_order, which is "{order}".'
             is_against = is_set and cells.date_order_shown(text) not in (None, order)
             refuse(first_row[index], cause, "Write it as 2026-01-31 14:30." + serial + setting * is_against)

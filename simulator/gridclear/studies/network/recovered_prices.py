@@ -120,7 +120,7 @@ def _verdict(
         f"  Binding     {counted(len(solved.ends), 'branch end')}, rated in {solved.flow_limit.upper()}",
     ]
     if loose.any():
-        where = ", ".join(map(str, buses.number[loose][:8])) + ", ..." * bool(loose.sum() > 8)
+        where = ", ".join(map(str, buses.number[loose][:8])) + (", ..." if loose.sum() > 8 else "")
         lines.append(
             f"  Prices are NOT unique at {loose.sum()} buses ({where}); these are the lowest that fit."
         )

@@ -115,7 +115,7 @@ def factor_table(
             ["branch", *number.tolist()], ((block + 1, rows(block)) for block in _blocks(wanted)), notes
         )
     if splitting := [network.branches.name[branch] for branch in np.flatnonzero(bridges(network))]:
-        names = ", ".join(splitting[:10]) + ", ..." * (len(splitting) > 10)
+        names = ", ".join(splitting[:10]) + (", ..." if len(splitting) > 10 else "")
         notes.append(f"{len(splitting)} outages split the network, so their columns are empty: {names}")
     at_from, at_to = rows_of("mw"), None if method == "dc" else rows_of("to_mw")
 

@@ -64,8 +64,10 @@ class Explanation:
         for part, amount in self.parts.items():
             shares = [share for share in self.shares if share.part == part]
             if part == "energy" or shares or abs(amount) >= NEGLIGIBLE_PRICE:
-                where = f", the price at reference bus {self.reference_bus}" * (
-                    part == "energy" and self.reference_bus is not None
+                where = (
+                    f", the price at reference bus {self.reference_bus}"
+                    if part == "energy" and self.reference_bus is not None
+                    else ""
                 )
                 lines.append(f"  {amount:>+12,.2f}  {part}{where}")
             for _, limit, shadow_price, share in shares[:MOST_NAMED]:
@@ -75,7 +77,7 @@ class Explanation:
                     f"  {'':12}  {sum(share.amount for share in rest):+,.2f} from {len(rest)} more limits"
                 )
         units = [f"{m.unit} (bus {m.bus}, {m.mw:,.1f} MW at {m.offer_price:,.2f})" for m in self.marginal]
-        more = f" and {len(units) - MOST_NAMED} more" * (len(units) > MOST_NAMED)
+        more = f" and {len(units) - MOST_NAMED} more" if len(units) > MOST_NAMED else ""
         lines.append(f"Marginal units: {', '.join(units[:MOST_NAMED]) or 'none'}{more}")
         for unit, way, gap, added, is_later in self.ramps[:MOST_NAMED]:
             effect = "" if added is None else f"; it adds {round(added, 2) + 0:+,.2f} to this price"
@@ -207,7 +209,7 @@ def _violations(run: StoredRun, period: int) -> list[str]:
     rows = run.results.table("violations", filters=[("time", "==", run.scenario.clock.time(period))])
     lines = []
     for kind, same in rows.groupby("kind", sort=False):
-        names = ", ".join(same["element"][:MOST_NAMED]) + ", ..." * (len(same) > MOST_NAMED)
+        names = ", ".join(same["element"][:MOST_NAMED]) + (", ..." if len(same) > MOST_NAMED else "")
         if kind == "unserved":
             lines.append(f"{same['amount'].sum():,.2f} MW was shed at the price cap: bus {names}")
         else:

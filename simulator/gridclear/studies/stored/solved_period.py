@@ -22,10 +22,10 @@ def write_period(run: StoredRun, period: int, name: str, notes: list[str], path:
     solved = PeriodNetwork(run, period, notes)
     auction, network, columns = solved.auction, solved.network, solved.columns
     rule, model = run.results.manifest["settings"]["market"]["rule"], "an AC" if solved.is_ac else "a DC"
-    in_mw = ", with ratings in MW" * (solved.is_ac and auction.flow_limit == "mw")
+    in_mw = ", with ratings in MW" if solved.is_ac and auction.flow_limit == "mw" else ""
     notes.insert(0, f"Period {period + 1}, {auction.time}, of the {rule} rule: {model} solution{in_mw}.")
     if kinds := sorted(set(map(str, columns["violations"].get("kind", ())))):
-        shed = " Loads are what was served." * ("unserved" in kinds or "surplus" in kinds)
+        shed = " Loads are what was served." if "unserved" in kinds or "surplus" in kinds else ""
         notes.append(f"The period has violations ({', '.join(kinds)}), so other prices may fit too.{shed}")
 
     if auction.constraints:

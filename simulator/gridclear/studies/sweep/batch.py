@@ -132,7 +132,7 @@ class Batch:
         for labels, name in self._rows:
             measures, error = _measures(folder, name), self._errors.get(name, "")
             state = "finished" if measures else "failed" if error else "pending"
-            place = f"{MEMBERS}/{name}" * bool(name and (folder / MEMBERS / name).is_dir())
+            place = f"{MEMBERS}/{name}" if name and (folder / MEMBERS / name).is_dir() else ""
             rows.append(labels | {"status": state, "error": error, "folder": place} | labels | measures)
         first = next(iter(self.members.values())).told
         headline, *lines = self.describe(rows)
