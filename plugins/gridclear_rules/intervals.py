@@ -30,8 +30,14 @@ def _stack(name: str, values: Sequence[Any]) -> Any:
         )
     if name in ("violations", "reserve", "constraints"):
         return [item for each in values for item in each]
+    if name == "by":
+        return first
+    if name in ("tables", "columns", "services"):
+        if any(each.keys() != first.keys() for each in values):
+            raise ValueError(f"{name} must have the same names in all intervals")
+        return {key: _stack("", [each[key] for each in values]) for key in first}
     if name in ("solver", "loss_mw"):
         return list(values)
     if all(np.ndim(each) == 0 and each == first for each in values):
         return first
-    return np.array(np.broadcast_arrays(*map(np.atleast_1d, values)))
+    return np.array(np.broadcast_arrays(*map(np.ravel, values)))

@@ -13,6 +13,7 @@ from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
 from gridclear.market.reserve import Redispatch, Requirement, Reserve
 from gridclear.market.rule import Options, Review, Rule, Share
+from gridclear.market.rule_results import Service, Table
 from gridclear.market.storage import Storage
 from gridclear.network.dc_power_flow import DcGrid
 from gridclear.network.tables import Network
@@ -46,6 +47,7 @@ __all__ = [
     "Reserve",
     "Review",
     "Rule",
+    "Service",
     "Settlement",
     "Share",
     "SidePayment",
@@ -53,6 +55,7 @@ __all__ = [
     "Statement",
     "Storage",
     "Strategy",
+    "Table",
     "Terms",
     "UnitLimits",
     "Variable",

@@ -63,6 +63,8 @@ class Books:
             entry = entry._replace(switching_cost=switching_cost / hours)
         if outcome.reserve:
             entry = entry._replace(reserve=outcome.reserve[0])
+        if outcome.services:
+            entry = entry._replace(services=outcome.services)
         if scenario.has_extensions:
             entry = entry._replace(extension_mw=outcome.constraints[0].injection_mw)
         position = state.plan.position(state.period) if state.plan and scenario.settles_day_ahead else None
@@ -93,6 +95,7 @@ class Books:
             state.storage.stored_mwh if state.storage else None,
             switching_cost,
             planned,
+            position.services if position else None,
         )
 
     def settle(self, state: State) -> Statement:

@@ -119,6 +119,10 @@ class DayAheadMarket:
             position = position._replace(extension_mw=outcome.constraints[at].injection_mw)
         for held in outcome.reserve[at : at + 1]:
             position = position._replace(reserve_mw=held.mw, reserve_price=held.price, cost=cost + held.cost)
+        if outcome.services:
+            sold = {name: service.during(slice(at, at + 1)) for name, service in outcome.services.items()}
+            offered = sum(service.cost[0] for service in sold.values())
+            position = position._replace(services=sold, cost=position.cost + offered)
         return position
 
     def switching_cost(self, state: State, period: Period) -> Floats:

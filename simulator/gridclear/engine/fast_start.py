@@ -103,6 +103,7 @@ def _cost(auction: Auction, outcome: Outcome) -> float:
     cost += auction.link_offers.cost(outcome.link_mw[0]).sum() + auction.price_cap * _breach(outcome)
     for reserve in outcome.reserve[:1]:
         cost += reserve.cost.sum() + sum(each.short_mw * each.price for each in reserve.requirements)
+    cost += sum(service.cost[0].sum() for service in outcome.services.values())
     for asked, found in zip(auction.constraints, outcome.constraints, strict=True):
         breach_price = np.where(np.isfinite(asked.breach_price), asked.breach_price, auction.price_cap)
         cost += asked.variable_cost @ found.values + breach_price @ (found.breach / asked.stated_hours)

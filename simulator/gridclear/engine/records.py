@@ -1,6 +1,6 @@
 """What a run tells its observers and its store."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
@@ -11,16 +11,9 @@ from gridclear.engine.physics.state import Measured
 from gridclear.engine.state import Planned, Snapshot
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, Violation
+from gridclear.market.rule_results import ServiceOutcome
 from gridclear.settlement.accounts import Statement
 from gridclear.settlement.rule import Tariff
-
-TABLES = (
-    "periods", "prices", "dispatch", "flows", "links", "settlement", "profits", "violations",
-    "offers", "voltages", "redispatch", "trajectory", "transient", "incidents", "predicted", "outages",
-    "reserves", "contingencies", "outage_load", "constraints", "variables", "measures",
-    "rights", "adequacy", "equilibria", "forced_outages",
-)  # fmt: skip
-"""The names that a results folder keeps for its tables."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +33,7 @@ class PeriodRecord(FrozenArrays):
     stored_mwh: Floats | None = None  # by store, at the period's end
     switching_cost: Floats | None = None  # $ by unit, with a day-ahead market
     day_ahead: Planned | None = None  # if it cleared as this period began
+    services_sold_ahead: Mapping[str, ServiceOutcome] | None = None  # for this period
 
     @property
     def time(self) -> datetime:

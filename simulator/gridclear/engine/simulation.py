@@ -30,7 +30,9 @@ from gridclear.engine.unit_availability import limit_units
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, checked, violations_of
+from gridclear.market.forms import form_of, require_form
 from gridclear.market.intervals import some_intervals
+from gridclear.market.table_names import SERVICES
 
 Process = Generator[simpy.Event, None, None]
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -176,9 +178,10 @@ class Simulation:
     def _outcome(self, schedule: Schedule, auction: Auction) -> Outcome:
         try:
             outcome = checked(self._instances.rules[schedule.name].clear(auction), auction)
-            form = outcome.flow_mw is None, outcome.ac is None, not outcome.reserve
-            if self.state.forms.setdefault(schedule.name, form) != form:
-                raise ValueError("each of flow_mw, ac and reserve must be given in all periods or in none")
+            form = form_of(outcome)
+            if schedule is self.scenario.real_time and schedule.name not in self.state.forms:
+                _refuse_names_of_schedules(self.scenario, outcome)
+            require_form(form, self.state.forms.setdefault(schedule.name, form))
             return outcome
         except PLUGIN_FAULTS as error:
             when = f"at {auction.time} (period {self.state.period + 1})"
@@ -217,6 +220,13 @@ class Simulation:
     def _open_period(self) -> Period:
         assert self.state.open is not None, "the phases put a dispatch first"
         return self.state.open
+
+
+def _refuse_names_of_schedules(scenario: Scenario, outcome: Outcome) -> None:
+    """Real time's tables lie beside the folders of the other schedules."""
+    for schedule in scenario.schedules:
+        if schedule.name in outcome.tables or (schedule.name == SERVICES and outcome.services):
+            raise ValueError(f"its table {schedule.name!r} has the name of a schedule, so rename one of them")
 
 
 def notify(plugins: Plugins, clock: Clock, done: int, hook: str, **arguments: Any) -> None:

@@ -12,6 +12,7 @@ from gridclear.engine.physics.state import Physical, Readings
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.commitment import Commitment
+from gridclear.market.forms import Form
 from gridclear.market.offers import Offers
 from gridclear.market.storage import Storage
 from gridclear.network.contingencies import Element
@@ -115,7 +116,7 @@ class State:
     next_event: int = 0
     load_mw: Floats = field(default_factory=lambda: np.zeros(0))  # by bus, without steps
     forecast: tuple[Floats, Floats] = field(default_factory=lambda: (np.zeros(0), np.zeros(0)))
-    forms: dict[str, tuple[bool, ...]] = field(default_factory=dict)  # by schedule: what its rule leaves out
+    forms: dict[str, Form] = field(default_factory=dict)  # by schedule: that of its rule's first answer
     open: Period | None = None
     standby: Outcome | None = None  # the last dispatch, if it holds reserve
     tripped: frozenset[Element] = frozenset()  # since that dispatch

@@ -67,6 +67,8 @@ class Trials:
         entry = Entry(outcome.parts[0], np.zeros(len(demand_mw)), mw, demand_mw, cost, cost, reactive)
         if outcome.reserve:
             entry = entry._replace(reserve=outcome.reserve[0])
+        if outcome.services:
+            entry = entry._replace(services=outcome.services)
         if not scenario.settlement.is_nodal:
             entry = at_tariff(entry, self._tariffs.tariff(auction, outcome, mw, demand_mw)[0], self._position)
         statement = self._accounts.settle([entry], hours=1)

@@ -1,8 +1,8 @@
 """What a rule answers."""
 
 import math
-from collections.abc import Iterator, Sequence, Sized
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence, Sized
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -13,10 +13,20 @@ from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 from gridclear.market.auction import Auction
 from gridclear.market.constraints import Constrained, ConstraintOutcome, constraint_outcomes
 from gridclear.market.reserve import Reserve
+from gridclear.market.rule_results import (
+    Service,
+    ServiceOutcome,
+    Table,
+    TableOutcome,
+    checked_services,
+    checked_tables,
+)
 from gridclear.network.tables import Network
 
 PARTS = ("energy", "loss", "congestion", "voltage", "frequency")
-NOT_ARRAYS = ("prices", "violations", "solver", "ac", "reserve", "online", "gap", "constraints")
+NOT_ARRAYS = frozenset(
+    ("prices", "violations", "solver", "ac", "reserve", "online", "gap", "constraints", "tables", "services")
+)
 TOLERANCE_MW = 1e-6
 IMBALANCE_MW = 1e-3
 
@@ -84,6 +94,8 @@ class Clearing:
     ac: AcClearing | None = None
     online: ArrayLike | None = None  # by unit, if the auction has a `commitment` to decide
     gap: float = 0.0  # the share of cost by which a better commitment has not been ruled out
+    tables: Mapping[str, Table] = field(default_factory=dict)  # stored in the results under these names
+    services: Mapping[str, Service] = field(default_factory=dict)  # paid for, as reserve is
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +132,8 @@ class Outcome(FrozenArrays):
     online: Flags | None
     gap: float
     constraints: tuple[ConstraintOutcome, ...] = ()  # by interval, or empty
+    tables: Mapping[str, TableOutcome] = field(default_factory=dict)
+    services: Mapping[str, ServiceOutcome] = field(default_factory=dict)
 
     @property
     def curtailed_mw(self) -> Floats:
@@ -192,6 +206,10 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
         None if clearing.online is None else _checked_online(clearing.online, full["mw"], auction)
     )
     full["gap"] = float(clearing.gap)
+    if clearing.tables:
+        full["tables"] = checked_tables(clearing.tables, auction)
+    if clearing.services:
+        full["services"] = checked_services(clearing.services, auction)
     outcome = Outcome(**full, demand_mw=demand_mw, violations=tuple(violations), solver=tuple(solver), ac=ac)
     if outcome.flow_mw is None and len(auction.references) > 1:
         return replace(outcome, violations=(*violations, *_short_islands(auction, outcome)))

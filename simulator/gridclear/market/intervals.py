@@ -34,6 +34,8 @@ def some_intervals(auction: Auction, outcome: Outcome, start: int, stop: int) ->
     fields: dict[str, Any] = by_interval(outcome) | {
         "violations": tuple(each._replace(interval=each.interval - start) for each in inside),
         "ac": outcome.ac and replace(outcome.ac, **by_interval(outcome.ac)),
+        "tables": {name: table.during(kept) for name, table in outcome.tables.items()},
+        "services": {name: service.during(kept) for name, service in outcome.services.items()},
     }
     return asked, replace(outcome, **fields)
 

@@ -70,10 +70,11 @@ def number(value: float, decimals: int = 2) -> str:
 
 def in_words(name: str) -> str:
     """
-    >>> in_words("day_ahead_energy")
-    'Day-ahead energy'
+    >>> in_words("day_ahead_energy"), in_words("service:flexible_ramp")
+    ('Day-ahead energy', 'Service: flexible ramp')
     """
     text = name.replace("day_ahead", "day-ahead").replace("make_whole", "make-whole").replace("_", " ")
+    text = text.replace("service:", "service: ")
     return text[:1].upper() + text[1:]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.reports import plots
 from gridclear.reports.content import Chart, Panel, Report, Table, first_of, number
-from gridclear.results.measures import MEASURES, Row, as_text, read_measures
+from gridclear.results.measures import MEASURES, Row, as_text, measures_in, read_measures
 from gridclear.results.plurals import counted
 from gridclear.results.reader import ResultsReader
 
@@ -25,7 +25,8 @@ MOST_ROWS, MOST_LINES, MOST_PROBLEMS = 100, 12, 10
 
 def report(results: ResultsReader) -> Report:
     rows, manifest = read_measures(results.folder), results.manifest
-    keys = [key for key in (rows or [{}])[0] if key not in (*BOOKKEEPING, *MEASURES)] or ["seed"]
+    not_varied = {*BOOKKEEPING, *measures_in(rows)}
+    keys = [key for key in (rows or [{}])[0] if key not in not_varied] or ["seed"]
     finished, failed = ([row for row in rows if row["status"] == each] for each in ("finished", "failed"))
     problems = [f"{_named(row, [*keys, 'seed'])} failed: {row['error']}" for row in failed[:MOST_PROBLEMS]]
     problems += [f"{len(failed) - MOST_PROBLEMS:,} more failed"] * (len(failed) > MOST_PROBLEMS)

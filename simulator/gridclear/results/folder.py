@@ -10,8 +10,8 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
-from gridclear.engine.records import TABLES
 from gridclear.errors import InputError, Problem
+from gridclear.market.table_names import FOLDERS, TABLES, is_plain
 
 FORMAT = 1
 MANIFEST, REPORT, INPUTS, PART_PATTERN = "manifest.json", "report.html", "inputs", "part-*.parquet"
@@ -103,10 +103,23 @@ def atomically(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
+def table_names(manifest: dict[str, Any]) -> list[str]:
+    """Of all that the folder may hold: for each schedule, the usual tables and then those of its rule."""
+    names = []
+    for prefix in ("", *(f"{name}/" for name in _schedules(manifest))):
+        counted = (name.removeprefix(prefix) for name in manifest.get("parts", ()) if name.startswith(prefix))
+        own = sorted(name for name in counted if is_plain(name) and name not in (*TABLES, *FOLDERS))
+        names += [prefix + name for name in (*TABLES, *own)]
+    return names
+
+
+def _schedules(manifest: dict[str, Any]) -> list[str]:
+    return [name for name in manifest.get("schedules", ()) if name.isidentifier()]
+
+
 def remove_parts(folder: Path, manifest: dict[str, Any], kept: Mapping[str, int]) -> None:
     """All but the first files of each table in `kept`; and the drafts that a killed process left."""
-    schedules = [name for name in manifest["schedules"] if name.isidentifier()]
-    tables = [prefix + table for prefix in ("", *(f"{name}/" for name in schedules)) for table in TABLES]
+    schedules, tables = _schedules(manifest), table_names(manifest)
     for name in (*tables, *schedules, INPUTS, ""):
         if (directory := folder / name).is_dir() and not (name and directory.is_symlink()):
             parts = sorted(directory.glob(PART_PATTERN))[kept.get(name, 0) :] if name in tables else []

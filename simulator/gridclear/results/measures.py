@@ -36,14 +36,24 @@ MEASURES = {
     "n1_overload": "  worst overload, MVA or MW",
     "seconds": "Run time, s",
 }
+PAID_PREFIX, MEAN_PREFIX = "paid:", "mean:"  # of the measures of a rule's own services and tables
 Row = Mapping[str, Any]
+
+
+def measures_in(rows: Sequence[Row]) -> dict[str, str]:
+    """Labels by name: of the usual measures, and then of those that some row has from its rules."""
+    labels, keys = dict(MEASURES), dict.fromkeys(key for row in rows for key in row)
+    for prefix, label in ((PAID_PREFIX, "Paid for {}, $"), (MEAN_PREFIX, "Mean of {}")):
+        labels |= {key: label.format(key.removeprefix(prefix)) for key in keys if key.startswith(prefix)}
+    return labels
 
 
 def write_measures(folder: Path, rows: Sequence[Row], *, with_csv: bool = False) -> None:
     """A row's other keys come first. A measure that it lacks is NaN."""
-    labels = dict.fromkeys(key for row in rows for key in row if key not in MEASURES)
+    measures = measures_in(rows)
+    labels = dict.fromkeys(key for row in rows for key in row if key not in measures)
     columns = {name: _labels([row.get(name) for row in rows]) for name in labels}
-    columns |= {name: pa.array([row.get(name) for row in rows], pa.float64()) for name in MEASURES}
+    columns |= {name: pa.array([row.get(name) for row in rows], pa.float64()) for name in measures}
     table = pa.table(columns)
     (folder / TABLE).mkdir(exist_ok=True)
     with atomically(folder / TABLE / PART) as draft:
@@ -75,7 +85,7 @@ def side_by_side(rows: Sequence[Row]) -> list[list[str]]:
     """A line for each measure that any row has: its label, then a cell for each row."""
     return [
         [label, *(_figure(name, row.get(name)) for row in rows)]
-        for name, label in MEASURES.items()
+        for name, label in measures_in(rows).items()
         if any(row.get(name) is not None for row in rows)
     ]
 
@@ -83,7 +93,7 @@ def side_by_side(rows: Sequence[Row]) -> list[list[str]]:
 def _figure(name: str, value: float | None) -> str:
     if value is None:
         return "-"
-    decimals = 0 if name.endswith(("_violations", "_checked")) else 2
+    decimals = 0 if name in MEASURES and name.endswith(("_violations", "_checked")) else 2
     return f"{round(value, decimals) + 0:,.{decimals}f}"
 
 

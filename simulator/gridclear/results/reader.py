@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow.parquet as pq
 
-from gridclear.engine.records import TABLES
 from gridclear.errors import InputError, Problem, printable, suggest
 from gridclear.results.damaged_files import reading
-from gridclear.results.folder import PART_PATTERN, read_manifest
+from gridclear.results.folder import PART_PATTERN, read_manifest, table_names
 from gridclear.results.summary import summary
 
 if TYPE_CHECKING:
@@ -27,8 +26,7 @@ class ResultsReader:
     @property
     def tables(self) -> list[str]:
         """Those of an advisory schedule are named like `pre_dispatch/prices`."""
-        prefixes = ["", *(f"{schedule}/" for schedule in self.manifest.get("schedules", ()))]
-        names = (prefix + table for prefix in prefixes for table in TABLES)
+        names = table_names(self.manifest)
         return [name for name in names if self.manifest.get("parts", {}).get(name) or self._files(name)]
 
     def _files(self, name: str) -> list[Path]:
@@ -67,8 +65,10 @@ class ResultsReader:
         return self._read[name]
 
     def __getattr__(self, name: str) -> "pd.DataFrame":
-        if name not in TABLES:
-            raise AttributeError(f"Results have no {name!r}. {suggest(name, TABLES)}")
+        # A copy that is being made has no manifest yet.
+        known = [each for each in table_names(vars(self).get("manifest", {})) if each.isidentifier()]
+        if name not in known:
+            raise AttributeError(f"Results have no {name!r}. {suggest(name, known)}")
         try:
             return self[name]
         except KeyError as error:

@@ -16,7 +16,7 @@ from uuid import uuid4
 import pyarrow as pa
 
 from gridclear.engine.records import PeriodRecord
-from gridclear.engine.scenario import DAY_AHEAD, Scenario
+from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Scenario
 from gridclear.engine.state import Snapshot
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
@@ -37,6 +37,7 @@ from gridclear.results.folder import (
 from gridclear.results.interrupts import interrupts_held
 from gridclear.results.parts import PartWriter
 from gridclear.results.reserve_tables import reserve_tables
+from gridclear.results.rule_tables import rule_tables
 from gridclear.results.study_tables import rights_tables, study_tables
 from gridclear.results.tables import Chunk, Cleared, account_tables
 from gridclear.results.totals import Totals
@@ -166,6 +167,7 @@ class Store:
                 "",
                 chain(chunk.tables(), reserve_tables(chunk), constraint_tables(chunk), study_tables(chunk)),
             )
+            self._write_own("", chunk, REAL_TIME)
             self._totals.add_periods(chunk)
             self._done += len(periods)
         if settled:
@@ -177,8 +179,18 @@ class Store:
         for name, cleared in advisory.items():
             chunk = Chunk(self._scenario, cleared, tariffs=self._tariffs.pop(name))
             self._write(f"{name}/", chain(chunk.tables(), reserve_tables(chunk), constraint_tables(chunk)))
+            self._write_own(f"{name}/", chunk, name)
             if name == DAY_AHEAD:
                 self._totals.add_day_ahead(chunk)
+
+    def _write_own(self, prefix: str, chunk: Chunk, schedule: str) -> None:
+        for name, table in rule_tables(chunk, schedule):
+            if prefix + name not in self._manifest["parts"]:
+                # Named before it exists, so that whatever a kill leaves of it is known to be ours to remove.
+                self._manifest["parts"][prefix + name] = 0
+                write_manifest(self._folder, self._manifest)
+            self._writer.write(prefix + name, table)
+        self._totals.add_own_tables(prefix, chunk)
 
     def _write(self, prefix: str, tables: Iterable[tuple[str, pa.Table]]) -> None:
         for name, table in tables:

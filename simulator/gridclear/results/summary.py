@@ -129,6 +129,8 @@ def _payments(totals: dict[str, Any]) -> Lines:
         listed = ", ".join(f"{item.replace('_', '-')} {dollars(amount)}" for item, amount in side.items())
         uplift = f"; {dollars(totals['uplift'])} recovered as uplift" if "uplift" in totals else ""
         yield "Of which", listed + uplift
+    if services := totals.get("services"):
+        yield "Services", ", ".join(f"{name} {dollars(amount)}" for name, amount in services.items())
 
 
 def _studies(totals: dict[str, Any], settings: dict[str, Any]) -> Lines:

@@ -14,6 +14,7 @@ from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
+from gridclear.market.rule_results import ServiceOutcome, TableOutcome
 from gridclear.market.violations import METERED_KINDS
 from gridclear.results.ac_check import Columns
 from gridclear.results.operation_columns import operation_columns
@@ -59,6 +60,14 @@ class Chunk:
             for _, asked, found in cleared
             for pair in zip(asked.constraints, found.constraints, strict=True)
         ]
+        self.own_tables = {
+            name: TableOutcome.joined([outcome.tables[name] for outcome in self._outcomes])
+            for name in self._outcomes[0].tables
+        }
+        self.services = {
+            name: ServiceOutcome.joined([outcome.services[name] for outcome in self._outcomes])
+            for name in sorted(self._outcomes[0].services)
+        }
         self._stacked: dict[str, Floats] = {}
         self.operation = operation_columns(scenario, cleared, metered)
 
@@ -96,6 +105,8 @@ class Chunk:
             cost += self.operation["start_cost"].sum(axis=1) / self.hours
         if self.constraints:
             cost += [asked.variable_cost @ found.values for asked, found in self.constraints]
+        for service in self.services.values():
+            cost += service.cost.sum(axis=1)
         return cost + [each.cost.sum() for each in self.reserve] if self.reserve else cost
 
     @cached_property

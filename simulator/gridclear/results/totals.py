@@ -10,7 +10,15 @@ from gridclear.engine.scenario import Scenario
 from gridclear.results import topology_changes
 from gridclear.results.study_tables import add_rights, add_studies
 from gridclear.results.tables import Chunk
-from gridclear.settlement.accounts import AT_BALANCING, AT_OPERATOR, EXTENSIONS, RIGHTS, UPLIFT, Statement
+from gridclear.settlement.accounts import (
+    AT_BALANCING,
+    AT_OPERATOR,
+    EXTENSIONS,
+    RIGHTS,
+    UPLIFT,
+    Statement,
+    service_of,
+)
 from gridclear.settlement.two_settlement import MAKE_WHOLE
 
 BINDING_PRICE = 1e-6
@@ -34,6 +42,8 @@ class Totals:
         self._paid: dict[str, float] = dict.fromkeys(GROUPS, 0.0)
         self._paid_by_item: dict[str, dict[str, float]] = {}
         self._side_payments: dict[str, float] = {}
+        self._services: dict[str, float] = {}  # $ paid to units, in both markets
+        self._own_columns: dict[str, tuple[float, int]] = {}  # of rules' tables: each one's sum and rows
         self._uplift = 0.0
         self._day_ahead: dict[str, float] = {}
         self._curtailed_mwh: float | None = None
@@ -111,6 +121,13 @@ class Totals:
         sums["gap"] = max(sums.get("gap", 0.0), *(outcome.gap for _, _, outcome in chunk.cleared))
         sums["relaxed"] = sums.get("relaxed", 0) + len({period for period, _ in chunk.violations})
 
+    def add_own_tables(self, prefix: str, chunk: Chunk) -> None:
+        for name, table in chunk.own_tables.items():
+            for column, values in table.columns.items():
+                total, rows = self._own_columns.get(key := f"{prefix}{name}.{column}", (0.0, 0))
+                by_period = values.reshape(len(chunk.period), -1).sum(axis=1)
+                self._own_columns[key] = float(_added_in_turn(total, by_period)), rows + values.size
+
     def add_statement(self, statement: Statement) -> None:
         is_bid = self._scenario.network.units.max_mw <= 0
         if statement.rights:
@@ -128,6 +145,10 @@ class Totals:
                 )
             elif item == UPLIFT:
                 self._uplift += float(amounts[-1])
+            elif service := service_of(item):
+                self._services[service] = self._services.get(service, 0.0) + float(
+                    amounts[: len(is_bid)].sum()
+                )
 
     def saved(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not self._scenario}
@@ -142,6 +163,8 @@ class Totals:
             for index in np.lexsort((-self._binding, -self._rent))[:MOST_BRANCHES].tolist()
             if self._binding[index]
         ]
+        means = {name: total / rows for name, (total, rows) in sorted(self._own_columns.items()) if rows}
+        of_rules = {"services": self._services, "table_means": means}
         return {
             **{name: sums[name] for name in ("cost", "demand_mwh", "unserved_mwh")},
             "mean_price": sums["value"] / sums["weight"] if sums["weight"] else None,
@@ -163,6 +186,7 @@ class Totals:
             "paid": self._paid,
             "paid_by_item": self._paid_by_item,
             "side_payments": self._side_payments,
+            **{key: figures for key, figures in of_rules.items() if figures},
             **self._studies,
             "uplift": self._uplift,
             "curtailed_mwh": self._curtailed_mwh,

@@ -1,6 +1,6 @@
 """Who pays whom: each part of the price times metered energy."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,12 +9,17 @@ import numpy as np
 from gridclear.arrays import Floats, FrozenArrays, Ints
 from gridclear.market.clearing import PARTS
 from gridclear.market.reserve import RESERVE_ITEMS, Reserve, reserve_payments
+from gridclear.market.rule_results import ServiceOutcome
 from gridclear.network.tables import Network
 from gridclear.settlement.rule import Tariff
 
 OPERATOR, BALANCING, DEMAND_PREFIX = "operator", "balancing", "demand:"
 EXTENSIONS, UPLIFT = "extensions", "uplift"
 RIGHTS = "rights"
+SERVICE_PREFIX, DAY_AHEAD_SERVICE_PREFIX = (
+    "service:",
+    "day_ahead_service:",
+)  # of items; no side payment has a colon
 OWN_ITEMS = (*PARTS, "reactive", UPLIFT, RIGHTS, *RESERVE_ITEMS)
 
 # Positions among the participants. The first holds if there are extensions, until holders of FTRs are added.
@@ -23,6 +28,15 @@ AT_EXTENSIONS, AT_BALANCING, AT_OPERATOR = -3, -2, -1
 
 def can_name_a_unit(name: str) -> bool:
     return name.casefold() not in ("", OPERATOR, BALANCING, EXTENSIONS) and not name.startswith(DEMAND_PREFIX)
+
+
+def service_of(item: str) -> str:
+    """The service that an item pays for, if any.
+
+    >>> service_of("day_ahead_service:inertia"), service_of("energy")
+    ('inertia', '')
+    """
+    return item.partition(":")[2]
 
 
 class FtrAccount(NamedTuple):
@@ -75,6 +89,11 @@ class Entry(NamedTuple):
     reserve: Reserve | None = None
     extension_mw: Floats | None = None  # by bus: what the variables of extensions inject
     switching_cost: Floats | float = 0.0  # the part of `offer_cost` that is for starts and stops
+    services: Mapping[str, ServiceOutcome] | None = None  # of one interval
+
+
+Held = tuple[tuple[str, ...], Floats, Floats]
+"""Reserve or a service: its items; $/h summed over periods, by item and unit; its cost by period and unit."""
 
 
 class Accounts:
@@ -97,7 +116,7 @@ class Accounts:
 
     def settle(self, entries: Sequence[Entry], hours: float) -> Statement:
         """Sum price times energy over a trading period. The operator keeps what is left of each part."""
-        *readings, reactive, tariffs, reserve, extension_mw, _ = zip(*entries, strict=True)
+        *readings, reactive, tariffs, reserve, extension_mw, _, services = zip(*entries, strict=True)
         parts, balancing_mw, unit_mw, demand_mw, offer_cost, own_cost = map(np.array, readings)
         amount, units = np.zeros((len(self._items), len(self._participants))), len(self._unit_bus)
         by_part = amount[: len(PARTS)]
@@ -128,10 +147,21 @@ class Accounts:
                 energy = (sign * injected).clip(0).sum(axis=0)
                 amount[uplift, : len(energy)] -= total * energy / (energy.sum() or 1)
         items = self._items
-        if all(reserve):
-            for_reserve, cost = reserve_payments(reserve, unit_mw)
-            amount = np.vstack([amount, np.pad(for_reserve, ((0, 0), (0, amount.shape[1] - units)))])
-            items, offer_cost, own_cost = (*items, *RESERVE_ITEMS), offer_cost + cost, own_cost + cost
+        held: list[Held] = [(RESERVE_ITEMS, *reserve_payments(reserve, unit_mw))] if all(reserve) else []
+        if services[0]:
+            held += _service_payments(services)
+        for names, to_units, cost in held:
+            amount = np.vstack([amount, np.pad(to_units, ((0, 0), (0, amount.shape[1] - units)))])
+            items, offer_cost, own_cost = (*items, *names), offer_cost + cost, own_cost + cost
         amount[:, AT_OPERATOR] -= amount.sum(axis=1)
         by_unit = (hours * np.add.reduce(levels) for levels in (unit_mw, offer_cost, own_cost))
         return Statement(self._participants, items, hours * amount.T, *by_unit)
+
+
+def _service_payments(periods: Sequence[Mapping[str, ServiceOutcome]]) -> list[Held]:
+    payments: list[Held] = []
+    for name in sorted(periods[0]):
+        service = ServiceOutcome.joined([each[name] for each in periods])
+        to_units = (service.price * service.mw).sum(axis=0, keepdims=True)
+        payments.append(((SERVICE_PREFIX + name,), to_units, service.cost))
+    return payments

@@ -17,7 +17,7 @@ def lost_in_dispatch(auction: Auction, outcome: Outcome, price: Floats) -> Float
     low, high = _unsold(limits.reachable, limits, outcome, 0)
     best_mw = _best_output(offers, price, np.minimum(low, mw), np.maximum(high, mw))
     lost: Floats = price * (best_mw - mw) - offers.cost(best_mw) + offers.cost(mw)
-    return lost.clip(0)
+    return (lost - _from_services(outcome, 0)).clip(0)
 
 
 def lost_in_commitment(auction: Auction, outcome: Outcome, prices: Floats) -> Floats:
@@ -48,13 +48,20 @@ def lost_in_commitment(auction: Auction, outcome: Outcome, prices: Floats) -> Fl
         margin = [hours * (price * each - offers.cost(each) + for_reserve) for each in outputs]
         margins.append(np.array(margin))
         mw = outcome.mw[at]
-        earned += hours * (price * mw - offers.cost(mw, online[at]) + for_reserve)
+        earned += hours * (
+            price * mw - offers.cost(mw, online[at]) + for_reserve + _from_services(outcome, at)
+        )
     full, starting, stopping = np.swapaxes(margins, 0, 1)
     can_stop = ~(auction.initial_mw > terms.edge_mw(UnitLimits(auction).stable[0], up, down)[1])
     best = _best_runs(terms, hours, full, full - starting, full - stopping, can_stop)
     is_available = np.all([units.online for units in auction.availability], axis=0)
     lost: Floats = (np.where(terms.switchable, best, full.sum(axis=0)) - earned).clip(0) * is_available
     return lost
+
+
+def _from_services(outcome: Outcome, at: int) -> Floats | float:
+    """$/h by unit. Nothing tells what room a service takes, so a unit that moves is taken to give it up."""
+    return sum((service.margin[at] for service in outcome.services.values()), 0.0)
 
 
 def _best_runs(

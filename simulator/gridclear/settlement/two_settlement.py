@@ -1,6 +1,6 @@
 """Day-ahead quantities at day-ahead prices, departures at real-time prices, and make-whole payments."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +9,16 @@ import numpy as np
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.clearing import PARTS
 from gridclear.market.reserve import RESERVE_ITEMS
-from gridclear.settlement.accounts import AT_EXTENSIONS, AT_OPERATOR, UPLIFT, Entry, Statement
+from gridclear.market.rule_results import ServiceOutcome
+from gridclear.settlement.accounts import (
+    AT_EXTENSIONS,
+    AT_OPERATOR,
+    DAY_AHEAD_SERVICE_PREFIX,
+    SERVICE_PREFIX,
+    UPLIFT,
+    Entry,
+    Statement,
+)
 from gridclear.settlement.rule import Tariff
 
 MAKE_WHOLE = "make_whole"
@@ -31,6 +40,7 @@ class Position(NamedTuple):
     island: Ints  # by bus
     tariff: Tariff | None = None  # unless settlement is nodal
     extension_mw: Floats | None = None  # by bus
+    services: Mapping[str, ServiceOutcome] | None = None  # of this interval
 
     def hedged(self, tariff: Tariff) -> Tariff:
         """Real time's terms, with the output that side payments stood in for held at its day-ahead price."""
@@ -73,7 +83,11 @@ class TwoSettlement:
         profit, or its loss in the share that the unit delivered. Make-whole payments fall in the period that
         `closes` the day-ahead window.
         """
-        items = tuple(dict.fromkeys((*metered.items, *DAY_AHEAD_ITEMS, MAKE_WHOLE, UPLIFT)))
+        sold_items = (
+            *DAY_AHEAD_ITEMS,
+            *(DAY_AHEAD_SERVICE_PREFIX + name for name in sorted(positions[0].services or ())),
+        )
+        items = tuple(dict.fromkeys((*metered.items, *sold_items, MAKE_WHOLE, UPLIFT)))
         amount = np.pad(metered.amount, ((0, 0), (0, len(items) - len(metered.items))))
         count = len(self._unit_bus)
         units, demands = amount[:count], amount[count : count + len(self._demand_buses)]
@@ -93,6 +107,12 @@ class TwoSettlement:
             if entry.reserve:
                 held = items.index(RESERVE_ITEMS[0])
                 units[:, held : held + 2] -= hours * (entry.reserve.price * position.reserve_mw).T
+            for name, sold in (position.services or {}).items():
+                units[:, items.index(DAY_AHEAD_SERVICE_PREFIX + name)] += hours * sold.price[0] * sold.mw[0]
+                if entry.services and name in entry.services:
+                    units[:, items.index(SERVICE_PREFIX + name)] -= (
+                        hours * entry.services[name].price[0] * sold.mw[0]
+                    )
             taken = np.concatenate([-entry.unit_mw, entry.demand_mw[self._demand_buses]])
             taken_mwh[: len(taken)] += hours * taken.clip(0)
             cost += hours * position.cost
@@ -100,7 +120,7 @@ class TwoSettlement:
                 cost -= hours * position.tariff.side_payments.sum(axis=(0, 1))
 
         revenue = units.sum(axis=1) - units[:, items.index(UPLIFT)]  # or else demand would repay that
-        scheduled = units[:, ahead.start : ahead.stop + 1].sum(axis=1) - cost
+        scheduled = units[:, first : first + len(sold_items)].sum(axis=1) - cost
         sold_mwh = hours * np.sum([position.unit_mw for position in positions], axis=0)
         delivered = np.divide(metered.energy_mwh, sold_mwh, out=np.zeros(count), where=sold_mwh > 0)
         # Real time has already counted the start of a unit that it called early.

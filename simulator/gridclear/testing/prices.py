@@ -53,6 +53,8 @@ def support(trial: Trial, case: Case) -> Findings:
         low, high = np.maximum(low, limits.stable[0] + down), np.minimum(high, limits.stable[1] - up)
     if outcome.constraints:
         price = price - outcome.constraints[0].shadow_price @ auction.constraints[0].on_unit
+    for service in outcome.services.values():  # nothing tells what room it takes, so its providers are held
+        low, high = np.where(np.abs(service.mw[0]) > NEAR_MW, mw, [low, high])
     for at, unit in enumerate(case.units):
         found, near = f"{price[at]:.3f} $/MWh at {mw[at]:.3f} MW", tolerance(unit.price)
         if mw[at] > low[at] + NEAR_MW and price[at] < unit.price - near:
@@ -97,5 +99,6 @@ def _eased(auction: Auction, outcome: Outcome) -> Iterator[tuple[str, float, Auc
 def _cost(auction: Auction, outcome: Outcome) -> float:
     """$/h, with shed load at the cap."""
     reserve = sum(each.cost.sum() for each in outcome.reserve)
+    services = sum(each.cost.sum() for each in outcome.services.values())
     energy = auction.offers[0].cost(outcome.mw[0]).sum()
-    return float(energy + reserve + auction.price_cap * outcome.unserved_mw.sum())
+    return float(energy + reserve + services + auction.price_cap * outcome.unserved_mw.sum())

@@ -1,15 +1,14 @@
 """The rules and strategies that a scenario names, with their options checked."""
 
-import re
 from collections.abc import Sequence
 
 from gridclear.engine.plugins import Plugins
-from gridclear.engine.records import TABLES
 from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Bidder, Schedule
 from gridclear.errors import InputError, Problems, suggest
 from gridclear.formats.scenario.document import Document, Key
 from gridclear.formats.scenario.settings import Settings
 from gridclear.market.rule import Rule
+from gridclear.market.table_names import TABLES, is_plain
 
 PLUGIN_HINT = " A plug-in must be installed, or given with --plugin FILE.py."
 
@@ -58,12 +57,7 @@ def read_schedules(
 
 
 def can_name_a_schedule(name: str) -> bool:
-    return bool(re.fullmatch(r"[a-z][a-z0-9_]{0,63}", name)) and name not in (
-        REAL_TIME,
-        DAY_AHEAD,
-        "inputs",
-        *TABLES,
-    )
+    return is_plain(name) and name not in (REAL_TIME, DAY_AHEAD, "inputs", *TABLES)
 
 
 def read_bidders(

@@ -15,7 +15,8 @@ from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Planned
 from gridclear.network.contingencies import named_outages
-from gridclear.settlement.accounts import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement
+from gridclear.results.measures import MEAN_PREFIX, PAID_PREFIX
+from gridclear.settlement.accounts import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement, service_of
 from gridclear.settlement.lost_opportunity import lost_in_commitment, lost_in_dispatch
 from gridclear.settlement.two_settlement import DAY_AHEAD_ITEMS
 from gridclear.studies.network.dispatch_check import Dispatch, Finding
@@ -53,6 +54,8 @@ class Measuring:
             "mean_price": manifest["summary"]["mean_price"],
             "day_ahead_price": self._sums["day_ahead_value"] / weight if weight else None,
             "seconds": max(manifest["progress"]["seconds"] - self._seconds, 0),
+            **{PAID_PREFIX + name: paid for name, paid in manifest["summary"].get("services", {}).items()},
+            **{MEAN_PREFIX + name: mean for name, mean in manifest["summary"].get("table_means", {}).items()},
         }
 
     @hookimpl
@@ -95,7 +98,10 @@ class Measuring:
             consumes = np.char.startswith(names, DEMAND_PREFIX)
             consumes[is_unit] = is_load
             is_operator = np.array(names) == OPERATOR
-            is_side = [item not in (*OWN_ITEMS, *DAY_AHEAD_ITEMS) for item in statement.items]
+            is_side = [
+                item not in (*OWN_ITEMS, *DAY_AHEAD_ITEMS) and not service_of(item)
+                for item in statement.items
+            ]
             is_congestion = [item in ("congestion", "day_ahead_congestion") for item in statement.items]
             for name, paid in {
                 "generator_cost": statement.own_cost[~is_load],

@@ -20,7 +20,7 @@ from gridclear.formats.networks.objects import Source
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.reader import read_document, read_scenario
 from gridclear.results.folder import INPUTS, MANIFEST, copy_inputs, with_copies
-from gridclear.results.measures import MEASURES, write_measures
+from gridclear.results.measures import measures_in, write_measures
 from gridclear.results.store import library_versions
 from gridclear.studies.output import into_folder
 from gridclear.studies.simulate import simulate_into
@@ -65,7 +65,7 @@ class Member:
                 measuring.begin(scenario, self.sampling)
                 simulate = partial(simulate_into, scenario, plugins, False, None)
                 measures = measuring.measures(into_folder(folder, True, (), simulate))
-            write_measures(folder, [{name: measures.get(name) for name in MEASURES}])
+            write_measures(folder, [{name: measures.get(name) for name in measures_in([measures])}])
         except (InputError, RunError) as error:
             return str(error)
         except PLUGIN_FAULTS as error:
