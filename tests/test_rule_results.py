@@ -8,28 +8,16 @@ import pytest
 from pytest import approx
 
 import gridclear
-from gridclear.plugin import Clearing, Prices, Rule, Service, Settlement, Table, Terms, hookimpl
+from gridclear.plugin import Clearing, Prices, Rule, Service, Settlement, Table, Terms
 from gridclear_rules.commitment import UnitCommitment
 from gridclear_rules.intervals import in_turn
 from gridclear_rules.lp import LinearDispatch
 from kill_and_resume import assert_same_tables, frequent_checkpoints
 from markets import balanced, gen, loads, one_bus, paid, triangle
+from plugged import Plugin
 
 HOURLY = "time.dispatch_minutes = 60\n"
 MINE, AHEAD = 'market.rule = "mine"\n', 'day_ahead.rule = "plan"\n'
-
-
-class Plugin:
-    def __init__(self, *rules, settlements=()):
-        self.rules, self.settlements = rules, settlements
-
-    @hookimpl
-    def gridclear_rules(self):
-        return self.rules
-
-    @hookimpl
-    def gridclear_settlements(self):
-        return self.settlements
 
 
 def adding(extras, base=LinearDispatch, name="mine"):

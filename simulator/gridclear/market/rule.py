@@ -59,6 +59,8 @@ class Named:
 class Rule(Named, ABC):
     """A way to clear the market. Its options come from the scenario's `[rules.NAME]`.
 
+    A subclass that keeps or extends a rule's `Options` also gets what the scenario writes for that rule.
+
     Each schedule of a run has its own instance, which may keep a model or a warm start. Its answers
     should not depend on those, since a run may replace the instance between periods.
     """
@@ -67,9 +69,13 @@ class Rule(Named, ABC):
     """Whether auctions must carry `plant` under ideal physics too."""
     honours_constraints: ClassVar[bool] = False
     """Whether it keeps `Auction.constraints`. If not, a scenario that has some is refused."""
-
     plans_ahead: ClassVar[bool] = False
     """Whether it clears an auction's intervals together, keeping to `storage` and `commitment`."""
+
+    @classmethod
+    def honours_constraints_with(cls, options: Any) -> bool:
+        """Override this if `honours_constraints` holds only under some options."""
+        return cls.honours_constraints
 
     @classmethod
     def lookahead(cls, options: Any) -> int:

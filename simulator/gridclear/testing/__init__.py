@@ -72,11 +72,12 @@ def check_rule(
         raise ValueError(f"there is no invariant {name!r}. {suggest(name, INVARIANTS)}")
     if "answers" in skipped:
         raise ValueError("'answers' cannot be skipped: a run stops at a rule that gives none.")
-    if not rule.honours_constraints:
-        skipped.add("constraints")
-    kept, failures, unanswered = [name for name in INVARIANTS if name not in skipped], [], set()
+    failures, unanswered = [], set()
     with TemporaryDirectory() as folder:
         trial = Trial(rule, options or {}, Path(folder))
+        if not rule.honours_constraints_with(trial.options(cases.MERIT)):
+            skipped.add("constraints")
+        kept = [name for name in INVARIANTS if name not in skipped]
         for name in kept:
             check, listed = _CHECKS[name]
             for case in (each for each in listed if each.needs not in skipped and each not in unanswered):

@@ -39,6 +39,10 @@ class Trial:
             self._asked[case] = constrained(scenario, auction, 0), scenario.real_time.options
         return self._asked[case][0]
 
+    def options(self, case: Case) -> Options:
+        self.auction(case)
+        return self._asked[case][1]
+
     def outcome(self, case: Case) -> Outcome:
         if case not in self._answers:
             self._answers[case] = self.last_of(case, self.auction(case))
@@ -46,9 +50,9 @@ class Trial:
 
     def last_of(self, case: Case, *auctions: Auction) -> Outcome:
         """From one new instance, with the case's options, that clears these in turn."""
-        self.auction(case)
+        options = self.options(case)
         try:
-            rule = self._rule(self._asked[case][1])
+            rule = self._rule(options)
             return [checked(rule.clear(auction), auction) for auction in auctions][-1]
         except PLUGIN_FAULTS as error:
             raise NoAnswer(describe(error)) from error

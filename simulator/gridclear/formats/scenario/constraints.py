@@ -13,12 +13,14 @@ from gridclear.errors import Problems, suggest
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.option_checks import review_of
+from gridclear.formats.scenario.rule_options import options_if_valid
 from gridclear.formats.scenario.rules_and_strategies import PLUGIN_HINT
 from gridclear.formats.scenario.settings import Settings
 from gridclear.formats.scenario.units import ReadUnits
 from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Stamps, Timeline
 from gridclear.market.extension import Extension
+from gridclear.market.rule import Rule
 from gridclear.network.tables import Network
 
 
@@ -183,19 +185,24 @@ def read_extensions(
     return extensions
 
 
+def _honours(rule: type[Rule], settings: Settings, plugins: Plugins) -> bool:
+    options = options_if_valid(rule, settings.rules, plugins)
+    return rule.honours_constraints if options is None else rule.honours_constraints_with(options)
+
+
 def refuse_other_rules(
     schedules: list[Schedule], settings: Settings, document: Document, plugins: Plugins
 ) -> None:
     problems = Problems()
-    able = ", ".join(name for name, rule in plugins.rules.items() if rule.honours_constraints)
+    able = ", ".join(name for name, rule in plugins.rules.items() if _honours(rule, settings, plugins))
     for schedule in schedules:
-        if not schedule.rule.honours_constraints:
+        if not schedule.rule.honours_constraints_with(schedule.options):
             is_advisory = schedule.name in settings.schedules
             key = ("schedules", schedule.name, "rule") if is_advisory else ("market", "rule")
             key = (DAY_AHEAD, "rule") if schedule.name == DAY_AHEAD else key
-            cause = (
-                f"the rule {schedule.rule.name!r} does not honour added constraints, and would break them."
-            )
+            when = " with these options" if schedule.rule.honours_constraints else ""
+            who = f"the rule {schedule.rule.name!r}"
+            cause = f"{who} does not honour added constraints{when}, and would break them."
             fix = f'Use a rule that does ({able}), or set data.constraints = "" and remove [extensions].'
             problems.add(document.problem(key, cause, fix))
     problems.raise_any()

@@ -3,10 +3,12 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
+from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Schedule, SettlementSetup
 from gridclear.errors import Problems
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.scenario.document import Document, Key
+from gridclear.formats.scenario.rule_options import lineage
 from gridclear.formats.scenario.units import ReadUnits
 from gridclear.network.tables import Network
 
@@ -18,11 +20,15 @@ def reviewed(
     names: Names,
     notes: list[str],
     required: Collection[str],
+    plugins: Plugins,
 ) -> list[Schedule]:
     problems, found = Problems(), []
     for schedule in schedules:
         own = document.data.get("schedules", {}).get(schedule.name, {}).get("options", {})
-        tables = dict.fromkeys(own, ("schedules", schedule.name, "options"))
+        tables: dict[str, Key] = {}
+        for name in reversed(lineage(schedule.rule, plugins)):
+            tables |= dict.fromkeys(document.data.get("rules", {}).get(name, {}), ("rules", name))
+        tables |= dict.fromkeys(own, ("schedules", schedule.name, "options"))
         review = review_of(("rules", schedule.rule.name), document, units, names, problems, notes)
         review.tables, review.required = tables, required
         found.append(replace(schedule, options=schedule.rule.reviewed(schedule.options, review)))
@@ -55,7 +61,7 @@ class _Review:
     names: Names
     document: Document
     key: Key
-    tables: Mapping[str, Key]  # of the options that are not written under [rules]
+    tables: Mapping[str, Key]  # where each option is written, if not under `key`
     problems: Problems
     notes: list[str]
     required: Collection[str] = ()

@@ -169,7 +169,7 @@ class _Reader:
         attempt(check_reactances, case, events)
         reference, constraints, bidders = attempt(self._reference, names), None, None
         if known:
-            schedules = attempt(reviewed, schedules, document, units, names, notes, series.required)
+            schedules = attempt(reviewed, schedules, document, units, names, notes, series.required, plugins)
             settlement = attempt(reviewed_settlement, settlement, document, units, names, notes)
             constraints = None if self.to_replay else self._constraints(grid, clock)
             bidders = attempt(read_bidders, settings, document, plugins, units.fleet.owner)
@@ -220,7 +220,7 @@ class _Reader:
             objects=document.objects,
             notes=(*case.notes, *inputs.table_notes(), *notes),
         )
-        return replace(scenario, settings=as_run(settings, inputs, scenario))
+        return replace(scenario, settings=as_run(settings, inputs, scenario, plugins))
 
     def _open_files(self) -> Case:
         """Nothing more can be checked without the network."""

@@ -6,6 +6,7 @@ from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Bidder, Schedule
 from gridclear.errors import InputError, Problems, suggest
 from gridclear.formats.scenario.document import Document, Key
+from gridclear.formats.scenario.rule_options import Written, written_for
 from gridclear.formats.scenario.settings import Settings
 from gridclear.market.rule import Rule
 from gridclear.market.table_names import TABLES, is_plain
@@ -25,11 +26,15 @@ def read_schedules(
             raise InputError(document.problem(key, f"there is no rule {name!r}.", fix))
         return plugins.rules[name]
 
-    for name, options in settings.rules.items():
+    def written(rule: type[Rule], notes: list[str]) -> Written:
+        return written_for(rule, settings.rules, plugins, notes)
+
+    for name in settings.rules:
         with problems.collect():
             # A scenario may hold options for a plug-in that it is not run with today; a near miss is a slip.
             if name in plugins.rules or suggest(name, plugins.rules).startswith("Did"):
-                document.validate(rule_named(name, ("rules", name)).Options, options, ("rules", name))
+                rule = rule_named(name, ("rules", name))
+                document.validate(rule.Options, written(rule, notes=[]), ("rules", name))
             else:
                 notes.append(f"[rules.{name}] is not used: there is no such rule.")
     markets = [(REAL_TIME, "market", settings.market.rule)]
@@ -38,7 +43,7 @@ def read_schedules(
     for market, section, name in markets:
         with problems.collect():
             rule = rule_named(name, (section, "rule"))
-            chosen = document.validate(rule.Options, settings.rules.get(name, {}), ("rules", name))
+            chosen = document.validate(rule.Options, written(rule, notes), ("rules", name))
             schedules.append(Schedule(market, rule, chosen))
     problems.raise_any()
     for name, schedule in settings.schedules.items():
@@ -49,7 +54,7 @@ def read_schedules(
                     document.problem(("schedules", name), f"{name!r} cannot name a folder of results.", fix)
                 )
             rule = rule_named(schedule.rule or settings.market.rule, ("schedules", name, "rule"))
-            options = settings.rules.get(rule.name, {}) | schedule.options
+            options = written(rule, notes) | schedule.options
             chosen = document.validate(rule.Options, options, ("schedules", name, "options"))
             schedules.append(Schedule(name, rule, chosen, schedule.intervals))
     problems.raise_any()

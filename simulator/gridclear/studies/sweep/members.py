@@ -19,6 +19,7 @@ from gridclear.errors import InputError, RunError
 from gridclear.formats.networks.objects import Source
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.reader import read_document, read_scenario
+from gridclear.formats.scenario.rule_options import lineage
 from gridclear.results.folder import INPUTS, MANIFEST, copy_inputs, with_copies
 from gridclear.results.measures import measures_in, write_measures
 from gridclear.results.store import library_versions
@@ -129,7 +130,9 @@ class MemberBuilder:
             read_scenario(self._scenario, merged(self._overrides, overrides), plugins), plugins
         )
         self.reading |= set(scenario.files.values())
-        self._rules_run |= {schedule.rule.name for schedule in scenario.schedules}
+        self._rules_run |= {
+            name for schedule in scenario.schedules for name in lineage(schedule.rule, plugins)
+        }
         with tempfile.TemporaryDirectory(prefix="gridclear-member-") as scratch:
             copies = copy_inputs(Path(scratch), scenario.files)
             files = tuple(self._file(name, Path(scratch, INPUTS, name)) for name in sorted(copies.values()))
