@@ -30,6 +30,7 @@ class AcDispatch(Rule):
 
     name = "ac"
     Options = AcOptions
+    solves_ac_opf = True
 
     def __init__(self, options: AcOptions | None = None) -> None:
         super().__init__(options)

@@ -7,7 +7,8 @@ subject to  the rows of `lp` in each interval, ramps and stored energy between t
 Prices are the multipliers of the same program with `on` fixed, or free to be any share from 0 to 1.
 """
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -34,6 +35,10 @@ class UnitCommitment(Rule):
     name = "commitment"
     Options = CommitmentOptions
     plans_ahead = honours_constraints = True
+
+    @classmethod
+    def options_for(cls, products: Mapping[str, Any], gap: float) -> dict[str, Any]:
+        return {"reserves": products, "gap": gap}
 
     @classmethod
     def reviewed(cls, options: CommitmentOptions, review: Review) -> CommitmentOptions:

@@ -9,8 +9,9 @@ subject to  in each island:    generation - bids served + shed = fixed demand + 
 price at a bus = its island's energy price + shadow prices @ its shift factors
 """
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -51,6 +52,10 @@ class LinearDispatch(Rule):
         self._grid: tuple[Network, DcModel] | None = None  # for looking ahead
         self._lacks_ac_state = False
         self._pricer = Pricer()
+
+    @classmethod
+    def options_for(cls, products: Mapping[str, Any], gap: float) -> dict[str, Any]:
+        return {"reserves": products}
 
     @classmethod
     def reviewed(cls, options: LpOptions, review: Review) -> LpOptions:

@@ -64,6 +64,10 @@ class Plugins:
         self.controls: dict[str, type[Control]] = self._named("gridclear_controls", Control)
         self.extensions: dict[str, type[Extension]] = self._named("gridclear_extensions", Extension)
 
+    def rules_declaring(self, attribute: str) -> list[type[Rule]]:
+        """In order of name. Inheriting it is not enough, or installing a subclass could change a result."""
+        return [rule for rule in self.rules.values() if vars(rule).get(attribute)]
+
     def at_fault(self, hook: str, error: BaseException) -> str:
         """The plug-in in whose hook an error arose."""
         running = {frame.f_code for frame, _ in traceback.walk_tb(error.__traceback__)}

@@ -22,7 +22,7 @@ from gridclear.market.offers import Offers
 from gridclear.market.rule import Options, Rule
 from gridclear.network.tables import Network
 from gridclear.settlement.ftr import Ftrs
-from gridclear.settlement.rule import Settlement
+from gridclear.settlement.rule import DEFAULT_SETTLEMENT, Settlement
 
 REAL_TIME, DAY_AHEAD = "real_time", "day_ahead"
 
@@ -60,7 +60,7 @@ class SettlementSetup:
     @property
     def is_nodal(self) -> bool:
         """Then the outcome's prices are those that are paid, and a run need not ask the rule."""
-        return self.rule.name == "nodal"
+        return self.rule.name == DEFAULT_SETTLEMENT
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The base classes of what plug-ins supply."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from pydantic import BaseModel, ConfigDict
@@ -71,6 +72,9 @@ class Rule(Named, ABC):
     """Whether it keeps `Auction.constraints`. If not, a scenario that has some is refused."""
     plans_ahead: ClassVar[bool] = False
     """Whether it clears an auction's intervals together, keeping to `storage` and `commitment`."""
+    solves_ac_opf: ClassVar[bool] = False
+    """Whether it may be asked, with its default options, for the AC state that physics starts from where the
+    network's own power flow has no solution. Only a class that sets this itself is asked."""
 
     @classmethod
     def honours_constraints_with(cls, options: Any) -> bool:
@@ -81,6 +85,20 @@ class Rule(Named, ABC):
     def lookahead(cls, options: Any) -> int:
         """How many intervals the rule wants to see in `Auction.outlook`, counting the one to clear."""
         return 1
+
+    @classmethod
+    def reserve_products(cls, options: Any) -> list[str]:
+        """The names that may head columns of the reserves table; by default those in `options.reserves`."""
+        products = getattr(options, "reserves", None)
+        return list(products) if isinstance(products, Mapping) else []
+
+    @classmethod
+    def options_for(cls, products: Mapping[str, Any], gap: float) -> dict[str, Any]:
+        """Defaults for `[rules.NAME]`, from a data set's reserve products and the gap that suits its size.
+
+        Only a class that defines this itself is asked; its subclasses inherit the answer as options.
+        """
+        return {}
 
     @classmethod
     def reviewed(cls, options: Any, review: Review) -> Any:

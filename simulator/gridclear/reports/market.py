@@ -10,6 +10,7 @@ from gridclear.results import summary
 from gridclear.results.plurals import counted
 from gridclear.results.reader import ResultsReader
 from gridclear.results.summary import dollars, local
+from gridclear.settlement.rule import DEFAULT_SETTLEMENT
 
 SHOWN_ELSEWHERE = (
     "Cost",
@@ -51,14 +52,14 @@ def report(results: ResultsReader, bus: int | None = None) -> Report:
 
 def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
     totals, market = manifest.get("summary", {}), manifest.get("settings", {}).get("market", {})
-    settlement = market.get("settlement", "nodal")
+    settlement = market.get("settlement", DEFAULT_SETTLEMENT)
     if totals.get("mean_price") is not None:
-        basis = "weighted by demand" + (f", {settlement}" if settlement != "nodal" else "")
+        basis = "weighted by demand" + (f", {settlement}" if settlement != DEFAULT_SETTLEMENT else "")
         label = "Mean real-time price" if totals.get("day_ahead") else "Mean price"
         yield Tile(label, f"{number(totals['mean_price'])} $/MWh", basis)
     for name in ("highest", "lowest"):
         if at := totals.get(name):
-            label = f"{name.title()} {'nodal ' * (settlement != 'nodal')}price"
+            label = f"{name.title()} {'nodal ' * (settlement != DEFAULT_SETTLEMENT)}price"
             yield Tile(label, f"{number(at['price'])} $/MWh", f"bus {at['bus']}, {local(at['time'])}")
     if "cost" in totals:
         has_bids = totals.get("paid", {}).get("bids")

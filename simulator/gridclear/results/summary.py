@@ -6,6 +6,7 @@ from typing import Any
 
 from gridclear.results import replay_summary
 from gridclear.results.plurals import counted, sizes
+from gridclear.settlement.rule import DEFAULT_SETTLEMENT
 
 VIOLATIONS = {
     "unserved": ("Load was shed", "MW at bus"),
@@ -75,7 +76,7 @@ def extent(manifest: dict[str, Any]) -> str:
 def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
     totals, settings = manifest.get("summary", {}), manifest.get("settings", {})
     return [
-        *_amounts(totals, settings.get("market", {}).get("settlement", "nodal")),
+        *_amounts(totals, settings.get("market", {}).get("settlement", DEFAULT_SETTLEMENT)),
         *_payments(totals),
         *_studies(totals, settings),
         *_ac_check(totals.get("ac_check", {}), manifest["progress"].get("periods_done", 0)),
@@ -83,7 +84,7 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
-    is_nodal = settlement == "nodal"
+    is_nodal = settlement == DEFAULT_SETTLEMENT
     if "cost" in totals:
         yield "Cost", dollars(totals["cost"])
     if {"demand_mwh", "unserved_mwh"} <= totals.keys():

@@ -13,6 +13,9 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome, Prices
 from gridclear.market.rule import Named, Review
 
+DEFAULT_SETTLEMENT = "nodal"
+"""The default of `market.settlement`. It pays an outcome's own prices, as the accounts do unaided."""
+
 Funding = Literal["demand", "generators", "operator"]
 FUNDERS: tuple[Funding, ...] = get_args(Funding)
 

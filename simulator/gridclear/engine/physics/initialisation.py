@@ -127,7 +127,9 @@ def _ac_optimum(
     state.forecast, state.output_mw = (load[0], load[1]), np.full(len(state.output_mw), np.nan)
     loads = LoadFleet(buses, scenario.demand, scenario.forecast_error)
     auction = auction_of(scenario, state, loads, (state.offers,))
-    outcome = checked(plugins.rules["ac"]().clear(auction), auction)
+    if not (solvers := plugins.rules_declaring("solves_ac_opf")):
+        raise RunError(f"the network has no operating point to start from, and no rule can find one. {error}")
+    outcome = checked(solvers[0]().clear(auction), auction)
     if (ac := outcome.ac) is None or not ac.vm.any():
         raise RunError(f"the network has no operating point to start from, nor an AC optimum. {error}")
     shed_mw = outcome.unserved_mw.sum()

@@ -1,9 +1,8 @@
 """What a run knows of later periods: forecasts, weather, requirements and the day-ahead market."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from gridclear.agents.bidders import OfferBook
 from gridclear.agents.loads import DemandSeries
 from gridclear.agents.series import Series, Weather
 from gridclear.agents.units import UnitFleet
+from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import DAY_AHEAD, DayAhead, Schedule
 from gridclear.errors import InputError, Problems
 from gridclear.formats.names import Names
@@ -71,16 +71,17 @@ class SeriesReader:
         actual, forecast = _joined(given, names), _joined(given[::-1], names)
         return Weather(np.array([position[name] for name in names]), actual, forecast)
 
-    def requirements(self, settings: Settings) -> Series | None:
-        self.required = names = product_names(settings.model_dump(include={"rules", "schedules"}))
-        series = self._read(columns.RESERVES, names)
+    def requirements(self, products: list[str], are_all: bool) -> Series | None:
+        """Unless these are all the products, any other column may be that of a rule which is not at hand."""
+        self.required = products
+        series = self._read(replace(columns.RESERVES, others_unused=not are_all), products)
         self.required = series.names if series else ()
         return series
 
     def _read(self, layout: columns.Layout, names: list[str]) -> Series | None:
         if (table := self._open(layout.headed_by(map(column_name, names)))) is None:
             return None
-        named, rows = read_columns(table, names, self._hold_gaps)
+        named, rows = read_columns(table, names, self._hold_gaps, may_have_none=layout.others_unused)
         row, values, _ = on_periods(rows, *self._placing, self._notes)
         self.horizon = min(self.horizon, len(row))
         return Series(tuple(names[index] for index in named), row, values)
@@ -98,16 +99,6 @@ def _joined(tables: list[Series], names: list[str]) -> Series:
         for column, name in enumerate(series.names)
     }
     return Series(tuple(names), row.ravel(), np.transpose([by_name[name] for name in names]))
-
-
-def product_names(settings: Mapping[str, Any]) -> list[str]:
-    """Of the reserve products under any rule's options."""
-    options = (
-        *settings["rules"].values(),
-        *(schedule["options"] for schedule in settings["schedules"].values()),
-    )
-    listed = (each.get("reserves") for each in options)
-    return list(dict.fromkeys(name for products in listed if isinstance(products, dict) for name in products))
 
 
 def read_day_ahead(
@@ -135,14 +126,17 @@ def read_day_ahead(
     return timing
 
 
-def check_plans(schedules: list[Schedule], document: Document, fleet: UnitFleet, notes: list[str]) -> None:
+def check_plans(
+    schedules: list[Schedule], document: Document, plugins: Plugins, fleet: UnitFleet, notes: list[str]
+) -> None:
     """Whether each rule can do what its place in the run asks of it."""
     real_time, day_ahead = schedules[0], next((each for each in schedules if each.name == DAY_AHEAD), None)
     if day_ahead and fleet.storage and not day_ahead.rule.plans_ahead:
         cause = (
             f"the rule {day_ahead.rule.name!r} clears one interval at a time, and so cannot plan for storage."
         )
-        raise InputError(document.problem((DAY_AHEAD, "rule"), cause, 'Use "commitment".'))
+        able = " or ".join(f'"{name}"' for name, rule in plugins.rules.items() if rule.plans_ahead)
+        raise InputError(document.problem((DAY_AHEAD, "rule"), cause, f"Use {able}."))
     if real_time.rule.plans_ahead and not day_ahead:
         notes.append(
             f"The rule {real_time.rule.name!r} starts and stops no unit in real time; see [day_ahead]."

@@ -1,7 +1,7 @@
 """From a scenario's files to a `Scenario`, finding as many problems as possible in one pass."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -53,6 +53,7 @@ from gridclear.formats.scenario.option_checks import reviewed, reviewed_settleme
 from gridclear.formats.scenario.physics import read_physics, read_plan
 from gridclear.formats.scenario.resolved_settings import as_run
 from gridclear.formats.scenario.rts_gmlc import expand_rts_gmlc
+from gridclear.formats.scenario.rule_options import reserve_products
 from gridclear.formats.scenario.rules_and_strategies import read_bidders, read_schedules
 from gridclear.formats.scenario.series import TimedRows
 from gridclear.formats.scenario.settings import Settings
@@ -62,6 +63,7 @@ from gridclear.formats.tables import columns
 from gridclear.formats.tables.machines import no_machines, read_machines
 from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Timeline
+from gridclear.market.rule import Rule
 
 DEFAULT_START = datetime(2026, 1, 1)
 USUAL_TRADING_SECONDS = 1800
@@ -80,9 +82,12 @@ def read_scenario(source: Source, overrides: Mapping[str, Any] | None, plugins: 
     return read_document(Document(source, overrides), plugins)
 
 
-def read_document(document: Document, plugins: Plugins, *, to_replay: bool = False) -> Scenario:
-    """A replay has a length of its own, and needs no costs."""
-    return _Reader(document, plugins, to_replay).read()
+def read_document(
+    document: Document, plugins: Plugins, *, to_replay: bool = False, lacks_rules: bool = False
+) -> Scenario:
+    """A replay has a length of its own, and needs no costs. `lacks_rules` says that some have been taken out
+    of the scenario, so that the reserves table may have columns that none of the others asks for."""
+    return _Reader(document, plugins, to_replay, lacks_rules).read()
 
 
 def read_case(source: Source) -> Case:
@@ -92,9 +97,9 @@ def read_case(source: Source) -> Case:
     return replace(read_network(document.file(("network", "case"), name)), objects=document.objects)
 
 
-def _expanded(document: Document) -> dict[str, Any]:
+def _expanded(document: Document, rules: Iterable[type[Rule]] = ()) -> dict[str, Any]:
     if "rts_gmlc" in document.data:
-        expand_rts_gmlc(document)
+        expand_rts_gmlc(document, rules)
     return document.data
 
 
@@ -109,9 +114,11 @@ class _Grid(NamedTuple):
 
 
 class _Reader:
-    def __init__(self, document: Document, plugins: Plugins, to_replay: bool) -> None:
+    def __init__(self, document: Document, plugins: Plugins, to_replay: bool, lacks_rules: bool) -> None:
         self.document, self.plugins, self.to_replay, self.problems = document, plugins, to_replay, Problems()
-        self.settings = document.validate(Settings, _expanded(document), problems=self.problems)
+        self.lacks_rules = lacks_rules
+        data = _expanded(document, plugins.rules_declaring("options_for"))
+        self.settings = document.validate(Settings, data, problems=self.problems)
         self.inputs = Inputs(document, self.settings, self.problems)
         self.attempt, self.notes = self.inputs.attempt, self.inputs.notes
         self.dispatch_seconds = round(self.settings.time.dispatch_minutes * 60)
@@ -149,9 +156,12 @@ class _Reader:
         series = SeriesReader(inputs.table, timeline, periods, ahead, self.holds_gaps, notes)
         demand = replace(demand, forecast=attempt(series.demand_forecast, names, network.buses))
         weather = attempt(series.weather, network.units) if known else None
-        requirements = attempt(series.requirements, settings)
+        products, are_all = reserve_products(settings.rules, schedules or [], plugins)
+        requirements = attempt(
+            series.requirements, products, are_all and bool(schedules) and not self.lacks_rules
+        )
         day_ahead = attempt(read_day_ahead, settings, document, schedules, per_trading)
-        attempt(check_plans, schedules, document, units.fleet, notes)
+        attempt(check_plans, schedules, document, plugins, units.fleet, notes)
 
         last_second = settings.replay.seconds if self.to_replay else periods * self.dispatch_seconds - 1e-6
         planned = (

@@ -1,11 +1,12 @@
 """What a scenario writes for a rule: its own table, laid over that of the rule that it extends."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pydantic import ValidationError
 
 from gridclear.engine.plugins import Plugins
+from gridclear.engine.scenario import Schedule
 from gridclear.market.rule import Options, Rule
 
 Written = dict[str, Any]
@@ -47,6 +48,21 @@ def options_if_valid(rule: type[Rule], tables: Mapping[str, Written], plugins: P
         return rule.Options.model_validate(written_for(rule, tables, plugins, []))
     except ValidationError:
         return None
+
+
+def reserve_products(
+    tables: Mapping[str, Written], schedules: Sequence[Schedule], plugins: Plugins
+) -> tuple[list[str], bool]:
+    """Those of every rule that has options here, in use or not; and whether each such rule could be asked."""
+    names = [name for each in schedules for name in each.rule.reserve_products(each.options)]
+    are_all = True
+    for name in tables:
+        rule = plugins.rules.get(name)
+        if rule and (options := options_if_valid(rule, tables, plugins)) is not None:
+            names += rule.reserve_products(options)
+        else:
+            are_all = False
+    return list(dict.fromkeys(names)), are_all
 
 
 def laid_over(below: Written, above: Written) -> Written:

@@ -38,11 +38,13 @@ def in_order(table: Table, stamps: Stamps, values: Floats, hold_gaps: bool) -> T
     return TimedRows(table, order, Stamps(stamps.kind, stamps.values[order]), sorted_values)
 
 
-def read_columns(table: Table, names: Sequence[str], hold_gaps: bool) -> tuple[list[int], TimedRows]:
+def read_columns(
+    table: Table, names: Sequence[str], hold_gaps: bool, may_have_none: bool = False
+) -> tuple[list[int], TimedRows]:
     """Which of the names head a column, and those columns."""
     named = [index for index, name in enumerate(names) if column_name(name) in table]
     named = [index for index in named if column_name(names[index]) not in ("time", "period")]
-    if not named:
+    if not named and not may_have_none:
         table.refuse(None, "no column has values.", "Add one, headed by the name of a unit or product.")
     headed: dict[str, str] = {}
     for name in (names[index] for index in named):
@@ -51,7 +53,8 @@ def read_columns(table: Table, names: Sequence[str], hold_gaps: bool) -> tuple[l
                 None, f"one column could be that of {other!r} or {name!r}.", "Rename one of the two."
             )
     stamps = require_times(table)
-    values = np.array([table.numbers(column_name(names[index])) for index in named]).T
+    by_column = [table.numbers(column_name(names[index])) for index in named]
+    values = np.reshape(by_column, (len(named), len(table))).T
     table.raise_problems()
     return named, in_order(table, stamps, values, hold_gaps)
 

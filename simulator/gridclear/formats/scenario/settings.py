@@ -11,6 +11,7 @@ from gridclear.errors import suggest
 from gridclear.formats.scenario.physics_settings import PhysicsSettings, ReplaySettings
 from gridclear.formats.tables.columns import TABLES
 from gridclear.market.rule import Options
+from gridclear.settlement.rule import DEFAULT_SETTLEMENT
 
 FORMAT = 1
 MOST_PERIODS = 20_000_000
@@ -72,7 +73,7 @@ class MarketSettings(Options):
     price_cap: float = Field(default=10_000, gt=0, le=1e9)
     price_floor: float = Field(default=-1000, ge=-1e9)
     reference_bus: int | None = None
-    settlement: str = "nodal"
+    settlement: str = DEFAULT_SETTLEMENT
     flow_limit: Literal["mva", "mw"] = "mva"
     pay_reactive: bool = False
 

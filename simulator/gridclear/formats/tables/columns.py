@@ -22,7 +22,7 @@ class Layout:
     name: str
     columns: tuple[Column, ...]
     bus_columns: bool = False  # whether a bus number may head a column
-    others_unused: bool = False  # in another project's files
+    others_unused: bool = False  # whether it may have other columns, as another project's files do
 
     def __getitem__(self, name: str) -> Column | None:
         return self._by_name.get(name)

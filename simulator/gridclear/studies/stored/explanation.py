@@ -16,6 +16,7 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, checked
 from gridclear.market.limits import UnitLimits
 from gridclear.market.rule import Rule, Share
+from gridclear.results.series import has_column
 from gridclear.studies.results import Results
 from gridclear.studies.stored.binding_constraints import (
     BindingConstraint,
@@ -109,7 +110,8 @@ def explain(
     marginal, ramps = _units(auction, position, net_price, mw, sum(held, np.zeros(len(mw))) > NEAR_MW)
     shares, notes = [], _violations(run, period)
     schedule, name = run.scenario.real_time, run.results.manifest["settings"]["market"]["rule"]
-    if (settlement := run.results.manifest["settings"]["market"]["settlement"]) != "nodal":
+    if has_column(run.results, "prices", "settled_price"):
+        settlement = run.results.manifest["settings"]["market"]["settlement"]
         paid = run.column("prices", "settled_price", period)[position]
         notes.append(
             f"That is the nodal price. Under {settlement} settlement, demand there paid {paid:,.2f}."

@@ -21,7 +21,6 @@ from gridclear.engine.state import State
 from gridclear.errors import InputError, Problem
 from gridclear.formats import cells
 from gridclear.formats.scenario.document import Document
-from gridclear.formats.scenario.forecasts import product_names
 from gridclear.formats.scenario.reader import read_document
 from gridclear.market.auction import Auction
 from gridclear.market.offers import Offers
@@ -31,7 +30,6 @@ from gridclear.studies.results import Results
 from gridclear.studies.stored.unit_availability import StoredUnits
 
 Moment = str | datetime | int | None
-OTHER_RULES = "(other rules)"
 
 
 class StoredRun:
@@ -62,26 +60,23 @@ class StoredRun:
         self.missing += [f"extension {name!r}" for name in extensions if name not in loaded.extensions]
         self.has_rule = not self.missing
         self._strategic = {owner.casefold() for owner in settings["strategies"]}
-        # No rule has this name, but its options keep the columns of the reserves table known.
-        unused = {OTHER_RULES: {"reserves": dict.fromkeys(product_names(settings))}}
         settings |= {
             "strategies": {},
             "schedules": {},
             "extensions": extensions if self.has_rule else {},
             "settlements": {},
-            "rules": unused | ({rule: settings["rules"][rule]} if self.has_rule else {}),
+            "rules": {rule: settings["rules"][rule]} if self.has_rule else {},
         }
-        settings["market"]["rule"] = rule if self.has_rule else "lp"
-        settings["market"]["settlement"] = "nodal"
+        # The defaults stand in for the rules that are not asked anything.
+        del settings["market"]["settlement"]
+        if not self.has_rule:
+            del settings["market"]["rule"]
         if (settings.get("day_ahead") or {}).get("rule"):
-            settings["day_ahead"]["rule"] = "commitment"
+            del settings["day_ahead"]["rule"]
         if overrides is None:  # only a replay needs the run's control
             settings["replay"]["correct_at"] = None
         document = Document(self.results.folder / MANIFEST, overrides, data=settings)
-        scenario = ready_to_run(read_document(document, loaded), loaded)
-        self.scenario = replace(
-            scenario, notes=tuple(each for each in scenario.notes if OTHER_RULES not in each)
-        )
+        scenario = self.scenario = ready_to_run(read_document(document, loaded, lacks_rules=True), loaded)
         self.loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         self.has_reserve = has_column(self.results, "dispatch", "reserve_up")
         self._switched, self._units = initial_state(scenario), StoredUnits(self.results, scenario)

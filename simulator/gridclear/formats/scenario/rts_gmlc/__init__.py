@@ -3,6 +3,8 @@
 RTS-GMLC is the test system of Barrows and others (2020).
 """
 
+from collections.abc import Iterable
+from copy import deepcopy
 from datetime import datetime, time, timedelta
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,16 +24,18 @@ from gridclear.formats.scenario.rts_gmlc.reserves import Reserves, read_reserves
 from gridclear.formats.scenario.rts_gmlc.source import DAY_AHEAD, REAL_TIME, STEPS_A_DAY, Source, found
 from gridclear.formats.scenario.settings import RtsGmlcSettings
 from gridclear.formats.tables.table import Table
+from gridclear.market.rule import Rule
 
 SECTION, PACKAGE = "rts_gmlc", "dispatches_data.packages.rts_gmlc"
+GAP = 0.01
 NOT_MODELLED = (
     "RTS-GMLC: not modelled are the solar thermal plant (out of service), hydro reservoirs (hydro follows "
     "its series), emissions, maintenance, outages of branches, the DC line's loss and machine data."
 )
 
 
-def expand_rts_gmlc(document: Document) -> None:
-    """Fill in every key that the scenario does not set itself."""
+def expand_rts_gmlc(document: Document, rules: Iterable[type[Rule]]) -> None:
+    """Fill in every key that the scenario does not set itself, with the options of these rules."""
     chosen = document.validate(RtsGmlcSettings, document.data.pop(SECTION), (SECTION,))
     source = Source(_folder(document, chosen.folder), chosen.start, chosen.days)
     buses, generators = read_buses(source), Generators(source, chosen.storage)
@@ -76,10 +80,19 @@ def expand_rts_gmlc(document: Document) -> None:
             fuels=generators.table.text("category"),
             notes=notes,
         )
-    document.fill_in(_settings(document, chosen, reserves))
+    document.fill_in(_settings(document, chosen) | {"rules": _options(rules, reserves)})
 
 
-def _settings(document: Document, chosen: RtsGmlcSettings, reserves: Reserves) -> dict[str, Any]:
+def _options(rules: Iterable[type[Rule]], reserves: Reserves) -> dict[str, Any]:
+    return {
+        rule.name: rule.options_for(
+            deepcopy(reserves.products[DAY_AHEAD if rule.plans_ahead else REAL_TIME]), GAP
+        )
+        for rule in rules
+    }
+
+
+def _settings(document: Document, chosen: RtsGmlcSettings) -> dict[str, Any]:
     written = document.data.get("time")
     minutes = written.get("dispatch_minutes", 5) if isinstance(written, dict) else 5
     is_valid = isinstance(minutes, int | float) and minutes > 0  # or else it is refused with the other keys
@@ -91,10 +104,6 @@ def _settings(document: Document, chosen: RtsGmlcSettings, reserves: Reserves) -
         },
         "forecast": {"known_minutes": 60},
         "day_ahead": {"lookahead_hours": 12},
-        "rules": {
-            "lp": {"reserves": reserves.products[REAL_TIME]},
-            "commitment": {"reserves": reserves.products[DAY_AHEAD], "gap": 0.01},
-        },
     }
 
 

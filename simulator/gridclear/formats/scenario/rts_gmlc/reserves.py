@@ -1,4 +1,4 @@
-"""RTS-GMLC's reserve products as those of `lp` and `commitment`.
+"""RTS-GMLC's reserve products as ours.
 
 There, a MW of reserve serves one product; here, it counts toward each product of its direction and zone.
 So each regional product keeps its row, and one more row for each direction holds the sum of all.
