@@ -15,6 +15,7 @@ from gridclear.engine.auctions import auction_for
 from gridclear.engine.bidding import Bidding
 from gridclear.engine.bookkeeping import Books, demand_buses
 from gridclear.engine.checkpoint.snapshots import Instances
+from gridclear.engine.clearing import outcome_of
 from gridclear.engine.clock import Clock, Moment, Phase
 from gridclear.engine.day_ahead import DayAheadMarket
 from gridclear.engine.physics import metering
@@ -29,7 +30,7 @@ from gridclear.engine.tariffs import TariffCalculator
 from gridclear.engine.unit_availability import limit_units
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
-from gridclear.market.clearing import Outcome, checked, violations_of
+from gridclear.market.clearing import Outcome, violations_of
 from gridclear.market.forms import form_of, require_form
 from gridclear.market.intervals import some_intervals
 from gridclear.market.table_names import SERVICES
@@ -177,7 +178,7 @@ class Simulation:
 
     def _outcome(self, schedule: Schedule, auction: Auction) -> Outcome:
         try:
-            outcome = checked(self._instances.rules[schedule.name].clear(auction), auction)
+            outcome = outcome_of(self._instances.rules[schedule.name], auction, schedule.lookahead)
             form = form_of(outcome)
             if schedule is self.scenario.real_time and schedule.name not in self.state.forms:
                 _refuse_names_of_schedules(self.scenario, outcome)
@@ -185,6 +186,8 @@ class Simulation:
             return outcome
         except PLUGIN_FAULTS as error:
             when = f"at {auction.time} (period {self.state.period + 1})"
+            if auction.intervals > 1:
+                when += f", given {auction.intervals} intervals at once"
             raise RunError(f"the rule {schedule.rule.name!r} failed {when}: {describe(error)}") from error
 
     def _follow(self) -> None:

@@ -8,13 +8,14 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.engine.bookkeeping import demand_buses
+from gridclear.engine.clearing import outcome_of
 from gridclear.engine.physics.metering import reactive_entry
 from gridclear.engine.plugins import set_up
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.state import Meters, Period, State
 from gridclear.engine.tariffs import TariffCalculator, at_tariff
 from gridclear.market.auction import Auction
-from gridclear.market.clearing import Outcome, checked
+from gridclear.market.clearing import Outcome
 from gridclear.market.offers import Offers
 from gridclear.market.rule import Rule
 from gridclear.settlement.accounts import Accounts, Entry
@@ -81,4 +82,4 @@ class Trials:
     def _clear(self, schedule: Schedule, auction: Auction) -> Outcome:
         if schedule.name not in self._rules:
             self._rules[schedule.name] = set_up(schedule.rule, schedule.options)
-        return checked(self._rules[schedule.name].clear(auction), auction)
+        return outcome_of(self._rules[schedule.name], auction, schedule.lookahead)

@@ -1,5 +1,6 @@
 """Some intervals of an auction and its outcome, and what carries over between them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
+from gridclear.market.rule_results import ServiceOutcome, TableOutcome
 
 
 def some_intervals(auction: Auction, outcome: Outcome, start: int, stop: int) -> tuple[Auction, Outcome]:
@@ -38,6 +40,37 @@ def some_intervals(auction: Auction, outcome: Outcome, start: int, stop: int) ->
         "services": {name: service.during(kept) for name, service in outcome.services.items()},
     }
     return asked, replace(outcome, **fields)
+
+
+def joined(outcomes: Sequence[Outcome]) -> Outcome:
+    """From those of single intervals in turn, which have the same form."""
+    first = outcomes[0]
+    fields: dict[str, Any] = _end_to_end(outcomes) | {
+        "violations": tuple(
+            each._replace(interval=at) for at, outcome in enumerate(outcomes) for each in outcome.violations
+        ),
+        "ac": first.ac and replace(first.ac, **_end_to_end([each.ac for each in outcomes])),
+        "gap": max(each.gap for each in outcomes),
+        "tables": {
+            name: TableOutcome.joined([each.tables[name] for each in outcomes]) for name in first.tables
+        },
+        "services": {
+            name: ServiceOutcome.joined([each.services[name] for each in outcomes]) for name in first.services
+        },
+    }
+    return replace(first, **fields)
+
+
+def _end_to_end(records: Sequence[object]) -> dict[str, Any]:
+    """Their fields that are by interval."""
+    fields: dict[str, Any] = {}
+    for name, value in vars(records[0]).items():
+        values = [getattr(record, name) for record in records]
+        if isinstance(value, np.ndarray):
+            fields[name] = np.concatenate(values)
+        elif isinstance(value, tuple):
+            fields[name] = tuple(item for each in values for item in each)
+    return fields
 
 
 def committed(auction: Auction, outcome: Outcome) -> Flags:

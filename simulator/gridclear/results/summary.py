@@ -95,7 +95,9 @@ def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
     if totals.get("curtailed_mwh") is not None:
         yield "Curtailed", f"{totals['curtailed_mwh']:,.1f} MWh"
     if ahead := totals.get("day_ahead"):
-        text = f"{dollars(ahead['cost'])}, within {ahead['gap']:.2%} of the least"
+        text = dollars(ahead["cost"])
+        if "gap" in ahead:
+            text += f", within {ahead['gap']:.2%} of the least"
         text += f", at {ahead['value'] / (ahead['weight'] or 1):,.2f} $/MWh"
         if ahead.get("relaxed"):
             text += f"; see day_ahead/violations for {counted(ahead['relaxed'], 'interval')}"

@@ -118,7 +118,11 @@ class Totals:
         for name, values in added.items():
             by_interval = values.reshape(len(chunk.period), -1).sum(axis=1) * chunk.hours
             sums[name] = float(_added_in_turn(sums.get(name, 0.0), by_interval))
-        sums["gap"] = max(sums.get("gap", 0.0), *(outcome.gap for _, _, outcome in chunk.cleared))
+        # A rule that commits no unit has proved nothing about the least cost.
+        if gaps := [
+            outcome.gap for _, _, outcome in chunk.cleared if outcome.online is not None or outcome.gap
+        ]:
+            sums["gap"] = max(sums.get("gap", 0.0), *gaps)
         sums["relaxed"] = sums.get("relaxed", 0) + len({period for period, _ in chunk.violations})
 
     def add_own_tables(self, prefix: str, chunk: Chunk) -> None:
