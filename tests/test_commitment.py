@@ -309,7 +309,7 @@ def dispatched(units, patterns, demand, limit):
     bounds[:, -1, 1] = 1000
     for at, (unit, pattern) in enumerate(zip(units, patterns, strict=True)):
         ramp, status = unit["ramp_up"] * 60, [unit["initial_hours"] > 0, *pattern, True]
-        starting, stopping = (min(unit[key], unit["least"] + ramp) for key in ("start_mw", "stop_mw"))
+        starting, stopping = unit["start_mw"], unit["stop_mw"]
         if status[0] and not status[1] and unit["initial_mw"] > stopping:
             return None
         for hour in np.flatnonzero(pattern):

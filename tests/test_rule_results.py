@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from gridclear_rules.intervals import in_turn
 from pytest import approx
 
 import gridclear
 from gridclear.plugin import Clearing, Prices, Rule, Service, Settlement, Table, Terms
 from gridclear_rules.commitment import UnitCommitment
-from gridclear_rules.intervals import in_turn
 from gridclear_rules.lp import LinearDispatch
 from kill_and_resume import assert_same_tables, frequent_checkpoints
 from markets import balanced, gen, loads, one_bus, paid, triangle

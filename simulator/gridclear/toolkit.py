@@ -5,7 +5,11 @@ from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 from gridclear.dynamics.steady_state import SteadyEquations, SteadyPoint
 from gridclear.market.clearing import violations_of
 from gridclear.market.power_flow_inputs import roles_of, set_points
+from gridclear.market.products import note_default_price, offered_reserve, paid_reserve, review_products
 from gridclear.market.violations import Excess
+from gridclear.model.blocks import Places
+from gridclear.model.intervals import in_turn
+from gridclear.model.prices import optima_for_less_demand
 from gridclear.network.ac_state import AcState, Voltages
 from gridclear.network.branch_power import AcEquations, AcPower
 from gridclear.network.contingencies import Aftermath, aftermaths, named_outages
@@ -22,7 +26,7 @@ from gridclear.solvers.duals import DualFace, dual_faces
 from gridclear.solvers.escalation import NonlinearSolver
 from gridclear.solvers.nonlinear import Answer, Evaluation, Structure
 from gridclear.solvers.program import Program, Solution, SolverError
-from gridclear.solvers.quadratic import solve_convex, solve_quadratic
+from gridclear.solvers.quadratic import solve_convex, solve_quadratic, solve_thin
 from gridclear.solvers.relax import least_breach
 from gridclear.solvers.simplex import Simplex
 from gridclear.solvers.ties import share_ties
@@ -44,6 +48,7 @@ __all__ = [
     "Linearised",
     "NonlinearSolver",
     "OutageFlow",
+    "Places",
     "Plant",
     "PowerFlow",
     "PowerFlowError",
@@ -60,15 +65,22 @@ __all__ = [
     "Voltages",
     "aftermaths",
     "dual_faces",
+    "in_turn",
     "least_breach",
     "mvar_sources",
     "named_outages",
+    "note_default_price",
+    "offered_reserve",
+    "optima_for_less_demand",
     "outage_factors",
+    "paid_reserve",
+    "review_products",
     "roles_of",
     "set_points",
     "share_ties",
     "solve_convex",
     "solve_quadratic",
+    "solve_thin",
     "summed",
     "violations_of",
 ]

@@ -12,13 +12,12 @@ subject to  at each bus:      P(voltages) = generation - bids served + shed - de
 from typing import Literal
 
 from gridclear.plugin import Auction, Clearing, Network, Options, Rule, Share
-from gridclear.toolkit import Floats
+from gridclear.toolkit import Floats, in_turn
 from gridclear_rules import restarts
 from gridclear_rules.ac.answer import blackout, clearing, held_voltages, split_prices
 from gridclear_rules.ac.dispatch import Dispatcher
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.shares import shares
-from gridclear_rules.intervals import in_turn
 
 
 class AcOptions(Options):

@@ -14,14 +14,13 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.plugin import Auction, Clearing, Network, Rule, Share
-from gridclear.toolkit import Equilibrium, Floats, violations_of
+from gridclear.toolkit import Equilibrium, Floats, in_turn, violations_of
 from gridclear_rules import restarts
 from gridclear_rules.ac.answer import blackout, clearing, dark_prices
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.eopt.market import MachineDispatcher, MachinePeriod
 from gridclear_rules.eopt.options import RuleOptions
 from gridclear_rules.eopt.prices import Response
-from gridclear_rules.intervals import in_turn
 
 
 class EquilibriumDispatch(Rule):

@@ -13,17 +13,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Network, Review, Rule, Share, Violation
-from gridclear.toolkit import violations_of
+from gridclear.model import FlowLimits, Part, Reserves
+from gridclear.plugin import Auction, Clearing, Network, Review, Share, Violation
+from gridclear.toolkit import in_turn, violations_of
 from gridclear_rules import restarts
-from gridclear_rules.intervals import in_turn
 from gridclear_rules.lp import LinearDispatch
 from gridclear_rules.reserve.ac import AcReserve
-from gridclear_rules.reserve.dc import DcReserve
+from gridclear_rules.reserve.dc import CorrectiveSecurity
 from gridclear_rules.reserve.options import SecurityOptions, reviewed
 
 
-class SecureDispatch(Rule):
+class SecureDispatch(LinearDispatch):
     """Energy and reserve at least cost, such that a re-dispatch answers every listed outage."""
 
     name = "reserve"
@@ -31,13 +31,28 @@ class SecureDispatch(Rule):
 
     def __init__(self, options: SecurityOptions | None = None) -> None:
         super().__init__(options)
-        self._dc = LinearDispatch(reserver=DcReserve(self.options))
         self._ac: AcReserve | None = None
         self._uprated: dict[Network, Network] = {}
 
+    def network_parts(self) -> list[Part]:
+        return [FlowLimits()]
+
+    def reserve_parts(self) -> list[Part]:
+        """In DC. In AC the rule is a nonlinear program, and has no parts."""
+        options = self.options
+        return [Reserves(options.reserves, options.delivery_minutes), CorrectiveSecurity(options)]
+
     @classmethod
-    def reviewed(cls, options: SecurityOptions, review: Review) -> SecurityOptions:
+    def reviewed(cls, options: SecurityOptions, review: Review) -> SecurityOptions:  # type: ignore[override]
+        has_own_parts = (cls.parts, cls.price) != (SecureDispatch.parts, SecureDispatch.price)
+        if has_own_parts and options.network != "dc":
+            cause = "this rule changes the parts or the pricing step, which only the DC model has."
+            review.refuse(cause, 'Set network = "dc".', "network")
         return reviewed(options, review)
+
+    @classmethod
+    def honours_constraints_with(cls, options: SecurityOptions) -> bool:
+        return options.network == "dc"
 
     def warm_periods(self, network: Network) -> int:
         """The work of a period grows with the outages too, and so with the square of the size."""
@@ -45,14 +60,14 @@ class SecureDispatch(Rule):
         return restarts.periods_for(network, effort // len(network.buses), 288)
 
     def clear(self, auction: Auction) -> Clearing:
-        cleared = self._clear(self._rated(auction))
+        cleared = self._secured(self._rated(auction))
         if self.options.base_ratings == "normal":
             return cleared
         return replace(cleared, violations=[*cleared.violations, *_past_normal_ratings(auction, cleared)])
 
     def explain(self, auction: Auction, bus: int) -> list[Share]:
         if self.options.network == "dc":
-            return self._dc.explain(self._rated(auction), bus)
+            return super().explain(self._rated(auction), bus)
         self.clear(auction)
         return self._ac.prices.shares(bus) if self._ac and self._ac.prices else []
 
@@ -66,9 +81,9 @@ class SecureDispatch(Rule):
             }
         return replace(auction, network=self._uprated[network])
 
-    def _clear(self, auction: Auction) -> Clearing:
+    def _secured(self, auction: Auction) -> Clearing:
         if self.options.network == "dc":
-            return self._dc.clear(auction)
+            return super().clear(auction)
         if self._ac is None or not self._ac.dispatcher.fits(auction):
             self._ac = AcReserve(self.options, auction)
         return in_turn(auction, self._ac.clear)

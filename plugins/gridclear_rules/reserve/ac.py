@@ -10,7 +10,6 @@ from gridclear_rules.ac.answer import blackout
 from gridclear_rules.ac.dispatch import Dispatch, Dispatcher
 from gridclear_rules.ac.period import Period
 from gridclear_rules.headroom import Headroom
-from gridclear_rules.lp.pricing import repriced
 from gridclear_rules.reserve.ac_joint import JointSearch, Memory
 from gridclear_rules.reserve.ac_outages import AcOutages
 from gridclear_rules.reserve.ac_prices import SecurePrices
@@ -95,3 +94,9 @@ def _lifted_past_the_cap(base: Base, secure: SecurePrices, alone: SecurePrices) 
     served_mw, cap = base.point.load_mw, base.period.auction.price_cap
     in_part = served_mw.clip(max=base.period.load_mw - served_mw) > 10 * TOLERANCE_MW
     return bool((secure.load_price - alone.load_price.clip(cap) > 1e-4 * cap)[in_part].any())
+
+
+def repriced(lmp, instead, interval):
+    from gridclear.plugin import Violation
+
+    return Violation("repriced", "system", float(np.abs(instead - lmp).max()), interval)

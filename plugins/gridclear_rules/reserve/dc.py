@@ -1,91 +1,148 @@
-"""The `reserve` rule in DC. The joint method solves the linear program of Arroyo and Galiana (2005)."""
+"""outage_cut:  after each outage, moves within the reserve keep the emergency ratings and shed the least
+
+This is the linear program of Arroyo and Galiana (2005), where an outage gets rows only once it fails. Their
+multipliers are its share of bus prices and of reserve prices.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from gridclear.toolkit import Floats, Ints
+from gridclear.model import Expression, Kind, Model, Part, Rank, Report, Solved
+from gridclear.plugin import Share, UnitLimits
+from gridclear.toolkit import Flags, Floats, Ints, Places, Program, Simplex
 from gridclear_rules.headroom import Headroom
-from gridclear_rules.lp.dispatch import Dispatch
-from gridclear_rules.lp.joint import Joint, Plain
-from gridclear_rules.lp.priced import Priced
 from gridclear_rules.reserve.correction import TOLERANCE_MW, Correction
-from gridclear_rules.reserve.dc_cuts import Cuts
-from gridclear_rules.reserve.dc_master import DcMaster
+from gridclear_rules.reserve.dc_breach import least_insecure
+from gridclear_rules.reserve.dc_cuts import Cuts, fixed_load_mw
 from gridclear_rules.reserve.dc_outages import DcOutages
 from gridclear_rules.reserve.options import SecurityOptions
 from gridclear_rules.reserve.scope import Plan, Point, Scope
 
+CUTS, BREACH = "outage_cut", "outage_breach"
 MOST_NEW_CUTS = 40
 MOST_ROUNDS = 1000
 """Only rounding could need more. What is then left unsecured is reported like any other breach."""
 
 
-class DcReserve:
-    """A `Reserver`: it takes over from the `lp` rule's plain dispatch."""
+class _Interval:
+    """The outages of one interval, with what earlier periods have taught of them."""
 
-    def __init__(self, options: SecurityOptions) -> None:
-        self._options, self._master = options, DcMaster()
-        self._outages: DcOutages | None = None
+    def __init__(self, model: Model, at: int, options: SecurityOptions, movable: Flags) -> None:
+        self.scope = Scope(model.auction, at, options)
+        self.outages = DcOutages(self.scope, model.auction.references, movable)
+        self.cuts, self.last_move_mw = Cuts(self.scope, at), np.zeros(self.scope.survives.shape)
 
-    def clear(self, plain: Plain) -> Priced | None:
-        joint = Joint(plain, self._options.delivery_minutes)
-        outages, room = self._outages, joint.room
-        current = outages and outages.scope.fits(plain.auction, plain.interval)
-        if not (outages and current and (outages.movable >= room.offered).all()):
-            scope = Scope(plain.auction, plain.interval, self._options)
-            outages = self._outages = DcOutages(scope, plain.auction.references, room.offered)
-            self._cuts, self._last_move_mw = Cuts(scope), np.zeros(scope.survives.shape)
-        if self._options.method == "joint":
-            return self._jointly(joint, outages)
-        return _one_by_one(plain, room, outages)
 
-    def _jointly(self, joint: Joint, outages: DcOutages) -> Priced | None:
-        plain, cuts, rounds = joint.plain, self._cuts, 0
-        shed_mw = plain.found.shed_mw + np.zeros(len(plain.withdrawal.mw))
-        share_ties = True  # not while cuts are still being found, where it would only cost time
-        while True:
-            needs = cuts.needs(_load_mw(plain), plain.found.columns.buses, shed_mw)
-            program, vertex = self._master.solve(joint, needs, cuts.slots)
-            solution = joint.shared(program, vertex) if share_ties else vertex
-            found, reserve_mw = joint.dispatch(program, solution), joint.reserve_mw(solution)
-            if plain.rows.watch_more(found.values):
-                return None
-            allowed_mw = np.full(len(outages.scope), np.inf if (rounds := rounds + 1) > MOST_ROUNDS else 0.0)
-            allowed_mw[list(cuts.slot)] += joint.slack(solution.x)[: len(cuts.slot)]
-            point = _point(plain, found)
-            plan, failed = self._plan(outages, point, reserve_mw, allowed_mw)
+class CorrectiveSecurity(Part):
+    """Enough reserve, in the right places, for a re-dispatch to answer each outage. It follows `Reserves`.
+
+    Unless the method is `joint`, the dispatch stays as it is, and each outage takes its cheapest moves.
+    """
+
+    def __init__(self, options: SecurityOptions | None = None) -> None:
+        self._options, self._simplex = options or SecurityOptions(network="dc"), Simplex()
+        self._intervals: dict[int, _Interval] = {}
+
+    def constraints(self, model: Model) -> None:
+        if "requirement" not in model.rows.index:
+            raise ValueError("CorrectiveSecurity() must come after Reserves() among the parts")
+        self._rounds = 0
+        for at in range(model.intervals):
+            known = self._intervals.get(at)
+            movable = np.array([model.reserve_up[at].has_terms, model.reserve_down[at].has_terms])
+            if not (
+                known and known.scope.fits(model.auction, at) and (known.outages.movable >= movable).all()
+            ):
+                self._intervals[at] = _Interval(model, at, self._options, movable)
+            self._add_rows(model, at, 0)
+
+    def add_lazy_rows(self, solved: Solved) -> bool:
+        if self._options.method != "joint":
+            return False
+        model, added, self._rounds = solved.model, False, self._rounds + 1
+        allowed_mw = solved.value(BREACH) + (np.inf if self._rounds > MOST_ROUNDS else 0)
+        for at in range(model.intervals):
+            solved.derived[self, at], failed = self._plan(solved, at, allowed_mw[at])
             if failed:
-                cuts.add(failed, point, reserve_mw)
-            elif share_ties or joint.shared(program, vertex) is vertex:
-                break
-            share_ties = not failed
+                cuts, added = self._intervals[at].cuts, True
+                cuts.add(failed, solved)
+                self._add_rows(model, at, len(cuts.outage) - len(failed))
+        return added
 
-        breached = joint.slack(solution.x)[needs.slack] > TOLERANCE_MW
-        priced, worth = joint.priced(found, needs, breached)
-        plan.repriced = priced.remarks is not plain.priced.remarks
-        for cut in np.flatnonzero(np.abs(worth) > 1e-9).tolist():
-            outage = int(cuts.outage[cut])
-            plan.price[outage] = plan.price.get(outage, 0) + worth[cut] * needs.per_demand[cut]
-        at_unit = priced.lmp[plain.auction.network.units.bus]
-        reserve_price = np.tensordot(worth * ~breached, needs.reserve, 1)
-        reserve, violations = plan.paid_at_margin(point, joint.room, at_unit, reserve_price)
-        cuts.age(solution.values[len(solution.values) - len(worth) :] - needs.least_mw)
-        return replace(priced, reserve=[reserve], reserve_violations=violations)
+    def least_insecure(self, model: Model, program: Program) -> Program:
+        breach, hopeless = model.columns.index[BREACH], np.zeros(model.columns.index[BREACH].shape, bool)
+        for at in range(model.intervals):
+            cuts = self._intervals[at].cuts
+            hopeless[at, cuts.outage[_out_of_reach(model, program, at, cuts)]] = True
+        return least_insecure(model, program, breach[breach >= 0], hopeless[breach >= 0], self._simplex)
 
-    def _plan(
-        self, outages: DcOutages, point: Point, reserve_mw: Floats, allowed_mw: Floats
-    ) -> tuple[Plan, dict[int, Correction]]:
+    def report(self, solved: Solved, report: Report) -> None:
+        model = solved.model
+        for at in range(model.binding):
+            auction, point, products = solved.auction_at(at), _point(solved, at), report.reserve[at]
+            room = Headroom(auction, 0, UnitLimits(auction), point.unit_mw, self._options.delivery_minutes)
+            if self._options.method == "joint":
+                plan, cuts = solved.derived[self, at], self._intervals[at].cuts
+                plan.held_mw, plan.price = products.mw, self._prices_by_outage(solved, at)
+                plan.repriced = any(
+                    each.kind == "repriced" and each.interval == at for each in solved.remarks
+                )
+                worth = solved.multiplier(CUTS)[at, : len(cuts.outage)]
+                report.lmp = report.lmp.copy()
+                report.lmp[at] += sum(plan.price.values()) - worth @ cuts.relief
+                is_secure = solved.value(BREACH)[at, cuts.outage] <= TOLERANCE_MW
+                price = np.tensordot(worth * is_secure, cuts.by_reserve(), 1)
+                if products.requirements:
+                    price += _of_products(solved, at)
+                bus_price = report.lmp[at, auction.network.units.bus]
+                reserve, violations = plan.paid_at_margin(point, room, bus_price, price)
+                cuts.age(
+                    solved.value(cuts.relieved(model, 0))
+                    + solved.value(BREACH)[at, cuts.outage]
+                    - cuts.constant
+                )
+            else:
+                plan = self._one_by_one(solved, at, room)
+                plan.held_mw = products.mw
+                reserve, violations = plan.paid_as_offered(point, room)
+                reserve = replace(reserve, price=np.maximum(reserve.price, products.price))
+            report.reserve[at] = replace(reserve, requirements=products.requirements)
+            report.violations += [each._replace(interval=at) for each in violations]
+
+    def shares(self, solved: Solved, bus: int) -> list[Share]:
+        """What an outage adds at the reference bus is energy, and the rest congestion."""
+        auction, names = solved.model.auction, self._intervals[0].scope.names
+        reference = auction.references[auction.network.island[bus]]
+        return [
+            Share(part, f"the outage of {names[outage]}", float(np.abs(added).max()), float(amount))
+            for outage, added in self._prices_by_outage(solved, 0).items()
+            for part, amount in (("energy", added[reference]), ("congestion", added[bus] - added[reference]))
+            if abs(amount) > 1e-9
+        ]
+
+    def _add_rows(self, model: Model, at: int, first: int) -> None:
+        """For the cuts from `first` on. An outage's breach is held at 0 until that proves impossible."""
+        cuts, count = self._intervals[at].cuts, len(self._intervals[at].scope)
+        new = np.setdiff1d(cuts.outage[first:], cuts.outage[:first])
+        model.add_variables(BREACH, Places(at, new, count), upper=0, kind=Kind.BREACH)
+        breach = Expression.of_columns(model.columns.index[BREACH][at, cuts.outage[first:]])
+        relation = cuts.relieved(model, first) + breach >= cuts.constant[first:]
+        places = Places(at, np.arange(first, len(cuts.outage)), len(cuts.outage))
+        model.add_rows(CUTS, relation, at=places, gives_way=Rank.OUTAGE, reported_by_part=True)
+
+    def _plan(self, solved: Solved, at: int, allowed_mw: Floats) -> tuple[Plan, dict[int, Correction]]:
         """A move for each outage, and the outages whose breach is more than is allowed."""
-        scope, last_mw = outages.scope, self._last_move_mw
-        injection_mw = scope.injections_mw(point)
-        doubtful: Ints = np.arange(len(scope))
+        model, known, point = solved.model, self._intervals[at], _point(solved, at)
+        outages, last_mw, injection_mw = known.outages, known.last_move_mw, self._injections_mw(solved, at)
+        reserve_mw = np.array([solved.value(model.reserve_up[at]), solved.value(model.reserve_down[at])])
+        doubtful: Ints = np.arange(len(known.scope))
         move_mw, miss_mw = outages.screen(doubtful, injection_mw, reserve_mw, np.zeros(last_mw.shape))
         doubtful = doubtful[miss_mw > 0]
         move_mw[doubtful], miss_mw = outages.screen(
             doubtful, injection_mw[doubtful], reserve_mw, last_mw[doubtful]
         )
-        plan, failed = Plan(scope, move_mw), {}
+        plan, failed = Plan(known.scope, move_mw), {}
         for outage in doubtful[np.argsort(-miss_mw)[: np.count_nonzero(miss_mw > 0)]].tolist():
             correction = outages.corrector(outage).correct(injection_mw[outage], point.load_mw, reserve_mw)
             last_mw[outage] = correction.move_mw
@@ -96,32 +153,62 @@ class DcReserve:
                     break
         return plan, failed
 
-
-def _one_by_one(plain: Plain, room: Headroom, outages: DcOutages) -> Priced:
-    """The dispatch stays as it is, and each outage takes its cheapest moves. Reserve is paid as offered."""
-    scope, point = outages.scope, _point(plain, plain.found)
-    injection_mw, most_mw = scope.injections_mw(point), room.around(point.unit_mw)
-    plan = Plan(scope, np.zeros(scope.survives.shape))
-    miss_mw = outages.screen(np.arange(len(scope)), injection_mw, 0 * most_mw, plan.move_mw)[1]
-    for outage in np.flatnonzero(miss_mw > 0).tolist():
-        outages.corrector(outage).correct(injection_mw[outage], point.load_mw, most_mw, room.price).enter(
-            plan, outage
+    def _one_by_one(self, solved: Solved, at: int, room: Headroom) -> Plan:
+        outages, point, injection_mw = (
+            self._intervals[at].outages,
+            _point(solved, at),
+            self._injections_mw(solved, at),
         )
-    reserve, violations = plan.paid_as_offered(point, room)
-    return replace(plain.priced, reserve=[reserve], reserve_violations=violations)
+        plan, most_mw = (
+            Plan(outages.scope, np.zeros(outages.scope.survives.shape)),
+            room.around(point.unit_mw),
+        )
+        miss_mw = outages.screen(np.arange(len(outages.scope)), injection_mw, 0 * most_mw, plan.move_mw)[1]
+        for outage in np.flatnonzero(miss_mw > 0).tolist():
+            corrector = outages.corrector(outage)
+            corrector.correct(injection_mw[outage], point.load_mw, most_mw, room.price).enter(plan, outage)
+        return plan
+
+    def _injections_mw(self, solved: Solved, at: int) -> Floats:
+        """By outage and bus, before any unit has moved. What other variables inject stays as it is."""
+        scope = self._intervals[at].scope
+        injection_mw, other_mw = scope.injections_mw(_point(solved, at)), solved.other_injection_mw(at)
+        return injection_mw + other_mw * scope.lit if other_mw.any() else injection_mw
+
+    def _prices_by_outage(self, solved: Solved, at: int) -> dict[int, Floats]:
+        """By bus. One that the outage leaves dark is priced as the one that it hung from."""
+        scope, cuts = self._intervals[at].scope, self._intervals[at].cuts
+        worth, prices = solved.multiplier(CUTS)[at, : len(cuts.outage)], {}
+        shed_mw = solved.value(solved.model.curtailed[at]).clip(0)
+        for outage in np.unique(cuts.outage[np.abs(worth) > 1e-9]).tolist():
+            prices[outage] = (worth * (cuts.outage == outage)) @ cuts.relief
+            if outage in scope.splits:
+                prices[outage] = prices[outage][scope.after[outage].priced_as(shed_mw)]
+        return prices
 
 
-def _load_mw(plain: Plain) -> Floats:
-    """By bus. The fixed loss of a DC line is left out, since it goes with the line."""
-    links = plain.auction.network.links
-    fixed_loss_mw = np.bincount(
-        links.to_bus, links.fixed_loss_mw * links.in_service, len(plain.withdrawal.mw)
-    )
-    load_mw: Floats = plain.withdrawal.mw - fixed_loss_mw
-    return load_mw
+def _point(solved: Solved, at: int) -> Point:
+    model = solved.model
+    served_mw = fixed_load_mw(model, at) - solved.value(model.curtailed[at])
+    return Point(solved.value(model.output[at]), solved.value(model.transfer[at]), served_mw)
 
 
-def _point(plain: Plain, found: Dispatch) -> Point:
-    load_mw = _load_mw(plain)
-    np.subtract.at(load_mw, found.columns.buses, found.resource_mw[found.columns.market :])
-    return Point(found.unit_mw, found.link_mw, load_mw)
+def _of_products(solved: Solved, at: int) -> Floats:
+    """By direction and unit: what reserve products pay."""
+    model, rows = solved.model, solved.model.rows.index["requirement"][at]
+    by_column = np.append(solved.multiplier("requirement")[at] @ model.assembly.matrix[rows], 0)
+    return np.array([by_column[model.columns.index[name][at]] for name in ("reserve_up", "reserve_down")])
+
+
+def _out_of_reach(model: Model, program: Program, at: int, cuts: Cuts) -> Flags:
+    """By cut: whether it fails even with every unit at its most helpful end, and all else at its best."""
+    columns, rows = len(program.cost), model.rows.index[CUTS][at, : len(cuts.outage)]
+    lower, upper = program.lower[:columns].clip(-1e9), program.upper[:columns].clip(max=1e9)
+    upper[model.columns.of("bands", "status", "reserve_up", "reserve_down")] = 0
+    lower[model.columns.of("bands", "status")] = 0
+    matrix = program.matrix[rows]
+    best = matrix @ ((lower + upper) / 2) + abs(matrix) @ ((upper - lower) / 2)
+    up, down = cuts.by_reserve().swapaxes(0, 1)
+    best += up @ model.possible_mw[1, at] - down @ model.possible_mw[0, at]
+    is_out: Flags = best < program.lower[columns + rows] - TOLERANCE_MW
+    return is_out

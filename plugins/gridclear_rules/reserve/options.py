@@ -2,21 +2,20 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
-from gridclear.plugin import Options, Review
-from gridclear.toolkit import named_outages
-from gridclear_rules.headroom import note_default_price
+from gridclear.plugin import Review
+from gridclear.toolkit import named_outages, note_default_price, review_products
+from gridclear_rules.lp import ReserveOptions
 
 MOST_STORED_ROWS = 100_000
 """Of the redispatch table in one period, unless asked for."""
 
 
-class SecurityOptions(Options):
+class SecurityOptions(ReserveOptions):
     network: Literal["ac", "dc"] = "ac"
     method: Literal["joint", "sequential", "sensitivity"] = "joint"
     outages: Literal["all"] | list[str | list[str]] = "all"
-    delivery_minutes: float = Field(default=10, gt=0)
     base_ratings: Literal["normal", "emergency"] = "normal"
     screening: bool = True
     store_redispatch: bool | None = None
@@ -36,6 +35,11 @@ class SecurityOptions(Options):
 
 def reviewed(options: SecurityOptions, review: Review) -> SecurityOptions:
     note_default_price(review)
+    review_products(options.reserves, review)
+    if options.reserves and options.network == "ac":
+        review.refuse(
+            "reserve products are cleared only in DC.", 'Set network = "dc", or remove them.', "reserves"
+        )
     branches = review.network.branches
     if not (branches.emergency_rating != branches.rating).any() and (branches.rating < float("inf")).any():
         review.note(

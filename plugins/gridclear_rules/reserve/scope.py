@@ -88,11 +88,12 @@ class Plan:
     unmended: dict[int, dict[str, float]] = field(default_factory=dict)  # by kind of violation
     price: dict[int, Floats] = field(default_factory=dict)  # by bus
     repriced: bool = False  # the prices are those of another program
+    held_mw: Floats | float = 0.0  # by direction and unit: reserve that is held whatever the moves
 
     def reserve_mw(self) -> Floats:
-        """Each unit's largest move, up and down."""
+        """Enough for each unit's largest move, up and down."""
         largest: Floats = (OUTWARD[:, None] * self.move_mw).max(axis=1, initial=0) + 0.0
-        return largest
+        return np.maximum(largest, self.held_mw)
 
     def paid_as_offered(self, point: Point, room: Headroom) -> tuple[Reserve, list[Violation]]:
         redispatch, violations = self._finished(point, room.interval)

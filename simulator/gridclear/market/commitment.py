@@ -20,7 +20,7 @@ class Commitment(FrozenArrays):
     stop_cost: Floats
     min_up_hours: Floats
     min_down_hours: Floats
-    start_mw: Floats  # the most output in the first interval after a start, if less than ramps allow
+    start_mw: Floats  # the most output in the first interval after a start; infinite for minimum and a ramp
     stop_mw: Floats  # the same, in the last before a stop
     on: Flags  # now
     hours: Floats  # for which it has been so; infinite for long enough
@@ -44,6 +44,6 @@ class Commitment(FrozenArrays):
         """The most output just after a start and just before a stop. Minimum output takes no time."""
         min_mw = min_mw.clip(0)  # a load's can be infinite
         return (
-            np.minimum(self.start_mw, min_mw + ramp_up_mw).clip(min_mw),
-            np.minimum(self.stop_mw, min_mw + ramp_down_mw).clip(min_mw),
+            np.where(np.isfinite(self.start_mw), self.start_mw, min_mw + ramp_up_mw).clip(min_mw),
+            np.where(np.isfinite(self.stop_mw), self.stop_mw, min_mw + ramp_down_mw).clip(min_mw),
         )

@@ -25,7 +25,7 @@ class DualFace:
     def settled(self) -> bool:
         return not self._directions.shape[1]
 
-    def minimise(self, weights: Floats, keep: Floats | None = None, at_least: float = 0.0) -> bool:
+    def minimise(self, weights: Floats, keep: Floats | None = None, at_least: Floats | float = 0.0) -> bool:
         """Least `weights @ dual`, given `keep @ dual >= at_least`. False, and no change, if there is none."""
         cost = weights @ self._directions
         if np.abs(cost).max(initial=0) <= RANK_TOLERANCE * np.abs(weights).max():
@@ -48,7 +48,7 @@ class DualFace:
         self._narrow(step, binding)
         return True
 
-    def approach(self, matrix: Floats, target: float) -> None:
+    def approach(self, matrix: Floats, target: Floats | float) -> None:
         """Bring `matrix @ dual` as near to `target` as it can come, in least squares."""
         effect = matrix @ self._directions
         if np.abs(effect).max(initial=0) <= RANK_TOLERANCE:

@@ -1,4 +1,4 @@
-"""A convex program with few rows, and its solution."""
+"""A convex program, and its solution."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridclear.arrays import Floats
+from gridclear.solvers.matrices import Matrix
 
 AT_BOUND = 1e-6
 """A value this near a bound is on it; what is left is rounding residue."""
@@ -13,6 +14,7 @@ AT_BOUND = 1e-6
 ZERO_COST = 1e-7
 RANK_TOLERANCE = 1e-9
 ROUNDING_MARGINS = (1e-7, 9e-7)
+Bounds = tuple[Floats, Floats]
 
 
 class SolverError(Exception):
@@ -26,16 +28,24 @@ class Program:
     Bounds, and a solution's values and reduced costs, list the columns first and then the rows.
     """
 
-    matrix: Floats
+    matrix: Matrix
     cost: Floats
     lower: Floats
     upper: Floats
     curvature: Floats | None = None
 
+    def gradient(self, x: Floats) -> Floats:
+        return self.cost if self.curvature is None else self.cost + self.curvature * x
+
+    def objective(self, x: Floats) -> float:
+        return float(self.gradient(x / 2) @ x)
+
     def solution(self, x: Floats, dual: Floats, vertex: bool = False) -> "Solution":
-        gradient = self.cost if self.curvature is None else self.cost + self.curvature * x
         values = np.concatenate([x, self.matrix @ x])
-        return Solution(values, np.concatenate([gradient - dual @ self.matrix, dual]), len(x), vertex)
+        return Solution(values, np.concatenate([self.gradient(x) - dual @ self.matrix, dual]), len(x), vertex)
+
+    def within(self, lower: Floats, upper: Floats) -> "Program":
+        return Program(self.matrix, self.cost, lower, upper, self.curvature)
 
     def optimal_face(self, solution: "Solution") -> "Program":
         """With bounds that leave only the optima: whatever has a reduced cost stays on its bound."""

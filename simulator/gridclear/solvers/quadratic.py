@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 import piqp
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from gridclear.arrays import Floats
-from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution
+from gridclear.solvers.matrices import Matrix, has_entries, is_dense
+from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError
 from gridclear.solvers.segments import by_segments
 from gridclear.solvers.simplex import Simplex
 
@@ -18,6 +20,7 @@ MOST_DENSE_COLUMNS = 150
 TOLERANCE = 1e-9
 POLISH_ROUNDS = 8
 FIRST_CANDIDATES = 25
+PROXIMAL_WEIGHT, PROXIMAL_STEPS = 1e-8, 6
 
 
 def solve_convex(program: Program, simplex: Simplex) -> Solution | None:
@@ -26,6 +29,14 @@ def solve_convex(program: Program, simplex: Simplex) -> Solution | None:
         return simplex.solve(program)
     linear = simplex.solve(replace(program, curvature=None))
     return linear and solve_quadratic(program, near=linear)
+
+
+def solve_thin(program: Program, simplex: Simplex) -> tuple[Program, Solution]:
+    """Solve a program that is feasible, though perhaps so narrowly that it has to be eased for rounding."""
+    for eased in program.eased():
+        if solution := solve_convex(eased, simplex):
+            return eased, solution
+    raise SolverError("a program that should have an optimum has none; a cost may fall without bound")
 
 
 def solve_quadratic(program: Program, near: Solution | None = None) -> Solution:
@@ -64,16 +75,16 @@ def _interior_point(program: Program) -> tuple[Solution, bool]:
     lower, upper = program.lower[:columns], program.upper[:columns]
     free = lower < upper
     x = np.where(free, 0.0, lower)
-    dual = np.zeros(len(program.matrix))
+    dual = np.zeros(program.matrix.shape[0])
     if not free.any():
         return program.solution(x, dual), True
     matrix, given = program.matrix[:, free], program.matrix @ x
     row_lower, row_upper = program.lower[columns:] - given, program.upper[columns:] - given
-    used = matrix.any(axis=1) & (np.isfinite(row_lower) | np.isfinite(row_upper))
+    used = has_entries(matrix) & (np.isfinite(row_lower) | np.isfinite(row_upper))
     equal, ranged = used & (row_lower == row_upper), used & (row_lower < row_upper)
     curvature = _curvature(program)[free]
 
-    if len(curvature) <= MOST_DENSE_COLUMNS:
+    if is_dense(matrix) and len(curvature) <= MOST_DENSE_COLUMNS:
         solver = piqp.DenseSolver()
         blocks = [np.asfortranarray(block) for block in (np.diag(curvature), matrix[equal], matrix[ranged])]
     else:
@@ -106,7 +117,8 @@ def _polished(program: Program, rough: Solution) -> Solution | None:
     for _ in range(POLISH_ROUNDS):
         held = at_lower | at_upper
         target = np.where(at_lower, lower, np.where(at_upper, upper, rough.values))
-        exact = _stationary(program, target, rough.dual, held)
+        stationary = _stationary if is_dense(program.matrix) else _sparse_stationary
+        exact = stationary(program, target, rough.dual, held)
         below, above = exact.values < lower - AT_BOUND / 10, exact.values > upper + AT_BOUND / 10
         pulls_away = ~fixed & (at_lower * -exact.reduced_cost + at_upper * exact.reduced_cost > AT_BOUND / 10)
         if not (below | above | pulls_away).any():
@@ -140,6 +152,28 @@ def _stationary(program: Program, target: Floats, dual: Floats, held: np.ndarray
         dual[rows] += dual_step
         x[flat] += flat_step * scale
         x[curved] += (dual_step @ on_curved - pull[curved]) / curvature[curved]
+    return program.solution(x, dual)
+
+
+def _sparse_stationary(program: Program, target: Floats, dual: Floats, held: np.ndarray) -> Solution:
+    """The same by proximal steps, whose system is regular whatever the rank of the rows."""
+    columns = len(program.cost)
+    rows, free = held[columns:], ~held[:columns]
+    x, dual, matrix = target[:columns].copy(), dual * rows, program.matrix[:, free]
+    rows = rows & has_entries(matrix)
+    if not free.any():
+        return program.solution(x, dual)
+    binding: Matrix = matrix[rows]
+    diagonal = np.append(_curvature(program)[free], np.zeros(binding.shape[0])) + PROXIMAL_WEIGHT
+    system = sparse.block_array([[None, -binding.T], [binding, None]]) + sparse.diags_array(diagonal)
+    factors = splu(sparse.csc_array(system))
+    for _ in range(PROXIMAL_STEPS):
+        now = program.solution(x, dual)
+        step = factors.solve(
+            np.append(-now.reduced_cost[:columns][free], (target - now.values)[columns:][rows])
+        )
+        x[free] += step[: binding.shape[1]]
+        dual[rows] += step[binding.shape[1] :]
     return program.solution(x, dual)
 
 

@@ -4,35 +4,33 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridclear.arrays import Floats
-from gridclear.solvers.program import ZERO_COST, Program, SolverError
+from gridclear.solvers.matrices import Matrix, beside, identity
+from gridclear.solvers.program import ZERO_COST, Bounds, Program, SolverError
 from gridclear.solvers.simplex import Simplex
 
-Bounds = tuple[Floats, Floats]
 
-
-def least_breach(matrix: Floats, hard: Bounds, wishes: Sequence[Bounds]) -> Bounds:
+def least_breach(matrix: Matrix, hard: Bounds, wishes: Sequence[Bounds]) -> Bounds:
     """Bounds on `(x, matrix @ x)` that leave exactly the points which miss the wishes least.
 
     The first wish ranks highest, and a miss is a sum of distances. No penalty weights are needed:
     after each wish, the multipliers tell which values must stay where they are.
     """
-    with_rows = np.hstack([matrix, -np.eye(len(matrix))])
+    with_rows = beside([matrix, -identity(matrix.shape[0], like=matrix)])
     for wish in wishes:
         hard = _narrow(with_rows, hard, wish)
     return hard
 
 
-def _narrow(matrix: Floats, hard: Bounds, wish: Bounds) -> Bounds:
+def _narrow(matrix: Matrix, hard: Bounds, wish: Bounds) -> Bounds:
     lowest, highest = hard
     low, high = np.clip(wish[0], lowest, highest), np.clip(wish[1], lowest, highest)
     under, over = np.flatnonzero(lowest < low), np.flatnonzero(high < highest)
     if not len(under) and not len(over):
         return hard
-    count, breaches, zeros = len(low), len(under) + len(over), np.zeros(len(matrix))
+    count, breaches, zeros = len(low), len(under) + len(over), np.zeros(matrix.shape[0])
     found = Simplex().solve(
         Program(
-            np.hstack([matrix, -matrix[:, under], matrix[:, over]]),
+            beside([matrix, -matrix[:, under], matrix[:, over]]),
             np.concatenate([np.zeros(count), np.ones(breaches)]),
             np.concatenate([low, np.zeros(breaches), zeros]),
             np.concatenate([high, low[under] - lowest[under], highest[over] - high[over], zeros]),

@@ -23,7 +23,7 @@ def by_segments(program: Program) -> Iterator[Solution]:
         program.curvature[curved, None],
         program.matrix[:, curved],
     )
-    wide = np.hstack([program.matrix[:, flat], np.repeat(matrix, len(STEPS) - 1, axis=1)])
+    wide = program.matrix[:, np.append(flat, np.repeat(curved, len(STEPS) - 1))]
     point, step, simplex = np.clip(0, low, high), np.minimum(high - low, 1000) / 16, Simplex()
     for rounds in range(MOST_ROUNDS):
         edges = np.clip(point + step * STEPS, low, high)

@@ -4,22 +4,33 @@ import highspy
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError
+from gridclear.solvers.highs import (
+    NO_OPTIMUM,
+    Settings,
+    Status,
+    add_columns,
+    add_rows,
+    check,
+    configure,
+    new_highs,
+    run_apart,
+    stopped,
+)
+from gridclear.solvers.matrices import Matrix, are_equal, is_dense
+from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution
 
-Status = highspy.HighsModelStatus
-NO_OPTIMUM = (Status.kInfeasible, Status.kUnbounded, Status.kUnboundedOrInfeasible)
-OPTIONS: dict[str, str | int | float] = {
+DENSE_SETTINGS: Settings = {
     "presolve": "off",
     "solver": "simplex",
     "simplex_strategy": 1,
     "simplex_scale_strategy": 0,  # shift factors are scaled already, and tolerances should be in MW
-    "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-8,
 }
+SPARSE_SETTINGS: Settings = {**DENSE_SETTINGS, "presolve": "on", "simplex_scale_strategy": 2}
 STEADY_ITERATIONS = 2  # a basis that took no more is likely to last
 MOST_BASIS_FLOPS = 50_000
-SECOND_TRIES: tuple[dict[str, str | int | float], ...] = (
+SECOND_TRIES: tuple[Settings, ...] = (
     {},
     {"simplex_scale_strategy": 2, "presolve": "on"},
     {"solver": "ipm"},
@@ -53,14 +64,13 @@ class _Basis:
 class Simplex:
     """Solves one program after another, keeping HiGHS's model and basis for as long as they fit.
 
-    It is fastest when given the same `matrix` and `cost` objects again, or the matrix with rows added.
+    It is fastest when given the same `matrix` and `cost` objects again, or the matrix with rows and columns
+    added or dropped at its ends.
     """
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._configure(OPTIONS)
-        self._matrix: Floats = np.zeros((0, 0))
+        self._highs = new_highs(DENSE_SETTINGS)
+        self._matrix: Matrix = np.zeros((0, 0))
         self._cost: Floats | None = None
         self._index = np.zeros(0, np.int32)
         self._basis: _Basis | None = None
@@ -75,64 +85,64 @@ class Simplex:
         if self._basis and unchanged and (solution := self._basis.solution(program)):
             return solution
         self._basis = None
-        highs, lower, upper = self._highs, program.lower, program.upper
         if program.matrix is not self._matrix:
             self._load(program.matrix)
+        highs, lower, upper = self._highs, program.lower, program.upper
         if program.cost is not self._cost:
-            highs.changeColsCost(columns, self._index[:columns], program.cost)
+            check(highs.changeColsCost(columns, self._index[:columns], program.cost), "a cost")
             self._cost = program.cost
-        highs.changeColsBounds(columns, self._index[:columns], lower[:columns], upper[:columns])
-        highs.changeRowsBounds(rows, self._index[:rows], lower[columns:], upper[columns:])
+        check(
+            highs.changeColsBounds(columns, self._index[:columns], lower[:columns], upper[:columns]),
+            "a bound",
+        )
+        check(highs.changeRowsBounds(rows, self._index[:rows], lower[columns:], upper[columns:]), "a limit")
         if not self._run():
             return None
         found = highs.getSolution()
         x = np.minimum(np.maximum(np.array(found.col_value), lower[:columns]), upper[:columns])
         solution = program.solution(x, np.array(found.row_dual), vertex=True)
         steady = unchanged and highs.getInfoValue("simplex_iteration_count")[1] <= STEADY_ITERATIONS
-        if steady and rows**2 * columns <= MOST_BASIS_FLOPS and highs.getNumNz():
+        if steady and is_dense(program.matrix) and rows**2 * columns <= MOST_BASIS_FLOPS and highs.getNumNz():
             status, basic = highs.getBasicVariables()
             self._basis = _Basis(program, solution, basic) if status == highspy.HighsStatus.kOk else None
         return solution
 
     def _run(self) -> bool:
-        highs = self._highs
-        highs.run()
+        highs, is_small = self._highs, is_dense(self._matrix)
+        run = highspy.Highs.run if is_small else run_apart
+        run(highs)
         status = highs.getModelStatus()
-        for options in SECOND_TRIES:
+        for settings in SECOND_TRIES:
             if status == Status.kOptimal or status in NO_OPTIMUM:
                 break
-            highs.clearSolver()
-            self._configure(options)
-            highs.run()
+            check(highs.clearSolver(), "to start again")
+            configure(highs, settings)
+            run(highs)
             status = highs.getModelStatus()
-            self._configure(OPTIONS)
+            configure(highs, DENSE_SETTINGS if is_small else SPARSE_SETTINGS)
         if status != Status.kOptimal and status not in NO_OPTIMUM:
-            raise SolverError(f"HiGHS stopped with status {highs.modelStatusToString(status)!r}")
+            raise stopped(highs)
         return bool(status == Status.kOptimal)
 
-    def _configure(self, options: dict[str, str | int | float]) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
-
-    def _load(self, matrix: Floats) -> None:
-        highs, loaded = self._highs, self._matrix
-        rows, columns = matrix.shape
-        if np.array_equal(matrix[: len(loaded)], loaded):
-            self._add_rows(matrix[len(loaded) :])
-        else:
+    def _load(self, matrix: Matrix) -> None:
+        loaded, basis = self._matrix, None
+        if is_dense(matrix) != is_dense(loaded):
+            self._highs = new_highs(DENSE_SETTINGS if is_dense(matrix) else SPARSE_SETTINGS)
+            loaded = matrix[:0, :0]
+        highs, index = self._highs, np.arange(max(*matrix.shape, *loaded.shape), dtype=np.int32)
+        rows, columns = min(matrix.shape[0], loaded.shape[0]), min(matrix.shape[1], loaded.shape[1])
+        if not are_equal(matrix[:rows, :columns], loaded[:rows, :columns]):
             basis = highs.getBasis() if loaded.shape == matrix.shape else None
-            highs.clearModel()
-            highs.addVars(columns, np.zeros(columns), np.zeros(columns))
-            self._add_rows(matrix)
-            if basis is not None and basis.valid:
-                highs.setBasis(basis)
-            self._cost = None
-        self._matrix, self._index = matrix, np.arange(max(rows, columns), dtype=np.int32)
-
-    def _add_rows(self, matrix: Floats) -> None:
-        row, column = np.nonzero(matrix)
-        starts = np.searchsorted(row, np.arange(len(matrix))).astype(np.int32)
-        zeros = np.zeros(len(matrix))
-        self._highs.addRows(
-            len(matrix), zeros, zeros, len(row), starts, column.astype(np.int32), matrix[row, column]
-        )
+            check(highs.clearModel(), "to start again")
+            rows, columns, loaded = 0, 0, matrix[:0, :0]
+        if extra := loaded.shape[0] - rows:
+            check(highs.deleteRows(extra, index[rows : rows + extra]), "to drop rows")
+        if extra := loaded.shape[1] - columns:
+            check(highs.deleteCols(extra, index[columns : columns + extra]), "to drop columns")
+        if columns < matrix.shape[1]:
+            add_columns(highs, matrix[:rows, columns:])
+        if extra := matrix.shape[0] - rows:
+            add_rows(highs, matrix[rows:], np.zeros(extra), np.zeros(extra))
+        if basis is not None and basis.valid:
+            highs.setBasis(basis)  # one that is refused only costs a cold start
+        self._matrix, self._cost, self._index = matrix, None, index

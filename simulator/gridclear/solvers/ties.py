@@ -3,38 +3,46 @@
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
+from gridclear.solvers.matrices import dense, has_entries, is_dense
 from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError, null_space
-from gridclear.solvers.quadratic import solve_quadratic
+from gridclear.solvers.quadratic import MOST_DENSE_COLUMNS, solve_quadratic
 
 LAST_RESORT_COST = 100.0
 
 
-def share_ties(program: Program, solution: Solution, size: Floats, last_resort: Flags) -> Solution:
-    """Of all optima, the one with the least sum of x**2 / size: pro rata as far as the bounds allow.
+def share_ties(
+    program: Program, solution: Solution, size: Floats, last_resort: Flags, origin: Floats | None = None
+) -> Solution:
+    """Of all optima, the one with the least sum of (x - origin)**2 / size: pro rata as far as bounds allow.
 
-    Columns marked `last_resort` are used only when the others that tie with them are full.
+    Columns marked `last_resort` are used only when the others that tie with them are full. One of infinite
+    size just follows the rest.
     """
-    level = np.abs(solution.reduced_cost) <= ZERO_COST
-    if solution.vertex and np.count_nonzero(level) <= len(program.matrix):
+    level, columns = np.abs(solution.reduced_cost) <= ZERO_COST, solution.columns
+    if solution.vertex and np.count_nonzero(level) <= len(level) - columns:
         return solution
-    columns = solution.columns
     movable = level & (program.lower < program.upper)
     tied = movable[:columns] if program.curvature is None else movable[:columns] & (program.curvature == 0)
-    if not tied.any():
+    if not (tied & np.isfinite(size)).any():
         return solution
-    matrix, held = program.matrix[:, tied], ~movable[columns:]
-    if tied.sum() <= held.sum() and not null_space(matrix[held]).size:
+    matrix = program.matrix[:, tied]
+    rows = columns + np.flatnonzero(has_entries(matrix))
+    matrix, held = matrix[rows - columns], ~movable[rows]
+    if max(matrix.shape) <= MOST_DENSE_COLUMNS:
+        matrix = dense(matrix)
+    if is_dense(matrix) and tied.sum() <= held.sum() and not null_space(matrix[held]).size:
         return solution
 
-    x = solution.x.copy()
-    lower, upper = program.lower[:columns][tied], program.upper[:columns][tied]
-    now = matrix @ x[tied]
+    x, size = solution.x.copy(), size[tied]
+    origin = np.zeros(len(size)) if origin is None else origin[tied]
+    lower, upper = program.lower[:columns][tied] - origin, program.upper[:columns][tied] - origin
+    now = matrix @ (x[tied] - origin)
     # Measured from the present point, so that the solver's rounding cannot make the rows infeasible.
-    row_lower = now + np.where(held, 0, np.minimum(program.lower - solution.values, 0)[columns:])
-    row_upper = now + np.where(held, 0, np.maximum(program.upper - solution.values, 0)[columns:])
+    row_lower = now + np.where(held, 0, np.minimum(program.lower - solution.values, 0)[rows])
+    row_upper = now + np.where(held, 0, np.maximum(program.upper - solution.values, 0)[rows])
     shares = None
-    if not last_resort[tied].any() and (matrix[held] == matrix[held][:, :1]).all() and matrix[held].any():
-        shares = _pro_rata(x[tied].sum(), size[tied], lower, upper)
+    if is_dense(matrix) and not last_resort[tied].any() and _only_the_sum_is_held(matrix[held], size, upper):
+        shares = _pro_rata((x[tied] - origin).sum(), size, lower, upper)
         if (np.maximum(row_lower - matrix @ shares, matrix @ shares - row_upper) > AT_BOUND / 10).any():
             shares = None
     if shares is None:
@@ -42,12 +50,16 @@ def share_ties(program: Program, solution: Solution, size: Floats, last_resort: 
         mixed = last_resort[tied] & ~last_resort[tied].all()
         try:
             shares = solve_quadratic(
-                Program(matrix, np.where(mixed, LAST_RESORT_COST, 0.0), *bounds, 1 / size[tied])
+                Program(matrix, np.where(mixed, LAST_RESORT_COST, 0.0), *bounds, 1 / size)
             ).x
         except SolverError:
             return solution  # the optima are too near to each other to tell apart
-    x[tied] = shares
+    x[tied] = shares + origin
     return program.solution(x, solution.dual)
+
+
+def _only_the_sum_is_held(held: Floats, size: Floats, upper: Floats) -> bool:
+    return bool((held == held[:, :1]).all() and held.any() and np.isfinite(size + upper).all())
 
 
 def _pro_rata(total: float, size: Floats, lower: Floats, upper: Floats) -> Floats:

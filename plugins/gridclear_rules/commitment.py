@@ -1,0 +1,40 @@
+"""The `commitment` rule: which units run in each interval of a day-ahead market, and at what prices."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from pydantic import Field
+
+from gridclear.model import MinUpDown, Part, Solved, StartCosts, Status
+from gridclear.plugin import Network, Rule
+from gridclear_rules.lp import LinearDispatch, ReserveOptions
+
+
+class CommitmentOptions(ReserveOptions):
+    network: Literal["none", "dc"] = "dc"
+    pricing: Literal["fixed", "relaxed"] = "fixed"
+    gap: float = Field(default=0.001, ge=0, le=1)
+
+
+class UnitCommitment(LinearDispatch):
+    """Day-ahead unit commitment on a DC network, priced with commitment fixed or relaxed."""
+
+    name = "commitment"
+    Options = CommitmentOptions
+    plans_ahead = True
+
+    def parts(self) -> list[Part]:
+        return [Status(), *super().parts(), MinUpDown(), StartCosts()]
+
+    def price(self, solved: Solved) -> Solved:
+        return solved.repriced(relax=True) if self.options.pricing == "relaxed" else solved
+
+    def mip_gap(self) -> float:
+        return float(self.options.gap)
+
+    @classmethod
+    def options_for(cls, products: Mapping[str, Any], gap: float) -> dict[str, Any]:
+        return {"reserves": products, "gap": gap}
+
+    def warm_periods(self, network: Network) -> int:
+        return Rule.warm_periods(self, network)

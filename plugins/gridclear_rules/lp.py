@@ -1,0 +1,85 @@
+"""The `lp` rule: economic dispatch on a linear network, after Kim, Lee and Jung (2004)."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+from pydantic import Field
+
+from gridclear.model import (
+    EnergyOffers,
+    FlowLimits,
+    GenericConstraints,
+    Headroom,
+    Hvdc,
+    LinearisedAc,
+    LinearisedOnce,
+    ModelRule,
+    Part,
+    PowerBalance,
+    Product,
+    Ramps,
+    Reserves,
+    Storage,
+)
+from gridclear.plugin import Network, Options, Review
+from gridclear.toolkit import review_products
+from gridclear_rules import restarts
+
+
+class ReserveOptions(Options):
+    reserves: dict[str, Product] = Field(default_factory=dict)
+    delivery_minutes: float = Field(default=10, gt=0)
+
+
+class LpOptions(ReserveOptions):
+    network: Literal["none", "dc", "ac-linear"] = "dc"
+    linearise: Literal["each-period", "once"] = "each-period"
+    lookahead: int = Field(default=1, ge=1, le=10_000)
+
+
+class LinearDispatch(ModelRule):
+    """Least offered cost on a linear network, with nodal prices."""
+
+    name = "lp"
+    Options: ClassVar[Any] = LpOptions
+    honours_constraints = True
+
+    def parts(self) -> list[Part]:
+        return [
+            EnergyOffers(),
+            Ramps(),
+            Storage(),
+            Hvdc(),
+            PowerBalance(),
+            *self.network_parts(),
+            *self.reserve_parts(),
+            Headroom(),
+            GenericConstraints(),
+        ]
+
+    def network_parts(self) -> list[Part]:
+        if self.options.network == "ac-linear":
+            return [LinearisedOnce() if self.options.linearise == "once" else LinearisedAc(), FlowLimits()]
+        return [] if self.options.network == "none" else [FlowLimits()]
+
+    def reserve_parts(self) -> list[Part]:
+        products = self.options.reserves
+        return [Reserves(products, self.options.delivery_minutes)] if products else []
+
+    @classmethod
+    def options_for(cls, products: Mapping[str, Any], gap: float) -> dict[str, Any]:
+        return {"reserves": products}
+
+    @classmethod
+    def reviewed(cls, options: ReserveOptions, review: Review) -> ReserveOptions:
+        review_products(options.reserves, review)
+        return options
+
+    @classmethod
+    def lookahead(cls, options: ReserveOptions) -> int:
+        return options.lookahead if isinstance(options, LpOptions) else 1
+
+    def warm_periods(self, network: Network) -> int:
+        if self.options.network == "ac-linear":
+            return restarts.periods_for(network, 4 * restarts.AC, 288)
+        return restarts.periods_for(network, restarts.DC, 1008)

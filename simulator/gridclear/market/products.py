@@ -1,0 +1,95 @@
+"""Reserve products, and the reserve that units offer."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from gridclear.arrays import Floats
+from gridclear.market.auction import Auction
+from gridclear.market.reserve import Redispatch, Requirement, Reserve
+from gridclear.market.rule import Options, Review
+from gridclear.network.tables import Network
+
+DEFAULT_SHARE, LEAST_DEFAULT_PRICE = 0.1, 0.1
+HELD_MW = 1e-4
+
+
+class Product(Options):
+    """MW to be held up or down, in the whole system or in a zone."""
+
+    direction: Literal["up", "down"] = "up"
+    mw: float | None = Field(default=None, ge=0, le=1e9)
+    buses: list[int] | None = Field(default=None, min_length=1)
+    shortage_price: float = Field(default=1000, ge=0, le=1e9)
+
+
+def review_products(products: Mapping[str, Product], review: Review) -> None:
+    for name, product in products.items():
+        note_default_price(review)
+        if not review.has_requirement(name) and product.mw is None:
+            fix = "Give it mw, or a column in the reserves table."
+            review.refuse("this product has no requirement.", fix, "reserves", name)
+        for number in product.buses or ():
+            review.bus(number, "reserves", name, "buses")
+
+
+def required_mw(products: Mapping[str, Product], auction: Auction, interval: int) -> Floats:
+    """By product. The reserves table comes first."""
+    tabled = auction.required_mw or {}
+    return np.array(
+        [tabled[name][interval] if name in tabled else each.mw for name, each in products.items()], float
+    )
+
+
+def counted(products: Mapping[str, Product], network: Network) -> Floats:
+    """By product, direction and unit: 1 where reserve counts toward the product."""
+    at = network.buses.number[network.units.bus]
+    counts = np.zeros((len(products), 2, len(at)))
+    for row, product in enumerate(products.values()):
+        counts[row, int(product.direction == "down")] = np.isin(at, product.buses) if product.buses else 1
+    return counts
+
+
+def paid_reserve(
+    mw: Floats,
+    offer_price: Floats,
+    price: Floats,
+    outage_charge: Floats | None = None,
+    requirements: tuple[Requirement, ...] = (),
+    redispatch: Redispatch | None = None,
+) -> Reserve:
+    """No reserve that is held is paid less than it was offered at."""
+    return Reserve(
+        mw=mw,
+        price=np.maximum(price, offer_price * (mw > HELD_MW)),
+        cost=(offer_price * mw).sum(axis=0),
+        outage_charge=np.zeros(mw.shape[1]) if outage_charge is None else outage_charge,
+        requirements=requirements,
+        redispatch=redispatch,
+    )
+
+
+def offered_reserve(auction: Auction, interval: int, minutes: float) -> tuple[Floats, Floats]:
+    """Its price, and the most that ramps can deliver in time. Both are 0 where there is no offer."""
+    price = _default_price(auction, interval) if auction.reserve_price is None else auction.reserve_price
+    ramp_mw = np.array([auction.ramp_up_mw, auction.ramp_down_mw]) * (minutes / 60 / auction.hours)
+    return np.where(np.isfinite(price), price, 0), np.where(np.isfinite(price), ramp_mw, 0)
+
+
+def note_default_price(review: Review) -> None:
+    if not review.has_reserve_prices:
+        review.note(
+            f"No unit has a reserve price, so by default each generator offers up and down reserve at "
+            f"{DEFAULT_SHARE:.0%} of the price of its last MW, and at least {LEAST_DEFAULT_PRICE:g} $/MWh."
+        )
+
+
+def _default_price(auction: Auction, interval: int) -> Floats:
+    offers = auction.offers[interval]
+    used = offers.fill(auction.availability[interval].max_mw)
+    sells, last = used > 0, np.full(len(offers.fixed_cost), -np.inf)
+    np.maximum.at(last, offers.unit[sells], (offers.price + offers.slope * used)[sells])
+    price = np.where(np.isfinite(last), np.maximum(DEFAULT_SHARE * last, LEAST_DEFAULT_PRICE), np.inf)
+    return np.array([price, price])

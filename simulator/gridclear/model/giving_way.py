@@ -1,0 +1,167 @@
+"""What gives way when not all can hold.
+
+Energy comes first: load is shed, and then limits give way by their `Rank`, each by the least that it must.
+Reserve and security then get what is left. No penalty weighs the ranks, so none can reach a price.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gridclear.arrays import Floats, Ints
+from gridclear.model.blocks import Kind, Rank
+from gridclear.model.curtailment import BACKSTOP, CURTAILMENT
+from gridclear.model.model import Model
+from gridclear.model.part import Part
+from gridclear.model.search import Optimum, Search, held_at, integers, production_cost
+from gridclear.model.tangents import on_curves, on_tangents
+from gridclear.solvers.milp import least_breach_milp
+from gridclear.solvers.program import AT_BOUND, Program
+from gridclear.solvers.quadratic import solve_thin
+from gridclear.solvers.relax import least_breach
+from gridclear.solvers.simplex import Simplex
+
+REQUIREMENTS = Rank.OUTAGE, Rank.RESERVE
+LIMITS = Rank.HEADROOM, Rank.RAMP, Rank.MINIMUM_OUTPUT, Rank.CONSTRAINT, Rank.NETWORK, Rank.FIXED_INJECTION
+
+
+class GivingWay:
+    def __init__(self, parts: Sequence[Part], gap: float) -> None:
+        self._parts, self._gap, self.relax = parts, gap, False
+        self.search, self._for_energy, self._for_requirements = Search(gap), Search(gap), Search(gap)
+        self._for_breach = Simplex()
+
+    def optimum(self, model: Model, program: Program) -> Optimum | None:
+        """None if the model needs columns for shedding, and has none."""
+        found = self.search.step(model, program, self.relax)
+        if not model.may_shed:
+            if found:  # shedding may be cheaper than a breach at its price, though no price shows it
+                return None if model.has_breach_prices and pays_for_breach(model, found.solution.x) else found
+            if not model.has_requirements:
+                return None
+        elif found and not (found.is_final and self._may_shed_wrongly(model, found)):
+            return found
+
+        alone = program.within(*model.given_way((program.lower, program.upper), REQUIREMENTS))
+        if not model.may_shed:
+            energy = self._for_energy.solve(model, alone, self.relax)
+            if energy and (energy.solution.dual @ model.assembly.factors).max() > model.auction.price_cap:
+                return None
+        else:
+            energy = (
+                found if found and not model.has_requirements else self._least_breach(model, alone, LIMITS)
+            )
+            energy = self._without_early_shedding(model, alone, energy)
+        return (
+            self._with_requirements(model, program, energy) if energy and model.has_requirements else energy
+        )
+
+    def _may_shed_wrongly(self, model: Model, found: Optimum) -> bool:
+        """For a requirement, or for a limit of a later interval."""
+        is_cut = np.abs(found.solution.x[model.columns.of(*CURTAILMENT)]) > AT_BOUND
+        return (model.has_requirements or model.intervals > 1) and bool(is_cut.any())
+
+    def _least_breach(self, model: Model, program: Program, ranks: Sequence[Rank]) -> Optimum:
+        """The optimum once the limits of these ranks are moved to their cheapest least breach."""
+        search = self._for_energy if ranks is LIMITS else self._for_requirements
+        if found := search.solve(model, program, self.relax):
+            return found
+        gap = 0.0
+        if model.has_integers:
+            program, gap = (
+                (on_tangents(program), 0.0) if self.relax else self._committed(model, program, ranks)
+            )
+        if Rank.OUTAGE in ranks:
+            for part in self._parts:
+                program = part.least_insecure(model, program)
+        else:
+            usual = program.lower, program.upper
+            hard, *wishes = (model.given_way(usual, ranks[:count]) for count in range(len(ranks), -1, -1))
+            kept = wishes[:-1] if ranks[0] == Rank.HEADROOM else wishes
+            least = program.within(*least_breach(program.matrix, hard, kept))
+            point = Optimum(*solve_thin(least, self._for_breach)).shared(model)
+            program = _moved(model, program, ranks, point.values)
+        program, solution = solve_thin(program, search.simplex)
+        if model.has_integers and not self.relax:
+            program = held_at(program, np.flatnonzero(model.columns.kind == Kind.IMPLIED), solution.x)
+        return Optimum(program, solution, gap, gave_way=True)
+
+    def _committed(self, model: Model, program: Program, ranks: Sequence[Rank]) -> tuple[Program, float]:
+        """With the integers of a least breach fixed, and its gap."""
+        usual, linear, integer = (program.lower, program.upper), on_tangents(program), integers(model)
+        hard, *wishes = (model.given_way(usual, ranks[:count]) for count in range(len(ranks), -1, -1))
+        loosest = solve_thin(linear.within(*hard), self._for_breach)[1]
+        allowed = self._gap * production_cost(model, linear, loosest.x)
+        found = least_breach_milp(linear, integer, hard, wishes, allowed + AT_BOUND)
+        excess, production = linear.objective(found.x) - found.bound, production_cost(model, linear, found.x)
+        gap = excess / production if excess > AT_BOUND and production else 0.0
+        return on_curves(model, held_at(program, integer, found.x)), gap
+
+    def _without_early_shedding(self, model: Model, program: Program, found: Optimum) -> Optimum:
+        """No interval sheds more than it would if the limits of later ones did not count.
+
+        Shedding that saves more shedding later stays, since it lessens no breach.
+        """
+        columns, usual = model.columns, (program.lower, program.upper)
+        interval, cuts = np.append(columns.interval, model.rows.interval), columns.of(*CURTAILMENT)
+        widest = model.given_way(usual, LIMITS)
+        for at in range(model.intervals - 1):
+            x, now = found.shared(model).x, cuts[interval[cuts] == at]
+            if x[now].clip(0).sum() <= AT_BOUND:
+                continue
+            earlier = _no_more_cut(program, cuts[interval[cuts] < at], x)
+            unbound = earlier.within(*np.where(interval > at, widest, (earlier.lower, earlier.upper)))
+            needed = self._least_breach(model, unbound, LIMITS).shared(model).x
+            if needed[now].clip(0).sum() >= x[now].clip(0).sum() - AT_BOUND:
+                continue
+            held = _no_more_cut(earlier, now, needed)
+            spared = self._least_breach(model, held, LIMITS)
+            before, after = (
+                breach(model, program, each.solution.values, LIMITS[1:]) for each in (found, spared)
+            )
+            if np.abs(after).sum() > np.abs(before).sum() + AT_BOUND or spared.cost <= found.cost + AT_BOUND:
+                program, found = held, spared
+        return found
+
+    def _with_requirements(self, model: Model, program: Program, energy: Optimum) -> Optimum:
+        """With no more load shed, and no limit broken further, than without them."""
+        whole, backstop = program, model.columns.of(*BACKSTOP)
+        if model.may_shed:
+            point = energy.shared(model)
+            program = _moved(model, program, LIMITS, point.values)
+            program = _no_more_cut(program, model.columns.of(*CURTAILMENT), point.x)
+        found = energy
+        if (model.rows.rank == Rank.RESERVE).any():
+            insecure = program.within(*model.given_way((program.lower, program.upper), [Rank.OUTAGE]))
+            found = self._least_breach(model, insecure, [Rank.RESERVE])
+            program = _moved(model, program, [Rank.RESERVE], found.shared(model).values)
+        if (model.rows.rank == Rank.OUTAGE).any():
+            found = self._least_breach(model, program, [Rank.OUTAGE])
+        if len(backstop):  # it must not hide a breach, but it does bound the prices
+            upper = found.program.upper.copy()
+            upper[backstop] = whole.upper[backstop]
+            found = Optimum(*solve_thin(found.program.within(found.program.lower, upper), self._for_breach))
+        found.gave_way |= energy.gave_way
+        return found
+
+
+def breach(model: Model, program: Program, values: Floats, ranks: Sequence[Rank]) -> Floats:
+    """By column and row: how far a limit of these ranks is passed; negative below its lower bound."""
+    usual = program.lower, program.upper
+    beyond: Floats = values.clip(*model.given_way(usual, ranks)) - values.clip(*usual)
+    return beyond * (np.abs(beyond) > AT_BOUND / 10)
+
+
+def pays_for_breach(model: Model, x: Floats) -> bool:
+    return bool((x[(model.columns.kind == Kind.BREACH) & (model.columns.cost > 0)] > AT_BOUND).any())
+
+
+def _moved(model: Model, program: Program, ranks: Sequence[Rank], values: Floats) -> Program:
+    reached = values.clip(*model.given_way((program.lower, program.upper), ranks))
+    return program.within(np.minimum(program.lower, reached), np.maximum(program.upper, reached))
+
+
+def _no_more_cut(program: Program, cuts: Ints, x: Floats) -> Program:
+    upper = program.upper.copy()
+    upper[cuts] = np.minimum(upper[cuts], x[cuts].clip(0))
+    return program.within(program.lower, upper)

@@ -1,0 +1,1 @@
+"""The built-in parts. Each file has one feature, with its equations at the top."""

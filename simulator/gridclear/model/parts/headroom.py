@@ -1,0 +1,35 @@
+"""headroom_up:    output + all that is held up <= maximum * status, and less next to a start or a stop
+headroom_down:  output - all that is held down >= minimum * status
+
+So only a unit that is on holds anything, and no MW is held twice.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from gridclear.model.blocks import Rank
+from gridclear.model.model import Model
+from gridclear.model.part import Part
+
+
+class Headroom(Part):
+    """Keeps free what reserve and other products hold of each unit's range."""
+
+    def constraints(self, model: Model) -> None:
+        holds_up, holds_down = model.held_up.has_terms, model.held_down.has_terms
+        self._is_idle = not (holds_up.any() or holds_down.any())
+        if self._is_idle:
+            return
+        (low, high), switching = model.range_mw, model.switching
+        highest, lowest = model.output + model.held_up, model.output - model.held_down
+        if switching:
+            sizes = [high, switching.start_mw, switching.stop_mw]
+            switching.cap(model, "headroom_up", highest, tuple(np.indices(high.shape)), sizes, holds_up)
+            holds_up = holds_up & ~switching.units
+        add_rows = partial(model.add_rows, gives_way=Rank.HEADROOM, auxiliary=True, reported_by_part=True)
+        add_rows("headroom_up", highest <= high, where=holds_up)
+        add_rows("headroom_down", lowest >= low * model.status, where=holds_down)
+
+    def update(self, model: Model) -> bool:
+        return self._is_idle

@@ -1,0 +1,88 @@
+"""minimise    half the cap * the charge that is missing at the end, so that demand is served first
+subject to  output = discharge - charge
+stored:     level = level before + charge efficiency * charge - discharge / discharge efficiency
+            0 <= level <= capacity, with the energy or the room to deliver its reserve for one interval
+final:      the last level + what is missing >= the final level
+
+Levels are in MW times intervals, so that multipliers are in $/MWh like the others.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from gridclear.market.clearing import violations_of
+from gridclear.model.blocks import Kind, Rank
+from gridclear.model.model import Model
+from gridclear.model.part import Part
+from gridclear.model.report import Report
+from gridclear.model.solved import Solved
+from gridclear.solvers.program import AT_BOUND
+
+
+class Storage(Part):
+    """Stored energy from interval to interval. Within one, a store's availability keeps it in bounds."""
+
+    def constraints(self, model: Model) -> None:
+        storage, hours = model.auction.storage, model.auction.hours
+        if storage is None or not _is_planned(model):
+            return
+        count, (low, high) = len(storage.unit), model.possible_mw[:, :, storage.unit]
+        self._most_mw = most_charge, most_discharge = -low, high
+        charge = self._charge = model.add_variables("charge", count, upper=most_charge)
+        discharge = self._discharge = model.add_variables("discharge", count, upper=most_discharge)
+        level = model.add_variables("level", count, upper=storage.capacity_mwh / hours, size=np.inf)
+        is_last, final = (
+            (np.arange(model.intervals) == model.intervals - 1)[:, None],
+            storage.final_mwh / hours,
+        )
+        price = model.auction.price_cap / 2 * storage.charge_efficiency
+        missing = model.add_variables(
+            "missing", count, upper=final, cost=price, where=is_last, kind=Kind.SHORTAGE
+        )
+
+        add_rows = partial(model.add_rows, gives_way=Rank.NEVER, auxiliary=True)
+        gain = storage.charge_efficiency * charge - discharge / storage.discharge_efficiency
+        add_rows("stored", level.equals(level.before(storage.stored_mwh / hours) + gain), auxiliary=False)
+        add_rows("final", level + missing >= final, where=is_last)
+        add_rows("store_output", model.output[:, storage.unit].equals(discharge - charge))
+        # Each way takes its share of the interval.
+        share = charge / most_charge.clip(AT_BOUND) + discharge / most_discharge.clip(AT_BOUND)
+        smaller_mw = np.minimum(most_charge, most_discharge)
+        add_rows("store_power", share * smaller_mw <= smaller_mw, where=smaller_mw > AT_BOUND)
+        up, down = model.held_up[:, storage.unit], model.held_down[:, storage.unit]
+        add_rows("energy_for_reserve", up / storage.discharge_efficiency <= level, where=up.has_terms)
+        room = storage.capacity_mwh / hours - level
+        add_rows("room_for_reserve", down * storage.charge_efficiency <= room, where=down.has_terms)
+
+    def update(self, model: Model) -> bool:
+        return "level" not in model.columns.index and not _is_planned(model)
+
+    def add_lazy_rows(self, solved: Solved) -> bool:
+        """Doing both at once loses energy, which pays at a negative price. Such a store gets a direction."""
+        model, storage = solved.model, solved.model.auction.storage
+        if storage is None or "level" not in model.columns.index:
+            return False
+        loss = 1 / storage.discharge_efficiency - storage.charge_efficiency
+        wastes = (np.minimum(solved.value("charge"), solved.value("discharge")) * loss > AT_BOUND).any(axis=0)
+        if "charging" in model.columns.index:
+            wastes &= model.columns.index["charging"][0] < 0
+        if not wastes.any():
+            return False
+        charging = model.add_variables("charging", wastes.size, upper=1, where=wastes, kind=Kind.INTEGER)
+        add_rows = partial(model.add_rows, where=wastes, gives_way=Rank.NEVER, auxiliary=True)
+        add_rows("charge_if_charging", self._charge <= self._most_mw[0] * charging)
+        add_rows("discharge_if_not", self._discharge <= self._most_mw[1] * (1 - charging))
+        return True
+
+    def report(self, solved: Solved, report: Report) -> None:
+        model, auction = solved.model, solved.model.auction
+        if auction.storage and "level" in model.columns.index:
+            names = [auction.network.units.name[unit] for unit in auction.storage.unit]
+            missing_mwh = solved.value("missing")[-1] * auction.hours
+            report.violations += violations_of("final_storage", names, missing_mwh, model.intervals - 1)
+
+
+def _is_planned(model: Model) -> bool:
+    storage = model.auction.storage
+    return storage is not None and (model.intervals > 1 or bool(storage.final_mwh.any()))

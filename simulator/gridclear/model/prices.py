@@ -1,0 +1,175 @@
+"""One consistent set of multipliers, also where the optimum has many. Of those, these are preferred in turn:
+
+1. no more shadow price on a limit that gave way than offers account for;
+2. the floor where there is surplus;
+3. the prices of a hair less demand, first where demand is and then at every bus;
+4. the last accepted offer's price, where less demand could not be met;
+5. the least price of reserve and security;
+6. even prices, and even shadow prices on limits that do the same work.
+"""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.model.blocks import Kind, Rank
+from gridclear.model.curtailment import DEMAND
+from gridclear.model.giving_way import LIMITS, breach, pays_for_breach
+from gridclear.model.model import Model
+from gridclear.model.solved import Multipliers, Solved
+from gridclear.solvers.degeneracy import ALONE, UNWANTED, chosen_multipliers, is_degenerate
+from gridclear.solvers.duals import DualFace
+from gridclear.solvers.matrices import dense, has_entries
+from gridclear.solvers.program import AT_BOUND, Program, Solution
+
+SURPLUS = Rank.RAMP, Rank.MINIMUM_OUTPUT, Rank.FIXED_INJECTION
+
+
+def marginal_prices(solved: Solved) -> Multipliers:
+    model, program, solution = solved.model, solved.optimum.program, solved.optimum.solution
+    if model.has_breach_prices and pays_for_breach(model, solved.x):
+        program = _without_breach_prices(model, program, solved.x)
+        solution = program.solution(solved.x, solution.dual)
+    dual, reduced_cost = solution.dual, solution.reduced_cost[: solution.columns]
+    if not solution.unique and is_degenerate(program, solution):
+        dual = _Preferences(solved).multipliers(program, solution)
+        reduced_cost = program.gradient(solution.x) - dual @ program.matrix
+    lmp = (dual @ model.assembly.factors).reshape(model.intervals, -1)
+    return Multipliers(dual, reduced_cost, lmp, solved.is_relaxed)
+
+
+def optima_for_less_demand(model: Model, program: Program, solution: Solution) -> Program:
+    """With bounds that leave only the optima, and that would still do so for a hair less demand."""
+    per_demand = model.assembly.factors @ model.auction.demand_mw.clip(0).ravel()
+
+    def choose(rows: Ints, face: DualFace, dual: Floats) -> None:
+        face.minimise(per_demand[rows])
+
+    group = np.where(has_entries(model.assembly.factors), model.rows.interval, UNWANTED)
+    return program.optimal_face(
+        program.solution(solution.x, chosen_multipliers(program, solution, group, choose))
+    )
+
+
+def broken_limits(solved: Solved) -> Floats:
+    """By column and row: 1 where it is below a limit that gave way, and -1 where above."""
+    if "broken" not in solved.derived:
+        model, values = solved.model, solved.solution.values
+        beyond = np.zeros(len(values))
+        if solved.optimum.gave_way:
+            beyond = breach(model, model.program(), values, (Rank.RESERVE, *LIMITS[1:]))
+        solved.derived["broken"] = -np.sign(beyond) * (np.abs(beyond) > AT_BOUND)
+    broken: Floats = solved.derived["broken"]
+    return broken
+
+
+def surplus_buses(solved: Solved) -> Flags:
+    """By interval and bus: where output was forced below a limit, or a fixed injection spilled."""
+    model = solved.model
+    columns, rows = np.split(broken_limits(solved) > 0, [len(solved.x)])
+    forced = model.columns.of(*(name for rank, name in model.wider_bounds if rank in SURPLUS))
+    is_forced = np.bincount(forced, columns[forced], len(columns)).astype(float)
+    surplus: Flags = model.assembly.injected_mw(is_forced).reshape(model.intervals, -1) > 0
+    at_bus = np.flatnonzero(rows & (model.rows.surplus_bus >= 0))
+    surplus[model.rows.interval[at_bus], model.rows.surplus_bus[at_bus]] = True
+    return surplus
+
+
+def shed_mw(solved: Solved) -> Floats:
+    """By interval and bus."""
+    return solved.value(DEMAND).clip(0) if solved.model.may_shed else np.zeros(solved.injection_mw.shape)
+
+
+def _without_breach_prices(model: Model, program: Program, x: Floats) -> Program:
+    """Each limit that gave way at its price is moved to where it ended."""
+    paid = np.flatnonzero((model.columns.kind == Kind.BREACH) & (x > AT_BOUND))
+    cost, upper = program.cost.copy(), program.upper.copy()
+    cost[paid], upper[paid] = 0, x[paid]
+    return replace(program, cost=cost, upper=upper)
+
+
+class _Preferences:
+    def __init__(self, solved: Solved) -> None:
+        self._solved, model = solved, solved.model
+        self._model, self._factors = model, model.assembly.factors
+        self._broken, self._surplus = broken_limits(solved)[len(solved.x) :], surplus_buses(solved)
+        used = (model.columns.kind == Kind.BREACH) & (solved.x > AT_BOUND)
+        eased = np.sign(model.assembly.matrix @ used)
+        self._is_insecure, self._is_requirement = (
+            model.rows.rank == Rank.OUTAGE,
+            model.rows.rank <= Rank.RESERVE,
+        )
+        self._paid, self._is_insecure = eased * ~self._is_insecure, (eased != 0) & self._is_insecure
+        self._served_mw = (model.auction.demand_mw - shed_mw(solved)).clip(0).ravel()
+
+    def multipliers(self, program: Program, solution: Solution) -> Floats:
+        rows = self._model.rows
+        group = np.where(rows.is_auxiliary, UNWANTED, ALONE)
+        is_priced = (
+            has_entries(self._factors) | self._is_requirement | (self._broken != 0) | (self._paid != 0)
+        )
+        group[is_priced] = rows.interval[is_priced]
+        dual = chosen_multipliers(program, solution, group, partial(self._choose, True))
+        has_surplus = self._surplus.any(axis=1)
+        if has_surplus.any() and not has_surplus.all():
+            # Ramps would carry the floor into the other intervals, as a penalty on their demand.
+            apart = chosen_multipliers(program, solution, group, partial(self._choose, False))
+            dual = np.where(np.take(has_surplus, rows.interval), dual, apart)
+        return dual
+
+    def _choose(self, at_floor: bool, rows: Ints, face: DualFace, dual: Floats) -> None:
+        model, floor = self._model, self._model.auction.price_floor
+        local = self._factors[rows]
+        places = [self._place == place for place in np.unique(self._place[abs(local).sum(axis=0) > 0])]
+        nodes = np.flatnonzero(np.any(places, axis=0)) if places else np.zeros(0, np.int64)
+        factors, places = dense(local[:, nodes]), [inside[nodes] for inside in places]
+        from_others = (dual @ self._factors)[nodes] - dual[rows] @ factors
+
+        face.approach(np.eye(len(rows))[self._is_insecure[rows]], 0.0)
+        face.minimise(self._paid[rows])
+        is_forced_down = (model.rows.surplus_bus[rows] >= 0) & at_floor
+        face.minimise(self._broken[rows] * ~is_forced_down)
+        for inside in places if at_floor else ():
+            if (surplus := self._surplus.ravel()[nodes] & inside).any():
+                prices, least = factors[:, surplus].T, floor - from_others[surplus]
+                if not face.minimise(prices.sum(axis=0), prices, least):
+                    face.approach(prices, least)
+
+        served_mw = self._served_mw[nodes]
+        hairs = [served_mw * inside / (served_mw @ inside or 1) for inside in places]
+        if len(places) > 1:
+            face.minimise(factors @ sum(hairs))
+        for inside, hair in zip(places, hairs, strict=True):
+            if not all(face.settled or face.minimise(factors @ less) for less in (hair, inside * 1.0)):
+                face.approach(factors[:, inside].T, self._last_accepted(nodes[inside]) - from_others[inside])
+
+        if self._is_requirement[rows].any():  # for each MW, however a row is scaled
+            per_mw = np.abs(dense(model.assembly.matrix[rows])).max(axis=1, initial=0)
+            sign = np.where(np.isfinite(model.rows.bounds[0, rows]), 1.0, -1.0)
+            face.minimise(self._is_requirement[rows] * sign * per_mw)
+        if not face.settled:
+            face.approach(factors.T, -from_others)
+            face.approach(np.eye(len(rows))[~model.rows.is_auxiliary[rows]], 0.0)
+
+    @cached_property
+    def _place(self) -> Ints:
+        """By node: a number for its interval and system."""
+        system = self._model.auction.network.system
+        by_interval: Ints = np.arange(self._model.intervals)[:, None] * (system.max() + 1) + system
+        return by_interval.ravel()
+
+    def _last_accepted(self, nodes: Ints) -> float:
+        """Or the price of the first offer in line if none is accepted, or 0 where nothing is offered."""
+        model, network = self._model, self._model.auction.network
+        at, buses = nodes[0] // len(network.buses), nodes % len(network.buses)
+        offers = model.auction.offers[at]
+        mw, status = (self._solved.value(each[at]) for each in (model.output, model.status))
+        cleared, most = offers.fill(mw), offers.fill(model.range_mw[1, at] * status)
+        here = np.isin(network.units.bus[offers.unit], buses) & (offers.mw > 0)
+        price = offers.price + offers.slope * cleared
+        if (accepted := here & (cleared > AT_BOUND)).any():
+            return float(price[accepted].max())
+        available = here & (most > AT_BOUND)
+        return float(price[available].min()) if available.any() else 0.0

@@ -1,0 +1,68 @@
+"""A rule that is a list of parts."""
+
+from abc import abstractmethod
+from dataclasses import replace
+
+from gridclear.arrays import Floats
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import Clearing
+from gridclear.market.rule import Rule, Share
+from gridclear.model.driver import Driver
+from gridclear.model.intervals import in_turn
+from gridclear.model.part import Part
+from gridclear.model.report import Report, unreported_shares
+from gridclear.model.solved import Solved
+
+
+class ModelRule(Rule):
+    """One that `plans_ahead` clears all intervals together. Any other clears them in turn, each with as many
+    later ones in view as its `lookahead` asks for."""
+
+    _driver: Driver | None = None
+
+    @abstractmethod
+    def parts(self) -> list[Part]:
+        """The formulation."""
+
+    def price(self, solved: Solved) -> Solved:
+        """The pricing step. It is given the dispatch at its marginal prices, with integers fixed."""
+        return solved
+
+    def mip_gap(self) -> float:
+        """The share of production cost within which a search over integers may stop."""
+        return 0.0
+
+    def clear(self, auction: Auction) -> Clearing:
+        if self.plans_ahead or auction.intervals == 1:
+            return self._clear(auction, 0, auction.initial_mw)
+        return in_turn(auction, self._clear)
+
+    def explain(self, auction: Auction, bus: int) -> list[Share]:
+        solved, parts = self._solved(auction, 0, auction.initial_mw)
+        return [share for part in parts for share in part.shares(solved, bus)] + unreported_shares(
+            solved, bus
+        )
+
+    def _clear(self, auction: Auction, interval: int, previous_mw: Floats) -> Clearing:
+        solved, parts = self._solved(auction, interval, previous_mw)
+        report = Report(solved)
+        for part in parts:
+            part.report(solved, report)
+        cleared = report.clearing()
+        if interval:
+            return replace(
+                cleared, violations=[each._replace(interval=interval) for each in cleared.violations]
+            )
+        return cleared
+
+    def _solved(self, auction: Auction, interval: int, previous_mw: Floats) -> tuple[Solved, list[Part]]:
+        # Where a search stops within its gap, rows kept from an earlier auction would change the answer.
+        if self._driver is None or (self.plans_ahead and (auction.commitment or auction.storage)):
+            self._driver = Driver(self.parts(), self.price, self.mip_gap())
+        if self.plans_ahead:
+            return self._driver.solve(auction, auction.intervals), self._driver.parts
+        if auction.outlook or auction.intervals > 1:
+            in_view = self.lookahead(self.options)
+            whole = auction.outlook if auction.outlook and in_view > 1 else auction
+            auction = whole.window(interval, interval + in_view, previous_mw)
+        return self._driver.solve(auction, 1), self._driver.parts
