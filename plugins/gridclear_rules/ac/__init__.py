@@ -17,6 +17,7 @@ from gridclear_rules import restarts
 from gridclear_rules.ac.answer import blackout, clearing, held_voltages, split_prices
 from gridclear_rules.ac.dispatch import Dispatcher
 from gridclear_rules.ac.period import Period
+from gridclear_rules.ac.pricing_run import priced
 from gridclear_rules.ac.shares import shares
 
 
@@ -46,12 +47,13 @@ class AcDispatch(Rule):
         if (found := dispatcher.dispatch(period)) is None:
             return []
         held = held_voltages(period, dispatcher.splitter, self.options.split)
-        return shares(found.prices, dispatcher.splitter, bus, held)
+        return shares(priced(dispatcher, period, found).prices, dispatcher.splitter, bus, held)
 
     def _clear(self, auction: Auction, interval: int, previous_mw: Floats) -> Clearing:
         dispatcher, period = self._dispatcher_for(auction), Period(auction, interval, previous_mw)
         if (found := dispatcher.dispatch(period)) is None:
             return blackout(period)
+        found = priced(dispatcher, period, found)
         parts = split_prices(period, found.prices, dispatcher.splitter, self.options.split)
         return clearing(period, found, parts)
 

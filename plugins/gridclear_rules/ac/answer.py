@@ -17,7 +17,7 @@ def clearing(
     period: Period, dispatch: Dispatch, parts: tuple[Prices, Prices], share_ties: bool = True
 ) -> Clearing:
     """`parts` are those of the active and the reactive price."""
-    found, priced = dispatch
+    found, priced = dispatch.quantities, dispatch.prices
     network, auction, rows, offers = period.network, period.auction, found.program.rows, period.offers
     buses, branches, units, base = (
         len(network.buses),
@@ -48,6 +48,8 @@ def clearing(
     violations = period.limits.violations(unit_mw)
     if len(rows.voltage):
         violations += _network_violations(period, found)
+    if dispatch.repriced_by is not None:
+        violations.append(Violation("repriced", "system", dispatch.repriced_by, period.interval))
     return Clearing(
         mw=unit_mw,
         prices=prices,

@@ -38,10 +38,6 @@ class Breach(NamedTuple):
             low=self.columns.low.clip(-reach), high=self.columns.high.clip(max=reach)
         )
 
-    def echoes_penalty(self, bound_prices: Floats, moved: Columns, shed_price: float) -> bool:
-        """Whether a moved limit is worth an amount nearer to its penalty than to the price of shedding."""
-        return bool((np.abs(bound_prices[moved.low < moved.high]) > self.rank**0.5 * shed_price).any())
-
 
 def breaches(period: Period, rows: GridRows) -> dict[str, Breach]:
     limits, floor = period.limits, period.auction.price_floor

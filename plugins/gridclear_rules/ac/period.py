@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridclear.plugin import Auction, Offers, UnitLimits
-from gridclear.toolkit import Flags, Floats, mvar_sources
+from gridclear.toolkit import Flags, Floats, Ints, mvar_sources
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow, Rows, columns
 from gridclear_rules.ac.rows import GridRows, Range
 
@@ -76,17 +76,21 @@ class Period:
         bus, most_mw = np.arange(len(self.live)), (sign * self.load_mw).clip(0) * self.live
         return columns([(bus, -sign), (len(bus) + bus, -sign * self.load_mvar_per_mw)], 0, most_mw, price)
 
-    @property
-    def load_share(self) -> Floats:
-        """By bus: its share of its island's load; even shares where there is none."""
-        island, weight = self.network.island, self.load_mw.clip(0) + 1e-9
-        share: Floats = weight / np.bincount(island, weight)[island]
+    def load_share(self, zone: Ints) -> Floats:
+        """By bus: its share of the load of the buses with its label; even shares where there is none."""
+        weight = self.load_mw.clip(0) + 1e-9
+        share: Floats = weight / np.bincount(zone, weight)[zone]
         return share
 
     def usual_price(self) -> float:
         offers = self.offers
         prices = np.abs(offers.price + offers.slope * offers.mw.clip(-self._size_mw, self._size_mw) / 2)
         return float(prices[prices > 0].mean()) if prices.any() else 1.0
+
+    def scarcity_price_unit(self) -> float:
+        """For a program with columns at the cap: between the usual price and that, so both stay sharp."""
+        usual = self.usual_price()
+        return max(usual, min(self.auction.price_cap / 100, 100 * usual))
 
     def _live_buses(self) -> Flags:
         """An island needs a unit or a converter to set its voltage, and a source of power in its system."""

@@ -9,6 +9,9 @@ from gridclear_rules.ac.start import idle_state
 
 AT_BOUND_PU, NEAR_BOUND_PU = 2e-8, 1e-6
 
+LOOKS_FEASIBLE_PU = 1e-5
+"""A failed solve that came this near to keeping all limits is worth the slower attempts."""
+
 
 class Solved:
     """A program at its optimum. `amount` and `bound_prices` are by family of columns; prices are in $/MWh."""
@@ -28,6 +31,11 @@ class Solved:
         prices = answer.multipliers * program.price_unit
         self.vm_prices, self.row_prices = prices[buses : 2 * buses], prices[len(answer.x) :]
         self.bound_prices = program.by_family(prices[program.states : len(answer.x)])
+
+    def answer_in(self, price_unit: float) -> Answer:
+        """The answer, for a program that counts prices in another unit."""
+        rescale = self.program.price_unit / price_unit
+        return self.answer._replace(multipliers=self.answer.multipliers * rescale)
 
     def total(self, prefix: str, count: int) -> Floats:
         """The sum of the families whose names begin so, each of `count` columns."""
@@ -53,8 +61,7 @@ class Solvers:
         """None unless it converges. `warm` and the cold `start` replace the usual ones."""
         last, near = warm or self._last.pop(kind, None), None
         if last and _alike(last.program, program):
-            rescale = last.program.price_unit / program.price_unit
-            near = last.answer._replace(multipliers=last.answer.multipliers * rescale)
+            near = last.answer_in(program.price_unit)
         answer = self._solver(program).solve(
             program,
             lambda: self._cold_start(program) if start is None else start,

@@ -11,9 +11,8 @@ import numpy as np
 
 from gridclear.plugin import Control, Correction, Situation, Violation
 from gridclear.toolkit import Equilibrium, Excess, SteadyEquations
-from gridclear_rules.ac.dispatch import LOOKS_FEASIBLE_PU
 from gridclear_rules.ac.program import Columns, columns
-from gridclear_rules.ac.solving import Solved, Solvers
+from gridclear_rules.ac.solving import LOOKS_FEASIBLE_PU, Solved, Solvers
 from gridclear_rules.eopt.options import ControlOptions
 from gridclear_rules.eopt.program import EquilibriumProgram, Frame, with_taps_in_range
 from gridclear_rules.eopt.rows import EquilibriumRows

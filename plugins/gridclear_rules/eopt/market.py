@@ -9,6 +9,7 @@ from gridclear.toolkit import Equilibrium, Flags, Floats, Ints, Plant, SteadyEqu
 from gridclear_rules.ac.breaches import RAMP, Breach
 from gridclear_rules.ac.dispatch import Dispatch, Dispatcher
 from gridclear_rules.ac.period import Period
+from gridclear_rules.ac.pricing_run import priced
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow, columns
 from gridclear_rules.ac.rows import GridRows
 from gridclear_rules.eopt.options import RuleOptions
@@ -102,7 +103,10 @@ class MachineDispatcher(Dispatcher):
             assert isinstance(program, EquilibriumProgram)
             return found, program.equilibrium(found.quantities.answer.x)
 
-        return with_taps_in_range(self._steady.plant, period.frame, solve)
+        if (settled := with_taps_in_range(self._steady.plant, period.frame, solve)) is None:
+            return None
+        found, state = settled
+        return priced(self, period, found), state
 
     def _new_rows(self, soft: bool) -> GridRows:
         return EquilibriumRows(self._auction, self._steady, soft)

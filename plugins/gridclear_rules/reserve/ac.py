@@ -9,11 +9,13 @@ from gridclear.toolkit import Floats
 from gridclear_rules.ac.answer import blackout
 from gridclear_rules.ac.dispatch import Dispatch, Dispatcher
 from gridclear_rules.ac.period import Period
+from gridclear_rules.ac.pricing_run import priced
 from gridclear_rules.headroom import Headroom
 from gridclear_rules.reserve.ac_joint import JointSearch, Memory
+from gridclear_rules.reserve.ac_joint_pricing import JointPricing
 from gridclear_rules.reserve.ac_outages import AcOutages
 from gridclear_rules.reserve.ac_prices import SecurePrices
-from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base
+from gridclear_rules.reserve.ac_state import Base
 from gridclear_rules.reserve.dc_outages import DcOutages
 from gridclear_rules.reserve.options import SecurityOptions
 from gridclear_rules.reserve.scope import Scope
@@ -53,50 +55,19 @@ class AcReserve:
                 failures = [Violation("reserve_fallback", "system", float(len(outages.scope)), interval)]
             if options.method == "sensitivity":  # its table has this column in every period
                 plan.flow_error_mw = np.zeros(len(outages.scope))
+        plain = priced(self.dispatcher, period, plain)
         self.prices = SecurePrices(period, self.dispatcher.splitter, [(1.0, plain)])
         cleared, (reserve, violations) = self.prices.clearing(), plan.paid_as_offered(base.point, room)
         return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *failures, *violations])
 
     def _jointly(self, period: Period, plain: Dispatch, room: Headroom, memory: Memory) -> Clearing | None:
         search = JointSearch(period, plain, room, memory)
-        found = search.run(self._options.screening)
-        if not found or not (optima := search.prices(found[0])):
+        if not (found := search.run(self._options.screening)):
             return None
-        base = found[0].base
-        before = [
-            (weight, Dispatch(base.solved, each.base.solved) if each.states else plain)
-            for weight, each in optima
-        ]
-        prices = self.prices = SecurePrices(period, self.dispatcher.splitter, before)
-        plan = memory.outages.plan(base, found[1])
-        for outage in memory.binding:
-            plan.price[outage] = prices.add(
-                outage, search.members[outage].state, [each for _, each in optima]
-            )
-        remarks = []
-        if search.gives_way:
-            alone = SecurePrices(
-                period, self.dispatcher.splitter, [(1.0, Dispatch(base.solved, plain.prices))]
-            )
-            # With no room before an outage or after it, the penalty need not leave the multipliers.
-            far_off = len(optima) > 1 and np.abs(prices.lmp - alone.lmp).max() > period.auction.price_cap / 2
-            if far_off or _lifted_past_the_cap(base, prices, alone):
-                remarks = [repriced(prices.lmp, alone.lmp, period.interval)]
-                prices = self.prices = alone
-                plan.price, plan.repriced = {}, True
-        reserve, violations = plan.paid_at_margin(base.point, room, prices.unit_price(), prices.reserve_price)
-        cleared = prices.clearing()
-        return replace(cleared, reserve=[reserve], violations=[*cleared.violations, *remarks, *violations])
-
-
-def _lifted_past_the_cap(base: Base, secure: SecurePrices, alone: SecurePrices) -> bool:
-    """At a bus that sheds part of its load, where one more MW of demand would only be shed."""
-    served_mw, cap = base.point.load_mw, base.period.auction.price_cap
-    in_part = served_mw.clip(max=base.period.load_mw - served_mw) > 10 * TOLERANCE_MW
-    return bool((secure.load_price - alone.load_price.clip(cap) > 1e-4 * cap)[in_part].any())
-
-
-def repriced(lmp, instead, interval):
-    from gridclear.plugin import Violation
-
-    return Violation("repriced", "system", float(np.abs(instead - lmp).max()), interval)
+        secured, settled = found
+        plan = memory.outages.plan(secured.base, settled)
+        pricing = JointPricing(self.dispatcher, search, secured, plan, room)
+        if (billed := pricing.billed(plain, memory.binding)) is None:
+            return None
+        self.prices = billed.prices
+        return billed.clearing

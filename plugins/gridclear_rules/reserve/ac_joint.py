@@ -5,8 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 
 from gridclear.toolkit import Answer, Floats, Ints
-from gridclear_rules.ac.dispatch import HAIR_PU, Dispatch
+from gridclear_rules.ac.degeneracy import HAIR_PU
+from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.ac.period import Period
+from gridclear_rules.ac.solving import Solved
 from gridclear_rules.headroom import Headroom
 from gridclear_rules.reserve.ac_master import AcMaster, Member, Secured
 from gridclear_rules.reserve.ac_outages import AcOutages, as_before
@@ -86,6 +88,21 @@ class JointSearch:
                 if optima := self._unpenalised(None, hair_pu * period.network.base_mva):
                     return optima
         return self._unpenalised(secured)
+
+    def pricing_run(self, plain: Solved) -> Secured | None:
+        """The `ac` rule's pricing run, `plain`, with reserve for the outages that the dispatch secured.
+
+        One that breaches is left out, since only its penalty could speak for it.
+        """
+        period = self._period
+        master = AcMaster(period, Dispatch(plain, plain), self._room, {}, pricing_run=True)
+        if not (secure := {outage: member for outage, member in self.members.items() if not member.weight}):
+            return None
+        if len(secure) * len(period.live) <= MOST_BUSES_FOR_A_HAIR and (
+            found := master.solve(secure, 0, less_mw=HAIR_PU * period.network.base_mva)
+        ):
+            return found
+        return master.solve(secure, 0, patient=True)
 
     def _unpenalised(self, single: Secured | None, less_mw: float = 0) -> list[tuple[float, Secured]] | None:
         """A multiplier is its price plus a multiple of the penalty, so two penalties tell the two apart.

@@ -42,15 +42,29 @@ class Secured(NamedTuple):
 
 
 class AcMaster:
-    """For one period. `earlier` is by block, and may come from another period."""
+    """For one period. `earlier` is by block, and may come from another period.
+
+    In a `pricing_run`, `plain` is the `ac` rule's pricing run, and all that it may do stays open.
+    """
 
     def __init__(
-        self, period: Period, plain: Dispatch, room: Headroom, earlier: dict[Hashable, Answer]
+        self,
+        period: Period,
+        plain: Dispatch,
+        room: Headroom,
+        earlier: dict[Hashable, Answer],
+        pricing_run: bool = False,
     ) -> None:
         self._period, self._room, self._earlier = period, room, earlier
         self._plain, self._rows = Base.of(period, plain.quantities), plain.prices.program.rows
         self._families = dict(plain.prices.program.families)
         self.giving_way: dict[str, Floats] = {}  # by family: the sign of each column that does, at its price
+        self.price_unit = plain.prices.program.price_unit
+        if not pricing_run:
+            self._keep_breaches_of(plain)
+
+    def _keep_breaches_of(self, plain: Dispatch) -> None:
+        """Reserve may shed no more load, and break no limit further, than the dispatch without it."""
         for name in self._families.keys() - MARKET:
             family, ended = self._families[name], np.abs(plain.quantities.amount[name])
             reach = np.where(ended > 0, ended + BASE_MARGIN_MW, 0)
@@ -60,7 +74,6 @@ class AcMaster:
             marginal = (name == "shed") | (np.abs(plain.prices.bound_prices[name]) < LEAST_BOUND_PRICE)
             if (sign := np.sign(plain.quantities.amount[name]) * marginal).any():
                 self.giving_way[name] = sign
-        self.price_unit = plain.prices.program.price_unit
 
     def solve(
         self,
@@ -82,7 +95,7 @@ class AcMaster:
             name: self._families[name]._replace(price=self._families[name].price + surcharge * sign)
             for name, sign in self.giving_way.items()
         }
-        less = np.pad(less_mw * period.live * period.load_share, (0, len(period.live)))
+        less = np.pad(less_mw * period.live * period.load_share(period.network.island), (0, len(period.live)))
         base = OptimalPowerFlow(self._rows, families, period.withdrawal - less, period.live, unit)
         ends = np.array([room.high_mw, -room.low_mw])[room.offered]
         reserve = Linear(

@@ -30,11 +30,12 @@ class SecurePrices:
             for _, each in optima
         ]
         self._parts = self._weighed((each.prices, each.ac.prices) for each in self._before if each.ac)
-        self._by_outage: dict[str, Floats] = {}
+        self._parts_by_outage: dict[str, Floats] = {}
+        self.by_outage: dict[int, Floats] = {}  # what it adds to the price of each bus
         self.reserve_price = np.zeros((2, len(period.running)))
 
-    def add(self, outage: int, state: State, optima: list[Secured]) -> Floats:
-        """Count in an outage's multipliers. Gives what they add to the price of each bus."""
+    def add(self, outage: int, state: State, optima: list[Secured]) -> None:
+        """Count in an outage's multipliers."""
         period, after = self._period, state.grid.after
         split = (
             split_prices(state.period, each.states[outage], state.grid.splitter, "held") for each in optima
@@ -46,11 +47,10 @@ class SecurePrices:
         energy = added[0].sum(axis=0)[period.auction.references][period.network.island]
         added[0, 2], added[0, 0] = added[0, 2] + added[0, 0] - energy, energy
         self._parts += added
-        self._by_outage[after.outage.name] = added[0]
+        self._parts_by_outage[after.outage.name] = added[0]
         if Settled.of(state, optima[0].states[outage]).breach_mw <= TOLERANCE_MW:
             self.reserve_price += (OUTWARD * self._at_units(added) * state.period.running).clip(0)
-        price: Floats = added[0].sum(axis=0)
-        return price
+        self.by_outage[outage] = added[0].sum(axis=0)
 
     @property
     def lmp(self) -> Floats:
@@ -62,6 +62,12 @@ class SecurePrices:
         """By bus: of one MW of its load, with the Mvar that go with it."""
         price: Floats = self.lmp + self._period.load_mvar_per_mw * self._parts[1].sum(axis=0)
         return price
+
+    @property
+    def bus_prices(self) -> Floats:
+        """By kind of power and bus."""
+        prices: Floats = self._parts.sum(axis=1)
+        return prices
 
     def unit_price(self) -> Floats:
         return self._at_units(self._parts)
@@ -84,7 +90,7 @@ class SecurePrices:
                 summed[part, limit] = summed.get((part, limit), 0) + weight * np.array(values)
         return [Share(*named, *values.tolist()) for named, values in summed.items()] + [
             Share(part, f"the outage of {name}", float(np.abs(parts.sum(axis=0)).max()), amount)
-            for name, parts in self._by_outage.items()
+            for name, parts in self._parts_by_outage.items()
             for part, amount in zip(PARTS, parts[:, bus].tolist(), strict=True)
             if abs(amount) > 1e-9
         ]

@@ -128,6 +128,7 @@ class State:
             "link": period.link_on[auction.link_offers.unit],
             "shed": period.live,
             "spill": period.live,
+            "backstop": np.tile(period.live, 2),
         }
         kept = [
             acts.get(name.split()[0], np.zeros(len(family.row))) for name, family in base.families.items()
