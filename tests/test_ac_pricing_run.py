@@ -17,7 +17,7 @@ RULES = {
     "ac": 'market.rule = "ac"\n',
     "eopt": 'market.rule = "eopt"\n',
     "joint": 'market.rule = "reserve"\nrules.reserve.outages = []\n',
-    "sequential": 'market.rule = "reserve"\nrules.reserve.outages = []\nrules.reserve.method = "sequential"\n',
+    "sequential": 'market.rule = "reserve"\nrules.reserve = {outages = [], method = "sequential"}\n',
 }
 every_rule = pytest.mark.parametrize("rule", RULES.values(), ids=RULES)
 
@@ -73,7 +73,7 @@ def test_a_bus_worth_eleven_caps_buys_at_the_cap(tmp_path, rule):
 
 @every_rule
 def test_a_bus_worth_minus_ten_caps_spills_at_the_floor(tmp_path, rule):
-    """With the rating on line 2-3, a MW taken at bus 3 relieves it ten times as much as one at bus 2 loads it."""
+    """A MW taken at bus 3 relieves the rated line 2-3 ten times as much as one at bus 2 loads it."""
     market = at_one_per_unit(weak_triangle())
     market.lines[1][5], market.lines[2][5] = 0, 2
     results = market.run(tmp_path, rule + MW)

@@ -82,4 +82,5 @@ def _clipped(period: Period, own: Solved) -> Solved:
 def _bus_prices(period: Period, solved: Solved) -> Floats:
     """Active and reactive, by live bus."""
     rows = solved.program.rows
-    return solved.row_prices[np.concatenate([rows.p[period.live], rows.q[period.live]])]
+    prices: Floats = solved.row_prices[np.concatenate([rows.p[period.live], rows.q[period.live]])]
+    return prices
