@@ -119,10 +119,12 @@ def test_only_the_period_that_needs_it_is_repriced(tmp_path):
 
 
 def test_a_pricing_run_that_fails_leaves_clipped_prices_and_the_flag(tmp_path, monkeypatch):
-    solve = Solvers.solve
+    solve, of_pricing_runs = Solvers.solve, []
 
     def failing(self, kind, *arguments, **named):
-        return None if kind.startswith("pricing run") else solve(self, kind, *arguments, **named)
+        if kind == "pricing run":
+            of_pricing_runs.append(self)
+        return None if self in of_pricing_runs else solve(self, kind, *arguments, **named)
 
     monkeypatch.setattr(Solvers, "solve", failing)
     results = at_one_per_unit(weak_triangle()).run(tmp_path, RULES["ac"] + MW)

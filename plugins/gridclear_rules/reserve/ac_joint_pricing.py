@@ -2,7 +2,7 @@
 
 1. Its own, unless one is extreme or holds a penalty.
 2. Those of the pricing run with reserve for the outages that were secured, unless one is extreme.
-3. Those of the pricing run without reserve.
+3. Those that the `ac` rule gives, without reserve.
 """
 
 from collections.abc import Iterable
@@ -63,7 +63,8 @@ class JointPricing:
             billed = self._bill(self._with_reserve([(1.0, secure_run)], secure_run.states), repriced=True)
         # The run bounds only a price's sum over all states, and so neither reserve prices nor charges.
         if billed is None or self._has_extreme_price(billed):
-            billed = self._bill(self._without_reserve(run), repriced=True)
+            alone = run if needs_pricing_run(self._period, plain) else plain.prices
+            billed = self._bill(self._without_reserve(alone), repriced=True)
         change = float(np.abs(billed.every_price() - instead_of.every_price()).max())
         flag, cleared = Violation("repriced", "system", change, self._period.interval), billed.clearing
         return billed._replace(clearing=replace(cleared, violations=[flag, *cleared.violations]))

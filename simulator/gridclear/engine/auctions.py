@@ -8,9 +8,9 @@ import numpy as np
 from gridclear.agents.loads import LoadFleet
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.state import State
-from gridclear.engine.unit_availability import units_ahead
+from gridclear.engine.unit_availability import units_ahead, with_weather
 from gridclear.errors import RunError
-from gridclear.market.auction import Auction
+from gridclear.market.auction import Auction, Availability
 from gridclear.market.offers import Offers
 
 
@@ -69,6 +69,50 @@ def auction_of(
         # A store that follows a day-ahead plan has no choice, and without one, nothing need be left in it.
         storage=None if status else storage and replace(storage, final_mwh=0 * storage.final_mwh),
     )
+
+
+def day_ahead_auction(
+    scenario: Scenario,
+    state: State,
+    loads: LoadFleet,
+    offers_for: Callable[[State, dict[range, Availability]], tuple[Offers, ...]],
+) -> Auction:
+    """On forecasts alone, each interval at the mean of its periods, with equipment as it stands now."""
+    assert scenario.day_ahead and state.equipment and state.status
+    step, first = scenario.day_ahead.periods_per_interval, state.period
+    periods = binding_intervals(scenario, first) * step + scenario.day_ahead.lookahead_periods
+    end = min(first + periods, scenario.horizon)
+    spans = [range(start, min(start + step, end)) for start in range(first, end, step)]
+    forecasts = [np.mean([loads.day_ahead(each) for each in span], axis=0) for span in spans]
+    mw, mvar = np.array(forecasts).swapaxes(0, 1)
+    now, required = auction_of(scenario, state, loads, (state.offers,)), scenario.requirements
+    stop_cost = state.status.stop_cost * state.equipment.online  # a trip is no stop
+    available = {span: with_weather(scenario, state.equipment, span, False) for span in spans}
+    auction = replace(
+        now,
+        hours=now.hours * step,
+        demand_mw=mw + state.step_mw + loads.shunt_mw,
+        demand_mvar=mvar + state.step_mvar,
+        loss_mw=np.array(
+            [loads.loss_mw(span).mean() if state.loss_mw is None else state.loss_mw for span in spans]
+        ),
+        offers=offers_for(state, available),
+        availability=tuple(available.values()),
+        initial_mw=state.output_mw,
+        ramp_up_mw=now.ramp_up_mw * step,
+        ramp_down_mw=now.ramp_down_mw * step,
+        required_mw=required.by_name(spans) if required else None,
+        storage=state.storage,
+        commitment=replace(state.status, stop_cost=stop_cost),
+    )
+    return constrained(scenario, auction, first)
+
+
+def binding_intervals(scenario: Scenario, first_period: int) -> int:
+    """Of the day-ahead market that clears then. Any later ones are only looked ahead to."""
+    assert scenario.day_ahead
+    periods = min(scenario.day_ahead.window_periods, scenario.clock.periods - first_period)
+    return -(-periods // scenario.day_ahead.periods_per_interval)
 
 
 def constrained(scenario: Scenario, auction: Auction, first_period: int) -> Auction:

@@ -1,21 +1,18 @@
-"""The day-ahead market: its auction, the plan that it hands to real time, and its accounts."""
+"""The day-ahead market: the plan that it hands to real time, and its accounts."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
-from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.engine.auctions import auction_of, constrained
+from gridclear.engine.auctions import binding_intervals
 from gridclear.engine.scenario import DayAhead, Scenario
 from gridclear.engine.state import DayPlan, Period, Planned, State
 from gridclear.engine.tariffs import TariffCalculator
 from gridclear.engine.unit_availability import with_weather
-from gridclear.market.auction import Auction, Availability
+from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
-from gridclear.market.intervals import committed, switching_costs
-from gridclear.market.offers import Offers
+from gridclear.market.intervals import committed, switching_costs, within_edges
 from gridclear.market.power_flow_inputs import served_share
 from gridclear.settlement.accounts import Entry, Statement
 from gridclear.settlement.two_settlement import Margins, Position, TwoSettlement
@@ -24,66 +21,20 @@ TOLERANCE_COST = 1e-3  # $/h
 
 
 class DayAheadMarket:
-    def __init__(
-        self, scenario: Scenario, loads: LoadFleet, tariffs: TariffCalculator, demand_buses: Ints
-    ) -> None:
+    def __init__(self, scenario: Scenario, tariffs: TariffCalculator, demand_buses: Ints) -> None:
         assert scenario.day_ahead and scenario.units.commitment
-        self._scenario, self._loads, self._tariffs = scenario, loads, tariffs
+        self._scenario, self._tariffs = scenario, tariffs
         self.timing: DayAhead = scenario.day_ahead
         self._books = TwoSettlement(
             scenario.network.units.bus, demand_buses, scenario.units.commitment.switchable
         )
 
-    def auction(
-        self, state: State, offers_for: Callable[[State, dict[range, Availability]], tuple[Offers, ...]]
-    ) -> Auction:
-        """On forecasts alone, each interval at the mean of its periods, with equipment as it stands now."""
-        scenario, loads, step, first = (
-            self._scenario,
-            self._loads,
-            self.timing.periods_per_interval,
-            state.period,
-        )
-        end = min(
-            first + self.binding_intervals(state) * step + self.timing.lookahead_periods, scenario.horizon
-        )
-        spans = [range(start, min(start + step, end)) for start in range(first, end, step)]
-        mw, mvar = np.array(
-            [np.mean([loads.day_ahead(each) for each in span], axis=0) for span in spans]
-        ).swapaxes(0, 1)
-        now, required = auction_of(scenario, state, loads, (state.offers,)), scenario.requirements
-        assert state.equipment and state.status
-        stop_cost = state.status.stop_cost * state.equipment.online  # a trip is no stop
-        available = {span: with_weather(scenario, state.equipment, span, False) for span in spans}
-        auction = replace(
-            now,
-            hours=now.hours * step,
-            demand_mw=mw + state.step_mw + loads.shunt_mw,
-            demand_mvar=mvar + state.step_mvar,
-            loss_mw=np.array(
-                [loads.loss_mw(span).mean() if state.loss_mw is None else state.loss_mw for span in spans]
-            ),
-            offers=offers_for(state, available),
-            availability=tuple(available.values()),
-            initial_mw=state.output_mw,
-            ramp_up_mw=now.ramp_up_mw * step,
-            ramp_down_mw=now.ramp_down_mw * step,
-            required_mw=required.by_name(spans) if required else None,
-            storage=state.storage,
-            commitment=replace(state.status, stop_cost=stop_cost),
-        )
-        return constrained(scenario, auction, first)
-
-    def binding_intervals(self, state: State) -> int:
-        periods = min(self.timing.window_periods, self._scenario.clock.periods - state.period)
-        return -(-periods // self.timing.periods_per_interval)
-
     def plan(self, state: State, auction: Auction, outcome: Outcome) -> DayPlan:
         online, cost = committed(auction, outcome), switching_costs(auction, outcome) / auction.hours
-        limited = auction if self._scenario.settlement.is_nodal else _with_edges(auction, outcome)
+        limited = auction if self._scenario.settlement.is_nodal else within_edges(auction, online, outcome.mw)
         positions = tuple(
             self._position(limited, outcome, at, online[at], cost[at])
-            for at in range(self.binding_intervals(state))
+            for at in range(binding_intervals(self._scenario, state.period))
         )
         state.planned = Planned(auction, outcome, positions)
         return DayPlan(state.period, self.timing.periods_per_interval, online, outcome.mw, positions)
@@ -170,15 +121,3 @@ class DayAheadMarket:
         )
         state.failed = False
         return statement
-
-
-def _with_edges(auction: Auction, outcome: Outcome) -> Auction:
-    """With each unit's capacity cut where it has just started or is about to stop, as in real time."""
-    terms, online, limited = auction.commitment, committed(auction, outcome), []
-    assert terms
-    status = np.vstack([terms.on | np.isnan(auction.initial_mw), online, online[-1]])
-    for at, units in enumerate(auction.availability):
-        edge_mw = terms.edge_mw(units.min_mw, auction.ramp_up_mw, auction.ramp_down_mw)
-        most_mw = np.where(status[[at, at + 2]], np.inf, edge_mw).min(axis=0).clip(outcome.mw[at])
-        limited.append(replace(units, max_mw=np.minimum(units.max_mw, most_mw)))
-    return replace(auction, availability=tuple(limited))

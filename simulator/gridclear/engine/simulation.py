@@ -11,7 +11,7 @@ import numpy as np
 import simpy
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.engine.auctions import auction_for
+from gridclear.engine.auctions import auction_for, day_ahead_auction
 from gridclear.engine.bidding import Bidding
 from gridclear.engine.bookkeeping import Books, demand_buses
 from gridclear.engine.checkpoint.snapshots import Instances
@@ -50,9 +50,7 @@ class Simulation:
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         tariffs = TariffCalculator(scenario, self._outcome)
         self._day_ahead = (
-            DayAheadMarket(scenario, self._loads, tariffs, demand_buses(scenario))
-            if scenario.day_ahead
-            else None
+            DayAheadMarket(scenario, tariffs, demand_buses(scenario)) if scenario.day_ahead else None
         )
         self._books = Books(scenario, tariffs, self._day_ahead, recorder)
         self._loop = self._new_loop()
@@ -168,7 +166,8 @@ class Simulation:
     def _clear_day_ahead(self) -> None:
         state, market = self.state, self._day_ahead
         assert market
-        schedule, auction = market.timing.schedule, market.auction(state, self._bidding.day_ahead)
+        schedule = market.timing.schedule
+        auction = day_ahead_auction(self.scenario, state, self._loads, self._bidding.day_ahead)
         outcome = self._outcome(schedule, auction)
         state.plan = market.plan(state, auction, outcome)
         binding = some_intervals(auction, outcome, 0, len(state.plan.positions))

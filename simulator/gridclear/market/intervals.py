@@ -80,6 +80,18 @@ def committed(auction: Auction, outcome: Outcome) -> Flags:
     return outcome.online
 
 
+def within_edges(auction: Auction, online: Flags, mw: Floats) -> Auction:
+    """With each unit's capacity cut where it has just started or is about to stop, as in real time."""
+    terms, limited = auction.commitment, []
+    assert terms
+    status = np.vstack([terms.on | np.isnan(auction.initial_mw), online, online[-1]])
+    for at, units in enumerate(auction.availability):
+        edge_mw = terms.edge_mw(units.min_mw, auction.ramp_up_mw, auction.ramp_down_mw)
+        most_mw = np.where(status[[at, at + 2]], np.inf, edge_mw).min(axis=0).clip(mw[at])
+        limited.append(replace(units, max_mw=np.minimum(units.max_mw, most_mw)))
+    return replace(auction, availability=tuple(limited))
+
+
 def switching_costs(auction: Auction, outcome: Outcome) -> Floats:
     """$ by interval and unit."""
     cost, status = np.zeros(outcome.mw.shape), auction.commitment

@@ -14,6 +14,7 @@ from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
+from gridclear.market.offers import Offers
 from gridclear.market.rule_results import ServiceOutcome, TableOutcome
 from gridclear.market.violations import METERED_KINDS
 from gridclear.results.ac_check import Columns
@@ -128,8 +129,8 @@ class Chunk:
             yield "voltages", long_table(self.scenario, self.period, buses, voltages)
         if len(self.scenario.network.links):
             yield "links", self._links()
-        if self.scenario.bidders and any(self.scenario.takes_offers(each.index) for each in self.metered):
-            yield "offers", self._strategic_offers()
+        if self.scenario.bidders and (rounds := self._bidding_rounds()):
+            yield "offers", self._strategic_offers(rounds)
         yield "violations", self._violations()
 
     def _periods(self) -> pa.Table:
@@ -210,16 +211,23 @@ class Chunk:
             self.scenario, self.period, labels, {"mw": sent, "received_mw": sent - lost, **mvar}
         )
 
-    def _strategic_offers(self) -> pa.Table:
+    def _bidding_rounds(self) -> dict[int, Offers]:
+        """By period. Owners bid when real time takes offers, and for each day-ahead interval."""
+        if self._auctions[0].commitment:
+            offers = (each for auction in self._auctions for each in auction.offers)
+            return dict(zip(self.period.tolist(), offers, strict=True))
+        asked = (record for record in self.metered if self.scenario.takes_offers(record.index))
+        return {record.index: record.auction.offers[0] for record in asked}
+
+    def _strategic_offers(self, rounds: dict[int, Offers]) -> pa.Table:
         scenario, owners = self.scenario, {bidder.owner for bidder in self.scenario.bidders}
         strategic = np.array([owner in owners for owner in scenario.units.owner])
-        rounds = [record for record in self.metered if scenario.takes_offers(record.index)]
-        bids = [record.auction.offers[0].only(strategic) for record in rounds]
+        bids = [offers.only(strategic) for offers in rounds.values()]
         columns = {
             name: np.concatenate([getattr(bid, name) for bid in bids])
             for name in ("unit", "mw", "price", "slope")
         }
-        period = np.repeat([record.index for record in rounds], [len(bid.unit) for bid in bids])
+        period = np.repeat(list(rounds), [len(bid.unit) for bid in bids])
         return long_table(
             scenario, period, {}, columns | {"unit": pa.array(scenario.units.name).take(columns["unit"])}
         )

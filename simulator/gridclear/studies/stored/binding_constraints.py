@@ -24,11 +24,10 @@ class BindingConstraint(NamedTuple):
         return f"The constraint {self.name} binds at {round(self.level, 4) + 0:,.10g} ({price}){effect}"
 
 
-def binding_constraints(run: StoredRun, period: int) -> list[BindingConstraint]:
-    if "constraints" not in run.results.tables:
+def binding_constraints(run: StoredRun, period: int, table: str = "constraints") -> list[BindingConstraint]:
+    if table not in run.results.tables:
         return []
-    at_time = [("time", "==", run.scenario.clock.time(period))]
-    rows = run.results.table("constraints", ["constraint", "level", "shadow_price"], at_time)
+    rows = run.rows(table, period)[["constraint", "level", "shadow_price"]]
     found = (
         BindingConstraint(name, level, price, None) for name, level, price in rows.itertuples(index=False)
     )

@@ -6,28 +6,32 @@ from datetime import datetime
 from functools import cached_property, partial
 from itertools import chain, repeat
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats
-from gridclear.engine.auctions import auction_for, auction_of
+from gridclear.engine.auctions import auction_for, auction_of, binding_intervals, day_ahead_auction
 from gridclear.engine.bidding import offers_ahead
 from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import Plugins
+from gridclear.engine.scenario import DAY_AHEAD
 from gridclear.engine.simulation import initial_state
 from gridclear.engine.state import State
 from gridclear.errors import InputError, Problem
 from gridclear.formats import cells
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.reader import read_document
-from gridclear.market.auction import Auction
+from gridclear.market.auction import Auction, Availability
 from gridclear.market.offers import Offers
 from gridclear.results.folder import MANIFEST, MEMBERS, with_copies
 from gridclear.results.series import by_period, has_column
 from gridclear.studies.results import Results
 from gridclear.studies.stored.unit_availability import StoredUnits
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Moment = str | datetime | int | None
 
@@ -60,18 +64,21 @@ class StoredRun:
         self.missing += [f"extension {name!r}" for name in extensions if name not in loaded.extensions]
         self.has_rule = not self.missing
         self._strategic = {owner.casefold() for owner in settings["strategies"]}
+        day_ahead_rule = (settings.get("day_ahead") or {}).get("rule")
+        self.has_day_ahead_rule = self.has_rule and day_ahead_rule in loaded.rules
+        asked = [rule] * self.has_rule + [day_ahead_rule] * self.has_day_ahead_rule
         settings |= {
             "strategies": {},
             "schedules": {},
             "extensions": extensions if self.has_rule else {},
             "settlements": {},
-            "rules": {rule: settings["rules"][rule]} if self.has_rule else {},
+            "rules": {name: settings["rules"][name] for name in asked},
         }
         # The defaults stand in for the rules that are not asked anything.
         del settings["market"]["settlement"]
         if not self.has_rule:
             del settings["market"]["rule"]
-        if (settings.get("day_ahead") or {}).get("rule"):
+        if day_ahead_rule and not self.has_day_ahead_rule:
             del settings["day_ahead"]["rule"]
         if overrides is None:  # only a replay needs the run's control
             settings["replay"]["correct_at"] = None
@@ -112,6 +119,9 @@ class StoredRun:
         values: Floats = self.results.table(table, [column], at_time)[column].to_numpy()
         return values
 
+    def rows(self, table: str, period: int) -> "pd.DataFrame":
+        return self.results.table(table, filters=[("time", "==", self.scenario.clock.time(period))])
+
     def switched(self, period: int) -> State:
         """The network, availability and demand at a period's dispatch. Fastest when asked in time order."""
         scenario, seconds = self.scenario, period * self.scenario.clock.dispatch_seconds
@@ -148,9 +158,10 @@ class StoredRun:
         if period and self.scenario.physics.closed_loop:
             state.loss_mw = float(self.column("periods", "final_loss_mw", period - 1)[0])
         state.own_offers = self.scenario.book.at(period)
-        state.offers = (
-            self._with_strategic_bids(state.own_offers, period) if self._strategic else state.own_offers
-        )
+        state.offers = state.own_offers
+        if self._strategic:
+            bid_in = next(each for each in range(period, -1, -1) if self.scenario.takes_offers(each))
+            state.offers = self._with_strategic_bids(state.own_offers, "offers", bid_in)
         return state
 
     def auction(self, period: int) -> Auction:
@@ -158,6 +169,24 @@ class StoredRun:
         strategic = [owners == owner for owner in self._strategic]
         ahead = partial(offers_ahead, scenario.book, strategic)
         return auction_for(scenario, scenario.real_time, self.state(period), self.loads, ahead)
+
+    def day_ahead_auction(self, first_period: int) -> Auction:
+        """Of the market that cleared then. Bids are known only for the intervals that bind."""
+        scenario, binding = self.scenario, binding_intervals(self.scenario, first_period)
+
+        def offers_for(state: State, available: dict[range, Availability]) -> tuple[Offers, ...]:
+            offers = [scenario.book.expected(span) for span in available]
+            if self._strategic and not self.lacks_day_ahead_bids:
+                for at, span in enumerate(list(available)[:binding]):
+                    offers[at] = self._with_strategic_bids(offers[at], f"{DAY_AHEAD}/offers", span[0])
+            return tuple(offers)
+
+        return day_ahead_auction(scenario, self.state(first_period), self.loads, offers_for)
+
+    @property
+    def lacks_day_ahead_bids(self) -> bool:
+        """As do the results of version 0.1, if owners had strategies."""
+        return bool(self._strategic) and f"{DAY_AHEAD}/offers" not in self.results.tables
 
     @cached_property
     def _is_strategic(self) -> Flags:
@@ -216,10 +245,8 @@ class StoredRun:
             by_time.setdefault(time.timestamp(), []).append((position[int(bus)], mw))
         return by_time
 
-    def _with_strategic_bids(self, offers: Offers, period: int) -> Offers:
-        scenario, units = self.scenario, self.scenario.units
-        bid_in = next(each for each in range(period, -1, -1) if scenario.takes_offers(each))
-        rows = self.results.table("offers", filters=[("time", "==", scenario.clock.time(bid_in))])
+    def _with_strategic_bids(self, offers: Offers, table: str, period: int) -> Offers:
+        units, rows = self.scenario.units, self.rows(table, period)
         unit = np.array([units.position[name] for name in rows["unit"]], np.int64)
         bids = Offers(
             unit, rows["mw"].to_numpy(), rows["price"].to_numpy(), rows["slope"].to_numpy(), offers.fixed_cost
