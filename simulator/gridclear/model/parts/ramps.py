@@ -50,6 +50,10 @@ def _add_rows(model: Model) -> None:
     was_low, was_high = np.vstack([initial_mw, low[:-1]]), np.vstack([initial_mw, high[:-1]])
     has_row = switched | (np.arange(model.intervals) > 0)[:, None]
     rises, falls = has_row & (high - was_low > up), has_row & (was_high - low > down)
+    # As for a ramp that is folded into bounds, the first fall also ends at minimum output. So the same
+    # units give way, switched or not.
+    falls[0] = switched
+    down[0] = np.minimum(down[0], (initial_mw - low[0]).clip(0))
     up, down = np.where(rises, up, 0), np.where(falls, down, 0)
     change = model.output - model.output.before(initial_mw)
     most_up, most_down = up * model.status, down * model.status.before(is_on)
