@@ -24,8 +24,8 @@ import gridclear
 from ac_agreement import LIFTED_CAP, case_path
 from gridclear.network import jacobian
 from gridclear.plugin import hookimpl
+from gridclear_harness.rolling_day import DAY, Workload
 from gridclear_rules.ac import AcDispatch
-from rolling_day import DAY, Workload
 
 CASES = ["case118_ieee", "case300_ieee", "case1354_pegase"]
 TARGETS = {"cold": 8, "rolling": 25}

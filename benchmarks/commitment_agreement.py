@@ -42,8 +42,9 @@ def thermal_unit(name, unit):
         "max_mw": unit["power_output_maximum"],
         "ramp_up": unit["ramp_up_limit"] / 60,
         "ramp_down": unit["ramp_down_limit"] / 60,
-        "start_mw": unit["ramp_startup_limit"],
-        "stop_mw": unit["ramp_shutdown_limit"],
+        # In PGLib-UC the ordinary ramp, from minimum output, also holds at a start and a stop.
+        "start_mw": min(unit["ramp_startup_limit"], unit["power_output_minimum"] + unit["ramp_up_limit"]),
+        "stop_mw": min(unit["ramp_shutdown_limit"], unit["power_output_minimum"] + unit["ramp_down_limit"]),
         "min_up_hours": unit["time_up_minimum"],
         "min_down_hours": unit["time_down_minimum"],
         "initial_mw": unit["power_output_t0"],

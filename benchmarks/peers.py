@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from rolling_day import RAMP_SHARE
+from gridclear_harness.rolling_day import RAMP_SHARE
 
 
 class BareLoop:

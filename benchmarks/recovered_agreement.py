@@ -12,7 +12,7 @@ import numpy as np
 
 import gridclear
 from dc_agreement import MATPOWER
-from rolling_day import pglib_case
+from gridclear_harness.rolling_day import pglib_case
 
 SCRIPT = """
 warning('off', 'all');

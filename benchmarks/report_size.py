@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 
 import gridclear
-from browser import chromium, opened
-from rolling_day import DAY, Workload
+from gridclear_harness.browser import chromium, opened
+from gridclear_harness.rolling_day import DAY, Workload
 
 MOST_MB = 20
 RUNS = {"case118_ieee": 365 * DAY, "case9241_pegase": DAY}

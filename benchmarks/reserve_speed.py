@@ -20,9 +20,9 @@ import numpy as np
 import gridclear
 from gridclear.formats.networks.matpower import read_matpower
 from gridclear.network.lodf import bridges
+from gridclear_harness.redispatch_check import holds, worst_excesses
+from gridclear_harness.rolling_day import DAY, Workload, pglib_case
 from peers import Pypsa
-from redispatch_check import holds, worst_excesses
-from rolling_day import DAY, Workload, pglib_case
 from speed import timed, verdict
 
 CASES = "case73_ieee_rts", "case118_ieee"

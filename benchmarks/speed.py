@@ -18,8 +18,8 @@ from statistics import median
 import numpy as np
 
 import gridclear
+from gridclear_harness.rolling_day import DAY, Workload
 from peers import BareLoop, Pypsa
-from rolling_day import DAY, Workload
 
 MEAN_COST = {"case118_ieee": 82_162.17, "case1354_pegase": 1_047_076.83, "case2869_pegase": 2_046_708.19}
 BESIDE_PYPSA = ("case118_ieee", "case1354_pegase")

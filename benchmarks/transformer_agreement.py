@@ -1,6 +1,6 @@
 """Compare the power flow through a RAW transformer with PowSyBl's, for every winding and impedance code.
 
-    PYTHONPATH=tests python benchmarks/transformer_agreement.py
+    python benchmarks/transformer_agreement.py
 
 Needs pypowsybl. Exits with 1 if a voltage or the generator's MW and Mvar differ by more than 1e-6 pu.
 """
@@ -14,7 +14,7 @@ import numpy as np
 import pypowsybl
 
 import gridclear
-from network_files import raw_text, substation
+from gridclear_harness.network_files import raw_text, substation
 
 TOLERANCE_PU = 1e-6
 

@@ -6,13 +6,13 @@ import pkgutil
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
 import gridclear
+from support.paths import DATA
 
-RELEASED = json.loads((Path(__file__).parent / "data" / "released_api.json").read_text())
+RELEASED = json.loads((DATA / "released_api.json").read_text())
 """By module and name: the arguments of the object itself under "", and of each public member."""
 
 

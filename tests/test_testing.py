@@ -4,7 +4,6 @@ import runpy
 import subprocess
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,10 +13,11 @@ from gridclear.errors import InputError
 from gridclear.plugin import Constrained, Prices
 from gridclear.testing import INVARIANTS, RuleFailed, check_rule
 from gridclear_rules.lp import LinearDispatch
+from support.paths import ROOT
 
 RULES = Plugins().rules
 BUILT_IN = sorted(name for name, rule in RULES.items() if rule.__module__.startswith("gridclear_rules"))
-EXAMPLE = Path(__file__).parents[1] / "plugins" / "example" / "gridclear_merit_order.py"
+EXAMPLE = ROOT / "plugins" / "example" / "gridclear_merit_order.py"
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Workloads and independent checks that the tests and the benchmarks both use."""

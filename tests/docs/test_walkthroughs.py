@@ -1,0 +1,51 @@
+"""The walk-throughs, followed block by block: files are written, commands and code are run.
+
+A `text` block is an excerpt of what the block before it prints, line by line.
+"""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from gridclear.cli import app
+from support.paths import ROOT
+
+PAGES = sorted((ROOT / "docs").glob("first-*.md"))
+BLOCK = re.compile(r"(?:^`(\S+)`\n\n)?^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+
+
+def printed_by(command):
+    program, *words = shlex.split(command, comments=True)
+    result = CliRunner().invoke(app, words)
+    assert (program, result.exit_code) == ("gridclear", 0), result.output
+    return result.output
+
+
+def squeezed(text):
+    return " ".join(text.split())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_walkthrough_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    printed, excerpts = "", 0
+    for file, language, text in BLOCK.findall(page.read_text("utf-8")):
+        if file:
+            Path(file).parent.mkdir(exist_ok=True)
+            Path(file).write_text(text)
+            assert language != "python" or len(text.splitlines()) < 40
+        elif language == "sh":
+            printed = "".join(map(printed_by, text.splitlines()))
+        elif language == "python":
+            exec(text, {"__name__": "example"})
+            printed = capsys.readouterr().out
+        else:
+            excerpts += 1
+            for line in text.splitlines():
+                assert squeezed(line) in squeezed(printed), printed
+    assert excerpts

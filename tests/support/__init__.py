@@ -1,0 +1,1 @@
+"""Markets, files and oracles that several tests use."""
