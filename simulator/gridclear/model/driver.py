@@ -12,7 +12,7 @@ from gridclear.model.giving_way import GivingWay
 from gridclear.model.grids import DcModel
 from gridclear.model.model import Model
 from gridclear.model.part import Part
-from gridclear.model.prices import marginal_prices
+from gridclear.model.prices import marginal_prices, surplus_buses
 from gridclear.model.pricing_run import MOST_CAPS, holding_a_penalty, with_bounded_prices
 from gridclear.model.search import held_at, integers
 from gridclear.model.solved import Edit, Multipliers, Solved
@@ -153,6 +153,7 @@ class Driver:
 
     def _pricing_run(self, solved: Solved, edit: Edit | None, relax: bool) -> Multipliers:
         model, self._model = solved.model, None  # it is spoiled for the next period
+        surplus_buses(solved)  # noted while the model is still that of the dispatch
         if not model.may_shed:
             allow_curtailment(model)
         if edit:

@@ -67,6 +67,13 @@ def broken_limits(solved: Solved) -> Floats:
 
 def surplus_buses(solved: Solved) -> Flags:
     """By interval and bus: where output was forced below a limit, or a fixed injection spilled."""
+    if "surplus" not in solved.derived:
+        solved.derived["surplus"] = _surplus_buses(solved)
+    surplus: Flags = solved.derived["surplus"]
+    return surplus
+
+
+def _surplus_buses(solved: Solved) -> Flags:
     model = solved.model
     columns, rows = np.split(broken_limits(solved) > 0, [len(solved.x)])
     forced = model.columns.of(*(name for rank, name in model.wider_bounds if rank in SURPLUS))

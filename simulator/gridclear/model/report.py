@@ -94,6 +94,7 @@ def _breaches(solved: Solved) -> list[Violation]:
     x[model.columns.of(*(f"{name}_breach" for name in model.unreported))] = 0
     level, rows = program.matrix @ x, slice(len(x), None)
     beyond = np.maximum(program.lower[rows] - level, level - program.upper[rows])
+    beyond[len(solved.solution.dual) :] = 0  # the rows of a pricing run do not bind the dispatch
     for name in model.unreported:
         for place, row in _rows_of(solved, name, beyond > 2 * TOLERANCE_MW):
             kind = "reserve_shortage" if model.rows.rank[row] == Rank.RESERVE else "constraint"
