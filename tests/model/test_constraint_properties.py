@@ -1,6 +1,6 @@
 """Random constraints on random networks, against a program that is built and solved apart."""
 
-import os
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,8 +9,9 @@ from pytest import approx
 from gridclear.plugin import Constraint, Variable
 from support.markets import extension
 from support.random_markets import least_cost, random_market
+from support.seeds import NoOracle, check_each, seeds
 
-SEEDS = range(int(os.environ.get("GRIDCLEAR_SEEDS", 16)))
+SEEDS = seeds(16)
 CAP, STEP, EXTENDED = 10_000, 1e-3, "[extensions.added]"
 
 
@@ -39,8 +40,11 @@ def eased(row, by):
     return row._replace(min=row.min + by, max=row.max + by)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_cost_and_prices_match_an_independent_program(tmp_path, seed):
+def test_cost_and_prices_match_an_independent_program(tmp_path):
+    check_each(SEEDS, partial(check_hard_rows, tmp_path), most_skipped=0.25)
+
+
+def check_hard_rows(tmp_path, seed):
     market = random_market(seed)
     added = random_additions(market, seed)
     results, least = (
@@ -49,7 +53,7 @@ def test_cost_and_prices_match_an_independent_program(tmp_path, seed):
     )
     if least is None:
         assert set(results.violations.kind) - {"unserved"}
-        return
+        raise NoOracle
     assert cost_with_shedding(results) == approx(least, abs=1e-3) and set(results.violations.kind) <= {
         "unserved"
     }
@@ -71,8 +75,11 @@ def test_cost_and_prices_match_an_independent_program(tmp_path, seed):
         assert between(-price * size, *costs)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_soft_rows_break_at_least_cost_and_leave_no_penalty_in_a_price(tmp_path, seed):
+def test_soft_rows_break_at_least_cost_and_leave_no_penalty_in_a_price(tmp_path):
+    check_each(SEEDS, partial(check_soft_rows, tmp_path), most_skipped=0.25)
+
+
+def check_soft_rows(tmp_path, seed):
     market = random_market(seed)
     added = random_additions(market, seed, (7.3, 73, 73_000))
     results, least = (
@@ -81,7 +88,7 @@ def test_soft_rows_break_at_least_cost_and_leave_no_penalty_in_a_price(tmp_path,
     )
     if least is None:
         assert "branch_limit" in set(results.violations.kind)
-        return
+        raise NoOracle
     breach = dict(results.violations.query("kind == 'constraint'")[["element", "amount"]].values)
     penalty = sum(row.breach_price * breach.get(row.name, 0) for row in added[2:])
     assert cost_with_shedding(results) + penalty == approx(least, rel=1e-7, abs=1e-3)

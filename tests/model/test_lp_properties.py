@@ -1,15 +1,15 @@
 """What must hold on any network. Set GRIDCLEAR_SEEDS for a longer search."""
 
-import os
-
 import numpy as np
 import pytest
 from pytest import approx
 
 from support.markets import Market
 from support.random_markets import least_cost, random_market
+from support.seeds import NoOracle, check_each, seeds
 
-seeds = pytest.mark.parametrize("seed", range(int(os.environ.get("GRIDCLEAR_SEEDS", "30"))))
+SEEDS = seeds(30)
+each_seed = pytest.mark.parametrize("seed", SEEDS)
 kinds = pytest.mark.parametrize(
     "kind",
     [{}, {"harsh": True}, {"curved": True}, {"harsh": True, "curved": True}],
@@ -23,7 +23,7 @@ def breach(results, kind, elements):
     return np.array([rows.amount[rows.element == str(element)].sum() for element in elements])
 
 
-@seeds
+@each_seed
 @kinds
 def test_balance_limits_parts_and_rent(tmp_path, seed, kind):
     market = random_market(seed, **kind)
@@ -87,13 +87,16 @@ def test_balance_limits_parts_and_rent(tmp_path, seed, kind):
     assert settlement.amount.sum() == approx(0, abs=1e-6)
 
 
-@seeds
-@pytest.mark.parametrize("harsh", [False, True])
-def test_cost_and_prices_against_an_angle_model(tmp_path, seed, harsh):
-    market = random_market(seed, harsh)
-    results, best = market.run(tmp_path), least_cost(market)
-    assert (best is None) == (results.violations.kind != "unserved").any()
-    if best is not None:
+@pytest.mark.parametrize(("harsh", "most_skipped"), [(False, 0.1), (True, 0.6)])
+def test_cost_and_prices_against_an_angle_model(tmp_path, harsh, most_skipped):
+    """Harsh markets are made to have no dispatch within their limits. The model must then agree on that."""
+
+    def check(seed):
+        market = random_market(seed, harsh)
+        results, best = market.run(tmp_path), least_cost(market)
+        assert (best is None) == (results.violations.kind != "unserved").any()
+        if best is None:
+            raise NoOracle
         assert results.periods.cost[0] + 10_000 * results.periods.unserved_mw[0] == approx(best, abs=1e-4)
         step = 1e-3
         for one_bus, price in zip(np.eye(len(market.buses)), results.prices.lmp, strict=True):
@@ -101,18 +104,22 @@ def test_cost_and_prices_against_an_angle_model(tmp_path, seed, harsh):
             assert less is None or price >= (best - less) / step - 1e-3
             assert more is None or price <= (more - best) / step + 1e-3
 
+    check_each(SEEDS, check, most_skipped)
 
-@seeds
-def test_prices_are_those_of_a_hair_less_demand(tmp_path, seed):
-    market = random_market(seed)
-    results, load = market.run(tmp_path), np.array([row[2] for row in market.buses])
-    served = load - breach(results, "unserved", results.prices.bus)
-    less = least_cost(market, -1e-5 * served)
-    if less is not None:
+
+def test_prices_are_those_of_a_hair_less_demand(tmp_path):
+    def check(seed):
+        market = random_market(seed)
+        results, load = market.run(tmp_path), np.array([row[2] for row in market.buses])
+        served = load - breach(results, "unserved", results.prices.bus)
+        if (less := least_cost(market, -1e-5 * served)) is None:
+            raise NoOracle
         assert results.prices.lmp @ served == approx((least_cost(market) - less) / 1e-5, rel=1e-5, abs=0.01)
 
+    check_each(SEEDS, check, most_skipped=0.1)
 
-@seeds
+
+@each_seed
 @kinds
 def test_row_order_and_reference_bus_change_nothing(tmp_path, seed, kind):
     market, random = random_market(seed, **kind), np.random.default_rng(seed)
@@ -128,7 +135,7 @@ def test_row_order_and_reference_bus_change_nothing(tmp_path, seed, kind):
         )
 
 
-@seeds
+@each_seed
 @kinds
 def test_a_period_does_not_depend_on_the_solvers_history(tmp_path, seed, kind):
     market = random_market(seed, **kind)

@@ -1,6 +1,5 @@
 """Any input gives a network or a clear error. GRIDCLEAR_SEEDS=5000 searches longer."""
 
-import os
 import random
 import re
 import zlib
@@ -19,8 +18,9 @@ from gridclear.formats.networks.psse.dyr import read_dyr
 from gridclear.formats.networks.reader import read_network
 from gridclear_harness.network_files import DYR, everything, octave_text
 from support.markets import triangle
+from support.seeds import seeds
 
-SEEDS = range(int(os.environ.get("GRIDCLEAR_SEEDS", "400")))
+SEEDS = seeds(400)
 SCRIPT = triangle().text() + (
     "define_constants;\n[A, B] = idx_gen;\nv = mpc.bus(1, BASE_KV) * 1e3;\nmpc.gen_name = {'a'; 'b'};\n"
     "mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R, BR_X]) / (v^2 / 1e10);\n"

@@ -1,5 +1,7 @@
 """The reserve rule on random markets, against a model with all outages at once."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -16,6 +18,7 @@ from support.secure_markets import (
     gains_from_leaving,
     random_secure_market,
 )
+from support.seeds import NoOracle, check_each, seeds
 
 STEP_MW = 1e-3
 
@@ -33,8 +36,11 @@ def breach_mw(results):
     return sum(weight[kind] * amount for kind, _, amount in violations(results))
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_dc_cost_shedding_and_prices_are_those_of_the_whole_program(tmp_path, seed):
+def test_dc_cost_shedding_and_prices_are_those_of_the_whole_program(tmp_path):
+    check_each(seeds(20), partial(check_against_the_whole_program, tmp_path), most_skipped=0.25)
+
+
+def check_against_the_whole_program(tmp_path, seed):
     secure = random_secure_market(seed)
     results, (cost, breach) = secure.run(tmp_path), WholeProgram(secure).optimum()
     assert results.periods.cost[0] == approx(cost, rel=1e-6)
@@ -45,11 +51,10 @@ def test_dc_cost_shedding_and_prices_are_those_of_the_whole_program(tmp_path, se
     # The price is the slope of the cost, but for a bus that can go dark, which is priced as its neighbour.
     step = STEP_MW * (np.arange(len(secure.market.buses)) == 0)
     islanding = results.violations.element[results.violations.kind == "outage_islanded"]
-    if 1 not in set(results.outage_load.bus[results.outage_load.outage.isin(islanding)]):
-        slopes = [
-            (WholeProgram(secure, sign * step).optimum()[0] - cost) / (sign * STEP_MW) for sign in (-1, 1)
-        ]
-        assert min(slopes) - 0.01 <= results.prices.lmp[0] <= max(slopes) + 0.01
+    if 1 in set(results.outage_load.bus[results.outage_load.outage.isin(islanding)]):
+        raise NoOracle
+    slopes = [(WholeProgram(secure, sign * step).optimum()[0] - cost) / (sign * STEP_MW) for sign in (-1, 1)]
+    assert min(slopes) - 0.01 <= results.prices.lmp[0] <= max(slopes) + 0.01
 
 
 @pytest.mark.parametrize("seed", [*range(4), 13, 28])  # the last two have several local optima
