@@ -1,17 +1,20 @@
 """Time the rolling day beside PyPSA and a bare solver loop, then measure memory and growth.
 
-    python benchmarks/speed.py [--pypsa-periods N] [--no-scale]
+    python benchmarks/speed.py [--pypsa-periods N] [--no-scale] [--baseline CHECKOUT]
 
 gridclear's time runs from before its first period to its last file: agents, clearing, settlement and
 writing. Reading the inputs is left out for all three. Exits 1 if a target is missed.
 """
 
 import argparse
+import json
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections import defaultdict
+from contextlib import ExitStack
 from pathlib import Path
 from statistics import median
 
@@ -33,6 +36,20 @@ results = gridclear.run(sys.argv[1], sys.argv[2])
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
 print(results.manifest["progress"]["seconds"], peak)
 """
+
+# Each line on its input asks for one run, so that two builds can take turns as the machine's speed drifts.
+RUN_ON_REQUEST = """
+import json, sys, gridclear
+for line in sys.stdin:
+    progress = gridclear.run(sys.argv[1], overrides=json.loads(line)).manifest["progress"]
+    print(progress["seconds"], flush=True)
+"""
+VARIANTS = {
+    "lp": {},
+    "with a reserve product": {"rules.lp.reserves.spin.mw": 300},
+    "ac-linear": {"rules.lp.network": "ac-linear", "time.periods": 48},
+    "look-ahead of 6": {"rules.lp.lookahead": 6, "time.periods": 24},
+}
 
 
 def timed(function, *arguments):
@@ -78,6 +95,38 @@ def compare(name, folder, pypsa_periods):
         yield verdict(f"{text}: {peer / each:,.0f} times PyPSA's DC speed (at least 100)", peer >= 100 * each)
 
 
+def beside_baseline(name, folder, checkout):
+    """The median ratio of runs in turn, each build in a process of its own."""
+    scenario = Workload.of(name).write_scenario(folder / f"{name}-baseline", DAY)
+    paths = os.pathsep.join(str(checkout / each) for each in ("simulator", "plugins"))
+    with ExitStack() as stack:
+        builds = [
+            stack.enter_context(
+                subprocess.Popen(
+                    [sys.executable, "-c", RUN_ON_REQUEST, scenario],
+                    env=os.environ | extra,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    text=True,
+                )
+            )
+            for extra in ({}, {"PYTHONPATH": paths})
+        ]
+
+        def seconds(build, overrides):
+            print(json.dumps(overrides), file=build.stdin, flush=True)
+            return float(build.stdout.readline())
+
+        for variant, overrides in VARIANTS.items():
+            is_main = variant == "lp"
+            turns = range(3 * REPEATS if is_main else 3)
+            pairs = np.array([[seconds(build, overrides) for build in builds] for _ in turns])
+            ours, theirs = np.median(pairs, axis=0) / overrides.get("time.periods", DAY) * 1e3
+            ratio = np.median(pairs[:, 0] / pairs[:, 1])
+            text = f"{variant}: {ours:.3f} ms, {ratio:.2f} times the baseline's {theirs:.3f} ms"
+            yield verdict(text + " (at most 1.1)" * is_main, ratio <= 1.1 or not is_main)
+
+
 def measure(name, periods, folder):
     """Seconds, and peak MB with the report, in a process of its own. Needs Linux."""
     scenario = Workload.of(name).write_scenario(folder / f"{name}-{periods}", periods)
@@ -110,9 +159,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--pypsa-periods", type=int, default=12, help="PyPSA takes seconds for each")
     parser.add_argument("--no-scale", action="store_true", help="leave out the year and the 9241-bus day")
+    parser.add_argument("--baseline", type=Path, help="a checkout of another release, to time in turn")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        met = [ok for name in MEAN_COST for ok in compare(name, Path(folder), arguments.pypsa_periods)]
+        met = []
+        for name in MEAN_COST:
+            met += compare(name, Path(folder), arguments.pypsa_periods)
+            met += beside_baseline(name, Path(folder), arguments.baseline) if arguments.baseline else []
         met += [] if arguments.no_scale else scale(Path(folder))
     return 0 if all(met) else 1
 

@@ -1,6 +1,7 @@
 """A discrete-time simulator of wholesale electricity markets.
 
-The public API is what this module, `gridclear.plugin` and `gridclear.testing` export. All else may change.
+The public API is what this module, `gridclear.plugin`, `gridclear.model` and `gridclear.testing` export.
+All else may change.
 """
 
 from importlib import import_module
