@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,6 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridclear.results.folder import draft_of, force_to_disk, part_name, put_in_place
+
+WRITERS = 2
 
 
 class PartWriter:
@@ -21,7 +24,8 @@ class PartWriter:
     def write(self, name: str, table: pa.Table) -> None:
         if len(table) or not self.counts[name]:  # an empty table still needs one file, for its columns
             with self.together():
-                write_parquet(table, self.draft(f"{name}/{part_name(self.counts[name])}"))
+                draft = self.draft(f"{name}/{part_name(self.counts[name])}")
+                self._writes.append(self._threads.submit(write_parquet, table, draft))
                 self.counts[name] += 1
 
     def files(self) -> list[Path]:
@@ -47,7 +51,12 @@ class PartWriter:
             return
         drafts = self._drafts = []
         try:
-            yield
+            # Arrow writes without Python's lock, so the next table is built meanwhile.
+            with ThreadPoolExecutor(WRITERS) as self._threads:
+                self._writes: list[Future[None]] = []
+                yield
+            for write in self._writes:
+                write.result()
             for draft, path in drafts:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 if durable:
