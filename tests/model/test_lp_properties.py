@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from gridclear_rules.lp import LinearDispatch
 from support.markets import Market
+from support.plugged import Plugin
 from support.random_markets import least_cost, random_market
 from support.seeds import NoOracle, check_each, seeds
 
@@ -144,3 +146,33 @@ def test_a_period_does_not_depend_on_the_solvers_history(tmp_path, seed, kind):
     for table, column in (("prices", "lmp"), ("dispatch", "mw"), ("flows", "shadow_price")):
         expected = alone[table][column].tolist()
         assert last[table][column].tolist()[-len(expected) :] == approx(expected, abs=1e-4)
+
+
+@each_seed
+def test_a_model_that_is_updated_answers_as_one_that_is_built_anew(tmp_path, seed):
+    """Demand, the weather and the reserve requirement all change from period to period."""
+
+    class Forgetful(LinearDispatch):
+        name = "forgetful"
+
+        def clear(self, auction):
+            return LinearDispatch(self.options).clear(auction)
+
+    market, random = random_market(seed), np.random.default_rng([seed, 4])
+
+    def series(name, low, high):
+        return f"period,{name} / " + " / ".join(f"{at},{random.uniform(low, high)}" for at in range(1, 7))
+
+    tables = {
+        "demand": series("scale", 0.3, 0.6),
+        "availability": series("G1", 0.3 * market.gens[0][0][8], market.gens[0][0][8]),
+        "reserves": series("spin", 0, 30),
+    }
+    toml = 'rules.lp.reserves = {spin.mw = 0, down = {mw = 5, direction = "down"}}\n'
+    updated, anew = (
+        market.run(tmp_path, toml + f'market.rule = "{rule}"', plugins=[Plugin(Forgetful)], **tables)
+        for rule in ("lp", "forgetful")
+    )
+    for table, columns in ("dispatch", ["mw", "reserve_up", "reserve_down"]), ("prices", ["lmp"]):
+        assert updated[table][columns].to_numpy() == approx(anew[table][columns].to_numpy(), abs=1e-4)
+    assert updated["reserves"].price.tolist() == approx(anew["reserves"].price.tolist(), abs=1e-4)

@@ -81,9 +81,10 @@ class Blocks:
             raise ValueError(f"the model has a block named {name!r} already")
 
         def selected(values: ArrayLike) -> Any:
-            return (
-                np.full(count, values) if np.ndim(values) == 0 else np.broadcast_to(values, kept.shape)[kept]
-            )
+            array = np.asarray(values)
+            if not array.ndim:
+                return array.repeat(count)
+            return (array if array.shape == kept.shape else np.broadcast_to(array, kept.shape))[kept]
 
         added = np.array([selected(side) for side in bounds], float)
         if np.isnan(added).any():

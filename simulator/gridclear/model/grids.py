@@ -11,6 +11,9 @@ from gridclear.network.dc_power_flow import DcGrid
 from gridclear.network.power_flow import PowerFlow
 from gridclear.network.tables import Network
 
+SMALL_PTDF = 30_000
+"""With no more entries, the whole PTDF gives flows sooner than the factorisation does."""
+
 
 class LinearGrid(Protocol):
     delivery: Floats
@@ -51,6 +54,8 @@ class DcModel:
         self.network, self.references = network, references
         branches, self._names, self._islands = network.branches, network.branches.name, len(references)
         self.grid, self.delivery = DcGrid(network, references), np.ones(len(network.buses))
+        is_small = len(branches) * len(network.buses) <= SMALL_PTDF
+        self._ptdf = self.grid.shift_factors(np.arange(len(branches))) if is_small else None
         self._mw_per_deg = np.radians(self.grid.mw_per_rad)
         rating = self._rating = np.where(branches.in_service, branches.rating, np.inf)
         angles = np.array([branches.min_angle_deg, branches.max_angle_deg]) - branches.shift_deg
@@ -66,7 +71,10 @@ class DcModel:
         return np.zeros(self._islands)
 
     def values(self, injection_mw: Floats) -> Floats:
-        return self.grid.flows_mw(injection_mw)
+        if self._ptdf is None:
+            return self.grid.flows_mw(injection_mw)
+        flow_mw: Floats = self._ptdf @ injection_mw + self.grid.idle_flow_mw
+        return flow_mw
 
     def rows(self, quantities: Ints) -> tuple[Floats, Floats]:
         return self.grid.shift_factors(quantities), self.grid.idle_flow_mw[quantities]

@@ -17,6 +17,8 @@ Choose = Callable[[Ints, DualFace, Floats], None]
 """Given some rows, the face of their multipliers, and the multipliers of all rows as they stand."""
 
 UNWANTED, ALONE = -2, -1
+FEW_ROWS = 100
+"""Up to here, it takes less time to choose all multipliers at once than to set the unwanted ones apart."""
 
 
 def is_degenerate(program: Program, solution: Solution) -> bool:
@@ -27,7 +29,8 @@ def is_degenerate(program: Program, solution: Solution) -> bool:
 def chosen_multipliers(program: Program, solution: Solution, group: Ints, choose: Choose) -> Floats:
     """By row. The rows of one `group` from 0 up are chosen together, and one that is `ALONE` with those
     that its columns tie it to. An `UNWANTED` row may keep any multiplier that fits."""
-    if is_dense(program.matrix) and (group != UNWANTED).all():
+    is_small = len(group) <= FEW_ROWS or (group != UNWANTED).all()
+    if is_dense(program.matrix) and is_small:
         dual = solution.dual.copy()
         for _, face in dual_faces(program, solution, dual, np.zeros(len(dual), np.int64)):
             choose(np.arange(len(dual)), face, dual)

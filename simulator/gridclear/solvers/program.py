@@ -21,7 +21,7 @@ class SolverError(Exception):
     """A solver gave neither an optimum nor proof that there is none."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)  # a frozen one takes several times as long to make, in every period
 class Program:
     """Minimise `cost @ x + curvature @ x**2 / 2` with `lower <= (x, matrix @ x) <= upper`.
 
@@ -62,7 +62,7 @@ class Program:
             yield replace(self, lower=self.lower - margin * is_row, upper=self.upper + margin * is_row)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Solution:
     values: Floats
     reduced_cost: Floats  # positive on a lower bound that binds, negative on an upper one

@@ -1,5 +1,7 @@
 """Linear programs on HiGHS."""
 
+import math
+
 import highspy
 import numpy as np
 
@@ -45,13 +47,13 @@ class _Basis:
         self._basic = np.where(basic < 0, columns - 1 - basic, basic)  # HiGHS gives row r as -1 - r
         self._reduced_cost, self._at_upper = solution.reduced_cost, solution.reduced_cost < 0
         self._has_no_ties = np.count_nonzero(np.abs(solution.reduced_cost) <= ZERO_COST) <= rows
-        with_rows = np.hstack([program.matrix, -np.eye(rows)])
+        with_rows = np.concatenate([program.matrix, -np.eye(rows)], axis=1)
         self._response = -np.linalg.solve(with_rows[:, self._basic], with_rows)
 
     def solution(self, program: Program) -> Solution | None:
         values = np.where(self._at_upper, program.upper, program.lower)
         values[self._basic] = 0
-        if np.count_nonzero(np.isinf(values)):
+        if math.isinf(values @ values):
             return None
         values[self._basic] = basic = self._response @ values
         room = np.minimum(basic - program.lower[self._basic], program.upper[self._basic] - basic).min()

@@ -23,6 +23,7 @@ class Headroom(Part):
             return
         (low, high), switching = model.range_mw, model.switching
         highest, lowest = model.output + model.held_up, model.output - model.held_down
+        self._has_constants = highest.constant.any() or lowest.constant.any()  # which the bounds take up
         if switching:
             sizes = [high, switching.start_mw, switching.stop_mw]
             switching.cap(model, "headroom_up", highest, tuple(np.indices(high.shape)), sizes, holds_up)
@@ -32,4 +33,12 @@ class Headroom(Part):
         add_rows("headroom_down", lowest >= low * model.status, where=holds_down)
 
     def update(self, model: Model) -> bool:
-        return self._is_idle
+        if self._is_idle:
+            return True
+        if self._has_constants:
+            return False
+        (low, high), rows = model.range_mw, model.rows
+        for name, side, mw in (("headroom_up", 1, high), ("headroom_down", 0, low * model.status.constant)):
+            has_row = rows.index[name] >= 0
+            rows.bounds[side, rows.index[name][has_row]] = mw[has_row]
+        return True

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gridclear.arrays import Flags, Floats
 from gridclear.market.clearing import violations_of
 from gridclear.market.products import Product, counted, offered_reserve, paid_reserve, required_mw
 from gridclear.market.reserve import Requirement
@@ -19,6 +20,8 @@ from gridclear.model.part import Part
 from gridclear.model.report import Report
 from gridclear.model.solved import Solved
 
+COLUMNS = "reserve_up", "reserve_down"
+
 
 class Reserves(Part):
     """Units' offers of up and down reserve, and any products that they are bought for."""
@@ -27,16 +30,11 @@ class Reserves(Part):
         self._products, self._minutes = dict(products or {}), delivery_minutes
 
     def variables(self, model: Model) -> None:
-        offers = [offered_reserve(model.auction, at, self._minutes) for at in range(model.intervals)]
-        price, self._ramp_mw = np.transpose(offers, (1, 2, 0, 3))  # each by direction, interval and unit
-        is_offered = (self._ramp_mw > 0) & (model.possible_mw[0] < model.possible_mw[1])
-        self._price, width = price * is_offered, np.ptp(model.range_mw, axis=0)
+        self._is_offered, size = self._read_offers(model)
         up, down = (
-            model.add_variables(
-                name, "unit", upper=most, cost=cost, where=where, size=np.where(width > 0, width, 1)
-            )
+            model.add_variables(name, "unit", upper=most, cost=cost, where=where, size=size)
             for name, most, cost, where in zip(
-                ("reserve_up", "reserve_down"), self._ramp_mw, price, is_offered, strict=True
+                COLUMNS, self._ramp_mw, self._price, self._is_offered, strict=True
             )
         )
         model.reserve_up, model.reserve_down = model.reserve_up + up, model.reserve_down + down
@@ -61,6 +59,19 @@ class Reserves(Part):
             "requirement", held + shortage >= self._required_mw, gives_way=Rank.RESERVE, reported_by_part=True
         )
 
+    def update(self, model: Model) -> bool:
+        is_offered, size = self._read_offers(model)
+        if (is_offered != self._is_offered).any():
+            return False
+        columns, own = model.columns, model.columns.of(*COLUMNS)
+        columns.bounds[1, own] = self._ramp_mw[is_offered]
+        columns.size[own] = np.array([size, size])[is_offered]
+        if (columns.cost[own] != self._price[is_offered]).any():
+            return False
+        self._required_mw = required_mw(self._products, model.auction, 0)[None]
+        model.rows.bounds[0, model.rows.of("requirement")] = self._required_mw[0]
+        return True
+
     def report(self, solved: Solved, report: Report) -> None:
         names, mw = list(self._products), np.array([solved.value(each) for each in self._both(solved.model)])
         short_mw, price = solved.value("reserve_shortage"), solved.multiplier("requirement")
@@ -69,6 +80,14 @@ class Reserves(Part):
             by_unit = np.tensordot(price[at], self._counts, 1)
             report.reserve.append(paid_reserve(mw[:, at], self._price[:, at], by_unit, requirements=cleared))
             report.violations += violations_of("reserve_shortage", names, short_mw[at], at)
+
+    def _read_offers(self, model: Model) -> tuple[Flags, Floats]:
+        """Who offers, by direction, interval and unit; and the range by which equal offers share."""
+        offers = [offered_reserve(model.auction, at, self._minutes) for at in range(model.intervals)]
+        price, self._ramp_mw = np.transpose(offers, (1, 2, 0, 3))
+        is_offered = (self._ramp_mw > 0) & (model.possible_mw[0] < model.possible_mw[1])
+        self._price, width = price * is_offered, model.range_mw[1] - model.range_mw[0]
+        return is_offered, np.where(width > 0, width, 1)
 
     @staticmethod
     def _both(model: Model) -> tuple[Expression, Expression]:
