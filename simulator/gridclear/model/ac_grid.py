@@ -79,7 +79,7 @@ class AcModel:
     def not_worth_keeping(self, worth: Floats, price_cap: float) -> Flags:
         """By end: whether its MVA limit, at this `worth` by quantity, sheds many MW for each of relief."""
         too_dear: Flags = worth[: len(self._rating)] > MOST_SHED_PER_MW * price_cap
-        return self._counts_mvar & too_dear
+        return np.logical_and(self._counts_mvar, too_dear)
 
 
 def _by_end(state: AcState) -> tuple[Floats, Floats]:

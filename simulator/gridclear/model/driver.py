@@ -23,13 +23,13 @@ MOST_ROUNDS = 2000
 
 
 class Driver:
-    """What it keeps between auctions only saves time."""
+    """What it keeps between auctions only saves time. It keeps no cycle, so a dropped model is freed at once."""
 
-    def __init__(self, parts: list[Part], price: Callable[[Solved], Solved], gap: float) -> None:
+    def __init__(self, parts: list[Part], gap: float) -> None:
         for part in parts:
             if not isinstance(part, Part):
                 raise TypeError(f"parts() must give instances of Part, and not {part!r}")
-        self.parts, self._price, self._gap = parts, price, gap
+        self.parts, self._gap = parts, gap
         self._lazy = [part for part in parts if type(part).add_lazy_rows is not Part.add_lazy_rows]
         self._iterated = [part for part in parts if type(part).iterate is not Part.iterate]
         self._giving_way = GivingWay(parts, gap)
@@ -39,13 +39,13 @@ class Driver:
         self._standing: tuple[Floats, Multipliers] | None = None  # prices last while their basis does
         self._was_short = False  # the next period is then likely to need shedding too
 
-    def solve(self, auction: Auction, binding: int) -> Solved:
-        solve = partial(self._solve, auction, binding)
+    def solve(self, auction: Auction, binding: int, price: Callable[[Solved], Solved]) -> Solved:
+        solve = partial(self._solve, auction, binding, price)
         for part in self._iterated:
             solve = partial(part.iterate, auction, binding, solve)
         return solve()
 
-    def _solve(self, auction: Auction, binding: int) -> Solved:
+    def _solve(self, auction: Auction, binding: int, price: Callable[[Solved], Solved]) -> Solved:
         model = self._model
         if not (model and model.advance(auction) and all(part.update(model) for part in self.parts)):
             model = self._build(auction, binding, self._was_short)
@@ -54,7 +54,7 @@ class Driver:
         self._was_short = model.may_shed and (
             solved.optimum.gave_way or bool((solved.x[model.columns.of(*CURTAILMENT)] > AT_BOUND).any())
         )
-        solved = self._price(solved)
+        solved = price(solved)
         prices = solved.multipliers
         is_suspect = model.may_shed or max(prices.highest, -prices.lowest) > MOST_CAPS * auction.price_cap
         if is_suspect and (intervals := holding_a_penalty(solved)).any():

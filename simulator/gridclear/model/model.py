@@ -61,7 +61,7 @@ class Model:
         self.may_shed = False
         self.wider_bounds: dict[tuple[Rank, str], Floats] = {}
         """The bounds of a block of variables once that rank has given way."""
-        self.bound_multipliers: dict[str, Callable[[Floats], Floats]] = {}
+        self.bound_multipliers: dict[str, Callable[[Model, Floats], Floats]] = {}
         """Where some rows of a block are folded into bounds: their multipliers, from the reduced costs."""
         self.loss_blocks: list[str] = []  # rows whose multipliers are energy and loss, and no congestion
         self.unreported: dict[str, None] = {}  # rows whose breaches and shares no part reports

@@ -58,11 +58,11 @@ class ModelRule(Rule):
     def _solved(self, auction: Auction, interval: int, previous_mw: Floats) -> tuple[Solved, list[Part]]:
         # Where a search stops within its gap, rows kept from an earlier auction would change the answer.
         if self._driver is None or (self.plans_ahead and (auction.commitment or auction.storage)):
-            self._driver = Driver(self.parts(), self.price, self.mip_gap())
+            self._driver = Driver(self.parts(), self.mip_gap())
         if self.plans_ahead:
-            return self._driver.solve(auction, auction.intervals), self._driver.parts
+            return self._driver.solve(auction, auction.intervals, self.price), self._driver.parts
         if auction.outlook or auction.intervals > 1:
             in_view = self.lookahead(self.options)
             whole = auction.outlook if auction.outlook and in_view > 1 else auction
             auction = whole.window(interval, interval + in_view, previous_mw)
-        return self._driver.solve(auction, 1), self._driver.parts
+        return self._driver.solve(auction, 1, self.price), self._driver.parts

@@ -64,7 +64,7 @@ class Solved:
         rows = _block(model.rows.index, name, "rows")
         found: Floats = np.append(dual, 0)[np.where(rows < len(dual), rows, -1)]
         folded = model.bound_multipliers.get(name)
-        return found + (folded(self.multipliers.reduced_cost) if folded else 0.0)  # and never -0.0
+        return found + (folded(model, self.multipliers.reduced_cost) if folded else 0.0)  # and never -0.0
 
     def with_prices(self, lmp: ArrayLike) -> "Solved":
         """With these $/MWh by interval and bus in place of its own."""

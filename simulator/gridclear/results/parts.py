@@ -81,4 +81,5 @@ def write_parquet(table: pa.Table, path: Path) -> None:
         use_dictionary=text,
         write_statistics=["time"],
         write_batch_size=2**16,
+        memory_pool=pa.system_memory_pool(),  # the default pool keeps what short-lived threads have freed
     )

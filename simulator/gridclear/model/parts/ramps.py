@@ -24,7 +24,7 @@ class Ramps(Part):
         first = model.auction.offers[0].fill(np.array(model.limits.reachable))
         model.columns.bounds[:, bands.span][:, is_folded] = first[:, is_folded[: first.shape[1]]]
         for side, name in enumerate(("ramp_down", "ramp_up")):
-            model.bound_multipliers[name] = partial(_first_multipliers, model, is_folded, side)
+            model.bound_multipliers[name] = partial(_first_multipliers, is_folded, side)
         if model.intervals > 1 or model.switching:
             _add_rows(model)
         else:
@@ -83,7 +83,7 @@ def _widened_ramps(model: Model, initial_mw: Floats, switched: Flags) -> Floats:
     return ramps
 
 
-def _first_multipliers(model: Model, is_folded: Flags, side: int, reduced_cost: Floats) -> Floats:
+def _first_multipliers(is_folded: Flags, side: int, model: Model, reduced_cost: Floats) -> Floats:
     """Of the ramps that are bounds: the most that a band which one of them holds back would gain."""
     bands, outward = model.bands, 2 * side - 1
     held = is_folded & (model.columns.bounds[side, bands.span] != bands.bounds[side])
