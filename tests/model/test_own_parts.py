@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import gridclear
 from gridclear.model import EnergyOffers, FlowLimits, Kind, Part, Rank
 from gridclear.testing import check_rule
 from gridclear_rules.commitment import UnitCommitment
@@ -230,3 +231,103 @@ def test_added_constraints_and_products_work_under_dc_reserve(tmp_path):
     assert results.prices.lmp.tolist() == approx([31])
     assert results.constraints.shadow_price.tolist() == approx([21])
     assert not violations(results)
+
+
+class LazyLimit(Part):
+    def __init__(self, excess):
+        self.excess = excess
+
+    def constraints(self, model):
+        model.add_rows("mine", self.excess(model) <= 0, where=False)
+
+    def add_lazy_rows(self, solved):
+        excess = self.excess(solved.model)
+        is_broken = solved.value(excess) > 1e-6
+        solved.model.add_rows("mine", excess <= 0, where=is_broken)
+        return is_broken.any()
+
+    def report(self, solved, report):
+        report.table("mine", "system", multiplier=solved.multiplier("mine"))
+
+
+@in_every_rule
+def test_a_lazy_row_holds_only_in_its_own_period(tmp_path, market):
+    limit = LazyLimit(
+        lambda model: model.output[:, 0] - np.where(model.auction.demand_mw[:, 0] > 90, 60, 200)
+    )
+    _, column = run(tmp_path, two_units(), market, limit, demand=loads(100, 80))
+    assert column("dispatch", "mw") == approx([60, 40, 80, 0])
+    assert column("mine", "multiplier") == approx([-20, 0])
+
+
+def test_a_part_with_only_lazy_rows_is_built_anew_each_period(tmp_path):
+    class Cap(Part):
+        def add_lazy_rows(self, solved):
+            model = solved.model
+            model.add_rows("cap", model.output[:, 0] <= 60, where=model.auction.demand_mw[0, 0] > 90)
+            return True
+
+    _, column = run(tmp_path, two_units(), "lp", Cap(), demand=loads(100, 80))
+    assert column("dispatch", "mw") == approx([60, 40, 80, 0])
+
+
+def test_a_lazy_row_that_gives_way_is_a_violation(tmp_path):
+    results, _ = run(tmp_path, two_units(), "lp", LazyLimit(lambda model: 130 - model.output[:, 1]))
+    assert ("constraint", "mine", 30) in violations(results)
+
+
+def test_rows_that_an_auction_does_not_need_have_no_multiplier(tmp_path):
+    class Curious(Part):
+        def report(self, solved, report):
+            report.table("mine", "unit", up=solved.multiplier("headroom_up"), on=solved.multiplier("min_up"))
+
+    _, column = run(tmp_path, two_units(), "lp", Curious())
+    assert column("mine", "up") == column("mine", "on") == [0, 0]
+
+
+def test_a_requirement_that_leaves_an_outage_insecure_has_no_negative_price():
+    class Downward(Part):
+        def variables(self, model):
+            self.given = model.add_variables("down", "unit", upper=60)
+            model.held_down += self.given
+
+        def constraints(self, model):
+            model.add_rows("need", self.given.sum(axis=1) >= 85)
+
+        def report(self, solved, report):
+            report.table("need", "system", price=solved.multiplier("need"))
+
+    overrides = {"market.rule": "mine", "rules.reserve.network": "dc"}
+    results = gridclear.run(
+        "three-bus", overrides=overrides, plugins=[Plugin(subclass(SecureDispatch, Downward()))]
+    )
+    assert (results["need"].price >= 0).all()
+
+
+def hold_late(self, model):
+    model.held_up += model.add_variables("late", "unit")
+
+
+@pytest.mark.parametrize(
+    ("methods", "message"),
+    [
+        ({"constraints": hold_late}, r"must add to model.held_up in variables\(\)"),
+        ({"constraints": lambda _, model: model.flow(["1-3"])}, "takes positions"),
+        ({"variables": lambda _, model: model.add_variables("x", "units")}, "cannot be 'units'"),
+        ({"add_lazy_rows": lambda _, solved: solved.lmp}, "no prices or multipliers until"),
+        ({"report": lambda _, solved, report: report.table("x", "unit", x=[1, 2, 3])}, r"shape \(1, 2\)"),
+    ],
+)
+def test_a_newcomers_mistake_is_named(tmp_path, methods, message):
+    with pytest.raises(gridclear.RunError, match=message):
+        run(tmp_path, triangle(), "lp", type("Mistaken", (Part,), methods)())
+
+
+def test_explain_blames_no_ramp_for_a_parts_row(tmp_path):
+    cap = OneRow(lambda model: model.output[:, 0] <= 70)
+    results, _ = run(
+        tmp_path, two_units(), "commitment", cap, units="unit,ramp_down / G1,20", demand=loads(100, 100)
+    )
+    why = gridclear.explain(results, 1, 1).day_ahead
+    assert not why.ramps and [unit.unit for unit in why.marginal] == ["G2"]
+    assert "G1 (+20.00)" in why.notes[0]

@@ -79,7 +79,8 @@ class AcModel:
     def not_worth_keeping(self, worth: Floats, price_cap: float) -> Flags:
         """By end: whether its MVA limit, at this `worth` by quantity, sheds many MW for each of relief."""
         too_dear: Flags = worth[: len(self._rating)] > MOST_SHED_PER_MW * price_cap
-        return np.logical_and(self._counts_mvar, too_dear)
+        not_worth_it: Flags = self._counts_mvar & too_dear
+        return not_worth_it
 
 
 def _by_end(state: AcState) -> tuple[Floats, Floats]:

@@ -20,10 +20,11 @@ from gridclear.model.tangents import Tangents
 from gridclear.solvers.program import AT_BOUND, SolverError
 
 MOST_ROUNDS = 2000
+SHARED_EXPRESSIONS = "output", "status", "reserve_up", "reserve_down", "held_up", "held_down"
 
 
 class Driver:
-    """What it keeps between auctions only saves time. It keeps no cycle, so a dropped model is freed at once."""
+    """What it keeps between auctions only saves time. It holds no cycle, so it is freed at once."""
 
     def __init__(self, parts: list[Part], gap: float) -> None:
         for part in parts:
@@ -54,7 +55,8 @@ class Driver:
         self._was_short = model.may_shed and (
             solved.optimum.gave_way or bool((solved.x[model.columns.of(*CURTAILMENT)] > AT_BOUND).any())
         )
-        solved = price(solved)
+        if not isinstance(solved := price(solved), Solved):
+            raise TypeError("price() must return a Solved: the one that it is given, or one made from it")
         prices = solved.multipliers
         is_suspect = model.may_shed or max(prices.highest, -prices.lowest) > MOST_CAPS * auction.price_cap
         if is_suspect and (intervals := holding_a_penalty(solved)).any():
@@ -73,9 +75,12 @@ class Driver:
         # Most periods need no columns for shedding, but only the prices of a linear program can tell.
         if may_shed or model.has_integers:
             allow_curtailment(model)
+        shared = {name: getattr(model, name) for name in SHARED_EXPRESSIONS}
         for part in self.parts:
             part.constraints(model)
-        self._model = model
+            for name in (name for name in shared if getattr(model, name) is not shared[name]):
+                raise ValueError(f"{type(part).__name__} must add to model.{name} in variables(), not later")
+        self._model, model.is_built = model, True
         return model
 
     def _priced(self, model: Model) -> Solved | None:
@@ -142,8 +147,10 @@ class Driver:
     def _add_lazy_rows(self, solved: Solved, gap: float) -> bool:
         tangents = self._tangents
         refined = bool(tangents and tangents.model is solved.model and tangents.refine(solved.x, gap / 10))
+        rows = len(solved.model.rows)
         for part in self._lazy:
-            if part.add_lazy_rows(solved):
+            # A row that gave way is still broken, and is asked for again to no effect.
+            if part.add_lazy_rows(solved) and len(solved.model.rows) > rows:
                 return True
         return refined
 

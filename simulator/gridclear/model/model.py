@@ -58,7 +58,7 @@ class Model:
 
         self.fixed_cost = 0.0
         self.has_integers = self.has_breach_prices = self.has_requirements = self.is_curved = False
-        self.may_shed = False
+        self.may_shed = self.is_built = False
         self.wider_bounds: dict[tuple[Rank, str], Floats] = {}
         """The bounds of a block of variables once that rank has given way."""
         self.bound_multipliers: dict[str, Callable[[Model, Floats], Floats]] = {}
@@ -76,6 +76,8 @@ class Model:
             "branch": network.branches,
             "link": network.links,
         }
+        if by not in tables:
+            raise ValueError(f"`by` cannot be {by!r}; give system, {', '.join(tables)} or a number")
         return self.intervals, len(tables[by])  # type: ignore[arg-type]
 
     @cached_property
@@ -164,6 +166,8 @@ class Model:
         kept = np.asarray(where, bool) & (np.not_equal(lower, -np.inf) | np.not_equal(upper, np.inf))
         shape = np.broadcast_shapes(terms.shape, kept.shape)
         terms, kept = terms.broadcast(shape), np.broadcast_to(kept, shape)
+        if self.is_built and at is None and name in self.rows.index and self.rows.index[name].shape == shape:
+            kept = kept & (self.rows.index[name] < 0)  # a lazy row is added once
         element, column, coefficient = terms[kept].entries()
         if not np.isfinite(coefficient).all():
             raise ValueError(f"a coefficient of {name!r} is not finite")
@@ -212,6 +216,10 @@ class Model:
 
     def flow(self, branches: Sequence[int] | Ints) -> Expression:
         """MW at the from end, by interval and the branches at these positions."""
+        if np.asarray(branches).dtype.kind not in "iu" and len(branches):
+            raise TypeError(
+                "flow() takes positions, such as [model.auction.network.branches.name.index('1-3')]"
+            )
         rows = (grid.flow_rows(np.asarray(branches, np.int64)) for grid in self.grids)
         return Expression.stack([self.injection(ptdf, at) + idle for at, (ptdf, idle) in enumerate(rows)])
 

@@ -49,7 +49,7 @@ class Part:
         super().__init_subclass__(**keywords)
         builder, updater = (
             next(at for at, each in enumerate(cls.__mro__) if names & vars(each).keys())
-            for names in ({"variables", "constraints"}, {"update"})
+            for names in ({"variables", "constraints", "add_lazy_rows"}, {"update"})
         )
         if builder < updater:
             cls.update = lambda self, model: False  # type: ignore[method-assign]

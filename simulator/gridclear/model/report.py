@@ -61,7 +61,11 @@ class Report:
     def _binding(self, values: Expression | ArrayLike, by: By) -> Floats:
         model = self._solved.model
         numbers = self._solved.value(values) if isinstance(values, Expression) else np.asarray(values, float)
-        return np.broadcast_to(numbers, model.shape(by))[: model.binding]
+        try:
+            return np.broadcast_to(numbers, model.shape(by))[: model.binding]
+        except ValueError:
+            cause = f"values by interval and {by} need the shape {model.shape(by)}, not {numbers.shape}"
+            raise ValueError(cause) from None
 
     def _prices(self) -> Prices:
         known = self._solved.multipliers.derived

@@ -12,11 +12,16 @@ from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Violation
 from gridclear.model.expression import Expression
-from gridclear.model.model import Model
+from gridclear.model.model import By, Model
 from gridclear.model.search import Optimum
+from gridclear.model.switching import BEFORE_STOP
 from gridclear.solvers.program import Solution
 
 Edit = Callable[[Model], None]
+BUILT_IN_ROWS: dict[str, By | int] = {
+    **dict.fromkeys(("start_or_stop", "min_up", "min_down", "headroom_up", "headroom_down"), "unit"),
+    **dict.fromkeys(("stored", "final", "requirement", "constraint"), 0),
+}
 
 
 class Multipliers:
@@ -32,7 +37,6 @@ class Multipliers:
 class Solved:
     """What a part reads, once to see whether rows are missing and then, with prices, to report."""
 
-    multipliers: Multipliers
     pricing_run: Callable[["Solved", Edit | None, bool], Multipliers]
 
     def __init__(self, model: Model, optimum: Optimum, solution: Solution, is_relaxed: bool) -> None:
@@ -40,8 +44,19 @@ class Solved:
         self.x = solution.x
         injection = model.assembly.injected_mw(self.x).reshape(model.intervals, -1) - model.withdrawal_mw
         self.injection_mw: Floats = injection  # net, by interval and bus
+        self._multipliers: Multipliers | None = None
         self.remarks: tuple[Violation, ...] = ()
         self.derived: dict[Any, Any] = {}  # what follows from the dispatch alone
+
+    @property
+    def multipliers(self) -> Multipliers:
+        if self._multipliers is None:
+            raise ValueError("there are no prices or multipliers until all lazy rows are added")
+        return self._multipliers
+
+    @multipliers.setter
+    def multipliers(self, multipliers: Multipliers) -> None:
+        self._multipliers = multipliers
 
     @property
     def lmp(self) -> Floats:
@@ -61,8 +76,17 @@ class Solved:
         So it is positive on a `>=` that binds, and negative on a `<=`.
         """
         model, dual = self.model, self.multipliers.dual
+        if name in BUILT_IN_ROWS and name not in model.rows.index:  # this auction had no need of them
+            return np.zeros(model.shape(BUILT_IN_ROWS[name]))
         rows = _block(model.rows.index, name, "rows")
         found: Floats = np.append(dual, 0)[np.where(rows < len(dual), rows, -1)]
+        if (
+            name in model.unreported
+        ):  # easing an insecure outage can make a limit seem to be worth less than 0
+            lower, upper = np.append(model.rows.bounds, [[0], [0]], axis=1)[:, rows]
+            found = found.clip(np.where(np.isinf(upper), 0, -np.inf), np.where(np.isinf(lower), 0, np.inf))
+        if name + BEFORE_STOP in model.rows.index:
+            found = found + self.multiplier(name + BEFORE_STOP)
         folded = model.bound_multipliers.get(name)
         return found + (folded(model, self.multipliers.reduced_cost) if folded else 0.0)  # and never -0.0
 

@@ -10,6 +10,7 @@ from gridclear.model.expression import Expression
 from gridclear.model.model import Model
 
 ROUNDING = 1e-6
+BEFORE_STOP = "_before_stop"  # ends the name of the second row of a cap, whose multiplier adds to the first's
 
 
 class Switching:
@@ -59,7 +60,7 @@ class Switching:
         both = np.minimum(after_start, before_stop) * is_brief
         for block, at_start, at_stop, wanted in (
             (name, after_start, before_stop - both, where),
-            (f"{name}_before_stop", after_start - both, before_stop, where & is_brief),
+            (name + BEFORE_STOP, after_start - both, before_stop, where & is_brief),
         ):
             capacity = most * model.status[at] - at_start * start - at_stop * next_stop
             model.add_rows(block, mw <= capacity, where=wanted, gives_way=Rank.NEVER, auxiliary=True)

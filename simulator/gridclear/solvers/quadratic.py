@@ -36,7 +36,9 @@ def solve_thin(program: Program, simplex: Simplex) -> tuple[Program, Solution]:
     for eased in program.eased():
         if solution := solve_convex(eased, simplex):
             return eased, solution
-    raise SolverError("a program that should have an optimum has none; a cost may fall without bound")
+    raise SolverError(
+        "there is no optimum: rows that never give way cannot all hold, or a cost falls without bound"
+    )
 
 
 def solve_quadratic(program: Program, near: Solution | None = None) -> Solution:

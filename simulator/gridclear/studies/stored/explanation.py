@@ -158,8 +158,15 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
         shares=[],
         ramps=setters.ramps,
         constraints=constraints,
-        notes=_violations(run, period, f"{folder}violations"),
+        notes=[*_held_by_rule(setters.held_by_rule), *_violations(run, period, f"{folder}violations")],
         reserve_costs=setters.reserve_costs,
+    )
+
+
+def _held_by_rule(margins: dict[str, float]) -> list[str]:
+    listed = ", ".join(f"{unit} ({margin:+,.2f})" for unit, margin in list(margins.items())[:MOST_NAMED])
+    return [f"Terms of the rule's own hold these units where price differs from offer: {listed}."] * bool(
+        margins
     )
 
 

@@ -43,6 +43,7 @@ class PriceSetters(NamedTuple):
     marginal: list[Marginal]
     ramps: list[RampLimit]
     reserve_costs: dict[str, float]  # by marginal unit: what one more MW of output loses it in reserve
+    held_by_rule: dict[str, float]  # by unit that no known limit holds: its price less its offer
 
 
 def price_setters(auction: Auction, position: int, price: Floats, dispatch: "pd.DataFrame") -> PriceSetters:
@@ -76,22 +77,28 @@ def price_setters(auction: Auction, position: int, price: Floats, dispatch: "pd.
     ]
 
     looks_ahead = (auction.outlook is not None) & ~is_planned & ~holds_reserve
+    # A ramp to a later period can bind only if all of it fits into the unit's range.
+    least_mw, most_mw = units.min_mw.clip(max=0) - NEAR_MW, np.minimum(units.max_mw, 1e12) + NEAR_MW
     held = {
         ("up", False): (~can_rise & (mw < limits.stable[1] - NEAR_MW), price - above),
         ("down", False): (~can_fall & (mw > limits.stable[0] + NEAR_MW), below - price),
-        ("up", True): (looks_ahead & can_fall & np.isfinite(auction.ramp_up_mw), below - price),
-        ("down", True): (looks_ahead & can_rise & np.isfinite(auction.ramp_down_mw), price - above),
+        ("up", True): (looks_ahead & can_fall & (mw + auction.ramp_up_mw < most_mw), below - price),
+        ("down", True): (looks_ahead & can_rise & (mw - auction.ramp_down_mw > least_mw), price - above),
     }
     ramps = [
         RampLimit(units.name[unit], direction, float(gap[unit]), None, is_later)
         for (direction, is_later), (at_limit, gap) in held.items()
         for unit in np.flatnonzero(in_system & at_limit & (gap > tolerance))
     ]
+    is_named = sets_price | holds_reserve | np.isin(units.name, [ramp.unit for ramp in ramps])
+    is_placed = in_system & can_fall & can_rise & ~is_planned & ~is_named
+    off_offer = np.where(price > above, price - above, np.minimum(price - below, 0)) * is_placed
     forgoes = in_system & trades_reserve & ~is_planned & (np.abs(reserve_cost) > tolerance)
     return PriceSetters(
         marginal,
         sorted(ramps, key=lambda ramp: -ramp.shadow_price),
         {units.name[unit]: float(reserve_cost[unit]) for unit in np.flatnonzero(forgoes)},
+        {units.name[unit]: float(off_offer[unit]) for unit in np.flatnonzero(np.abs(off_offer) > tolerance)},
     )
 
 
