@@ -8,10 +8,11 @@ from pydantic import Field
 from gridclear.model import MinUpDown, Part, Solved, StartCosts, Status
 from gridclear.plugin import Network, Rule
 from gridclear_rules.lp import LinearDispatch, ReserveOptions
+from gridclear_rules.zonal_limits import ZonalLimitOptions
 
 
-class CommitmentOptions(ReserveOptions):
-    network: Literal["none", "dc"] = "dc"
+class CommitmentOptions(ReserveOptions, ZonalLimitOptions):
+    network: Literal["none", "dc", "ntc", "flow-based"] = "dc"
     pricing: Literal["fixed", "relaxed"] = "fixed"
     gap: float = Field(default=0.001, ge=0, le=1)
 

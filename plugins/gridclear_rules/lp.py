@@ -18,12 +18,21 @@ from gridclear.model import (
     PowerBalance,
     Product,
     Ramps,
+    ReserveProducts,
     Reserves,
     Storage,
 )
 from gridclear.plugin import Network, Options, Review
 from gridclear.toolkit import review_products
 from gridclear_rules import restarts
+from gridclear_rules.zonal_limits import (
+    FlowBasedLimits,
+    NetTransferCapacities,
+    ZonalLimitOptions,
+    review_limits,
+)
+
+ZONAL_LIMITS = {"ntc": NetTransferCapacities, "flow-based": FlowBasedLimits}
 
 
 class ReserveOptions(Options):
@@ -31,8 +40,8 @@ class ReserveOptions(Options):
     delivery_minutes: float = Field(default=10, gt=0)
 
 
-class LpOptions(ReserveOptions):
-    network: Literal["none", "dc", "ac-linear"] = "dc"
+class LpOptions(ReserveOptions, ZonalLimitOptions):
+    network: Literal["none", "dc", "ac-linear", "ntc", "flow-based"] = "dc"
     linearise: Literal["each-period", "once"] = "each-period"
     lookahead: int = Field(default=1, ge=1, le=10_000)
 
@@ -53,6 +62,7 @@ class LinearDispatch(ModelRule):
             PowerBalance(),
             *self.network_parts(),
             *self.reserve_parts(),
+            ReserveProducts(),
             Headroom(),
             GenericConstraints(),
         ]
@@ -60,6 +70,8 @@ class LinearDispatch(ModelRule):
     def network_parts(self) -> list[Part]:
         if self.options.network == "ac-linear":
             return [LinearisedOnce() if self.options.linearise == "once" else LinearisedAc(), FlowLimits()]
+        if self.options.network in ZONAL_LIMITS:
+            return [ZONAL_LIMITS[self.options.network](self.options)]
         return [] if self.options.network == "none" else [FlowLimits()]
 
     def reserve_parts(self) -> list[Part]:
@@ -73,6 +85,11 @@ class LinearDispatch(ModelRule):
     @classmethod
     def reviewed(cls, options: ReserveOptions, review: Review) -> ReserveOptions:
         review_products(options.reserves, review)
+        if (
+            isinstance(options, ZonalLimitOptions)
+            and (network := getattr(options, "network", "")) in ZONAL_LIMITS
+        ):
+            review_limits(options, network == "ntc", review)
         return options
 
     @classmethod

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gridclear.studies.network.sensitivities import sensitivities
     from gridclear.studies.results import Results, open_results
     from gridclear.studies.simulate import check, run
+    from gridclear.studies.stepping import start
     from gridclear.studies.stored.explanation import explain
     from gridclear.studies.stored.exporting import export
     from gridclear.studies.stored.reporting import report
@@ -45,6 +46,7 @@ __all__ = [
     "run",
     "security",
     "sensitivities",
+    "start",
     "sweep",
 ]
 
@@ -59,6 +61,7 @@ _HOMES = {
     "studies.network.sensitivities": ("sensitivities",),
     "studies.results": ("Results", "open_results"),
     "studies.simulate": ("check", "run"),
+    "studies.stepping": ("start",),
     "studies.stored.explanation": ("explain",),
     "studies.stored.exporting": ("export",),
     "studies.stored.reporting": ("report",),

@@ -368,7 +368,8 @@ def test_fixed_demand_makes_up_for_a_store_beside_a_bidding_load(tmp_path):
     units = "unit,bus,kind,max_mw,min_mw,energy_mwh / S,1,storage,20,-20,100 / L,1,load,80,,"
     offers = "unit,mw,price,period / G1,200,10,1 / S,-20,0,1 / S,20,15,1 / L,80,10.01,1 / G1,200,50,2"
     tables = {"units": units, "offers": offers, "demand": loads(80, 80)}
-    results = one_bus(1, gen(1, 10)).run(tmp_path, AHEAD, under("pay-as-bid"), **tables)
+    overrides = under("pay-as-bid") | {"real_time.stores": "schedule"}
+    results = one_bus(1, gen(1, 10)).run(tmp_path, AHEAD, overrides, **tables)
     assert output(results, "S") == approx([-20, 20]) and paid(results, "operator") == approx(0.8)
 
 
@@ -391,8 +392,8 @@ def test_a_unit_stops_late_only_to_keep_load_supplied(tmp_path, lookahead, spare
     results = market.run(tmp_path, toml, **tables)
     assert output(results, "G2")[4:11] == approx(mw)
     assert results.violations.empty
-    # Seen ahead, one more MW in the last period keeps G2 one higher in the next, in G1's place.
-    last = [90, 90] if spare_mw else [50, 50 + (50 - 20) * (lookahead > 1)]
+    # Seen ahead, one more MW in the last period keeps G2 one higher in the next two, in G1's place.
+    last = [90, 90] if spare_mw else [50, 50 + 2 * (50 - 20) * (lookahead > 1)]
     assert results.prices.lmp[4:8].tolist() == approx([50, 50, *last])
 
 

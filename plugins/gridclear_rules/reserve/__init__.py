@@ -54,6 +54,10 @@ class SecureDispatch(LinearDispatch):
     def honours_constraints_with(cls, options: SecurityOptions) -> bool:
         return options.network == "dc"
 
+    @classmethod
+    def honours_products_with(cls, options: SecurityOptions) -> bool:
+        return options.network == "dc" and super().honours_products_with(options)
+
     def warm_periods(self, network: Network) -> int:
         """The work of a period grows with the outages too, and so with the square of the size."""
         effort = 40_000_000 if self.options.network == "dc" else 100_000

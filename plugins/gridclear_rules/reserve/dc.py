@@ -40,6 +40,8 @@ class CorrectiveSecurity(Part):
     Unless the method is `joint`, the dispatch stays as it is, and each outage takes its cheapest moves.
     """
 
+    shapes_commitment = False
+
     def __init__(self, options: SecurityOptions | None = None) -> None:
         self._options, self._simplex = options or SecurityOptions(network="dc"), Simplex()
         self._intervals: dict[int, _Interval] = {}
@@ -50,7 +52,7 @@ class CorrectiveSecurity(Part):
         self._rounds = 0
         for at in range(model.intervals):
             known = self._intervals.get(at)
-            movable = np.array([model.reserve_up[at].has_terms, model.reserve_down[at].has_terms])
+            movable = np.array([reserve[at].has_terms for reserve in model.pooled])
             if not (
                 known and known.scope.fits(model.auction, at) and (known.outages.movable >= movable).all()
             ):
@@ -135,7 +137,7 @@ class CorrectiveSecurity(Part):
         """A move for each outage, and the outages whose breach is more than is allowed."""
         model, known, point = solved.model, self._intervals[at], _point(solved, at)
         outages, last_mw, injection_mw = known.outages, known.last_move_mw, self._injections_mw(solved, at)
-        reserve_mw = np.array([solved.value(model.reserve_up[at]), solved.value(model.reserve_down[at])])
+        reserve_mw = np.array([solved.value(reserve[at]) for reserve in model.pooled])
         doubtful: Ints = np.arange(len(known.scope))
         move_mw, miss_mw = outages.screen(doubtful, injection_mw, reserve_mw, np.zeros(last_mw.shape))
         doubtful = doubtful[miss_mw > 0]

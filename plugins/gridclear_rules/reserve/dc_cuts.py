@@ -46,7 +46,7 @@ class Cuts:
         load_mw = fixed_load_mw(model, at)
         overstated = (relief - 1).clip(0) * (scope.has_load & (load_mw > 0))
         up, down = self.by_reserve(first).transpose(1, 2, 0)
-        reserve = model.reserve_up[at] @ up + model.reserve_down[at] @ down
+        reserve = model.pooled[0][at] @ up + model.pooled[1][at] @ down
         served_mw = load_mw - model.curtailed[at]
         margin: Expression = model.injection(relief, at) - lost + served_mw @ overstated.T + reserve
         return margin

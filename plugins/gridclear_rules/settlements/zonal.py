@@ -4,14 +4,12 @@ from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
 
 from gridclear.plugin import (
     Auction,
     Delivery,
     Funding,
     Network,
-    Options,
     Review,
     Settlement,
     Terms,
@@ -19,13 +17,12 @@ from gridclear.plugin import (
 )
 from gridclear.toolkit import Floats, Ints
 from gridclear_rules.settlements.margins import CONSTRAINED, constrained, lost_margin
+from gridclear_rules.zones import ZoneOptions, review_zones, zones_of
 
 LEAST_WEIGHT_MW = 1e-6
 
 
-class ZonalOptions(Options):
-    by: Literal["area", "zone"] = "area"
-    zones: dict[str, list[int]] = Field(default_factory=dict)
+class ZonalOptions(ZoneOptions):
     units: Literal["zonal", "nodal"] = "zonal"
     compensate: bool = True
     funding: Funding = "demand"
@@ -44,20 +41,8 @@ class Zonal(Settlement):
 
     @classmethod
     def reviewed(cls, options: ZonalOptions, review: Review) -> ZonalOptions:
-        buses, seen = review.network.buses, dict[int, str]()
-        for zone, numbers in options.zones.items():
-            for index, number in enumerate(numbers):
-                review.bus(number, "zones", zone, index)
-                if seen.setdefault(number, zone) != zone:
-                    cause = f"bus {number} is also in the zone {seen[number]!r}."
-                    review.refuse(cause, "Give each bus one zone.", "zones", zone, index)
-        left = [number for number in buses.number[buses.in_service].tolist() if number not in seen]
-        if options.zones and left:
-            listed = ", ".join(map(str, left[:10])) + (
-                f" and {len(left) - 10} more" if len(left) > 10 else ""
-            )
-            review.refuse(f"these buses are in no zone: {listed}.", "Give each bus one zone.", "zones")
-        elif not options.zones and len(np.unique(getattr(buses, options.by))) == 1:
+        review_zones(options, review)
+        if not options.zones and len(zones_of(options, review.network)[0]) == 1:
             review.note(f"The case has one {options.by}, so it has one price; see settlements.zonal.zones.")
         return options
 
@@ -79,11 +64,7 @@ class Zonal(Settlement):
 
     def _zones_of(self, network: Network) -> Ints:
         """By bus, from 0. Parts of a zone that nothing joins are priced apart."""
-        buses = network.buses
-        label = np.zeros(len(buses)) + (0 if self.options.zones else getattr(buses, self.options.by))
-        for index, numbers in enumerate(self.options.zones.values()):
-            label[[buses.position[number] for number in numbers]] = index
-        return np.unique(network.system + 1j * label, return_inverse=True)[1]
+        return np.unique(network.system + 1j * zones_of(self.options, network)[1], return_inverse=True)[1]
 
 
 def _weights(delivery: Delivery, zone: Ints) -> Floats:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridclear.arrays import Floats, FrozenArrays
+from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
 from gridclear.market.auction import Availability
 from gridclear.market.clearing import Violation
 from gridclear.market.commitment import Commitment
@@ -27,10 +27,15 @@ class UnitFleet(FrozenArrays):
     storage: Storage | None = None  # as at the start, like `commitment`
     commitment: Commitment | None = None
     no_load_cost: Floats | None = None  # $/h; NaN for that of the unit's cost curve
+    virtual: Ints | None = None  # positions of the bids and offers that only the day-ahead market sees
 
     @cached_property
     def position(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.name)}
+
+    @cached_property
+    def is_virtual(self) -> Flags:
+        return np.isin(np.arange(len(self.name)), [] if self.virtual is None else self.virtual)
 
     def follow(
         self, target_mw: Floats, now_mw: Floats, units: Availability, reported: Iterable[Violation]

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.engine.scenario import Scenario, Schedule
+from gridclear.engine.feed_forward import with_plan_values
+from gridclear.engine.forecasts import Lead, foreseen
+from gridclear.engine.scenario import DAY_AHEAD, Scenario, Schedule, Stage
 from gridclear.engine.state import State
-from gridclear.engine.unit_availability import units_ahead, with_weather
+from gridclear.engine.unit_availability import units_ahead
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.offers import Offers
@@ -27,6 +29,8 @@ def auction_for(
     seen = min(intervals + schedule.lookahead - 1, scenario.horizon - state.period)
     whole = auction_of(scenario, state, loads, offers_ahead(state, seen), now)
     whole = constrained(scenario, whole, state.period)
+    if state.plans:
+        whole = with_plan_values(scenario, state, whole)
     return replace(whole.window(0, intervals), outlook=whole) if seen > intervals else whole
 
 
@@ -43,6 +47,7 @@ def auction_of(
         ]
         mw, mvar = map(np.array, zip(*seen, strict=True))
     status, required, storage = state.status, scenario.requirements, state.storage
+    follows_schedule = status and not scenario.operation.stores_respond
     return Auction(
         time=scenario.clock.time(state.period),
         hours=scenario.clock.hours,
@@ -66,53 +71,64 @@ def auction_of(
         reserve_price=units.reserve_price,
         plant=scenario.plant,
         required_mw=required.by_name(range(each, each + 1) for each in periods) if required else None,
-        # A store that follows a day-ahead plan has no choice, and without one, nothing need be left in it.
-        storage=None if status else storage and replace(storage, final_mwh=0 * storage.final_mwh),
+        products=scenario.real_time_products,
+        # A store that follows its schedule has no choice, and any other need leave nothing in it.
+        storage=None if follows_schedule else storage and replace(storage, final_mwh=0 * storage.final_mwh),
     )
 
 
-def day_ahead_auction(
+def stage_lead(scenario: Scenario, stage: Stage, now: int) -> Lead:
+    """Where the run ends sooner than the stage would clear again, so does its horizon."""
+    step = stage.periods_per_interval
+    periods = binding_intervals(scenario, stage, now) * step + stage.horizon_periods - stage.every_periods
+    return Lead.of(scenario, now, periods, step, stage.is_day_ahead)
+
+
+def stage_auction(
     scenario: Scenario,
+    stage: Stage,
     state: State,
     loads: LoadFleet,
     offers_for: Callable[[State, dict[range, Availability]], tuple[Offers, ...]],
 ) -> Auction:
-    """On forecasts alone, each interval at the mean of its periods, with equipment as it stands now."""
-    assert scenario.day_ahead and state.equipment and state.status
-    step, first = scenario.day_ahead.periods_per_interval, state.period
-    periods = binding_intervals(scenario, first) * step + scenario.day_ahead.lookahead_periods
-    end = min(first + periods, scenario.horizon)
-    spans = [range(start, min(start + step, end)) for start in range(first, end, step)]
-    forecasts = [np.mean([loads.day_ahead(each) for each in span], axis=0) for span in spans]
-    mw, mvar = np.array(forecasts).swapaxes(0, 1)
-    now, required = auction_of(scenario, state, loads, (state.offers,)), scenario.requirements
-    stop_cost = state.status.stop_cost * state.equipment.online  # a trip is no stop
-    available = {span: with_weather(scenario, state.equipment, span, False) for span in spans}
+    lead = stage_lead(scenario, stage, state.period)
+    auction = auction_ahead(scenario, state, loads, lead, (state.offers,) * len(lead.spans))
+    available = auction.availability
+    if stage.name == DAY_AHEAD and (is_virtual := scenario.units.is_virtual).any():
+        available = tuple(replace(units, online=units.online | is_virtual) for units in available)
+        usual = (
+            np.full((2, len(is_virtual)), np.nan) if auction.reserve_price is None else auction.reserve_price
+        )
+        auction = replace(auction, reserve_price=np.where(is_virtual, np.inf, usual))
+    offers = offers_for(state, dict(zip(lead.spans, available, strict=True)))
     auction = replace(
-        now,
+        auction, offers=offers, availability=available, products=scenario.products, storage=state.storage
+    )
+    return constrained(scenario, auction, state.period)
+
+
+def auction_ahead(
+    scenario: Scenario, state: State, loads: LoadFleet, lead: Lead, offers: tuple[Offers, ...]
+) -> Auction:
+    """With every unit that is in service open to commitment, and each interval at the mean of its periods."""
+    assert state.equipment and state.status
+    now, step = auction_of(scenario, state, loads, (state.offers,)), lead.step
+    stop_cost = state.status.stop_cost * state.equipment.online  # a trip is no stop
+    return replace(
+        foreseen(scenario, state, loads, now, lead),
         hours=now.hours * step,
-        demand_mw=mw + state.step_mw + loads.shunt_mw,
-        demand_mvar=mvar + state.step_mvar,
-        loss_mw=np.array(
-            [loads.loss_mw(span).mean() if state.loss_mw is None else state.loss_mw for span in spans]
-        ),
-        offers=offers_for(state, available),
-        availability=tuple(available.values()),
-        initial_mw=state.output_mw,
+        offers=offers,
         ramp_up_mw=now.ramp_up_mw * step,
         ramp_down_mw=now.ramp_down_mw * step,
-        required_mw=required.by_name(spans) if required else None,
-        storage=state.storage,
+        storage=state.storage and replace(state.storage, final_mwh=0 * state.storage.final_mwh),
         commitment=replace(state.status, stop_cost=stop_cost),
     )
-    return constrained(scenario, auction, first)
 
 
-def binding_intervals(scenario: Scenario, first_period: int) -> int:
-    """Of the day-ahead market that clears then. Any later ones are only looked ahead to."""
-    assert scenario.day_ahead
-    periods = min(scenario.day_ahead.window_periods, scenario.clock.periods - first_period)
-    return -(-periods // scenario.day_ahead.periods_per_interval)
+def binding_intervals(scenario: Scenario, stage: Stage, first_period: int) -> int:
+    """Any later ones are only looked ahead to."""
+    periods = min(stage.every_periods, scenario.clock.periods - first_period)
+    return -(-periods // stage.periods_per_interval)
 
 
 def constrained(scenario: Scenario, auction: Auction, first_period: int) -> Auction:

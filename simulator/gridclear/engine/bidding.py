@@ -36,7 +36,7 @@ class Bidding:
         scenario, standing = self._scenario, state.offers
         if state.period in scenario.book.changes:
             state.own_offers = scenario.book.at(state.period)
-        state.offers = state.own_offers
+        state.offers = steered(state, state.own_offers)
         if not self.strategies:
             return
         trials, responding = self._trials(state), []
@@ -69,10 +69,11 @@ class Bidding:
 
     def _ask(self, index: int, state: State, trials: Trials, last_profit: Floats | None) -> None:
         units = state.availability
-        if self._scenario.day_ahead and state.equipment:  # whatever is committed, as it was for that market
+        if self._scenario.stages and state.equipment:  # whatever is committed, as it was for that market
             units = with_weather(self._scenario, state.equipment, range(state.period, state.period + 1), True)
         round = self._round(index, state, trials, state.period, state.own_offers, units)
-        state.offers = self._with_bid(index, replace(round, last_profit=last_profit), state, state.offers)
+        bid = self._with_bid(index, replace(round, last_profit=last_profit), state, state.offers)
+        state.offers = steered(state, bid)
 
     def day_ahead(self, state: State, available: dict[range, Availability]) -> tuple[Offers, ...]:
         """For the intervals that span these periods. Owners bid for each, on what it has."""
@@ -83,7 +84,7 @@ class Bidding:
                 round = self._round(index, state, trials, periods[0], own, units)
                 round = replace(round, memory=deepcopy(round.memory), is_day_ahead=True)
                 offers = self._with_bid(index, round, state, offers)
-            found.append(offers)
+            found.append(steered(state, offers))
         return tuple(found)
 
     def _round(
@@ -122,8 +123,17 @@ class Bidding:
             ) from error
         return offers
 
+    def sampled(self, state: State, spans: Sequence[range]) -> tuple[Offers, ...]:
+        """Those that will stand as each span begins."""
+        offers = self.ahead(state, spans[-1].start - state.period + 1)
+        return tuple(offers[span.start - state.period] for span in spans)
+
     def ahead(self, state: State, intervals: int) -> tuple[Offers, ...]:
         return offers_ahead(self._scenario.book, self._owned, state, intervals)
+
+
+def steered(state: State, offers: Offers) -> Offers:
+    return offers if state.steered is None else offers.replaced(state.is_steered, state.steered)
 
 
 def offers_ahead(
@@ -134,7 +144,7 @@ def offers_ahead(
     for period in range(state.period + 1, state.period + intervals):
         latest = offers[-1]
         if period in book.changes:
-            latest = book.at(period)
+            latest = steered(state, book.at(period))
             for owned in strategic:
                 if _digest(state.offers.only(owned)) != _digest(state.own_offers.only(owned)):
                     latest = latest.replaced(owned, state.offers)

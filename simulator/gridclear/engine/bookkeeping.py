@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridclear.arrays import Ints
-from gridclear.engine.day_ahead import DayAheadMarket
 from gridclear.engine.events import LoadStep
+from gridclear.engine.failures import note_failures
 from gridclear.engine.physics import metering
 from gridclear.engine.physics.closed_loop import ClosedLoop
 from gridclear.engine.records import PeriodRecord, Recorder
@@ -15,22 +15,14 @@ from gridclear.engine.unit_availability import carry_over
 from gridclear.market.clearing import PARTS
 from gridclear.settlement.accounts import Accounts, Entry, Statement
 from gridclear.settlement.ftr import congestion_rent
+from gridclear.settlement.ledger import Ledger
+from gridclear.settlement.make_whole import MakeWhole, Margins
+from gridclear.settlement.position import Position
 
 
 class Books:
-    def __init__(
-        self,
-        scenario: Scenario,
-        tariffs: TariffCalculator,
-        day_ahead: DayAheadMarket | None,
-        recorder: Recorder,
-    ) -> None:
-        self._scenario, self._tariffs, self._day_ahead, self._recorder = (
-            scenario,
-            tariffs,
-            day_ahead,
-            recorder,
-        )
+    def __init__(self, scenario: Scenario, tariffs: TariffCalculator, recorder: Recorder) -> None:
+        self._scenario, self._tariffs, self._recorder = scenario, tariffs, recorder
         side_payments = scenario.settlement.rule.side_payments
         self.accounts = Accounts(
             scenario.network,
@@ -39,15 +31,23 @@ class Books:
             side_payments,
             scenario.has_extensions,
         )
+        self.ledger = Ledger(
+            self.accounts, [stage.name for stage in scenario.stages], scenario.units.is_virtual
+        )
+        terms = scenario.units.commitment
+        self._make_whole = terms and MakeWhole(demand_buses(scenario), terms.switchable)
 
     def enter(self, state: State, period: Period, loop: ClosedLoop | None) -> PeriodRecord:
         """Of a period whose meters have been read to its end."""
         scenario, hours, outcome = self._scenario, self._scenario.clock.hours, period.outcome
         means, parts = period.meters.means, outcome.parts[0]
         measured = switching_cost = None
-        if self._day_ahead:
-            self._day_ahead.note_failures(state, period)
-            switching_cost = self._day_ahead.switching_cost(state, period)
+        if state.status:
+            note_failures(scenario, state, period)
+            online = period.auction.availability[0].online
+            switching_cost = state.status.switching_cost(online) * (
+                online | period.in_service
+            )  # a trip is no stop
             rate = switching_cost / hours
             means = means._replace(offer_cost=means.offer_cost + rate, own_cost=means.own_cost + rate)
         if state.equipment:
@@ -67,12 +67,16 @@ class Books:
             entry = entry._replace(services=outcome.services)
         if scenario.has_extensions:
             entry = entry._replace(extension_mw=outcome.constraints[0].injection_mw)
-        position = state.plan.position(state.period) if state.plan and scenario.settles_day_ahead else None
+        position = None
+        if scenario.main_stage:
+            schedule = state.plans[scenario.main_stage.name].booked(state.period)
+            entry = entry._replace(positions=positions_held(scenario, state), schedule=schedule)
+            position = schedule if schedule.is_sold else None
         if not scenario.settlement.is_nodal:
             tariff, cleared = self._tariffs.tariff(period.auction, outcome, *means[:2], meters=period.meters)
             entry = at_tariff(entry, tariff, position)
-            for name, schedule in cleared.items():
-                self._recorder.schedule_cleared(name, state.period, *schedule)
+            for name, each in cleared.items():
+                self._recorder.schedule_cleared(name, state.period, *each)
         state.unsettled.append(entry)
         state.last_parts = entry.parts
         if rights := scenario.rights:
@@ -95,25 +99,50 @@ class Books:
             state.storage.stored_mwh if state.storage else None,
             switching_cost,
             planned,
-            position.services if position else None,
+            {name: sold for each in entry.positions for name, sold in each.services.items()}
+            if position
+            else None,
+            period.shed_mw,
+            state.is_steered if state.is_steered.any() else None,
         )
 
     def settle(self, state: State) -> Statement:
         scenario = self._scenario
         statement = self.accounts.settle(state.unsettled, scenario.clock.hours)
-        if self._day_ahead:
-            statement = self._day_ahead.settle(state, statement, state.unsettled)
+        if self._make_whole:
+            entries, hours = state.unsettled, scenario.clock.hours
+            statement, state.margins = self._make_whole.settle(
+                self.ledger.settle(statement, entries, hours),
+                entries,
+                hours,
+                state.margins or Margins.none(),
+                state.failed,
+                scenario.closes_window(state.period),
+            )
+            state.failed = False
         state.unsettled = []
         if rights := scenario.rights:
-            rent = congestion_rent(statement, scenario.settles_day_ahead)
+            rent = congestion_rent(
+                statement, main.name if (main := scenario.main_stage) and scenario.settles(main) else None
+            )
             statement = rights.paid_from(statement, state.rights_owed, rent)
             state.rights_owed = np.zeros(1)
         if scenario.bidders:
             # Offers made as a day-ahead window opens earn until it closes.
             state.window_profit = profit = state.window_profit + statement.profit
-            if not scenario.day_ahead or not state.period % scenario.day_ahead.window_periods:
+            if not scenario.main_stage or not state.period % scenario.main_stage.every_periods:
                 state.last_profit, state.window_profit = profit, 0.0
         return statement
+
+
+def positions_held(scenario: Scenario, state: State) -> tuple[Position, ...]:
+    """For the open period, of the stages that settle and that have cleared for it."""
+    every = {stage.name: stage.every_periods for stage in scenario.stages if stage.settles}
+    return tuple(
+        plan.booked(state.period)
+        for name, plan in state.plans.items()
+        if state.period < plan.first_period + every.get(name, 0)
+    )
 
 
 def demand_buses(scenario: Scenario) -> Ints:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.market.auction import Auction
-from gridclear.market.clearing import Clearing, Outcome, checked
+from gridclear.market.clearing import Clearing, Outcome, Violation, checked
 from gridclear.market.forms import form_of, require_form
 from gridclear.market.intervals import joined
 from gridclear.market.rule import Rule
@@ -15,8 +15,24 @@ def outcome_of(rule: Rule, auction: Auction, lookahead: int) -> Outcome:
     """A rule that answers several intervals with one dispatch has seen only one, so it is asked for each."""
     clearing = rule.clear(auction)
     if auction.intervals > 1 and not rule.plans_ahead and _has_one_dispatch(clearing):
-        return _interval_by_interval(rule, auction, lookahead)
-    return checked(clearing, auction)
+        outcome = _interval_by_interval(rule, auction, lookahead)
+    else:
+        outcome = checked(clearing, auction)
+    return _with_unbought_reserve(auction, outcome) if auction.products else outcome
+
+
+def _with_unbought_reserve(auction: Auction, outcome: Outcome) -> Outcome:
+    """A product that the rule has ignored is short in full."""
+    assert auction.required_mw
+    bought = {each.name for held in outcome.reserve[:1] for each in held.requirements}
+    short = [
+        Violation("reserve_shortage", product.name, mw, at)
+        for product in auction.products
+        if product.name not in bought
+        for at, mw in enumerate(auction.required_mw[product.name].tolist())
+        if mw > 0
+    ]
+    return replace(outcome, violations=(*outcome.violations, *short)) if short else outcome
 
 
 def _has_one_dispatch(clearing: Clearing) -> bool:

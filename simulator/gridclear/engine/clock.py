@@ -31,12 +31,13 @@ class Phase(IntEnum):
 
     METER = 10  # the period that ends now is metered,
     SETTLE = 20  # and settled if it ends a trading period;
+    PAUSE = 22  # a caller who steps the run has its turn;
     RESTART = 25  # now and then, warm starts are dropped and a checkpoint is taken;
     EVENTS = 30  # then equipment trips and load steps,
     LIMIT = 35  # weather, stored energy and commitment limit the units,
     OFFER = 40  # units offer,
     FORECAST = 50  # demand takes its new level and is forecast,
-    DAY_AHEAD = 55  # the day-ahead market clears,
+    STAGES = 55  # the stages before real time clear,
     ADVISE = 60  # advisory schedules clear,
     DISPATCH = 70  # the real-time schedule clears,
     FOLLOW = 80  # and units move.

@@ -6,9 +6,10 @@ from datetime import datetime
 from typing import Protocol
 
 from gridclear.agents.bidders import Search
-from gridclear.arrays import Floats, FrozenArrays
+from gridclear.arrays import Flags, Floats, FrozenArrays
 from gridclear.engine.physics.state import Measured
-from gridclear.engine.state import Planned, Snapshot
+from gridclear.engine.plans import Planned
+from gridclear.engine.state import Snapshot
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.rule_results import ServiceOutcome
@@ -34,6 +35,8 @@ class PeriodRecord(FrozenArrays):
     switching_cost: Floats | None = None  # $ by unit, with a day-ahead market
     day_ahead: Planned | None = None  # if it cleared as this period began
     services_sold_ahead: Mapping[str, ServiceOutcome] | None = None  # for this period
+    shed_mw: Floats | None = None  # by cause: no capacity, no notice, ramps, the network
+    steered: Flags | None = None  # by unit: it offered what the caller who steps the run gave it
 
     @property
     def time(self) -> datetime:

@@ -19,9 +19,11 @@ from gridclear.engine.constraints import ConstraintBook
 from gridclear.engine.events import Event
 from gridclear.engine.physics.state import Physics, ReplayPlan
 from gridclear.market.offers import Offers
+from gridclear.market.reserve import ReserveProduct
 from gridclear.market.rule import Options, Rule
 from gridclear.network.tables import Network
 from gridclear.settlement.ftr import Ftrs
+from gridclear.settlement.position import Paid
 from gridclear.settlement.rule import DEFAULT_SETTLEMENT, Settlement
 
 REAL_TIME, DAY_AHEAD = "real_time", "day_ahead"
@@ -42,13 +44,44 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class DayAhead:
-    """Clears at the start of each window, for that window and some periods more."""
+class Stage:
+    """A market or a study before real time. It binds until it clears again, and only looks ahead beyond."""
 
     schedule: Schedule
     periods_per_interval: int
-    window_periods: int
-    lookahead_periods: int
+    every_periods: int
+    horizon_periods: int
+    settles: bool
+    is_day_ahead: bool  # in its forecasts, however near delivery is
+    paid: Paid = "price"
+    may_stop: bool = False  # units that an earlier stage has committed
+
+    @property
+    def name(self) -> str:
+        return self.schedule.name
+
+    @property
+    def intervals(self) -> int:
+        return self.horizon_periods // self.periods_per_interval
+
+
+@dataclass(frozen=True, eq=False)
+class CommitmentPass:
+    """One search of real-time commitment."""
+
+    periods_per_interval: int
+    every_periods: int
+    horizon_periods: int
+    decides: Flags  # by unit
+
+
+@dataclass(frozen=True)
+class Operation:
+    """How real time departs from the plans."""
+
+    stores_respond: bool
+    gap: float
+    passes: tuple[CommitmentPass, ...]  # the one over dispatch periods comes last
 
 
 @dataclass(frozen=True)
@@ -106,7 +139,11 @@ class Scenario:
     known_periods: int  # how far ahead actual series are known
     weather: Weather | None
     requirements: Series | None  # MW by reserve product
-    day_ahead: DayAhead | None
+    requirements_forecast: Series | None  # with the same columns
+    products: tuple[ReserveProduct, ...]
+    stages: tuple[Stage, ...]  # in the order in which they clear at one instant
+    operation: Operation
+    improving_periods: float  # the lead within which forecasts improve on the day-ahead ones
     plant: Plant | None = None  # once initialised
     constraints: ConstraintBook | None = None
     objects: object = None  # keeps alive those `files` that were given as Python objects
@@ -114,22 +151,47 @@ class Scenario:
     @property
     def schedules(self) -> tuple[Schedule, ...]:
         """Real time first."""
-        day_ahead = [self.day_ahead.schedule] if self.day_ahead else []
-        return (self.real_time, *day_ahead, *self.advisory, *self.settlement.schedules)
+        stages = (stage.schedule for stage in self.stages)
+        return (self.real_time, *stages, *self.advisory, *self.settlement.schedules)
+
+    @cached_property
+    def day_ahead(self) -> Stage | None:
+        return next((stage for stage in self.stages if stage.name == DAY_AHEAD), None)
+
+    @cached_property
+    def main_stage(self) -> Stage | None:
+        """The one whose schedule is guaranteed, and whose prices pay transmission rights."""
+        return self.day_ahead or next(
+            (stage for stage in self.stages if stage.settles), next(iter(self.stages), None)
+        )
+
+    @cached_property
+    def real_time_products(self) -> tuple[ReserveProduct, ...]:
+        return tuple(product for product in self.products if product.in_real_time)
 
     @property
     def limits_units(self) -> bool:
         """Whether more than events change what units can do."""
-        return bool(self.weather or self.units.storage or self.day_ahead)
+        return bool(self.weather or self.units.storage or self.stages)
 
     @cached_property
     def is_store(self) -> Flags:
         storage = self.units.storage
         return np.isin(np.arange(len(self.network.units)), storage.unit if storage else [])
 
-    @property
-    def settles_day_ahead(self) -> bool:
-        return self.day_ahead is not None and self.settlement.rule.posts_prices
+    @cached_property
+    def has_no_offers(self) -> Flags:
+        """By unit: a store that the offers table does not name."""
+        return self.is_store & ~np.isin(np.arange(len(self.is_store)), self.book.unit)
+
+    def settles(self, stage: Stage | None) -> bool:
+        return stage is not None and stage.settles and self.settlement.rule.posts_prices
+
+    def closes_window(self, period: int) -> bool:
+        """Whether the main stage's last schedule, or the run, ends as this period would start."""
+        return (
+            not self.main_stage or period == self.clock.periods or not period % self.main_stage.every_periods
+        )
 
     def is_known(self, period: int, now: int) -> bool:
         return period - now <= self.known_periods

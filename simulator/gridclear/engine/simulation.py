@@ -11,20 +11,22 @@ import numpy as np
 import simpy
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.engine.auctions import auction_for, day_ahead_auction
-from gridclear.engine.bidding import Bidding
-from gridclear.engine.bookkeeping import Books, demand_buses
+from gridclear.arrays import Flags
+from gridclear.engine.auctions import auction_for
+from gridclear.engine.bidding import Bidding, steered
+from gridclear.engine.bookkeeping import Books
 from gridclear.engine.checkpoint.snapshots import Instances
 from gridclear.engine.clearing import outcome_of
 from gridclear.engine.clock import Clock, Moment, Phase
-from gridclear.engine.day_ahead import DayAheadMarket
 from gridclear.engine.physics import metering
 from gridclear.engine.physics.closed_loop import ClosedLoop
 from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
-from gridclear.engine.records import Recorder
+from gridclear.engine.records import PeriodRecord, Recorder
 from gridclear.engine.redispatch import deploy, stand_by
 from gridclear.engine.scenario import Scenario, Schedule
 from gridclear.engine.schedules import Scheduler
+from gridclear.engine.shed_causes import shed_by_cause
+from gridclear.engine.stages import Stages
 from gridclear.engine.state import Meters, Period, Snapshot, State
 from gridclear.engine.tariffs import TariffCalculator
 from gridclear.engine.unit_availability import limit_units
@@ -32,8 +34,9 @@ from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, violations_of
 from gridclear.market.forms import form_of, require_form
-from gridclear.market.intervals import some_intervals
+from gridclear.market.offers import Offers
 from gridclear.market.table_names import SERVICES
+from gridclear.settlement.accounts import Statement
 
 Process = Generator[simpy.Event, None, None]
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
@@ -49,23 +52,47 @@ class Simulation:
         self._env = simpy.Environment()
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         tariffs = TariffCalculator(scenario, self._outcome)
-        self._day_ahead = (
-            DayAheadMarket(scenario, tariffs, demand_buses(scenario)) if scenario.day_ahead else None
-        )
-        self._books = Books(scenario, tariffs, self._day_ahead, recorder)
+        self._books = Books(scenario, tariffs, recorder)
         self._loop = self._new_loop()
         self._bidding = Bidding(scenario, self._books.accounts, self._coming_auction)
         self._scheduler = Scheduler(scenario, self._loads, self._bidding, self._outcome)
+        self._stages = Stages(scenario, self._loads, self._bidding, tariffs, self._outcome, recorder)
         kept = [*self._bidding.strategies, tariffs.rule]
         self._instances = Instances(scenario, kept, self._first)
         if resumed:
             self._instances.restore(resumed)
+        self._record: PeriodRecord | None = None
+        self._statement: Statement | None = None
+        self._begin()
 
     def run(self) -> None:
+        # Buffered periods hold no cycles, and searching them again and again is a tenth of the work.
+        usual = gc.get_threshold()
+        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+        try:
+            self._env.run()
+        finally:
+            gc.set_threshold(*usual)
+
+    def step(self) -> tuple[PeriodRecord, Statement | None]:
+        """One dispatch period, with the statement of the trading period if it ends one."""
+        self._statement, seconds = None, (self.state.period + 1) * self.scenario.clock.dispatch_seconds
+        self._env.run(Moment(self._env, seconds, Phase.PAUSE))
+        assert self._record
+        return self._record, self._statement
+
+    def steer(self, owned: Flags, given: Flags, offers: Offers) -> None:
+        """Of the `owned` units, those that are `given` make these offers, and the others their own."""
+        state = self.state
+        released = state.is_steered & owned & ~given
+        state.steered = (state.steered or state.own_offers).replaced(given, offers)
+        state.is_steered = np.where(owned, given, state.is_steered)
+        state.offers = steered(state, state.offers.replaced(released, state.own_offers))
+
+    def _begin(self) -> None:
         scenario, clock = self.scenario, self.scenario.clock
         starts, ends = range(clock.periods), range(1, clock.periods + 1)
         trading_ends = [*ends[clock.periods_per_trading - 1 : -1 : clock.periods_per_trading], clock.periods]
-        windows = starts[:: scenario.day_ahead.window_periods] if scenario.day_ahead else ()
         processes = [
             self._repeat(ends, Phase.METER, self._meter),
             self._repeat(trading_ends, Phase.SETTLE, self._settle),
@@ -82,7 +109,7 @@ class Simulation:
                 partial(self._bidding.take_offers, self.state),
             ),
             self._repeat(starts, Phase.FORECAST, self._forecast),
-            self._repeat(windows, Phase.DAY_AHEAD, self._clear_day_ahead),
+            self._repeat(starts if scenario.stages else (), Phase.STAGES, self._clear_stages),
             *(
                 self._repeat(starts[:: s.intervals], Phase.ADVISE, partial(self._advise, s))
                 for s in scenario.advisory
@@ -93,13 +120,6 @@ class Simulation:
         for process in processes:
             self._env.process(process)
         self.notify("gridclear_run_started", network=scenario.network, periods=clock.periods)
-        # Buffered periods hold no cycles, and searching them again and again is a tenth of the work.
-        usual = gc.get_threshold()
-        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-        try:
-            self._env.run()
-        finally:
-            gc.set_threshold(*usual)
 
     def notify(self, hook: str, **arguments: Any) -> None:
         if hook in self._plugins.implemented:
@@ -120,6 +140,7 @@ class Simulation:
                 self._read_meters(state.open, event.seconds)
             before = state.network
             event.apply(state)
+            state.last_event_period = event.seconds / scenario.clock.dispatch_seconds or -np.inf
             if state.standby:
                 deploy(state, event)
             if state.network is not before:
@@ -139,6 +160,7 @@ class Simulation:
     def _restart(self) -> None:
         """Drop what no checkpoint can hold, even if none is written, so that resuming changes nothing."""
         self._loop = self._new_loop()
+        self._scheduler.restart()
         self._instances.restart(self.state.period)
         self._recorder.restarted(self.state.period, partial(self._instances.snapshot, self.state))
 
@@ -158,22 +180,17 @@ class Simulation:
             stand_by(state, outcome)
         meters = Meters(state.period * self.scenario.clock.dispatch_seconds)
         state.open = Period(auction, outcome, meters, state.equipment.online if state.equipment else True)
+        if outcome.violations and outcome.unserved_mw.any():
+            state.open.shed_mw = shed_by_cause(self.scenario, state, auction, outcome)
 
     def _advise(self, schedule: Schedule) -> None:
         for cleared in self._scheduler.advise(schedule, self.state):
             self._recorder.schedule_cleared(schedule.name, *cleared)
 
-    def _clear_day_ahead(self) -> None:
-        state, market = self.state, self._day_ahead
-        assert market
-        schedule = market.timing.schedule
-        auction = day_ahead_auction(self.scenario, state, self._loads, self._bidding.day_ahead)
-        outcome = self._outcome(schedule, auction)
-        state.plan = market.plan(state, auction, outcome)
-        binding = some_intervals(auction, outcome, 0, len(state.plan.positions))
-        tariffs = [position.tariff for position in state.plan.positions if position.tariff]
-        self._recorder.schedule_cleared(schedule.name, state.period, *binding, tariffs)
-        limit_units(self.scenario, state)
+    def _clear_stages(self) -> None:
+        for stage in self.scenario.stages:
+            if not self.state.period % stage.every_periods:
+                self._stages.clear(stage, self.state)
 
     def _outcome(self, schedule: Schedule, auction: Auction) -> Outcome:
         try:
@@ -208,14 +225,14 @@ class Simulation:
     def _meter(self) -> None:
         state, period = self.state, self._open_period()
         self._read_meters(period, (state.period + 1) * self.scenario.clock.dispatch_seconds)
-        record = self._books.enter(state, period, self._loop)
+        record = self._record = self._books.enter(state, period, self._loop)
         state.period, state.open, state.search = state.period + 1, None, None
         self._recorder.period_ended(record)
         self.notify("gridclear_period_ended", period=record)
 
     def _settle(self) -> None:
         first = self.state.period - len(self.state.unsettled)
-        statement = self._books.settle(self.state)
+        statement = self._statement = self._books.settle(self.state)
         self._recorder.trading_settled(first, statement)
         self.notify("gridclear_trading_settled", time=self.scenario.clock.time(first), statement=statement)
 

@@ -9,6 +9,8 @@ from gridclear.agents.bidders import Search
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.plant import Conditions
 from gridclear.engine.physics.state import Physical, Readings
+from gridclear.engine.plans import Orders, Plan, Planned
+from gridclear.engine.store_plan import StorePlan
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
 from gridclear.market.commitment import Commitment
@@ -18,7 +20,7 @@ from gridclear.market.storage import Storage
 from gridclear.network.contingencies import Element
 from gridclear.network.tables import Network
 from gridclear.settlement.accounts import Entry
-from gridclear.settlement.two_settlement import Margins, Position
+from gridclear.settlement.make_whole import Margins
 
 
 class Means(NamedTuple):
@@ -51,47 +53,10 @@ class Period:
     cut_off: Floats | None = None  # by bus: the share of its demand that events have left without supply
     served_mw: Floats | None = None  # by bus: the most that a deployed re-dispatch leaves of its demand
     violations: list[Violation] = field(default_factory=list)
+    shed_mw: Floats | None = None  # by cause
     # Under equilibrium physics:
     served: Floats | float = 1.0  # by bus: the share of load that the rule has not shed
     settled: Conditions | None = None  # once the grid has followed the dispatch
-
-
-@dataclass(frozen=True, eq=False)
-class DayPlan:
-    """What the day-ahead market last cleared. Its last interval stands for any time after it."""
-
-    first_period: int
-    periods_per_interval: int
-    online: Flags  # by interval and unit
-    mw: Floats
-    positions: tuple[Position, ...]  # of the intervals that bind
-
-    def interval(self, period: int) -> int:
-        return min((period - self.first_period) // self.periods_per_interval, len(self.online) - 1)
-
-    def position(self, period: int) -> Position:
-        return self.positions[self.interval(period)]
-
-    def booked(self, period: int) -> Position:
-        """With starts and stops in the first period of their interval, where real time has them."""
-        position, step = self.position(period), self.periods_per_interval
-        due = position.switching_cost * step * ((period - self.first_period) % step == 0)
-        return position._replace(cost=position.cost - position.switching_cost + due, switching_cost=due)
-
-    def status(self, period: int) -> tuple[Flags, Floats]:
-        """By unit: whether it is to be on, and for how many periods that holds, counting this one."""
-        at = self.interval(period)
-        changes = self.online[at:] != self.online[at]
-        ends = self.first_period + (at + changes.argmax(axis=0)) * self.periods_per_interval
-        return self.online[at], np.where(changes.any(axis=0), ends - period, np.inf)
-
-
-class Planned(NamedTuple):
-    """A day-ahead market as it cleared. It has `positions` for the intervals that bind."""
-
-    auction: Auction
-    outcome: Outcome
-    positions: tuple[Position, ...]
 
 
 @dataclass
@@ -124,14 +89,24 @@ class State:
     loss_mw: float | None = None  # as measured then
     equipment: Availability | None = None  # what events alone leave, if more than they limit `availability`
     storage: Storage | None = None
-    # With a day-ahead market:
+    last_event_period: float = -np.inf  # with its fraction
+    steered: Offers | None = None  # by a caller who steps the run
+    is_steered: Flags = field(default_factory=lambda: np.zeros(1, bool))  # by unit
+    # With stages before real time:
     status: Commitment | None = None
-    plan: DayPlan | None = None
+    plans: dict[str, Plan] = field(default_factory=dict)  # by stage, in the order in which they cleared
+    calls: tuple[Orders | None, ...] = ()  # by pass of real-time commitment, since a stage last gave orders
+    orders: Orders | None = None  # the latest of all those
+    was_in_trouble: bool = False  # the last dispatch shed load, broke a limit or was short of reserve
     planned: Planned | None = None  # until its first period is recorded
     margins: Margins | None = None
     window_profit: Floats | float = 0.0  # by unit, since it last cleared
     behind: Flags | bool = False  # by unit: at fault for not keeping its schedule in the last dispatch period
     failed: Flags | bool = False  # the same, at any time in this trading period
+
+    @property
+    def store_plan(self) -> StorePlan | None:
+        return next((plan.stores for plan in reversed(self.plans.values()) if plan.stores), None)
 
 
 class Snapshot(NamedTuple):

@@ -14,8 +14,8 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.intervals import some_intervals
 from gridclear.settlement.accounts import Entry
+from gridclear.settlement.position import Position
 from gridclear.settlement.rule import Delivery, Tariff, checked_terms
-from gridclear.settlement.two_settlement import Position
 
 Cleared = Mapping[str, tuple[Auction, Outcome]]
 
@@ -23,7 +23,7 @@ Cleared = Mapping[str, tuple[Auction, Outcome]]
 class TariffCalculator:
     def __init__(self, scenario: Scenario, clear: Callable[[Schedule, Auction], Outcome]) -> None:
         settlement, self._is_store = scenario.settlement, scenario.is_store
-        self._is_planned = self._is_store & bool(scenario.day_ahead or scenario.real_time.lookahead > 1)
+        self._is_planned = self._is_store & bool(scenario.stages or scenario.real_time.lookahead > 1)
         self.rule, self._clear_schedule = set_up(settlement.rule, settlement.options), clear
         self._schedules = {schedule.name: schedule for schedule in settlement.schedules}
 

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.arrays import Floats
-from gridclear.engine.bookkeeping import demand_buses
+from gridclear.engine.bookkeeping import positions_held
 from gridclear.engine.clearing import outcome_of
+from gridclear.engine.feed_forward import with_plan_values
 from gridclear.engine.physics.metering import reactive_entry
 from gridclear.engine.plugins import set_up
 from gridclear.engine.scenario import Scenario, Schedule
@@ -19,7 +20,7 @@ from gridclear.market.clearing import Outcome
 from gridclear.market.offers import Offers
 from gridclear.market.rule import Rule
 from gridclear.settlement.accounts import Accounts, Entry
-from gridclear.settlement.two_settlement import Margins, TwoSettlement
+from gridclear.settlement.ledger import Ledger
 
 
 class Trials:
@@ -36,9 +37,8 @@ class Trials:
         """`ahead` gives the offers of so many periods, were these to be made now."""
         self._ahead = ahead
         self._scenario, self._accounts, self._own, self._coming = scenario, accounts, state.own_offers, coming
-        timing = scenario.day_ahead if scenario.settles_day_ahead else None
-        is_sold = timing and state.period % timing.window_periods
-        self._position = state.plan.position(state.period) if state.plan and is_sold else None
+        self._state, self._positions = state, positions_held(scenario, state)
+        self._position = next((each for each in self._positions if each.is_sold), None)
         self._rules: dict[str, Rule] = {}
 
     @cached_property
@@ -49,18 +49,11 @@ class Trials:
     def _tariffs(self) -> TariffCalculator:
         return TariffCalculator(self._scenario, self._clear)
 
-    @cached_property
-    def _two_settlement(self) -> TwoSettlement:
-        bus = self._scenario.network.units.bus
-        return TwoSettlement(bus, demand_buses(self._scenario), np.zeros(len(bus), bool))
-
     def profit(self, offers: Offers) -> Floats:
         """$/h by unit, if the forecast came true and every unit followed its target."""
-        scenario, auction = self._scenario, replace(self._auction, offers=(offers,))
+        scenario, auction = self._scenario, self._with(self._auction, (offers,))
         if outlook := auction.outlook:
-            auction = replace(
-                auction, outlook=replace(outlook, offers=self._ahead(offers, outlook.intervals))
-            )
+            auction = replace(auction, outlook=self._with(outlook, self._ahead(offers, outlook.intervals)))
         outcome = self._clear(scenario.real_time, auction)
         mw, demand_mw = outcome.mw[0], outcome.demand_mw[0] - outcome.curtailed_mw[0]
         cost = self._own.cost(mw, auction.availability[0].online)
@@ -72,12 +65,18 @@ class Trials:
             entry = entry._replace(services=outcome.services)
         if not scenario.settlement.is_nodal:
             entry = at_tariff(entry, self._tariffs.tariff(auction, outcome, mw, demand_mw)[0], self._position)
+        entry, stages = entry._replace(positions=self._positions), [stage.name for stage in scenario.stages]
         statement = self._accounts.settle([entry], hours=1)
         if self._position:
-            statement, _ = self._two_settlement.settle(
-                statement, [entry], [self._position], 1, Margins.none(), failed=False, closes=False
+            statement = Ledger(self._accounts, stages, scenario.units.is_virtual).settle(
+                statement, [entry], 1
             )
         return statement.profit
+
+    def _with(self, auction: Auction, offers: tuple[Offers, ...]) -> Auction:
+        return with_plan_values(
+            self._scenario, self._state, replace(auction, offers=offers, at_plan_value=None)
+        )
 
     def _clear(self, schedule: Schedule, auction: Auction) -> Outcome:
         if schedule.name not in self._rules:

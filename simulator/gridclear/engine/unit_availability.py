@@ -6,48 +6,51 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats
 from gridclear.engine.scenario import Scenario
-from gridclear.engine.state import DayPlan, State
+from gridclear.engine.state import State
 from gridclear.market.auction import Availability
 from gridclear.market.clearing import TOLERANCE_MW, Violation, violations_of
 from gridclear.market.commitment import Commitment
+from gridclear.market.storage import Storage
+
+Order = tuple[Flags, Floats, Floats | None]
+"""By unit: whether it is to run, for how many intervals that holds, and any floor on its output."""
 
 
 def with_weather(scenario: Scenario, units: Availability, periods: range, is_known: bool) -> Availability:
-    """A unit's minimum output never exceeds what is available, so one with equal limits takes it all."""
     if not (weather := scenario.weather):
         return units
-    series = weather.actual if is_known else weather.forecast
-    max_mw = units.max_mw.copy()
-    max_mw[weather.unit] = np.minimum(max_mw[weather.unit], series.mean(periods))
-    min_mw = units.min_mw.copy()
-    min_mw[weather.unit] = np.minimum(min_mw, max_mw)[weather.unit]
-    return replace(units, min_mw=min_mw, max_mw=max_mw)
+    return capped_by_weather(
+        scenario, units, (weather.actual if is_known else weather.forecast).mean(periods)
+    )
 
 
-def limit_units(
-    scenario: Scenario,
-    state: State,
-    *,
-    is_known: bool = True,
-    called: Flags | bool = False,
-    late_stops: bool = False,
-    free_stores: bool = False,
-) -> None:
-    """Set `state.availability` for the period that begins. It can be done again, to depart from the plan."""
+def capped_by_weather(scenario: Scenario, units: Availability, available_mw: Floats) -> Availability:
+    """A unit's minimum output never exceeds what is available, so one with equal limits takes it all.
+
+    A switched unit that has nothing available is off.
+    """
+    assert scenario.weather
+    unit, online = scenario.weather.unit, units.online
+    max_mw, min_mw = units.max_mw.copy(), units.min_mw.copy()
+    max_mw[unit] = np.minimum(max_mw[unit], available_mw)
+    min_mw[unit] = np.minimum(min_mw, max_mw)[unit]
+    if terms := scenario.units.commitment:
+        online = online.copy()
+        online[unit] &= ~terms.switchable[unit] | (available_mw > 0)
+    return replace(units, online=online, min_mw=min_mw, max_mw=max_mw)
+
+
+def limit_units(scenario: Scenario, state: State, *, is_known: bool = True) -> None:
+    """Set `state.availability` for the period that begins. It is done again when the orders change."""
     assert state.equipment is not None
     units = with_weather(scenario, state.equipment, range(state.period, state.period + 1), is_known)
-    if state.plan and state.status:
-        allowed_mw = np.inf if late_stops else 0.0
-        units = _committed(
-            scenario, state.plan, state.status, state.period, units, state.output_mw, called, allowed_mw
-        )
+    if state.orders and state.status:
+        units = _in_period(scenario, state, state.period, units, state.status, state.output_mw)
     if storage := state.storage:
-        reach = np.clip(
-            storage.range_mw(scenario.clock.hours), units.min_mw[storage.unit], units.max_mw[storage.unit]
-        )
-        if state.plan and not free_stores:
-            reach[:] = np.clip(state.plan.mw[state.plan.interval(state.period), storage.unit], *reach)
-        units = with_range(units, storage.unit, *reach)
+        units = within_energy(units, storage, scenario.clock.hours)
+        if state.store_plan and not scenario.operation.stores_respond:
+            planned_mw = state.store_plan.mean_mw(range(state.period, state.period + 1))
+            units = held_at(units, storage.unit, planned_mw)
     state.availability = units
 
 
@@ -57,17 +60,14 @@ def units_ahead(scenario: Scenario, state: State, intervals: int, now: int) -> t
     if state.equipment is None:
         return (state.availability,) * intervals
     for period in range(state.period + 1, state.period + intervals):
-        units = with_weather(
-            scenario, state.equipment, range(period, period + 1), scenario.is_known(period, now)
-        )
-        if (plan := state.plan) and status:
+        periods = range(period, period + 1)
+        units = with_weather(scenario, state.equipment, periods, scenario.is_known(period, now))
+        if state.orders and status:
             status = status.after(found[-1].online, scenario.clock.hours)
             output_mw = np.fmax(output_mw - scenario.units.ramp_down_mw, found[-1].min_mw)
-            allowed_mw = found[-1].max_mw - np.nan_to_num(scenario.units.ramp_down_mw)  # if it stops late
-            units = _committed(scenario, plan, status, period, units, output_mw, False, allowed_mw)
-            if state.storage:
-                planned_mw = plan.mw[plan.interval(period), state.storage.unit]
-                units = with_range(units, state.storage.unit, planned_mw, planned_mw)
+            units = _in_period(scenario, state, period, units, status, output_mw)
+        if state.storage and state.store_plan and not scenario.operation.stores_respond:
+            units = held_at(units, state.storage.unit, state.store_plan.mean_mw(periods))
         found.append(units)
     return tuple(found)
 
@@ -84,51 +84,65 @@ def carry_over(state: State, mean_mw: Floats, hours: float) -> list[Violation]:
     return violations_of("stored_energy", names, np.abs(stored_mwh - state.storage.stored_mwh))
 
 
-def leaving(status: Commitment, plan: DayPlan, period: int, hours: float) -> Flags:
-    """Units that run, and that neither the plan nor a minimum time keeps running."""
-    planned, periods_left = plan.status(period)
-    restarts_soon = periods_left * hours < status.min_down_hours
-    is_free = np.equal(status.held_hours, 0)
-    return np.logical_and(status.switchable & status.on & is_free, ~planned & ~restarts_soon)
-
-
-def _committed(
-    scenario: Scenario,
-    plan: DayPlan,
-    status: Commitment,
-    period: int,
+def as_ordered(
     units: Availability,
+    status: Commitment,
+    order: Order,
     output_mw: Floats,
-    called: Flags | bool,
-    allowed_mw: Floats | float,
+    ramps_mw: tuple[Floats, Floats],
+    hours: float,
 ) -> Availability:
-    """The plan's status as far as minimum times allow.
-
-    Output is brought down in time for each stop, but need not fall below `allowed_mw` for that.
-    """
-    fleet, (planned, periods_left) = scenario.units, plan.status(period)
-    start_mw, stop_mw = status.edge_mw(units.min_mw, fleet.ramp_up_mw, fleet.ramp_down_mw)
-    winding_down = leaving(status, plan, period, scenario.clock.hours) & ~np.asarray(called)
+    """The ordered status as far as minimum times allow, with output brought down in time for each stop."""
+    (ordered, intervals_left, floor_mw), (ramp_up_mw, ramp_down_mw) = order, ramps_mw
+    start_mw, stop_mw = status.edge_mw(units.min_mw, ramp_up_mw, ramp_down_mw)
+    is_free, restarts_soon = status.held_hours == 0, intervals_left * hours < status.min_down_hours
+    winding_down = status.switchable & status.on & is_free & ~ordered & ~restarts_soon
     stops = winding_down & ~(output_mw > stop_mw + TOLERANCE_MW)
-    starts = ~status.on & (planned | called) & (status.held_hours == 0)
+    is_idle = status.switchable & units.online & ~status.on & is_free
+    starts = is_idle & ordered
     online = units.online & (~status.switchable | starts | (status.on & ~stops))
 
     descent_mw = np.multiply(
-        fleet.ramp_down_mw, periods_left - 1, out=np.zeros(len(online)), where=periods_left > 1
+        ramp_down_mw,
+        intervals_left - 1,
+        out=np.zeros(len(online)),
+        where=(intervals_left > 1) & (ramp_down_mw > 0),
     )
-    with np.errstate(invalid="ignore"):  # a ramp of 0 for ever is no limit
-        in_time_mw = np.nan_to_num(stop_mw + descent_mw, nan=np.inf)
-    most_mw = np.where(winding_down, stop_mw, np.where(planned, in_time_mw, np.inf)).clip(allowed_mw)
-    most_mw = np.fmax(most_mw, output_mw - fleet.ramp_down_mw)
+    in_time_mw = np.where(np.isinf(intervals_left), np.inf, stop_mw + descent_mw)
+    most_mw = np.where(winding_down, stop_mw, np.where(ordered, in_time_mw, np.inf))
+    most_mw = np.fmax(most_mw, output_mw - ramp_down_mw)
     most_mw = np.where(starts & ~np.isnan(output_mw), np.minimum(most_mw, start_mw), most_mw)
-    return replace(
-        units,
-        online=online,
-        max_mw=np.where(status.switchable, np.minimum(units.max_mw, most_mw), units.max_mw),
+    max_mw, min_mw = (
+        np.where(status.switchable, np.minimum(units.max_mw, most_mw), units.max_mw),
+        units.min_mw,
     )
+    if floor_mw is not None:
+        reach_mw = np.fmin(max_mw - units.withheld_mw, np.where(starts, np.inf, output_mw + ramp_up_mw))
+        min_mw = np.maximum(min_mw, np.minimum(floor_mw, reach_mw))
+    return Availability(online, min_mw, max_mw, units.withheld_mw, may_start=is_idle & ~starts)
 
 
-def with_range(units: Availability, which: np.ndarray, low: Floats, high: Floats) -> Availability:
+def within_energy(units: Availability, storage: Storage, hours: float) -> Availability:
+    low, high = np.clip(storage.range_mw(hours), units.min_mw[storage.unit], units.max_mw[storage.unit])
+    return _with_range(units, storage.unit, low, high)
+
+
+def held_at(units: Availability, which: np.ndarray, mw: Floats) -> Availability:
+    """As near to it as their ranges allow."""
+    mw = np.clip(mw, units.min_mw[which], units.max_mw[which])
+    return _with_range(units, which, mw, mw)
+
+
+def _in_period(
+    scenario: Scenario, state: State, period: int, units: Availability, status: Commitment, output_mw: Floats
+) -> Availability:
+    assert state.orders
+    order, fleet = (*state.orders.status(period), state.orders.floor_at(period)), scenario.units
+    ramps_mw = fleet.ramp_up_mw, fleet.ramp_down_mw
+    return as_ordered(units, status, order, output_mw, ramps_mw, scenario.clock.hours)
+
+
+def _with_range(units: Availability, which: np.ndarray, low: Floats, high: Floats) -> Availability:
     min_mw, max_mw = units.min_mw.copy(), units.max_mw.copy()
     min_mw[which], max_mw[which] = low, high
     return replace(units, min_mw=min_mw, max_mw=max_mw)

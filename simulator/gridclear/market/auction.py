@@ -13,6 +13,7 @@ from gridclear.dynamics.plant import Plant
 from gridclear.market.commitment import Commitment
 from gridclear.market.constraints import Constraints
 from gridclear.market.offers import Offers
+from gridclear.market.reserve import ReserveProduct
 from gridclear.market.storage import Storage
 from gridclear.network.tables import Network
 
@@ -27,6 +28,8 @@ class Availability(FrozenArrays):
     min_mw: Floats
     max_mw: Floats
     withheld_mw: Floats
+    must_run: Flags | None = None  # an earlier stage has committed it
+    may_start: Flags | None = None  # it has the notice that it needs; in real time, it is idle and on call
 
     @cached_property
     def physical_mw(self) -> tuple[Floats, Floats]:
@@ -71,9 +74,11 @@ class Auction(FrozenArrays):
     constraints: tuple[Constraints, ...] = ()  # by interval, like `offers`; empty if the scenario adds none
     required_mw: Mapping[str, Floats] | None = None  # by reserve product and interval, if a table gives it
     storage: Storage | None = None  # the first interval's availability already keeps each store in bounds
-    commitment: Commitment | None = None  # in the day-ahead market
-    outlook: "Auction | None" = (
-        None  # these intervals and the forecast ones after them, if the rule looks ahead
+    commitment: Commitment | None = None  # in a stage before real time
+    outlook: "Auction | None" = None  # these intervals and those after them, if the rule looks ahead
+    products: tuple[ReserveProduct, ...] = ()  # of the scenario; each has its MW in `required_mw`
+    at_plan_value: Flags | None = (
+        None  # by unit: a store whose bands are what its energy is worth, and no cost
     )
 
     @property

@@ -24,12 +24,20 @@ class Commitment(FrozenArrays):
     stop_mw: Floats  # the same, in the last before a stop
     on: Flags  # now
     hours: Floats  # for which it has been so; infinite for long enough
+    start_hours: Floats | None = None  # the notice that a start needs; NaN where none is stated
 
     @property
     def held_hours(self) -> Floats:
         """For how much longer each unit must stay as it is."""
         least = np.where(self.on, self.min_up_hours, self.min_down_hours)
         return (least - self.hours - ROUNDING_HOURS).clip(0)
+
+    def notice_hours(self, in_real_time: bool) -> Floats:
+        """Where none is stated, any stage may start a unit at once, and real time only a fast one."""
+        unstated = np.where(self.fast_start | (not in_real_time), 0.0, np.inf)
+        if self.start_hours is None:
+            return unstated
+        return np.where(np.isnan(self.start_hours), unstated, self.start_hours)
 
     def switching_cost(self, on: Flags) -> Floats:
         """$ by unit, of being `on` in the next interval."""

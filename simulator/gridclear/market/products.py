@@ -14,6 +14,10 @@ from gridclear.network.tables import Network
 
 DEFAULT_SHARE, LEAST_DEFAULT_PRICE = 0.1, 0.1
 HELD_MW = 1e-4
+DEFAULT_PRICE_NOTE = (
+    f"No unit has a reserve price, so by default each generator offers up and down reserve at "
+    f"{DEFAULT_SHARE:.0%} of the price of its last MW, and at least {LEAST_DEFAULT_PRICE:g} $/MWh."
+)
 
 
 class Product(Options):
@@ -73,23 +77,34 @@ def paid_reserve(
 
 def offered_reserve(auction: Auction, interval: int, minutes: float) -> tuple[Floats, Floats]:
     """Its price, and the most that ramps can deliver in time. Both are 0 where there is no offer."""
-    price = _default_price(auction, interval) if auction.reserve_price is None else auction.reserve_price
+    price = _usual_price(auction, interval)
     ramp_mw = np.array([auction.ramp_up_mw, auction.ramp_down_mw]) * (minutes / 60 / auction.hours)
     return np.where(np.isfinite(price), price, 0), np.where(np.isfinite(price), ramp_mw, 0)
 
 
+def offered_prices(auction: Auction, interval: int) -> Floats:
+    """By product of the scenario, and unit; infinite for no offer."""
+    usual = _usual_price(auction, interval)
+    prices = (
+        (each.is_eligible, np.where(np.isnan(each.offer_price), usual[each.direction], each.offer_price))
+        for each in auction.products
+    )
+    return np.array([np.where(is_eligible, price, np.inf) for is_eligible, price in prices])
+
+
 def note_default_price(review: Review) -> None:
     if not review.has_reserve_prices:
-        review.note(
-            f"No unit has a reserve price, so by default each generator offers up and down reserve at "
-            f"{DEFAULT_SHARE:.0%} of the price of its last MW, and at least {LEAST_DEFAULT_PRICE:g} $/MWh."
-        )
+        review.note(DEFAULT_PRICE_NOTE)
 
 
-def _default_price(auction: Auction, interval: int) -> Floats:
+def _usual_price(auction: Auction, interval: int) -> Floats:
+    """By direction and unit: that of the units table, or else a share of the price of its last MW."""
+    stated = auction.reserve_price
+    if stated is not None and not np.isnan(stated).any():
+        return stated
     offers = auction.offers[interval]
     used = offers.fill(auction.availability[interval].max_mw)
     sells, last = used > 0, np.full(len(offers.fixed_cost), -np.inf)
     np.maximum.at(last, offers.unit[sells], (offers.price + offers.slope * used)[sells])
     price = np.where(np.isfinite(last), np.maximum(DEFAULT_SHARE * last, LEAST_DEFAULT_PRICE), np.inf)
-    return np.array([price, price])
+    return np.array([price, price]) if stated is None else np.where(np.isnan(stated), price, stated)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,36 @@ from gridclear.network.contingencies import Outage
 from gridclear.network.tables import Network
 
 RESERVE_ITEMS = ("reserve_up", "reserve_down", "own_outage")
+UP, DOWN = 0, 1
+POOLED = ":up", ":down"
+"""Stand for the name of a product, where reserve serves all of a rule's own products and outages at once."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReserveProduct(FrozenArrays):
+    """A product that the scenario asks every stage to buy. Arrays are by unit, but for the steps."""
+
+    name: str
+    direction: int
+    minutes: float  # to deliver it
+    sustain_minutes: float  # for which a store must be able to go on
+    is_eligible: Flags
+    in_zone: Flags
+    offer_price: Floats  # NaN for the unit's usual offer of reserve
+    offline: bool
+    start_minutes: Floats  # the notice that a start needs
+    counts_toward: tuple[str, ...]  # itself too
+    step_share: Floats  # of the requirement, dearest first
+    step_price: Floats
+    in_real_time: bool = True  # or else it is bought only ahead
+
+
+class Award(NamedTuple):
+    """By unit: one product's MW, and the $/MWh that they earn."""
+
+    direction: int
+    mw: Floats
+    price: Floats
 
 
 class Requirement(NamedTuple):
@@ -48,6 +78,37 @@ class Reserve(FrozenArrays):
     outage_charge: Floats  # $/MWh of output by unit: the part of its bus's price that its own loss causes
     requirements: tuple[Requirement, ...] = ()
     redispatch: Redispatch | None = None
+    awards: Mapping[str, Award] = field(default_factory=dict)  # what `mw` sums, with a scenario's products
+
+    @staticmethod
+    def none(units: int) -> "Reserve":
+        mw, price = np.zeros((2, 2, units))
+        return Reserve(mw=mw, price=price, cost=np.zeros(units), outage_charge=np.zeros(units))
+
+    @property
+    def by_product(self) -> Mapping[str, Award]:
+        return self.awards or {
+            name: Award(way, self.mw[way], self.price[way]) for way, name in enumerate(POOLED)
+        }
+
+    def with_products(
+        self, awards: Mapping[str, Award], cost: Floats, requirements: tuple[Requirement, ...]
+    ) -> "Reserve":
+        """A unit's price is then the mean of what it holds, or else the best that it could have had."""
+        awards = {**self.by_product, **awards}
+        mw, paid, best = np.zeros((3, *self.mw.shape))
+        for direction, given_mw, price in awards.values():
+            mw[direction] += given_mw
+            paid[direction] += given_mw * price
+            best[direction] = np.maximum(best[direction], price)
+        return replace(
+            self,
+            mw=mw,
+            price=np.divide(paid, mw, out=best, where=mw > 0),
+            cost=self.cost + cost,
+            requirements=(*self.requirements, *requirements),
+            awards=awards,
+        )
 
     @property
     def margin(self) -> Floats:

@@ -82,6 +82,11 @@ class Rule(Named, ABC):
         return cls.honours_constraints
 
     @classmethod
+    def honours_products_with(cls, options: Any) -> bool:
+        """Whether it buys `Auction.products`. If not, the results say so, and count them as short."""
+        return False
+
+    @classmethod
     def lookahead(cls, options: Any) -> int:
         """How many intervals the rule wants to see in `Auction.outlook`, counting the one to clear."""
         return 1

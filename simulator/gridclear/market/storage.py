@@ -23,6 +23,7 @@ class Storage(FrozenArrays):
     discharge_efficiency: Floats
     stored_mwh: Floats  # now
     final_mwh: Floats  # the least that is wanted at the end of the auction's last interval
+    final_price: Floats | None = None  # $/MWh for which that may be missed; None for a firm limit
 
     def after(self, mw: Floats, hours: float) -> Floats:
         """MWh stored after this output by store, which is not checked against what the store can do."""

@@ -14,6 +14,7 @@ from gridclear.model.parts.linearised_ac import LinearisedAc, LinearisedOnce
 from gridclear.model.parts.min_up_down import MinUpDown
 from gridclear.model.parts.power_balance import PowerBalance
 from gridclear.model.parts.ramps import Ramps
+from gridclear.model.parts.reserve_products import ReserveProducts
 from gridclear.model.parts.reserves import Reserves
 from gridclear.model.parts.start_costs import StartCosts
 from gridclear.model.parts.status import Status
@@ -41,6 +42,7 @@ __all__ = [
     "Ramps",
     "Rank",
     "Report",
+    "ReserveProducts",
     "Reserves",
     "Solved",
     "StartCosts",

@@ -46,6 +46,12 @@ class Driver:
             solve = partial(part.iterate, auction, binding, solve)
         return solve()
 
+    def dispatch(self, auction: Auction) -> Solved:
+        """The best dispatch of all its intervals, without prices."""
+        solved = self._dispatch(self._build(auction, auction.intervals, may_shed=True))
+        assert solved, "only a model that cannot shed has no dispatch"
+        return solved
+
     def _solve(self, auction: Auction, binding: int, price: Callable[[Solved], Solved]) -> Solved:
         model = self._model
         if not (model and model.advance(auction) and all(part.update(model) for part in self.parts)):

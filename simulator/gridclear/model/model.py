@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridclear.arrays import Floats, Ints
+from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.auction import Auction
 from gridclear.market.limits import UnitLimits
 from gridclear.model.assembly import Assembly
@@ -39,6 +39,7 @@ class Model:
 
     bands: "Bands"
     switching: "Switching | None" = None
+    incumbent: Flags | None = None  # statuses, by interval and unit, that a search need only improve on
 
     def __init__(self, auction: Auction, grid: DcModel, binding: int) -> None:
         self.auction, self.intervals, network = auction, auction.intervals, auction.network
@@ -52,6 +53,8 @@ class Model:
         none = Expression.of(np.zeros(self.shape("unit")))
         self.output = self.start = self.stop = none
         self.reserve_up = self.reserve_down = self.held_up = self.held_down = none
+        self.sustained_up = self.sustained_down = none  # MW times the further intervals that they must last
+        self.pooled, self.pooled_minutes = (none, none), 0.0  # up and down: the reserve of `Reserves` alone
         self.status = Expression.of([units.online for units in auction.availability])
         self.transfer = Expression.of(np.zeros(self.shape("link")))
         self.curtailed = Expression.of(np.zeros(self.shape("bus")))

@@ -1,7 +1,7 @@
 """The base class of one feature of a market."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 from gridclear.market.auction import Auction
 from gridclear.market.rule import Share
@@ -13,6 +13,9 @@ from gridclear.solvers.program import Program
 
 class Part:
     """Override what the feature needs. Every part's `variables` runs before any part's `constraints`."""
+
+    shapes_commitment: ClassVar[bool] = True
+    """Whether real-time commitment keeps this part of the real-time rule. One that is too slow opts out."""
 
     def variables(self, model: Model) -> None:
         """Add variables, and add them to the model's shared expressions and injections."""

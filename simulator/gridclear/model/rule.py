@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from typing import Any
 
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
@@ -10,6 +11,7 @@ from gridclear.market.rule import Rule, Share
 from gridclear.model.driver import Driver
 from gridclear.model.intervals import in_turn
 from gridclear.model.part import Part
+from gridclear.model.parts.reserve_products import ReserveProducts
 from gridclear.model.report import Report, unreported_shares
 from gridclear.model.solved import Solved
 
@@ -31,6 +33,10 @@ class ModelRule(Rule):
     def mip_gap(self) -> float:
         """The share of production cost within which a search over integers may stop."""
         return 0.0
+
+    @classmethod
+    def honours_products_with(cls, options: Any) -> bool:
+        return any(isinstance(part, ReserveProducts) for part in cls(options).parts())
 
     def clear(self, auction: Auction) -> Clearing:
         if self.plans_ahead or auction.intervals == 1:

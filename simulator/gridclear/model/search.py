@@ -74,11 +74,16 @@ class Search:
             return None
         self._bound = max(self._bound, linear.objective(relaxed.x))
         allowed = self._gap * production_cost(model, linear, relaxed.x)
+        if self._best is None and model.incumbent is not None:
+            self._best, status = np.zeros(len(program.cost)), model.columns.index["status"]
+            self._best[status[status >= 0]] = model.incumbent[status >= 0]
         best = None if self._best is None else self.fixed(model, program, self._best)
         if not self._has_guessed:
             self._has_guessed = True
+            if best and self._judged(model, best).is_final:
+                return best
             if guess := self._guess(model, program, relaxed.x, allowed):
-                return self._judged(model, guess)
+                return self._judged(model, _cheaper(best, guess))
         if best:
             if self._judged(model, best).is_final:
                 return best
@@ -89,7 +94,7 @@ class Search:
         self._bound, self._searched = max(self._bound, found.bound), (linear.matrix.shape, allowed)
         latest = self.fixed(model, program, found.x, is_feasible=True)
         assert latest
-        return self._judged(model, best if best and best.cost < latest.cost else latest)
+        return self._judged(model, _cheaper(best, latest))
 
     def fixed(self, model: Model, program: Program, x: Floats, is_feasible: bool = False) -> Optimum | None:
         """With the integers as in `x`, and costs on their true curves."""
@@ -123,6 +128,10 @@ class Search:
             shape == found.program.matrix.shape and within <= allowed
         )
         return found
+
+
+def _cheaper(earlier: Optimum | None, later: Optimum) -> Optimum:
+    return earlier if earlier and earlier.cost < later.cost + AT_BOUND else later
 
 
 def integers(model: Model) -> Ints:

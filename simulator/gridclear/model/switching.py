@@ -19,7 +19,8 @@ class Switching:
     def __init__(self, model: Model, terms: Commitment) -> None:
         auction, (low, high) = model.auction, model.range_mw
         self.terms, self._hours = terms, auction.hours
-        self.units: Flags = terms.switchable & np.all([each.online for each in auction.availability], axis=0)
+        self.is_available: Flags = np.array([each.online for each in auction.availability])
+        self.units: Flags = terms.switchable & self.is_available.any(axis=0)
         # By interval and unit: the most output in the interval of a start, and in the last before a stop.
         edges = terms.edge_mw(low, auction.ramp_up_mw, auction.ramp_down_mw)
         self.start_mw, self.stop_mw = (np.minimum(edge, high) for edge in edges)
@@ -32,10 +33,17 @@ class Switching:
 
     def recent(self, events: Expression, intervals: Floats) -> Expression:
         """By interval and unit: their sum over the last `intervals`, up to and including its own."""
-        count = events.shape[0]
-        lag = np.arange(int(min(intervals[self.units].max(initial=1), count)))
+        count, intervals = events.shape[0], np.broadcast_to(intervals, events.shape)
+        lag = np.arange(int(min(intervals[:, self.units].max(initial=1), count)))
         when = np.arange(count)[:, None] - lag
-        return (events[when.clip(0)] * ((when >= 0)[..., None] & (lag[:, None] < intervals))).sum(axis=1)
+        is_counted = (when >= 0)[..., None] & (lag[:, None] < intervals[:, None])
+        return (events[when.clip(0)] * is_counted).sum(axis=1)
+
+    def available_for(self) -> Floats:
+        """By interval and unit: for how many intervals it has been available, counting this one."""
+        at = np.arange(len(self.is_available))[:, None]
+        last_out: Floats = np.maximum.accumulate(np.where(self.is_available, -np.inf, at), axis=0)
+        return at - last_out
 
     def cap(
         self,

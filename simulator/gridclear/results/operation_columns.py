@@ -35,7 +35,7 @@ def operation_columns(
         columns["stored_mwh"] = np.zeros(mw.shape)
         levels: list[Any] = [each.stored_mwh for each in metered] or [stored_mwh(*pair) for pair in pairs]
         columns["stored_mwh"][:, storage.unit] = np.vstack(levels).clip(0, storage.capacity_mwh)
-    if scenario.day_ahead and (metered or pairs[0][0].commitment):
+    if scenario.stages and (metered or pairs[0][0].commitment):
         costs: list[Any] = [each.switching_cost for each in metered] or [
             switching_costs(*pair) for pair in pairs
         ]

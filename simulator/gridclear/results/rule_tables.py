@@ -62,4 +62,4 @@ def _settled_hours(chunk: Chunk) -> Floats:
     """By day-ahead interval. The run may end inside the last."""
     clock = chunk.scenario.clock
     hours: Floats = np.minimum(chunk.hours, (clock.periods - chunk.period) * clock.hours)
-    return hours * chunk.scenario.settles_day_ahead
+    return hours * chunk.scenario.settles(chunk.scenario.day_ahead)

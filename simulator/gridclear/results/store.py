@@ -16,7 +16,7 @@ from uuid import uuid4
 import pyarrow as pa
 
 from gridclear.engine.records import PeriodRecord
-from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Scenario
+from gridclear.engine.scenario import REAL_TIME, Scenario
 from gridclear.engine.state import Snapshot
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
@@ -35,6 +35,7 @@ from gridclear.results.folder import (
     write_manifest,
 )
 from gridclear.results.interrupts import interrupts_held
+from gridclear.results.operation_tables import operation_tables
 from gridclear.results.parts import PartWriter
 from gridclear.results.reserve_tables import reserve_tables
 from gridclear.results.rule_tables import rule_tables
@@ -180,11 +181,11 @@ class Store:
             chunk = Chunk(self._scenario, cleared, tariffs=self._tariffs.pop(name))
             self._write(f"{name}/", chain(chunk.tables(), reserve_tables(chunk), constraint_tables(chunk)))
             self._write_own(f"{name}/", chunk, name)
-            if name == DAY_AHEAD:
-                self._totals.add_day_ahead(chunk)
+            if any(stage.name == name for stage in self._scenario.stages):
+                self._totals.add_stage(name, chunk)
 
     def _write_own(self, prefix: str, chunk: Chunk, schedule: str) -> None:
-        for name, table in rule_tables(chunk, schedule):
+        for name, table in chain(rule_tables(chunk, schedule), operation_tables(chunk)):
             if prefix + name not in self._manifest["parts"]:
                 # Named before it exists, so that whatever a kill leaves of it is known to be ours to remove.
                 self._manifest["parts"][prefix + name] = 0

@@ -48,6 +48,13 @@ VIOLATIONS = {
     "target_missed": ("A unit could not follow its target", "MW for"),
     "imbalance": ("The rule's dispatch did not balance", "MW in the"),
 }
+SHED = {
+    "capacity": "for want of capacity",
+    "notice": "beside units that had no notice to start",
+    "ramps": "for want of ramp",
+    "network": "behind limits of the network",
+    "interrupted": "cut off between dispatches",
+}
 SEARCHES = {"converged": "converged", "cycle": "went round a cycle", "unfinished": "ran out of passes"}
 PAYEES = {
     "demand": "fixed demand",
@@ -89,19 +96,21 @@ def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
         yield "Cost", dollars(totals["cost"])
     if {"demand_mwh", "unserved_mwh"} <= totals.keys():
         yield "Demand", f"{totals['demand_mwh']:,.1f} MWh, {unserved(totals)}"
+    causes = totals.get("shed_mwh", {}) | {"interrupted": totals.get("interrupted_mwh", 0)}
+    if "shed_mwh" in totals and (shed := {cause: mwh for cause, mwh in causes.items() if mwh > 1e-9}):
+        yield "Shed", ", ".join(f"{mwh:,.2f} MWh {SHED[cause]}" for cause, mwh in shed.items())
     if totals.get("mean_price") is not None:
         basis = ("real time, " if totals.get("day_ahead") else "") + ("" if is_nodal else f"{settlement}, ")
         yield "Mean price", f"{totals['mean_price']:,.2f} $/MWh, {basis}weighted by demand"
     if totals.get("curtailed_mwh") is not None:
         yield "Curtailed", f"{totals['curtailed_mwh']:,.1f} MWh"
-    if ahead := totals.get("day_ahead"):
-        text = dollars(ahead["cost"])
-        if "gap" in ahead:
-            text += f", within {ahead['gap']:.2%} of the least"
-        text += f", at {ahead['value'] / (ahead['weight'] or 1):,.2f} $/MWh"
-        if ahead.get("relaxed"):
-            text += f"; see day_ahead/violations for {counted(ahead['relaxed'], 'interval')}"
-        yield "Day-ahead", text
+    for name, stage in {"day_ahead": totals.get("day_ahead"), **totals.get("stages", {})}.items():
+        if stage:
+            yield (
+                ("Day-ahead", _stage(name, stage))
+                if name == "day_ahead"
+                else ("Stage", f"{name}: {_stage(name, stage)}")
+            )
     for name in ("lowest", "highest"):
         if at := totals.get(name):
             price = f"{round(at['price'], 2) + 0:,.2f} $/MWh{' nodal' * (not is_nodal)}"
@@ -110,6 +119,16 @@ def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
         worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
         more = totals["congested_branches"] - 3
         yield "Congested", (worst or "no branch") + (f" and {more} more" if more > 0 else "")
+
+
+def _stage(name: str, sums: dict[str, Any]) -> str:
+    text = dollars(sums["cost"])
+    if "gap" in sums:
+        text += f", within {sums['gap']:.2%} of the least"
+    text += f", at {sums['value'] / (sums['weight'] or 1):,.2f} $/MWh"
+    if sums.get("relaxed"):
+        text += f"; see {name}/violations for {counted(sums['relaxed'], 'interval')}"
+    return text
 
 
 def unserved(totals: dict[str, Any]) -> str:

@@ -89,7 +89,11 @@ class Chunk:
     def cost(self) -> Floats:
         """$/h by period. Periods with the same offers are costed together."""
         terms = [
-            (offers, units, auction.network)
+            (
+                offers if (valued := auction.at_plan_value) is None else offers.only(~valued),
+                units,
+                auction.network,
+            )
             for auction in self._auctions
             for offers, units in zip(auction.offers, auction.availability, strict=True)
         ]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
-from gridclear.engine.scenario import Scenario
+from gridclear.engine.scenario import DAY_AHEAD, Scenario
+from gridclear.engine.shed_causes import CAUSES
 from gridclear.results import topology_changes
 from gridclear.results.study_tables import add_rights, add_studies
 from gridclear.results.tables import Chunk
@@ -19,7 +20,7 @@ from gridclear.settlement.accounts import (
     Statement,
     service_of,
 )
-from gridclear.settlement.two_settlement import MAKE_WHOLE
+from gridclear.settlement.make_whole import MAKE_WHOLE
 
 BINDING_PRICE = 1e-6
 MOST_BRANCHES = 10
@@ -35,7 +36,7 @@ class Totals:
         self._extremes: dict[str, dict[str, Any]] = {}
         self._unpriced: topology_changes.Changes = []
         self._switched: topology_changes.Changes = []
-        self._interrupted_mwh = 0.0
+        self._interrupted_mwh, self._shed_mwh = 0.0, np.zeros(len(CAUSES))
         self._has_flows = False
         self._binding = np.zeros(len(scenario.network.branches), np.int64)
         self._peak_shadow, self._rent = np.zeros(len(self._binding)), np.zeros(len(self._binding))
@@ -45,7 +46,7 @@ class Totals:
         self._services: dict[str, float] = {}  # $ paid to units, in both markets
         self._own_columns: dict[str, tuple[float, int]] = {}  # of rules' tables: each one's sum and rows
         self._uplift = 0.0
-        self._day_ahead: dict[str, float] = {}
+        self._stages: dict[str, dict[str, float]] = {}
         self._curtailed_mwh: float | None = None
         self._studies: dict[str, Any] = {}
         self._ac_check: dict[str, float] = {}
@@ -62,6 +63,9 @@ class Totals:
         if (curtailed := chunk.operation.get("curtailed_mw")) is not None:
             so_far = self._curtailed_mwh or 0.0
             self._curtailed_mwh = float(_added_in_turn(so_far, curtailed.sum(axis=1) * clock.hours))
+        for record in chunk.metered:
+            if record.shed_mw is not None:
+                self._shed_mwh = self._shed_mwh + record.shed_mw * clock.hours
         unpriced = topology_changes.cut_off(chunk)
         self._add_switching(chunk, unpriced)
         if buses.in_service.any():
@@ -107,8 +111,8 @@ class Totals:
                 last = auction.network
                 topology_changes.note_change(self._switched, period, topology_changes.closed(last) != filed)
 
-    def add_day_ahead(self, chunk: Chunk) -> None:
-        sums, weight = self._day_ahead, chunk.demand_mw.clip(0)
+    def add_stage(self, name: str, chunk: Chunk) -> None:
+        sums, weight = self._stages.setdefault(name, {}), chunk.demand_mw.clip(0)
         added = {
             "cost": chunk.cost,
             "unserved_mwh": chunk["unserved_mw"],
@@ -194,7 +198,9 @@ class Totals:
             **self._studies,
             "uplift": self._uplift,
             "curtailed_mwh": self._curtailed_mwh,
-            "day_ahead": self._day_ahead,
+            "day_ahead": self._stages.get(DAY_AHEAD, {}),
+            "stages": {name: sums for name, sums in sorted(self._stages.items()) if name != DAY_AHEAD},
+            "shed_mwh": dict(zip(CAUSES, self._shed_mwh.tolist(), strict=True)),
             "ac_check": self._ac_check,
             "violations": self._violations,
         }

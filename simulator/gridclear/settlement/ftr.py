@@ -61,6 +61,7 @@ class Ftrs(FrozenArrays):
         )
 
 
-def congestion_rent(statement: Statement, day_ahead: bool) -> float:
-    item = "day_ahead_congestion" if day_ahead else "congestion"
+def congestion_rent(statement: Statement, stage: str | None) -> float:
+    """Of a stage, or of real time."""
+    item = f"{stage}_congestion" if stage else "congestion"
     return float(statement.amount[AT_OPERATOR, statement.items.index(item)])

@@ -15,7 +15,7 @@ def lost_in_dispatch(auction: Auction, outcome: Outcome, price: Floats) -> Float
     """$/h by unit, in one interval and within its ramps."""
     offers, limits, mw = auction.offers[0], UnitLimits(auction), outcome.mw[0]
     low, high = _unsold(limits.reachable, limits, outcome, 0)
-    best_mw = _best_output(offers, price, np.minimum(low, mw), np.maximum(high, mw))
+    best_mw = best_output(offers, price, np.minimum(low, mw), np.maximum(high, mw))
     lost: Floats = price * (best_mw - mw) - offers.cost(best_mw) + offers.cost(mw)
     return (lost - _from_services(outcome, 0)).clip(0)
 
@@ -41,7 +41,7 @@ def lost_in_commitment(auction: Auction, outcome: Outcome, prices: Floats) -> Fl
         if not at:
             start_mw = np.where(terms.on | np.isnan(auction.initial_mw), np.inf, start_mw)
         outputs = [
-            _best_output(offers, price, np.minimum(low, most), np.minimum(high, most))
+            best_output(offers, price, np.minimum(low, most), np.minimum(high, most))
             for most in (high, start_mw, stop_mw)
         ]
         for_reserve = outcome.reserve[at].margin if outcome.reserve else 0
@@ -102,7 +102,7 @@ def _unsold(
     return np.fmax(wanted[0], limits.stable[0] + down_mw), np.fmin(wanted[1], limits.stable[1] - up_mw)
 
 
-def _best_output(offers: Offers, price: Floats, low: Floats, high: Floats) -> Floats:
+def best_output(offers: Offers, price: Floats, low: Floats, high: Floats) -> Floats:
     gain = price[offers.unit] - offers.price
     wanted = np.divide(gain, offers.slope, out=np.copysign(np.inf, gain), where=offers.slope > 0)
     return offers.by_unit(wanted.clip(offers.fill(low), offers.fill(high)))

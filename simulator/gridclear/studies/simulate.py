@@ -1,6 +1,7 @@
 """Running and checking a scenario."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -72,18 +73,29 @@ def simulate_into(
             start_afresh(folder, scenario.files.values())
             manifest = manifest_head("run", folder, scenario, plugins.versions)
         store = Store(folder, scenario, manifest, progress, checkpoint)
-        try:
+        with stopping_on_failure(store):
             Simulation(scenario, plugins, store, checkpoint.snapshot if checkpoint else None).run()
             store.flush("finished")
-        except KeyboardInterrupt:
-            store.stop("interrupted", "signal")
-            raise
-        except BaseException as error:
-            causes = {RunError: "plug-in", OSError: "disk"}
-            store.stop("failed", next((causes[kind] for kind in causes if isinstance(error, kind)), "other"))
-            raise
+    finish(scenario, plugins, report and not (is_finished and (folder / REPORT).exists()), folder)
+
+
+@contextmanager
+def stopping_on_failure(store: Store) -> Iterator[None]:
+    """Keep the finished periods, and say in the manifest why there are no more."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        store.stop("interrupted", "signal")
+        raise
+    except BaseException as error:
+        causes = {RunError: "plug-in", OSError: "disk"}
+        store.stop("failed", next((causes[kind] for kind in causes if isinstance(error, kind)), "other"))
+        raise
+
+
+def finish(scenario: Scenario, plugins: Plugins, report: bool, folder: Path) -> None:
     (folder / CHECKPOINT).unlink(missing_ok=True)
-    if report and not (is_finished and (folder / REPORT).exists()):
+    if report:
         from gridclear.reports import write_report
 
         write_report(Results(folder))

@@ -39,7 +39,7 @@ def add_reading(state: State, period: Period, demand_mw: Floats, seconds: float)
     if share < 1:
         levels = [so_far + share * level for so_far, level in zip(meters.means, levels, strict=True)]
     meters.online = meters.online + share * online if share < 1 else online
-    if state.plan and state.equipment and share > 0:
+    if state.plans and state.equipment and share > 0:
         meters.least_capacity_mw = np.minimum(meters.least_capacity_mw, state.equipment.physical_mw[1])
     meters.means, meters.read_at = Means(*levels), seconds
 

@@ -11,11 +11,12 @@ from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
 from gridclear.engine.scenario import DAY_AHEAD, Schedule
 from gridclear.errors import Problems, suggest
 from gridclear.formats.names import Names, Unknown
-from gridclear.formats.scenario.document import Document
+from gridclear.formats.scenario.document import Document, Key
 from gridclear.formats.scenario.option_checks import review_of
 from gridclear.formats.scenario.rule_options import options_if_valid
 from gridclear.formats.scenario.rules_and_strategies import PLUGIN_HINT
 from gridclear.formats.scenario.settings import Settings
+from gridclear.formats.scenario.stages import key_of
 from gridclear.formats.scenario.units import ReadUnits
 from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Stamps, Timeline
@@ -198,8 +199,8 @@ def refuse_other_rules(
     for schedule in schedules:
         if not schedule.rule.honours_constraints_with(schedule.options):
             is_advisory = schedule.name in settings.schedules
-            key = ("schedules", schedule.name, "rule") if is_advisory else ("market", "rule")
-            key = (DAY_AHEAD, "rule") if schedule.name == DAY_AHEAD else key
+            key: Key = ("schedules", schedule.name, "rule") if is_advisory else ("market", "rule")
+            key = key_of(schedule.name, "rule") if schedule.name in (DAY_AHEAD, *settings.stages) else key
             when = " with these options" if schedule.rule.honours_constraints else ""
             who = f"the rule {schedule.rule.name!r}"
             cause = f"{who} does not honour added constraints{when}, and would break them."

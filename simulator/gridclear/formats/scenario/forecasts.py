@@ -1,6 +1,5 @@
-"""What a run knows of later periods: forecasts, weather, requirements and the day-ahead market."""
+"""What a run knows of later periods: forecasts, weather and requirements; and which units are switched."""
 
-import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
@@ -10,14 +9,9 @@ from gridclear.agents.bidders import OfferBook
 from gridclear.agents.loads import DemandSeries
 from gridclear.agents.series import Series, Weather
 from gridclear.agents.units import UnitFleet
-from gridclear.engine.plugins import Plugins
-from gridclear.engine.scenario import DAY_AHEAD, DayAhead, Schedule
-from gridclear.errors import InputError, Problems
 from gridclear.formats.names import Names
 from gridclear.formats.scenario.demand import demand_series, read_demand
-from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.series import on_periods, read_columns
-from gridclear.formats.scenario.settings import Settings
 from gridclear.formats.tables import columns
 from gridclear.formats.tables.sheet import column_name
 from gridclear.formats.tables.table import Table
@@ -71,12 +65,18 @@ class SeriesReader:
         actual, forecast = _joined(given, names), _joined(given[::-1], names)
         return Weather(np.array([position[name] for name in names]), actual, forecast)
 
-    def requirements(self, products: list[str], are_all: bool) -> Series | None:
-        """Unless these are all the products, any other column may be that of a rule which is not at hand."""
+    def requirements(self, products: list[str], are_all: bool) -> tuple[Series, Series] | None:
+        """As they turn out, and as they are forecast; a product that is in one table has that series for both.
+
+        Unless these are all the products, any other column may be that of a rule which is not at hand.
+        """
         self.required = products
-        series = self._read(replace(columns.RESERVES, others_unused=not are_all), products)
-        self.required = series.names if series else ()
-        return series
+        layouts = (
+            replace(each, others_unused=not are_all) for each in (columns.RESERVES, columns.RESERVES_FORECAST)
+        )
+        given = [series for layout in layouts if (series := self._read(layout, products))]
+        self.required = names = [name for name in products if any(name in series.names for series in given)]
+        return (_joined(given, names), _joined(given[::-1], names)) if given else None
 
     def _read(self, layout: columns.Layout, names: list[str]) -> Series | None:
         if (table := self._open(layout.headed_by(map(column_name, names)))) is None:
@@ -101,59 +101,6 @@ def _joined(tables: list[Series], names: list[str]) -> Series:
     return Series(tuple(names), row.ravel(), np.transpose([by_name[name] for name in names]))
 
 
-def read_day_ahead(
-    settings: Settings, document: Document, schedules: list[Schedule], per_trading: int
-) -> DayAhead | None:
-    if not (chosen := settings.day_ahead) or not chosen.rule:
-        return None
-    problems, period = Problems(), settings.time.dispatch_minutes
-    interval = chosen.interval_minutes or period * math.ceil(60 / period - 1e-9)
-
-    def counted(key: str, minutes: float, step: float, what: str) -> int:
-        if abs(minutes / step - round(minutes / step)) > 1e-9:
-            cause = f"{minutes:g} minutes is not a multiple of {what} ({step:g})."
-            problems.add(document.problem((DAY_AHEAD, key), cause, "Make it a multiple."))
-        return round(minutes / period)
-
-    counted("hours", chosen.hours * 60, period * per_trading, "trading_minutes")
-    timing = DayAhead(
-        next(schedule for schedule in schedules if schedule.name == DAY_AHEAD),
-        counted("interval_minutes", interval, period, "dispatch_minutes"),
-        counted("hours", chosen.hours * 60, interval, "interval_minutes"),
-        counted("lookahead_hours", chosen.lookahead_hours * 60, interval, "interval_minutes"),
-    )
-    problems.raise_any()
-    return timing
-
-
-def check_plans(
-    schedules: list[Schedule], document: Document, plugins: Plugins, fleet: UnitFleet, notes: list[str]
-) -> None:
-    """Whether each rule can do what its place in the run asks of it."""
-    real_time, day_ahead = schedules[0], next((each for each in schedules if each.name == DAY_AHEAD), None)
-    if day_ahead and fleet.storage and not day_ahead.rule.plans_ahead:
-        cause = (
-            f"the rule {day_ahead.rule.name!r} clears one interval at a time, and so cannot plan for storage."
-        )
-        able = " or ".join(f'"{name}"' for name, rule in plugins.rules.items() if rule.plans_ahead)
-        raise InputError(document.problem((DAY_AHEAD, "rule"), cause, f"Use {able}."))
-    if real_time.rule.plans_ahead and not day_ahead:
-        notes.append(
-            f"The rule {real_time.rule.name!r} starts and stops no unit in real time; see [day_ahead]."
-        )
-    if fleet.storage and not day_ahead and real_time.lookahead == 1:
-        notes.append(
-            "Stores act on their offers alone, and see no later price: see lookahead and [day_ahead]."
-        )
-
-
-def periods_ahead(settings: Settings, schedules: list[Schedule]) -> int:
-    """How far past the run's end any schedule may want to see."""
-    chosen, ahead = settings.day_ahead, max(schedule.lookahead for schedule in schedules) - 1
-    hours = chosen.lookahead_hours if chosen and chosen.rule else 0
-    return max(ahead, math.ceil(hours * 60 / settings.time.dispatch_minutes))
-
-
 def with_commitment(
     fleet: UnitFleet,
     units: Units,
@@ -162,12 +109,12 @@ def with_commitment(
     has_market: bool,
     notes: list[str],
 ) -> UnitFleet:
-    """A unit is switched only if running or switching costs it something, and only by a day-ahead market."""
+    """A unit is switched only if running or switching costs it something, and only by a stage before real time."""
     terms = fleet.commitment
     assert terms
     stated = (
         terms.start_cost[-1] + terms.stop_cost + terms.min_up_hours + terms.min_down_hours > 0
-    ) | terms.fast_start
+    ) | np.isfinite(terms.notice_hours(in_real_time=True))
     if not has_market:
         if (stated & terms.switchable).any():
             notes.append(

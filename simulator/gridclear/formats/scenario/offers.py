@@ -48,11 +48,13 @@ def read_offers(table: Table, names: Names, units: ReadUnits, all_units_known: b
     unit = np.fromiter(map(position.__getitem__, texts), np.int64, len(texts))
     mw, price = table.numbers("mw"), table.numbers("price")
     band = table.numbers("band") if "band" in table else np.arange(len(table))
-    charges = (mw < 0) & np.isin(unit, units.fleet.storage.unit if units.fleet.storage else [])
+    charges = (mw < 0) & (
+        np.isin(unit, units.fleet.storage.unit if units.fleet.storage else []) | units.fleet.is_virtual[unit]
+    )
     table.refuse_rows(
         (mw < 0) & ~charges & all_units_known,
         "mw is below 0.",
-        "Give the band's width, 0 or more. Only a store's may be negative.",
+        "Give the band's width, 0 or more. Only a store's or a virtual bid's may be negative.",
     )
     series = (
         2 * unit + charges + 1j * band if "band" in table else unit

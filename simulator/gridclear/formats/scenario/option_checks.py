@@ -24,11 +24,12 @@ def reviewed(
 ) -> list[Schedule]:
     problems, found = Problems(), []
     for schedule in schedules:
-        own = document.data.get("schedules", {}).get(schedule.name, {}).get("options", {})
+        section = "stages" if schedule.name in document.data.get("stages", {}) else "schedules"
+        own = document.data.get(section, {}).get(schedule.name, {}).get("options", {})
         tables: dict[str, Key] = {}
         for name in reversed(lineage(schedule.rule, plugins)):
             tables |= dict.fromkeys(document.data.get("rules", {}).get(name, {}), ("rules", name))
-        tables |= dict.fromkeys(own, ("schedules", schedule.name, "options"))
+        tables |= dict.fromkeys(own, (section, schedule.name, "options"))
         review = review_of(("rules", schedule.rule.name), document, units, names, problems, notes)
         review.tables, review.required = tables, required
         found.append(replace(schedule, options=schedule.rule.reviewed(schedule.options, review)))

@@ -17,7 +17,7 @@ from gridclear.engine.clock import Clock
 from gridclear.engine.constraints import ConstraintBook, ConstraintTable
 from gridclear.engine.events import Event, Switch
 from gridclear.engine.plugins import Plugins
-from gridclear.engine.scenario import DAY_AHEAD, Scenario
+from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problems
 from gridclear.formats.cells import Ambiguous, instant
 from gridclear.formats.names import Names, Unknown
@@ -32,13 +32,7 @@ from gridclear.formats.scenario.demand_response import responsive, with_response
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.events import check_reactances, read_events
 from gridclear.formats.scenario.forced_outages import drawn_outages, read_mean_times, with_outages
-from gridclear.formats.scenario.forecasts import (
-    SeriesReader,
-    check_plans,
-    periods_ahead,
-    read_day_ahead,
-    with_commitment,
-)
+from gridclear.formats.scenario.forecasts import SeriesReader, with_commitment
 from gridclear.formats.scenario.ftr import read_rights
 from gridclear.formats.scenario.inputs import Inputs, hashes
 from gridclear.formats.scenario.offers import (
@@ -51,6 +45,11 @@ from gridclear.formats.scenario.offers import (
 )
 from gridclear.formats.scenario.option_checks import reviewed, reviewed_settlement
 from gridclear.formats.scenario.physics import read_physics, read_plan
+from gridclear.formats.scenario.reserve_products import (
+    check_rules_hold_reserve,
+    read_products,
+    with_fixed_requirements,
+)
 from gridclear.formats.scenario.resolved_settings import as_run
 from gridclear.formats.scenario.rts_gmlc import expand_rts_gmlc
 from gridclear.formats.scenario.rule_options import reserve_products
@@ -58,6 +57,7 @@ from gridclear.formats.scenario.rules_and_strategies import read_bidders, read_s
 from gridclear.formats.scenario.series import TimedRows
 from gridclear.formats.scenario.settings import Settings
 from gridclear.formats.scenario.settlement_rule import read_settlement
+from gridclear.formats.scenario.stages import check_rules, periods_ahead, read_operation, read_stages
 from gridclear.formats.scenario.units import ReadUnits, read_units, with_usual_mvar
 from gridclear.formats.tables import columns
 from gridclear.formats.tables.machines import no_machines, read_machines
@@ -156,12 +156,17 @@ class _Reader:
         series = SeriesReader(inputs.table, timeline, periods, ahead, self.holds_gaps, notes)
         demand = replace(demand, forecast=attempt(series.demand_forecast, names, network.buses))
         weather = attempt(series.weather, network.units) if known else None
-        products, are_all = reserve_products(settings.rules, schedules or [], plugins)
-        requirements = attempt(
-            series.requirements, products, are_all and bool(schedules) and not self.lacks_rules
+        of_rules, are_all = reserve_products(settings.rules, schedules or [], plugins)
+        are_all = are_all and bool(schedules) and not self.lacks_rules
+        required = attempt(series.requirements, list(dict.fromkeys([*of_rules, *settings.reserves])), are_all)
+        products = (
+            attempt(read_products, settings, document, units, names, series.required, notes)
+            if known
+            else None
         )
-        day_ahead = attempt(read_day_ahead, settings, document, schedules, per_trading)
-        attempt(check_plans, schedules, document, plugins, units.fleet, notes)
+        attempt(check_rules_hold_reserve, settings, document, schedules, of_rules, notes)
+        stages = attempt(read_stages, settings, document, schedules, per_trading)
+        attempt(check_rules, stages, schedules and schedules[0], document, plugins, units.fleet, notes)
 
         last_second = settings.replay.seconds if self.to_replay else periods * self.dispatch_seconds - 1e-6
         planned = (
@@ -191,11 +196,17 @@ class _Reader:
         network = with_usual_mvar(network, book)
         if self.response:
             book, demand = with_response(self.response, network, grid.responding, book, demand)
+        assert stages is not None and products is not None
+        fleet = with_commitment(units.fleet, network.units, book, weather, bool(stages), notes)
+        by_name = {schedule.name: schedule for schedule in schedules}  # as reviewed
+        actual, forecast = (
+            with_fixed_requirements(each, settings, len(demand.row)) for each in required or (None, None)
+        )
         scenario = Scenario(
             name=document.name,
             network=network,
             clock=clock,
-            units=with_commitment(units.fleet, network.units, book, weather, bool(day_ahead), notes),
+            units=fleet,
             book=book,
             link_offers=links,
             reactive_offers=reactive_offers(case, network.units, notes),
@@ -203,10 +214,14 @@ class _Reader:
             forecast_error=ForecastError(settings.forecast.error, settings.forecast.bus_error, settings.seed),
             events=events,
             real_time=schedules[0],
-            advisory=tuple(each for each in schedules[1:] if each.name != DAY_AHEAD),
-            day_ahead=day_ahead and replace(day_ahead, schedule=schedules[1]),
+            advisory=tuple(by_name[name] for name in settings.schedules),
+            stages=tuple(replace(stage, schedule=by_name[stage.name]) for stage in stages),
+            operation=read_operation(settings, fleet, network.units),
             weather=weather,
-            requirements=requirements,
+            requirements=actual,
+            requirements_forecast=forecast,
+            products=products,
+            improving_periods=settings.forecast.improves_within_hours * 3600 / self.dispatch_seconds,
             horizon=min(len(demand.row), series.horizon),
             known_periods=int(settings.forecast.known_minutes * 60 / self.dispatch_seconds + 1e-9),
             settlement=settlement,

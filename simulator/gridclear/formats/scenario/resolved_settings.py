@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from gridclear.engine.plugins import Plugins
-from gridclear.engine.scenario import Scenario
+from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Scenario
 from gridclear.formats.scenario.inputs import Inputs
 from gridclear.formats.scenario.rule_options import parent_of
 from gridclear.formats.scenario.settings import Settings
@@ -29,12 +29,15 @@ def as_run(given: Settings, inputs: Inputs, scenario: Scenario, plugins: Plugins
         section, option = key.split(".")
         if isinstance(name := settings[section][option], str) and Path(name).is_absolute():
             settings[section][option] = path.name
-    for market in scenario.schedules[: 1 + bool(scenario.day_ahead)]:
-        settings["rules"][market.rule.name] = market.options.model_dump(mode="json")
-    for schedule in scenario.advisory:
-        if parent_of(
+    for schedule in scenario.schedules:
+        options = schedule.options.model_dump(mode="json")
+        if schedule.name in (REAL_TIME, DAY_AHEAD):
+            settings["rules"][schedule.rule.name] = options
+        elif parent_of(
             schedule.rule, plugins
         ):  # or else, read again, it would inherit the defaults just filled in
-            settings["schedules"][schedule.name]["options"] = schedule.options.model_dump(mode="json")
+            for section in ("stages", "schedules"):
+                if schedule.name in settings[section]:
+                    settings[section][schedule.name]["options"] = options
     settings["settlements"][settlement.rule.name] = settlement.options.model_dump(mode="json")
     return settings

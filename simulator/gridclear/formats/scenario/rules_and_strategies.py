@@ -7,7 +7,7 @@ from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Bidder, Schedule
 from gridclear.errors import InputError, Problems, suggest
 from gridclear.formats.scenario.document import Document, Key
 from gridclear.formats.scenario.rule_options import Written, written_for
-from gridclear.formats.scenario.settings import Settings
+from gridclear.formats.scenario.settings import ScheduleSettings, Settings, StageSettings
 from gridclear.market.rule import Rule
 from gridclear.market.table_names import TABLES, is_plain
 
@@ -46,17 +46,22 @@ def read_schedules(
             chosen = document.validate(rule.Options, written(rule, notes), ("rules", name))
             schedules.append(Schedule(market, rule, chosen))
     problems.raise_any()
-    for name, schedule in settings.schedules.items():
+    others: list[tuple[str, str, StageSettings | ScheduleSettings]] = [
+        *(("stages", name, stage) for name, stage in settings.stages.items()),
+        *(("schedules", name, schedule) for name, schedule in settings.schedules.items()),
+    ]
+    for section, name, given in others:
         with problems.collect():
-            if not can_name_a_schedule(name):
+            if not can_name_a_schedule(name) or (section == "stages" and name in settings.schedules):
                 fix = "Use lower-case letters, digits and _, and no name that results already use."
                 raise InputError(
-                    document.problem(("schedules", name), f"{name!r} cannot name a folder of results.", fix)
+                    document.problem((section, name), f"{name!r} cannot name a folder of results.", fix)
                 )
-            rule = rule_named(schedule.rule or settings.market.rule, ("schedules", name, "rule"))
-            options = written(rule, notes) | schedule.options
-            chosen = document.validate(rule.Options, options, ("schedules", name, "options"))
-            schedules.append(Schedule(name, rule, chosen, schedule.intervals))
+            rule = rule_named(given.rule or settings.market.rule, (section, name, "rule"))
+            chosen = document.validate(
+                rule.Options, written(rule, notes) | given.options, (section, name, "options")
+            )
+            schedules.append(Schedule(name, rule, chosen, getattr(given, "intervals", 1)))
     problems.raise_any()
     return schedules
 

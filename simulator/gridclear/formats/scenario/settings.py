@@ -2,6 +2,7 @@
 
 import codecs
 from datetime import date, datetime, time
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -10,6 +11,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from gridclear.errors import suggest
 from gridclear.formats.scenario.physics_settings import PhysicsSettings, ReplaySettings
 from gridclear.formats.tables.columns import TABLES
+from gridclear.market.products import Product
 from gridclear.market.rule import Options
 from gridclear.settlement.rule import DEFAULT_SETTLEMENT
 
@@ -126,6 +128,7 @@ class ForecastSettings(Options):
     error: float = Field(default=0, ge=0, le=1)
     bus_error: float = Field(default=0, ge=0, le=1)
     known_minutes: float = Field(default=0, ge=0, le=1e9)
+    improves_within_hours: float = Field(default=24, ge=0, le=1e5)
 
 
 class DayAheadSettings(Options):
@@ -133,6 +136,55 @@ class DayAheadSettings(Options):
     interval_minutes: float | None = Field(default=None, gt=0, le=1e6)
     hours: float = Field(default=24, gt=0, le=1e5)
     lookahead_hours: float = Field(default=0, ge=0, le=1e5)
+
+
+class StageSettings(Options):
+    rule: str = "commitment"
+    options: dict[str, Any] = Field(default_factory=dict)
+    every_minutes: float = Field(default=1440, gt=0, le=1e7)
+    horizon_hours: float | None = Field(default=None, gt=0, le=1e5)
+    interval_minutes: float | None = Field(default=None, gt=0, le=1e6)
+    forecast: Literal["latest", "day-ahead"] = "latest"
+    may_stop: bool = False
+    settles: bool = False
+    paid: Literal["price", "cost", "offers"] = "price"
+
+
+class RealTimeSettings(Options):
+    commitment: bool = True
+    every_minutes: float = Field(default=30, gt=0, le=1e6)
+    horizon_hours: float = Field(default=1.5, gt=0, le=168)
+    gap: float = Field(default=0.005, ge=0, le=1)
+    stores: Literal["respond", "schedule"] = "respond"
+
+
+class ReserveSettings(Product):
+    curve: list[Annotated[list[float], Field(min_length=2, max_length=2)]] | None = Field(
+        default=None, min_length=1
+    )
+    minutes: float = Field(default=10, gt=0, le=1e6)
+    sustain_minutes: float = Field(default=60, ge=0, le=1e6)
+    units: list[str] | None = None
+    offers: dict[str, Annotated[float, Field(ge=0, le=1e9)]] = Field(default_factory=dict)
+    offline: bool = False
+    counts_toward: list[str] = Field(default_factory=list)
+    real_time: bool = True
+
+    @field_validator("curve")
+    @classmethod
+    def _falls(cls, curve: list[list[float]] | None) -> list[list[float]] | None:
+        if any(not (0 < mw <= 1e9 and 0 <= price <= 1e9) for mw, price in curve or ()):
+            raise Refused("a step has no MW, or a price below 0.", "Write each as [MW, $/MWh].")
+        if any(first[1] < second[1] for first, second in pairwise(curve or ())):
+            raise Refused("its prices rise.", "List the steps dearest first.")
+        return curve
+
+    @field_validator("offline")
+    @classmethod
+    def _only_up(cls, offline: bool, info: ValidationInfo) -> bool:
+        if offline and info.data.get("direction") == "down":
+            raise Refused("a unit that is off cannot give less.", "Leave it out for a down product.")
+        return offline
 
 
 def _day(value: Any) -> Any:
@@ -159,6 +211,7 @@ class DataSettings(Options):
     availability: str | None = None
     availability_forecast: str | None = None
     reserves: str | None = None
+    reserves_forecast: str | None = None
     rights: str | None = None
     constraints: str | None = None
     coordinates: str | None = None
@@ -229,6 +282,9 @@ class Settings(Options):
     market: MarketSettings = MarketSettings()
     rules: dict[str, dict[str, Any]] = Field(default_factory=dict)
     day_ahead: DayAheadSettings | None = None
+    stages: dict[str, StageSettings] = Field(default_factory=dict)
+    real_time: RealTimeSettings = RealTimeSettings()
+    reserves: dict[str, ReserveSettings] = Field(default_factory=dict)
     schedules: dict[str, ScheduleSettings] = Field(default_factory=dict)
     strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
     extensions: dict[str, dict[str, Any]] = Field(default_factory=dict)

@@ -3,14 +3,14 @@
 import re
 
 from gridclear.engine.plugins import Plugins
-from gridclear.engine.scenario import Schedule, SettlementSetup
+from gridclear.engine.scenario import DAY_AHEAD, Schedule, SettlementSetup
 from gridclear.errors import InputError, Problems, suggest
 from gridclear.formats.scenario.document import Document, Key
 from gridclear.formats.scenario.rules_and_strategies import PLUGIN_HINT, can_name_a_schedule
 from gridclear.formats.scenario.settings import Settings
 from gridclear.settlement.accounts import OWN_ITEMS
+from gridclear.settlement.ledger import items_of
 from gridclear.settlement.rule import Settlement
-from gridclear.settlement.two_settlement import DAY_AHEAD_ITEMS
 
 KEY = ("market", "settlement")
 
@@ -48,14 +48,14 @@ def _check_items(rule: type[Settlement]) -> None:
     if isinstance(names, str) or len(set(names)) < len(names):
         raise ValueError("its side_payments are not a tuple of different names")
     for name in names:
-        if name in (*OWN_ITEMS, *DAY_AHEAD_ITEMS) or not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)):
+        if name in (*OWN_ITEMS, *items_of(DAY_AHEAD)) or not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)):
             raise ValueError(f"{name!r} cannot name a side payment")
 
 
 def _own_schedules(rule: type[Settlement], settings: Settings, plugins: Plugins) -> tuple[Schedule, ...]:
     schedules = []
     for name, (clearing, options) in rule.schedules.items():
-        if not can_name_a_schedule(name) or name in settings.schedules:
+        if not can_name_a_schedule(name) or name in (*settings.schedules, *settings.stages):
             raise ValueError(f"its schedule {name!r} has a name that is taken or not allowed")
         if clearing not in plugins.rules:
             raise ValueError(f"there is no rule {clearing!r} for its schedule {name!r}")

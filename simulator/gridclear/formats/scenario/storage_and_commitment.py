@@ -106,4 +106,5 @@ def read_commitment(
         stop_mw=column("stop_mw", np.inf),
         on=on,
         hours=np.where(np.isnan(hours), np.inf, np.abs(hours)),
+        start_hours=column("start_hours", np.nan),
     )

@@ -15,7 +15,7 @@ from gridclear.formats.tables.table import Table
 from gridclear.network.tables import Network, Units
 from gridclear.settlement.accounts import can_name_a_unit
 
-KINDS = ("generator", "load", "storage")
+KINDS = ("generator", "load", "storage", "virtual")
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,11 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
             table.refuse(
                 row, f"{kind[:40]!r} is not a kind of unit that gridclear clears.", suggest(kind, KINDS)
             )
-        elif kind and 0 <= unit[row] < len(filed) and (kind == "load") != is_load[unit[row]]:
+        elif (
+            kind
+            and 0 <= unit[row] < len(filed)
+            and (kind == "virtual" or (kind == "load") != is_load[unit[row]])
+        ):
             table.refuse(
                 row, f"the case has {units.name[unit[row]]} as another kind.", "Add a unit with a new name."
             )
@@ -68,7 +72,12 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
     new_load = is_load & (np.arange(len(units)) >= len(filed))
     min_mw = filled(np.where(new_load, -np.inf, units.min_mw), unit, low)
     max_mw = filled(np.where(new_load, 0, units.max_mw), unit, high)
-    store = np.array(kinds) == "storage"
+    store, virtual = np.array(kinds) == "storage", np.array(kinds) == "virtual"
+    has_plant = ~np.isnan([low, high, up, down, initial, withheld, *reserve]).all(axis=0)
+    table.refuse_rows(
+        virtual & has_plant, "a virtual bid has no plant.", "Give only its bus and owner, and bands."
+    )
+    min_mw[unit[virtual]] = -np.inf
     table.refuse_rows(store & np.isinf(max_mw[unit]), "this store has no max_mw.", "Give its power.")
     table.refuse_rows(
         store & (low > 0), "a store's min_mw is positive.", "Write its charging power as negative."
@@ -100,6 +109,7 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
         ramp_down_mw=filled(free, unit, np.where(load, up, down) * minutes),
         withheld_mw=filled(none, unit, withheld),
         reserve_price=None if np.isnan(reserve).all() else np.array([filled(free, unit, p) for p in reserve]),
+        virtual=unit[virtual],
     )
     buses = units.bus.copy()
     buses[unit[bus >= 0]] = bus[bus >= 0]
@@ -109,6 +119,7 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
     units = replace(
         units,
         bus=buses,
+        in_service=units.in_service & ~fleet.is_virtual,
         min_mw=min_mw,
         max_mw=max_mw,
         min_mvar=min_mvar,

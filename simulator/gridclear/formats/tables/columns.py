@@ -67,12 +67,18 @@ DEMAND_FORECAST = replace(DEMAND, name="demand_forecast", columns=DEMAND.columns
 AVAILABILITY = Layout("availability", DEMAND.columns[:2])
 AVAILABILITY_FORECAST = replace(AVAILABILITY, name="availability_forecast")
 RESERVES = replace(AVAILABILITY, name="reserves")
+RESERVES_FORECAST = replace(AVAILABILITY, name="reserves_forecast")
 
 OFFERS = Layout(
     "offers",
     (
         Column("unit", "", None, "The unit's name"),
-        Column("mw", "MW", None, "The band's width, stacked from 0 MW; negative for a store's bid to charge"),
+        Column(
+            "mw",
+            "MW",
+            None,
+            "The band's width, stacked from 0 MW; negative for a store's or a virtual bid to buy",
+        ),
         Column("price", "$/MWh", None, "Rises from band to band for a generator, and falls for a load"),
         Column("band", "", "row order", "The band's place in its unit's stack"),
         Column("time", "date-time", "the start", "When these rows replace all of the unit's bands"),
@@ -90,6 +96,9 @@ STORAGE = (
 
 COMMITMENT = (
     Column("commit", "", "day-ahead", "`day-ahead`, `fast` (real time may start it too) or `always` (on)"),
+    Column(
+        "start_hours", "h", "by `commit`", "The notice that a start needs, in any stage or in real time", 0
+    ),
     Column("no_load_cost", "$/h", "the cost curve's, else 0", "The cost of being on, besides its bands"),
     Column("start_cost", "$", "the case's, else 0", "Of a start; of a hot one if there are others", 0),
     Column("warm_start_cost", "$", "`start_cost`", "Of a start after `warm_after_hours` off", 0),
@@ -111,7 +120,7 @@ UNITS = Layout(
     (
         Column("unit", "", None, "A unit of the case, or a new name, which adds a unit"),
         Column("bus", "", "the case's", "The bus number; a new unit needs one"),
-        Column("kind", "", "the case's, else generator", "`generator`, `load` or `storage`"),
+        Column("kind", "", "the case's, else generator", "`generator`, `load`, `storage` or `virtual`"),
         Column("owner", "", "the unit's name", "Who bids for it"),
         Column("min_mw", "MW", "the case's, else 0", "Least output; for a load, least consumption"),
         Column("max_mw", "MW", "the case's, else its bands", "Most output; for a load, most consumption"),
@@ -217,7 +226,7 @@ TABLES = tuple(
     layout.name
     for layout in (
         DEMAND, OFFERS, UNITS, MACHINES, DEMAND_FORECAST, AVAILABILITY, AVAILABILITY_FORECAST, RESERVES,
-        RIGHTS, CONSTRAINTS, COORDINATES,
+        RESERVES_FORECAST, RIGHTS, CONSTRAINTS, COORDINATES,
     )
 )  # fmt: skip
 """Those of a scenario."""

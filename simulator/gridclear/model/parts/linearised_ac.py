@@ -25,6 +25,8 @@ from gridclear.solvers.program import SolverError
 class LinearisedAc(Part):
     """Linearised anew for each binding interval, until a power flow bears the dispatch out."""
 
+    shapes_commitment = False
+
     def __init__(self) -> None:
         self._passes: Passes | None = None
         self._chosen: dict[int, Linearisation | None] = {}  # by interval; None for DC

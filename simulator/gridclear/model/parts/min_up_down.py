@@ -20,13 +20,19 @@ class MinUpDown(Part):
             switching.min_up = switching.intervals(terms.min_up_hours)
             switching.min_down = switching.intervals(terms.min_down_hours)
             is_held = np.arange(model.intervals)[:, None] * model.auction.hours < terms.held_hours
+            is_held &= ~terms.on | np.isinf(switching.available_for())  # an outage ends a minimum run
             interval, unit = np.nonzero(is_held & switching.units)
             model.columns.bounds[:, model.columns.index["status"][interval, unit]] = terms.on[unit]
 
     def constraints(self, model: Model) -> None:
         if switching := model.switching:
             for name, events, intervals, allowed in (
-                ("min_up", model.start, switching.min_up, model.status),
+                (
+                    "min_up",
+                    model.start,
+                    np.minimum(switching.min_up, switching.available_for()),
+                    model.status,
+                ),
                 ("min_down", model.stop, switching.min_down, 1 - model.status),
             ):
                 relation, where = (

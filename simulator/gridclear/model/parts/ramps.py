@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
+from gridclear.market.reserve import UP
 from gridclear.model.blocks import Rank
 from gridclear.model.model import Model
 from gridclear.model.part import Part
@@ -17,6 +18,9 @@ from gridclear.model.part import Part
 
 class Ramps(Part):
     """How fast units can move, from their measured outputs on."""
+
+    def __init__(self, *, with_reserve: bool = True) -> None:
+        self._with_reserve = with_reserve
 
     def constraints(self, model: Model) -> None:
         bands = model.bands
@@ -26,7 +30,7 @@ class Ramps(Part):
         for side, name in enumerate(("ramp_down", "ramp_up")):
             model.bound_multipliers[name] = partial(_first_multipliers, is_folded, side)
         if model.intervals > 1 or model.switching:
-            _add_rows(model)
+            _add_rows(model, self._with_reserve)
         else:
             model.rows.index |= dict.fromkeys(("ramp_up", "ramp_down"), np.full(model.shape("unit"), -1))
 
@@ -37,7 +41,7 @@ class Ramps(Part):
         return True
 
 
-def _add_rows(model: Model) -> None:
+def _add_rows(model: Model, with_reserve: bool) -> None:
     auction, switching, (low, high) = model.auction, model.switching, model.range_mw
     switched = switching.units if switching else np.zeros(low.shape[1], bool)
     is_on = switching.terms.on | ~switched if switching else ~switched
@@ -59,9 +63,8 @@ def _add_rows(model: Model) -> None:
     most_up, most_down = up * model.status, down * model.status.before(is_on)
     if switching:
         stop_mw = np.vstack([switching.stop_mw[0], switching.stop_mw[:-1]])
-        most_up += (
-            (switching.start_mw - up) * model.start - was_low * model.stop - switched * model.reserve_up
-        )
+        most_up += (switching.start_mw - up) * model.start - was_low * model.stop
+        most_up -= (switched & with_reserve) * model.pooled[UP]
         most_down += (stop_mw - down) * model.stop - low * model.start
     add_rows = partial(model.add_rows, gives_way=Rank.RAMP, reported_by_part=True)
     add_rows("ramp_up", change <= most_up, where=rises)

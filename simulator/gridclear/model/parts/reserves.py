@@ -12,9 +12,8 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.market.clearing import violations_of
 from gridclear.market.products import Product, counted, offered_reserve, paid_reserve, required_mw
-from gridclear.market.reserve import Requirement
+from gridclear.market.reserve import DOWN, UP, Requirement
 from gridclear.model.blocks import Kind, Rank
-from gridclear.model.expression import Expression
 from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.report import Report
@@ -38,12 +37,13 @@ class Reserves(Part):
             )
         )
         model.reserve_up, model.reserve_down = model.reserve_up + up, model.reserve_down + down
+        model.pooled, model.pooled_minutes = (up, down), self._minutes
         model.held_up, model.held_down = model.held_up + up, model.held_down + down
 
     def constraints(self, model: Model) -> None:
         if model.switching:  # the headroom rows imply it for whole statuses, but this is tighter between them
             width = np.ptp(model.range_mw, axis=0)
-            for way, reserve, most in zip(("up", "down"), self._both(model), self._ramp_mw, strict=True):
+            for way, reserve, most in zip(("up", "down"), model.pooled, self._ramp_mw, strict=True):
                 where = model.switching.units & reserve.has_terms & (most < width)
                 relation = reserve <= np.where(where, most, 0) * model.status
                 model.add_rows(
@@ -54,7 +54,7 @@ class Reserves(Part):
         self._required_mw = np.array([required_mw(products, auction, at) for at in range(model.intervals)])
         price = [product.shortage_price for product in products.values()]
         shortage = model.add_variables("reserve_shortage", len(products), cost=price, kind=Kind.SHORTAGE)
-        held = model.reserve_up @ self._counts[:, 0].T + model.reserve_down @ self._counts[:, 1].T
+        held = model.pooled[UP] @ self._counts[:, 0].T + model.pooled[DOWN] @ self._counts[:, 1].T
         model.add_rows(
             "requirement", held + shortage >= self._required_mw, gives_way=Rank.RESERVE, reported_by_part=True
         )
@@ -73,7 +73,7 @@ class Reserves(Part):
         return True
 
     def report(self, solved: Solved, report: Report) -> None:
-        names, mw = list(self._products), np.array([solved.value(each) for each in self._both(solved.model)])
+        names, mw = list(self._products), np.array([solved.value(each) for each in solved.model.pooled])
         short_mw, price = solved.value("reserve_shortage"), solved.multiplier("requirement")
         for at in range(solved.model.binding):
             cleared = tuple(map(Requirement, names, self._required_mw[at], short_mw[at], price[at]))
@@ -88,7 +88,3 @@ class Reserves(Part):
         is_offered = (self._ramp_mw > 0) & (model.possible_mw[0] < model.possible_mw[1])
         self._price, width = price * is_offered, model.range_mw[1] - model.range_mw[0]
         return is_offered, np.where(width > 0, width, 1)
-
-    @staticmethod
-    def _both(model: Model) -> tuple[Expression, Expression]:
-        return model.reserve_up, model.reserve_down

@@ -1,4 +1,4 @@
-"""status is 0 or 1, for each unit that can be switched
+"""status is 0 or 1, for each unit that can be switched: 0 while it is out, and 1 where it must run
 start_or_stop:  status - status before = start - stop
                 start <= status <= 1 - stop
 """
@@ -23,11 +23,16 @@ class Status(Part):
         if len(model.columns.of("bands")):
             raise ValueError("Status() must come before EnergyOffers() among the parts")
         model.switching, switched = switching, switching.units
-        can_stop = np.ones(model.shape("unit"))
-        can_stop[0] = ~(auction.initial_mw > switching.stop_mw[0] + ROUNDING)
-        on = model.add_variables("status", "unit", upper=1, where=switched, kind=Kind.INTEGER)
+        can_stop, none = np.ones(model.shape("unit")), np.zeros(len(switched), bool)
+        available = switching.is_available
+        can_stop[0] = ~(auction.initial_mw > switching.stop_mw[0] + ROUNDING) | ~available[0]
+        must_run = [none if units.must_run is None else units.must_run for units in auction.availability]
+        may_start = [~none if units.may_start is None else units.may_start for units in auction.availability]
+        on = model.add_variables(
+            "status", "unit", lower=available & must_run, upper=available, where=switched, kind=Kind.INTEGER
+        )
         model.status = on + model.status.constant * ~switched
-        model.start = model.add_variables("start", "unit", upper=1, where=switched, kind=Kind.IMPLIED)
+        model.start = model.add_variables("start", "unit", upper=may_start, where=switched, kind=Kind.IMPLIED)
         model.stop = model.add_variables("stop", "unit", upper=can_stop, where=switched, kind=Kind.IMPLIED)
 
     def constraints(self, model: Model) -> None:
@@ -37,7 +42,11 @@ class Status(Part):
         for name, relation, where in (
             ("start_or_stop", change.equals(model.start - model.stop), True),
             # Longer minimum times imply these.
-            ("start_if_on", model.start <= model.status, switching.min_up == 1),
+            (
+                "start_if_on",
+                model.start <= model.status,
+                np.minimum(switching.min_up, switching.available_for()) <= 1,
+            ),
             ("stop_if_off", model.stop <= 1 - model.status, switching.min_down == 1),
         ):
             model.add_rows(

@@ -1,7 +1,8 @@
-"""minimise    half the cap * the charge that is missing at the end, so that demand is served first
+"""minimise    price * the charge that is missing at the end: its worth to an earlier plan, or else half the cap
 subject to  output = discharge - charge
 stored:     level = level before + charge efficiency * charge - discharge / discharge efficiency
-            0 <= level <= capacity, with the energy or the room to deliver its reserve for one interval
+            0 <= level <= capacity, with the energy or the room to deliver its reserve: for one interval,
+            or for as long as a product asks
 final:      the last level + what is missing >= the final level
 
 Levels are in MW times intervals, so that multipliers are in $/MWh like the others.
@@ -36,7 +37,9 @@ class Storage(Part):
             (np.arange(model.intervals) == model.intervals - 1)[:, None],
             storage.final_mwh / hours,
         )
-        price = model.auction.price_cap / 2 * storage.charge_efficiency
+        price = storage.final_price
+        if price is None:
+            price = model.auction.price_cap / 2 * storage.charge_efficiency
         missing = model.add_variables(
             "missing", count, upper=final, cost=price, where=is_last, kind=Kind.SHORTAGE
         )
@@ -50,7 +53,8 @@ class Storage(Part):
         share = charge / most_charge.clip(AT_BOUND) + discharge / most_discharge.clip(AT_BOUND)
         smaller_mw = np.minimum(most_charge, most_discharge)
         add_rows("store_power", share * smaller_mw <= smaller_mw, where=smaller_mw > AT_BOUND)
-        up, down = model.held_up[:, storage.unit], model.held_down[:, storage.unit]
+        up = (model.held_up + model.sustained_up)[:, storage.unit]
+        down = (model.held_down + model.sustained_down)[:, storage.unit]
         add_rows("energy_for_reserve", up / storage.discharge_efficiency <= level, where=up.has_terms)
         room = storage.capacity_mwh / hours - level
         add_rows("room_for_reserve", down * storage.charge_efficiency <= room, where=down.has_terms)
@@ -77,7 +81,7 @@ class Storage(Part):
 
     def report(self, solved: Solved, report: Report) -> None:
         model, auction = solved.model, solved.model.auction
-        if auction.storage and "level" in model.columns.index:
+        if auction.storage and auction.storage.final_price is None and "level" in model.columns.index:
             names = [auction.network.units.name[unit] for unit in auction.storage.unit]
             missing_mwh = solved.value("missing")[-1] * auction.hours
             report.violations += violations_of("final_storage", names, missing_mwh, model.intervals - 1)
@@ -85,4 +89,9 @@ class Storage(Part):
 
 def _is_planned(model: Model) -> bool:
     storage = model.auction.storage
-    return storage is not None and (model.intervals > 1 or bool(storage.final_mwh.any()))
+    if storage is None:
+        return False
+    is_sustained = model.auction.products and any(
+        each[:, storage.unit].has_terms.any() for each in (model.sustained_up, model.sustained_down)
+    )
+    return model.intervals > 1 or bool(storage.final_mwh.any() or is_sustained)

@@ -21,9 +21,9 @@ def interval_auction(run: StoredRun, period: int, lookahead: int | None) -> Auct
     """
     timing, clock = run.scenario.day_ahead, run.scenario.clock
     assert timing
-    first = period - period % timing.window_periods
+    first = period - period % timing.every_periods
     whole, at = run.day_ahead_auction(first), (period - first) // timing.periods_per_interval
-    window = [("time", ">=", clock.time(first)), ("time", "<", clock.time(first + timing.window_periods))]
+    window = [("time", ">=", clock.time(first)), ("time", "<", clock.time(first + timing.every_periods))]
     plan = run.results.table(f"{DAY_AHEAD}/dispatch", ["online", "mw"], window)
     online, mw = (plan[column].to_numpy().reshape(-1, len(whole.network.units)) for column in plan)
     # The intervals that were only looked ahead to are not stored, so the last commitment stands for them.

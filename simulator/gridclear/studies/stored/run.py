@@ -12,7 +12,7 @@ import numpy as np
 
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats
-from gridclear.engine.auctions import auction_for, auction_of, binding_intervals, day_ahead_auction
+from gridclear.engine.auctions import auction_for, auction_of, binding_intervals, stage_auction
 from gridclear.engine.bidding import offers_ahead
 from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import Plugins
@@ -26,6 +26,7 @@ from gridclear.formats.scenario.reader import read_document
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.offers import Offers
 from gridclear.results.folder import MANIFEST, MEMBERS, with_copies
+from gridclear.results.operation_tables import DISPATCH_OFFERS
 from gridclear.results.series import by_period, has_column
 from gridclear.studies.results import Results
 from gridclear.studies.stored.unit_availability import StoredUnits
@@ -70,6 +71,10 @@ class StoredRun:
         settings |= {
             "strategies": {},
             "schedules": {},
+            "stages": {
+                name: stage | {"rule": "commitment", "options": {}}
+                for name, stage in settings.get("stages", {}).items()
+            },
             "extensions": extensions if self.has_rule else {},
             "settlements": {},
             "rules": {name: settings["rules"][name] for name in asked},
@@ -80,6 +85,7 @@ class StoredRun:
             del settings["market"]["rule"]
         if day_ahead_rule and not self.has_day_ahead_rule:
             del settings["day_ahead"]["rule"]
+        settings.setdefault("real_time", {"stores": "schedule"})  # as version 0.1 ran them
         if overrides is None:  # only a replay needs the run's control
             settings["replay"]["correct_at"] = None
         document = Document(self.results.folder / MANIFEST, overrides, data=settings)
@@ -168,11 +174,23 @@ class StoredRun:
         scenario, owners = self.scenario, np.array([owner.casefold() for owner in self.scenario.units.owner])
         strategic = [owners == owner for owner in self._strategic]
         ahead = partial(offers_ahead, scenario.book, strategic)
-        return auction_for(scenario, scenario.real_time, self.state(period), self.loads, ahead)
+        auction = auction_for(scenario, scenario.real_time, self.state(period), self.loads, ahead)
+        if DISPATCH_OFFERS not in self.results.tables or not len(rows := self.rows(DISPATCH_OFFERS, period)):
+            return auction
+        names, seen = scenario.units.name, auction.outlook or auction
+        offers = tuple(
+            own.replaced(np.isin(names, rows["unit"]), self._bands(rows[rows["interval"] == at], own))
+            for at, own in enumerate(seen.offers)
+        )
+        valued = np.isin(names, rows["unit"][rows["source"] == "plan"])
+        seen = replace(seen, offers=offers, at_plan_value=valued if valued.any() else None)
+        return replace(seen.window(0, 1), outlook=seen) if auction.outlook else seen
 
     def day_ahead_auction(self, first_period: int) -> Auction:
         """Of the market that cleared then. Bids are known only for the intervals that bind."""
-        scenario, binding = self.scenario, binding_intervals(self.scenario, first_period)
+        scenario, stage = self.scenario, self.scenario.day_ahead
+        assert stage
+        binding = binding_intervals(scenario, stage, first_period)
 
         def offers_for(state: State, available: dict[range, Availability]) -> tuple[Offers, ...]:
             offers = [scenario.book.expected(span) for span in available]
@@ -181,7 +199,7 @@ class StoredRun:
                     offers[at] = self._with_strategic_bids(offers[at], f"{DAY_AHEAD}/offers", span[0])
             return tuple(offers)
 
-        return day_ahead_auction(scenario, self.state(first_period), self.loads, offers_for)
+        return stage_auction(scenario, stage, self.state(first_period), self.loads, offers_for)
 
     @property
     def lacks_day_ahead_bids(self) -> bool:
@@ -246,9 +264,9 @@ class StoredRun:
         return by_time
 
     def _with_strategic_bids(self, offers: Offers, table: str, period: int) -> Offers:
-        units, rows = self.scenario.units, self.rows(table, period)
-        unit = np.array([units.position[name] for name in rows["unit"]], np.int64)
-        bids = Offers(
-            unit, rows["mw"].to_numpy(), rows["price"].to_numpy(), rows["slope"].to_numpy(), offers.fixed_cost
-        )
-        return offers.replaced(self._is_strategic, bids)
+        return offers.replaced(self._is_strategic, self._bands(self.rows(table, period), offers))
+
+    def _bands(self, rows: "pd.DataFrame", own: Offers) -> Offers:
+        unit = np.array([self.scenario.units.position[name] for name in rows["unit"]], np.int64)
+        slope = rows["slope"].to_numpy() if "slope" in rows else np.zeros(len(rows))
+        return Offers(unit, rows["mw"].to_numpy(), rows["price"].to_numpy(), slope, own.fixed_cost)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gridclear.engine.scenario import DAY_AHEAD, Scenario
-from gridclear.engine.state import DayPlan, State
+from gridclear.engine.plans import Orders
+from gridclear.engine.scenario import Scenario
+from gridclear.engine.state import State
 from gridclear.market.auction import Availability
 from gridclear.studies.results import Results
 
@@ -30,8 +31,8 @@ class StoredUnits:
         return Availability(online, min_mw, max_mw, self._scenario.units.withheld_mw)
 
     def carry_to(self, state: State) -> None:
-        """Give a state its stored energy, its commitment and as much of its day-ahead plan as was binding."""
-        period, hours, timing = state.period, self._scenario.clock.hours, self._scenario.day_ahead
+        """Give a state its stored energy, its commitment and as much of its main stage's plan as was binding."""
+        period, hours, timing = state.period, self._scenario.clock.hours, self._scenario.main_stage
         if period and state.storage:
             (stored_mwh,) = self._read("dispatch", period - 1, period, "stored_mwh")
             state.storage = replace(state.storage, stored_mwh=stored_mwh[0, state.storage.unit])
@@ -40,9 +41,15 @@ class StoredUnits:
         remembered = math.ceil(max(status.min_up_hours.max(), status.min_down_hours.max()) / hours) + 1
         for online in self._read("dispatch", max(period - remembered, 0), period, "online")[0]:
             status = status.after(online, hours)
-        first = period - period % timing.window_periods
-        online, mw = self._read(f"{DAY_AHEAD}/dispatch", first, first + timing.window_periods, "online", "mw")
-        state.status, state.plan = status, DayPlan(first, timing.periods_per_interval, online, mw, ())
+        first = period - period % timing.every_periods
+        (online,) = self._read(f"{timing.name}/dispatch", first, first + timing.every_periods, "online")
+        state.status, state.orders = (
+            status,
+            Orders.of(first, first, online.repeat(timing.periods_per_interval, 0)),
+        )
+        if equipment := state.equipment:
+            is_idle = status.switchable & equipment.online & ~status.on & (status.held_hours == 0)
+            state.availability = replace(state.availability, may_start=is_idle & ~state.availability.online)
 
     def _read(self, table: str, first: int, end: int, *columns: str) -> list[Any]:
         """Each column by time and unit."""

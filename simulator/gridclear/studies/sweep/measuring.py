@@ -11,14 +11,14 @@ import numpy as np
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Floats, Ints
 from gridclear.engine.hooks import hookimpl
+from gridclear.engine.plans import Planned
 from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
-from gridclear.engine.state import Planned
 from gridclear.network.contingencies import named_outages
 from gridclear.results.measures import MEAN_PREFIX, PAID_PREFIX
 from gridclear.settlement.accounts import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement, service_of
+from gridclear.settlement.ledger import items_of
 from gridclear.settlement.lost_opportunity import lost_in_commitment, lost_in_dispatch
-from gridclear.settlement.two_settlement import DAY_AHEAD_ITEMS
 from gridclear.studies.network.dispatch_check import Dispatch, Finding
 from gridclear.studies.results import Results
 
@@ -98,11 +98,14 @@ class Measuring:
             consumes = np.char.startswith(names, DEMAND_PREFIX)
             consumes[is_unit] = is_load
             is_operator = np.array(names) == OPERATOR
+            stages = [stage.name for stage in self._scenario.stages]
+            of_stages = [item for name in stages for item in items_of(name)]
             is_side = [
-                item not in (*OWN_ITEMS, *DAY_AHEAD_ITEMS) and not service_of(item)
-                for item in statement.items
+                item not in (*OWN_ITEMS, *of_stages) and not service_of(item) for item in statement.items
             ]
-            is_congestion = [item in ("congestion", "day_ahead_congestion") for item in statement.items]
+            is_congestion = [
+                item in ("congestion", *(f"{name}_congestion" for name in stages)) for item in statement.items
+            ]
             for name, paid in {
                 "generator_cost": statement.own_cost[~is_load],
                 "bid_value": -statement.own_cost[is_load],

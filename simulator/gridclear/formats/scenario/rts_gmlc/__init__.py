@@ -47,13 +47,18 @@ def expand_rts_gmlc(document: Document, rules: Iterable[type[Rule]]) -> None:
     ]
     path = found(source.folder, "reserves.csv") if chosen.reserves is None else None
     if path := document.file((SECTION, "reserves"), chosen.reserves) if chosen.reserves else path:
-        reserves = read_reserves(path, source, buses, generators.table.text("category"))
-        notes.append(
-            "RTS-GMLC: all reserve is delivered in `delivery_minutes`, not in each product's own time."
-        )
+        reserves = read_reserves(path, source, buses, generators.names, generators.table.text("category"))
     else:
         notes.append(
             "RTS-GMLC: no reserve is held, as no reserves.csv is read. rts_gmlc.reserves can name one."
+        )
+    nested: dict[str, dict[str, Any]] = {DAY_AHEAD: {}, REAL_TIME: {}}
+    forecast_mw, required_mw = reserves.required_mw[DAY_AHEAD], reserves.required_mw[REAL_TIME]
+    if reserves.products and _sets_reserve_by_rule(document):
+        (nested, required_mw), forecast_mw, reserves.products = reserves.nested(), {}, {}
+        notes.append(
+            "RTS-GMLC: as the scenario sets reserve under [rules] or data.reserves, products are each rule's own, "
+            "and all are delivered in `delivery_minutes`."
         )
 
     offers = {
@@ -65,7 +70,8 @@ def expand_rts_gmlc(document: Document, rules: Iterable[type[Rule]]) -> None:
         "demand_forecast": _timed(chosen, DAY_AHEAD, _demand(source, buses, DAY_AHEAD)),
         "availability": _timed(chosen, REAL_TIME, generators.available[REAL_TIME]),
         "availability_forecast": _timed(chosen, DAY_AHEAD, generators.available[DAY_AHEAD]),
-        "reserves": _timed(chosen, REAL_TIME, reserves.required_mw),
+        "reserves": _timed(chosen, REAL_TIME, required_mw),
+        "reserves_forecast": _timed(chosen, REAL_TIME, forecast_mw),
     }
     for name, table in tables.items():
         if table.num_columns > 1 and (file := document.stand_in(("data", name), f"{name}.parquet")):
@@ -80,16 +86,21 @@ def expand_rts_gmlc(document: Document, rules: Iterable[type[Rule]]) -> None:
             fuels=generators.table.text("category"),
             notes=notes,
         )
-    document.fill_in(_settings(document, chosen) | {"rules": _options(rules, reserves)})
-
-
-def _options(rules: Iterable[type[Rule]], reserves: Reserves) -> dict[str, Any]:
-    return {
-        rule.name: rule.options_for(
-            deepcopy(reserves.products[DAY_AHEAD if rule.plans_ahead else REAL_TIME]), GAP
-        )
+    options = {
+        rule.name: rule.options_for(deepcopy(nested[DAY_AHEAD if rule.plans_ahead else REAL_TIME]), GAP)
         for rule in rules
     }
+    document.fill_in(
+        _settings(document, chosen) | {"rules": options, "reserves": deepcopy(reserves.products)}
+    )
+
+
+def _sets_reserve_by_rule(document: Document) -> bool:
+    """Such a scenario speaks of the products in the form that a rule's options give them."""
+    rules, data = document.data.get("rules"), document.data.get("data")
+    tables = [each for each in rules.values() if isinstance(each, dict)] if isinstance(rules, dict) else []
+    has_table = isinstance(data, dict) and "reserves" in data and "reserves" not in document.data
+    return has_table or any(each.keys() & {"reserves", "delivery_minutes"} for each in tables)
 
 
 def _settings(document: Document, chosen: RtsGmlcSettings) -> dict[str, Any]:

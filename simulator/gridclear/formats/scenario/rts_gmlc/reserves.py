@@ -1,8 +1,4 @@
-"""RTS-GMLC's reserve products as ours.
-
-There, a MW of reserve serves one product; here, it counts toward each product of its direction and zone.
-So each regional product keeps its row, and one more row for each direction holds the sum of all.
-"""
+"""RTS-GMLC's reserve products as ours: they add up, each in its own time frame, from its eligible units."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,20 +23,46 @@ COLUMNS = (
 )  # fmt: skip
 
 
+TIME_FRAME = "Timeframe (sec)"
+SHORTAGE_CURVE = [[80.0, 1000.0], [15.0, 200.0], [5.0, 50.0]]
+"""Per cent of each requirement, and $/MWh. The data have none, and a single step lets a few kW set prices."""
+
+
 @dataclass
 class Reserves:
-    products: dict[str, dict[str, Any]] = field(default_factory=lambda: {DAY_AHEAD: {}, REAL_TIME: {}})
-    required_mw: dict[str, Floats] = field(default_factory=dict)  # by real-time step
+    products: dict[str, dict[str, Any]] = field(default_factory=dict)  # as under [reserves]
+    required_mw: dict[str, dict[str, Floats]] = field(default_factory=lambda: {DAY_AHEAD: {}, REAL_TIME: {}})
+    """By simulation, product and real-time step."""
     offers: dict[str, Flags] = field(default_factory=dict)  # by direction and unit
 
+    def nested(self) -> tuple[dict[str, dict[str, Any]], dict[str, Floats]]:
+        """As a rule's own options, by simulation; and their requirements.
 
-def read_reserves(path: Path, source: Source, buses: Table, categories: list[str]) -> Reserves:
-    table, reserves, scheduled = read_table(path, COLUMNS), Reserves(), _scheduled(source)
+        There a MW counts toward each product of its direction and zone. So each regional product keeps its
+        row, and one more row for each direction holds the sum of all.
+        """
+        options: dict[str, dict[str, Any]] = {DAY_AHEAD: {}, REAL_TIME: {}}
+        summed: dict[str, Floats] = {}
+        for simulation, required in self.required_mw.items():
+            for name, mw in required.items():
+                product = self.products[name]
+                total, way = f"{simulation}_{product['direction']}", {"direction": product["direction"]}
+                options[simulation][total], summed[total] = way, summed.get(total, 0) + mw
+                if "buses" in product:
+                    options[simulation][f"{simulation}_{name}"] = way | {"buses": product["buses"]}
+                    summed[f"{simulation}_{name}"] = mw
+        return options, summed
+
+
+def read_reserves(
+    path: Path, source: Source, buses: Table, units: list[str], categories: list[str]
+) -> Reserves:
+    table, reserves, scheduled = read_table(path, COLUMNS, [TIME_FRAME]), Reserves(), _scheduled(source)
     number, area = (
         buses.numbers("bus_id").astype(int),
         np.array([f"{each:g}" for each in buses.numbers("area")]),
     )
-    usual_mw = table.numbers("requirement_(mw)")
+    usual_mw, seconds = table.numbers("requirement_(mw)"), table.numbers("timeframe_(sec)", optional=True)
     texts = map(
         table.text, ("reserve_product", "direction", "eligible_regions", "eligible_device_subcategories")
     )
@@ -51,27 +73,22 @@ def read_reserves(path: Path, source: Source, buses: Table, categories: list[str
             table.refuse(
                 row, "its direction or regions are unknown.", "Write Up or Down, and areas of bus.csv."
             )
-        elif not np.array_equal(reserves.offers.setdefault(direction, eligible), eligible):
-            table.refuse(
-                row, f"other units may give another {direction} product.", "Give each direction one list."
-            )
-        for simulation, products in reserves.products.items():
-            if not name.casefold().startswith(scheduled.get(simulation, "")):
-                continue
-            series = source.series(simulation, "reserve", name, "requirement")
-            mw = (
-                usual_mw[row]
-                if series is None
-                else in_real_time(series)
-                if simulation == DAY_AHEAD
-                else series
-            )
-            total = f"{simulation}_{direction}"
-            products[total] = {"direction": direction}
-            reserves.required_mw[total] = reserves.required_mw.get(total, 0) + mw
-            if not inside.all():
-                products[f"{simulation}_{name}"] = {"direction": direction, "buses": number[inside].tolist()}
-                reserves.required_mw[f"{simulation}_{name}"] = mw
+        reserves.offers[direction] = reserves.offers.get(direction, eligible) | eligible
+        for simulation, required in reserves.required_mw.items():
+            if name.casefold().startswith(scheduled.get(simulation, "")):
+                series = source.series(simulation, "reserve", name, "requirement")
+                if series is not None and simulation == DAY_AHEAD:
+                    series = in_real_time(series)
+                required[name] = np.asarray(usual_mw[row]) if series is None else series
+        if any(name in required for required in reserves.required_mw.values()):
+            reserves.products[name] = {
+                "direction": direction,
+                "curve": SHORTAGE_CURVE,
+                "units": np.array(units)[eligible].tolist(),
+                "real_time": name in reserves.required_mw[REAL_TIME],
+                **({} if np.isnan(seconds[row]) else {"minutes": float(seconds[row] / 60)}),
+                **({} if inside.all() else {"buses": number[inside].tolist()}),
+            }
     table.raise_problems()
     return reserves
 

@@ -1,0 +1,94 @@
+"""The formulation of real-time commitment: the real-time rule's own, with statuses left open."""
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats
+from gridclear.market.rule import Rule
+from gridclear.model import (
+    EnergyOffers,
+    FlowLimits,
+    GenericConstraints,
+    Headroom,
+    Hvdc,
+    MinUpDown,
+    Model,
+    ModelRule,
+    Part,
+    PowerBalance,
+    Ramps,
+    Rank,
+    StartCosts,
+    Status,
+    Storage,
+)
+
+
+def dispatch_parts(rule: Rule) -> list[Part]:
+    """A rule that is not made of parts is taken to dispatch on a DC network."""
+    if not isinstance(rule, ModelRule):
+        return energy_parts(has_flow_limits=True)
+    parts = [part for part in rule.parts() if not isinstance(part, Status | MinUpDown | StartCosts)]
+    # Reserve has more time than a dispatch period's ramp, and the dispatch does not tie the two either.
+    return [
+        Ramps(with_reserve=False) if type(part) is Ramps else part for part in parts if part.shapes_commitment
+    ]
+
+
+def energy_parts(has_flow_limits: bool) -> list[Part]:
+    network = [FlowLimits()] * has_flow_limits
+    return [
+        EnergyOffers(),
+        Ramps(),
+        Storage(),
+        Hvdc(),
+        PowerBalance(),
+        *network,
+        Headroom(),
+        GenericConstraints(),
+    ]
+
+
+class BackToThePlan(Part):
+    """minimise the least that it costs, after the last interval, to undo each departure from the plan
+
+    A unit that is left on must still run out its minimum time and stop, or else stay on until its planned
+    start. So a short horizon gains nothing by putting a cost off, and an optimal plan is left as it is.
+    """
+
+    def __init__(self, planned: Flags, hours_to_start: Floats, incumbent: Flags | None) -> None:
+        """By interval and unit. The first two reach one interval past the last."""
+        self._planned, self._hours_to_start, self._incumbent = planned, hours_to_start, incumbent
+
+    def constraints(self, model: Model) -> None:
+        if not (switching := model.switching):
+            return
+        auction, terms = model.auction, switching.terms
+        model.incumbent = self._incumbent
+        too_soon = ~self._planned & (self._hours_to_start < terms.min_down_hours)
+        # It may always stop as the plan has it.
+        is_planned_stop = np.vstack([terms.on, self._planned[:-1]]) & ~self._planned
+        forbidden = (too_soon & ~is_planned_stop)[:-1] & switching.units & switching.is_available
+        model.columns.bounds[1, model.columns.index["stop"][forbidden]] = 0
+
+        idling = auction.offers[-1].cost(model.range_mw[0, -1]).clip(0)  # $/h
+        is_extra = ~self._planned[-1] & ~self._planned[-2]
+        waiting = np.where(
+            too_soon[-1], np.nan_to_num(self._hours_to_start[-1], posinf=0) * idling, terms.stop_cost
+        )
+        hours_run = auction.hours * np.arange(model.intervals, 0, -1)[:, None]
+        unfinished = (terms.min_up_hours - hours_run).clip(0) * idling
+        model.add_cost(model.status[-1] * (switching.units * is_extra * waiting / auction.hours))
+        model.add_cost(model.start * (is_extra * unfinished / auction.hours))
+
+
+class UnseenShortage(Part):
+    """relief:  the sum of share * output >= the MW that are needed
+
+    A cut for load that the real-time rule sheds and the linear model does not, as for want of Mvar.
+    """
+
+    def __init__(self, share: Floats, needed_mw: float) -> None:
+        self._share, self._needed_mw = share, needed_mw
+
+    def constraints(self, model: Model) -> None:
+        model.add_rows("relief", model.output @ self._share >= self._needed_mw, gives_way=Rank.RESERVE)

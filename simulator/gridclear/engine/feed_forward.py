@@ -1,0 +1,98 @@
+"""How earlier plans narrow a later auction: who must run, who may start, and what stored energy is worth."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats
+from gridclear.engine.forecasts import Lead
+from gridclear.engine.plans import Orders
+from gridclear.engine.scenario import Scenario
+from gridclear.engine.state import State
+from gridclear.engine.store_plan import StorePlan
+from gridclear.engine.unit_availability import as_ordered, held_at, within_energy
+from gridclear.market.auction import Auction
+from gridclear.market.commitment import ROUNDING_HOURS
+
+
+def with_notice(periods: range, given_period: float, notice_hours: Floats, hours: float) -> Flags:
+    """By period and unit: whether an order that was given then can have it running."""
+    waited_hours = (np.array(periods)[:, None] - given_period) * hours
+    is_ready: Flags = np.isfinite(notice_hours) & (waited_hours + ROUNDING_HOURS >= notice_hours)
+    return is_ready
+
+
+def narrowed(auction: Auction, must_run: Flags, may_start: Flags) -> Auction:
+    """Both are by interval and unit. No unit is held on while an outage, or its minimum time off, forbids."""
+    terms = auction.commitment
+    assert terms
+    at = np.arange(auction.intervals)[:, None]
+    is_available = np.array([units.online for units in auction.availability])
+    last_out = np.maximum.accumulate(np.where(is_available, -np.inf, at), axis=0)
+    is_resting = ~is_available | ((at - last_out) * auction.hours + ROUNDING_HOURS < terms.min_down_hours)
+    must_run = must_run & ~is_resting & (terms.on | (at * auction.hours >= terms.held_hours))
+    limited = zip(auction.availability, must_run, may_start | must_run, strict=True)
+    return replace(
+        auction,
+        availability=tuple(replace(units, must_run=must, may_start=may) for units, must, may in limited),
+    )
+
+
+def with_plan_values(scenario: Scenario, state: State, auction: Auction, step: int = 1) -> Auction:
+    """Stores without offers of their own offer what their energy is worth to the plan.
+
+    In later intervals, each is taken to be as far from its planned level as it is now.
+    """
+    plan, storage = state.store_plan, state.storage
+    if not (plan and storage and scenario.operation.stores_respond):
+        return auction
+    offers = auction.offers[0]
+    has_price = offers.by_unit(1.0 * ((offers.price != 0) | (offers.slope != 0))) > 0
+    is_valued = scenario.has_no_offers & ~has_price & ~state.is_steered
+    if not is_valued.any():
+        return auction
+    ahead_mwh, valued = storage.stored_mwh - plan.level_at(state.period), []
+    for at, offers in enumerate(auction.offers):
+        periods = range(first := state.period + at * step, first + step)
+        if at:
+            level_mwh = (plan.level_at(first) + ahead_mwh).clip(0, storage.capacity_mwh)
+            storage = replace(storage, stored_mwh=level_mwh)
+        valued.append(offers.replaced(is_valued, plan.offers(storage, auction, periods)))
+    return replace(auction, offers=tuple(valued), at_plan_value=is_valued)
+
+
+def with_stores_on_schedule(auction: Auction, plan: StorePlan, lead: Lead) -> Auction:
+    """As far as the energy that they hold allows."""
+    storage, held = auction.storage, []
+    assert storage
+    for units, span in zip(auction.availability, lead.spans, strict=True):
+        held.append(held_at(within_energy(units, storage, auction.hours), storage.unit, plan.mean_mw(span)))
+        level_mwh = storage.after(held[-1].max_mw[storage.unit], auction.hours)
+        storage = replace(storage, stored_mwh=level_mwh.clip(0, storage.capacity_mwh))
+    return replace(auction, availability=tuple(held))
+
+
+def following_orders(
+    auction: Auction, orders: Orders, lead: Lead, dispatch: Callable[[Auction], Floats]
+) -> Iterator[Auction]:
+    """Each interval as real time would meet it, once `dispatch` has given the outputs of the one before."""
+    status, storage, output_mw = auction.commitment, auction.storage, auction.initial_mw
+    assert status
+    ramps_mw, step = (auction.ramp_up_mw, auction.ramp_down_mw), lead.step
+    for at, (units, span) in enumerate(zip(auction.availability, lead.spans, strict=True)):
+        ordered, periods_left = orders.status(span[0])
+        order = ordered, np.ceil(periods_left / step), orders.floor_at(span[0])
+        units = as_ordered(units, status, order, output_mw, ramps_mw, auction.hours)
+        before = np.where(status.switchable & ~status.on, np.nan, output_mw)
+        alone = replace(
+            auction.window(at, at + 1, before),
+            availability=(within_energy(units, storage, auction.hours) if storage else units,),
+            commitment=None,
+            storage=storage and replace(storage, final_mwh=0 * storage.final_mwh),
+        )
+        output_mw, status = dispatch(alone), status.after(units.online, auction.hours)
+        if storage:
+            level_mwh = storage.after(output_mw[storage.unit], auction.hours)
+            storage = replace(storage, stored_mwh=level_mwh.clip(0, storage.capacity_mwh))
+        yield alone

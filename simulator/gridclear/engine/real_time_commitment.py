@@ -1,0 +1,196 @@
+"""Starting units, keeping them on and ramping them early, by optimisation over the coming intervals.
+
+It only adds to what the stages have ordered. Each pass sees the orders of the ones before it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridclear.agents.loads import LoadFleet
+from gridclear.arrays import Flags, Floats
+from gridclear.engine.auctions import auction_ahead, constrained
+from gridclear.engine.bidding import Bidding
+from gridclear.engine.commitment_parts import BackToThePlan, UnseenShortage, dispatch_parts, energy_parts
+from gridclear.engine.feed_forward import (
+    following_orders,
+    narrowed,
+    with_notice,
+    with_plan_values,
+    with_stores_on_schedule,
+)
+from gridclear.engine.forecasts import Lead
+from gridclear.engine.need_to_commit import (
+    Prospect,
+    could_give_more,
+    has_breach,
+    is_short_of_reserve,
+    possible_gain,
+)
+from gridclear.engine.plans import Orders
+from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
+from gridclear.engine.scenario import CommitmentPass, Scenario
+from gridclear.engine.state import State
+from gridclear.errors import RunError
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import TOLERANCE_MW, Outcome
+from gridclear.model import FlowLimits, MinUpDown, Part, StartCosts, Status
+from gridclear.model.driver import Driver
+from gridclear.model.prices import shed_mw
+
+SHED_CAPS = 1000
+"""An operator does not shed load to save a start, so this search values it at so many times the cap."""
+
+
+class RealTimeCommitment:
+    def __init__(self, scenario: Scenario, loads: LoadFleet, bidding: Bidding) -> None:
+        self._scenario, self._loads, self._bidding = scenario, loads, bidding
+        self._rule = set_up(scenario.real_time.rule, scenario.real_time.options)
+        has_flow_limits = any(isinstance(part, FlowLimits) for part in dispatch_parts(self._rule))
+        self._scout = Driver(energy_parts(has_flow_limits), gap=0.0)
+
+    def revise(self, state: State, auction: Auction, outcome: Outcome, *, again: bool = False) -> bool:
+        """Given the period's dispatch under the orders as they stand. True if those have changed."""
+        is_breached = has_breach(outcome)
+        in_trouble = is_breached or is_short_of_reserve(outcome)
+        has_news = (in_trouble and not state.was_in_trouble) or state.last_event_period > state.period - 1
+        has_news |= not state.calls  # a stage has just given new orders
+        before, passes = state.orders, self._scenario.operation.passes
+        calls: list[Orders | None] = list(state.calls) or [None] * len(passes)
+        earlier = next(plan.orders for plan in reversed(state.plans.values()) if plan.orders)
+        for at, each in enumerate(passes):
+            is_due = not again and (has_news or not state.period % each.every_periods)
+            if is_due or (is_breached and each is passes[-1]):
+                try:
+                    found = self._call(each, state, earlier, calls[at], (auction, outcome), is_due)
+                except PLUGIN_FAULTS as error:
+                    when = f"at {auction.time} (period {state.period + 1})"
+                    raise RunError(f"real-time commitment failed {when}: {describe(error)}") from error
+                has_news |= found is not calls[at]
+                calls[at] = found
+            earlier = calls[at] or earlier
+            state.orders = next(filter(None, reversed(calls[at:])), earlier)
+        state.calls, state.was_in_trouble = tuple(calls), in_trouble
+        return state.orders is not before
+
+    def _call(
+        self,
+        each: CommitmentPass,
+        state: State,
+        earlier: Orders,
+        last: Orders | None,
+        dispatched: tuple[Auction, Outcome],
+        is_due: bool,
+    ) -> Orders | None:
+        """New orders; the `last` ones if they stand; or None if the `earlier` ones are enough."""
+        scenario, (now, outcome), step = self._scenario, dispatched, each.periods_per_interval
+        lead = Lead.of(scenario, state.period, each.horizon_periods, step, is_day_ahead=False)
+        may_start = self._may_start(state, earlier, lead.periods)
+        auction = auction_ahead(scenario, state, self._loads, lead, self._bidding.sampled(state, lead.spans))
+        auction = with_plan_values(scenario, state, constrained(scenario, auction, state.period), step)
+        if state.storage and state.store_plan and not scenario.operation.stores_respond:
+            auction = with_stores_on_schedule(auction, state.store_plan, lead)
+        auction = _with_loss_of(outcome, now, auction)
+        ordered = earlier.during(lead.periods)
+        auction = narrowed(auction, lead.means(ordered) == 1, lead.means(may_start) > 0)
+        could_help = could_give_more(auction, now)
+        if not (is_due or could_help.any()):
+            return last
+
+        prospect, unseen = self._prospect(auction, last or earlier, lead, outcome, could_help)
+        reserve_price = outcome.reserve[0].price[0].max() * np.ones(1) if outcome.reserve else np.zeros(1)
+        tolerance = scenario.operation.gap * _production_cost(auction, prospect)
+        if not (last or prospect.is_short or possible_gain(auction, prospect, reserve_price) > tolerance):
+            return None
+
+        ends = [*(span[0] for span in lead.spans), lead.periods.stop]
+        planned, periods_left = map(np.array, zip(*map(earlier.status, ends), strict=True))
+        closing = BackToThePlan(
+            planned, periods_left * scenario.clock.hours, None if last else prospect.online
+        )
+        parts = [Status(), *dispatch_parts(self._rule), MinUpDown(), StartCosts(), closing, *unseen]
+        solved = Driver(parts, scenario.operation.gap).dispatch(
+            replace(auction, price_cap=SHED_CAPS * auction.price_cap)
+        )
+        online, mw = solved.value(solved.model.status) > 0.5, solved.value(solved.model.output)
+        floor_mw = _floors(auction, online, mw) if prospect.is_short else None
+        return _orders(state, each, earlier, lead, online, may_start, floor_mw)
+
+    def _may_start(self, state: State, earlier: Orders, periods: range) -> Flags:
+        """By period and unit. A start that is planned may come early, if it has been known for long enough."""
+        terms, hours = state.status, self._scenario.clock.hours
+        assert terms and state.orders
+        is_coming = np.logical_or.accumulate(earlier.during(periods)[::-1])[::-1]
+        was_told = with_notice(periods, earlier.given_period, terms.notice_hours(in_real_time=False), hours)
+        on_call = with_notice(periods, state.period, terms.notice_hours(in_real_time=True), hours)
+        may_start: Flags = on_call | (is_coming & was_told) | state.orders.during(periods) | terms.on
+        return may_start
+
+    def _prospect(
+        self, auction: Auction, orders: Orders, lead: Lead, outcome: Outcome, could_help: Flags
+    ) -> tuple[Prospect, list[Part]]:
+        """Dispatch the coming intervals one by one, as real time would, but for energy alone."""
+        mw: list[Floats] = []
+        price, shed, bus = [], [], auction.network.units.bus
+        is_short = has_breach(outcome)
+
+        def dispatch(alone: Auction) -> Floats:
+            nonlocal is_short
+            solved = self._scout.solve(replace(alone, products=()), 1, lambda solved: solved)
+            mw.append(solved.value(solved.model.output)[0])
+            price.append(solved.lmp[0, bus])
+            shed.append(float(shed_mw(solved).sum()))
+            is_short |= solved.optimum.gave_way or shed[-1] > TOLERANCE_MW
+            return mw[-1]
+
+        online = [each.availability[0].online for each in following_orders(auction, orders, lead, dispatch)]
+        unseen: list[Part] = []
+        if (unseen_mw := outcome.unserved_mw.sum() - shed[0]) > 1000 * TOLERANCE_MW and lead.step == 1:
+            share = (outcome.lmp[0, bus] / auction.price_cap).clip(0, 1) * could_help
+            unseen = [UnseenShortage(share, float(share @ outcome.mw[0] + unseen_mw + shed[0]))]
+        # Whatever else sets the true prices apart, such as reserve, is taken to last.
+        prices = np.array(price) + (outcome.lmp[0, bus] - price[0]).clip(0) * (lead.step == 1)
+        return Prospect(np.array(online), np.array(mw), prices, is_short), unseen
+
+
+def _with_loss_of(outcome: Outcome, now: Auction, auction: Auction) -> Auction:
+    """What a rule with voltages has found that the network takes, beyond the forecast."""
+    links_mw = now.network.links.loss_mw(outcome.link_mw[0]).sum()
+    more_mw = outcome.loss_mw[0] - links_mw - now.loss_mw[0] + (outcome.demand_mw - now.demand_mw).sum()
+    return replace(auction, loss_mw=auction.loss_mw + more_mw) if more_mw > TOLERANCE_MW else auction
+
+
+def _production_cost(auction: Auction, prospect: Prospect) -> float:
+    by_interval = zip(auction.offers, prospect.mw, prospect.online, strict=True)
+    return auction.hours * abs(sum(offers.cost(mw.clip(0), on).sum() for offers, mw, on in by_interval))
+
+
+def _floors(auction: Auction, online: Flags, mw: Floats) -> Floats:
+    """By interval and unit: outputs from which a whole ramp is needed."""
+    climbs = np.diff(mw, axis=0) > auction.ramp_up_mw - 100 * TOLERANCE_MW
+    is_needed = np.vstack([climbs & online[:-1] & online[1:], np.zeros_like(online[0])])
+    return np.where(is_needed, mw, -np.inf)
+
+
+def _orders(
+    state: State,
+    each: CommitmentPass,
+    earlier: Orders,
+    lead: Lead,
+    online: Flags,
+    may_start: Flags,
+    floor_mw: Floats | None,
+) -> Orders | None:
+    """A unit that is added at the end stays on until a later search releases it."""
+    count, step = len(lead.periods), each.periods_per_interval
+    ordered = earlier.during(range(state.period, max(earlier.end_period, lead.periods.stop + 1)))
+    added = np.repeat(online, step, axis=0)[:count] & np.logical_or.accumulate(may_start) & each.decides
+    added &= ~ordered[:count]
+    floors = np.full((max(count, len(earlier.floors_from(state.period))), len(each.decides)), -np.inf)
+    floors[: len(earlier.floors_from(state.period))] = earlier.floors_from(state.period)
+    if floor_mw is not None:
+        floors[:count] = np.maximum(floors[:count], np.repeat(floor_mw, step, axis=0)[:count])
+    if not added.any() and (floor_mw is None or np.isinf(floor_mw).all()):
+        return None
+    added = np.vstack([added, np.tile(added[-1], (len(ordered) - count, 1))])
+    return Orders.of(state.period, earlier.given_period, ordered | added, floors)

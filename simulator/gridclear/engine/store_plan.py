@@ -1,0 +1,110 @@
+"""What a stage hands on about stores: where it means them to be, and what their energy is worth."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridclear.arrays import Floats
+from gridclear.market.auction import Auction
+from gridclear.market.clearing import TOLERANCE_MW, Outcome
+from gridclear.market.energy_value import EnergyValue
+from gridclear.market.intervals import stored_mwh
+from gridclear.market.offers import Offers
+from gridclear.market.storage import Storage
+
+TO_THE_PLAN = 1e-6
+"""$/MWh by which a store prefers its planned level. It settles ties, and is too little to show in a price."""
+
+
+@dataclass(frozen=True, eq=False)
+class StorePlan:
+    """Arrays are by interval and store. The last interval stands for any time after it."""
+
+    first_period: int
+    periods_per_interval: int
+    period_hours: float
+    mw: Floats
+    level_mwh: Floats  # at the start of each interval, and at the end of the last
+    price: Floats
+    power_mw: Floats  # by interval, way (charge, discharge) and store: what the reserve it sold leaves free
+    values: tuple[EnergyValue, ...]  # at the end of each interval
+
+    @staticmethod
+    def of(
+        auction: Auction, outcome: Outcome, first_period: int, step: int, at_the_end: EnergyValue | None
+    ) -> "StorePlan":
+        """Unless an earlier plan tells what is left `at_the_end`, the final level is worth what this one has
+        paid, or forgone, to keep it."""
+        storage = auction.storage
+        assert storage
+        unit = storage.unit
+        mw, price = outcome.mw[:, unit], outcome.lmp[:, auction.network.units.bus[unit]]
+        power_mw = np.array([np.abs(units.physical_mw)[:, unit] for units in auction.availability])
+        if at_the_end is None:
+            worth = np.where(mw < -TOLERANCE_MW, 1 / storage.charge_efficiency, storage.discharge_efficiency)
+            at_the_end = EnergyValue.flat(storage).raised(
+                storage.final_mwh, (price * worth).max(axis=0).clip(0)
+            )
+        values, value = [], at_the_end
+        for at in reversed(range(auction.intervals)):
+            if outcome.reserve:
+                value = _with_reserve(value, auction, outcome, at)
+                power_mw[at] -= outcome.reserve[at].mw[::-1, unit]
+                power_mw[at] = np.maximum(power_mw[at], [-mw[at].clip(max=0), mw[at].clip(0)])
+            values.append(value)
+            value = value.earlier(storage, price[at], auction.hours, *power_mw[at])
+        levels = np.vstack([storage.stored_mwh, stored_mwh(auction, outcome)])
+        return StorePlan(
+            first_period, step, auction.hours / step, mw, levels, price, power_mw, tuple(values[::-1])
+        )
+
+    @property
+    def end_period(self) -> int:
+        return self.first_period + len(self.mw) * self.periods_per_interval
+
+    def mean_mw(self, periods: range) -> Floats:
+        interval = (np.array(periods) - self.first_period) // self.periods_per_interval
+        mw: Floats = self.mw[interval.clip(max=len(self.mw) - 1)].mean(axis=0)
+        return mw
+
+    def level_at(self, boundary: int) -> Floats:
+        at, share_left = self._place(boundary)
+        level: Floats = self.level_mwh[at + 1] + share_left * (self.level_mwh[at] - self.level_mwh[at + 1])
+        return level
+
+    def value_at(self, storage: Storage, boundary: int) -> EnergyValue:
+        at, share_left = self._place(boundary)
+        hours = share_left * self.periods_per_interval * self.period_hours
+        return self.values[at].earlier(storage, self.price[at], hours, *self.power_mw[at])
+
+    def offers(self, storage: Storage, auction: Auction, periods: range) -> Offers:
+        """For an interval of these periods, from the levels in `storage`."""
+        value = self.value_at(storage, periods.stop)
+        value = value.raised(self.level_at(periods.stop), 2 * TO_THE_PLAN, everywhere=-TO_THE_PLAN)
+        units = auction.network.units
+        range_mw = np.array([units.min_mw, units.max_mw])[:, storage.unit]
+        bands = value.offers(storage, auction.hours, range_mw, self.mean_mw(periods) < 0, len(units))
+        # Short of the cap, so that a store gives all it can, and takes nothing, before load is shed.
+        return replace(bands, price=bands.price.clip(auction.price_floor, 0.999 * auction.price_cap))
+
+    def _place(self, boundary: int) -> tuple[int, float]:
+        """The interval that the start of a period lies in or ends, and the share of it that is left."""
+        intervals = (min(boundary, self.end_period) - self.first_period) / self.periods_per_interval
+        at = max(int(np.ceil(intervals)) - 1, 0)
+        return at, at + 1 - intervals
+
+
+def _with_reserve(value: EnergyValue, auction: Auction, outcome: Outcome, at: int) -> EnergyValue:
+    """The energy, or the room, that backs an interval's reserve is also worth what that reserve is paid."""
+    storage = auction.storage
+    assert storage
+    sustained = {product.name: product.sustain_minutes / 60 for product in auction.products}
+    backing_mwh, paid = np.zeros((2, 2, len(storage.unit)))
+    for name, (direction, mw, price) in outcome.reserve[at].by_product.items():
+        backing_mwh[direction] += mw[storage.unit] * max(sustained.get(name, 0), auction.hours)
+        paid[direction] += (mw * price)[storage.unit] * auction.hours
+    backing_mwh *= [1 / storage.discharge_efficiency, storage.charge_efficiency]
+    up, down = np.divide(paid, backing_mwh, out=np.zeros(paid.shape), where=backing_mwh > TOLERANCE_MW)
+    return value.raised(backing_mwh[0], up).raised(
+        storage.capacity_mwh - backing_mwh[1], down, everywhere=-down
+    )
