@@ -10,6 +10,7 @@ from gridclear.model import (
     GenericConstraints,
     Headroom,
     Hvdc,
+    Kind,
     MinUpDown,
     Model,
     ModelRule,
@@ -55,15 +56,16 @@ class BackToThePlan(Part):
     start. So a short horizon gains nothing by putting a cost off, and an optimal plan is left as it is.
     """
 
-    def __init__(self, planned: Flags, hours_to_start: Floats, incumbent: Flags | None) -> None:
+    def __init__(self, planned: Flags, hours_to_start: Floats, incumbent: Flags, is_urgent: bool) -> None:
         """By interval and unit. The first two reach one interval past the last."""
         self._planned, self._hours_to_start, self._incumbent = planned, hours_to_start, incumbent
+        self._is_urgent = is_urgent
 
     def constraints(self, model: Model) -> None:
         if not (switching := model.switching):
             return
         auction, terms = model.auction, switching.terms
-        model.incumbent = self._incumbent
+        model.incumbent, model.needs_proof = self._incumbent, self._is_urgent
         too_soon = ~self._planned & (self._hours_to_start < terms.min_down_hours)
         # It may always stop as the plan has it.
         is_planned_stop = np.vstack([terms.on, self._planned[:-1]]) & ~self._planned
@@ -79,6 +81,34 @@ class BackToThePlan(Part):
         unfinished = (terms.min_up_hours - hours_run).clip(0) * idling
         model.add_cost(model.status[-1] * (switching.units * is_extra * waiting / auction.hours))
         model.add_cost(model.start * (is_extra * unfinished / auction.hours))
+
+
+class SheddingLast(Part):
+    """minimise price * spill, at any bus with a unit
+
+    A surplus that would break a ramp or a minimum output is spilled instead, far more cheaply than load is
+    shed. So a unit is never brought down in a shortage for the sake of a later surplus.
+    """
+
+    def __init__(self, spill_price: float) -> None:
+        self._price = spill_price
+
+    def variables(self, model: Model) -> None:
+        buses = np.unique(model.auction.network.units.bus)
+        model.inject(buses, -model.add_variables("spill", len(buses), cost=self._price, kind=Kind.SHORTAGE))
+        model.sheds_last = True
+
+
+class StoresOnSchedule(Part):
+    """on_schedule:  a store's output = these MW. As a row, and not as its range, it leaves room for reserve."""
+
+    def __init__(self, mw: Floats) -> None:
+        self._mw = mw
+
+    def constraints(self, model: Model) -> None:
+        if storage := model.auction.storage:
+            relation = model.output[:, storage.unit].equals(self._mw[:, storage.unit])
+            model.add_rows("on_schedule", relation, gives_way=Rank.RESERVE)
 
 
 class UnseenShortage(Part):

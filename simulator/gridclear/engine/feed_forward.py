@@ -16,7 +16,7 @@ from gridclear.market.auction import Auction
 from gridclear.market.commitment import ROUNDING_HOURS
 
 
-def with_notice(periods: range, given_period: float, notice_hours: Floats, hours: float) -> Flags:
+def with_notice(periods: range, given_period: Floats | float, notice_hours: Floats, hours: float) -> Flags:
     """By period and unit: whether an order that was given then can have it running."""
     waited_hours = (np.array(periods)[:, None] - given_period) * hours
     is_ready: Flags = np.isfinite(notice_hours) & (waited_hours + ROUNDING_HOURS >= notice_hours)

@@ -1,7 +1,7 @@
 """What a stage expects of later periods. Forecasts improve as delivery nears.
 
-Real time's own forecast is all but the truth. From further ahead, a share of the day-ahead forecast's error is
-left in it, which grows with the root of the lead, as that of a random walk does.
+Real time's own forecast is all but the truth. From further ahead, a share of the day-ahead forecast's error
+is left in it, which grows with the root of the lead, as that of a random walk does.
 """
 
 from dataclasses import replace

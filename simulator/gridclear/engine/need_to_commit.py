@@ -28,11 +28,14 @@ def has_breach(outcome: Outcome) -> bool:
     return any(each.kind in BREACHES for each in outcome.violations)
 
 
-def is_short_of_reserve(outcome: Outcome) -> bool:
-    """Of a product that the rule buys."""
-    return bool(outcome.reserve) and any(
-        each.short_mw > TOLERANCE_MW for each in outcome.reserve[0].requirements
-    )
+def trouble(outcome: Outcome) -> int:
+    """How bad a dispatch is: 1 if it is short of reserve, 2 if that is a violation, and 3 with a breach."""
+    if has_breach(outcome):
+        return 3
+    short = {
+        each.name for held in outcome.reserve for each in held.requirements if each.short_mw > TOLERANCE_MW
+    }
+    return bool(short) + any(each.element in short for each in outcome.violations)
 
 
 def could_give_more(whole: Auction, now: Auction) -> Flags:
@@ -45,7 +48,14 @@ def could_give_more(whole: Auction, now: Auction) -> Flags:
     return could
 
 
-def possible_gain(auction: Auction, prospect: Prospect, reserve_price: Floats) -> float:
+def production_cost(auction: Auction, prospect: Prospect) -> float:
+    by_interval = zip(auction.offers, prospect.mw, prospect.online, strict=True)
+    return auction.hours * abs(
+        float(sum(offers.cost(mw.clip(0), on).sum() for offers, mw, on in by_interval))
+    )
+
+
+def possible_gain(auction: Auction, prospect: Prospect, reserve_price: float) -> float:
     """$ that units would gain at the prospect's prices, were each free to run whenever it may.
 
     No other commitment can save more than that, as it is the gap of the Lagrangian relaxation.

@@ -17,13 +17,15 @@ class Orders:
     """Which units are to run. Arrays are by dispatch period and unit; the last row stands for later ones."""
 
     first_period: int
-    given_period: float  # from when units have known of them
+    given_period: Floats | float  # by unit: from when it has known of them
     online: Flags
     lasts: Floats  # for how many periods each status holds, counting its own
     floor_mw: Floats | None = None  # what a unit must give already, to reach a later output in time
 
     @staticmethod
-    def of(first_period: int, given_period: float, online: Flags, floor_mw: Floats | None = None) -> "Orders":
+    def of(
+        first_period: int, given_period: Floats | float, online: Flags, floor_mw: Floats | None = None
+    ) -> "Orders":
         row = np.arange(len(online))[:, None]
         changes = np.vstack([online[1:] != online[:-1], np.zeros_like(online[0])])
         next_change = np.minimum.accumulate(np.where(changes, row + 1, np.inf)[::-1], axis=0)[::-1]

@@ -11,7 +11,14 @@ from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats
 from gridclear.engine.auctions import auction_ahead, constrained
 from gridclear.engine.bidding import Bidding
-from gridclear.engine.commitment_parts import BackToThePlan, UnseenShortage, dispatch_parts, energy_parts
+from gridclear.engine.commitment_parts import (
+    BackToThePlan,
+    SheddingLast,
+    StoresOnSchedule,
+    UnseenShortage,
+    dispatch_parts,
+    energy_parts,
+)
 from gridclear.engine.feed_forward import (
     following_orders,
     narrowed,
@@ -24,8 +31,9 @@ from gridclear.engine.need_to_commit import (
     Prospect,
     could_give_more,
     has_breach,
-    is_short_of_reserve,
     possible_gain,
+    production_cost,
+    trouble,
 )
 from gridclear.engine.plans import Orders
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
@@ -34,10 +42,12 @@ from gridclear.engine.state import State
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
+from gridclear.market.reserve import UP
 from gridclear.model import FlowLimits, MinUpDown, Part, StartCosts, Status
 from gridclear.model.driver import Driver
 from gridclear.model.prices import shed_mw
 
+Dispatched = tuple[Auction, Outcome]
 SHED_CAPS = 1000
 """An operator does not shed load to save a start, so this search values it at so many times the cap."""
 
@@ -46,32 +56,36 @@ class RealTimeCommitment:
     def __init__(self, scenario: Scenario, loads: LoadFleet, bidding: Bidding) -> None:
         self._scenario, self._loads, self._bidding = scenario, loads, bidding
         self._rule = set_up(scenario.real_time.rule, scenario.real_time.options)
-        has_flow_limits = any(isinstance(part, FlowLimits) for part in dispatch_parts(self._rule))
-        self._scout = Driver(energy_parts(has_flow_limits), gap=0.0)
+        self._has_flow_limits = any(isinstance(part, FlowLimits) for part in dispatch_parts(self._rule))
+        self._scout = Driver(energy_parts(self._has_flow_limits), gap=0.0)
 
     def revise(self, state: State, auction: Auction, outcome: Outcome, *, again: bool = False) -> bool:
         """Given the period's dispatch under the orders as they stand. True if those have changed."""
-        is_breached = has_breach(outcome)
-        in_trouble = is_breached or is_short_of_reserve(outcome)
-        has_news = (in_trouble and not state.was_in_trouble) or state.last_event_period > state.period - 1
-        has_news |= not state.calls  # a stage has just given new orders
-        before, passes = state.orders, self._scenario.operation.passes
+        try:
+            return self._revise(state, (auction, outcome), again)
+        except PLUGIN_FAULTS as error:
+            when = f"at {auction.time} (period {state.period + 1})"
+            raise RunError(f"real-time commitment failed {when}: {describe(error)}") from error
+
+    def _revise(self, state: State, dispatched: Dispatched, again: bool) -> bool:
+        outcome, before, passes = dispatched[1], state.orders, self._scenario.operation.passes
+        has_news = (
+            trouble(outcome) > state.trouble
+            or state.last_event_period > state.period - 1
+            or not state.calls  # a stage has just given new orders
+        )
         calls: list[Orders | None] = list(state.calls) or [None] * len(passes)
         earlier = next(plan.orders for plan in reversed(state.plans.values()) if plan.orders)
         for at, each in enumerate(passes):
-            is_due = not again and (has_news or not state.period % each.every_periods)
-            if is_due or (is_breached and each is passes[-1]):
-                try:
-                    found = self._call(each, state, earlier, calls[at], (auction, outcome), is_due)
-                except PLUGIN_FAULTS as error:
-                    when = f"at {auction.time} (period {state.period + 1})"
-                    raise RunError(f"real-time commitment failed {when}: {describe(error)}") from error
-                has_news |= found is not calls[at]
-                calls[at] = found
+            last = calls[at]
+            if not again and (has_news or not state.period % each.every_periods):
+                calls[at] = self._call(each, state, earlier, last, dispatched)
+            elif each is passes[-1] and outcome.unserved_mw.any():
+                calls[at] = self._call(each, state, last or earlier, None, dispatched, at_once=True) or last
+            has_news |= calls[at] is not last
             earlier = calls[at] or earlier
-            state.orders = next(filter(None, reversed(calls[at:])), earlier)
-        state.calls, state.was_in_trouble = tuple(calls), in_trouble
-        return state.orders is not before
+        state.calls, state.orders, state.trouble = tuple(calls), earlier, trouble(outcome)
+        return earlier is not before
 
     def _call(
         self,
@@ -79,51 +93,62 @@ class RealTimeCommitment:
         state: State,
         earlier: Orders,
         last: Orders | None,
-        dispatched: tuple[Auction, Outcome],
-        is_due: bool,
+        dispatched: Dispatched,
+        at_once: bool = False,
     ) -> Orders | None:
-        """New orders; the `last` ones if they stand; or None if the `earlier` ones are enough."""
-        scenario, (now, outcome), step = self._scenario, dispatched, each.periods_per_interval
-        lead = Lead.of(scenario, state.period, each.horizon_periods, step, is_day_ahead=False)
+        """None if the `earlier` orders are enough, or if `at_once` and no unit could give more right now."""
+        scenario, (now, outcome) = self._scenario, dispatched
+        lead = Lead.of(scenario, state.period, each.horizon_periods, each.periods_per_interval, False)
         may_start = self._may_start(state, earlier, lead.periods)
         auction = auction_ahead(scenario, state, self._loads, lead, self._bidding.sampled(state, lead.spans))
-        auction = with_plan_values(scenario, state, constrained(scenario, auction, state.period), step)
-        if state.storage and state.store_plan and not scenario.operation.stores_respond:
-            auction = with_stores_on_schedule(auction, state.store_plan, lead)
-        auction = _with_loss_of(outcome, now, auction)
-        ordered = earlier.during(lead.periods)
-        auction = narrowed(auction, lead.means(ordered) == 1, lead.means(may_start) > 0)
+        auction = _with_loss_of(outcome, now, constrained(scenario, auction, state.period))
+        auction = narrowed(auction, lead.means(earlier.during(lead.periods)) == 1, lead.means(may_start) > 0)
         could_help = could_give_more(auction, now)
-        if not (is_due or could_help.any()):
-            return last
-
-        prospect, unseen = self._prospect(auction, last or earlier, lead, outcome, could_help)
-        reserve_price = outcome.reserve[0].price[0].max() * np.ones(1) if outcome.reserve else np.zeros(1)
-        tolerance = scenario.operation.gap * _production_cost(auction, prospect)
-        if not (last or prospect.is_short or possible_gain(auction, prospect, reserve_price) > tolerance):
+        if at_once and not could_help.any():
             return None
+
+        # Stores keep their schedule here, or units would start to charge them at prices that this would move.
+        stores, more = state.store_plan, list[Part]([SheddingLast(auction.price_cap)])
+        on_schedule = with_stores_on_schedule(auction, stores, lead) if stores else auction
+        prospect, unseen = self._prospect(on_schedule, earlier, lead, outcome, could_help)
+        if stores and not scenario.operation.stores_respond:
+            auction = on_schedule
+        elif stores and prospect.is_short:
+            auction = with_plan_values(scenario, state, auction, lead.step)
+            prospect, unseen = self._prospect(auction, earlier, lead, outcome, could_help)
+        elif stores:
+            more.append(StoresOnSchedule(prospect.mw))
+        if each.for_shortage_only and not prospect.is_short:
+            return None
+        # Prices do not show the need for a unit that has already been called, so that takes a search.
+        if not (prospect.is_short or last):
+            reserve_price = float(outcome.reserve[0].price[UP].max()) if outcome.reserve else 0.0
+            tolerance = scenario.operation.gap * production_cost(auction, prospect)
+            if possible_gain(auction, prospect, reserve_price) <= tolerance:
+                return None
 
         ends = [*(span[0] for span in lead.spans), lead.periods.stop]
         planned, periods_left = map(np.array, zip(*map(earlier.status, ends), strict=True))
+        parts = energy_parts(self._has_flow_limits) if each.for_shortage_only else dispatch_parts(self._rule)
         closing = BackToThePlan(
-            planned, periods_left * scenario.clock.hours, None if last else prospect.online
+            planned, periods_left * scenario.clock.hours, prospect.online, prospect.is_short
         )
-        parts = [Status(), *dispatch_parts(self._rule), MinUpDown(), StartCosts(), closing, *unseen]
-        solved = Driver(parts, scenario.operation.gap).dispatch(
-            replace(auction, price_cap=SHED_CAPS * auction.price_cap)
+        driver = Driver(
+            [Status(), *parts, MinUpDown(), StartCosts(), closing, *more, *unseen], scenario.operation.gap
         )
+        solved = driver.dispatch(replace(_with_few_choices(auction), price_cap=SHED_CAPS * auction.price_cap))
         online, mw = solved.value(solved.model.status) > 0.5, solved.value(solved.model.output)
         floor_mw = _floors(auction, online, mw) if prospect.is_short else None
         return _orders(state, each, earlier, lead, online, may_start, floor_mw)
 
     def _may_start(self, state: State, earlier: Orders, periods: range) -> Flags:
-        """By period and unit. A start that is planned may come early, if it has been known for long enough."""
+        """By period and unit. A planned start may come early, if it has been known for long enough."""
         terms, hours = state.status, self._scenario.clock.hours
         assert terms and state.orders
         is_coming = np.logical_or.accumulate(earlier.during(periods)[::-1])[::-1]
         was_told = with_notice(periods, earlier.given_period, terms.notice_hours(in_real_time=False), hours)
         on_call = with_notice(periods, state.period, terms.notice_hours(in_real_time=True), hours)
-        may_start: Flags = on_call | (is_coming & was_told) | state.orders.during(periods) | terms.on
+        may_start: Flags = on_call | (is_coming & was_told) | state.orders.during(periods)
         return may_start
 
     def _prospect(
@@ -160,9 +185,21 @@ def _with_loss_of(outcome: Outcome, now: Auction, auction: Auction) -> Auction:
     return replace(auction, loss_mw=auction.loss_mw + more_mw) if more_mw > TOLERANCE_MW else auction
 
 
-def _production_cost(auction: Auction, prospect: Prospect) -> float:
-    by_interval = zip(auction.offers, prospect.mw, prospect.online, strict=True)
-    return auction.hours * abs(sum(offers.cost(mw.clip(0), on).sum() for offers, mw, on in by_interval))
+def _with_few_choices(auction: Auction) -> Auction:
+    """A unit that runs throughout, or that cannot run at all, needs no status."""
+    terms = auction.commitment
+    assert terms
+    must_run, may_start = (
+        np.array([getattr(each, name) for each in auction.availability]) for name in ("must_run", "may_start")
+    )
+    stays_on, stays_off = terms.on & must_run.all(axis=0), ~terms.on & ~may_start.any(axis=0)
+    return replace(
+        auction,
+        availability=tuple(
+            replace(units, online=units.online & ~stays_off) for units in auction.availability
+        ),
+        commitment=replace(terms, switchable=terms.switchable & ~stays_on),
+    )
 
 
 def _floors(auction: Auction, online: Flags, mw: Floats) -> Floats:
@@ -182,9 +219,14 @@ def _orders(
     floor_mw: Floats | None,
 ) -> Orders | None:
     """A unit that is added at the end stays on until a later search releases it."""
+    assert state.status
     count, step = len(lead.periods), each.periods_per_interval
     ordered = earlier.during(range(state.period, max(earlier.end_period, lead.periods.stop + 1)))
-    added = np.repeat(online, step, axis=0)[:count] & np.logical_or.accumulate(may_start) & each.decides
+    added = (
+        np.repeat(online, step, axis=0)[:count]
+        & (np.logical_or.accumulate(may_start) | state.status.on)
+        & each.decides
+    )
     added &= ~ordered[:count]
     floors = np.full((max(count, len(earlier.floors_from(state.period))), len(each.decides)), -np.inf)
     floors[: len(earlier.floors_from(state.period))] = earlier.floors_from(state.period)
@@ -193,4 +235,5 @@ def _orders(
     if not added.any() and (floor_mw is None or np.isinf(floor_mw).all()):
         return None
     added = np.vstack([added, np.tile(added[-1], (len(ordered) - count, 1))])
-    return Orders.of(state.period, earlier.given_period, ordered | added, floors)
+    given_period = np.where(added.any(axis=0), state.period, earlier.given_period)
+    return Orders.of(state.period, given_period, ordered | added, floors)

@@ -73,6 +73,7 @@ class CommitmentPass:
     every_periods: int
     horizon_periods: int
     decides: Flags  # by unit
+    for_shortage_only: bool = False  # it sees energy alone, and searches only where that would be short
 
 
 @dataclass(frozen=True)

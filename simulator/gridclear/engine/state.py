@@ -97,7 +97,7 @@ class State:
     plans: dict[str, Plan] = field(default_factory=dict)  # by stage, in the order in which they cleared
     calls: tuple[Orders | None, ...] = ()  # by pass of real-time commitment, since a stage last gave orders
     orders: Orders | None = None  # the latest of all those
-    was_in_trouble: bool = False  # the last dispatch shed load, broke a limit or was short of reserve
+    trouble: int = 0  # of the last dispatch
     planned: Planned | None = None  # until its first period is recorded
     margins: Margins | None = None
     window_profit: Floats | float = 0.0  # by unit, since it last cleared

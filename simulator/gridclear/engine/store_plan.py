@@ -10,6 +10,8 @@ from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.energy_value import EnergyValue
 from gridclear.market.intervals import stored_mwh
 from gridclear.market.offers import Offers
+from gridclear.market.products import lowest_up_offer
+from gridclear.market.reserve import DOWN, UP, Reserve
 from gridclear.market.storage import Storage
 
 TO_THE_PLAN = 1e-6
@@ -28,6 +30,7 @@ class StorePlan:
     price: Floats
     power_mw: Floats  # by interval, way (charge, discharge) and store: what the reserve it sold leaves free
     values: tuple[EnergyValue, ...]  # at the end of each interval
+    at_the_margin: Floats  # the least that it takes, where the plan has it set the price; or else -inf
 
     @staticmethod
     def of(
@@ -40,22 +43,43 @@ class StorePlan:
         unit = storage.unit
         mw, price = outcome.mw[:, unit], outcome.lmp[:, auction.network.units.bus[unit]]
         power_mw = np.array([np.abs(units.physical_mw)[:, unit] for units in auction.availability])
-        if at_the_end is None:
-            worth = np.where(mw < -TOLERANCE_MW, 1 / storage.charge_efficiency, storage.discharge_efficiency)
-            at_the_end = EnergyValue.flat(storage).raised(
-                storage.final_mwh, (price * worth).max(axis=0).clip(0)
-            )
-        values, value = [], at_the_end
+        levels = np.vstack([storage.stored_mwh, stored_mwh(auction, outcome)])
+        worth = price * np.where(
+            mw < -TOLERANCE_MW, 1 / storage.charge_efficiency, storage.discharge_efficiency
+        )
+        value = at_the_end or EnergyValue.flat(storage).raised(storage.final_mwh, worth.max(axis=0).clip(0))
+        has_room = np.abs(mw) < np.where(mw < 0, power_mw[:, 0], power_mw[:, 1]) - TOLERANCE_MW
+        values, at_the_margin = [], np.where((np.abs(mw) > TOLERANCE_MW) & has_room, worth, -np.inf)
         for at in reversed(range(auction.intervals)):
             if outcome.reserve:
-                value = _with_reserve(value, auction, outcome, at)
-                power_mw[at] -= outcome.reserve[at].mw[::-1, unit]
-                power_mw[at] = np.maximum(power_mw[at], [-mw[at].clip(max=0), mw[at].clip(0)])
+                held = outcome.reserve[at]
+                backing_mwh, paid = _backing(auction, held)
+                room_mwh = storage.capacity_mwh - backing_mwh[DOWN]
+                value = value.raised(backing_mwh[UP], paid[UP]).raised(
+                    room_mwh, paid[DOWN], everywhere=-paid[DOWN]
+                )
+                # Where more output would displace up reserve, the price holds what that earns too.
+                spare = np.minimum(
+                    levels[at + 1] - backing_mwh[UP], power_mw[at, 1] - mw[at] - held.mw[UP, unit]
+                )
+                forgone = (held.price[UP] - lowest_up_offer(auction, at))[unit].clip(0) * (
+                    spare < TOLERANCE_MW
+                )
+                at_the_margin[at] -= forgone * storage.discharge_efficiency
+                moved_mw = [-mw[at].clip(max=0), mw[at].clip(0)]
+                power_mw[at] = np.maximum(power_mw[at] - held.mw[::-1, unit], moved_mw)
             values.append(value)
             value = value.earlier(storage, price[at], auction.hours, *power_mw[at])
-        levels = np.vstack([storage.stored_mwh, stored_mwh(auction, outcome)])
         return StorePlan(
-            first_period, step, auction.hours / step, mw, levels, price, power_mw, tuple(values[::-1])
+            first_period=first_period,
+            periods_per_interval=step,
+            period_hours=auction.hours / step,
+            mw=mw,
+            level_mwh=levels,
+            price=price,
+            power_mw=power_mw,
+            values=tuple(values[::-1]),
+            at_the_margin=at_the_margin,
         )
 
     @property
@@ -80,6 +104,9 @@ class StorePlan:
     def offers(self, storage: Storage, auction: Auction, periods: range) -> Offers:
         """For an interval of these periods, from the levels in `storage`."""
         value = self.value_at(storage, periods.stop)
+        value = replace(
+            value, price=np.maximum(value.price, self.at_the_margin[self._place(periods.stop)[0]][:, None])
+        )
         value = value.raised(self.level_at(periods.stop), 2 * TO_THE_PLAN, everywhere=-TO_THE_PLAN)
         units = auction.network.units
         range_mw = np.array([units.min_mw, units.max_mw])[:, storage.unit]
@@ -94,17 +121,16 @@ class StorePlan:
         return at, at + 1 - intervals
 
 
-def _with_reserve(value: EnergyValue, auction: Auction, outcome: Outcome, at: int) -> EnergyValue:
-    """The energy, or the room, that backs an interval's reserve is also worth what that reserve is paid."""
+def _backing(auction: Auction, held: Reserve) -> tuple[Floats, Floats]:
+    """By direction and store: the MWh, or the room, that back its reserve; and what each is paid for that."""
     storage = auction.storage
     assert storage
     sustained = {product.name: product.sustain_minutes / 60 for product in auction.products}
     backing_mwh, paid = np.zeros((2, 2, len(storage.unit)))
-    for name, (direction, mw, price) in outcome.reserve[at].by_product.items():
+    for name, (direction, mw, price) in held.by_product.items():
         backing_mwh[direction] += mw[storage.unit] * max(sustained.get(name, 0), auction.hours)
         paid[direction] += (mw * price)[storage.unit] * auction.hours
     backing_mwh *= [1 / storage.discharge_efficiency, storage.charge_efficiency]
-    up, down = np.divide(paid, backing_mwh, out=np.zeros(paid.shape), where=backing_mwh > TOLERANCE_MW)
-    return value.raised(backing_mwh[0], up).raised(
-        storage.capacity_mwh - backing_mwh[1], down, everywhere=-down
+    return backing_mwh, np.divide(
+        paid, backing_mwh, out=np.zeros(paid.shape), where=backing_mwh > TOLERANCE_MW
     )

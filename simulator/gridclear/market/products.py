@@ -8,7 +8,7 @@ from pydantic import Field
 
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
-from gridclear.market.reserve import Redispatch, Requirement, Reserve
+from gridclear.market.reserve import UP, Redispatch, Requirement, Reserve
 from gridclear.market.rule import Options, Review
 from gridclear.network.tables import Network
 
@@ -92,6 +92,13 @@ def offered_prices(auction: Auction, interval: int) -> Floats:
     return np.array([np.where(is_eligible, price, np.inf) for is_eligible, price in prices])
 
 
+def lowest_up_offer(auction: Auction, interval: int) -> Floats:
+    """By unit, of any reserve."""
+    stated = [each.offer_price for each in auction.products if each.direction == UP]
+    lowest: Floats = np.fmin.reduce([_usual_price(auction, interval)[UP], *stated])
+    return lowest
+
+
 def note_default_price(review: Review) -> None:
     if not review.has_reserve_prices:
         review.note(DEFAULT_PRICE_NOTE)
@@ -106,5 +113,7 @@ def _usual_price(auction: Auction, interval: int) -> Floats:
     used = offers.fill(auction.availability[interval].max_mw)
     sells, last = used > 0, np.full(len(offers.fixed_cost), -np.inf)
     np.maximum.at(last, offers.unit[sells], (offers.price + offers.slope * used)[sells])
+    if auction.at_plan_value is not None:  # such a store's own offer is at no cost
+        last[auction.at_plan_value] = 0
     price = np.where(np.isfinite(last), np.maximum(DEFAULT_SHARE * last, LEAST_DEFAULT_PRICE), np.inf)
     return np.array([price, price]) if stated is None else np.where(np.isnan(stated), price, stated)

@@ -59,7 +59,7 @@ class GivingWay:
     def _may_shed_wrongly(self, model: Model, found: Optimum) -> bool:
         """For a requirement, or for a limit of a later interval."""
         is_cut = np.abs(found.solution.x[model.columns.of(*CURTAILMENT)]) > AT_BOUND
-        return (model.has_requirements or model.intervals > 1) and bool(is_cut.any())
+        return (model.has_requirements or model.intervals > 1) and not model.sheds_last and bool(is_cut.any())
 
     def _least_breach(self, model: Model, program: Program, ranks: Sequence[Rank]) -> Optimum:
         """The optimum once the limits of these ranks are moved to their cheapest least breach."""

@@ -40,6 +40,8 @@ class Model:
     bands: "Bands"
     switching: "Switching | None" = None
     incumbent: Flags | None = None  # statuses, by interval and unit, that a search need only improve on
+    needs_proof = True  # or else the search ends with its first guess
+    sheds_last = False  # its costs alone see to it that no load is shed for reserve, or for a later breach
 
     def __init__(self, auction: Auction, grid: DcModel, binding: int) -> None:
         self.auction, self.intervals, network = auction, auction.intervals, auction.network

@@ -79,9 +79,9 @@ class Search:
             self._best[status[status >= 0]] = model.incumbent[status >= 0]
         best = None if self._best is None else self.fixed(model, program, self._best)
         if not self._has_guessed:
-            self._has_guessed = True
             if best and self._judged(model, best).is_final:
                 return best
+            self._has_guessed = True
             if guess := self._guess(model, program, relaxed.x, allowed):
                 return self._judged(model, _cheaper(best, guess))
         if best:
@@ -124,8 +124,11 @@ class Search:
         excess, allowed = max(found.cost - self._bound, 0), self._gap * production
         shape, within = self._searched or (None, np.inf)
         found.gap = excess / production if excess > AT_BOUND and production else 0.0
-        found.is_final = excess <= allowed + AT_BOUND or (
-            shape == found.program.matrix.shape and within <= allowed
+        is_enough = self._has_guessed and not model.needs_proof
+        found.is_final = (
+            is_enough
+            or excess <= allowed + AT_BOUND
+            or (shape == found.program.matrix.shape and within <= allowed)
         )
         return found
 

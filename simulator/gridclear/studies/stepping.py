@@ -85,7 +85,8 @@ class Run:
     def offer(self, owner: str, bands: Mapping[str, Bands] | None) -> None:
         """From the next period on, these of the owner's units offer these (MW, $/MWh), in every market.
 
-        Its other units, and all of them after `None`, offer as the scenario has it. MW that consume are negative.
+        Its other units, and all of them after `None`, offer as the scenario has it.
+        MW that consume are negative.
         """
         fleet = self._scenario.units
         owned = np.array([each.casefold() == owner.casefold() for each in fleet.owner])

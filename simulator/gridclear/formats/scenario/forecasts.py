@@ -66,7 +66,7 @@ class SeriesReader:
         return Weather(np.array([position[name] for name in names]), actual, forecast)
 
     def requirements(self, products: list[str], are_all: bool) -> tuple[Series, Series] | None:
-        """As they turn out, and as they are forecast; a product that is in one table has that series for both.
+        """As they turn out and as they are forecast. A product in one table has that series for both.
 
         Unless these are all the products, any other column may be that of a rule which is not at hand.
         """
@@ -109,7 +109,7 @@ def with_commitment(
     has_market: bool,
     notes: list[str],
 ) -> UnitFleet:
-    """A unit is switched only if running or switching costs it something, and only by a stage before real time."""
+    """A unit is switched only if running or switching costs it something, and only if there are stages."""
     terms = fleet.commitment
     assert terms
     stated = (

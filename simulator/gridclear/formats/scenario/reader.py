@@ -216,7 +216,7 @@ class _Reader:
             real_time=schedules[0],
             advisory=tuple(by_name[name] for name in settings.schedules),
             stages=tuple(replace(stage, schedule=by_name[stage.name]) for stage in stages),
-            operation=read_operation(settings, fleet, network.units),
+            operation=read_operation(settings, stages, fleet, network.units),
             weather=weather,
             requirements=actual,
             requirements_forecast=forecast,

@@ -120,7 +120,7 @@ def check_rules_hold_reserve(
     for at, schedule in enumerate(schedules):
         rule, text = schedule.rule, ""
         if settings.reserves and not rule.honours_products_with(schedule.options):
-            text = f"cannot buy the reserve under [reserves]: {', '.join(settings.reserves)} will be short in full"
+            text = f"cannot buy reserve, so {', '.join(settings.reserves)} will be short in full"
         elif asked and not at and not hasattr(schedule.options, "reserves"):
             text = f"holds none of the reserve that other rules are given ({', '.join(asked)})"
         if text and (note := f"The rule {rule.name!r} {text}.") not in notes:

@@ -15,6 +15,7 @@ from gridclear.model import ModelRule
 from gridclear.network.tables import Units
 
 LEAST_INTERVALS = 4  # of real-time commitment, so that it sees past long dispatch periods too
+USUAL_MINUTES = 15  # of its intervals
 MOST_RAMP_HOURS = 12
 
 
@@ -99,7 +100,7 @@ def _check_together(
             problems.add(document.problem(key_of(stage.name, "paid"), cause, fix))
     main = next((stage for stage in stages if stage.settles), stages[0] if stages else None)
     if main and main.every_periods % per_trading and per_trading % main.every_periods:
-        cause = f"it does not nest with trading_minutes ({per_trading * period:g}), and units are made whole by it."
+        cause = f"it does not nest with trading_minutes ({per_trading * period:g})."
         problems.add(document.problem(key_of(main.name, "every_minutes"), cause, "Make it a multiple."))
 
 
@@ -137,28 +138,40 @@ def check_rules(
         )
 
 
-def read_operation(settings: Settings, fleet: UnitFleet, units: Units) -> Operation:
-    """Real-time commitment has a pass over dispatch periods, and before it one over hours if some unit needs
-    more notice, or more time to ramp, than that one sees."""
+def read_operation(
+    settings: Settings, stages: tuple[Stage, ...], fleet: UnitFleet, units: Units
+) -> Operation:
+    """Real-time commitment has up to three passes: over hours, for units that need long notice or ramp
+    slowly; over quarter hours; and over dispatch periods, for a shortage that those hide."""
     chosen, period, terms = settings.real_time, settings.time.dispatch_minutes, fleet.commitment
     stores_respond = chosen.stores == "respond"
     if not (chosen.commitment and terms):
         return Operation(stores_respond, chosen.gap, ())
     every = max(round(chosen.every_minutes / period), 1)
-    horizon = max(math.ceil(chosen.horizon_hours * 60 / period - 1e-9), LEAST_INTERVALS, every + 1)
-    passes = [CommitmentPass(1, every, horizon, terms.switchable)]
+    step = math.gcd(
+        max(int(USUAL_MINUTES / period), 1), every, *(stage.periods_per_interval for stage in stages)
+    )
+    horizon = (
+        max(math.ceil(chosen.horizon_hours * 60 / period / step - 1e-9), LEAST_INTERVALS, every // step + 1)
+        * step
+    )
+
     notice = terms.notice_hours(in_real_time=True) * 60 / period
     notice = np.where(terms.switchable & np.isfinite(notice), notice, 0)
     width_mw = np.nan_to_num(units.max_mw - units.min_mw, posinf=0) * units.in_service
     climb = np.divide(width_mw, fleet.ramp_up_mw, out=np.zeros(len(units)), where=fleet.ramp_up_mw > 0)
-    needed = notice + climb.clip(max=MOST_RAMP_HOURS * 60 / period)
+    needed, passes = notice + climb.clip(max=MOST_RAMP_HOURS * 60 / period), []
     if (is_slow := needed > horizon - every).any():
-        step = round(usual_interval_minutes(settings) / period)
-        intervals = math.ceil(needed.max() / step - 1e-9) + LEAST_INTERVALS
-        if step == 1:
-            passes = [CommitmentPass(1, every, intervals, terms.switchable)]
+        hour = round(usual_interval_minutes(settings) / period)
+        long_step = math.gcd(hour, *(stage.periods_per_interval for stage in stages))
+        long_horizon = (math.ceil(needed.max() / hour - 1e-9) + LEAST_INTERVALS) * hour
+        if long_step == step:
+            horizon = max(horizon, long_horizon)
         else:
-            passes.insert(0, CommitmentPass(step, step, intervals * step, is_slow & terms.switchable))
+            passes.append(CommitmentPass(long_step, hour, long_horizon, is_slow & terms.switchable))
+    passes.append(CommitmentPass(step, every, horizon, terms.switchable))
+    if step > 1:
+        passes.append(CommitmentPass(1, every, horizon, terms.switchable, for_shortage_only=True))
     return Operation(stores_respond, chosen.gap, tuple(passes))
 
 

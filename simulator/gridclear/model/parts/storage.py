@@ -1,4 +1,4 @@
-"""minimise    price * the charge that is missing at the end: its worth to an earlier plan, or else half the cap
+"""minimise    price * the charge that is missing at the end: its worth to an earlier plan, or half the cap
 subject to  output = discharge - charge
 stored:     level = level before + charge efficiency * charge - discharge / discharge efficiency
             0 <= level <= capacity, with the energy or the room to deliver its reserve: for one interval,
@@ -92,6 +92,6 @@ def _is_planned(model: Model) -> bool:
     if storage is None:
         return False
     is_sustained = model.auction.products and any(
-        each[:, storage.unit].has_terms.any() for each in (model.sustained_up, model.sustained_down)
+        each[:, storage.unit].has_terms.any() for each in (model.held_up, model.held_down)
     )
     return model.intervals > 1 or bool(storage.final_mwh.any() or is_sustained)

@@ -31,7 +31,7 @@ class StoredUnits:
         return Availability(online, min_mw, max_mw, self._scenario.units.withheld_mw)
 
     def carry_to(self, state: State) -> None:
-        """Give a state its stored energy, its commitment and as much of its main stage's plan as was binding."""
+        """Give a state its stored energy, its commitment and the binding part of the main stage's plan."""
         period, hours, timing = state.period, self._scenario.clock.hours, self._scenario.main_stage
         if period and state.storage:
             (stored_mwh,) = self._read("dispatch", period - 1, period, "stored_mwh")

@@ -57,8 +57,8 @@ def expand_rts_gmlc(document: Document, rules: Iterable[type[Rule]]) -> None:
     if reserves.products and _sets_reserve_by_rule(document):
         (nested, required_mw), forecast_mw, reserves.products = reserves.nested(), {}, {}
         notes.append(
-            "RTS-GMLC: as the scenario sets reserve under [rules] or data.reserves, products are each rule's own, "
-            "and all are delivered in `delivery_minutes`."
+            "RTS-GMLC: as the scenario sets reserve under [rules] or data.reserves, products are each "
+            "rule's own, and all are delivered in `delivery_minutes`."
         )
 
     offers = {
