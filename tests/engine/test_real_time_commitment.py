@@ -181,10 +181,15 @@ def test_with_perfect_forecasts_real_time_repeats_the_plan(tmp_path, seed):
     ]
     results = market.run(tmp_path, toml + reserve, **tables)
     assert results.periods.cost.sum() == approx(results["day_ahead/periods"].cost.sum(), rel=1e-7)
-    # Where energy and reserve both pin a store, a hair less demand would have changed only its past.
-    is_pinned = seed % 3 == 2
-    if not is_pinned:
-        assert results.prices.lmp.tolist() == approx(results["day_ahead/prices"].lmp.tolist(), abs=1e-4)
+    # Real time's price is not unique where a store fills up, or is pinned by both energy and reserve: a hair
+    # less demand would have changed only what it did earlier.
+    store = results.dispatch.query("unit == 'S'")
+    is_pinned = ((store.stored_mwh > 90 - 1e-6) & (store.mw < 0)) | (
+        store.get("reserve_up", 0 * store.mw) > 0
+    )
+    is_unique = ~results.prices.time.isin(store.time[is_pinned])
+    planned = results["day_ahead/prices"].lmp[is_unique].tolist()
+    assert results.prices.lmp[is_unique].tolist() == approx(planned, abs=1e-4)
 
 
 def test_a_shortage_that_only_the_ac_rule_sees_starts_a_unit(tmp_path):

@@ -139,7 +139,10 @@ class RealTimeCommitment:
         solved = driver.dispatch(replace(_with_few_choices(auction), price_cap=SHED_CAPS * auction.price_cap))
         online, mw = solved.value(solved.model.status) > 0.5, solved.value(solved.model.output)
         floor_mw = _floors(auction, online, mw) if prospect.is_short else None
-        return _orders(state, each, earlier, lead, online, may_start, floor_mw)
+        is_needed = _too_high_to_stop(
+            auction, online, mw, np.where(planned[-1], periods_left[-1] / lead.step, 0)
+        )
+        return _orders(state, each, earlier, lead, online, may_start, floor_mw, is_needed & prospect.is_short)
 
     def _may_start(self, state: State, earlier: Orders, periods: range) -> Flags:
         """By period and unit. A planned start may come early, if it has been known for long enough."""
@@ -209,6 +212,17 @@ def _floors(auction: Auction, online: Flags, mw: Floats) -> Floats:
     return np.where(is_needed, mw, -np.inf)
 
 
+def _too_high_to_stop(auction: Auction, online: Flags, mw: Floats, intervals_after: Floats) -> Flags:
+    """By unit: from these outputs, it could not come down in time for a stop that lies beyond the horizon."""
+    terms, last = auction.commitment, auction.availability[-1]
+    assert terms
+    stop_mw = terms.edge_mw(last.min_mw, auction.ramp_up_mw, auction.ramp_down_mw)[1]
+    is_limited = terms.switchable & online[-1] & np.isfinite(intervals_after + auction.ramp_down_mw)
+    descent_mw = np.where(is_limited, auction.ramp_down_mw, 0) * np.where(is_limited, intervals_after, 0)
+    is_too_high: Flags = is_limited & (mw[-1] > stop_mw + descent_mw + TOLERANCE_MW)
+    return is_too_high
+
+
 def _orders(
     state: State,
     each: CommitmentPass,
@@ -217,6 +231,7 @@ def _orders(
     online: Flags,
     may_start: Flags,
     floor_mw: Floats | None,
+    stays_on: Flags,
 ) -> Orders | None:
     """A unit that is added at the end stays on until a later search releases it."""
     assert state.status
@@ -232,8 +247,8 @@ def _orders(
     floors[: len(earlier.floors_from(state.period))] = earlier.floors_from(state.period)
     if floor_mw is not None:
         floors[:count] = np.maximum(floors[:count], np.repeat(floor_mw, step, axis=0)[:count])
+    added = np.vstack([added, np.tile(added[-1] | stays_on, (len(ordered) - count, 1))])
     if not added.any() and (floor_mw is None or np.isinf(floor_mw).all()):
         return None
-    added = np.vstack([added, np.tile(added[-1], (len(ordered) - count, 1))])
     given_period = np.where(added.any(axis=0), state.period, earlier.given_period)
     return Orders.of(state.period, given_period, ordered | added, floors)

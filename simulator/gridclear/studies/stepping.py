@@ -97,8 +97,8 @@ class Run:
         bands, own = bands or {}, [name for name, is_own in zip(fleet.name, owned, strict=True) if is_own]
         for name in bands.keys() - set(own):
             raise InputError(Problem("offer", f"{owner} has no unit {name!r}.", suggest(name, own)))
-        rows = [(fleet.position[name], *band) for name in own for band in bands.get(name, ())]
         try:
+            rows = [(fleet.position[name], *band) for name in own for band in bands.get(name, ())]
             unit, mw, price = np.array(rows, float).reshape(len(rows), 3).T
             no_load_cost = self._simulation.state.own_offers.fixed_cost
             offers = checked_bid(Offers(unit.astype(np.int64), mw, price, 0 * mw, no_load_cost), owned)

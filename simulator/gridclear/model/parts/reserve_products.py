@@ -111,7 +111,7 @@ class ReserveProducts(Part):
                     for other in products
                     if other.name in product.counts_toward
                 )
-                awards[product.name] = Award(product.direction, given_mw, np.asarray(earned, float))
+                awards[product.name] = Award(product.direction, given_mw, 1.0 * earned * product.is_eligible)
             cleared = tuple(
                 Requirement(name, required, float(short[at].sum()), float(price[name][at]))
                 for name, required, short in zip(names, self._required_mw[at], short_mw, strict=True)
@@ -149,7 +149,9 @@ class ReserveProducts(Part):
         if due and model.pooled_minutes:
             due.append((model.pooled_minutes, model.pooled[direction]))
         width = model.possible_mw[1] - model.possible_mw[0]
-        capacity_mw = np.fmax(width, model.auction.network.units.max_mw * (width > 0))  # whatever the weather
+        capacity_mw = np.fmax(
+            width, np.where(width > 0, model.auction.network.units.max_mw, 0)
+        )  # whatever the weather
         for minutes in sorted({minutes for minutes, _ in due}):
             within = [mw for each, mw in due if each <= minutes]
             ramp_mw = _ramp_mw(model, direction, minutes)
