@@ -36,7 +36,7 @@ def audited(name, results):
     summary, avoidable = results.manifest["summary"], avoidable_shedding(results.folder)
     causes = {cause: round(mwh, 2) for cause, mwh in summary["shed_mwh"].items() if mwh > 1e-6}
     print(
-        f"{name}: {summary['unserved_mwh']:.2f} MWh shed {causes or ''}, avoidably in {len(avoidable)} periods; "
+        f"{name}: {summary['unserved_mwh']:.2f} MWh shed{causes or ''}, {len(avoidable)} avoidable;",
         f"mean price {summary['mean_price']:.2f}; {results.manifest['progress']['seconds']:.0f} s",
         flush=True,
     )

@@ -90,6 +90,8 @@ class LinearDispatch(ModelRule):
             and (network := getattr(options, "network", "")) in ZONAL_LIMITS
         ):
             review_limits(options, network == "ntc", review)
+        elif isinstance(options, ZonalLimitOptions) and options.ntc and network != "ntc":
+            review.note(f'Net transfer capacities are not used where network = "{network}".')
         return options
 
     @classmethod

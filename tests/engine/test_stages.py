@@ -10,6 +10,7 @@ from support.markets import (
     ahead,
     ahead_prices,
     balanced,
+    event,
     gen,
     loads,
     one_bus,
@@ -34,7 +35,7 @@ def of(results, stage, unit, column="mw"):
 
 
 def test_each_stage_pays_its_price_on_the_change_from_the_last(tmp_path):
-    """Day-ahead sells 80 MW at 10. Intraday sees the true 130 and sells 50 more at 30, which real time meets."""
+    """Day-ahead sells 80 MW at 10. Intraday sees the true 130, and sells 50 more at 30."""
     toml = HOURLY + "forecast.known_minutes = 240\nday_ahead.hours = 2\n" + INTRADAY
     tables = {"demand": loads(130, 130), "demand_forecast": loads(80, 80)}
     results = one_bus(1, gen(1, 10, 100), gen(1, 30)).run(tmp_path, toml, **tables)
@@ -186,3 +187,52 @@ def test_a_stopped_run_with_stages_resumes_to_the_same_tables(tmp_path):
 def test_stages_that_cannot_work_are_refused(tmp_path, stage, key, cause):
     (problem,) = gridclear.check(triangle().write(tmp_path, f"stages.mine = {{{stage}}}\n[day_ahead]"))
     assert problem.key == f"stages.mine.{key}" and cause in problem.cause + problem.fix and problem.fix
+
+
+def test_a_later_stage_does_not_forgive_a_trip(tmp_path):
+    market = one_bus(80, gen(1, 10, most=100, least=20), gen(1, 90))
+    toml = HOURLY + "time.periods = 6\n[day_ahead]\n" + INTRADAY + event(3600, 'trip = "G1"')
+    results = market.run(tmp_path, toml)
+    assert paid(results, "G1", "make_whole") == approx(0)
+    assert paid(results, "G1") == approx(6 * 80 * 10 - 5 * 80 * 90)
+
+
+def test_re_dispatch_does_not_forgive_a_missed_forecast(tmp_path):
+    """The wind sold 80 MW at 30. It buys back the 50 that it lacks at the 60 that they cost."""
+    market = one_bus(100, gen(1, 0, 100), gen(1, 30, 40), gen(1, 60))
+    toml = HOURLY + "[day_ahead]\n[stages.relief]\nsettles = true\npaid = 'cost'"
+    results = market.run(
+        tmp_path, toml, availability="period,G1 / 1,30", availability_forecast="period,G1 / 1,80"
+    )
+    assert paid(results, "G1") == approx(80 * 30 - 50 * 60)
+    assert paid(results, "demand:1") == approx(-3000 + 50 * 60 - (20 * 30 + 30 * 60))
+    assert paid(results, "operator") == approx(0)
+
+
+@pytest.mark.parametrize(
+    "toml",
+    [
+        "stages.hourly = {rule = 'lp', every_minutes = 60, settles = true}",
+        "real_time.stores = 'schedule'",
+        "market.settlement = 'uniform'",
+    ],
+)
+def test_a_store_whose_output_is_held_keeps_its_reserve(tmp_path, toml):
+    units = "unit,bus,kind,max_mw,energy_mwh,initial_mwh,reserve_up_price / S,1,storage,100,400,200,2"
+    results = one_bus(80, gen(1, 10)).run(
+        tmp_path, f"{HOURLY}reserves.spin.mw = 50\n{toml}\n[day_ahead]", units=units
+    )
+    assert paid(results, "S") == approx(100, abs=1e-3) and paid(results, "demand:1") == approx(-900, abs=1e-3)
+    assert not any(len(results[name]) for name in results.tables if name.endswith("violations"))
+
+
+def test_a_minimum_time_off_counts_from_the_moment_of_a_trip(tmp_path):
+    market = one_bus(80, gen(1, 10, most=100, least=20), gen(1, 90))
+    toml = (
+        HOURLY
+        + "time.periods = 5\n[day_ahead]\n"
+        + event(4800, 'trip = "G1"')
+        + event(5400, 'restore = "G1"')
+    )
+    results = market.run(tmp_path, toml, units="unit,min_down_hours / G1,2")
+    assert output(results, "G1", "online") == [True, True, False, False, True]

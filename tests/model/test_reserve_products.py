@@ -36,7 +36,8 @@ def test_products_add_up(tmp_path, market):
 
 @in_every_rule
 def test_a_nested_product_counts_twice_and_earns_both_prices(tmp_path, market):
-    toml = "[reserves]\nspinning.mw = 80\nregulation = {mw = 50, counts_toward = ['spinning'], offers = {G1 = 6, G2 = 9}}"
+    toml = "[reserves]\nspinning.mw = 80\n"
+    toml += "regulation = {mw = 50, counts_toward = ['spinning'], offers = {G1 = 6, G2 = 9}}"
     results, column = cleared(tmp_path, market, TWO, toml, units=OFFERS)
     assert column("dispatch", "reserve_up") == approx([80, 0])
     assert dict(zip(column("reserves", "product"), column("reserves", "price"), strict=True)) == approx(

@@ -47,7 +47,7 @@ def auction_of(
         ]
         mw, mvar = map(np.array, zip(*seen, strict=True))
     status, required, storage = state.status, scenario.requirements, state.storage
-    follows_schedule = status and not scenario.operation.stores_respond
+    follows_schedule = status and intervals > 1 and not scenario.operation.stores_respond
     return Auction(
         time=scenario.clock.time(state.period),
         hours=scenario.clock.hours,
@@ -72,7 +72,7 @@ def auction_of(
         plant=scenario.plant,
         required_mw=required.by_name(range(each, each + 1) for each in periods) if required else None,
         products=scenario.real_time_products,
-        # A store that follows its schedule has no choice, and any other need leave nothing in it.
+        # A store that follows its schedule has no later choice, and any other need leave nothing in it.
         storage=None if follows_schedule else storage and replace(storage, final_mwh=0 * storage.final_mwh),
     )
 

@@ -51,7 +51,7 @@ class Books:
             rate = switching_cost / hours
             means = means._replace(offer_cost=means.offer_cost + rate, own_cost=means.own_cost + rate)
         if state.equipment:
-            period.violations += carry_over(state, means.unit_mw, hours)
+            period.violations += carry_over(state, means.unit_mw, hours, period.meters.online)
         if loop:  # governors have made up the gap, and are paid for it as metered
             measured, no_balancing = loop.measured(state, period), np.zeros(parts.shape[1])
             entry = Entry(parts, no_balancing, *means, loop.reactive_entry(period, measured.means))

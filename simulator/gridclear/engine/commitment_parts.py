@@ -100,7 +100,7 @@ class SheddingLast(Part):
 
 
 class StoresOnSchedule(Part):
-    """on_schedule:  a store's output = these MW. As a row, and not as its range, it leaves room for reserve."""
+    """on_schedule:  a store's output = these MW. It is a row, so that it can give way."""
 
     def __init__(self, mw: Floats) -> None:
         self._mw = mw

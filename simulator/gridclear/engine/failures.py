@@ -19,7 +19,9 @@ def note_failures(scenario: Scenario, state: State, period: Period) -> None:
     plan = state.plans[stage.name]
     at = plan.interval(state.period)
     position, mw = plan.positions[at], plan.mw[at]
-    planned = plan.online[at] & state.orders.status(state.period)[0]  # a later stage may have released it
+    # A later stage may release a unit, but one that it drops for being out has still failed.
+    is_able = with_weather(scenario, equipment, range(state.period, state.period + 1), True).online
+    planned = plan.online[at] & (state.orders.status(state.period)[0] | state.behind | ~is_able)
     reach_mw = np.fmin(auction.availability[0].max_mw, auction.initial_mw + auction.ramp_up_mw)
     is_slow = state.behind & (reach_mw < mw - TOLERANCE_MW)
     is_down = state.behind & ~status.on  # so that a start is a restart, and a stop costs nothing

@@ -11,7 +11,7 @@ from gridclear.engine.plans import Orders
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.engine.store_plan import StorePlan
-from gridclear.engine.unit_availability import as_ordered, held_at, within_energy
+from gridclear.engine.unit_availability import as_ordered, within_energy
 from gridclear.market.auction import Auction
 from gridclear.market.commitment import ROUNDING_HOURS
 
@@ -67,7 +67,7 @@ def with_stores_on_schedule(auction: Auction, plan: StorePlan, lead: Lead) -> Au
     storage, held = auction.storage, []
     assert storage
     for units, span in zip(auction.availability, lead.spans, strict=True):
-        held.append(held_at(within_energy(units, storage, auction.hours), storage.unit, plan.mean_mw(span)))
+        held.append(within_energy(units, storage, auction.hours).held_at(storage.unit, plan.mean_mw(span)))
         level_mwh = storage.after(held[-1].max_mw[storage.unit], auction.hours)
         storage = replace(storage, stored_mwh=level_mwh.clip(0, storage.capacity_mwh))
     return replace(auction, availability=tuple(held))

@@ -41,6 +41,7 @@ class Stages:
     def clear(self, stage: Stage, state: State) -> None:
         scenario, lead = self._scenario, stage_lead(self._scenario, stage, state.period)
         auction = stage_auction(scenario, stage, state, self._loads, self._bidding.day_ahead)
+        available_mw = [units.physical_mw[1] for units in auction.availability]
         # Its own last plan and those of later stages bind it to nothing.
         before = [each.name for each in scenario.stages[: scenario.stages.index(stage)]]
         earlier = [plan for name, plan in state.plans.items() if name in before]
@@ -55,6 +56,9 @@ class Stages:
         online = committed(auction, outcome)
         positions = self._positions(
             stage, auction, outcome, lead, binding_intervals(scenario, stage, state.period)
+        )
+        positions = tuple(
+            each._replace(available_mw=mw) for each, mw in zip(positions, available_mw, strict=False)
         )
         plan = Plan(state.period, stage.periods_per_interval, online, outcome.mw, positions, orders, stores)
         state.plans = {name: each for name, each in state.plans.items() if name != stage.name} | {

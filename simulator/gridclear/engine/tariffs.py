@@ -39,9 +39,9 @@ class TariffCalculator:
         """For these quantities in one interval; with the rule's own schedules, by name."""
         auction, outcome = some_intervals(auction, outcome, interval, interval + 1)
         if self._is_planned.any():  # their offers do not tell what stored energy is worth
-            units = auction.availability[0]
-            low, high = np.where(self._is_planned, outcome.mw[0], [units.min_mw, units.max_mw])
-            auction = replace(auction, availability=(replace(units, min_mw=low, max_mw=high),))
+            stores = np.flatnonzero(self._is_planned)
+            held = auction.availability[0].held_at(stores, outcome.mw[0, stores])
+            auction = replace(auction, availability=(held,))
         online = np.asarray(meters.online if meters else auction.availability[0].online, float)
         cost = meters.means.offer_cost if meters else auction.offers[0].cost(unit_mw, online)
         delivery = Delivery(auction, outcome, unit_mw, demand_mw, cost, online, self._is_store, self._clear)

@@ -50,7 +50,7 @@ def limit_units(scenario: Scenario, state: State, *, is_known: bool = True) -> N
         units = within_energy(units, storage, scenario.clock.hours)
         if state.store_plan and not scenario.operation.stores_respond:
             planned_mw = state.store_plan.mean_mw(range(state.period, state.period + 1))
-            units = held_at(units, storage.unit, planned_mw)
+            units = units.held_at(storage.unit, planned_mw)
     state.availability = units
 
 
@@ -67,15 +67,19 @@ def units_ahead(scenario: Scenario, state: State, intervals: int, now: int) -> t
             output_mw = np.fmax(output_mw - scenario.units.ramp_down_mw, found[-1].min_mw)
             units = _in_period(scenario, state, period, units, status, output_mw)
         if state.storage and state.store_plan and not scenario.operation.stores_respond:
-            units = held_at(units, state.storage.unit, state.store_plan.mean_mw(periods))
+            units = units.held_at(state.storage.unit, state.store_plan.mean_mw(periods))
         found.append(units)
     return tuple(found)
 
 
-def carry_over(state: State, mean_mw: Floats, hours: float) -> list[Violation]:
+def carry_over(
+    state: State, mean_mw: Floats, hours: float, share_on: Floats | Flags | float = 0.0
+) -> list[Violation]:
     """Move stored energy and commitment on by a period with this output."""
     if state.status:
-        state.status = state.status.after(state.availability.online, hours)
+        status = state.status.after(state.availability.online, hours)
+        has_tripped = ~status.on & (np.asarray(share_on) > 0)  # and has been off only since then
+        state.status = replace(status, hours=np.where(has_tripped, hours * (1.0 - share_on), status.hours))
     if not (storage := state.storage):
         return []
     stored_mwh = storage.after(mean_mw[storage.unit], hours)
@@ -119,18 +123,14 @@ def as_ordered(
     if floor_mw is not None:
         reach_mw = np.fmin(max_mw - units.withheld_mw, np.where(starts, np.inf, output_mw + ramp_up_mw))
         min_mw = np.maximum(min_mw, np.minimum(floor_mw, reach_mw))
-    return Availability(online, min_mw, max_mw, units.withheld_mw, may_start=is_idle & ~starts)
+    return Availability(online, min_mw, max_mw, units.withheld_mw, None, is_idle & ~starts, units.room_mw)
 
 
 def within_energy(units: Availability, storage: Storage, hours: float) -> Availability:
     low, high = np.clip(storage.range_mw(hours), units.min_mw[storage.unit], units.max_mw[storage.unit])
-    return _with_range(units, storage.unit, low, high)
-
-
-def held_at(units: Availability, which: np.ndarray, mw: Floats) -> Availability:
-    """As near to it as their ranges allow."""
-    mw = np.clip(mw, units.min_mw[which], units.max_mw[which])
-    return _with_range(units, which, mw, mw)
+    min_mw, max_mw = units.min_mw.copy(), units.max_mw.copy()
+    min_mw[storage.unit], max_mw[storage.unit] = low, high
+    return replace(units, min_mw=min_mw, max_mw=max_mw)
 
 
 def _in_period(
@@ -140,9 +140,3 @@ def _in_period(
     order, fleet = (*state.orders.status(period), state.orders.floor_at(period)), scenario.units
     ramps_mw = fleet.ramp_up_mw, fleet.ramp_down_mw
     return as_ordered(units, status, order, output_mw, ramps_mw, scenario.clock.hours)
-
-
-def _with_range(units: Availability, which: np.ndarray, low: Floats, high: Floats) -> Availability:
-    min_mw, max_mw = units.min_mw.copy(), units.max_mw.copy()
-    min_mw[which], max_mw[which] = low, high
-    return replace(units, min_mw=min_mw, max_mw=max_mw)

@@ -30,6 +30,21 @@ class Availability(FrozenArrays):
     withheld_mw: Floats
     must_run: Flags | None = None  # an earlier stage has committed it
     may_start: Flags | None = None  # it has the notice that it needs; in real time, it is idle and on call
+    room_mw: Floats | None = (
+        None  # least and most: the range for reserve, of a store whose output is held; or NaN
+    )
+
+    def held_at(self, which: Ints, mw: Floats) -> "Availability":
+        """With the output of these units as near to `mw` as their ranges allow."""
+        room_mw, min_mw, max_mw = (
+            np.full((2, len(self.online)), np.nan),
+            self.min_mw.copy(),
+            self.max_mw.copy(),
+        )
+        usual_mw = np.where(self.online, [min_mw, max_mw - self.withheld_mw], 0)
+        room_mw[:, which] = (usual_mw if self.room_mw is None else self.room_mw)[:, which]
+        min_mw[which] = max_mw[which] = np.clip(mw, min_mw[which], max_mw[which])
+        return replace(self, min_mw=min_mw, max_mw=max_mw, room_mw=room_mw)
 
     @cached_property
     def physical_mw(self) -> tuple[Floats, Floats]:

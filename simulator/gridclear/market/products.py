@@ -110,7 +110,8 @@ def _usual_price(auction: Auction, interval: int) -> Floats:
     if stated is not None and not np.isnan(stated).any():
         return stated
     offers = auction.offers[interval]
-    used = offers.fill(auction.availability[interval].max_mw)
+    units = auction.availability[interval]
+    used = offers.fill(units.max_mw if units.room_mw is None else np.fmax(units.max_mw, units.room_mw[1]))
     sells, last = used > 0, np.full(len(offers.fixed_cost), -np.inf)
     np.maximum.at(last, offers.unit[sells], (offers.price + offers.slope * used)[sells])
     if auction.at_plan_value is not None:  # such a store's own offer is at no cost

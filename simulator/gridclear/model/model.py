@@ -98,6 +98,20 @@ class Model:
         return np.array([self.limits.possible, *later]).swapaxes(0, 1)
 
     @cached_property
+    def room_mw(self) -> Floats:
+        """The same, for output together with reserve: wider for a store that is held to a schedule."""
+        room_mw = self.range_mw.copy()
+        for at, units in enumerate(self.auction.availability):
+            if units.room_mw is not None:
+                room_mw[:, at] = np.where(np.isnan(units.room_mw), room_mw[:, at], units.room_mw)
+        return room_mw
+
+    @property
+    def can_move(self) -> Flags:
+        """By interval and unit."""
+        return np.logical_or(self.possible_mw[0] < self.possible_mw[1], self.room_mw[0] < self.room_mw[1])
+
+    @cached_property
     def withdrawal_mw(self) -> Floats:
         """By interval and bus: fixed demand, any loss that the grid does not model, and that of DC lines."""
         auction, network, links = self.auction, self.auction.network, self.auction.network.links
@@ -239,7 +253,7 @@ class Model:
             return False
         self.auction, self.limits = auction, UnitLimits(auction)
         known: dict[str, Any] = self.__dict__
-        for name in ("withdrawal_mw", "range_mw", "possible_mw"):
+        for name in ("withdrawal_mw", "range_mw", "possible_mw", "room_mw"):
             known.pop(name, None)
         return not (auction.commitment or last.commitment)
 

@@ -84,13 +84,16 @@ class _Book:
         self._last = to
 
     def move_units(self, to: Position, is_virtual: Flags) -> None:
-        """Units are paid what the change costs them. Demand keeps its last price, and bears the rest."""
+        """Units are paid what the change costs them, but buy back at the stage's price what they no longer
+        have. Demand keeps its last price, and bears the rest."""
         last, prefix = self._last, f"{to.stage}_"
         assert last, "a scenario is refused if no stage comes before"
+        kept_mw = np.where(is_virtual, last.unit_mw, np.minimum(last.unit_mw, to.available_mw))
         before = sum(self._columns[prefix + name].sum() for name in PARTS)
-        self.trade_energy(prefix, to._replace(unit_mw=last.unit_mw), last.unit_parts, last.parts)
+        self.trade_energy(prefix, to._replace(unit_mw=kept_mw), to.unit_parts, last.parts)
         traded = sum(self._columns[prefix + name].sum() for name in PARTS) - before
-        paid = (to.running_cost(to.paid) - last.running_cost(to.paid)) * ~is_virtual
+        share_kept = np.divide(kept_mw, last.unit_mw, out=np.ones(len(kept_mw)), where=last.unit_mw > 0)
+        paid = (to.running_cost(to.paid) - share_kept * last.running_cost(to.paid)) * ~is_virtual
         self._columns[prefix + MOVES][self._units] += paid
         self._columns[prefix + MOVES][:] -= (paid.sum() + traded) * self._demand_shares
         unit_mw = np.where(is_virtual, last.unit_mw, to.unit_mw)

@@ -31,6 +31,7 @@ class Position(NamedTuple):
     tariff: Tariff | None = None  # unless settlement is nodal
     extension_mw: Floats | None = None  # by bus
     is_sold: bool = True
+    available_mw: Floats | float = np.inf  # the most that outages and the weather left of each unit
 
     @property
     def up_reserve_mw(self) -> Floats | float:

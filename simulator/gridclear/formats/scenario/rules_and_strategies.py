@@ -52,7 +52,11 @@ def read_schedules(
     ]
     for section, name, given in others:
         with problems.collect():
-            if not can_name_a_schedule(name) or (section == "stages" and name in settings.schedules):
+            if section == "stages" and name in (DAY_AHEAD, *settings.schedules):
+                other = f"[{name}]" if name == DAY_AHEAD else f"[schedules.{name}]"
+                cause, fix = f"that name belongs to {other}.", f"Rename this stage, or write only {other}."
+                raise InputError(document.problem((section, name), cause, fix))
+            if not can_name_a_schedule(name):
                 fix = "Use lower-case letters, digits and _, and no name that results already use."
                 raise InputError(
                     document.problem((section, name), f"{name!r} cannot name a folder of results.", fix)

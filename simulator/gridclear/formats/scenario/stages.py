@@ -60,7 +60,12 @@ def read_stages(
         stages.append(
             Stage(
                 by_name[name],
-                counted(key_of(name, "interval_minutes"), interval, period, "dispatch_minutes"),
+                counted(
+                    key_of(name, "interval_minutes" if chosen.interval_minutes else "every_minutes"),
+                    interval,
+                    period,
+                    "dispatch_minutes",
+                ),
                 counted(key_of(name, "every_minutes"), chosen.every_minutes, interval, "interval_minutes"),
                 counted(key_of(name, "horizon_hours"), horizon, interval, "interval_minutes"),
                 settles=chosen.settles,
@@ -120,6 +125,11 @@ def check_rules(
         cause, intervals = f"the rule {rule.name!r} clears one interval at a time", stage.intervals
         if rule.plans_ahead:
             continue
+        if stage.settles and stage is not stages[0]:
+            notes.append(
+                f"The stage {stage.name} starts no unit, as {rule.name!r} does not commit. Where earlier "
+                "stages have committed too little, it trades at the cap."
+            )
         if fleet.storage and stage is stages[0]:
             problems.add(document.problem(key, f"{cause}, and so cannot plan for storage.", f"Use {able}."))
         elif intervals > 1 and stage.name != DAY_AHEAD and not issubclass(rule, ModelRule):

@@ -21,7 +21,7 @@ class Headroom(Part):
         self._is_idle = not (holds_up.any() or holds_down.any())
         if self._is_idle:
             return
-        (low, high), switching = model.range_mw, model.switching
+        (low, high), switching = model.room_mw, model.switching
         highest, lowest = model.output + model.held_up, model.output - model.held_down
         self._has_constants = highest.constant.any() or lowest.constant.any()  # which the bounds take up
         if switching:
@@ -37,7 +37,7 @@ class Headroom(Part):
             return True
         if self._has_constants:
             return False
-        (low, high), rows = model.range_mw, model.rows
+        (low, high), rows = model.room_mw, model.rows
         for name, side, mw in (("headroom_up", 1, high), ("headroom_down", 0, low * model.status.constant)):
             has_row = rows.index[name] >= 0
             rows.bounds[side, rows.index[name][has_row]] = mw[has_row]

@@ -131,16 +131,16 @@ class ReserveProducts(Part):
     def _read_offers(self, model: Model) -> tuple[Floats, Floats, Floats]:
         """Prices by product, interval and unit; the most MW by product, kind (spinning, offline), interval
         and unit; and the range by which equal offers share."""
-        auction, (low, high) = model.auction, model.possible_mw
+        auction = model.auction
         price = np.array([offered_prices(auction, at) for at in range(model.intervals)]).swapaxes(0, 1)
         is_offered = np.isfinite(price)
-        most_mw = np.zeros((len(price), 2, *low.shape))
+        most_mw = np.zeros((len(price), 2, *model.shape("unit")))
         for at, product in enumerate(self._products):
             ramp_mw = _ramp_mw(model, product.direction, product.minutes)
-            most_mw[at, 0] = np.where(is_offered[at] & (low < high), ramp_mw, 0)
+            most_mw[at, 0] = np.where(is_offered[at] & model.can_move, ramp_mw, 0)
             if product.offline:
                 most_mw[at, 1] = np.where(is_offered[at] & _can_be_idle(model), _started_mw(model, at), 0)
-        width = model.range_mw[1] - model.range_mw[0]
+        width = model.room_mw[1] - model.room_mw[0]
         return np.where(is_offered, price, 0), most_mw, np.where(width > 0, width, 1)
 
     def _share_ramps(self, model: Model, direction: int) -> None:
@@ -148,16 +148,14 @@ class ReserveProducts(Part):
         due = [(product.minutes, mw) for product, mw in pairs if product.direction == direction]
         if due and model.pooled_minutes:
             due.append((model.pooled_minutes, model.pooled[direction]))
-        width = model.possible_mw[1] - model.possible_mw[0]
-        capacity_mw = np.fmax(
-            width, np.where(width > 0, model.auction.network.units.max_mw, 0)
-        )  # whatever the weather
+        units = model.auction.network.units
+        width_mw = units.max_mw - units.min_mw.clip(max=0)  # whatever the weather
         for minutes in sorted({minutes for minutes, _ in due}):
             within = [mw for each, mw in due if each <= minutes]
             ramp_mw = _ramp_mw(model, direction, minutes)
             # With one product, a bound does the same, but for a share of a switched unit.
             is_shared = (sum(mw.has_terms * 1 for mw in within) + model.status.has_terms) > 1
-            can_bind = is_shared & (ramp_mw < capacity_mw - model.auction.network.units.min_mw.clip(max=0))
+            can_bind = is_shared & (ramp_mw < width_mw)
             model.add_rows(
                 f"shared_ramp:{direction}:{minutes}",
                 sum(within[1:], within[0]) <= np.where(can_bind, ramp_mw, 0) * model.status,
@@ -209,7 +207,9 @@ def _started_mw(model: Model, product_number: int) -> Floats:
     with np.errstate(invalid="ignore"):  # no limit on the ramp, and no time for it
         ramped_mw = np.nan_to_num(_ramp_mw(model, UP, 1) * minutes_left.clip(0), nan=np.inf)
     reached = [
-        np.minimum(np.minimum(units.max_mw - units.withheld_mw, offers.reach_mw[1]), units.min_mw + ramped_mw)
+        np.minimum(
+            np.minimum(units.max_mw - units.withheld_mw, offers.reach_mw[1]), units.min_mw.clip(0) + ramped_mw
+        )
         for units, offers in zip(auction.availability, auction.offers, strict=True)
     ]
     return np.where(minutes_left >= 0, reached, 0).clip(0)

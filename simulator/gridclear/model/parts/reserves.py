@@ -85,6 +85,6 @@ class Reserves(Part):
         """Who offers, by direction, interval and unit; and the range by which equal offers share."""
         offers = [offered_reserve(model.auction, at, self._minutes) for at in range(model.intervals)]
         price, self._ramp_mw = np.transpose(offers, (1, 2, 0, 3))
-        is_offered = (self._ramp_mw > 0) & (model.possible_mw[0] < model.possible_mw[1])
-        self._price, width = price * is_offered, model.range_mw[1] - model.range_mw[0]
+        is_offered = (self._ramp_mw > 0) & model.can_move
+        self._price, width = price * is_offered, model.room_mw[1] - model.room_mw[0]
         return is_offered, np.where(width > 0, width, 1)

@@ -110,6 +110,11 @@ def explain(
         found.notes.append(
             f"The {run.missing[0]} is not loaded, so no limit's share is known. Give it with --plugin."
         )
+    for stage in (each for each in run.scenario.stages if each.settles and each.name != DAY_AHEAD):
+        lmp = run.column(f"{stage.name}/prices", "lmp", period - period % stage.periods_per_interval)[
+            position
+        ]
+        found.notes.append(f"In the stage {stage.name}, the price was {lmp:,.2f}.")
     if not run.scenario.day_ahead:
         return found
     ahead = _day_ahead(run, period, position)
