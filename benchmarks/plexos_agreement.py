@@ -32,6 +32,7 @@ def main(folder, **settings):
         "rts_gmlc.storage": False,
         # Hourly dispatch to the forecasts, so that each day starts where the last one's plan ended.
         "time.dispatch_minutes": 60,
+        "real_time.commitment": False,
         **settings,
     }
     first = gridclear.run("rts-gmlc-week", overrides=overrides | {"time.periods": 1})
@@ -43,7 +44,8 @@ def main(folder, **settings):
     cost, theirs = periods.cost.sum(), published_cost.sum().sum()
     print(f"Cost: ours ${cost:,.0f}, PLEXOS ${theirs:,.0f}: {cost / theirs - 1:+.2%}")
     print(f"Of ours, starts and stops ${periods.start_cost.sum():,.0f}; largest gap {periods.gap.max():.2%}")
-    is_short = results["day_ahead/prices"].time.isin(results["day_ahead/violations"].time)
+    short = results["day_ahead/reserves"].query("short_mw > 1e-6")
+    is_short = results["day_ahead/prices"].time.isin(short.time)
     prices = {"ours": price, "ours, without hours short of reserve": price[~is_short]}
     for name, values in (prices | {"PLEXOS": published_price.stack()}).items():
         low, middle, high = values.quantile([0.05, 0.5, 0.95])
@@ -54,6 +56,12 @@ def main(folder, **settings):
     ours = results.profits.groupby("unit", observed=True).own_cost.sum()
     kinds = pd.DataFrame({"ours, as dispatched": by_kind(ours), "PLEXOS": by_kind(published_cost.sum())})
     print(kinds[kinds.sum(axis=1) > 0].round())
+    print("Short of reserve:", short.to_string())
+    print(
+        "Dearest hours:",
+        results["day_ahead/prices"].groupby("time").lmp.mean().nlargest(12).round(),
+        sep="\n",
+    )
     print("Violations:", results["day_ahead/violations"].to_string())
     return results, abs(cost / theirs - 1) <= AIM
 

@@ -73,6 +73,16 @@ def test_it_keeps_for_a_dearer_hour_what_it_cannot_buy_back(tmp_path):
     assert output(STEEP.run(tmp_path, AHEAD, units=units, **tables), "S") == approx([0, 100])
 
 
+@pytest.mark.parametrize(("demand_mw", "sold_early"), [(260, 0), (380, 80)])
+def test_it_parts_with_energy_that_it_owes_only_in_a_real_spike(tmp_path, demand_mw, sold_early):
+    """It has sold 100 MWh for the second hour at 50. The dearest offer is 900, so it asks 475 for them."""
+    tables = {"demand": loads(demand_mw, 390), "demand_forecast": loads(150, 390)}
+    units = "unit,bus,kind,max_mw,min_mw,energy_mwh,initial_mwh,final_mwh / S,1,storage,100,0,400,100,0"
+    results = STEEP.run(tmp_path, AHEAD, units=units, **tables)
+    assert output(results, "S")[0] == approx(sold_early)
+    assert results.prices.lmp[0] == approx(475 if sold_early else 50)
+
+
 def test_explain_sees_the_bands_that_it_offered(tmp_path):
     tables = {"demand": loads(150, 260, 150, 150), "demand_forecast": loads(*[150] * 4)}
     why = gridclear.explain(STEEP.run(tmp_path, AHEAD, units=STORE + "200,,", **tables), 1, 2)

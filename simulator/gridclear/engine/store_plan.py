@@ -31,6 +31,7 @@ class StorePlan:
     power_mw: Floats  # by interval, way (charge, discharge) and store: what the reserve it sold leaves free
     values: tuple[EnergyValue, ...]  # at the end of each interval
     at_the_margin: Floats  # the least that it takes, where the plan has it set the price; or else -inf
+    dearest_offer: float
 
     @staticmethod
     def of(
@@ -70,6 +71,8 @@ class StorePlan:
                 power_mw[at] = np.maximum(power_mw[at] - held.mw[::-1, unit], moved_mw)
             values.append(value)
             value = value.earlier(storage, price[at], auction.hours, *power_mw[at])
+        offers = auction.offers[0]
+        top = offers.price + offers.slope * np.nan_to_num(offers.mw, posinf=0)
         return StorePlan(
             first_period=first_period,
             periods_per_interval=step,
@@ -80,6 +83,7 @@ class StorePlan:
             power_mw=power_mw,
             values=tuple(values[::-1]),
             at_the_margin=at_the_margin,
+            dearest_offer=float(top[(offers.mw > 0) & (top < auction.price_cap)].max(initial=0)),
         )
 
     @property
@@ -107,12 +111,21 @@ class StorePlan:
         value = replace(
             value, price=np.maximum(value.price, self.at_the_margin[self._place(periods.stop)[0]][:, None])
         )
+        # Prices stray above the plan's for hours on end, and a store that has run dry must then buy back what
+        # it sold. So the energy that it owes is valued halfway from the plan's price to the dearest offer.
+        premium = (self.dearest_offer * storage.discharge_efficiency[:, None] - value.price).clip(0) / 2
+        value = value.raised(self._owed_mwh(periods.stop), premium)
         value = value.raised(self.level_at(periods.stop), 2 * TO_THE_PLAN, everywhere=-TO_THE_PLAN)
         units = auction.network.units
         range_mw = np.array([units.min_mw, units.max_mw])[:, storage.unit]
         bands = value.offers(storage, auction.hours, range_mw, self.mean_mw(periods) < 0, len(units))
         # Short of the cap, so that a store gives all it can, and takes nothing, before load is shed.
         return replace(bands, price=bands.price.clip(auction.price_floor, 0.999 * auction.price_cap))
+
+    def _owed_mwh(self, boundary: int) -> Floats:
+        """What a store must hold to deliver the rest of its schedule."""
+        level_mwh, later_mwh = self.level_at(boundary), self.level_mwh[self._place(boundary)[0] + 1 :]
+        return np.maximum(level_mwh - later_mwh.min(axis=0), 0.0)
 
     def _place(self, boundary: int) -> tuple[int, float]:
         """The interval that the start of a period lies in or ends, and the share of it that is left."""

@@ -37,11 +37,11 @@ class EnergyValue:
         return EnergyValue(storage.capacity_mwh[:, None], np.zeros((len(storage.unit), 1)))
 
     def raised(self, below_mwh: Floats, by: ArrayLike, *, everywhere: ArrayLike = 0.0) -> "EnergyValue":
-        """With energy below some level worth that much more."""
+        """With energy below some level worth that much more, by store or by store and segment."""
         under = np.clip(below_mwh[:, None] - (self.mwh.cumsum(axis=1) - self.mwh), 0, self.mwh)
         price = self.price + np.reshape(everywhere, (-1, 1))
         return _in_order(
-            np.hstack([under, self.mwh - under]), np.hstack([price + np.reshape(by, (-1, 1)), price])
+            np.hstack([under, self.mwh - under]), np.hstack([price + np.reshape(by, (len(price), -1)), price])
         )
 
     def earlier(
