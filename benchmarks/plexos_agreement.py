@@ -56,12 +56,8 @@ def main(folder, **settings):
     ours = results.profits.groupby("unit", observed=True).own_cost.sum()
     kinds = pd.DataFrame({"ours, as dispatched": by_kind(ours), "PLEXOS": by_kind(published_cost.sum())})
     print(kinds[kinds.sum(axis=1) > 0].round())
-    print("Short of reserve:", short.to_string())
-    print(
-        "Dearest hours:",
-        results["day_ahead/prices"].groupby("time").lmp.mean().nlargest(12).round(),
-        sep="\n",
-    )
+    short_mw = short.groupby("time").short_mw.sum()
+    print(f"Hours short of reserve: {len(short_mw)}, by at most {short_mw.max():.1f} MW")
     print("Violations:", results["day_ahead/violations"].to_string())
     return results, abs(cost / theirs - 1) <= AIM
 

@@ -55,7 +55,8 @@ def main(python, reserves, scratch):
     their_cost = pd.read_csv(scratch / "theirs" / "overall_simulation_output.csv")["Total costs"].item()
     print(f"gridclear {ours:.1f} s, Prescient {theirs:.1f} s: {theirs / ours:.1f} times its speed")
     print(f"Real-time cost: ours ${results.periods.cost.mean() * 24:,.0f}, Prescient ${their_cost:,.0f}")
-    return theirs / ours >= TARGET and len(results.periods) == 288
+    is_close = abs(results.periods.cost.mean() * 24 / their_cost - 1) <= 0.01
+    return theirs / ours >= TARGET and len(results.periods) == 288 and is_close
 
 
 if __name__ == "__main__":

@@ -59,7 +59,7 @@ def test_a_price_on_the_edge_of_more_shedding_is_that_of_a_hair_less_demand(tmp_
     """In period 8, one more MW would be shed after losing G2. One less saves 15 on G1, costs 1 to hold
     as its reserve, and saves 0.5 of down reserve."""
     case, _ = case_of("reserve-dc", "ideal", "day-ahead")
-    results = gridclear.run(case.write(tmp_path / "inputs"), overrides={"real_time.stores": "schedule"})
+    results = gridclear.run(case.write(tmp_path / "inputs"), overrides={"real_time.commitment": False})
     assert results.prices.query("bus == 4").lmp.iloc[7] == approx(14.5)
 
 

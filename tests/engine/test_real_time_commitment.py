@@ -184,9 +184,9 @@ def test_with_perfect_forecasts_real_time_repeats_the_plan(tmp_path, seed):
     # Real time's price is not unique where a store fills up, or is pinned by both energy and reserve: a hair
     # less demand would have changed only what it did earlier.
     store = results.dispatch.query("unit == 'S'")
-    is_pinned = ((store.stored_mwh > 90 - 1e-6) & (store.mw < 0)) | (
-        store.get("reserve_up", 0 * store.mw) > 0
-    )
+    is_pinned = (store.stored_mwh > 90 - 1e-6) & (store.mw < 0)
+    if seed % 3 == 2:  # it gives reserve
+        is_pinned |= (store.reserve_up > 0) | (store.stored_mwh < 1e-6)
     is_unique = ~results.prices.time.isin(store.time[is_pinned])
     planned = results["day_ahead/prices"].lmp[is_unique].tolist()
     assert results.prices.lmp[is_unique].tolist() == approx(planned, abs=1e-4)

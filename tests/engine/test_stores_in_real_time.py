@@ -83,6 +83,16 @@ def test_it_parts_with_energy_that_it_owes_only_in_a_real_spike(tmp_path, demand
     assert results.prices.lmp[0] == approx(475 if sold_early else 50)
 
 
+def test_two_stores_each_have_a_value_of_their_own(tmp_path):
+    """The one that loses a fifth on the round trip asks 20 / 0.8."""
+    units = "unit,bus,kind,max_mw,energy_mwh,initial_mwh,charge_efficiency / S,1,storage,30,400,200,1"
+    units += " / T,1,storage,100,50,50,0.8"
+    tables = {"demand": loads(260, 150, 150, 150), "demand_forecast": loads(*[150] * 4)}
+    results = STEEP.run(tmp_path, AHEAD, units=units, **tables)
+    assert (output(results, "S")[0], output(results, "T")[0]) == approx((30, 30))
+    assert results.prices.lmp[0] == approx(25)
+
+
 def test_explain_sees_the_bands_that_it_offered(tmp_path):
     tables = {"demand": loads(150, 260, 150, 150), "demand_forecast": loads(*[150] * 4)}
     why = gridclear.explain(STEEP.run(tmp_path, AHEAD, units=STORE + "200,,", **tables), 1, 2)

@@ -47,7 +47,9 @@ def assert_starts_with(results, stored):
 def test_a_stopped_run_with_a_day_ahead_market_and_storage(tmp_path):
     stopped = gridclear.open_results(FORMAT_1 / "stopped")
     assert "6 of 8" in stopped.summary() and "day_ahead/dispatch" in stopped.tables
-    assert_starts_with(gridclear.run(FORMAT_1 / "day-ahead"), stopped)
+    assert_starts_with(
+        gridclear.run(FORMAT_1 / "day-ahead", overrides={"real_time.stores": "schedule"}), stopped
+    )
     # The battery takes in 4 MWh while energy costs 10 $/MWh, and G2 is made whole for its start.
     assert stopped.dispatch.query("unit == 'Battery'").stored_mwh.iloc[1] == approx(6)
     assert stopped.settlement.query("item == 'make_whole' and participant == 'G2'").amount.sum() == approx(

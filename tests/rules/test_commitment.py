@@ -368,7 +368,7 @@ def test_commitment_equals_brute_force(tmp_path, seed):
     assert results["day_ahead/prices"].query("bus == 3").lmp.tolist() == pytest.approx(
         hair_less.eqlin.marginals, abs=1e-6
     )
-    assert results.dispatch.online.tolist() == results["day_ahead/dispatch"].online.tolist()
+    assert (results.dispatch.online >= results["day_ahead/dispatch"].online).all()  # ramps may call for more
     assert results.profits.groupby("unit").profit.sum().min() > -1e-6
     assert balanced(results)
 

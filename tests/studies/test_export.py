@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matpowercaseframes import CaseFrames
-from pypower.api import ppoption, rundcopf, rundcpf, runopf, runpf
+from pypower.api import ppoption, rundcopf, rundcpf, runopf, runpf, totcost
 from pytest import approx
 
 import gridclear
@@ -141,8 +141,10 @@ def test_a_period_solves_to_the_same_flows_prices_and_multipliers(tmp_path, case
 
 
 @pytest.mark.parametrize("rule", ["lp", "ac"])
-def test_a_run_with_a_day_ahead_market_and_a_store(tmp_path, rule):
+@pytest.mark.parametrize("stores", ["respond", "schedule"])
+def test_a_run_with_a_day_ahead_market_and_a_store(tmp_path, rule, stores):
     scenario, overrides = CASES["day-ahead"]
+    overrides = overrides | {"real_time.stores": stores}
     results = gridclear.run(
         scenario, overrides=overrides | {"time.periods": 10, "time.trading_minutes": 20, "market.rule": rule}
     )
@@ -156,8 +158,12 @@ def test_a_run_with_a_day_ahead_market_and_a_store(tmp_path, rule):
         period, units = results.periods.iloc[at - 1], results.dispatch[5 * at - 5 : 5 * at]
         assert case["gen"][:, 7].tolist() == units.online.tolist() and "starts" in notes and "store" in notes
         best = (runopf if rule == "ac" else rundcopf)(case, QUIET)
-        assert best["f"] == approx(period.cost - 12 * period.start_cost, rel=1e-5)
-        assert best["gen"][:, 1] == approx(units.mw, abs=0.01)
+        worth = totcost(case["gencost"][:5], units.mw.to_numpy())[
+            units.unit == "Battery"
+        ].sum()  # and no cost
+        assert best["f"] - worth == approx(period.cost - 12 * period.start_cost, rel=1e-5)
+        if stores == "schedule":  # or else the store can tie with the marginal unit
+            assert best["gen"][:, 1] == approx(units.mw, abs=0.01)
         assert best["bus"][:, 13] == approx(case["bus"][:, 13], abs=0.01)
         again = (
             gridclear.prices(tmp_path / str(at) / "period.m")

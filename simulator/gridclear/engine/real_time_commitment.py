@@ -138,6 +138,7 @@ class RealTimeCommitment:
         )
         solved = driver.dispatch(replace(_with_few_choices(auction), price_cap=SHED_CAPS * auction.price_cap))
         online, mw = solved.value(solved.model.status) > 0.5, solved.value(solved.model.output)
+        online &= ~_only_finishing_its_run(auction, online)
         floor_mw = _floors(auction, online, mw) if prospect.is_short else None
         is_needed = _too_high_to_stop(
             auction, online, mw, np.where(planned[-1], periods_left[-1] / lead.step, 0)
@@ -210,6 +211,15 @@ def _floors(auction: Auction, online: Flags, mw: Floats) -> Floats:
     climbs = np.diff(mw, axis=0) > auction.ramp_up_mw - 100 * TOLERANCE_MW
     is_needed = np.vstack([climbs & online[:-1] & online[1:], np.zeros_like(online[0])])
     return np.where(is_needed, mw, -np.inf)
+
+
+def _only_finishing_its_run(auction: Auction, online: Flags) -> Flags:
+    """By interval and unit. Real time keeps a minimum time anyway, and does not round it up."""
+    terms = auction.commitment
+    assert terms
+    first_run = np.logical_and.accumulate(online) & terms.on
+    is_held = np.arange(auction.intervals)[:, None] * auction.hours < terms.held_hours
+    return np.logical_and(first_run, (first_run == is_held).all(axis=0) & ~first_run[-1])
 
 
 def _too_high_to_stop(auction: Auction, online: Flags, mw: Floats, intervals_after: Floats) -> Flags:

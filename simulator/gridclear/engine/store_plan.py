@@ -38,7 +38,7 @@ class StorePlan:
         auction: Auction, outcome: Outcome, first_period: int, step: int, at_the_end: EnergyValue | None
     ) -> "StorePlan":
         """Unless an earlier plan tells what is left `at_the_end`, the final level is worth what this one has
-        paid, or forgone, to keep it."""
+        paid or forgone to keep it, and no less than recharging at its lowest price."""
         storage = auction.storage
         assert storage
         unit = storage.unit
@@ -48,7 +48,8 @@ class StorePlan:
         worth = price * np.where(
             mw < -TOLERANCE_MW, 1 / storage.charge_efficiency, storage.discharge_efficiency
         )
-        value = at_the_end or EnergyValue.flat(storage).raised(storage.final_mwh, worth.max(axis=0).clip(0))
+        final_price = np.maximum(worth.max(axis=0), price.min(axis=0) / storage.charge_efficiency).clip(0)
+        value = at_the_end or EnergyValue.flat(storage).raised(storage.final_mwh, final_price)
         has_room = np.abs(mw) < np.where(mw < 0, power_mw[:, 0], power_mw[:, 1]) - TOLERANCE_MW
         values, at_the_margin = [], np.where((np.abs(mw) > TOLERANCE_MW) & has_room, worth, -np.inf)
         for at in reversed(range(auction.intervals)):

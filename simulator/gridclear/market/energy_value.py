@@ -41,7 +41,8 @@ class EnergyValue:
         under = np.clip(below_mwh[:, None] - (self.mwh.cumsum(axis=1) - self.mwh), 0, self.mwh)
         price = self.price + np.reshape(everywhere, (-1, 1))
         return _in_order(
-            np.hstack([under, self.mwh - under]), np.hstack([price + np.reshape(by, (len(price), -1)), price])
+            np.hstack([under, self.mwh - under]),
+            np.hstack([price + np.atleast_2d(np.transpose(by)).T, price]),
         )
 
     def earlier(

@@ -65,6 +65,29 @@ def test_a_folder_whose_pointers_differ_in_letter_case_gives_the_prices_of_its_h
     assert results.flows.mw.to_numpy() == pytest.approx(160 * 3 / 4 - 40)
 
 
+def test_each_reserve_product_keeps_its_time_frame_and_units(small):
+    """The steam unit is slowed to 2 MW/min: 10 MW of regulation in five minutes, and 10 more of spinning."""
+    folder = small / "SourceData"
+    generators = pd.read_csv(folder / "gen.csv", keep_default_na=False)
+    generators.assign(**{"Ramp Rate MW/Min": 2}).to_csv(folder / "gen.csv", index=False)
+    rows = RESERVES.splitlines()
+    frames = ["Timeframe (sec)", "600", "300"]
+    (folder / "reserves.csv").write_text(
+        "".join(f"{row},{frame}\n" for row, frame in zip(rows, frames, strict=True))
+    )
+    results = gridclear.run(small, overrides={"time.periods": 1})
+    products = results.manifest["settings"]["reserves"]
+    assert {name: each["minutes"] for name, each in products.items()} == {"Spin_Up": 10, "Reg_Up": 5}
+    assert products["Reg_Up"]["units"] == ["1_STEAM_1"]
+    assert results["reserve_awards"].mw.sum() == pytest.approx(20)
+
+
+def test_a_scenario_that_sets_a_rules_own_products_keeps_them(small):
+    (small / "SourceData/reserves.csv").write_text(RESERVES)
+    overrides = {"time.periods": 1, "rules.lp.reserves.real_time_up.shortage_price": 5}
+    assert gridclear.run(small, overrides=overrides).reserves["product"].tolist() == ["real_time_up"]
+
+
 def test_reserve_products_of_one_direction_add_up(small):
     assert "reserve_up" not in gridclear.run(small, overrides={"time.periods": 1}).dispatch
     (small / "SourceData/Reserves.CSV").write_text(RESERVES)

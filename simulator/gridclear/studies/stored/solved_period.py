@@ -32,10 +32,12 @@ def write_period(run: StoredRun, period: int, name: str, notes: list[str], path:
         notes.append(
             "Added constraints are not in the case, and what extensions inject is part of its loads."
         )
-    if run.scenario.day_ahead:
+    if run.scenario.stages:
         notes.append("Units that were off are out of service, and costs of starts and stops are left out.")
     if run.scenario.units.storage:
         notes.append("A store is a unit, within the MW that its energy and any schedule left it.")
+    if auction.at_plan_value is not None:
+        notes.append("The cost curve of a store without offers is what the plan made its energy worth.")
     if run.has_reserve:
         notes.append("The reserve that units hold is taken off their limits; outages are not in the case.")
 
