@@ -14,6 +14,7 @@ from gridclear.market.products import lowest_up_offer
 from gridclear.market.reserve import DOWN, UP, Reserve
 from gridclear.market.storage import Storage
 
+ROUNDING_MWH = 1e-3  # by which a plan's levels can be off, and which should not set a price
 TO_THE_PLAN = 1e-6
 """$/MWh by which a store prefers its planned level. It settles ties, and is too little to show in a price."""
 
@@ -126,7 +127,8 @@ class StorePlan:
     def _owed_mwh(self, boundary: int) -> Floats:
         """What a store must hold to deliver the rest of its schedule."""
         level_mwh, later_mwh = self.level_at(boundary), self.level_mwh[self._place(boundary)[0] + 1 :]
-        return np.maximum(level_mwh - later_mwh.min(axis=0), 0.0)
+        owed_mwh: Floats = level_mwh - later_mwh.min(axis=0) - ROUNDING_MWH
+        return owed_mwh
 
     def _place(self, boundary: int) -> tuple[int, float]:
         """The interval that the start of a period lies in or ends, and the share of it that is left."""

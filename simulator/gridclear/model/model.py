@@ -109,7 +109,8 @@ class Model:
     @property
     def can_move(self) -> Flags:
         """By interval and unit."""
-        return np.logical_or(self.possible_mw[0] < self.possible_mw[1], self.room_mw[0] < self.room_mw[1])
+        can: Flags = (self.possible_mw[0] < self.possible_mw[1]) | (self.room_mw[0] < self.room_mw[1])
+        return can
 
     @cached_property
     def withdrawal_mw(self) -> Floats:

@@ -111,7 +111,9 @@ class ReserveProducts(Part):
                     for other in products
                     if other.name in product.counts_toward
                 )
-                awards[product.name] = Award(product.direction, given_mw, 1.0 * earned * product.is_eligible)
+                awards[product.name] = Award(
+                    product.direction, given_mw, np.where(product.is_eligible, earned, 0.0)
+                )
             cleared = tuple(
                 Requirement(name, required, float(short[at].sum()), float(price[name][at]))
                 for name, required, short in zip(names, self._required_mw[at], short_mw, strict=True)
