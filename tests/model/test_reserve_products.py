@@ -157,3 +157,9 @@ def test_a_product_is_held_on_top_of_the_reserve_for_outages(tmp_path):
 def test_bad_products_are_refused(tmp_path, toml, key, cause):
     (problem,) = gridclear.check(TWO.write(tmp_path, toml))
     assert problem.key == key and cause in problem.cause
+
+
+def test_a_comparison_shows_that_the_cheaper_rule_bought_none(tmp_path):
+    scenario = TWO.write(tmp_path, HOURLY + "reserves.spinning.mw = 80", units=OFFERS)
+    measures = gridclear.compare(scenario, ["lp", "ac"])["measures"]
+    assert measures.reserve_short_mwh.tolist() == approx([0, 80])

@@ -15,7 +15,8 @@ from gridclear.formats.scenario.python_objects import save_object
 from gridclear.formats.tables import columns
 from gridclear.formats.tables.table import Dialect, Table
 
-WIDE = columns.AVAILABILITY, columns.AVAILABILITY_FORECAST, columns.RESERVES  # with a column for each name
+# With a column for each name:
+WIDE = columns.AVAILABILITY, columns.AVAILABILITY_FORECAST, columns.RESERVES, columns.RESERVES_FORECAST
 LAYOUTS = [
     layout.headed_by(["north_wind", "sun"] * (layout in WIDE))
     for layout in vars(columns).values()

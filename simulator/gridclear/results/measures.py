@@ -28,6 +28,7 @@ MEASURES = {
     "day_ahead_price": "Day-ahead price, $/MWh",
     "price_spread": "Price spread, $/MWh",
     "unserved_mwh": "Unserved energy, MWh",
+    "reserve_short_mwh": "Reserve short, MWh",
     "ac_violations": "AC violations",
     "ac_checked": "  of periods checked",
     "ac_overload": "  worst overload, MVA or MW",

@@ -76,6 +76,9 @@ class Measuring:
             sums["unserved_mwh"] += hours * sum(
                 each.amount for each in period.violations if each.kind in ("unserved", "interrupted")
             )
+            if auction.products or (outcome.reserve and outcome.reserve[0].requirements):
+                short = (each.amount for each in period.violations if each.kind == "reserve_shortage")
+                sums["reserve_short_mwh"] += hours * sum(short)
             if len(network.links):
                 cost = auction.link_offers.cost(outcome.link_mw[0], network.links.in_service)
                 sums["other_cost"] += hours * float(cost.sum())
