@@ -161,5 +161,5 @@ def test_bad_products_are_refused(tmp_path, toml, key, cause):
 
 def test_a_comparison_shows_that_the_cheaper_rule_bought_none(tmp_path):
     scenario = TWO.write(tmp_path, HOURLY + "reserves.spinning.mw = 80", units=OFFERS)
-    measures = gridclear.compare(scenario, ["lp", "ac"])["measures"]
+    measures = gridclear.compare(scenario, ["lp", "ac"])
     assert measures.reserve_short_mwh.tolist() == approx([0, 80])
