@@ -6,6 +6,7 @@ from gridclear.arrays import Flags, Floats
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Period, State
 from gridclear.engine.unit_availability import with_weather
+from gridclear.market.auction import Availability
 from gridclear.market.clearing import TOLERANCE_MW
 from gridclear.settlement.position import Position
 
@@ -19,13 +20,13 @@ def note_failures(scenario: Scenario, state: State, period: Period) -> None:
     plan = state.plans[stage.name]
     at = plan.interval(state.period)
     position, mw = plan.positions[at], plan.mw[at]
+    able = with_weather(scenario, equipment, range(state.period, state.period + 1), True)
     # A later stage may release a unit, but one that it drops for being out has still failed.
-    is_able = with_weather(scenario, equipment, range(state.period, state.period + 1), True).online
-    planned = plan.online[at] & (state.orders.status(state.period)[0] | state.behind | ~is_able)
+    planned = plan.online[at] & (state.orders.status(state.period)[0] | state.behind | ~able.online)
     reach_mw = np.fmin(auction.availability[0].max_mw, auction.initial_mw + auction.ramp_up_mw)
     is_slow = state.behind & (reach_mw < mw - TOLERANCE_MW)
     is_down = state.behind & ~status.on  # so that a start is a restart, and a stop costs nothing
-    lacks = ~state.availability.online | is_slow | _falls_short(scenario, state, period, mw, position)
+    lacks = ~state.availability.online | is_slow | _falls_short(able, period, mw, position)
     is_owed_a_stop, runs = ~planned & (position.switching_cost != 0), auction.availability[0].online
     trips = np.where(period.in_service, runs & ~equipment.online, status.on)
     state.behind = (planned & (lacks | is_down)) | (is_owed_a_stop & (is_down | trips))
@@ -33,10 +34,8 @@ def note_failures(scenario: Scenario, state: State, period: Period) -> None:
     state.failed = state.failed | (state.behind & ((is_down & runs) | position.is_sold))
 
 
-def _falls_short(scenario: Scenario, state: State, period: Period, mw: Floats, position: Position) -> Flags:
+def _falls_short(able: Availability, period: Period, mw: Floats, position: Position) -> Flags:
     """By unit: whether it no longer has, or no longer offers as cheaply, what it was scheduled for."""
-    assert state.equipment
-    able = with_weather(scenario, state.equipment, range(state.period, state.period + 1), True)
     able_mw, offers = np.minimum(able.max_mw, period.meters.least_capacity_mw), period.auction.offers[0]
     falls_short: Flags = (
         (able_mw < mw + position.up_reserve_mw - TOLERANCE_MW)

@@ -14,6 +14,7 @@ from gridclear.engine.store_plan import StorePlan
 from gridclear.engine.unit_availability import as_ordered, within_energy
 from gridclear.market.auction import Auction
 from gridclear.market.commitment import ROUNDING_HOURS
+from gridclear.market.storage import Storage
 
 
 def with_notice(periods: range, given_period: Floats | float, notice_hours: Floats, hours: float) -> Flags:
@@ -68,8 +69,7 @@ def with_stores_on_schedule(auction: Auction, plan: StorePlan, lead: Lead) -> Au
     assert storage
     for units, span in zip(auction.availability, lead.spans, strict=True):
         held.append(within_energy(units, storage, auction.hours).held_at(storage.unit, plan.mean_mw(span)))
-        level_mwh = storage.after(held[-1].max_mw[storage.unit], auction.hours)
-        storage = replace(storage, stored_mwh=level_mwh.clip(0, storage.capacity_mwh))
+        storage = _after(storage, held[-1].max_mw, auction.hours)
     return replace(auction, availability=tuple(held))
 
 
@@ -93,6 +93,10 @@ def following_orders(
         )
         output_mw, status = dispatch(alone), status.after(units.online, auction.hours)
         if storage:
-            level_mwh = storage.after(output_mw[storage.unit], auction.hours)
-            storage = replace(storage, stored_mwh=level_mwh.clip(0, storage.capacity_mwh))
+            storage = _after(storage, output_mw, auction.hours)
         yield alone
+
+
+def _after(storage: Storage, unit_mw: Floats, hours: float) -> Storage:
+    level_mwh = storage.after(unit_mw[storage.unit], hours)
+    return replace(storage, stored_mwh=level_mwh.clip(0, storage.capacity_mwh))
