@@ -7,18 +7,18 @@ from pydantic import Field
 
 from gridclear.model import MinUpDown, Part, Solved, StartCosts, Status
 from gridclear.plugin import Network, Rule
-from gridclear_rules.lp import LinearDispatch, ReserveOptions
-from gridclear_rules.zonal_limits import ZonalLimitOptions
+from gridclear_rules.commitment_prices import Pricing, priced
+from gridclear_rules.lp import DispatchOptions, LinearDispatch
 
 
-class CommitmentOptions(ReserveOptions, ZonalLimitOptions):
+class CommitmentOptions(DispatchOptions):
     network: Literal["none", "dc", "ntc", "flow-based"] = "dc"
-    pricing: Literal["fixed", "relaxed"] = "fixed"
+    pricing: Pricing = "fixed"
     gap: float = Field(default=0.001, ge=0, le=1)
 
 
 class UnitCommitment(LinearDispatch):
-    """Day-ahead unit commitment on a DC network, priced with commitment fixed or relaxed."""
+    """Day-ahead unit commitment on a DC network, with a choice of pricing methods."""
 
     name = "commitment"
     Options = CommitmentOptions
@@ -28,7 +28,7 @@ class UnitCommitment(LinearDispatch):
         return [Status(), *super().parts(), MinUpDown(), StartCosts()]
 
     def price(self, solved: Solved) -> Solved:
-        return solved.repriced(relax=True) if self.options.pricing == "relaxed" else solved
+        return priced(solved, self.options.pricing)
 
     def mip_gap(self) -> float:
         return float(self.options.gap)

@@ -40,7 +40,11 @@ class ReserveOptions(Options):
     delivery_minutes: float = Field(default=10, gt=0)
 
 
-class LpOptions(ReserveOptions, ZonalLimitOptions):
+class DispatchOptions(ReserveOptions, ZonalLimitOptions):
+    """What `lp` and `commitment` have in common."""
+
+
+class LpOptions(DispatchOptions):
     network: Literal["none", "dc", "ac-linear", "ntc", "flow-based"] = "dc"
     linearise: Literal["each-period", "once"] = "each-period"
     lookahead: int = Field(default=1, ge=1, le=10_000)
