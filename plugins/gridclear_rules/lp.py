@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from gridclear.model import (
+    Contingencies,
     EnergyOffers,
     FlowLimits,
     GenericConstraints,
@@ -25,6 +26,7 @@ from gridclear.model import (
 from gridclear.plugin import Network, Options, Review
 from gridclear.toolkit import review_products
 from gridclear_rules import restarts
+from gridclear_rules.outage_options import OutageOptions, reviewed_outages
 from gridclear_rules.zonal_limits import (
     FlowBasedLimits,
     NetTransferCapacities,
@@ -40,7 +42,7 @@ class ReserveOptions(Options):
     delivery_minutes: float = Field(default=10, gt=0)
 
 
-class DispatchOptions(ReserveOptions, ZonalLimitOptions):
+class DispatchOptions(ReserveOptions, ZonalLimitOptions, OutageOptions):
     """What `lp` and `commitment` have in common."""
 
 
@@ -76,7 +78,10 @@ class LinearDispatch(ModelRule):
             return [LinearisedOnce() if self.options.linearise == "once" else LinearisedAc(), FlowLimits()]
         if self.options.network in ZONAL_LIMITS:
             return [ZONAL_LIMITS[self.options.network](self.options)]
-        return [] if self.options.network == "none" else [FlowLimits()]
+        if self.options.network == "none":
+            return []
+        outages = self.options.outages if isinstance(self.options, OutageOptions) else []
+        return [FlowLimits(), Contingencies(outages)] if outages else [FlowLimits()]
 
     def reserve_parts(self) -> list[Part]:
         products = self.options.reserves
@@ -96,6 +101,9 @@ class LinearDispatch(ModelRule):
             review_limits(options, network == "ntc", review)
         elif isinstance(options, ZonalLimitOptions) and options.ntc and network != "ntc":
             review.note(f'Net transfer capacities are not used where network = "{network}".')
+        if isinstance(options, OutageOptions) and options.outages:
+            outages = reviewed_outages(options, getattr(options, "network", "dc"), review)
+            return options.model_copy(update={"outages": outages})
         return options
 
     @classmethod

@@ -15,7 +15,7 @@ from gridclear.network.branch_power import AcEquations, AcPower
 from gridclear.network.contingencies import Aftermath, aftermaths, named_outages
 from gridclear.network.contingency_flow import OutageFlow
 from gridclear.network.linearised import Linearised
-from gridclear.network.lodf import outage_factors
+from gridclear.network.lodf import bridges, outage_factors
 from gridclear.network.newton import PowerFlowError
 from gridclear.network.power_flow import PowerFlow
 from gridclear.network.sensitivities import Sensitivities
@@ -64,6 +64,7 @@ __all__ = [
     "Structure",
     "Voltages",
     "aftermaths",
+    "bridges",
     "dual_faces",
     "in_turn",
     "least_breach",

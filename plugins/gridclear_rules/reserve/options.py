@@ -7,6 +7,7 @@ from pydantic import field_validator
 from gridclear.plugin import Review
 from gridclear.toolkit import named_outages, note_default_price, review_products
 from gridclear_rules.lp import ReserveOptions
+from gridclear_rules.outage_options import note_emergency_ratings
 
 MOST_STORED_ROWS = 100_000
 """Of the redispatch table in one period, unless asked for."""
@@ -40,11 +41,7 @@ def reviewed(options: SecurityOptions, review: Review) -> SecurityOptions:
         review.refuse(
             "reserve products are cleared only in DC.", 'Set network = "dc", or remove them.', "reserves"
         )
-    branches = review.network.branches
-    if not (branches.emergency_rating != branches.rating).any() and (branches.rating < float("inf")).any():
-        review.note(
-            "No branch has an emergency rating (rateC) of its own, so rateA also holds after an outage."
-        )
+    note_emergency_ratings(review)
     if options.method == "sensitivity" and options.network == "dc":
         review.note("In DC the sensitivities are exact, so the sensitivity method is the sequential one.")
     if not options.screening and (options.method, options.network) != ("joint", "ac"):

@@ -5,6 +5,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.market.rule import Rule
 from gridclear.model import (
+    Contingencies,
     EnergyOffers,
     FlowLimits,
     GenericConstraints,
@@ -27,7 +28,7 @@ from gridclear.model import (
 def dispatch_parts(rule: Rule) -> list[Part]:
     """A rule that is not made of parts is taken to dispatch on a DC network."""
     if not isinstance(rule, ModelRule):
-        return energy_parts(has_flow_limits=True)
+        return energy_parts(rule)
     parts = [part for part in rule.parts() if not isinstance(part, Status | MinUpDown | StartCosts)]
     # Reserve has more time than a dispatch period's ramp, and the dispatch does not tie the two either.
     return [
@@ -35,8 +36,11 @@ def dispatch_parts(rule: Rule) -> list[Part]:
     ]
 
 
-def energy_parts(has_flow_limits: bool) -> list[Part]:
-    network = [FlowLimits()] * has_flow_limits
+def energy_parts(rule: Rule) -> list[Part]:
+    """Energy alone, within the branch limits that the rule keeps before and after outages."""
+    own = dispatch_parts(rule) if isinstance(rule, ModelRule) else [FlowLimits()]
+    network: list[Part] = [FlowLimits()] * any(isinstance(part, FlowLimits) for part in own)
+    network += [part for part in own if isinstance(part, Contingencies)]
     return [
         EnergyOffers(),
         Ramps(),

@@ -10,9 +10,8 @@ from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.limits import UnitLimits
 from gridclear.settlement.lost_opportunity import best_output
 
-BREACHES = frozenset(
-    ("unserved", "surplus", "ramp", "min_output", "branch_limit", "angle_limit", "link_limit", "constraint")
-)
+NETWORK_BREACHES = "branch_limit", "outage_limit", "angle_limit", "link_limit"
+BREACHES = frozenset(("unserved", "surplus", "ramp", "min_output", "constraint", *NETWORK_BREACHES))
 
 
 class Prospect(NamedTuple):

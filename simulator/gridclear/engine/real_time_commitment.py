@@ -44,7 +44,7 @@ from gridclear.errors import RunError
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.reserve import UP
-from gridclear.model import FlowLimits, MinUpDown, Part, StartCosts, Status
+from gridclear.model import MinUpDown, Part, StartCosts, Status
 from gridclear.model.driver import Driver
 from gridclear.model.prices import shed_mw
 
@@ -57,8 +57,7 @@ class RealTimeCommitment:
     def __init__(self, scenario: Scenario, loads: LoadFleet, bidding: Bidding) -> None:
         self._scenario, self._loads, self._bidding = scenario, loads, bidding
         self._rule = set_up(scenario.real_time.rule, scenario.real_time.options)
-        self._has_flow_limits = any(isinstance(part, FlowLimits) for part in dispatch_parts(self._rule))
-        self._scout = Driver(energy_parts(self._has_flow_limits), gap=0.0)
+        self._scout = Driver(energy_parts(self._rule), gap=0.0)
 
     def revise(self, state: State, auction: Auction, outcome: Outcome, *, again: bool = False) -> bool:
         """Given the period's dispatch under the orders as they stand. True if those have changed."""
@@ -130,7 +129,7 @@ class RealTimeCommitment:
 
         ends = [*(span[0] for span in lead.spans), lead.periods.stop]
         planned, periods_left = map(np.array, zip(*map(earlier.status, ends), strict=True))
-        parts = energy_parts(self._has_flow_limits) if each.for_shortage_only else dispatch_parts(self._rule)
+        parts = energy_parts(self._rule) if each.for_shortage_only else dispatch_parts(self._rule)
         closing = BackToThePlan(
             planned, periods_left * scenario.clock.hours, prospect.online, prospect.is_short
         )

@@ -95,6 +95,7 @@ class Auction(FrozenArrays):
     at_plan_value: Flags | None = (
         None  # by unit: a store whose bands are what its energy is worth, and no cost
     )
+    overload_price: float = np.inf  # $/MWh: a branch rating gives way where keeping it would cost more
 
     @property
     def intervals(self) -> int:

@@ -5,6 +5,7 @@ from gridclear.model.blocks import Kind, Rank
 from gridclear.model.expression import Expression
 from gridclear.model.model import Model
 from gridclear.model.part import Part
+from gridclear.model.parts.contingencies import Contingencies
 from gridclear.model.parts.energy_offers import EnergyOffers
 from gridclear.model.parts.flow_limits import FlowLimits
 from gridclear.model.parts.generic_constraints import GenericConstraints
@@ -24,6 +25,7 @@ from gridclear.model.rule import ModelRule
 from gridclear.model.solved import Solved
 
 __all__ = [
+    "Contingencies",
     "EnergyOffers",
     "Expression",
     "FlowLimits",

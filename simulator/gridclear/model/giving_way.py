@@ -22,7 +22,7 @@ from gridclear.solvers.relax import least_breach
 from gridclear.solvers.simplex import Simplex
 
 REQUIREMENTS = Rank.OUTAGE, Rank.RESERVE
-LIMITS = Rank.HEADROOM, Rank.RAMP, Rank.MINIMUM_OUTPUT, Rank.CONSTRAINT, Rank.NETWORK, Rank.FIXED_INJECTION
+LIMITS = tuple(rank for rank in Rank if Rank.HEADROOM <= rank < Rank.NEVER)
 
 
 class GivingWay:

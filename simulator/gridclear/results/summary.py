@@ -16,6 +16,7 @@ VIOLATIONS = {
     "min_output": ("A minimum output gave way", "MW for"),
     "withheld_reserve": ("Withheld reserve gave way", "MW for"),
     "branch_limit": ("A branch rating gave way", "MW on"),
+    "outage_limit": ("An emergency rating gave way", "MW on"),
     "angle_limit": ("An angle limit gave way", "degrees on"),
     "link_limit": ("A DC line's limit gave way", "MW on"),
     "no_ac_state": (
