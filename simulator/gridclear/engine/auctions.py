@@ -55,6 +55,7 @@ def auction_of(
         references=state.references,
         price_cap=scenario.price_cap,
         price_floor=scenario.price_floor,
+        overload_price=scenario.overload_price,
         flow_limit=scenario.flow_limit,
         demand_mw=(mw + state.step_mw + loads.shunt_mw).reshape(intervals, -1),
         demand_mvar=(mvar + state.step_mvar).reshape(intervals, -1),

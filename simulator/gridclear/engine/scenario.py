@@ -126,6 +126,7 @@ class Scenario:
     forced_outages: tuple[ForcedOutage, ...] | None  # also among the events; None if none are drawn
     price_cap: float
     price_floor: float
+    overload_price: float  # infinite for never
     flow_limit: Literal["mva", "mw"]
     pay_reactive: bool
     reference_bus: int | None  # a position

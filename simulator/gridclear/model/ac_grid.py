@@ -58,7 +58,14 @@ class AcModel:
     def flow_mw(self, values: Floats, injection_mw: Floats) -> Floats:
         return self.linear.predicted_from_mw(injection_mw)
 
-    def shadow_prices(self, quantities: Ints, dual: Floats) -> tuple[Floats, Floats | float]:
+    def overloads(self, quantities: Ints) -> tuple[Floats, Floats]:
+        end = quantities // len(self._network.branches)
+        slope = np.array([1.0, -1.0, 0.0])[end] / self._mw_share[quantities * (end < 2)]
+        return slope, np.full((2, len(quantities)), np.inf)
+
+    def shadow_prices(
+        self, quantities: Ints, dual: Floats, overload_price: float
+    ) -> tuple[Floats, Floats | float]:
         is_end = quantities < len(self._rating)
         return np.abs(dual) * is_end / self._mw_share[quantities * is_end], np.abs(dual) * ~is_end
 

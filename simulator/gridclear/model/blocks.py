@@ -12,16 +12,16 @@ from gridclear.arrays import Flags, Floats, Ints
 class Rank(IntEnum):
     """When a limit gives way: the lowest rank first, and each only as far as it must.
 
-    Load is shed before a limit of `CONTINGENCY` or above gives way, and never for `RESERVE` or `OUTAGE`.
+    Load is shed before a limit of `RAMP` or above gives way, and never for one of `RESERVE` or `OUTAGE`.
     """
 
     OUTAGE = 0
     RESERVE = 1
     HEADROOM = 2  # follows the output that a higher rank has forced
-    CONTINGENCY = 3  # a flow that only an outage would bring about
-    RAMP = 4
-    MINIMUM_OUTPUT = 5
-    CONSTRAINT = 6
+    RAMP = 3
+    MINIMUM_OUTPUT = 4
+    CONSTRAINT = 5
+    CONTINGENCY = 6  # an emergency rating, for a flow that only an outage would bring about
     NETWORK = 7
     FIXED_INJECTION = 8
     NEVER = 9

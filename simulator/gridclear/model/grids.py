@@ -39,7 +39,13 @@ class LinearGrid(Protocol):
 
     def flow_mw(self, values: Floats, injection_mw: Floats) -> Floats: ...
 
-    def shadow_prices(self, quantities: Ints, dual: Floats) -> tuple[Floats, Floats | float]:
+    def overloads(self, quantities: Ints) -> tuple[Floats, Floats]:
+        """How far each moves for a MW of forward overload on its branch; and by direction (backward,
+        forward), the most overload that other limits leave room for."""
+
+    def shadow_prices(
+        self, quantities: Ints, dual: Floats, overload_price: float
+    ) -> tuple[Floats, Floats | float]:
         """For each of the quantities: $/MWh of rating, and $/h for each degree of angle limit."""
 
     def violations(self, values: Floats, interval: int) -> list[Violation]: ...
@@ -85,13 +91,24 @@ class DcModel:
     def flow_mw(self, values: Floats, injection_mw: Floats) -> Floats:
         return values
 
-    def shadow_prices(self, quantities: Ints, dual: Floats) -> tuple[Floats, Floats | float]:
-        if not np.count_nonzero(self._angle_matters[quantities]):
+    def overloads(self, quantities: Ints) -> tuple[Floats, Floats]:
+        rating = self._rating[quantities]
+        is_rated = np.isfinite(rating)
+        room_mw = self._by_angle[:, quantities] * [[-1], [1]] - np.where(is_rated, rating, 0)
+        return is_rated * 1.0, room_mw.clip(0)
+
+    def shadow_prices(
+        self, quantities: Ints, dual: Floats, overload_price: float
+    ) -> tuple[Floats, Floats | float]:
+        if overload_price == np.inf and not np.count_nonzero(self._angle_matters[quantities]):
             return np.abs(dual), 0.0
         by_angle = (
             np.where(dual > 0, -self.lower[quantities], self.upper[quantities]) != self._rating[quantities]
         )
-        return np.abs(dual) * ~by_angle, np.abs(dual * self._mw_per_deg[quantities]) * by_angle
+        # Only an angle limit can stop an overload that is worth its price.
+        of_rating = np.minimum(np.abs(dual), overload_price) * ~by_angle
+        has_angle_limit = np.isfinite(self._by_angle[:, quantities]).any(axis=0)
+        return of_rating, (np.abs(dual) - of_rating) * np.abs(self._mw_per_deg[quantities]) * has_angle_limit
 
     def violations(self, values: Floats, interval: int) -> list[Violation]:
         beyond = np.maximum(self._by_angle[0] - values, values - self._by_angle[1]).clip(0)

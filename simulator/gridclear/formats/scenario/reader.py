@@ -232,6 +232,7 @@ class _Reader:
             forced_outages=outages,
             price_cap=settings.market.price_cap,
             price_floor=settings.market.price_floor,
+            overload_price=settings.market.overload_price or math.inf,
             flow_limit=settings.market.flow_limit,
             pay_reactive=settings.market.pay_reactive,
             reference_bus=reference,

@@ -74,6 +74,7 @@ class MarketSettings(Options):
     rule: str = "lp"
     price_cap: float = Field(default=10_000, gt=0, le=1e9)
     price_floor: float = Field(default=-1000, ge=-1e9)
+    overload_price: float | None = Field(default=None, gt=0, le=1e9)
     reference_bus: int | None = None
     settlement: str = DEFAULT_SETTLEMENT
     flow_limit: Literal["mva", "mw"] = "mva"

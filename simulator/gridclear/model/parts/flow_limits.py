@@ -1,14 +1,16 @@
-"""flow_limit:  -rating <= PTDF @ net injection + the flow that phase shifters drive <= rating
+"""minimise    overload price * overload
+flow_limit:  |PTDF @ net injection + the flow that phase shifters drive| <= rating + overload
 
-An angle limit bounds the same flow. A branch gets its row once it reaches a limit. The row's multiplier is
-the shadow price, and that times the PTDF is its share of the congestion part of each price.
+An angle limit bounds the same flow, at any price. A branch gets its row once it reaches a limit. The row's
+multiplier is the shadow price, and that times the PTDF is its share of the congestion part of each price.
 """
 
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.market.rule import Share
-from gridclear.model.blocks import Places, Rank
+from gridclear.model.blocks import Kind, Places, Rank
+from gridclear.model.expression import Expression
 from gridclear.model.grids import LinearGrid
 from gridclear.model.model import Model
 from gridclear.model.part import Part
@@ -16,7 +18,7 @@ from gridclear.model.report import Report
 from gridclear.model.solved import Solved
 from gridclear.solvers.program import AT_BOUND
 
-ROWS = "flow_limit"
+ROWS, OVERLOAD = "flow_limit", "branch_overload"
 MOST_NEW_ROWS = 40
 NEAR_SHARE = 0.1
 """Before a costly search over integers, branches this near to a limit get a row too."""
@@ -50,6 +52,7 @@ class FlowLimits(Part):
         if model.auction.network.buses is not self._buses:
             self._watches, self._buses = {}, model.auction.network.buses
         self._now: list[_Watch] = []
+        self._price = model.auction.overload_price
         for at, grid in enumerate(model.grids):
             watch = self._watches.get((at, grid.models_loss))
             if watch is None or watch.grid is not grid:
@@ -60,7 +63,7 @@ class FlowLimits(Part):
             self._add_rows(model, at, 0)
 
     def update(self, model: Model) -> bool:
-        return True
+        return model.auction.overload_price == self._price
 
     def add_lazy_rows(self, solved: Solved) -> bool:
         added = False
@@ -82,7 +85,7 @@ class FlowLimits(Part):
             known[self] = self._shadow_prices(solved)
         report.arrays.update(known[self])
         for at, watch in enumerate(self._now[: solved.model.binding]):
-            if solved.optimum.gave_way or watch.grid.broken_by_design:
+            if solved.optimum.gave_way or self._price < np.inf or watch.grid.broken_by_design:
                 report.violations += watch.grid.violations(solved.grid_values(at), at)
             if (
                 watch.grid.models_loss
@@ -91,7 +94,9 @@ class FlowLimits(Part):
 
     def shares(self, solved: Solved, bus: int) -> list[Share]:
         watch, dual, names = self._now[0], self._dual(solved, 0), solved.model.auction.network.branches.name
-        by_rating, by_angle = np.broadcast_arrays(*watch.grid.shadow_prices(watch.quantities, dual))
+        by_rating, by_angle = np.broadcast_arrays(
+            *watch.grid.shadow_prices(watch.quantities, dual, self._price)
+        )
         columns = watch.quantities, by_rating, by_angle, dual * watch.factors[:, bus]
         return [
             Share(
@@ -107,11 +112,27 @@ class FlowLimits(Part):
         watch = self._now[at]
         quantities, grid = watch.quantities[first:], watch.grid
         flow = model.injection(watch.factors[first:], at)
+        if self._price < np.inf:
+            flow -= self._overload(model, at, first)
         limits = flow.between(
             grid.lower[quantities] - watch.idle[first:], grid.upper[quantities] - watch.idle[first:]
         )
         places = Places(at, quantities, len(grid.lower))
         model.add_rows(ROWS, limits, at=places, gives_way=Rank.NETWORK, reported_by_part=True)
+
+    def _overload(self, model: Model, at: int, first: int) -> Expression:
+        """For the quantities from `first` on. The ends of a branch share its overload, to pay it once."""
+        watch, count = self._now[at], len(model.auction.network.branches)
+        slope, room_mw = watch.grid.overloads(watch.quantities)
+        branch, rated = watch.quantities % count, np.flatnonzero(slope)
+        new = rated[np.unique(branch[rated], return_index=True)[1]]
+        new = new[new >= first]
+        places = Places(at, 2 * branch[new] + np.arange(2)[:, None], 2 * count)
+        model.add_variables(
+            OVERLOAD, places, upper=room_mw[:, new], cost=self._price, kind=Kind.SHORTAGE, size=1
+        )
+        overload = Expression.of_columns(model.columns.index[OVERLOAD][at].reshape(count, 2)[branch[first:]])
+        return (overload[:, 1] - overload[:, 0]) * slope[first:]
 
     def _dual(self, solved: Solved, at: int) -> Floats:
         dual, rows = solved.multipliers.dual, solved.model.rows.index[ROWS][at, self._now[at].quantities]
@@ -123,7 +144,7 @@ class FlowLimits(Part):
         shape = solved.model.shape("branch")
         prices: dict[str, Floats] = {}
         for at, watch in enumerate(self._now[: solved.model.binding]):
-            found = watch.grid.shadow_prices(watch.quantities, self._dual(solved, at))
+            found = watch.grid.shadow_prices(watch.quantities, self._dual(solved, at), self._price)
             for name, price in zip(("shadow_price", "angle_price"), found, strict=True):
                 if not isinstance(price, float) and len(price):
                     by_branch = np.bincount(watch.quantities % shape[1], price, shape[1])
