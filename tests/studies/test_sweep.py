@@ -1,25 +1,22 @@
 """Sweeps: serial, on a local cluster, and through a scheduler and workers in processes of their own."""
 
-import json
 import os
 import shutil
 import signal
 import socket
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pandas as pd
-import psutil
 import pytest
 
 import gridclear
+from support.clusters import has_ended, posix, running_cluster, until
 from support.markets import triangle
 
 CAPS = {"market.price_cap": [45, 500]}
 NOISE = {"forecast.error": 0.1}
-posix = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
 # A strategy that bids cost, and does what its option says on the way.
 PLUGIN = """
 import os, pathlib, time
@@ -56,21 +53,6 @@ def inputs(tmp_path):
     (folder / "acting.py").write_text(PLUGIN)
     toml = 'data.demand = "../demand.csv"'
     return triangle().write(folder / "study", toml, units="unit,owner / G1,North"), folder / "acting.py"
-
-
-def until(condition):
-    deadline = time.monotonic() + 60
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-    return found
-
-
-def has_ended(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def assert_same(first, second):
@@ -137,7 +119,6 @@ def test_a_slip_runs_nothing_and_a_refused_combination_fails_alone(command, tmp_
 
 def test_without_dask(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "gridclear.studies.sweep.cluster", raising=False)
     status, said = command("sweep", "three-bus", "--seeds", 2)
     assert status == 2 and "gridclear[dask]" in said and "--serial" in said
     assert command("sweep", "three-bus", "--seeds", 2, "--serial")[0] == 0
@@ -206,38 +187,16 @@ def test_ctrl_c_loses_only_the_running_member(inputs, tmp_path, command):
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A scheduler's address, and its two workers by pid. Each has a working folder of its own."""
     (signs := tmp_path / "signs").mkdir()
-    started = []
-
-    def start(name, *arguments):
-        (folder := tmp_path / name).mkdir()
-        local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
-        env = os.environ | {"SWEEP_TEST_SIGNS": str(signs), "DASK_TEMPORARY_DIRECTORY": str(folder)}
-        with (folder / "log").open("w") as log:
-            words = [sys.executable, "-m", "dask", *arguments, *local]
-            started.append(subprocess.Popen(words, cwd=folder, env=env, stdout=log, stderr=log))
-
-    try:
-        start("scheduler", "scheduler", "--port", "0", "--scheduler-file", "address.json")
-        file = tmp_path / "scheduler/address.json"
-        until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        for name in ("first", "second"):
-            start(name, "worker", address, "--nthreads", "1", "--no-nanny")
-        until(lambda: (tmp_path / "scheduler/log").read_text().count("Register worker") == 2)
-        yield address, {process.pid: process for process in started[1:]}
-    finally:
-        for process in started:
-            process.kill()
-            process.wait()
+    with running_cluster(tmp_path, {"SWEEP_TEST_SIGNS": str(signs)}) as started:
+        yield started
 
 
 @posix
 def test_real_scheduler_equals_serial_also_when_a_worker_is_killed(inputs, cluster, tmp_path, monkeypatch):
     from gridclear.studies.sweep import cluster as callers_side
 
-    (scenario, plugin), (address, workers) = inputs, cluster
+    (scenario, plugin), (address, _, workers) = inputs, cluster
     options = {"overrides": NOISE | ACTING, "seeds": 2, "plugins": [plugin], "ac_checks": 2}
     grids = {"calm": {ACT: ["a"], **CAPS}, "killed": {ACT: ["a", "hang", "b"]}}
     for name, vary in grids.items():

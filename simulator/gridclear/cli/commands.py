@@ -49,6 +49,16 @@ def run(
     no_report: Annotated[bool, Option("--no-report", help="Write no report.html.")] = False,
     overwrite: Overwrite = False,
     resume: Annotated[bool, Option("--resume", help="Go on with a run that was stopped.")] = False,
+    split: Annotated[
+        int | None, Option(metavar="N", help="Run it in N pieces at once, on Dask, and join them.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler for the pieces. Default: this machine.")
+    ] = None,
+    warm_up: Annotated[
+        float | None,
+        Option(metavar="HOURS", help="Cleared before each later piece. Default: what the units need."),
+    ] = None,
 ) -> None:
     """Clear and settle every period of a scenario."""
     folder, overrides = out or fresh_folder(scenario, latest=resume), parsed_overrides(settings)
@@ -63,6 +73,9 @@ def run(
                 overwrite=overwrite,
                 resume=resume,
                 progress=progress,
+                split=split,
+                scheduler=scheduler,
+                warm_up=warm_up,
             )
     except (KeyboardInterrupt, RunError) as error:
         cause, when = (error, "Once that is mended") if str(error) else ("it was interrupted.", "To go on")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from enum import IntEnum
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import simpy
@@ -24,6 +25,14 @@ class Clock:
     def time(self, period: int) -> datetime:
         """The local time at which a dispatch period starts."""
         return (self.start + timedelta(0, period * self.dispatch_seconds)).astimezone(self.zone)
+
+
+class Piece(NamedTuple):
+    """Some of a run's periods, from 0. Those from `warm_up` to `first` are cleared, but not kept."""
+
+    warm_up: int
+    first: int
+    end: int
 
 
 class Phase(IntEnum):

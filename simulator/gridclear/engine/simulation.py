@@ -17,7 +17,7 @@ from gridclear.engine.bidding import Bidding, steered
 from gridclear.engine.bookkeeping import Books
 from gridclear.engine.checkpoint.snapshots import Instances
 from gridclear.engine.clearing import outcome_of
-from gridclear.engine.clock import Clock, Moment, Phase
+from gridclear.engine.clock import Clock, Moment, Phase, Piece
 from gridclear.engine.physics import metering
 from gridclear.engine.physics.closed_loop import ClosedLoop
 from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
@@ -44,10 +44,16 @@ OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 class Simulation:
     def __init__(
-        self, scenario: Scenario, plugins: Plugins, recorder: Recorder, resumed: Snapshot | None = None
+        self,
+        scenario: Scenario,
+        plugins: Plugins,
+        recorder: Recorder,
+        resumed: Snapshot | None = None,
+        piece: Piece | None = None,
     ) -> None:
         self.scenario, self._plugins, self._recorder = scenario, plugins, recorder
-        self.state = resumed.state if resumed else initial_state(scenario)
+        self._piece = piece or Piece(0, 0, scenario.clock.periods)
+        self.state = resumed.state if resumed else _cold_state(scenario, self._piece.warm_up)
         self._first = self.state.period
         self._env = simpy.Environment()
         self._loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
@@ -57,29 +63,35 @@ class Simulation:
         self._bidding = Bidding(scenario, self._books.accounts, self._coming_auction)
         self._scheduler = Scheduler(scenario, self._loads, self._bidding, self._outcome)
         self._stages = Stages(scenario, self._loads, self._bidding, tariffs, self._outcome, recorder)
-        kept = [*self._bidding.strategies, tariffs.rule]
-        self._instances = Instances(scenario, kept, self._first)
+        self._instances = Instances(scenario, self._bidding.strategies, tariffs.rule, self._first)
         if resumed:
             self._instances.restore(resumed)
         self._record: PeriodRecord | None = None
         self._statement: Statement | None = None
         self._begin()
 
-    def run(self) -> None:
+    def run(self, until: int | None = None) -> None:
+        """To the end, or until so many periods are done."""
         # Buffered periods hold no cycles, and searching them again and again is a tenth of the work.
         usual = gc.get_threshold()
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
         try:
-            self._env.run()
+            self._env.run(None if until is None else self._pause_after(until))
         finally:
             gc.set_threshold(*usual)
 
     def step(self) -> tuple[PeriodRecord, Statement | None]:
         """One dispatch period, with the statement of the trading period if it ends one."""
-        self._statement, seconds = None, (self.state.period + 1) * self.scenario.clock.dispatch_seconds
-        self._env.run(Moment(self._env, seconds, Phase.PAUSE))
+        self._statement = None
+        self._env.run(self._pause_after(self.state.period + 1))
         assert self._record
         return self._record, self._statement
+
+    def _pause_after(self, periods: int) -> Moment:
+        return Moment(self._env, periods * self.scenario.clock.dispatch_seconds, Phase.PAUSE)
+
+    def remembered(self) -> dict[str, str | None]:
+        return self._instances.remembered(self.state)
 
     def steer(self, owned: Flags, given: Flags, offers: Offers) -> None:
         """Of the `owned` units, those that are `given` make these offers, and the others their own."""
@@ -228,13 +240,16 @@ class Simulation:
         record = self._record = self._books.enter(state, period, self._loop)
         state.period, state.open, state.search = state.period + 1, None, None
         self._recorder.period_ended(record)
-        self.notify("gridclear_period_ended", period=record)
+        if record.index >= self._piece.first:
+            self.notify("gridclear_period_ended", period=record)
 
     def _settle(self) -> None:
         first = self.state.period - len(self.state.unsettled)
         statement = self._statement = self._books.settle(self.state)
         self._recorder.trading_settled(first, statement)
-        self.notify("gridclear_trading_settled", time=self.scenario.clock.time(first), statement=statement)
+        if first >= self._piece.first:
+            time = self.scenario.clock.time(first)
+            self.notify("gridclear_trading_settled", time=time, statement=statement)
 
     def _open_period(self) -> Period:
         assert self.state.open is not None, "the phases put a dispatch first"
@@ -277,3 +292,29 @@ def initial_state(scenario: Scenario) -> State:
         storage=scenario.units.storage,
         status=scenario.units.commitment,
     )
+
+
+def skip_to(scenario: Scenario, state: State, period: int) -> None:
+    """Move on to a period's start, with the events until then and no dispatch between them."""
+    network, clock = state.network, scenario.clock
+    for event in scenario.events[state.next_event :]:
+        if event.seconds > period * clock.dispatch_seconds:
+            break
+        event.apply(state)
+        state.next_event += 1
+    if state.network is not network:
+        state.references = state.network.references(scenario.reference_bus)
+    state.period = period
+
+
+def _cold_state(scenario: Scenario, period: int) -> State:
+    """What time alone tells of a period's start. Units start freely, and stores as the run's do."""
+    state = initial_state(scenario)
+    if period:
+        skip_to(scenario, state, period)
+        state.own_offers = state.offers = scenario.book.at(period)
+        online = (state.equipment or state.availability).online
+        state.output_mw = np.where(online, np.nan, 0)
+        if status := state.status:
+            state.status = status.after(status.on & online, period * scenario.clock.hours)
+    return state

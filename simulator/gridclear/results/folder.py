@@ -17,6 +17,7 @@ FORMAT = 1
 MANIFEST, REPORT, INPUTS, PART_PATTERN = "manifest.json", "report.html", "inputs", "part-*.parquet"
 CHECKPOINT, DRAFT_PATTERN = "checkpoint.npz", ".*.gridclear-draft"
 MEMBERS, MEASURES_CSV = "members", "measures.csv"  # of a comparison or a sweep
+PIECES = "split-pieces"  # of a split run, until they are joined; no table can have this name
 STARTING = {"status": "starting"}
 START_AGAIN = "To start again, use --overwrite in place of --resume."
 REPORT_MARK = '<meta name="generator" content="gridclear">'

@@ -1,6 +1,7 @@
 """Taking a folder for one writer, without harm to other files."""
 
 import errno
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from gridclear.results.folder import (
     MANIFEST,
     MEASURES_CSV,
     MEMBERS,
+    PIECES,
     REPORT,
     STARTING,
     is_foreign_page,
@@ -104,6 +106,8 @@ def start_afresh(folder: Path, reading: Iterable[Path] = ()) -> None:
         (folder / REPORT).unlink(missing_ok=True)  # first, which makes room on a full disk
         write_manifest(folder, earlier | {"progress": STARTING})
         (folder / CHECKPOINT).unlink(missing_ok=True)
+        if "split" in earlier:
+            shutil.rmtree(folder / PIECES, ignore_errors=True)
         for name in earlier["copies"].values():
             (folder / INPUTS / Path(name).name).unlink(missing_ok=True)
         if members is not None:

@@ -65,7 +65,10 @@ class Store:
         manifest: dict[str, Any],
         progress: Callable[[int, int], None] | None,
         checkpoint: Checkpoint | None = None,
+        span: range | None = None,
     ) -> None:
+        """`span` has the periods to be stored, if not all of the run's."""
+        self._span = span or range(scenario.clock.periods)
         self._folder, self._scenario, self._progress = folder, scenario, progress
         network = scenario.network
         rows = len(network.buses) + len(network.branches) + len(network.units)
@@ -76,7 +79,8 @@ class Store:
         self._tariffs: defaultdict[str, list[Tariff]] = defaultdict(list)
         self._writer = PartWriter(folder, checkpoint.parts if checkpoint else None)
         self._totals, self._ac_check = Totals(scenario), AcCheck() if scenario.ac_check else None
-        self._done = self._checkpoint_period = checkpoint.snapshot.state.period if checkpoint else 0
+        self._checkpoint_period = checkpoint.snapshot.state.period if checkpoint else self._span.start
+        self._done = max(self._checkpoint_period - self._span.start, 0)
         self._is_sound = True  # False from the start of a flush to its end
         self._is_durable = False
         if checkpoint:
@@ -150,7 +154,7 @@ class Store:
             write_manifest(self._folder, self._manifest)
 
     def _described(self, status: str, seconds: float) -> dict[str, Any]:
-        periods = {"periods": self._scenario.clock.periods, "periods_done": self._done}
+        periods = {"periods": len(self._span), "periods_done": self._done}
         return self._manifest | {
             "progress": {"status": status, **periods, "seconds": seconds},
             "parts": dict(self._writer.counts),

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from gridclear.results import replay_summary
+from gridclear.results import replay_summary, split_summary
 from gridclear.results.plurals import counted, sizes
 from gridclear.settlement.rule import DEFAULT_SETTLEMENT
 
@@ -88,6 +88,7 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
         *_payments(totals),
         *_studies(totals, settings),
         *_ac_check(totals.get("ac_check", {}), manifest["progress"].get("periods_done", 0)),
+        *split_summary.figures(manifest),
     ]
 
 

@@ -1,6 +1,6 @@
 """Whether a stored run may go on, and from where."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,22 +22,52 @@ class Change(NamedTuple):
     is_library: bool = False
 
 
-def resumption(
-    folder: Path, scenario: Scenario, plugins: dict[str, str]
-) -> tuple[bool, Checkpoint | None, dict[str, Any]]:
-    """Whether the stored run is finished, where it goes on if not, and its manifest from then on."""
-    manifest = read_manifest(folder)
-    if manifest["study"] != "run":
-        cause = f"these are results of {manifest['study']}, which cannot be resumed."
-        raise InputError(Problem(folder, cause, f"Choose another folder. {START_AGAIN}"))
-    changed, is_finished = _changes(manifest, scenario, plugins), manifest["progress"]["status"] == "finished"
-    if is_finished:
-        _require_parts(folder, manifest.get("parts", {}))
-    if checkpoint := None if is_finished else read_checkpoint(folder, scenario):
-        _require_parts(folder, checkpoint.parts)
-        notes = dict.fromkeys([*manifest["notes"], *_notes(checkpoint, changed)])
-        manifest |= {"notes": list(notes), "inputs": scenario.inputs, "versions": versions(plugins)}
-    return is_finished, checkpoint, manifest
+class StoredStart:
+    """The run in a folder, if the one that is asked for may go on with it. Raises InputError if not."""
+
+    def __init__(
+        self,
+        folder: Path,
+        scenario: Scenario,
+        plugins: dict[str, str],
+        split: Mapping[str, Any] | None = None,
+    ) -> None:
+        manifest = self.manifest = read_manifest(folder)
+        if manifest["study"] != "run":
+            cause = f"these are results of {manifest['study']}, which cannot be resumed."
+            raise InputError(Problem(folder, cause, f"Choose another folder. {START_AGAIN}"))
+        self._scenario, self._plugins = scenario, plugins
+        self._changed = _changes(manifest, scenario, plugins)
+        if (then := _as_typed(manifest.get("split"))) != (now := _as_typed(split)):
+            cause = f"the run was started {then}, and is now asked for {now}."
+            raise InputError(Problem("--resume", cause, f"To resume, make it as it was. {START_AGAIN}"))
+        self.is_finished = manifest["progress"]["status"] == "finished"
+        if self.is_finished:
+            require_parts(folder, manifest.get("parts", {}))
+
+    def checkpoint(self, folder: Path) -> Checkpoint | None:
+        """Of the run, or of one of its pieces. The manifest then says what has changed from there on."""
+        if checkpoint := read_checkpoint(folder, self._scenario):
+            require_parts(folder, checkpoint.parts)
+            self.note_changes(checkpoint.snapshot.state.period, checkpoint.snapshot.unsaved)
+        return checkpoint
+
+    def note_changes(self, period: int, unsaved: Iterable[str] = ()) -> None:
+        """Whatever may set a resumed run apart from an unbroken one."""
+        resumed = f"The run resumed at period {period + 1:,}"
+        notes = [
+            *self.manifest["notes"],
+            *(f"{resumed}, with a change to {change.name}: {change.cause}" for change in self._changed),
+            *(f"{resumed}, without {what}, which is not plain data." for what in unsaved),
+        ]
+        now = {"inputs": self._scenario.inputs, "versions": versions(self._plugins)}
+        self.manifest |= {"notes": list(dict.fromkeys(notes)), **now}
+
+
+def _as_typed(split: Mapping[str, Any] | None) -> str:
+    if split is None:
+        return "without --split"
+    return f"with --split {len(split['pieces'])} --warm-up {split['warm_up_hours']:.10g}"
 
 
 def _changes(manifest: dict[str, Any], scenario: Scenario, plugins: dict[str, str]) -> list[Change]:
@@ -65,19 +95,10 @@ def _changes(manifest: dict[str, Any], scenario: Scenario, plugins: dict[str, st
     return found
 
 
-def _require_parts(folder: Path, counts: Mapping[str, int]) -> None:
+def require_parts(folder: Path, counts: Mapping[str, int]) -> None:
     for table, count in counts.items():
         for number in range(count):
             require_sound(folder / table / part_name(number), START_AGAIN)
-
-
-def _notes(checkpoint: Checkpoint, changed: list[Change]) -> list[str]:
-    """Whatever may set a resumed run apart from an unbroken one."""
-    resumed = f"The run resumed at period {checkpoint.snapshot.state.period + 1:,}"
-    return [
-        *(f"{resumed}, with a change to {change.name}: {change.cause}" for change in changed),
-        *(f"{resumed}, without {what}, which is not plain data." for what in checkpoint.snapshot.unsaved),
-    ]
 
 
 def _differences(then: Any, now: Any, key: str = "") -> Iterator[tuple[str, str, str]]:

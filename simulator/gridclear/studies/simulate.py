@@ -19,7 +19,7 @@ from gridclear.results.folder_lock import holds_results, start_afresh
 from gridclear.results.store import Store, manifest_head
 from gridclear.studies.output import into_folder
 from gridclear.studies.results import Results
-from gridclear.studies.resuming import resumption
+from gridclear.studies.resuming import StoredStart
 
 
 def run(
@@ -32,6 +32,9 @@ def run(
     overwrite: bool = False,
     resume: bool = False,
     progress: Callable[[int, int], None] | None = None,
+    split: int | None = None,
+    scheduler: str | None = None,
+    warm_up: float | None = None,
 ) -> Results:
     """Simulate a scenario: a .toml file, its folder, a bundled name or a bare network file.
 
@@ -43,6 +46,9 @@ def run(
         overwrite: Replace earlier results in `out`. Other files there are kept.
         resume: Go on with the run in `out`, given the same arguments; or start it, if there is none.
         progress: Called after each period with the number done and the number in all.
+        split: Run it in so many pieces at once, on Dask, and join them. The results say how the seams differ.
+        scheduler: The address of a Dask scheduler for the pieces. Default: a local cluster.
+        warm_up: Hours that are cleared before each later piece, and dropped. Default: what the units need.
 
     Raises:
         InputError: The inputs are wrong. Nothing was written.
@@ -51,9 +57,15 @@ def run(
     if resume and (overwrite or out is None):
         cause = "it cannot go with --overwrite." if overwrite else "it needs the folder of the run."
         raise InputError(Problem("--resume", cause, "Leave one out." if overwrite else "Give it as out."))
+    report = out is not None if report is None else report
+    if (split, scheduler, warm_up) != (None, None, None):
+        from gridclear.studies.split.splitting import split_run
+
+        with split_run(scenario, overrides, plugins, split, scheduler, warm_up) as pieces:
+            write = partial(pieces.simulate_into, report, progress)
+            return into_folder(out, overwrite, pieces.reading, write, resume)
     loaded = Plugins(plugins)
     inputs = ready_to_run(read_scenario(scenario, overrides, loaded), loaded)
-    report = out is not None if report is None else report
     simulate = partial(simulate_into, inputs, loaded, report, progress)
     return into_folder(out, overwrite, inputs.files.values(), simulate, resume)
 
@@ -67,7 +79,9 @@ def simulate_into(
 ) -> None:
     is_finished, checkpoint = False, None
     if holds_results(folder):
-        is_finished, checkpoint, manifest = resumption(folder, scenario, plugins.versions)
+        stored = StoredStart(folder, scenario, plugins.versions)
+        is_finished, manifest = stored.is_finished, stored.manifest
+        checkpoint = None if is_finished else stored.checkpoint(folder)
     if not is_finished:
         if not checkpoint:
             start_afresh(folder, scenario.files.values())
@@ -84,13 +98,17 @@ def stopping_on_failure(store: Store) -> Iterator[None]:
     """Keep the finished periods, and say in the manifest why there are no more."""
     try:
         yield
-    except KeyboardInterrupt:
-        store.stop("interrupted", "signal")
-        raise
     except BaseException as error:
-        causes = {RunError: "plug-in", OSError: "disk"}
-        store.stop("failed", next((causes[kind] for kind in causes if isinstance(error, kind)), "other"))
+        store.stop(*why_stopped(error))
         raise
+
+
+def why_stopped(error: BaseException) -> tuple[str, str]:
+    """The status and its cause, for the manifest."""
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted", "signal"
+    causes = {RunError: "plug-in", OSError: "disk"}
+    return "failed", next((causes[kind] for kind in causes if isinstance(error, kind)), "other")
 
 
 def finish(scenario: Scenario, plugins: Plugins, report: bool, folder: Path) -> None:

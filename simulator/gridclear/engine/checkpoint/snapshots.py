@@ -1,5 +1,6 @@
 """Plug-ins' instances across a checkpoint."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,13 +13,15 @@ from gridclear.market.rule import Named, Options, Rule
 
 
 class Instances:
-    """Rules restart at fixed periods, as a warm start changes last digits. Others are `kept`, as what
+    """Rules restart at fixed periods, as a warm start changes last digits. Others are kept, as what
     they remember may decide their answers."""
 
-    def __init__(self, scenario: Scenario, kept: Sequence[Named], period: int) -> None:
+    def __init__(
+        self, scenario: Scenario, strategies: Sequence[Named], settlement: Named, period: int
+    ) -> None:
         self._schedules, self._inputs = scenario.schedules, dict(records_in(scenario))
         self.rules = {each.name: set_up(each.rule, each.options, period) for each in self._schedules}
-        self._kept = kept
+        self._kept, self._owners = [*strategies, settlement], [bidder.owner for bidder in scenario.bidders]
         self._as_set_up = [_contents(each, self._inputs) for each in self._all]
         least = min(_warm_periods(rule, scenario) for rule in self.rules.values())
         self.warm_periods = least - least % scenario.clock.periods_per_trading or least
@@ -46,6 +49,23 @@ class Instances:
                 unsaved += [f"the attribute {name!r} {whose}" for name in now if now[name] is None]
         return Snapshot(state, changed, unsaved)
 
+    def remembered(self, state: State) -> dict[str, str | None]:
+        """By plug-in, in words: a digest of what would outlast a restart, or None if it is not plain data."""
+        *strategies, settlement = self._kept
+        found = {f"the settlement rule {settlement.name!r}": self._digest(settlement)}
+        for owner, strategy in zip(self._owners, strategies, strict=True):
+            memory = _comparable(state.memory.get(owner), self._inputs)
+            found[f"the strategy {strategy.name!r} of {owner}"] = self._digest(strategy, memory)
+        for schedule, rule in self.rules.items():
+            if digest := self._digest(rule):
+                found[f"the rule {rule.name!r} of {schedule}"] = digest
+        return found
+
+    def _digest(self, instance: Named, *more: object) -> str | None:
+        if None in (contents := _contents(instance, self._inputs)).values():
+            return None
+        return hashlib.sha256(repr((contents, more)).encode()).hexdigest()
+
     def restore(self, snapshot: Snapshot) -> None:
         for instance, attributes in zip(self._all, snapshot.attributes, strict=True):
             vars(instance).update(attributes)
@@ -53,19 +73,17 @@ class Instances:
 
 def _contents(instance: Named, inputs: Mapping[str, object]) -> dict[str, Any]:
     """By attribute: something to compare it by, or None if it is not plain data."""
-    contents: dict[str, Any] = {}
-    for name, value in vars(instance).items():
-        if not isinstance(value, Options):
-            serialiser = Serialiser(inputs)
-            try:
-                tree = repr(serialiser.pack(value, name))
-                contents[name] = (
-                    tree,
-                    [(each.dtype, each.shape, each.tobytes()) for each in serialiser.arrays.values()],
-                )
-            except NotPlainData:
-                contents[name] = None
-    return contents
+    attributes = vars(instance).items()
+    return {name: _comparable(value, inputs) for name, value in attributes if not isinstance(value, Options)}
+
+
+def _comparable(value: object, inputs: Mapping[str, object]) -> Any:
+    serialiser = Serialiser(inputs)
+    try:
+        tree = repr(serialiser.pack(value, "it"))
+    except NotPlainData:
+        return None
+    return tree, [(each.dtype, each.shape, each.tobytes()) for each in serialiser.arrays.values()]
 
 
 def _warm_periods(rule: Rule, scenario: Scenario) -> int:

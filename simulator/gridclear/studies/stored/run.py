@@ -17,7 +17,7 @@ from gridclear.engine.bidding import offers_ahead
 from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import DAY_AHEAD
-from gridclear.engine.simulation import initial_state
+from gridclear.engine.simulation import initial_state, skip_to
 from gridclear.engine.state import State
 from gridclear.errors import InputError, Problem
 from gridclear.formats import cells
@@ -27,6 +27,7 @@ from gridclear.market.auction import Auction, Availability
 from gridclear.market.offers import Offers
 from gridclear.results.folder import MANIFEST, MEMBERS, with_copies
 from gridclear.results.operation_tables import DISPATCH_OFFERS
+from gridclear.results.seams import StoredSeams
 from gridclear.results.series import by_period, has_column
 from gridclear.studies.results import Results
 from gridclear.studies.stored.unit_availability import StoredUnits
@@ -92,7 +93,8 @@ class StoredRun:
         scenario = self.scenario = ready_to_run(read_document(document, loaded, lacks_rules=True), loaded)
         self.loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         self.has_reserve = has_column(self.results, "dispatch", "reserve_up")
-        self._switched, self._units = initial_state(scenario), StoredUnits(self.results, scenario)
+        self._switched, self._seams = initial_state(scenario), StoredSeams(manifest, scenario.units.position)
+        self._units = StoredUnits(self.results, scenario, self._seams)
 
     def period_at(self, at: Moment) -> int:
         """From 0: the period that holds a time, or that has a number counted from 1."""
@@ -130,20 +132,12 @@ class StoredRun:
 
     def switched(self, period: int) -> State:
         """The network, availability and demand at a period's dispatch. Fastest when asked in time order."""
-        scenario, seconds = self.scenario, period * self.scenario.clock.dispatch_seconds
         state = self._switched = replace(
-            self._switched if self._switched.period <= period else initial_state(scenario)
+            self._switched if self._switched.period <= period else initial_state(self.scenario)
         )
-        network = state.network
-        while (
-            state.next_event < len(scenario.events) and scenario.events[state.next_event].seconds <= seconds
-        ):
-            scenario.events[state.next_event].apply(state)
-            state.next_event += 1
-        if state.network is not network:
-            state.references = state.network.references(scenario.reference_bus)
+        skip_to(self.scenario, state, period)
         actual = self.loads.actual(period)
-        state.period, state.load_mw, state.forecast = period, actual[0], self.loads.forecast(period, actual)
+        state.load_mw, state.forecast = actual[0], self.loads.forecast(period, actual)
         return replace(
             state, availability=self._units.availability(period) if state.equipment else state.availability
         )
@@ -156,13 +150,15 @@ class StoredRun:
         if period and (self.has_reserve or state.equipment):
             state.output_mw = self.column("dispatch", "initial_mw", period)
         elif period:
-            boundary = replace(state, output_mw=self.column("dispatch", "final_mw", period - 1))
+            final_mw = self._seams.carried(period, "mw", self.column("dispatch", "final_mw", period - 1))
+            boundary = replace(state, output_mw=final_mw)
             for event in self.scenario.events:
                 if event.seconds == period * self.scenario.clock.dispatch_seconds:
                     event.apply(boundary)
             state.output_mw = boundary.output_mw
         if period and self.scenario.physics.closed_loop:
-            state.loss_mw = float(self.column("periods", "final_loss_mw", period - 1)[0])
+            final_loss_mw = float(self.column("periods", "final_loss_mw", period - 1)[0])
+            state.loss_mw = self._seams.loss_mw(period, final_loss_mw)
         state.own_offers = self.scenario.book.at(period)
         state.offers = state.own_offers
         if self._strategic:

@@ -10,14 +10,15 @@ from gridclear.engine.plans import Orders
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.market.auction import Availability
+from gridclear.results.seams import StoredSeams
 from gridclear.studies.results import Results
 
 PERIODS_AT_ONCE = 288
 
 
 class StoredUnits:
-    def __init__(self, results: Results, scenario: Scenario) -> None:
-        self._results, self._scenario = results, scenario
+    def __init__(self, results: Results, scenario: Scenario, seams: StoredSeams) -> None:
+        self._results, self._scenario, self._seams = results, scenario, seams
         self._block: tuple[int, list[Any]] = -1, []
 
     def availability(self, period: int) -> Availability:
@@ -35,12 +36,14 @@ class StoredUnits:
         period, hours, timing = state.period, self._scenario.clock.hours, self._scenario.main_stage
         if period and state.storage:
             (stored_mwh,) = self._read("dispatch", period - 1, period, "stored_mwh")
-            state.storage = replace(state.storage, stored_mwh=stored_mwh[0, state.storage.unit])
+            stored_mwh = self._seams.carried(period, "stored_mwh", stored_mwh[0])
+            state.storage = replace(state.storage, stored_mwh=stored_mwh[state.storage.unit])
         if not timing or not (status := state.status):
             return
         remembered = math.ceil(max(status.min_up_hours.max(), status.min_down_hours.max()) / hours) + 1
-        for online in self._read("dispatch", max(period - remembered, 0), period, "online")[0]:
-            status = status.after(online, hours)
+        since = max(period - remembered, 0)
+        for done, online in enumerate(self._read("dispatch", since, period, "online")[0], since + 1):
+            status = self._seams.status(done, status.after(online, hours))
         first = period - period % timing.every_periods
         (online,) = self._read(f"{timing.name}/dispatch", first, first + timing.every_periods, "online")
         state.status, state.orders = (

@@ -21,6 +21,7 @@ from gridclear.studies.sweep.batch import (
     table_of,
 )
 from gridclear.studies.sweep.members import Member, MemberBuilder
+from gridclear.studies.sweep.packing import require_dask
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,6 +71,7 @@ def sweep(
     points, chosen = grid(vary), _seeds(seeds, vary or {})
     with ExitStack() as stack:
         if not serial:
+            require_dask("sweep", "add --serial")
             from gridclear.studies.sweep.cluster import Cluster
         builder = MemberBuilder(scenario, overrides, plugins, sampling_of(ac_checks, n1_checks))
         batch = _planned(builder, points, chosen)

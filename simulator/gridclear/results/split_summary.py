@@ -1,0 +1,44 @@
+"""The summary's lines on a split run."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any
+
+from gridclear.results.folder import PIECES
+from gridclear.results.plurals import counted
+
+LEAST_SHOWN = 0.005
+
+
+def figures(manifest: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if not (split := manifest.get("split")):
+        return
+    pieces, seams = split["pieces"], split.get("seams")
+    text = counted(len(pieces), "piece")
+    if len(pieces) > 1:
+        text += f", with a warm-up of {split['warm_up_hours']:,.4g} h"
+    if seams is None:
+        done = sum(piece.get("periods_done", 0) for piece in pieces)
+        text += f"; not joined yet, with {counted(done, 'period')} in {PIECES}"
+    yield "Split", text
+    if differing := [seam for seam in seams or () if _differences([seam])]:
+        where = f"at {datetime.fromisoformat(differing[0]['time']):%Y-%m-%d %H:%M} the pieces differ by"
+        if len(differing) > 1:
+            where = f"at {len(differing):,} of {len(seams):,} the pieces differ, by up to"
+        yield "Seams", f"{where} {', '.join(_differences(differing))}"
+    elif seams:
+        yield "Seams", "no difference in status, dispatch, stored energy or price"
+
+
+def _differences(seams: list[dict[str, Any]]) -> list[str]:
+    units = max(seam["units_in_other_status"] for seam in seams)
+    found = [f"{counted(units, 'unit')} in another status"] * bool(units)
+    for key, text in (
+        ("switching_cost", "${:,.0f} of starts and stops that neither paid"),
+        ("dispatch_mw", "{:,.2f} MW of dispatch"),
+        ("stored_mwh", "{:,.2f} MWh stored"),
+        ("price", "{:,.2f} $/MWh in price"),
+    ):
+        if (most := max(seam[key] for seam in seams)) >= LEAST_SHOWN:
+            found.append(text.format(most))
+    return found

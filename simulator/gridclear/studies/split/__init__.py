@@ -1,0 +1,1 @@
+"""One long run in pieces."""
