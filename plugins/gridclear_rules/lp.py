@@ -107,6 +107,10 @@ class LinearDispatch(ModelRule):
         return options
 
     @classmethod
+    def firm_limits(cls, options: ReserveOptions) -> str:
+        return "limits between zones" if getattr(options, "network", "") in ZONAL_LIMITS else ""
+
+    @classmethod
     def lookahead(cls, options: ReserveOptions) -> int:
         return options.lookahead if isinstance(options, LpOptions) else 1
 

@@ -123,6 +123,14 @@ def test_what_depends_on_time_alone_is_as_in_an_unsplit_run(in_process, tmp_path
     assert "no difference in status" in split.summary() and split.manifest["notes"] == whole.manifest["notes"]
 
 
+def test_limits_after_an_outage_are_joined(in_process, tmp_path):
+    toml = HOURLY + 'rules.lp.outages = ["1-2"]'
+    scenario = triangle().write(tmp_path, toml, demand=loads(100, 60, 110, 120, 60, 100))
+    whole = gridclear.run(scenario)
+    assert whole.manifest["summary"]["outage_limits"]["real_time"]["largest"][0]["periods"] == 4
+    assert_alike(gridclear.run(scenario, split=2), whole)
+
+
 def test_every_total_has_a_known_way_of_joining():
     """A new one is taken for a sum. If it is none, `joined_totals.JOINS` must have it."""
     sums = "sums interrupted_mwh shed_mwh binding rent paid paid_by_item side_payments services own_columns"

@@ -58,6 +58,10 @@ class SecureDispatch(LinearDispatch):
     def honours_products_with(cls, options: SecurityOptions) -> bool:
         return options.network == "dc" and super().honours_products_with(options)
 
+    @classmethod
+    def firm_limits(cls, options: SecurityOptions) -> str:  # type: ignore[override]
+        return "ratings after an outage" if options.network == "dc" else "branch ratings"
+
     def warm_periods(self, network: Network) -> int:
         """The work of a period grows with the outages too, and so with the square of the size."""
         effort = 40_000_000 if self.options.network == "dc" else 100_000

@@ -26,7 +26,7 @@ from gridclear.network.tables import Network
 PARTS = ("energy", "loss", "congestion", "voltage", "frequency")
 NOT_ARRAYS = frozenset(
     ("prices", "violations", "solver", "ac", "reserve", "online", "gap", "constraints", "tables", "services")
-)
+) | {"outage_limits"}
 TOLERANCE_MW = 1e-6
 IMBALANCE_MW = 1e-3
 
@@ -38,6 +38,21 @@ class Violation(NamedTuple):
     element: str
     amount: float
     interval: int = 0
+
+
+class OutageLimit(NamedTuple):
+    """An emergency rating that would be reached or passed if another branch were lost."""
+
+    branch: int  # a position, as is `outage`
+    outage: int
+    mw: float  # at the from end, after the outage
+    limit: float
+    shadow_price: float  # $/MWh of rating
+
+
+def after_losing(branch: str, outage: str) -> str:
+    """The name of such a limit."""
+    return f"{branch} after losing {outage}"
 
 
 def violations_of(
@@ -96,6 +111,7 @@ class Clearing:
     gap: float = 0.0  # the share of cost by which a better commitment has not been ruled out
     tables: Mapping[str, Table] = field(default_factory=dict)  # stored in the results under these names
     services: Mapping[str, Service] = field(default_factory=dict)  # paid for, as reserve is
+    outage_limits: Sequence[Sequence[OutageLimit]] = ()  # by interval, if the rule keeps any: those that bind
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +150,7 @@ class Outcome(FrozenArrays):
     constraints: tuple[ConstraintOutcome, ...] = ()  # by interval, or empty
     tables: Mapping[str, TableOutcome] = field(default_factory=dict)
     services: Mapping[str, ServiceOutcome] = field(default_factory=dict)
+    outage_limits: tuple[tuple[OutageLimit, ...], ...] = ()  # by interval, or empty
 
     @property
     def curtailed_mw(self) -> Floats:
@@ -210,6 +227,8 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
         full["tables"] = checked_tables(clearing.tables, auction)
     if clearing.services:
         full["services"] = checked_services(clearing.services, auction)
+    if clearing.outage_limits:
+        full["outage_limits"] = _checked_outage_limits(clearing.outage_limits, auction)
     outcome = Outcome(**full, demand_mw=demand_mw, violations=tuple(violations), solver=tuple(solver), ac=ac)
     if outcome.flow_mw is None and len(auction.references) > 1:
         return replace(outcome, violations=(*violations, *_short_islands(auction, outcome)))
@@ -248,6 +267,22 @@ def _checked_reserve(reserve: Sequence[Reserve], auction: Auction) -> tuple[Rese
     for each in reserve:
         each.check(auction.network)
     return tuple(reserve)
+
+
+def _checked_outage_limits(
+    by_interval: Sequence[Sequence[OutageLimit]], auction: Auction
+) -> tuple[tuple[OutageLimit, ...], ...]:
+    if len(by_interval) != auction.intervals:
+        raise ValueError("outage_limits must hold one list for each interval")
+    found = tuple(
+        tuple(OutageLimit(int(branch), int(outage), *map(float, rest)) for branch, outage, *rest in limits)
+        for limits in by_interval
+    )
+    positions = range(len(auction.network.branches))
+    for each in (each for limits in found for each in limits):
+        if each.branch not in positions or each.outage not in positions or not math.isfinite(sum(each)):
+            raise ValueError(f"outage_limits: {each} needs two positions of branches, and finite numbers")
+    return found
 
 
 def _checked_ac(ac: AcClearing, auction: Auction) -> AcOutcome:

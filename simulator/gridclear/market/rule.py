@@ -87,6 +87,11 @@ class Rule(Named, ABC):
         return False
 
     @classmethod
+    def firm_limits(cls, options: Any) -> str:
+        """In words, the limits on flows that do not give way at `Auction.overload_price`; "" for none."""
+        return "branch ratings"
+
+    @classmethod
     def lookahead(cls, options: Any) -> int:
         """How many intervals the rule wants to see in `Auction.outlook`, counting the one to clear."""
         return 1

@@ -6,7 +6,7 @@ TABLES = (
     "periods", "prices", "dispatch", "flows", "links", "settlement", "profits", "violations",
     "offers", "voltages", "redispatch", "trajectory", "transient", "incidents", "predicted", "outages",
     "reserves", "contingencies", "outage_load", "constraints", "variables", "measures",
-    "rights", "adequacy", "equilibria", "forced_outages",
+    "rights", "adequacy", "equilibria", "forced_outages", "outage_limits",
 )  # fmt: skip
 SERVICES = "services"  # not among those, since a schedule may have this name in a run that pays none
 FOLDERS = ("real_time", "day_ahead", "inputs", "members")

@@ -38,6 +38,10 @@ class ModelRule(Rule):
     def honours_products_with(cls, options: Any) -> bool:
         return any(isinstance(part, ReserveProducts) for part in cls(options).parts())
 
+    @classmethod
+    def firm_limits(cls, options: Any) -> str:
+        return ""
+
     def clear(self, auction: Auction) -> Clearing:
         if self.plans_ahead or auction.intervals == 1:
             return self._clear(auction, 0, auction.initial_mw)

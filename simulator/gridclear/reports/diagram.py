@@ -14,7 +14,7 @@ from gridclear.formats.scenario.inputs import dialect_of
 from gridclear.formats.scenario.settings import DataSettings
 from gridclear.formats.tables.columns import COORDINATES
 from gridclear.formats.tables.table import Table as InputTable
-from gridclear.reports import bus_positions, plots
+from gridclear.reports import bus_positions, outage_limits, plots
 from gridclear.reports.bus_positions import Places
 from gridclear.reports.content import Chart, Chooser, Panel, Table, Trace, first_of, number
 from gridclear.reports.plots import GREY, INK, PRICE, RED
@@ -49,6 +49,7 @@ def panels(run: Run) -> Iterator[Panel]:
         header = "Branch", "Periods at its limit", "Peak shadow price, $/MWh", "Shadow price times flow"
         more = first_of(len(rows), run.summary.get("congested_branches", 0), "flows")
         yield Table("Congested branches", header, rows, more)
+    yield from outage_limits.panels(run)
 
 
 def _diagram(run: Run, case: Case) -> Chart:
@@ -83,7 +84,7 @@ def _diagram(run: Run, case: Case) -> Chart:
         if shown.any()
     ]
     traces += [CROSSES] * bool(switched.any())
-    is_congested = bool(run.summary.get("congested"))
+    is_congested = _is_congested(run)
     arrow = {"symbol": "triangle-up", "size": 14, "color": RED, "line": {"color": "white", "width": 1}}
     traces += [
         plots.line("Congested, with the way of its flow", [], [], RED, width=4)
@@ -173,13 +174,23 @@ def _crosses(ends: Places, names: Sequence[str], is_out: Flags) -> Trace:
     return {"x": middle.real, "y": middle.imag, "hovertext": text}
 
 
+def _is_congested(run: Run) -> bool:
+    return bool(run.summary.get("congested")) or outage_limits.bind_in_real_time(run)
+
+
 def _congestion(run: Run, case: Case, periods: Ints, ends: Places) -> Iterator[list[Trace]]:
-    """For each period, the lines and the arrows of the branches at a limit."""
+    """For each period, the lines and the arrows of the branches at a limit, before or after an outage."""
     shadow, angle, mw = (
-        run.at("flows", column, periods) if run.summary.get("congested") else np.zeros((len(periods), 0))
+        run.at("flows", column, periods) if _is_congested(run) else np.zeros((len(periods), 0))
         for column in ("shadow_price", "angle_price", "mw")
     )
     binds, names = np.maximum(shadow, angle) > BINDING_PRICE, case.network.branches.name
+    position, after = {name: at for at, name in enumerate(names)}, {}
+    for row, marks in enumerate(outage_limits.marks(run, periods).values()):
+        for name, (outage, after_mw, price) in marks.items():
+            if not binds[row, branch := position[name]] or price > shadow[row, branch]:
+                binds[row, branch], shadow[row, branch], mw[row, branch] = True, price, after_mw
+                after[row, branch] = f" after losing {plots.shown(outage)}"
     has_details = binds.sum() <= MOST_MARKS
     for row in range(len(periods)):
         at = np.flatnonzero(binds[row])
@@ -187,7 +198,7 @@ def _congestion(run: Run, case: Case, periods: Ints, ends: Places) -> Iterator[l
         at = at if has_details else at[np.argsort(-shadow[row, at])[: MOST_MARKS // len(periods)]]
         middle, way = ends[:, at].mean(axis=0), (ends[1, at] - ends[0, at]) * np.sign(mw[row, at])
         text = [
-            f"Branch {names[each]}: {abs(mw[row, each]):,.1f} MW<br>"
+            f"Branch {names[each]}: {abs(mw[row, each]):,.1f} MW{after.get((row, each), '')}<br>"
             + (
                 f"Shadow price {shadow[row, each]:,.2f} $/MWh"
                 if shadow[row, each] >= angle[row, each]

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridclear.engine.clock import Piece
 from gridclear.engine.scenario import Scenario
+from gridclear.results.outage_limits import joined_limit
 from gridclear.results.totals import Totals
 
 Join = Callable[[Any, Any], Any]
@@ -68,6 +69,7 @@ JOINS: dict[str, Join] = {
     "_extremes": _by_key(_extreme("price", max), {"lowest": _extreme("price", min)}),
     "_has_flows": max,
     "_peak_shadow": np.maximum,
+    "_outage_limits": _by_key(_by_key(joined_limit)),
     "_stages": _by_key(_by_key(_added, {"gap": max})),
     "_ac_check": _by_key(max, {"unsolved": _added}),
     "_violations": _by_key(_violation),

@@ -36,6 +36,7 @@ from gridclear.results.folder import (
 )
 from gridclear.results.interrupts import interrupts_held
 from gridclear.results.operation_tables import operation_tables
+from gridclear.results.outage_limits import outage_limit_tables
 from gridclear.results.parts import PartWriter
 from gridclear.results.reserve_tables import reserve_tables
 from gridclear.results.rule_tables import rule_tables
@@ -170,7 +171,13 @@ class Store:
             chunk = Chunk(self._scenario, cleared, periods, checks)
             self._write(
                 "",
-                chain(chunk.tables(), reserve_tables(chunk), constraint_tables(chunk), study_tables(chunk)),
+                chain(
+                    chunk.tables(),
+                    reserve_tables(chunk),
+                    constraint_tables(chunk),
+                    outage_limit_tables(chunk),
+                    study_tables(chunk),
+                ),
             )
             self._write_own("", chunk, REAL_TIME)
             self._totals.add_periods(chunk)
@@ -183,7 +190,15 @@ class Store:
                 self._totals.add_statement(statement)
         for name, cleared in advisory.items():
             chunk = Chunk(self._scenario, cleared, tariffs=self._tariffs.pop(name))
-            self._write(f"{name}/", chain(chunk.tables(), reserve_tables(chunk), constraint_tables(chunk)))
+            self._write(
+                f"{name}/",
+                chain(
+                    chunk.tables(),
+                    reserve_tables(chunk),
+                    constraint_tables(chunk),
+                    outage_limit_tables(chunk),
+                ),
+            )
             self._write_own(f"{name}/", chunk, name)
             if any(stage.name == name for stage in self._scenario.stages):
                 self._totals.add_stage(name, chunk)

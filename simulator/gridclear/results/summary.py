@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
+from gridclear.market.clearing import after_losing
 from gridclear.results import replay_summary, split_summary
 from gridclear.results.plurals import counted, sizes
 from gridclear.settlement.rule import DEFAULT_SETTLEMENT
@@ -17,6 +18,7 @@ VIOLATIONS = {
     "withheld_reserve": ("Withheld reserve gave way", "MW for"),
     "branch_limit": ("A branch rating gave way", "MW on"),
     "outage_limit": ("An emergency rating gave way", "MW on"),
+    "outage_unsecured": ("A listed outage would split the grid, so it was not secured", "MW on"),
     "angle_limit": ("An angle limit gave way", "degrees on"),
     "link_limit": ("A DC line's limit gave way", "MW on"),
     "no_ac_state": (
@@ -120,7 +122,23 @@ def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
     if totals.get("congested_branches") is not None:
         worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
         more = totals["congested_branches"] - 3
-        yield "Congested", (worst or "no branch") + (f" and {more} more" if more > 0 else "")
+        none = "no branch" + " before an outage" * ("real_time" in totals.get("outage_limits", {}))
+        yield "Congested", (worst or none) + (f" and {more} more" if more > 0 else "")
+    for schedule, limits in totals.get("outage_limits", {}).items():
+        yield "N-1 limits", f"{schedule_in_words(schedule)}: {_outage_limits(limits, schedule)}"
+
+
+def schedule_in_words(name: str) -> str:
+    return {"real_time": "real time", "day_ahead": "day-ahead"}.get(name, name)
+
+
+def _outage_limits(limits: dict[str, Any], schedule: str) -> str:
+    span, more = "period" if schedule == "real_time" else "interval", limits["count"] - 2
+    worst = ", ".join(
+        f"{after_losing(each['branch'], each['outage'])} ({counted(each['periods'], span)})"
+        for each in limits["largest"][:2]
+    )
+    return (worst or "none binds") + (f" and {more} more" if more > 0 else "")
 
 
 def _stage(name: str, sums: dict[str, Any]) -> str:

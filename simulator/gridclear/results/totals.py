@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
-from gridclear.engine.scenario import DAY_AHEAD, Scenario
+from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Scenario
 from gridclear.engine.shed_causes import CAUSES
 from gridclear.results import topology_changes
+from gridclear.results.outage_limits import Sums, add_outage_limits, outage_limit_figures
 from gridclear.results.study_tables import add_rights, add_studies
 from gridclear.results.tables import Chunk
 from gridclear.settlement.accounts import (
@@ -40,6 +41,7 @@ class Totals:
         self._has_flows = False
         self._binding = np.zeros(len(scenario.network.branches), np.int64)
         self._peak_shadow, self._rent = np.zeros(len(self._binding)), np.zeros(len(self._binding))
+        self._outage_limits: dict[str, Sums] = {}
         self._paid: dict[str, float] = dict.fromkeys(GROUPS, 0.0)
         self._paid_by_item: dict[str, dict[str, float]] = {}
         self._side_payments: dict[str, float] = {}
@@ -55,6 +57,7 @@ class Totals:
     def add_periods(self, chunk: Chunk) -> None:
         clock, buses = self._scenario.clock, self._scenario.network.buses
         add_studies(self._studies, chunk)
+        add_outage_limits(self._outage_limits, REAL_TIME, chunk)
         weight = chunk.demand_mw.clip(0)
         added = chunk.cost, chunk.demand_mw, chunk["unserved_mw"], chunk.settled_price * weight, weight
         for name, values in zip(self._sums, added, strict=True):
@@ -112,6 +115,7 @@ class Totals:
                 topology_changes.note_change(self._switched, period, topology_changes.closed(last) != filed)
 
     def add_stage(self, name: str, chunk: Chunk) -> None:
+        add_outage_limits(self._outage_limits, name, chunk)
         sums, weight = self._stages.setdefault(name, {}), chunk.demand_mw.clip(0)
         added = {
             "cost": chunk.cost,
@@ -191,6 +195,7 @@ class Totals:
                 }
                 for index in congested
             ],
+            **outage_limit_figures(self._outage_limits),
             "paid": self._paid,
             "paid_by_item": self._paid_by_item,
             "side_payments": self._side_payments,

@@ -37,6 +37,16 @@ def reviewed(
     return found
 
 
+def firm_limit_notes(schedules: list[Schedule]) -> list[str]:
+    """For a scenario that prices overloads."""
+    firm = ((each.rule.name, each.rule.firm_limits(each.options)) for each in schedules)
+    return [
+        f"The rule {rule!r} cannot let {limits} give way at market.overload_price, so they stay firm."
+        for rule, limits in dict.fromkeys(firm)
+        if limits
+    ]
+
+
 def reviewed_settlement(
     settlement: SettlementSetup, document: Document, units: ReadUnits, names: Names, notes: list[str]
 ) -> SettlementSetup:

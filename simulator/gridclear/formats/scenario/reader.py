@@ -43,7 +43,7 @@ from gridclear.formats.scenario.offers import (
     reactive_offers,
     read_offers,
 )
-from gridclear.formats.scenario.option_checks import reviewed, reviewed_settlement
+from gridclear.formats.scenario.option_checks import firm_limit_notes, reviewed, reviewed_settlement
 from gridclear.formats.scenario.physics import read_physics, read_plan
 from gridclear.formats.scenario.reserve_products import (
     check_rules_hold_reserve,
@@ -192,6 +192,8 @@ class _Reader:
             attempt(refuse_other_rules, schedules, settings, document, plugins)
         self.problems.raise_any()
         assert physics and plan and schedules and settlement and book and links and bidders is not None
+        if settings.market.overload_price:
+            notes += firm_limit_notes(schedules)
 
         network = with_usual_mvar(network, book)
         if self.response:

@@ -15,7 +15,8 @@ from typing import Literal
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.market.clearing import TOLERANCE_MW, Violation
+from gridclear.market.clearing import TOLERANCE_MW, OutageLimit, Violation, after_losing, violations_of
+from gridclear.market.rule import Share
 from gridclear.model.blocks import Kind, Places, Rank
 from gridclear.model.expression import Expression
 from gridclear.model.grids import DcModel
@@ -26,7 +27,7 @@ from gridclear.model.report import Report
 from gridclear.model.solved import Solved
 from gridclear.network.outage_screen import CHUNK, OutageScreen
 from gridclear.network.tables import Network
-from gridclear.solvers.program import AT_BOUND
+from gridclear.solvers.program import AT_BOUND, ZERO_COST
 
 ROWS, OVERLOAD = "outage_limit", "outage_overload"
 PAIR = np.dtype([("branch", np.int64), ("outage", np.int64), ("lodf", float), ("direction", float)])
@@ -49,22 +50,26 @@ class _Watch:
     def __init__(self, grid: DcModel, screen: OutageScreen) -> None:
         self.grid, self.screen, self.pairs = grid, screen, np.zeros(0, PAIR)
 
-    def flows_mw(self, before_mw: Floats) -> Floats:
-        """By pair."""
-        pairs = self.pairs
-        mw: Floats = (
-            before_mw[pairs["branch"]] + pairs["lodf"] * before_mw[self.screen.outages[pairs["outage"]]]
-        )
-        return mw
+    @property
+    def lost(self) -> Ints:
+        """By pair: the position of the branch that is out."""
+        return self.screen.outages.take(self.pairs["outage"])
 
     def rows(self, first: int) -> tuple[Floats, Floats]:
         """From that pair on: the PTDF and the flow with nothing injected, both in the limited direction."""
         pairs = self.pairs[first:]
-        (own, own_mw), (lost, lost_mw) = map(
-            self.grid.rows, (pairs["branch"], self.screen.outages[pairs["outage"]])
-        )
+        (own, own_mw), (lost, lost_mw) = self.grid.rows(pairs["branch"]), self.grid.rows(self.lost[first:])
         direction, lodf = pairs["direction"], pairs["lodf"]
         return direction[:, None] * (own + lodf[:, None] * lost), direction * (own_mw + lodf * lost_mw)
+
+    def limits(self, before_mw: Floats, dual: Floats) -> list[OutageLimit]:
+        """Those that have a multiplier or are passed, in the order of branches and then of outages."""
+        branch, lost, dual = self.pairs["branch"], self.lost, dual[: len(self.pairs)]
+        mw = before_mw[branch] + self.pairs["lodf"] * before_mw[lost]
+        rating = self.grid.network.branches.emergency_rating[branch]
+        kept = (dual != 0) | (self.pairs["direction"] * mw > rating)
+        columns = branch, lost, mw, rating, np.abs(dual)
+        return sorted(map(OutageLimit, *(each[kept].tolist() for each in columns)))
 
     def missing(self, before_mw: Floats, overload_mw: Floats, near_share: float) -> np.ndarray:
         """Pairs without a row that pass or reach their limit, or come near it on a branch that has no row."""
@@ -145,19 +150,31 @@ class Contingencies(Part):
         return added
 
     def report(self, solved: Solved, report: Report) -> None:
-        branches = solved.model.auction.network.branches
+        names, dual = solved.model.auction.network.branches.name, solved.multiplier(ROWS)
+        report.arrays["outage_limits"] = by_interval = []
         for at in range(solved.model.binding):
             watch, before_mw = self._watches[at], solved.grid_values(at)
-            pairs = watch.pairs
-            excess_mw = (
-                pairs["direction"] * watch.flows_mw(before_mw) - branches.emergency_rating[pairs["branch"]]
+            limits = watch.limits(before_mw, dual[at])
+            overloads = _worst_overloads(limits)
+            by_interval.append(
+                [each for each in limits if each.shadow_price > ZERO_COST or each in overloads]
             )
-            order = np.lexsort((pairs["outage"], -excess_mw.round(6), pairs["branch"]))
-            for each in order[np.unique(pairs["branch"][order], return_index=True)[1]]:
-                if excess_mw[each] > TOLERANCE_MW:
-                    lost = branches.name[watch.screen.outages[pairs["outage"][each]]]
-                    name = f"{branches.name[pairs['branch'][each]]} after losing {lost}"
-                    report.violations.append(Violation("outage_limit", name, float(excess_mw[each]), at))
+            report.violations += [
+                Violation("outage_limit", after_losing(names[branch], names[outage]), abs(mw) - limit, at)
+                for branch, outage, mw, limit, _ in overloads
+            ]
+            if self._names and len(splitting := watch.screen.splitting):
+                lost = [names[each] for each in splitting]
+                report.violations += violations_of("outage_unsecured", lost, np.abs(before_mw[splitting]), at)
+
+    def shares(self, solved: Solved, bus: int) -> list[Share]:
+        watch, names = self._watches[0], solved.model.auction.network.branches.name
+        dual = solved.multiplier(ROWS)[0, : len(watch.pairs)]
+        columns = watch.pairs["branch"], watch.lost, -dual, dual * watch.rows(0)[0][:, bus]
+        return [
+            outage_share(names[branch], names[outage], shadow_price, amount)
+            for branch, outage, shadow_price, amount in zip(*(each.tolist() for each in columns), strict=True)
+        ]
 
     def _add_rows(self, model: Model, at: int, first: int) -> None:
         """For the pairs from `first` on."""
@@ -177,3 +194,19 @@ class Contingencies(Part):
         )
         places = Places(at, np.arange(first, len(limited)), len(limited))
         model.add_rows(ROWS, relation, at=places, gives_way=Rank.NEVER)
+
+
+def outage_share(branch: str, outage: str, shadow_price: float, amount: float) -> Share:
+    return Share(
+        "congestion", f"the emergency rating of branch {after_losing(branch, outage)}", shadow_price, amount
+    )
+
+
+def _worst_overloads(limits: list[OutageLimit]) -> list[OutageLimit]:
+    """One for each branch that an outage would overload. Of equal ones, the first."""
+    worst: dict[int, OutageLimit] = {}
+    for each in limits:
+        so_far_mw = abs(worst[each.branch].mw) if each.branch in worst else each.limit
+        if abs(each.mw) > so_far_mw + TOLERANCE_MW:
+            worst[each.branch] = each
+    return list(worst.values())

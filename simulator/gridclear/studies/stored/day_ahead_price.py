@@ -1,5 +1,6 @@
 """The auction and the limits behind a stored day-ahead price, without another search over commitments."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from gridclear.market.auction import Auction
 from gridclear.market.intervals import within_edges
 from gridclear.market.rule import Share
 from gridclear.model.grids import DcModel
+from gridclear.model.parts.contingencies import outage_share
+from gridclear.network.dc_power_flow import DcGrid
 from gridclear.studies.stored.binding_constraints import BindingConstraint
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE
 from gridclear.studies.stored.run import StoredRun
@@ -52,6 +55,7 @@ def stored_shares(
         limit = f"the {'angle limit' if by_angle[branch] else 'rating'} of branch {names[branch]}"
         amount = -per_mw * ptdf if is_at_upper else per_mw * ptdf
         shares.append(Share("congestion", limit, float(by_rating[branch] + by_angle[branch]), float(amount)))
+    shares += _outage_shares(run, auction, period, position)
     for asked in auction.constraints:
         for binding in (each for each in constraints if each.name in asked.names):
             weights = asked.on_branch[asked.names.index(binding.name)]
@@ -63,3 +67,16 @@ def stored_shares(
     if abs(rest := congestion - sum(share.amount for share in shares)) >= NEGLIGIBLE_PRICE:
         shares.append(Share("congestion", "limits of the rule's own", abs(rest), rest))
     return shares
+
+
+def _outage_shares(run: StoredRun, auction: Auction, period: int, position: int) -> Iterator[Share]:
+    """Each by the PTDF of the network that its outage leaves."""
+    if (table := f"{DAY_AHEAD}/outage_limits") not in run.results.tables:
+        return
+    network, names = auction.network, auction.network.branches.name
+    for outage, limits in run.rows(table, period).groupby("outage"):
+        is_closed = network.branches.in_service & (np.array(names) != outage)
+        grid = DcGrid(network.switched(is_closed, network.links.in_service), auction.references)
+        for branch, mw, price in limits[["branch", "mw", "shadow_price"]].itertuples(index=False):
+            ptdf = grid.shift_factors(np.array([names.index(branch)]))[0, position]
+            yield outage_share(branch, str(outage), price, float(-np.sign(mw) * price * ptdf))
