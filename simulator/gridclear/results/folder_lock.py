@@ -106,8 +106,8 @@ def start_afresh(folder: Path, reading: Iterable[Path] = ()) -> None:
         (folder / REPORT).unlink(missing_ok=True)  # first, which makes room on a full disk
         write_manifest(folder, earlier | {"progress": STARTING})
         (folder / CHECKPOINT).unlink(missing_ok=True)
-        if "split" in earlier:
-            shutil.rmtree(folder / PIECES, ignore_errors=True)
+        if "split" in earlier and (folder / PIECES).exists():
+            shutil.rmtree(folder / PIECES)
         for name in earlier["copies"].values():
             (folder / INPUTS / Path(name).name).unlink(missing_ok=True)
         if members is not None:

@@ -8,6 +8,8 @@ from datetime import datetime
 from functools import partial
 from typing import Any, NamedTuple
 
+import pyarrow as pa
+
 from gridclear.agents.bidders import OfferBook
 from gridclear.agents.loads import ForecastError
 from gridclear.agents.outages import ForcedOutage
@@ -87,7 +89,9 @@ def read_document(
 ) -> Scenario:
     """A replay has a length of its own, and needs no costs. `lacks_rules` says that some have been taken out
     of the scenario, so that the reserves table may have columns that none of the others asks for."""
-    return _Reader(document, plugins, to_replay, lacks_rules).read()
+    scenario = _Reader(document, plugins, to_replay, lacks_rules).read()
+    pa.default_memory_pool().release_unused()  # or Arrow would hold the room of a year's cells for the run
+    return scenario
 
 
 def read_case(source: Source) -> Case:

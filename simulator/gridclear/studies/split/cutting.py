@@ -79,7 +79,8 @@ def _lasting(scenario: Scenario) -> Iterator[_Lasting]:
             cycle = np.fmax(filling + emptying, DAY_HOURS)
             yield _Lasting("the cycle", [fleet.name[unit] for unit in storage.unit], cycle)
     if scenario.stages and (terms := fleet.commitment):
-        cooling = np.where(np.diff(terms.start_cost, axis=0) > 0, terms.cools_hours, 0)
+        can_cool = terms.cools_hours <= scenario.clock.periods * hours + np.where(terms.on, 0, terms.hours)
+        cooling = np.where(can_cool & (np.diff(terms.start_cost, axis=0) > 0), terms.cools_hours, 0)
         times = np.array([terms.min_up_hours, terms.min_down_hours, terms.notice_hours(False), *cooling])
         longest = np.where(np.isfinite(times), times, 0).max(axis=0) * terms.switchable
         yield _Lasting("the minimum times, notice or cooling", fleet.name, longest)
