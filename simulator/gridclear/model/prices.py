@@ -19,8 +19,7 @@ from gridclear.model.curtailment import DEMAND
 from gridclear.model.giving_way import LIMITS, breach, pays_for_breach
 from gridclear.model.model import Model
 from gridclear.model.solved import Multipliers, Solved
-from gridclear.solvers.degeneracy import ALONE, UNWANTED, chosen_multipliers, is_degenerate
-from gridclear.solvers.duals import DualFace
+from gridclear.solvers.degeneracy import ALONE, UNWANTED, Face, chosen_multipliers, is_degenerate
 from gridclear.solvers.matrices import dense, has_entries
 from gridclear.solvers.program import AT_BOUND, Program, Solution
 
@@ -28,14 +27,17 @@ SURPLUS = Rank.RAMP, Rank.MINIMUM_OUTPUT, Rank.FIXED_INJECTION
 
 
 def marginal_prices(solved: Solved) -> Multipliers:
+    """The optimum's program may have further columns and rows, after those of the model."""
     model, program, solution = solved.model, solved.optimum.program, solved.optimum.solution
     if model.has_breach_prices and pays_for_breach(model, solved.x):
         program = _without_breach_prices(model, program, solved.x)
-        solution = program.solution(solved.x, solution.dual)
+        solution = program.solution(solution.x, solution.dual)
     dual, reduced_cost = solution.dual, solution.reduced_cost[: solution.columns]
     if not solution.unique and is_degenerate(program, solution):
         dual = _Preferences(solved).multipliers(program, solution)
         reduced_cost = program.gradient(solution.x) - dual @ program.matrix
+    if len(dual) > len(model.rows):
+        dual, reduced_cost = dual[: len(model.rows)], reduced_cost[: len(solved.x)]
     lmp = (dual @ model.assembly.factors).reshape(model.intervals, -1)
     return Multipliers(dual, reduced_cost, lmp, solved.is_relaxed)
 
@@ -44,7 +46,7 @@ def optima_for_less_demand(model: Model, program: Program, solution: Solution) -
     """With bounds that leave only the optima, and that would still do so for a hair less demand."""
     per_demand = model.assembly.factors @ model.auction.demand_mw.clip(0).ravel()
 
-    def choose(rows: Ints, face: DualFace, dual: Floats) -> None:
+    def choose(rows: Ints, face: Face, dual: Floats) -> None:
         face.minimise(per_demand[rows])
 
     group = np.where(has_entries(model.assembly.factors), model.rows.interval, UNWANTED)
@@ -118,21 +120,23 @@ class _Preferences:
             has_entries(self._factors) | self._is_requirement | (self._broken != 0) | (self._paid != 0)
         )
         group[is_priced] = rows.interval[is_priced]
+        further = 0, len(solution.dual) - len(rows)
+        group = np.pad(group, further, constant_values=UNWANTED) if further[1] else group
         dual = chosen_multipliers(program, solution, group, partial(self._choose, True))
         has_surplus = self._surplus.any(axis=1)
         if has_surplus.any() and not has_surplus.all():
             # Ramps would carry the floor into the other intervals, as a penalty on their demand.
             apart = chosen_multipliers(program, solution, group, partial(self._choose, False))
-            dual = np.where(np.take(has_surplus, rows.interval), dual, apart)
+            dual = np.where(np.pad(np.take(has_surplus, rows.interval), further), dual, apart)
         return dual
 
-    def _choose(self, at_floor: bool, rows: Ints, face: DualFace, dual: Floats) -> None:
+    def _choose(self, at_floor: bool, rows: Ints, face: Face, dual: Floats) -> None:
         model, floor = self._model, self._model.auction.price_floor
         local = self._factors[rows]
         places = [self._place == place for place in np.unique(self._place[abs(local).sum(axis=0) > 0])]
         nodes = np.flatnonzero(np.any(places, axis=0)) if places else np.zeros(0, np.int64)
         factors, places = dense(local[:, nodes]), [inside[nodes] for inside in places]
-        from_others = (dual @ self._factors)[nodes] - dual[rows] @ factors
+        from_others = (dual[: len(model.rows)] @ self._factors)[nodes] - dual[rows] @ factors
 
         face.approach(np.eye(len(rows))[self._is_insecure[rows]], 0.0)
         face.minimise(self._paid[rows])

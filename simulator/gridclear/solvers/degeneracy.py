@@ -12,13 +12,17 @@ from gridclear.solvers.duals import DualFace, dual_faces
 from gridclear.solvers.matrices import is_dense
 from gridclear.solvers.program import AT_BOUND, Program, Solution
 from gridclear.solvers.simplex import Simplex
+from gridclear.solvers.sparse_face import SparseFace
 
-Choose = Callable[[Ints, DualFace, Floats], None]
+Face = DualFace | SparseFace
+Choose = Callable[[Ints, Face, Floats], None]
 """Given some rows, the face of their multipliers, and the multipliers of all rows as they stand."""
 
 UNWANTED, ALONE = -2, -1
 FEW_ROWS = 100
 """Up to here, it takes less time to choose all multipliers at once than to set the unwanted ones apart."""
+MOST_DENSE_ROWS = 300
+"""A dense face takes time by the cube of its rows. With more than these in no group, a sparse one serves."""
 
 
 def is_degenerate(program: Program, solution: Solution) -> bool:
@@ -32,8 +36,8 @@ def chosen_multipliers(program: Program, solution: Solution, group: Ints, choose
     is_small = len(group) <= FEW_ROWS or (group != UNWANTED).all()
     if is_dense(program.matrix) and is_small:
         dual = solution.dual.copy()
-        for _, face in dual_faces(program, solution, dual, np.zeros(len(dual), np.int64)):
-            choose(np.arange(len(dual)), face, dual)
+        for _, whole in dual_faces(program, solution, dual, np.zeros(len(dual), np.int64)):
+            choose(np.arange(len(dual)), whole, dual)
         return dual
     if not solution.vertex:  # the tangent program has the same multipliers, and a basis
         tangent = replace(program, cost=program.gradient(solution.x), curvature=None)
@@ -41,8 +45,8 @@ def chosen_multipliers(program: Program, solution: Solution, group: Ints, choose
             program, solution = tangent, vertex
     active = _ActiveSet(program, solution, foldable=group < 0)
     for rows in active.undetermined(group):
-        for face in active.faces(rows):
-            choose(rows, face, active.dual)
+        for face in active.faces(rows, group[rows]):
+            choose(rows[face.shown], face, active.dual)
             active.dual[rows] = face.dual
     return active.unfolded()
 
@@ -89,17 +93,23 @@ class _ActiveSet:
         for each in np.unique(label[group[rows] != UNWANTED]).tolist():
             yield rows[label == each]
 
-    def faces(self, rows: Ints) -> Iterator[DualFace]:
+    def faces(self, rows: Ints, group: Ints) -> Iterator[Face]:
         """One, or none if these rows turn out to be settled."""
         block = self._matrix[rows]
         columns = np.unique(block.indices)
         columns = columns[~self._held[:, columns].all(axis=0)]
         at_lower, at_upper = np.hstack([self._held[:, columns], self._binds[:, rows]])
         bounds = np.where(at_lower, 0, -np.inf), np.where(at_upper, 0, np.inf)
-        local = Program(block[:, columns].toarray(), np.zeros(len(columns)), *bounds)
+        local = Program(block[:, columns], np.zeros(len(columns)), *bounds)
         reduced_cost = np.append(self._reduced_cost[columns], self.dual[rows])
         here = Solution(np.zeros(len(reduced_cost)), reduced_cost, len(columns), vertex=False)
-        return (face for _, face in dual_faces(local, here, self.dual[rows], np.zeros(len(rows), np.int64)))
+        if np.count_nonzero(group < 0) > MOST_DENSE_ROWS:
+            yield SparseFace(local, here, shown=group >= 0)
+            return
+        local.matrix = local.matrix.toarray()
+        for _, face in dual_faces(local, here, self.dual[rows], np.zeros(len(rows), np.int64)):
+            face.shown = group != UNWANTED
+            yield face
 
     def unfolded(self) -> Floats:
         """A column's reduced cost goes to the rows that hold it, unless a bound of its own does."""

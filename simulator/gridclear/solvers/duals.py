@@ -14,8 +14,10 @@ class DualFace:
     """All optimal multipliers of some rows: `dual + directions @ z` with `limits @ z <= slack`.
 
     Each method moves `dual` in place and narrows the face to the points that are best for it, so
-    calls rank preferences.
+    calls rank preferences. What they are given is by the rows that are `shown`; the others follow.
     """
+
+    shown: Flags | slice = slice(None)
 
     def __init__(self, dual: Floats, directions: Floats, limits: Floats, slack: Floats) -> None:
         self.dual, self._directions, self._limits, self._slack = dual, directions, limits, slack
@@ -27,14 +29,14 @@ class DualFace:
 
     def minimise(self, weights: Floats, keep: Floats | None = None, at_least: Floats | float = 0.0) -> bool:
         """Least `weights @ dual`, given `keep @ dual >= at_least`. False, and no change, if there is none."""
-        cost = weights @ self._directions
+        cost = weights @ self._directions[self.shown]
         if np.abs(cost).max(initial=0) <= RANK_TOLERANCE * np.abs(weights).max():
             return True
         cost = cost / np.abs(cost).max()
         limits, slack = self._limits, self._slack
         if keep is not None:
-            limits = np.vstack([limits, -keep @ self._directions])
-            slack = np.concatenate([slack, keep @ self.dual - at_least])
+            limits = np.vstack([limits, -keep @ self._directions[self.shown]])
+            slack = np.concatenate([slack, keep @ self.dual[self.shown] - at_least])
         if len(cost) == 1:
             low, high = _interval(limits[:, 0], slack)
             step, binding = np.array([low if cost[0] > 0 else high]), np.ones((1, 1))
@@ -50,12 +52,12 @@ class DualFace:
 
     def approach(self, matrix: Floats, target: Floats | float) -> None:
         """Bring `matrix @ dual` as near to `target` as it can come, in least squares."""
-        effect = matrix @ self._directions
+        effect = matrix @ self._directions[self.shown]
         if np.abs(effect).max(initial=0) <= RANK_TOLERANCE:
             return
         squares, axes = np.linalg.eigh(effect.T @ effect)
         squares[squares < 1e-12 * squares.max()] = 0
-        cost = (matrix @ self.dual - target) @ effect @ axes * (squares > 0)
+        cost = (matrix @ self.dual[self.shown] - target) @ effect @ axes * (squares > 0)
         step = axes @ (-cost / np.where(squares > 0, squares, 1))
         if len(step) == 1:
             step = step.clip(*_interval(self._limits[:, 0], self._slack))
