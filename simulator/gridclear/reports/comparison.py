@@ -18,6 +18,7 @@ BARS = {
     "payments": ("Cost and payments", ("production_cost", "consumer_payment", "generator_revenue")),
     "rents": ("Rents", ("generator_rent", "congestion_rent", "operator_surplus")),
     "side-payments": ("Outside the market", ("side_payments", "lost_opportunity_cost")),
+    "uplift": ("What day-ahead prices leave unpaid", ("make_whole", "day_ahead_lost_opportunity")),
 }
 CHECKS = {"ac": "Periods, intact grid", "n1": "Outages (N-1)"}
 PATTERNS = ("", "/", ".", "x")  # once the colours have run out
@@ -77,9 +78,9 @@ def _measures(rows: Sequence[Row], finished: Sequence[Row]) -> Iterator[Panel]:
     )
     yield Table("Measures", ["Measure", *(row["variant"] for row in rows)], side_by_side(rows), caption)
     for name, (title, measures) in BARS.items():
-        if any(abs(row[measure] or 0) >= CENT for row in finished for measure in measures):
+        if any(abs(row.get(measure) or 0) >= CENT for row in finished for measure in measures):
             labels = [MEASURES[measure].removesuffix(", $") for measure in measures]
-            amounts = [[row[measure] for measure in measures] for row in finished]
+            amounts = [[row.get(measure) for measure in measures] for row in finished]
             yield _grouped(name, title, plots.axis("Amount, $"), finished, labels, amounts)
     if finished and (checks := [each for each in CHECKS if all(row[f"{each}_checked"] for row in finished)]):
         shares = [
@@ -97,7 +98,7 @@ def _grouped(
     y: dict[str, object],
     rows: Sequence[Row],
     labels: list[str],
-    values: list[list[float]],
+    values: Sequence[Sequence[float | None]],
 ) -> Chart:
     traces = []
     for index, (row, heights) in enumerate(zip(rows, values, strict=True)):

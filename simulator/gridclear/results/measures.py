@@ -22,6 +22,7 @@ MEASURES = {
     "operator_surplus": "Operator surplus, $",
     "other_payments": "Paid to others, $",
     "side_payments": "Side payments, $",
+    "make_whole": "Make-whole payments, $",
     "lost_opportunity_cost": "Lost-opportunity cost, $",
     "day_ahead_lost_opportunity": "Day-ahead lost opportunity, $",
     "mean_price": "Mean price, $/MWh",

@@ -36,10 +36,8 @@ class ReserveProducts(Part):
         self._offline: list[Expression] = []
         for product, offer, most_mw in zip(self._products, self._offer, self._most_mw, strict=True):
             spinning, offline = (
-                model.add_variables(
-                    f"{kind}:{product.name}", "unit", upper=most, cost=offer, where=most > 0, size=size
-                )
-                for kind, most in zip(("spinning", "offline"), most_mw, strict=True)
+                model.add_variables(name, "unit", upper=most, cost=offer, where=most > 0, size=size)
+                for name, most in zip(columns_of(product.name), most_mw, strict=True)
             )
             self._spinning.append(spinning)
             self._offline.append(offline)
@@ -183,6 +181,10 @@ class ReserveProducts(Part):
                     gives_way=Rank.NEVER,
                     auxiliary=True,
                 )
+
+
+def columns_of(product: str) -> list[str]:
+    return [f"spinning:{product}", f"offline:{product}"]
 
 
 def _ramp_mw(model: Model, direction: int, minutes: float) -> Floats:

@@ -18,9 +18,11 @@ from gridclear.network.contingencies import named_outages
 from gridclear.results.measures import MEAN_PREFIX, PAID_PREFIX
 from gridclear.settlement.accounts import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement, service_of
 from gridclear.settlement.ledger import items_of
-from gridclear.settlement.lost_opportunity import lost_in_commitment, lost_in_dispatch
+from gridclear.settlement.lost_opportunity import lost_in_dispatch
+from gridclear.settlement.make_whole import MAKE_WHOLE
 from gridclear.studies.network.dispatch_check import Dispatch, Finding
 from gridclear.studies.results import Results
+from gridclear.studies.sweep.self_schedule import lost_in_commitment
 
 
 class Sampling(NamedTuple):
@@ -70,7 +72,8 @@ class Measuring:
             sums["price_spread"] += float(spread) / self._scenario.clock.periods
             if self._scenario.settlement.rule.posts_prices:
                 lost = lost_in_dispatch(auction, outcome, _unit_price(period))
-                sums["lost_opportunity_cost"] += hours * self._without_stores(lost)
+                # What a store should do rests on the prices of other periods.
+                sums["lost_opportunity_cost"] += hours * float(lost[~self._scenario.is_store].sum())
                 if period.day_ahead:
                     self._add_day_ahead(period.day_ahead)
             sums["unserved_mwh"] += hours * sum(
@@ -120,20 +123,19 @@ class Measuring:
                 "side_payments": amount[is_unit][:, is_side],
             }.items():
                 self._sums[name] += float(paid.sum())
+            if MAKE_WHOLE in statement.items:
+                self._sums["make_whole"] += float(amount[is_unit, statement.items.index(MAKE_WHOLE)].sum())
 
     def _add_day_ahead(self, planned: Planned) -> None:
         (auction, outcome, positions), sums = planned, self._sums
         prices = np.array([position.unit_parts.sum(axis=0) for position in positions])
-        sums["day_ahead_lost_opportunity"] += self._without_stores(
-            lost_in_commitment(auction, outcome, prices)
-        )
+        assert self._scenario.day_ahead
+        schedule = self._scenario.day_ahead.schedule
+        lost = lost_in_commitment(schedule.rule(schedule.options), auction, outcome, prices)
+        sums["day_ahead_lost_opportunity"] += float(lost.sum())
         for position, demand_mw in zip(positions, outcome.demand_mw.clip(0), strict=False):
             sums["day_ahead_value"] += float(position.parts.sum(axis=0) @ demand_mw)
             sums["day_ahead_weight"] += float(demand_mw.sum())
-
-    def _without_stores(self, lost: Floats) -> float:
-        """What a store should do rests on the prices of other periods."""
-        return float(lost[~self._scenario.is_store].sum())
 
     def _check(self, period: PeriodRecord) -> None:
         dispatch = Dispatch.cleared(period.auction, period.outcome)
