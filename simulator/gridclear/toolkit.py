@@ -24,14 +24,16 @@ from gridclear.pricing.price_parts import PriceSplitter
 from gridclear.solvers.assembly import summed
 from gridclear.solvers.duals import DualFace, dual_faces
 from gridclear.solvers.escalation import NonlinearSolver
+from gridclear.solvers.milp import solve_milp
 from gridclear.solvers.nonlinear import Answer, Evaluation, Structure
-from gridclear.solvers.program import Program, Solution, SolverError
+from gridclear.solvers.program import AT_BOUND, Program, Solution, SolverError
 from gridclear.solvers.quadratic import solve_convex, solve_quadratic, solve_thin
 from gridclear.solvers.relax import least_breach
 from gridclear.solvers.simplex import Simplex
 from gridclear.solvers.ties import share_ties
 
 __all__ = [
+    "AT_BOUND",
     "AcEquations",
     "AcPower",
     "AcState",
@@ -80,6 +82,7 @@ __all__ = [
     "set_points",
     "share_ties",
     "solve_convex",
+    "solve_milp",
     "solve_quadratic",
     "solve_thin",
     "summed",

@@ -105,7 +105,8 @@ def stage_auction(
     auction = replace(
         auction, offers=offers, availability=available, products=scenario.products, storage=state.storage
     )
-    return constrained(scenario, auction, state.period)
+    dropped = auction.intervals - binding_intervals(scenario, stage, state.period)
+    return constrained(scenario, replace(auction, lookahead_intervals=dropped), state.period)
 
 
 def auction_ahead(

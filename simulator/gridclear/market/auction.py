@@ -96,6 +96,7 @@ class Auction(FrozenArrays):
         None  # by unit: a store whose bands are what its energy is worth, and no cost
     )
     overload_price: float = np.inf  # $/MWh: a branch rating gives way where keeping it would cost more
+    lookahead_intervals: int = 0  # of a stage: so many of its last intervals are planned and then dropped
 
     @property
     def intervals(self) -> int:
@@ -114,5 +115,6 @@ class Auction(FrozenArrays):
             initial_mw=self.initial_mw if initial_mw is None else initial_mw,
             required_mw=self.required_mw and {name: mw[kept] for name, mw in self.required_mw.items()},
             outlook=None,
+            lookahead_intervals=0,
             **{name: getattr(self, name)[kept] for name in BY_INTERVAL},
         )

@@ -20,6 +20,7 @@ from gridclear.model.parts.reserves import Reserves
 from gridclear.model.parts.start_costs import StartCosts
 from gridclear.model.parts.status import Status
 from gridclear.model.parts.storage import Storage
+from gridclear.model.pricing_problem import PricingProblem
 from gridclear.model.report import Report
 from gridclear.model.rule import ModelRule
 from gridclear.model.solved import Solved
@@ -40,6 +41,7 @@ __all__ = [
     "ModelRule",
     "Part",
     "PowerBalance",
+    "PricingProblem",
     "Product",
     "Ramps",
     "Rank",

@@ -100,6 +100,7 @@ class Driver:
             prices = marginal_prices(solved)
             self._standing = (solution.reduced_cost, prices) if solution.unique else None
         solved.multipliers, solved.pricing_run, auction = prices, self._pricing_run, model.auction
+        solved.lazy_rows = self._add_lazy_rows
         if model.may_shed or prices.highest <= auction.price_cap:
             return solved
         return None if (auction.demand_mw[prices.lmp > auction.price_cap] > 0).any() else solved

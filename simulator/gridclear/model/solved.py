@@ -38,6 +38,7 @@ class Solved:
     """What a part reads, once to see whether rows are missing and then, with prices, to report."""
 
     pricing_run: Callable[["Solved", Edit | None, bool], Multipliers]
+    lazy_rows: Callable[["Solved", float], bool]  # the driver's, within that gap
 
     def __init__(self, model: Model, optimum: Optimum, solution: Solution, is_relaxed: bool) -> None:
         self.model, self.optimum, self.solution, self.is_relaxed = model, optimum, solution, is_relaxed

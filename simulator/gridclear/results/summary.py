@@ -39,6 +39,7 @@ VIOLATIONS = {
     "reactive_limit": ("A reactive limit gave way", "Mvar for"),
     "not_converged": ("No solver converged", "MW unserved in the"),
     "repriced": ("Prices came from a separate run, to be rid of a penalty", "$/MWh of change in the"),
+    "inexact_prices": ("The search for convex-hull prices ended early", "$ of avoidable uplift in the"),
     "pgs_move": ("The limit on a governor's move gave way", "MW for"),
     "vref_limit": ("A limit on V_ref gave way", "pu for"),
     "no_equilibrium": ("The grid had no equilibrium until it shed load", "MW, weakest at bus"),
@@ -146,6 +147,8 @@ def _stage(name: str, sums: dict[str, Any]) -> str:
     if "gap" in sums:
         text += f", within {sums['gap']:.2%} of the least"
     text += f", at {sums['value'] / (sums['weight'] or 1):,.2f} $/MWh"
+    if inexact := sums.get("inexact_prices"):
+        text += f"; the search for convex-hull prices ended early in {counted(inexact, 'window')}"
     if sums.get("relaxed"):
         text += f"; see {name}/violations for {counted(sums['relaxed'], 'interval')}"
     return text

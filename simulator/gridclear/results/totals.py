@@ -132,6 +132,8 @@ class Totals:
         ]:
             sums["gap"] = max(sums.get("gap", 0.0), *gaps)
         sums["relaxed"] = sums.get("relaxed", 0) + len({period for period, _ in chunk.violations})
+        if inexact := sum(each.kind == "inexact_prices" for _, each in chunk.violations):
+            sums["inexact_prices"] = sums.get("inexact_prices", 0) + inexact
 
     def add_own_tables(self, prefix: str, chunk: Chunk) -> None:
         for name, table in chunk.own_tables.items():

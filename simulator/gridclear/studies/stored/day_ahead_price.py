@@ -41,6 +41,15 @@ def interval_auction(run: StoredRun, period: int, lookahead: int | None) -> Auct
     return replace(seen.window(0, 1), outlook=seen if lookahead is None or seen.intervals > 1 else None)
 
 
+def pricing_note(run: StoredRun) -> str | None:
+    """None where prices are the marginal ones of the plan."""
+    assert run.scenario.day_ahead
+    pricing = getattr(run.scenario.day_ahead.schedule.options, "pricing", "fixed")
+    if pricing not in ("relaxed", "convex-hull", "aic"):
+        return None
+    return f'With pricing = "{pricing}", start and no-load costs enter the price, so it may match no offer.'
+
+
 def stored_shares(
     run: StoredRun, auction: Auction, period: int, position: int, constraints: list[BindingConstraint]
 ) -> list[Share]:

@@ -21,7 +21,7 @@ from gridclear.studies.stored.binding_constraints import (
     unit_charge,
     without_constraint,
 )
-from gridclear.studies.stored.day_ahead_price import interval_auction, stored_shares
+from gridclear.studies.stored.day_ahead_price import interval_auction, pricing_note, stored_shares
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE, Marginal, RampLimit, price_setters
 from gridclear.studies.stored.run import Moment, StoredRun
 
@@ -150,6 +150,9 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
     lmp, constraints = prices["lmp"].to_numpy(), binding_constraints(run, period, f"{folder}constraints")
     net_price = lmp[network.units.bus] - unit_charge(auction, constraints)
     setters = price_setters(auction, position, net_price, run.rows(f"{folder}dispatch", period))
+    notes = _held_by_rule(setters.held_by_rule)
+    if folder and (note := pricing_note(run)):  # then no limit need be behind a gap between price and offer
+        setters, notes = setters._replace(ramps=[]), [note]
     parts = {part: float(prices[part].iloc[position]) for part in PARTS}
     reference = auction.references[network.island[position]]
     is_reference_price = abs(lmp[reference] - parts["energy"]) < 1e-6
@@ -163,7 +166,7 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
         shares=[],
         ramps=setters.ramps,
         constraints=constraints,
-        notes=[*_held_by_rule(setters.held_by_rule), *_violations(run, period, f"{folder}violations")],
+        notes=[*notes, *_violations(run, period, f"{folder}violations")],
         reserve_costs=setters.reserve_costs,
     )
 
