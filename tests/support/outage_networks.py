@@ -72,7 +72,7 @@ def secure_cost(market, extra_load=0.0, overload_price=None, cap=10_000.0):
         closed = [k for k in intact if k != lost]
         if _islands(market, closed) > _islands(market, intact):
             continue
-        moved = np.abs(_ptdf(market, closed) - _ptdf(market, intact)).max(axis=1) > 1e-4
+        takes_a_share = lost is None or np.abs(_ptdf(market, closed) @ _incidence(market, [lost])[0]) > 1e-4
         angle, balance = [variable() for _ in at], [dict(terms) for terms in injected]
         for k in closed:
             row, flow = market.lines[k], variable()
@@ -82,7 +82,7 @@ def secure_cost(market, extra_load=0.0, overload_price=None, cap=10_000.0):
             equal.append((drop, -100 * np.radians(row[9])))
             limit = row[RATE_A] if lost is None else row[RATE_C] or row[RATE_A]
             # An overload that the outage does not change is that of the normal rating, and is paid for once.
-            is_implied = lost is not None and not moved[k] and limit >= row[RATE_A] > 0
+            is_implied = lost is not None and not takes_a_share[k] and limit >= row[RATE_A] > 0
             if limit and not is_implied:
                 below += [({flow: sign, over[lost is not None][k]: -1}, limit) for sign in (1, -1)]
         equal += zip(balance, np.add(demand, extra_load), strict=True)
