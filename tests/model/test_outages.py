@@ -10,6 +10,7 @@ import gridclear
 from gridclear.formats.networks.reader import read_network
 from gridclear.network.outage_screen import OutageScreen
 from gridclear.plugin import DcGrid
+from gridclear_harness.kills import assert_same_tables, frequent_checkpoints
 from support.markets import PGLIB, Market, bus, event, gen, line, loads, triangle
 from support.outage_networks import meshed_market, rated, secure_cost
 from support.seeds import NoOracle, check_each, seeds
@@ -292,6 +293,23 @@ def test_a_period_does_not_depend_on_the_rows_of_earlier_ones(tmp_path):
         assert tables[0] == approx(tables[1], abs=1e-4)
 
     check_each(seeds(8), check, most_skipped=0)
+
+
+def test_a_secured_run_resumes_to_the_same_results(tmp_path):
+    def stop(done, total):
+        if done == 5:
+            raise KeyboardInterrupt
+
+    toml = HOURLY + LP + 'rules.commitment.outages = ["1-2"]\nday_ahead.hours = 2'
+    scenario = three_buses().write(tmp_path / "in", toml, demand=loads(*[150, 90, 130, 140] * 2))
+    with frequent_checkpoints():
+        whole = gridclear.run(scenario, tmp_path / "whole")
+        with pytest.raises(KeyboardInterrupt):
+            gridclear.run(scenario, tmp_path / "cut", progress=stop)
+        resumed = gridclear.run(scenario, tmp_path / "cut", resume=True)
+    assert len(whole.outage_limits) == 6
+    assert_same_tables(resumed, whole)
+    assert resumed.manifest["summary"] == whole.manifest["summary"]
 
 
 def test_the_screen_against_a_power_flow_for_each_outage():
