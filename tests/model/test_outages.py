@@ -79,6 +79,22 @@ def test_a_day_ahead_plan_names_its_outage(tmp_path, rule, ends):
     ]
 
 
+@pytest.mark.parametrize(
+    ("seed", "toml"), [(4, "market.overload_price = 25"), (33, 'rules.commitment.pricing = "relaxed"')]
+)
+def test_day_ahead_shares_account_for_all_congestion(tmp_path, seed, toml):
+    """In the first a tie binds. In the second, the pricing run loads a branch the other way than the plan."""
+    market = meshed_market(seed, harsh=True)
+    market.links, at = [], market.buses[-1][0]
+    for row, cost in market.gens:
+        cost[6] = 100 * (row[8] > 0)
+    toml += '\nrules.commitment.outages = "all"\nday_ahead.hours = 3'
+    results = market.run(tmp_path, HOURLY + toml, demand=f"period,{at} / 1,30 / 2,120 / 3,70")
+    why = gridclear.explain(results, at, 1).day_ahead
+    named_amounts = [share.amount for share in why.shares if "of branch" in share.limit]
+    assert sum(named_amounts) == approx(why.parts["congestion"]) and why.parts["congestion"] < -1
+
+
 def test_a_plan_commits_a_unit_for_security(tmp_path):
     market = three_buses(load=120)
     market.gens[1] = gen(2, 30, 100, least=40, fixed=500)

@@ -45,6 +45,7 @@ class OutageLimit(NamedTuple):
 
     branch: int  # a position, as is `outage`
     outage: int
+    direction: int  # of the flow that is limited: 1 from the from end, and -1 toward it
     mw: float  # at the from end, after the outage
     limit: float
     shadow_price: float  # $/MWh of rating
@@ -275,7 +276,7 @@ def _checked_outage_limits(
     if len(by_interval) != auction.intervals:
         raise ValueError("outage_limits must hold one list for each interval")
     found = tuple(
-        tuple(OutageLimit(int(branch), int(outage), *map(float, rest)) for branch, outage, *rest in limits)
+        tuple(OutageLimit._make([*map(int, each[:3]), *map(float, each[3:])]) for each in limits)
         for limits in by_interval
     )
     positions = range(len(auction.network.branches))

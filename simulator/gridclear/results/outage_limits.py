@@ -22,6 +22,7 @@ def outage_limit_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
             zip(OutageLimit._fields, rows.reshape(-1, len(OutageLimit._fields)).T.copy(), strict=True)
         )
         columns |= {key: names.take(columns[key].astype(np.int64)) for key in ("branch", "outage")}
+        columns["direction"] = columns["direction"].astype(np.int64)
         period = np.repeat(chunk.period, [len(limits) for limits in by_interval])
         yield "outage_limits", long_table(chunk.scenario, period, {}, columns)
 
@@ -31,8 +32,8 @@ def add_outage_limits(totals: dict[str, Sums], schedule: str, chunk: Chunk) -> N
     names = chunk.scenario.network.branches.name
     for limits in _by_interval(chunk):
         sums = totals.setdefault(schedule, {})
-        for branch, outage, mw, _, price in limits:
-            name, rent = after_losing(names[branch], names[outage]), price * abs(mw) * chunk.hours
+        for branch, outage, direction, mw, _, price in limits:
+            name, rent = after_losing(names[branch], names[outage]), price * direction * mw * chunk.hours
             elements = {"branch": names[branch], "outage": names[outage]}
             now = {"periods": 1, "peak_shadow_price": price, "rent": rent}
             sums[name] = joined_limit(sums[name], now) if name in sums else elements | now

@@ -30,7 +30,7 @@ from gridclear.network.tables import Network
 from gridclear.solvers.program import AT_BOUND, ZERO_COST
 
 ROWS, OVERLOAD = "outage_limit", "outage_overload"
-PAIR = np.dtype([("branch", np.int64), ("outage", np.int64), ("lodf", float), ("direction", float)])
+PAIR = np.dtype([("branch", np.int64), ("outage", np.int64), ("lodf", float), ("direction", np.int64)])
 """A limited branch, a position among the screen's outages, and the sign of the flow that is limited."""
 
 
@@ -68,7 +68,7 @@ class _Watch:
         mw = before_mw[branch] + self.pairs["lodf"] * before_mw[lost]
         rating = self.grid.network.branches.emergency_rating[branch]
         kept = (dual != 0) | (self.pairs["direction"] * mw > rating)
-        columns = branch, lost, mw, rating, np.abs(dual)
+        columns = branch, lost, self.pairs["direction"], mw, rating, np.abs(dual)
         return sorted(map(OutageLimit, *(each[kept].tolist() for each in columns)))
 
     def missing(self, before_mw: Floats, overload_mw: Floats, near_share: float) -> np.ndarray:
@@ -161,7 +161,7 @@ class Contingencies(Part):
             )
             report.violations += [
                 Violation("outage_limit", after_losing(names[branch], names[outage]), abs(mw) - limit, at)
-                for branch, outage, mw, limit, _ in overloads
+                for branch, outage, _, mw, limit, _ in overloads
             ]
             if self._names and len(splitting := watch.screen.splitting):
                 lost = [names[each] for each in splitting]
@@ -207,6 +207,6 @@ def _worst_overloads(limits: list[OutageLimit]) -> list[OutageLimit]:
     worst: dict[int, OutageLimit] = {}
     for each in limits:
         so_far_mw = abs(worst[each.branch].mw) if each.branch in worst else each.limit
-        if abs(each.mw) > so_far_mw + TOLERANCE_MW:
+        if each.direction * each.mw > so_far_mw + TOLERANCE_MW:
             worst[each.branch] = each
     return list(worst.values())

@@ -60,7 +60,9 @@ def stored_shares(
     for branch in np.flatnonzero(by_rating + by_angle).tolist():
         ptdf = float(model.rows(np.array([branch]))[0][0, position])
         is_at_upper = abs(mw[branch] - model.upper[branch]) < abs(mw[branch] - model.lower[branch])
-        per_mw = by_rating[branch] + by_angle[branch] / abs(np.radians(model.grid.mw_per_rad[branch]))
+        per_mw = by_rating[branch]
+        if by_angle[branch]:  # a tie has no MW for each degree, and no angle to limit
+            per_mw += by_angle[branch] / abs(np.radians(model.grid.mw_per_rad[branch]))
         limit = f"the {'angle limit' if by_angle[branch] else 'rating'} of branch {names[branch]}"
         amount = -per_mw * ptdf if is_at_upper else per_mw * ptdf
         shares.append(Share("congestion", limit, float(by_rating[branch] + by_angle[branch]), float(amount)))
@@ -86,6 +88,8 @@ def _outage_shares(run: StoredRun, auction: Auction, period: int, position: int)
     for outage, limits in run.rows(table, period).groupby("outage"):
         is_closed = network.branches.in_service & (np.array(names) != outage)
         grid = DcGrid(network.switched(is_closed, network.links.in_service), auction.references)
-        for branch, mw, price in limits[["branch", "mw", "shadow_price"]].itertuples(index=False):
+        for branch, direction, price in limits[["branch", "direction", "shadow_price"]].itertuples(
+            index=False
+        ):
             ptdf = grid.shift_factors(np.array([names.index(branch)]))[0, position]
-            yield outage_share(branch, str(outage), price, float(-np.sign(mw) * price * ptdf))
+            yield outage_share(branch, str(outage), price, float(-direction * price * ptdf))
