@@ -6,8 +6,20 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
+
 from gridclear.formats.code_pages import UNKNOWN
-from gridclear.formats.tables.sheet import MOST_TITLE_LINES, PADDING, Row, Sheet, is_blank
+from gridclear.formats.tables.sheet import (
+    MOST_TITLE_LINES,
+    PADDING,
+    Row,
+    Sheet,
+    column_name,
+    is_blank,
+    trimmed,
+)
 from gridclear.formats.text import read_guessing
 
 DELIMITERS = ",;\t|"
@@ -26,8 +38,13 @@ def read_csv(path: Path, sheet: Sheet, encoding: str | None) -> None:
     if guess == UNKNOWN and not sheet.likeness(header):
         sheet.stop(sheet.header_line, "this is not utf-8 text.", ENCODING_FIX)
     sheet.check_size(line_count - sheet.header_line, len(header))
-    sheet.fill(header, rows)
-    if '"' in text:
+    if plain := _plain_columns(text, start, header, delimiter):
+        assert sheet.header_line
+        sheet.lines = range(sheet.header_line + 1, sheet.header_line + 1 + len(plain[0]))
+        sheet.columns = {name: plain[place] for name, place in sheet.places(header).items()}
+    else:
+        sheet.fill(header, rows)
+    if not plain and '"' in text:
         swallowed = "a quote runs on into the next row.", "Close it, or remove it."
         sheet.refuse_cells(rf"\n[^\n]*[{delimiter}]", lambda _: swallowed)
     if guess == UNKNOWN:  # which does not matter in a title or a remark
@@ -58,6 +75,29 @@ def _find_header(text: str, sheet: Sheet) -> tuple[tuple[int, int, str], list[Ro
     its_own = max(DELIMITERS, key=lambda each: sum(line[0].count(each) for line in above))
     title = [(number(line), split(line, its_own)) for line in above]
     return (number(header), header.start(), delimiter), title
+
+
+def _plain_columns(text: str, start: int, header: list[str], delimiter: str) -> list[pa.Array] | None:
+    """Arrow splits a table many times faster. None unless every line is a whole row under named
+    columns, with no quote or blank row, since anything else needs a row-by-row look."""
+    body = text[start:].partition("\n")[2].rstrip("\n")
+    if not body or '"' in body or not all(map(column_name, header)):
+        return None
+    names = [str(place) for place in range(len(header))]
+    try:
+        table = arrow_csv.read_csv(
+            pa.py_buffer(body.encode()),
+            arrow_csv.ReadOptions(use_threads=False, column_names=names),
+            arrow_csv.ParseOptions(delimiter=delimiter, quote_char=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = [column.combine_chunks() for column in table.columns]
+    if not body.isascii() or any(space in body for space in PADDING if space.isascii() and space != "\n"):
+        columns = list(map(trimmed, columns))
+    is_whole = len(table) == body.count("\n") + 1 and pc.all(pc.not_equal(columns[0], "")).as_py()
+    return columns if is_whole else None
 
 
 def _rows(text: str, start: int, first_line: int, delimiter: str, sheet: Sheet) -> Iterator[Row]:
