@@ -15,6 +15,8 @@ class CommitmentOptions(DispatchOptions):
     network: Literal["none", "dc", "ntc", "flow-based"] = "dc"
     pricing: Pricing = "fixed"
     gap: float = Field(default=0.001, ge=0, le=1)
+    work_limit: float | None = Field(default=None, ge=0)
+    time_limit_seconds: float | None = Field(default=None, gt=0)
 
 
 class UnitCommitment(LinearDispatch):
@@ -32,6 +34,10 @@ class UnitCommitment(LinearDispatch):
 
     def mip_gap(self) -> float:
         return float(self.options.gap)
+
+    def search_limits(self) -> tuple[float, float | None]:
+        work, usual = self.options.work_limit, super().search_limits()[0]
+        return usual if work is None else work, self.options.time_limit_seconds
 
     @classmethod
     def options_for(cls, products: Mapping[str, Any], gap: float) -> dict[str, Any]:

@@ -25,7 +25,19 @@ from gridclear.network.tables import Network
 
 PARTS = ("energy", "loss", "congestion", "voltage", "frequency")
 NOT_ARRAYS = frozenset(
-    ("prices", "violations", "solver", "ac", "reserve", "online", "gap", "constraints", "tables", "services")
+    (
+        "prices",
+        "violations",
+        "solver",
+        "ac",
+        "reserve",
+        "online",
+        "gap",
+        "stopped_by",
+        "constraints",
+        "tables",
+        "services",
+    )
 ) | {"outage_limits"}
 TOLERANCE_MW = 1e-6
 IMBALANCE_MW = 1e-3
@@ -110,6 +122,7 @@ class Clearing:
     ac: AcClearing | None = None
     online: ArrayLike | None = None  # by unit, if the auction has a `commitment` to decide
     gap: float = 0.0  # the share of cost by which a better commitment has not been ruled out
+    stopped_by: str = ""  # the limit, such as "time limit", that left a wider gap than was asked for
     tables: Mapping[str, Table] = field(default_factory=dict)  # stored in the results under these names
     services: Mapping[str, Service] = field(default_factory=dict)  # paid for, as reserve is
     outage_limits: Sequence[Sequence[OutageLimit]] = ()  # by interval, if the rule keeps any: those that bind
@@ -151,6 +164,7 @@ class Outcome(FrozenArrays):
     constraints: tuple[ConstraintOutcome, ...] = ()  # by interval, or empty
     tables: Mapping[str, TableOutcome] = field(default_factory=dict)
     services: Mapping[str, ServiceOutcome] = field(default_factory=dict)
+    stopped_by: str = ""
     outage_limits: tuple[tuple[OutageLimit, ...], ...] = ()  # by interval, or empty
 
     @property
@@ -223,7 +237,7 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
     full["online"] = (
         None if clearing.online is None else _checked_online(clearing.online, full["mw"], auction)
     )
-    full["gap"] = float(clearing.gap)
+    full["gap"], full["stopped_by"] = float(clearing.gap), str(clearing.stopped_by)
     if clearing.tables:
         full["tables"] = checked_tables(clearing.tables, auction)
     if clearing.services:

@@ -8,6 +8,7 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
 from gridclear.model.curtailment import CURTAILMENT, allow_curtailment
+from gridclear.model.cuts import add_cuts, with_cuts
 from gridclear.model.giving_way import GivingWay
 from gridclear.model.grids import DcModel
 from gridclear.model.model import Model
@@ -17,23 +18,24 @@ from gridclear.model.pricing_run import MOST_CAPS, holding_a_penalty, with_bound
 from gridclear.model.search import held_at, integers
 from gridclear.model.solved import Edit, Multipliers, Solved
 from gridclear.model.tangents import Tangents
+from gridclear.solvers.effort import Effort
 from gridclear.solvers.program import AT_BOUND, SolverError
 
-MOST_ROUNDS = 2000
+MOST_ROUNDS, CUT_ROUNDS = 2000, 4
 SHARED_EXPRESSIONS = "output", "status", "reserve_up", "reserve_down", "held_up", "held_down"
 
 
 class Driver:
     """What it keeps between auctions only saves time. It holds no cycle, so it is freed at once."""
 
-    def __init__(self, parts: list[Part], gap: float) -> None:
+    def __init__(self, parts: list[Part], gap: float, effort: Effort | None = None) -> None:
         for part in parts:
             if not isinstance(part, Part):
                 raise TypeError(f"parts() must give instances of Part, and not {part!r}")
-        self.parts, self._gap = parts, gap
+        self.parts, self._gap, self._effort = parts, gap, effort or Effort()
         self._lazy = [part for part in parts if type(part).add_lazy_rows is not Part.add_lazy_rows]
         self._iterated = [part for part in parts if type(part).iterate is not Part.iterate]
-        self._giving_way = GivingWay(parts, gap)
+        self._giving_way = GivingWay(parts, gap, self._effort)
         self._model: Model | None = None
         self._grid: DcModel | None = None
         self._tangents: Tangents | None = None
@@ -111,6 +113,7 @@ class Driver:
         giving_way.relax = relax
         if model.has_integers:
             giving_way.search.restart()
+            self._effort.begin()
             if not relax and statuses is None:
                 self._add_rows_for_relaxation(model)
         for _ in range(MOST_ROUNDS):
@@ -141,14 +144,19 @@ class Driver:
     def _finished(self, solved: Solved) -> Solved:
         if solved.model.has_integers:
             self._giving_way.search.restart()
+            self._effort.end()
         return solved
 
     def _add_rows_for_relaxation(self, model: Model) -> None:
         """Each row that is found now spares a search."""
-        for _ in range(MOST_ROUNDS):
+        for rounds in range(MOST_ROUNDS):
             self._draw_tangents(model)
-            found = self._giving_way.search.step(model, model.program(), relax=True)
-            if not found or not self._add_lazy_rows(Solved(model, found, found.solution, True), self._gap):
+            found = self._giving_way.search.step(model, with_cuts(model, model.program()), relax=True)
+            if not found:
+                return
+            has_rows = self._add_lazy_rows(Solved(model, found, found.solution, True), self._gap)
+            has_cuts = rounds < CUT_ROUNDS and model.needs_proof and add_cuts(model, found.solution.x)
+            if not (has_rows or has_cuts):
                 return
 
     def _add_lazy_rows(self, solved: Solved, gap: float) -> bool:

@@ -15,6 +15,7 @@ from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.search import Optimum, Search, held_at, integers, production_cost
 from gridclear.model.tangents import on_curves, on_tangents
+from gridclear.solvers.effort import Effort
 from gridclear.solvers.milp import least_breach_milp
 from gridclear.solvers.program import AT_BOUND, Program
 from gridclear.solvers.quadratic import solve_thin
@@ -26,9 +27,9 @@ LIMITS = tuple(rank for rank in Rank if Rank.HEADROOM <= rank < Rank.NEVER)
 
 
 class GivingWay:
-    def __init__(self, parts: Sequence[Part], gap: float) -> None:
-        self._parts, self._gap, self.relax = parts, gap, False
-        self.search, self._for_energy, self._for_requirements = Search(gap), Search(gap), Search(gap)
+    def __init__(self, parts: Sequence[Part], gap: float, effort: Effort) -> None:
+        self._parts, self._gap, self._effort, self.relax = parts, gap, effort, False
+        self.search, self._for_energy, self._for_requirements = (Search(gap, effort) for _ in range(3))
         self._for_breach = Simplex()
 
     def optimum(self, model: Model, program: Program) -> Optimum | None:
@@ -84,7 +85,8 @@ class GivingWay:
         program, solution = solve_thin(program, search.simplex)
         if model.has_integers and not self.relax:
             program = held_at(program, np.flatnonzero(model.columns.kind == Kind.IMPLIED), solution.x)
-        return Optimum(program, solution, gap, gave_way=True)
+        stopped_by = self._effort.reached if gap > self._gap else ""
+        return Optimum(program, solution, gap, gave_way=True, stopped_by=stopped_by)
 
     def _committed(self, model: Model, program: Program, ranks: Sequence[Rank]) -> tuple[Program, float]:
         """With the integers of a least breach fixed, and its gap."""
@@ -92,7 +94,7 @@ class GivingWay:
         hard, *wishes = (model.given_way(usual, ranks[:count]) for count in range(len(ranks), -1, -1))
         loosest = solve_thin(linear.within(*hard), self._for_breach)[1]
         allowed = self._gap * production_cost(model, linear, loosest.x)
-        found = least_breach_milp(linear, integer, hard, wishes, allowed + AT_BOUND)
+        found = least_breach_milp(linear, integer, hard, wishes, allowed + AT_BOUND, self._effort)
         excess, production = linear.objective(found.x) - found.bound, production_cost(model, linear, found.x)
         gap = excess / production if excess > AT_BOUND and production else 0.0
         return on_curves(model, held_at(program, integer, found.x)), gap

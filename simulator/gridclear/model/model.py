@@ -1,6 +1,6 @@
 """Named blocks of variables and rows, by interval, and the expressions in which parts meet."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -68,6 +68,8 @@ class Model:
         """The bounds of a block of variables once that rank has given way."""
         self.bound_multipliers: dict[str, Callable[[Model, Floats], Floats]] = {}
         """Where some rows of a block are folded into bounds: their multipliers, from the reduced costs."""
+        self.cuts: list[tuple[str, Callable[[Model, Floats], Iterator[Expression]]]] = []
+        """A block of `cuts`, and what gives expressions that no plan has above 0, but this point may."""
         self.loss_blocks: list[str] = []  # rows whose multipliers are energy and loss, and no congestion
         self.unreported: dict[str, None] = {}  # rows whose breaches and shares no part reports
 

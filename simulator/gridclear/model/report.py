@@ -54,6 +54,7 @@ class Report:
             reserve=self.reserve[: model.binding],
             violations=violations,
             gap=solved.optimum.gap,
+            stopped_by=solved.optimum.stopped_by,
             tables=self._tables,
             services=self._services,
         )

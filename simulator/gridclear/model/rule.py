@@ -14,6 +14,7 @@ from gridclear.model.part import Part
 from gridclear.model.parts.reserve_products import ReserveProducts
 from gridclear.model.report import Report, unreported_shares
 from gridclear.model.solved import Solved
+from gridclear.solvers.effort import WORK_LIMIT, Effort
 
 
 class ModelRule(Rule):
@@ -33,6 +34,10 @@ class ModelRule(Rule):
     def mip_gap(self) -> float:
         """The share of production cost within which a search over integers may stop."""
         return 0.0
+
+    def search_limits(self) -> tuple[float, float | None]:
+        """The work, and the seconds if any, after which such a search settles for the best plan so far."""
+        return WORK_LIMIT, None
 
     @classmethod
     def honours_products_with(cls, options: Any) -> bool:
@@ -68,7 +73,7 @@ class ModelRule(Rule):
     def _solved(self, auction: Auction, interval: int, previous_mw: Floats) -> tuple[Solved, list[Part]]:
         # Where a search stops within its gap, rows kept from an earlier auction would change the answer.
         if self._driver is None or (self.plans_ahead and (auction.commitment or auction.storage)):
-            self._driver = Driver(self.parts(), self.mip_gap())
+            self._driver = Driver(self.parts(), self.mip_gap(), Effort(*self.search_limits()))
         if self.plans_ahead:
             return self._driver.solve(auction, auction.intervals, self.price), self._driver.parts
         if auction.outlook or auction.intervals > 1:

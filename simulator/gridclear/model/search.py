@@ -6,15 +6,24 @@ import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.model.blocks import Kind
+from gridclear.model.cuts import with_cuts
+from gridclear.model.dive import dive, is_fraction
 from gridclear.model.model import Model
+from gridclear.model.neighbourhood import settled_statuses
 from gridclear.model.tangents import on_curves, on_tangents
+from gridclear.solvers.effort import Effort
+from gridclear.solvers.matrices import entries
 from gridclear.solvers.milp import solve_milp
 from gridclear.solvers.program import AT_BOUND, Program, Solution
 from gridclear.solvers.quadratic import solve_convex, solve_thin
 from gridclear.solvers.simplex import Simplex
 from gridclear.solvers.ties import share_ties
 
-GUESS_NODES = 200
+MOST_NODES = 50  # of a search that is only for a good plan
+SMALL_SHARE = 0.25  # of the gap that is allowed
+OTHER_ROUNDINGS = 0.2, 0.8  # the statuses from which further dives round up
+FARTHEST_REACH = 3
+SETTING_UP = 100  # iterations that a solve counts as, besides its own
 
 
 @dataclass(slots=True)
@@ -26,6 +35,7 @@ class Optimum:
     gap: float = 0.0
     is_final: bool = True  # or else a longer search may find a better one
     gave_way: bool = False
+    stopped_by: str = ""  # the limit that ended the search before it had closed its gap
     _shared: Solution | None = None
 
     @property
@@ -44,16 +54,22 @@ class Optimum:
 
 
 class Search:
-    """Keeps a warm basis. Over the steps of one search, the program may gain rows but lose none."""
+    """Keeps a warm basis. Over the steps of one search, the program may gain rows but lose none.
 
-    def __init__(self, gap: float) -> None:
-        self._gap, self.simplex = gap, Simplex()
+    With integers, each of these is tried only if the gap is still open: a dive from the relaxation, small
+    searches around the best plan, and branch and bound on the whole.
+    """
+
+    def __init__(self, gap: float, effort: Effort) -> None:
+        self._gap, self._effort, self.simplex = gap, effort, Simplex()
         self.restart()
 
     def restart(self) -> None:
         self._bound = -np.inf  # no point costs less
-        self._best: Floats | None = None
-        self._has_guessed = False
+        self._best: Optimum | None = None
+        self._program: Program | None = None  # of the last step
+        self._relaxed: Floats | None = None  # its optimum without integers, once that is needed
+        self._has_guessed = self._has_improved = False
         self._searched: tuple[tuple[int, int], float] | None = None  # a program's shape, and within what
 
     def solve(self, model: Model, program: Program, relax: bool) -> Optimum | None:
@@ -64,34 +80,45 @@ class Search:
         return found
 
     def step(self, model: Model, program: Program, relax: bool) -> Optimum | None:
-        """The same, but a first guess comes back at once: missing rows are cheaper to find early."""
+        """The same, but each better plan comes back at once: missing rows are cheaper to find early."""
         if relax or not model.has_integers:
             program = on_tangents(program) if model.has_integers else program
             solution = solve_convex(program, self.simplex)
             return Optimum(program, solution) if solution else None
-        linear, integer = on_tangents(program), integers(model)
-        if (relaxed := self.simplex.solve(linear)) is None:
-            return None
-        self._bound = max(self._bound, linear.objective(relaxed.x))
-        allowed = self._gap * production_cost(model, linear, relaxed.x)
-        if self._best is None and model.incumbent is not None:
-            self._best, status = np.zeros(len(program.cost)), model.columns.index["status"]
-            self._best[status[status >= 0]] = model.incumbent[status >= 0]
-        best = None if self._best is None else self.fixed(model, program, self._best)
-        if not self._has_guessed:
-            if best and self._judged(model, best).is_final:
+        earlier, best = self._best, self._carried_over(model, program)
+        if best and self._has_guessed and not self._is_spoiled(model, earlier, best):
+            if self._judged(model, best).is_final:
                 return best
+        else:
+            self._has_guessed = False
+        linear = with_cuts(model, on_tangents(program))
+        if self._relaxed is None:
+            if (solution := self.simplex.solve(linear)) is None:
+                return None
+            self._relaxed, self._bound = solution.x, max(self._bound, linear.objective(solution.x))
+        relaxed, allowed = self._relaxed, self._gap * production_cost(model, linear, self._relaxed)
+        if best is None and earlier is None and model.incumbent is not None:
+            best = self._incumbent(model, program)
+        if best and self._is_within_gap(model, best):
+            return self._judged(model, best)
+
+        if not self._has_guessed:
             self._has_guessed = True
-            if guess := self._guess(model, program, relaxed.x, allowed):
+            if guess := self._guess(model, program, linear, relaxed, allowed):
                 return self._judged(model, _cheaper(best, guess))
         if best:
             if self._judged(model, best).is_final:
                 return best
             allowed = min(allowed, self._gap * production_cost(model, best.program, best.solution.x))
-        first_guess = best.solution.x if best else None
-        if (found := solve_milp(linear, integer, allowed + AT_BOUND, first_guess)) is None:
+        if best and model.switching and not self._has_improved:
+            self._has_improved = True
+            return self._judged(model, self._improved(model, program, linear, best, allowed))
+        start = best.solution.x if best else None
+        found = solve_milp(linear, integers(model), allowed + AT_BOUND, start, effort=self._effort)
+        if found is None:
             return None
-        self._bound, self._searched = max(self._bound, found.bound), (linear.matrix.shape, allowed)
+        self._bound = max(self._bound, found.bound)
+        self._searched = None if self._effort.reached else (linear.matrix.shape, allowed)
         latest = self.fixed(model, program, found.x, is_feasible=True)
         assert latest
         return self._judged(model, _cheaper(best, latest))
@@ -109,27 +136,84 @@ class Search:
             held_at(program, np.flatnonzero(model.columns.kind == Kind.IMPLIED), solution.x), solution
         )
 
-    def _guess(self, model: Model, program: Program, relaxed: Floats, allowed: float) -> Optimum | None:
-        """Keeping what the relaxation has decided leaves a small search, whose answer it often proves."""
-        integer = integers(model)
-        decided = integer[np.abs(relaxed[integer] - relaxed[integer].round()) < AT_BOUND]
-        if len(decided) == len(integer):
-            return self.fixed(model, program, relaxed)
-        rest = held_at(on_tangents(program), decided, relaxed)
-        found = solve_milp(rest, integer, allowed / 4 + AT_BOUND, most_nodes=GUESS_NODES)
+    def _carried_over(self, model: Model, program: Program) -> Optimum | None:
+        """The best plan so far, under any rows that have come since."""
+        last, self._program = self._program, program
+        if last and last.matrix is program.matrix:
+            return self._best
+        self._relaxed = None
+        return self._best and self.fixed(model, program, self._best.solution.x)
+
+    def _is_spoiled(self, model: Model, earlier: Optimum | None, now: Optimum) -> bool:
+        """Whether new rows have made a plan so much dearer that it is worth guessing afresh."""
+        allowed = self._gap * production_cost(model, now.program, now.solution.x)
+        return earlier is not None and now.cost > earlier.cost + SMALL_SHARE * allowed + AT_BOUND
+
+    def _incumbent(self, model: Model, program: Program) -> Optimum | None:
+        assert model.incumbent is not None
+        x, status = np.zeros(len(program.cost)), model.columns.index["status"]
+        x[status[status >= 0]] = model.incumbent[status >= 0]
+        return self.fixed(model, program, x)
+
+    def _guess(
+        self,
+        model: Model,
+        program: Program,
+        linear: Program,
+        relaxed: Floats,
+        allowed: float,
+        up_from: float = 0.5,
+    ) -> Optimum | None:
+        """A dive decides the large units. That leaves a small search among the other fractions."""
+        integer, small_cost = integers(model), SMALL_SHARE * allowed + AT_BOUND
+        x = dive(model, linear, relaxed, small_cost, up_from, self._dive_step)
+        is_open = is_fraction(x[integer])
+        if not is_open.any():
+            return self.fixed(model, program, x)
+        rest = held_at(linear, integer[~is_open], x)
+        found = solve_milp(rest, integer, small_cost, most_nodes=MOST_NODES)
         return found and self.fixed(model, program, found.x)
 
-    def _judged(self, model: Model, found: Optimum) -> Optimum:
-        self._best, production = found.solution.x, production_cost(model, found.program, found.solution.x)
-        excess, allowed = max(found.cost - self._bound, 0), self._gap * production
+    def _dive_step(self, program: Program) -> Floats | None:
+        if self._effort.reached:
+            return None
+        solution = self.simplex.solve(program)
+        self._effort.spend(self.simplex.iterations + SETTING_UP, entries(program.matrix))
+        return solution and solution.x
+
+    def _improved(
+        self, model: Model, program: Program, linear: Program, best: Optimum, allowed: float
+    ) -> Optimum:
+        """By dives that round otherwise, and then around the best plan, farther whenever that gains little."""
+        relaxed, effort, small_cost = self._relaxed, self._effort, SMALL_SHARE * allowed + AT_BOUND
+        assert relaxed is not None
+        for up_from in OTHER_ROUNDINGS:
+            if self._judged(model, best).is_final:
+                return best
+            best = _cheaper(best, self._guess(model, program, linear, relaxed, allowed, up_from) or best)
+        reach = 1
+        while reach <= FARTHEST_REACH and not self._judged(model, best).is_final:
+            x, cost_before = best.solution.x, best.cost
+            near = held_at(linear, settled_statuses(model, x, relaxed, reach), x)
+            enough = self._bound + allowed - small_cost
+            if found := solve_milp(near, integers(model), small_cost / 4, x, MOST_NODES, effort, enough):
+                best = _cheaper(best, self.fixed(model, program, found.x) or best)
+            reach *= 1 if best.cost < cost_before - small_cost / 4 else 3
+        return best
+
+    def _is_within_gap(self, model: Model, found: Optimum) -> bool:
+        allowed = self._gap * production_cost(model, found.program, found.solution.x)
         shape, within = self._searched or (None, np.inf)
-        found.gap = excess / production if excess > AT_BOUND and production else 0.0
-        is_enough = self._has_guessed and not model.needs_proof
-        found.is_final = (
-            is_enough
-            or excess <= allowed + AT_BOUND
-            or (shape == found.program.matrix.shape and within <= allowed)
-        )
+        was_searched = shape == found.program.matrix.shape and within <= allowed
+        return was_searched or found.cost <= self._bound + allowed + AT_BOUND
+
+    def _judged(self, model: Model, found: Optimum) -> Optimum:
+        self._best, production = found, production_cost(model, found.program, found.solution.x)
+        excess = found.cost - self._bound
+        found.gap = self._effort.gap = excess / production if excess > AT_BOUND and production else 0.0
+        is_enough = self._is_within_gap(model, found) or (self._has_guessed and not model.needs_proof)
+        found.stopped_by = "" if is_enough or not self._has_guessed else self._effort.reached
+        found.is_final = is_enough or bool(found.stopped_by)
         return found
 
 
@@ -143,9 +227,7 @@ def integers(model: Model) -> Ints:
 
 def held_at(program: Program, columns: Ints, x: Floats) -> Program:
     """With these columns fixed at the nearest whole numbers. Those that `x` is too old to have are 0."""
-    lower, upper = program.lower.copy(), program.upper.copy()
-    lower[columns] = upper[columns] = np.pad(x, (0, len(program.cost) - len(x)))[columns].round()
-    return program.within(lower, upper)
+    return program.held(columns, np.pad(x, (0, len(program.cost) - len(x)))[columns].round())
 
 
 def production_cost(model: Model, program: Program, x: Floats) -> float:

@@ -38,6 +38,10 @@ def has_entries(matrix: Matrix) -> Any:
     return matrix.any(axis=1) if is_dense(matrix) else np.diff(matrix.indptr) > 0
 
 
+def entries(matrix: Matrix) -> int:
+    return int(matrix.size)  # of a sparse one, those that are stored
+
+
 def are_equal(first: Matrix, second: Matrix) -> bool:
     if is_dense(first) != is_dense(second) or first.shape != second.shape:
         return False

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridclear.arrays import Floats
+from gridclear.arrays import Floats, Ints
 from gridclear.solvers.matrices import Matrix
 
 AT_BOUND = 1e-6
@@ -46,6 +46,11 @@ class Program:
 
     def within(self, lower: Floats, upper: Floats) -> "Program":
         return Program(self.matrix, self.cost, lower, upper, self.curvature)
+
+    def held(self, columns: Ints, values: Floats | float) -> "Program":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return self.within(lower, upper)
 
     def optimal_face(self, solution: "Solution") -> "Program":
         """With bounds that leave only the optima: whatever has a reduced cost stays on its bound."""

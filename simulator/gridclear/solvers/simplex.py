@@ -77,6 +77,11 @@ class Simplex:
         self._index = np.zeros(0, np.int32)
         self._basis: _Basis | None = None
 
+    @property
+    def iterations(self) -> int:
+        """Of the last solve."""
+        return max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)
+
     def solve(self, program: Program) -> Solution | None:
         """The optimum of a program without curvature, or None if it is infeasible or unbounded."""
         rows, columns = program.matrix.shape
@@ -103,7 +108,7 @@ class Simplex:
         found = highs.getSolution()
         x = np.minimum(np.maximum(np.array(found.col_value), lower[:columns]), upper[:columns])
         solution = program.solution(x, np.array(found.row_dual), vertex=True)
-        steady = unchanged and highs.getInfoValue("simplex_iteration_count")[1] <= STEADY_ITERATIONS
+        steady = unchanged and self.iterations <= STEADY_ITERATIONS
         if steady and is_dense(program.matrix) and rows**2 * columns <= MOST_BASIS_FLOPS and highs.getNumNz():
             status, basic = highs.getBasicVariables()
             self._basis = _Basis(program, solution, basic) if status == highspy.HighsStatus.kOk else None

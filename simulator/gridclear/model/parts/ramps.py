@@ -12,6 +12,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.market.reserve import UP
 from gridclear.model.blocks import Rank
+from gridclear.model.cuts import ON_RAMPS, trajectory_cuts
 from gridclear.model.model import Model
 from gridclear.model.part import Part
 
@@ -66,6 +67,7 @@ def _add_rows(model: Model, with_reserve: bool) -> None:
         most_up += (switching.start_mw - up) * model.start - was_low * model.stop
         most_up -= (switched & with_reserve) * model.pooled[UP]
         most_down += (stop_mw - down) * model.stop - low * model.start
+        model.cuts.append((ON_RAMPS, partial(trajectory_cuts, model.pooled[UP] * with_reserve)))
     add_rows = partial(model.add_rows, gives_way=Rank.RAMP, reported_by_part=True)
     add_rows("ramp_up", change <= most_up, where=rises)
     add_rows("ramp_down", change >= -most_down, where=falls, surplus_bus=auction.network.units.bus)

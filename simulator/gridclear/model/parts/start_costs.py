@@ -4,9 +4,12 @@ subject to  discount <= start, and discount <= the stops since which the unit ca
 There is one discount for a start before the unit is warm, and one for a start before it is cold.
 """
 
+from functools import partial
+
 import numpy as np
 
 from gridclear.model.blocks import Kind, Rank
+from gridclear.model.cuts import ON_STARTS, start_cuts
 from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.switching import ROUNDING
@@ -30,12 +33,14 @@ class StartCosts(Part):
             discount = model.add_variables(
                 name, "unit", upper=1, cost=-saving / hours, where=where, kind=Kind.IMPLIED
             )
+            needs_stop = after_a_stop & ~since_before
             stops = switching.recent(model.stop, np.where(after_a_stop, reach, 1))
             for block, most, wanted in (
                 (name, model.start, where),
-                (f"{name}_in_time", stops, after_a_stop & ~since_before),
+                (f"{name}_in_time", stops, needs_stop),
             ):
                 model.add_rows(block, discount <= most, where=wanted, gives_way=Rank.NEVER, auxiliary=True)
+            model.cuts.append((ON_STARTS, partial(start_cuts, discount * needs_stop, reach)))
 
     def update(self, model: Model) -> bool:
         return model.auction.commitment is None
