@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from gridclear.errors import printable
+from gridclear.solvers.effort import Standing, watcher
 
 
 def say(text: str, error: bool = False) -> None:
@@ -30,9 +31,20 @@ def progress_bar(label: str = "Periods") -> Iterator[Callable[[int, int], None] 
     if not console.is_terminal:
         yield None
         return
-    columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    columns = label, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "{task.description}"
     with Progress(
         *columns, console=console, transient=True, refresh_per_second=4, redirect_stdout=False
     ) as bar:
         task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        watching = watcher.set(lambda standing: bar.update(task, description=_search(standing)))
+        try:
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        finally:
+            watcher.reset(watching)
+
+
+def _search(standing: Standing | None) -> str:
+    if standing is None:
+        return ""
+    plan = "no plan yet" if standing.gap is None else f"gap {standing.gap:.2%}"
+    return f"Commitment: {plan}, work {standing.work:.0f} of {standing.work_limit:g}"

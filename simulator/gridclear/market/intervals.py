@@ -51,6 +51,7 @@ def joined(outcomes: Sequence[Outcome]) -> Outcome:
         ),
         "ac": first.ac and replace(first.ac, **_end_to_end([each.ac for each in outcomes])),
         "gap": max(each.gap for each in outcomes),
+        "stopped_by": max(each.stopped_by for each in outcomes),
         "tables": {
             name: TableOutcome.joined([each.tables[name] for each in outcomes]) for name in first.tables
         },

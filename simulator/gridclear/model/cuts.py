@@ -96,7 +96,8 @@ def _capped(
     depth = by_starts + np.take_along_axis(by_stops, left.clip(0, MOST_LAGS), axis=0)
     start_lags = np.where(left >= 0, depth, -1).argmax(axis=0)
     counted = starts * (lag < start_lags) + stops * (lag < switching.min_up[unit] - start_lags)
-    return mw - most * model.status[at] + counted.sum(axis=0)
+    cap: Expression = most * model.status[at] - counted.sum(axis=0)
+    return mw - cap
 
 
 def start_cuts(discount: Expression, reach: Floats, model: Model, x: Floats) -> Iterator[Expression]:

@@ -57,7 +57,7 @@ def is_fraction(values: Floats) -> Flags:
 
 
 def _next_rounding(share: Floats, up_from: float) -> tuple[Flags, int]:
-    """By interval and unit, and to what. Units with a status of `up_from` go up, and only one in any interval."""
+    """By interval and unit, and to what. Statuses from `up_from` on go up, of one unit in any interval."""
     if share.max() < up_from:
         return share > 0, 0
     chosen, is_taken = np.zeros(share.shape, bool), np.zeros(len(share), bool)

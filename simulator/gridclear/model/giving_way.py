@@ -144,6 +144,8 @@ class GivingWay:
             upper[backstop] = whole.upper[backstop]
             found = Optimum(*solve_thin(found.program.within(found.program.lower, upper), self._for_breach))
         found.gave_way |= energy.gave_way
+        if energy.stopped_by:
+            found.gap, found.stopped_by = max(found.gap, energy.gap), energy.stopped_by
         return found
 
 

@@ -21,7 +21,9 @@ from gridclear.solvers.ties import share_ties
 
 MOST_NODES = 50  # of a search that is only for a good plan
 SMALL_SHARE = 0.25  # of the gap that is allowed
-OTHER_ROUNDINGS = 0.2, 0.8  # the statuses from which further dives round up
+FEW_INTEGERS = 1000
+"""With no more, a search among all the fractions is quick, and better than a dive."""
+ROUNDINGS = 0.5, 0.2, 0.8  # the status from which each dive rounds up
 FARTHEST_REACH = 3
 SETTING_UP = 100  # iterations that a solve counts as, besides its own
 
@@ -104,7 +106,7 @@ class Search:
 
         if not self._has_guessed:
             self._has_guessed = True
-            if guess := self._guess(model, program, linear, relaxed, allowed):
+            if guess := self._guess(model, program, linear, relaxed, allowed, _roundings(model)[0]):
                 return self._judged(model, _cheaper(best, guess))
         if best:
             if self._judged(model, best).is_final:
@@ -162,11 +164,11 @@ class Search:
         linear: Program,
         relaxed: Floats,
         allowed: float,
-        up_from: float = 0.5,
+        up_from: float | None,
     ) -> Optimum | None:
         """A dive decides the large units. That leaves a small search among the other fractions."""
         integer, small_cost = integers(model), SMALL_SHARE * allowed + AT_BOUND
-        x = dive(model, linear, relaxed, small_cost, up_from, self._dive_step)
+        x = dive(model, linear, relaxed, small_cost, up_from, self._dive_step) if up_from else relaxed
         is_open = is_fraction(x[integer])
         if not is_open.any():
             return self.fixed(model, program, x)
@@ -179,15 +181,15 @@ class Search:
             return None
         solution = self.simplex.solve(program)
         self._effort.spend(self.simplex.iterations + SETTING_UP, entries(program.matrix))
-        return solution and solution.x
+        return solution.x if solution else None
 
     def _improved(
         self, model: Model, program: Program, linear: Program, best: Optimum, allowed: float
     ) -> Optimum:
-        """By dives that round otherwise, and then around the best plan, farther whenever that gains little."""
+        """By dives that round otherwise, and then around the best plan, farther once that gains little."""
         relaxed, effort, small_cost = self._relaxed, self._effort, SMALL_SHARE * allowed + AT_BOUND
         assert relaxed is not None
-        for up_from in OTHER_ROUNDINGS:
+        for up_from in _roundings(model)[1:]:
             if self._judged(model, best).is_final:
                 return best
             best = _cheaper(best, self._guess(model, program, linear, relaxed, allowed, up_from) or best)
@@ -215,6 +217,11 @@ class Search:
         found.stopped_by = "" if is_enough or not self._has_guessed else self._effort.reached
         found.is_final = is_enough or bool(found.stopped_by)
         return found
+
+
+def _roundings(model: Model) -> tuple[float | None, ...]:
+    """Of one guess after another. None is a guess without a dive."""
+    return (None, *ROUNDINGS) if len(integers(model)) <= FEW_INTEGERS else ROUNDINGS
 
 
 def _cheaper(earlier: Optimum | None, later: Optimum) -> Optimum:

@@ -146,6 +146,9 @@ def _stage(name: str, sums: dict[str, Any]) -> str:
     text = dollars(sums["cost"])
     if "gap" in sums:
         text += f", within {sums['gap']:.2%} of the least"
+    for key in sorted(key for key in sums if key.startswith("stopped_by ")):
+        searches = "1 search" if sums[key] == 1 else f"{sums[key]:,} searches"
+        text += f" (more than was asked: the {key.removeprefix('stopped_by ')} ended {searches})"
     text += f", at {sums['value'] / (sums['weight'] or 1):,.2f} $/MWh"
     if inexact := sums.get("inexact_prices"):
         text += f"; the search for convex-hull prices ended early in {counted(inexact, 'window')}"

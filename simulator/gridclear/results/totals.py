@@ -131,6 +131,10 @@ class Totals:
             outcome.gap for _, _, outcome in chunk.cleared if outcome.online is not None or outcome.gap
         ]:
             sums["gap"] = max(sums.get("gap", 0.0), *gaps)
+        for _, _, outcome in chunk.cleared:
+            if outcome.stopped_by:
+                key = f"stopped_by {outcome.stopped_by}"
+                sums[key] = sums.get(key, 0) + 1
         sums["relaxed"] = sums.get("relaxed", 0) + len({period for period, _ in chunk.violations})
         if inexact := sum(each.kind == "inexact_prices" for _, each in chunk.violations):
             sums["inexact_prices"] = sums.get("inexact_prices", 0) + inexact

@@ -24,21 +24,23 @@ class Effort:
     """Work is counted, and not timed, so a search that it stops gives the same answer every time."""
 
     def __init__(self, work_limit: float = WORK_LIMIT, seconds: float | None = None) -> None:
-        self.work_limit, self._seconds = work_limit, seconds
-        self.begin()
+        self.work_limit, self._seconds, self.work = work_limit, seconds, 0.0
+        self.gap: float | None = None
+        self._deadline: float | None = None
+        self._watcher: Callable[[Standing | None], None] | None = None
 
     def begin(self) -> None:
-        self.work, self._watcher = 0.0, watcher.get()
-        self.gap: float | None = None
+        self.work, self.gap, self._watcher = 0.0, None, watcher.get()
         self._deadline = None if self._seconds is None else time.monotonic() + self._seconds
+        self.spend(0, 0)
 
     def end(self) -> None:
-        if self._watcher and self.work:
+        if self._watcher:
             self._watcher(None)
 
     def spend(self, iterations: float, entries: int) -> None:
         self.work += iterations * entries / ONE_UNIT
-        if self._watcher and self.work:
+        if self._watcher:
             self._watcher(Standing(self.gap, self.work, self.work_limit))
 
     @property
