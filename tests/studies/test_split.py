@@ -345,11 +345,12 @@ def test_ctrl_c_ends_the_local_cluster_and_keeps_checkpoints(acting, command, tm
 
 
 @posix
-def test_on_a_cluster_the_caller_and_a_worker_may_be_killed(acting, tmp_path):
+def test_on_a_cluster_the_caller_a_worker_and_the_scheduler_may_be_killed(acting, tmp_path, monkeypatch):
+    monkeypatch.setattr("gridclear.studies.sweep.cluster.CONNECT_SECONDS", 3)
     (asked, signs), out = acting, tmp_path / "out"
-    for hour in (13, 15):
+    for hour in (13, 15, 16):
         (signs / f"hang-{hour}").touch()
-    with running_cluster(tmp_path, {}) as (address, _, workers):
+    with running_cluster(tmp_path, {}) as (address, scheduler, workers):
         with started(asked, out, "--scheduler", address) as process:
             try:
                 _, child = hung(signs, 13, out, "2", 3)
@@ -358,12 +359,17 @@ def test_on_a_cluster_the_caller_and_a_worker_may_be_killed(acting, tmp_path):
                 process.kill()
         until(lambda: has_ended(child))
         cleared(signs)
-        options = {"plugins": [asked[3]], "split": 2, "warm_up": 1, "scheduler": address, "report": False}
+        options = {"plugins": [asked[3]], "split": 2, "warm_up": 1, "resume": True, "report": False}
         with ThreadPoolExecutor(1) as thread:
-            resuming = thread.submit(gridclear.run, asked[1], out, resume=True, **options)
+            resuming = thread.submit(gridclear.run, asked[1], out, scheduler=address, **options)
             worker, child = hung(signs, 15, out, "2", 5)
             assert cleared(signs) == [12, 13, 14, 15]
             workers[worker].kill()
-            resuming.result(timeout=90)
-    until(lambda: has_ended(child))
+            _, last_child = hung(signs, 16, out, "2", 7)
+            scheduler.kill()
+            with pytest.raises(gridclear.RunError, match="the scheduler no longer answers"):
+                resuming.result(timeout=60)
+        until(lambda: has_ended(child) and has_ended(last_child))
+    monkeypatch.setattr(Cluster, "run", one_by_one)
+    assert cleared(signs) and gridclear.run(asked[1], out, **options) and cleared(signs) == [16]
     assert_equal(out, unbroken(asked, tmp_path / "unbroken"))

@@ -114,7 +114,9 @@ class _Site:
             answered.set()
 
     def _is_cancelled(self, task: str) -> bool:
-        return getattr(self._worker.state.tasks.get(task), "state", "cancelled") == "cancelled"
+        """A worker that has lost its scheduler closes, but waits for its tasks."""
+        state = getattr(self._worker.state.tasks.get(task), "state", "cancelled")
+        return state == "cancelled" or self._worker.status.name in ("closing", "closed", "failed")
 
     def close(self) -> None:
         with self._lock:
