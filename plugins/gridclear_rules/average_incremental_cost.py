@@ -1,4 +1,4 @@
-"""Average incremental cost (AIC) prices, after O'Neill, Castillo, Eldridge and Hytowitz (2017).
+"""Average incremental cost (AIC) prices, after O'Neill and others (2020).
 
 With the commitment fixed, the pricing run may hand back any multiple of what a unit sold in one run from
 start to stop, and so save that multiple of the run's whole cost. At its optimum that does not pay:

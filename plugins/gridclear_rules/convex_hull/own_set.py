@@ -35,10 +35,7 @@ class OwnSet:
 
     @cached_property
     def program(self) -> Program:
-        whole = self._whole
-        kept = np.append(self.columns, len(whole.cost) + self.rows)
-        matrix = whole.matrix[self.rows][:, self.columns]
-        return Program(matrix, whole.cost[self.columns], whole.lower[kept], whole.upper[kept])
+        return self._whole.block(self.columns, self.rows)
 
     def add(self, schedule: Floats) -> bool:
         """Take its commitment, and tell whether that is new."""

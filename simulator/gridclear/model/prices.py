@@ -36,7 +36,7 @@ def marginal_prices(solved: Solved) -> Multipliers:
     if not solution.unique and is_degenerate(program, solution):
         dual = _Preferences(solved).multipliers(program, solution)
         reduced_cost = program.gradient(solution.x) - dual @ program.matrix
-    if len(dual) > len(model.rows):
+    if len(solution.values) > len(solved.solution.values):
         dual, reduced_cost = dual[: len(model.rows)], reduced_cost[: len(solved.x)]
     lmp = (dual @ model.assembly.factors).reshape(model.intervals, -1)
     return Multipliers(dual, reduced_cost, lmp, solved.is_relaxed)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridclear.arrays import Floats, Ints
+from gridclear.arrays import Floats, Ints, Ints
 from gridclear.solvers.matrices import Matrix
 
 AT_BOUND = 1e-6
@@ -51,6 +51,11 @@ class Program:
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values
         return self.within(lower, upper)
+
+    def block(self, columns: Ints, rows: Ints) -> "Program":
+        """A linear program of these alone."""
+        kept = np.append(columns, len(self.cost) + rows)
+        return Program(self.matrix[rows][:, columns], self.cost[columns], self.lower[kept], self.upper[kept])
 
     def optimal_face(self, solution: "Solution") -> "Program":
         """With bounds that leave only the optima: whatever has a reduced cost stays on its bound."""

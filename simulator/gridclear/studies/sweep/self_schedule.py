@@ -17,6 +17,7 @@ from gridclear.market.rule import Rule
 from gridclear.model import (
     EnergyOffers,
     Expression,
+    Kind,
     MinUpDown,
     Model,
     ModelRule,
@@ -31,6 +32,8 @@ from gridclear.model.driver import Driver
 from gridclear.model.own_sets import OwnSets
 from gridclear.model.parts.reserve_products import columns_of
 from gridclear.model.parts.reserves import COLUMNS as POOLED_COLUMNS
+from gridclear.solvers.milp import solve_milp
+from gridclear.solvers.program import AT_BOUND
 
 
 def lost_in_commitment(rule: Rule, auction: Auction, outcome: Outcome, prices: Floats) -> Floats:
@@ -93,7 +96,14 @@ class _AtPrices(Part):
         self.reserve: list[Ints] = []  # blocks of columns, by binding interval and unit
 
     def constraints(self, model: Model) -> None:
-        sets, binding, held = OwnSets(model), len(self._prices), self._plan.reserve
+        binding, held = len(self._prices), self._plan.reserve
+        for name, decided, planned in (
+            ("planned_status", model.status, self._online),
+            ("planned_output", model.output, self._plan.mw),
+        ):
+            later = decided[binding:]
+            model.add_rows(name, later.equals(planned[binding:]), where=later.has_terms)
+        sets = OwnSets(model)
         model.rows.bounds[:, sets.row_owner < 0] = [[-np.inf], [np.inf]]
         model.columns.cost = model.columns.cost * (sets.column_owner < len(model.auction.network.units))
         model.add_cost(model.output[:binding] * -self._prices)
@@ -103,9 +113,21 @@ class _AtPrices(Part):
             for block in (each for each in blocks if each in model.columns.index):
                 self.reserve.append(model.columns.index[block][:binding])
                 model.add_cost(Expression.of_columns(self.reserve[-1]) * -price)
-        for name, decided, planned in (
-            ("planned_status", model.status, self._online),
-            ("planned_output", model.output, self._plan.mw),
-        ):
-            later = decided[binding:]
-            model.add_rows(name, later.equals(planned[binding:]), where=later.has_terms)
+        _commit_one_by_one(model, sets)
+
+
+def _commit_one_by_one(model: Model, sets: OwnSets) -> None:
+    """Fix each unit's integers at its best, since one search over all would branch on their combinations.
+
+    A unit with a quadratic cost, or with a limit that must give way, is left to that search.
+    """
+    program, columns, owner = model.program(), model.columns, sets.column_owner
+    is_whole = columns.kind == Kind.INTEGER
+    for each in np.setdiff1d(owner[is_whole], owner[columns.curvature > 0]):
+        own = np.flatnonzero(owner == each)
+        alone, integer = (
+            program.block(own, np.flatnonzero(sets.row_owner == each)),
+            np.flatnonzero(is_whole[own]),
+        )
+        if found := solve_milp(alone, integer, AT_BOUND):
+            columns.bounds[:, own[integer]] = found.x[integer].round()
