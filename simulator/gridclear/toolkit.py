@@ -23,11 +23,13 @@ from gridclear.network.set_points import SetPoints, mvar_sources
 from gridclear.pricing.price_parts import PriceSplitter
 from gridclear.solvers.assembly import summed
 from gridclear.solvers.duals import DualFace, dual_faces
+from gridclear.solvers.effort import Effort
 from gridclear.solvers.escalation import NonlinearSolver
 from gridclear.solvers.milp import solve_milp
 from gridclear.solvers.nonlinear import Answer, Evaluation, Structure
 from gridclear.solvers.program import AT_BOUND, Program, Solution, SolverError
 from gridclear.solvers.quadratic import solve_convex, solve_quadratic, solve_thin
+from gridclear.solvers.reduction import reduced
 from gridclear.solvers.relax import least_breach
 from gridclear.solvers.simplex import Simplex
 from gridclear.solvers.ties import share_ties
@@ -41,6 +43,7 @@ __all__ = [
     "Answer",
     "Conditions",
     "DualFace",
+    "Effort",
     "Equilibrium",
     "Evaluation",
     "Excess",
@@ -77,6 +80,7 @@ __all__ = [
     "optima_for_less_demand",
     "outage_factors",
     "paid_reserve",
+    "reduced",
     "review_products",
     "roles_of",
     "set_points",

@@ -6,6 +6,7 @@ from pytest import approx
 
 import gridclear
 from gridclear.model import Kind, Part
+from gridclear.solvers import degeneracy
 from gridclear_rules import convex_hull
 from gridclear_rules.commitment import UnitCommitment
 from support.enumerated_hull import Enumeration, random_system
@@ -231,3 +232,14 @@ def test_a_store_that_may_not_waste_energy_has_a_hull_too(tmp_path):
     lost = compared(market.write(tmp_path, HOURLY, units=units, demand=loads(60, 50, 150, 20)))
     lost = lost.day_ahead_lost_opportunity
     assert lost["convex-hull"] <= lost.min() + 1e-3 and np.ptp(lost) > 1
+
+
+def test_a_large_face_of_equal_multipliers_gives_the_same_prices(tmp_path, monkeypatch):
+    """Demand ends a band, then just fills twin lines, then exceeds them. Each is priced for a hair less."""
+    gens = [gen(1, 10, 40, 10, fixed=40), gen(1, 20, 100, 10, fixed=100), gen(2, 50, 100, 10, fixed=100)]
+    market = Market([bus(1, kind=3), bus(2, 1)], gens, [line(1, 2, 40), line(1, 2, 40)])
+    path = market.write(tmp_path, HOURLY, demand=loads(40, 80, 100))
+    monkeypatch.setattr(degeneracy, "MOST_DENSE_ROWS", 0)
+    results = gridclear.run(path, overrides={PRICING: "relaxed"})
+    assert ahead_prices(results) == approx([11, 11, 21, 21, 21, 51])
+    assert results["day_ahead/flows"].shadow_price.tolist() == approx([0, 0, 0, 0, 30, 30])

@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridclear.toolkit import AT_BOUND, Floats, Ints, Program, Simplex, Solution, solve_thin
+from gridclear.toolkit import AT_BOUND, Floats, Ints, Program, Simplex, Solution, reduced, solve_thin
 from gridclear_rules.convex_hull.own_set import Commitment, OwnSet
 
-ROUNDING = 1e-9
 PIECE = 2**32  # a column or a row is known by its piece times this, plus its number there
 
 
@@ -111,52 +110,21 @@ def _in_order(names: Ints, earlier: Ints) -> Ints:
 
 def _copy(own: OwnSet, commitment: Commitment) -> _Copy:
     """Without the columns that the commitment fixes, and the rows that it leaves slack."""
-    program, count = own.program, len(own.columns)
-    bounds = np.array([program.lower, program.upper])
-    bounds[:, own.integers] = commitment
-    low, high = _tightened(program.matrix, bounds)
-    is_free = high - low > ROUNDING
-    bounds[:, :count] = np.where(is_free, bounds[:, :count], low)
-    free = np.flatnonzero(is_free)
-    fixed = sparse.csr_array(np.where(is_free, 0, low)[:, None])
-    schedule = sparse.hstack([fixed, sparse.eye_array(count, format="csr")[:, free]], format="csr")
+    whole, count = own.program.held(own.integers, np.array(commitment, float)), len(own.columns)
+    # One that only rounding had made feasible is kept whole, and gets no weight.
+    program, free, fixed = reduced(whole) or (whole, np.arange(count), np.zeros(count))
+    to_own = sparse.eye_array(count, format="csr")[:, free]
+    schedule = sparse.csr_array(sparse.hstack([sparse.csr_array(fixed[:, None]), to_own]))
 
-    least, most = _reach(program.matrix, bounds[:, :count])
-    row_binds = np.array([least < bounds[0, count:] - ROUNDING, most > bounds[1, count:] + ROUNDING])
-    binds = np.hstack([is_free & np.isfinite(bounds[:, :count]) & (bounds[:, :count] != 0), row_binds])
-    is_equation = (bounds[0] == bounds[1]) & binds.any(axis=0)
-    binds[0], binds[1] = binds[0] | is_equation, binds[1] & ~is_equation
-    side, limit = np.nonzero(binds)
-    values = sparse.vstack([schedule, program.matrix @ schedule], format="csr")[limit]
-    matrix = values - sparse.csr_array(bounds[side, limit, None]) @ sparse.eye_array(1, 1 + len(free))
-    at_zero = np.hstack([[[True], [False]], bounds[:, free] == 0])
-    is_zero = np.hstack([at_zero, [side == 0, (side == 1) | is_equation[limit]]])
+    # Each limit becomes a row, `value - limit * weight` against 0, but for a column's bound of 0.
+    bounds, is_column = np.array([program.lower, program.upper]), np.arange(len(program.lower)) < len(free)
+    needs_row, is_equation = np.isfinite(bounds) & ~(is_column & (bounds == 0)), bounds[0] == bounds[1]
+    needs_row[1] &= ~is_equation
+    side, limit = np.nonzero(needs_row)
+    values: Any = sparse.vstack([sparse.eye_array(len(free)), program.matrix], format="csr")
+    matrix = sparse.hstack([sparse.csr_array(-bounds[side, limit, None]), values[limit]], format="csr")
+    column_at_zero = np.hstack([[[True], [False]], bounds[:, is_column] == 0])
+    is_zero = np.hstack([column_at_zero, [side == 0, (side == 1) | is_equation[limit]]])
     lower, upper = np.where(is_zero, 0.0, [[-np.inf], [np.inf]])
-    in_model = np.append(2 * own.columns, 2 * own.rows + 1)
-    numbers = np.concatenate([[0], 1 + own.columns[free], 2 * in_model[limit] + side])
+    numbers = np.concatenate([[0], 1 + own.columns[free], 2 * limit + side])
     return _Copy(Program(matrix, np.zeros(1 + len(free)), lower, upper), schedule, numbers)
-
-
-def _reach(matrix: sparse.csr_array, bounds: Floats) -> Floats:
-    """The least and the most of each row, within these bounds of the columns."""
-    rising, falling = matrix.maximum(0), matrix.minimum(0)
-    for each in (rising, falling):
-        each.eliminate_zeros()  # since bounds can be infinite
-    reach: Floats = (rising @ bounds.T + falling @ bounds[::-1].T).T
-    return reach
-
-
-def _tightened(matrix: sparse.csr_array, bounds: Floats) -> Floats:
-    """Bounds of the columns that the rows imply, taken one at a time for as long as that fixes more."""
-    entries, count = matrix.tocoo(), matrix.shape[1]
-    (row, column), value = entries.coords, entries.data
-    tight, fixed = bounds[:, :count].copy(), -1
-    while fixed < (fixed := int(np.count_nonzero(tight[1] - tight[0] <= ROUNDING))):
-        least, most = _reach(matrix, tight)
-        # How far each column can move from the bound that suits a row best, before the row's limit is met
-        to_upper, to_lower = ((bounds[1, count:] - least)[row], (most - bounds[0, count:])[row])
-        rise, fall = np.where(value > 0, [to_upper, to_lower], [to_lower, to_upper]).clip(0) / abs(value)
-        low, high = tight[:, column]
-        np.minimum.at(tight[1], column, np.where(np.isfinite(rise), low, 0) + rise)
-        np.maximum.at(tight[0], column, np.where(np.isfinite(fall), high, 0) - fall)
-    return tight

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from gridclear.model import PricingProblem
-from gridclear.toolkit import AT_BOUND, Floats, Ints, Program, Simplex, SolverError, solve_milp
+from gridclear.toolkit import AT_BOUND, Effort, Floats, Ints, Program, Simplex, SolverError, solve_milp
 
-MOST_NODES = 2000
 Commitment = tuple[int, ...]  # the values of its integers
 
 
@@ -105,5 +104,5 @@ class OwnSet:
         bound = program.objective(relaxed.x)
         if bound >= below or self._is_whole(relaxed.x):
             return bound, relaxed.x if self._is_whole(relaxed.x) else None
-        found = solve_milp(program, self.integers, AT_BOUND / 10, most_nodes=MOST_NODES)
+        found = solve_milp(program, self.integers, AT_BOUND / 10, effort=Effort())
         return (max(bound, found.bound), found.x) if found else (bound, None)

@@ -1,6 +1,6 @@
-"""Rows that every plan keeps, but that a relaxation may not. Only the search over integers sees them.
+"""Rows that every plan keeps, but a relaxation may not. Only the searches for a plan and a hull see them.
 
-They raise its bound, and leave prices as they are. Each is added once a relaxation breaks it.
+They raise their bounds, and leave prices as they are. Each is added once a relaxation breaks it.
 """
 
 from collections.abc import Iterator

@@ -9,6 +9,7 @@ from scipy import sparse
 from gridclear.arrays import Floats, Ints
 from gridclear.market.clearing import Violation
 from gridclear.model.blocks import Kind, Rank
+from gridclear.model.cuts import with_cuts
 from gridclear.model.own_sets import OwnSets
 from gridclear.model.prices import marginal_prices
 from gridclear.model.search import Optimum
@@ -20,7 +21,8 @@ from gridclear.solvers.program import Program, Solution
 class PricingProblem:
     """The dispatch is a feasible point of `program`, in which a limit that gave way stands where it ended.
 
-    Its integers are fixed, or with `relax` may take any share; quadratic costs are then tangents.
+    Its integers are fixed, or with `relax` may take any share. Quadratic costs are then tangents, and the
+    cuts that the search found for single units hold.
     """
 
     program: Program
@@ -86,5 +88,5 @@ class PricingProblem:
             lower[fixed] = upper[fixed] = x[fixed]
         program = replace(program, matrix=sparse.csr_array(program.matrix), lower=lower, upper=upper)
         if model.has_integers:
-            program = on_tangents(program) if self._relax else on_curves(model, program)
+            program = with_cuts(model, on_tangents(program)) if self._relax else on_curves(model, program)
         self.program = program

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridclear.arrays import Floats, Ints, Ints
+from gridclear.arrays import Floats, Ints
 from gridclear.solvers.matrices import Matrix
 
 AT_BOUND = 1e-6

@@ -32,6 +32,7 @@ from gridclear.model.driver import Driver
 from gridclear.model.own_sets import OwnSets
 from gridclear.model.parts.reserve_products import columns_of
 from gridclear.model.parts.reserves import COLUMNS as POOLED_COLUMNS
+from gridclear.solvers.effort import Effort
 from gridclear.solvers.milp import solve_milp
 from gridclear.solvers.program import AT_BOUND
 
@@ -129,5 +130,5 @@ def _commit_one_by_one(model: Model, sets: OwnSets) -> None:
             program.block(own, np.flatnonzero(sets.row_owner == each)),
             np.flatnonzero(is_whole[own]),
         )
-        if found := solve_milp(alone, integer, AT_BOUND):
+        if found := solve_milp(alone, integer, AT_BOUND, effort=Effort()):
             columns.bounds[:, own[integer]] = found.x[integer].round()
