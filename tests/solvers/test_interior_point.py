@@ -9,6 +9,7 @@ from pytest import approx
 
 from gridclear.solvers import escalation
 from gridclear.solvers.escalation import NonlinearSolver
+from gridclear.solvers.kkt import KktSystem
 from gridclear.solvers.nonlinear import Evaluation, Structure
 
 INF = np.inf
@@ -40,10 +41,13 @@ class Dense:
         values, slopes = np.array(self.functions(*x)), self.slopes(x)
         return Evaluation(values[0], slopes[0], values[1:], [slopes[1:]], hessian)
 
-    def solve(self, warm=None, **options):
+    def solver(self):
         x, rows = np.arange(len(self.start)), np.arange(len(self.lower) - len(self.start))
         structure = Structure(len(x), self.equalities, len(rows), [(rows[:, None], x)], [(x[:, None], x)])
-        return NonlinearSolver(structure).solve(self, lambda: self.start, warm, **options)
+        return NonlinearSolver(structure)
+
+    def solve(self, warm=None, **options):
+        return self.solver().solve(self, lambda: self.start, warm, **options)
 
 
 def problem_71(radius_squared=40, least_product=25):
@@ -127,3 +131,34 @@ def test_an_infeasible_problem_never_converges(monkeypatch):
     assert outcome(escalate_within=1e-5) == (False, "interior-point")
     monkeypatch.setitem(sys.modules, "ipyopt", None)
     assert outcome() == (False, "interior-point-lu")
+
+
+def test_a_feasible_point_keeps_every_bound_and_none_is_claimed_where_there_is_none():
+    def on_circle(least_sum):
+        lower, upper = [0, 0, 1, least_sum], [2, 2, 1, INF]
+        problem = Dense(lambda a, b: (0 * a, a**2 + b**2, a + b), 1, lower, upper, [1, 0.1])
+        return problem.solver().feasible_point(problem, problem.start)
+
+    found = on_circle(1.3)
+    assert found.converged and found.x @ found.x == approx(1, abs=1e-8) and found.x.sum() >= 1.3 - 1e-8
+    assert not on_circle(1.5).converged  # the most is the root of 2
+
+
+def test_a_range_that_is_only_rounding_counts_as_fixed():
+    problem = Dense(lambda a, b: ((b - 3) ** 2 + a, a + b), 0, [0, 0, -INF], [1e-15, 5, 2], [0, 0])
+    answer = problem.solve(escalate_within=0)
+    assert answer.converged and answer.x.tolist() == approx([0, 2], abs=1e-7)
+
+
+def test_a_newton_step_is_exact_for_a_row_whose_variables_are_all_held_hard():
+    x, rows = np.arange(3), np.arange(2)
+    kkt = KktSystem(Structure(3, 2, 2, [(rows[:, None], x)], [(x, x)]))
+    jacobian, stiffness = np.array([[1.0, 1, 0], [0, 1, 1]]), np.array([1e10, 1e10, 1, 0, 0])
+    kkt.set_jacobian([jacobian])
+    kkt.assemble([np.zeros(3)], stiffness)
+    assert kkt.factorise(0, pivoted=False)
+    right = np.array([0, 0, 1, 1e-4, 0])
+    whole = np.block([[np.diag(stiffness[:3]), jacobian.T], [jacobian, np.zeros((2, 2))]])
+    assert kkt.solve(right, np.repeat([1e-3, 1e-10], [3, 2]))[0] == approx(
+        np.linalg.solve(whole, right), rel=1e-4
+    )

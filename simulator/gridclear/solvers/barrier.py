@@ -5,8 +5,8 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.solvers.nonlinear import Structure
 
-LEAST_ROW_RANGE = 1e-8
-"""Room given to an inequality whose two bounds are the same."""
+LEAST_RANGE = 1e-8
+"""A variable with less room is fixed. An inequality whose two bounds are the same is given this much."""
 
 
 class Sides:
@@ -15,9 +15,9 @@ class Sides:
     def __init__(self, structure: Structure, lower: Floats, upper: Floats) -> None:
         count = structure.variable_count
         self.equalities = slice(count, count + structure.equality_count)
-        self.fixed = lower[:count] == upper[:count]
+        self.fixed = upper[:count] - lower[:count] < LEAST_RANGE
         ranged = np.concatenate([~self.fixed, np.arange(structure.row_count) >= structure.equality_count])
-        room = np.where(lower == upper, LEAST_ROW_RANGE / 2, 0)
+        room = np.where(lower == upper, LEAST_RANGE / 2, 0)
         below, above = (np.flatnonzero(ranged & np.isfinite(bound)) for bound in (lower, upper))
         self.at = np.concatenate([below, above])
         self.sign = np.repeat([1.0, -1.0], [len(below), len(above)])

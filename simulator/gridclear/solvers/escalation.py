@@ -13,6 +13,7 @@ CLOSE = Tactics("interior-point", push=1e-5, gap=1e-8, most_iterations=40)
 WARM = Tactics("interior-point", push=1e-2, gap=1e-5, most_iterations=40)
 COLD = Tactics("interior-point", push=0.1, gap=1.0, most_iterations=150)
 PIVOTED = Tactics("interior-point-lu", push=0.3, gap=10.0, most_iterations=150, pivoted=True)
+FEASIBLE = Tactics("interior-point", push=1e-2, gap=1e-2, most_iterations=15, any_point=True)
 
 
 class NonlinearSolver:
@@ -20,6 +21,14 @@ class NonlinearSolver:
 
     def __init__(self, structure: Structure) -> None:
         self._structure, self._kkt = structure, KktSystem(structure)
+
+    def feasible_point(self, program: NonlinearProgram, start: Floats) -> Answer:
+        """A short search near `start`, for a program without a cost. That it fails proves nothing."""
+        return interior_point(self._structure, self._kkt, program, FEASIBLE, start)
+
+    def refine(self, program: NonlinearProgram, near: Answer) -> Answer:
+        """Only from `near`, and with hardly any push, so as to stay in its local optimum."""
+        return interior_point(self._structure, self._kkt, program, CLOSE, near.x, near.multipliers)
 
     def solve(
         self,
@@ -45,10 +54,14 @@ class NonlinearSolver:
                 if answer.converged:
                     return answer._replace(iterations=spent)
         start = cold_start()
-        for tactics in (COLD, PIVOTED):
+        # Where no failure is accepted, more steps of the cold run cost far less than any later attempt.
+        cold = (
+            COLD._replace(most_iterations=2 * COLD.most_iterations) if math.isinf(escalate_within) else COLD
+        )
+        for tactics in (cold, PIVOTED):
             answer = interior_point(structure, kkt, program, tactics, start)
             spent += answer.iterations
-            if answer.converged or (tactics is COLD and answer.least_miss >= escalate_within):
+            if answer.converged or (tactics is cold and answer.least_miss >= escalate_within):
                 return answer._replace(iterations=spent)
         if last := solve_with_ipopt(structure, program, start):
             answer, spent = last, spent + last.iterations

@@ -20,17 +20,27 @@ from gridclear.solvers.nonlinear import Answer, NonlinearProgram, Structure
 MISS_TOLERANCE, STATIONARITY_TOLERANCE, GAP_TOLERANCE = 1e-8, 1e-6, 1e-9
 """The last two are for multipliers up to `USUAL_MULTIPLIER`, and grow in proportion beyond it."""
 
+LAST_GAP = GAP_TOLERANCE / 10
+"""The least target. Every solve ends close to it, so that neighbouring programs share the barrier's bias."""
+
 USUAL_MULTIPLIER, HOPELESS_MULTIPLIER = 1e2, 1e10
 FIXED_STIFFNESS = 1e30
 USELESS_STEP_ERROR = 1e5
 STRAINED_MULTIPLIER, MOST_STRAINED_STEPS = 1e4, 12
 """Multipliers this far above the cost's gradient, while the miss stays, are the sign of infeasibility."""
 
-ROW_GIVE = 1e-7
+ROW_GIVE, LEAST_ROW_GIVE = 1e-7, 1e-12
 """Of an inequality, for each unit that its multiplier moves in one step. It bounds the row's stiffness,
 whose rounding would otherwise drown the Hessian. It vanishes with the steps, so the answer is exact."""
 
+LOOSE_ROW = 1e3 * ROW_GIVE
+"""Slack for each unit of multiplier. With less, the rounding of a row's value would show in its gap."""
+
+GAP_PER_SLOPE = 1e-4
 FINISHING_CONVEXITY, MOST_CONVEXITY = 1e-2, 1e10
+
+MOST_RECENTRINGS, LONG_STEP, GAP_SPREAD = 2, 0.7, 10.0
+"""A shorter step is corrected again, toward gaps within this factor of the target (Gondzio, 1996)."""
 
 
 class Tactics(NamedTuple):
@@ -39,6 +49,7 @@ class Tactics(NamedTuple):
     gap: float  # and t z at least this large
     most_iterations: int
     pivoted: bool = False
+    any_point: bool = False  # the first that keeps all bounds will do, whatever its cost and multipliers
 
 
 class Step(NamedTuple):
@@ -49,6 +60,11 @@ class Step(NamedTuple):
     error: float  # of the linear solve, as a multiple of what was allowed
     primal_reach: float  # the multiple of this step at which a slack would vanish
     dual_reach: float
+
+    @property
+    def lengths(self) -> Floats:
+        """Primal and dual: how much of the step can be taken."""
+        return np.minimum([self.primal_reach, self.dual_reach], 1)
 
 
 def interior_point(
@@ -70,7 +86,11 @@ def interior_point(
                 break
             point.advance(point.correct(predictor))
             iterations += 1
-    return Answer(point.converged, tactics.name, iterations, point.least_miss, point.x, point.multipliers)
+        answer = point.answer(iterations)
+        if point.converged and point.miss_shows_in_cost() and (predictor := point.predict()):
+            point.advance(point.correct(predictor))
+            answer = point.answer(iterations + 1) if point.converged else answer
+    return answer
 
 
 class _Iterate:
@@ -83,7 +103,7 @@ class _Iterate:
         x: Floats,
         multipliers: Floats | None,
     ) -> None:
-        self._kkt, self._program, self._pivoted = kkt, program, tactics.pivoted
+        self._kkt, self._program, self._tactics = kkt, program, tactics
         count = self._count = structure.variable_count
         sides = self._sides = Sides(structure, program.lower, program.upper)
         self._free = 1.0 - sides.fixed
@@ -94,8 +114,12 @@ class _Iterate:
         self.x = x.clip(program.lower[:count], program.upper[:count])
         self._evaluation = program.evaluate(self.x)
         distance = sides.distance(np.concatenate([self.x, self._evaluation.rows]))
-        self._slack = np.maximum(distance, tactics.push * np.minimum(sides.width, 10))
         known = np.zeros(len(program.lower)) if multipliers is None else multipliers
+        if multipliers is None:  # each variable's cost is first borne by the bound that it leans on
+            known[:count] = -self._evaluation.gradient
+        # A bound that a penalty holds is pushed less, or its gap alone would throw the start away.
+        push = tactics.push / np.maximum(1, -sides.inward(known))
+        self._slack = np.maximum(distance, push * np.minimum(sides.width, 10))
         self._dual = np.maximum(tactics.gap / self._slack, -sides.inward(known))
         self._equality_multipliers = known[sides.equalities]
         self._measure()
@@ -123,14 +147,27 @@ class _Iterate:
         self._settled = (
             self._slope < STATIONARITY_TOLERANCE * self._scale
             and _largest(gaps) < GAP_TOLERANCE * self._scale
+            and self._gap < 1.5 * LAST_GAP * self._scale
         )
-        self.converged = self._settled and self._miss < MISS_TOLERANCE
+        self.converged = (self._settled or self._tactics.any_point) and self._miss < MISS_TOLERANCE
         self.strained = largest > STRAINED_MULTIPLIER * max(1.0, _largest(evaluation.gradient))
         self.hopeless = not (largest < HOPELESS_MULTIPLIER and np.isfinite(self._miss + self._slope))
+
+    def answer(self, iterations: int) -> Answer:
+        return Answer(
+            self.converged, self._tactics.name, iterations, self.least_miss, self.x, self.multipliers
+        )
+
+    def miss_shows_in_cost(self) -> bool:
+        """Whether it is worth a fair part of the barrier's gap, as it can be at high prices."""
+        worth = self._equality_multipliers @ self._equality_residual - self._dual @ self._slack_residual
+        return not self._tactics.any_point and bool(abs(worth) > max(self._slack @ self._dual / 10, LAST_GAP))
 
     def predict(self) -> Step | None:
         """Factorise with the least added curvature that gives a step toward a minimum, and find that step."""
         count = self._count
+        if self._settled:  # only a miss is left, and a row that gives would hardly move its multiplier for it
+            self._give = np.maximum(self._give / 10, LEAST_ROW_GIVE * (self._give > 0))
         self._softened = self._slack + self._give * self._dual
         stiffness = self._sides.summed(self._dual / self._softened)
         stiffness[:count] += FIXED_STIFFNESS * self._sides.fixed
@@ -144,7 +181,7 @@ class _Iterate:
         if self._settled:  # stop drifting among equally good points, so that the equalities can close
             convexity = max(convexity, FINISHING_CONVEXITY, min(2 * self._convexity, 1.0))
         while convexity < MOST_CONVEXITY:
-            if self._kkt.factorise(convexity, self._pivoted):
+            if self._kkt.factorise(convexity, self._tactics.pivoted):
                 step = self._step(0.0, 1e3 * self._allowed)  # it only guides the corrector
                 if step.error < USELESS_STEP_ERROR:
                     self._convexity = convexity
@@ -154,15 +191,35 @@ class _Iterate:
         return None
 
     def correct(self, predictor: Step) -> Step:
-        primal, dual, gap = min(1, predictor.primal_reach), min(1, predictor.dual_reach), self._gap
+        (primal, dual), gap = predictor.lengths, self._gap
         reached = (self._slack + primal * predictor.slack) @ (self._dual + dual * predictor.dual)
         centring = min(1.0, float(reached) / (gap * len(self._slack))) ** 3 if gap else 0.0
-        target = max(gap * max(centring, 0.2 if self._convexity else 0), GAP_TOLERANCE / 10 * self._scale)
+        target = max(gap * max(centring, 0.2 if self._convexity else 0), LAST_GAP * self._scale)
         if self._cold and self.least_miss > 1e-3:  # a gap that closes before the equalities hold jams them
             target = max(target, min(gap, self.least_miss / 100))
-        step = self._step(target - predictor.slack * predictor.dual, self._allowed)
-        if min(step.primal_reach, step.dual_reach) < min(primal, dual):  # the second-order term misled
-            return self._step(target, self._allowed)
+        if self._convexity:  # and one that closes on a slope leaves only short steps along the bounds
+            target = max(target, min(gap, GAP_PER_SLOPE * self._slope))
+        # A step that only centres is nothing like the predictor, whose second-order term would keep it off.
+        closes = target < gap / 2
+        aim: Floats | float = target - closes * predictor.slack * predictor.dual
+        step = self._step(aim, self._allowed)
+        if closes and step.lengths.min() < min(primal, dual):  # the second-order term misled
+            step = self._step(aim := target, self._allowed)
+        return self._recentred(step, aim, target)
+
+    def _recentred(self, step: Step, aim: Floats | float, target: float) -> Step:
+        """A few gaps that close too soon hold up all the rest, most of all where the cost is not convex."""
+        for _ in range(MOST_RECENTRINGS):
+            if step.lengths.min() > LONG_STEP:
+                break
+            primal, dual = np.minimum(1.5 * step.lengths + 0.1, 1)
+            gaps = (self._slack + primal * step.slack) * (self._dual + dual * step.dual)
+            least, most = target / GAP_SPREAD, target * GAP_SPREAD
+            aim = aim + np.maximum(gaps.clip(least, most) - gaps, -most)
+            further = self._step(aim, self._allowed)
+            if not further.lengths.sum() > 1.01 * step.lengths.sum():
+                break
+            step = further
         return step
 
     def advance(self, step: Step) -> None:
@@ -174,7 +231,14 @@ class _Iterate:
         self._dual = self._dual + dual * step.dual
         self._equality_multipliers = self._equality_multipliers + primal * step.equality_multipliers
         self._evaluation = self._program.evaluate(self.x)
+        self._follow_rows()
         self._measure()
+
+    def _follow_rows(self) -> None:
+        """The slack of a loose row takes its true value, so that no later step chases the row's curvature."""
+        distance = self._sides.distance(np.concatenate([self.x, self._evaluation.rows]))
+        is_loose = (self._give > 0) & (self._slack > LOOSE_ROW * self._dual)
+        self._slack = np.where(is_loose & (distance > self._slack / 2), distance, self._slack)
 
     def _step(self, target: Floats | float, allowed: Floats) -> Step:
         kkt, sides, count, slack, dual = self._kkt, self._sides, self._count, self._slack, self._dual

@@ -29,7 +29,7 @@ that, which shows as curvature that is not there.
 PIVOTED_SHIFT = 1e-12
 """Only for dependent rows and for variables that nothing determines."""
 
-MOST_REFINEMENTS = 2
+MOST_REFINEMENTS = 4
 
 
 class KktSystem:
@@ -110,18 +110,30 @@ class KktSystem:
     def solve(self, right: Floats, allowed: Floats) -> tuple[Floats, float]:
         """The solution, and its largest residual as a multiple of what is `allowed` in that row."""
         solution = self._inverse(right)
-        residual = right - self._upper @ solution - self._lower @ solution
-        error = float(np.abs(residual / allowed).max())
+        residual = (right - self._times(solution)) / allowed
+        best, least_error = solution, float(np.abs(residual).max())
+        # Plain refinement crawls where a shift outweighs the true pivot, as for a row whose variables are all
+        # at bounds. Such rows are few, so conjugate residuals (Eisenstat and others, 1983) need few steps.
+        searched: list[tuple[Floats, Floats]] = []
         for _ in range(MOST_REFINEMENTS):
-            if not error > 1:
+            if not least_error > 1:
                 break
-            refined = solution + self._inverse(residual)
-            residual = right - self._upper @ refined - self._lower @ refined
-            refined_error = float(np.abs(residual / allowed).max())
-            if not refined_error < error:
+            direction = self._inverse(residual * allowed)
+            effect = self._times(direction) / allowed
+            for earlier, its_effect in searched:
+                overlap = effect @ its_effect
+                direction, effect = direction - overlap * earlier, effect - overlap * its_effect
+            if not (size := np.linalg.norm(effect)) > 0:
                 break
-            solution, error = refined, refined_error
-        return solution, error
+            searched.append((direction / size, effect / size))
+            length = residual @ effect / size**2
+            solution, residual = solution + length * direction, residual - length * effect
+            if (error := float(np.abs(residual).max())) < least_error:
+                best, least_error = solution, error
+        return best, least_error
+
+    def _times(self, vector: Floats) -> Floats:
+        return np.asarray(self._upper @ vector + self._lower @ vector)
 
 
 def _pairs_in_rows(row_end: Ints, start: int) -> tuple[Ints, Ints]:
