@@ -62,7 +62,7 @@ def with_unique_prices(solvers: Solvers, period: Period, solved: Solved) -> Solv
     # Supply that could fall may lie beyond a full line, and then only the opposite hair can be met.
     for extra_mw in (direction * hair_mw, -direction * hair_mw):
         nearby = period.program(program.rows, families, program.price_unit, np.pad(extra_mw, (0, len(zone))))
-        if found := solvers.solve("a hair away", nearby, LOOKS_FEASIBLE_PU):
+        if found := solvers.solve("a hair away", nearby, LOOKS_FEASIBLE_PU, warm=solved):
             # A voltage or Mvar can be what is marginal. Then the hair frees nothing: prices were unique.
             same_active_set = all(map(np.array_equal, active, ActiveSet.of(found)))
             nothing_marginal = period.live & (np.bincount(system, active.marginal_buses)[system] == 0)

@@ -46,12 +46,16 @@ class Dispatcher:
         """None if no solver converged, even with every limit free to give way."""
         market, cap, usual = period.market(), period.auction.price_cap, period.usual_price()
         solve, solved = self._solvers.solve, None
+        # Only losses could take up a surplus. The least breach shows if they do, where a firm solve would
+        # wander long among the ways to raise them before it failed.
+        may_hold = not period.has_surplus()
         # Shedding gets columns only when it could pay, since most periods need none.
-        if not self._shed_last_time:
+        if may_hold and not self._shed_last_time:
             solved = solve("firm", period.program(self.rows, market, usual), LOOKS_FEASIBLE_PU)
         if solved is None or _shedding_pays(solved, period):
             market["shed"], usual = period.curtailment(1, cap), period.scarcity_price_unit()
-            solved = solve("shedding", period.program(self.rows, market, usual), LOOKS_FEASIBLE_PU)
+            if may_hold:
+                solved = solve("shedding", period.program(self.rows, market, usual), LOOKS_FEASIBLE_PU)
         found = Dispatch(solved, solved) if solved else self._give_way(period, market, usual)
         if found is None:
             return None

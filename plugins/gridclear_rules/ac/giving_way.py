@@ -35,14 +35,14 @@ class GivingWay:
         )
 
     def least_breach(self) -> Solved | None:
-        period, dearest, solve = self._period, self._dearest, self._solvers.solve
+        period, dearest, solvers = self._period, self._dearest, self._solvers
         penalised = self._market | {name: each.penalised(dearest) for name, each in self._breaches.items()}
         # A large price unit makes this solve sure, and a smaller one then makes it sharp.
-        rough = solve("penalised", period.program(self._rows, penalised, NETWORK * dearest))
+        rough = solvers.solve("penalised", period.program(self._rows, penalised, NETWORK * dearest))
         if rough is None:
             return None
         sharper = period.program(self._rows, penalised, RAMP * dearest)
-        return solve("sharpened", sharper, escalate_within=0, warm=rough) or rough
+        return solvers.refine(sharper, rough.answer_in(sharper.price_unit)) or rough
 
     def moved(self, least: Solved, margin_pu: float, price_unit: float) -> OptimalPowerFlow:
         """The market with no penalty, and each broken limit this far beyond where it ended."""
@@ -57,7 +57,9 @@ class GivingWay:
         self, least: Solved, margin_pu: float, price_unit: float, escalate_within: float = 0
     ) -> Solved | None:
         program, kind = self.moved(least, margin_pu, price_unit), f"moved by {margin_pu}"
-        return self._solvers.solve(kind, program, escalate_within, start=least.answer.x)
+        # Moved limits may leave room only near `least`. Its multipliers, in their own unit, are about right.
+        found = self._solvers.refine(program, least.answer)
+        return found or self._solvers.solve(kind, program, escalate_within, start=least.answer.x)
 
     def cheapest(self, least: Solved, prices: Solved) -> Solved:
         """The dispatch: that of `least`, made sharp by a solve whose scale no penalty sets.
@@ -66,7 +68,8 @@ class GivingWay:
         """
         if self._worth_a_penalty(prices):
             return least
-        sharp = self.solve_moved(least, DISPATCH_MARGIN_PU, prices.program.price_unit)
+        program = self.moved(least, DISPATCH_MARGIN_PU, prices.program.price_unit)
+        sharp = self._solvers.refine(program, prices.answer)
         return least if sharp is None or self._worth_a_penalty(sharp) else sharp
 
     def penalty_remains(self, least: Solved, prices: Solved) -> bool:
@@ -79,13 +82,16 @@ class GivingWay:
         if worth <= self._period.usual_price():  # no more than offers, or the barrier, account for
             return False
         program = self.moved(least, PRICE_MARGIN_PU / 2, prices.program.price_unit)
-        nearer = self._solvers.solve("nearer", program, 0, warm=prices, start=least.answer.x)
+        nearer = self._solvers.refine(program, prices.answer) or self._solvers.solve(
+            "nearer", program, 0, warm=prices, start=least.answer.x
+        )
         return nearer is None or self._largest_worth(nearer) > SMOOTH_GROWTH * worth
 
     def _worth(self, solved: Solved, name: str) -> Floats:
-        """Of each moved limit of one family, in $/MWh."""
-        moved = solved.program.families[name]
-        return np.abs(solved.bound_prices[name][moved.low < moved.high])
+        """Of each moved limit of one family, in $/MWh. One that could go no further holds no penalty."""
+        moved, farthest = solved.program.families[name], self._breaches[name].columns
+        width = moved.high - moved.low
+        return np.abs(solved.bound_prices[name][(width > 0) & (width < farthest.high - farthest.low)])
 
     def _largest_worth(self, solved: Solved) -> float:
         return float(max(self._worth(solved, name).max(initial=0) for name in self._breaches))

@@ -82,6 +82,12 @@ class Period:
         share: Floats = weight / np.bincount(zone, weight)[zone]
         return share
 
+    def has_surplus(self) -> bool:
+        """Whether in some system the units cannot come down as far as the demand."""
+        network, demand_mw = self.network, self.auction.demand_mw[self.interval] * self.live
+        least_mw = np.bincount(network.units.bus, self.limits.reachable[0] * self.running, len(demand_mw))
+        return bool((np.bincount(network.system, least_mw - demand_mw) > 0).any())
+
     def usual_price(self) -> float:
         offers = self.offers
         prices = np.abs(offers.price + offers.slope * offers.mw.clip(-self._size_mw, self._size_mw) / 2)

@@ -73,6 +73,11 @@ class Solvers:
         self._last[kind] = Solved(program, answer)
         return self._last[kind]
 
+    def refine(self, program: OptimalPowerFlow, near: Answer) -> Solved | None:
+        """The optimum that a few steps from `near` lead to, if they do."""
+        answer = self._solver(program).refine(program, near)
+        return Solved(program, answer) if answer.converged else None
+
     def _solver(self, program: OptimalPowerFlow) -> NonlinearSolver:
         names = tuple(program.families)
         if names not in self._by_families or not _alike(self._by_families[names][0], program):

@@ -121,7 +121,10 @@ class EquilibriumProgram(OptimalPowerFlow):
 def with_taps_in_range(
     plant: Plant, frame: Frame, solve: Callable[[Frame], tuple[Found, Equilibrium] | None]
 ) -> tuple[Found, Equilibrium] | None:
-    """A tap changer holds its voltage unless that takes it past a limit, where it then stays."""
+    """A tap changer holds its voltage unless that takes it past a limit, where it then stays.
+
+    None if a solve fails, or if the taps have not settled after the last round.
+    """
     taps, resting = plant.taps, frame.holding
     for attempt in range(MOST_TAP_ROUNDS):
         if (found := solve(frame)) is None or not resting.any():
@@ -133,7 +136,7 @@ def with_taps_in_range(
         if attempt >= MOST_TAP_ROUNDS // 2:  # none is let go any more, so that they cannot take turns
             holding &= frame.holding
         if np.array_equal(holding, frame.holding):
-            break
+            return found
         ratio = np.where(frame.holding, ratio, frame.conditions.ratio)
         frame = replace(frame, holding=holding, conditions=replace(frame.conditions, ratio=ratio))
-    return found
+    return None

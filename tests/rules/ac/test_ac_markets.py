@@ -175,3 +175,16 @@ def test_the_free_split_survives_a_singular_jacobian(tmp_path):
     assert prices[["energy", "loss", "congestion", "voltage"]].values == approx(
         np.array([[20, 0, 0, 0]] * 2), abs=1e-5
     )
+
+
+@pytest.mark.parametrize(("least_mw", "is_taken_up"), [(101, True), (110, False)])
+def test_losses_take_up_a_surplus_as_far_as_they_can(tmp_path, least_mw, is_taken_up):
+    market = feeder(bus(2, 100), gen(1, 20, 200, least=least_mw))
+    market.lines[0][2] = 0.02
+    results, lowest_vm = market.run(tmp_path, AC), market.buses[1][12]
+    # The line's current is the load over its voltage.
+    loss_mw = 100 * 0.02 / (market.buses[0][11] if is_taken_up else lowest_vm) ** 2
+    assert results.dispatch.mw[0] == approx(100 + loss_mw, abs=0.1 if is_taken_up else 1e-3)
+    assert amounts(results) == approx({} if is_taken_up else {("min_output", "G1"): 10 - loss_mw}, abs=1e-3)
+    vm = results.voltages.vm[1]
+    assert results.prices.lmp[0] == approx(20 if is_taken_up else -1000, abs=1e-2) and vm >= lowest_vm - 1e-6
