@@ -86,7 +86,7 @@ def _interior_point(program: Program) -> tuple[Solution, bool]:
     equal, ranged = used & (row_lower == row_upper), used & (row_lower < row_upper)
     curvature = _curvature(program)[free]
 
-    if is_dense(matrix) and len(curvature) <= MOST_DENSE_COLUMNS:
+    if is_dense(matrix) and (len(curvature) <= MOST_DENSE_COLUMNS or np.mean(matrix != 0) > 0.5):
         solver = piqp.DenseSolver()
         blocks = [np.asfortranarray(block) for block in (np.diag(curvature), matrix[equal], matrix[ranged])]
     else:
