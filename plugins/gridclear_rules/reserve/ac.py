@@ -66,8 +66,8 @@ class AcReserve:
             return None
         secured, settled = found
         plan = memory.outages.plan(secured.base, settled)
+        for outage, mw in search.left_out.items():
+            plan.leave_out(outage, mw)
         pricing = JointPricing(self.dispatcher, search, secured, plan, room)
-        if (billed := pricing.billed(plain, memory.binding)) is None:
-            return None
-        self.prices = billed.prices
-        return billed.clearing
+        self.prices, cleared = pricing.billed(plain, memory.binding)
+        return cleared

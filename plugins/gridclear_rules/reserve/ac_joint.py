@@ -4,26 +4,29 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from gridclear.toolkit import Answer, Floats, Ints
+from gridclear.toolkit import Answer, Floats
 from gridclear_rules.ac.degeneracy import HAIR_PU
 from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.solving import Solved
 from gridclear_rules.headroom import Headroom
 from gridclear_rules.reserve.ac_master import AcMaster, Member, Secured
-from gridclear_rules.reserve.ac_outages import AcOutages, as_before
+from gridclear_rules.reserve.ac_outages import AcOutages
 from gridclear_rules.reserve.ac_restarts import better_state
+from gridclear_rules.reserve.ac_screening import Screening, States
 from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base, Settled
 from gridclear_rules.reserve.dc_outages import DcOutages
 from gridclear_rules.reserve.scope import LAST_RESORT
 
-FEW_OUTAGES, MOST_NEW_MOVES = 4, 500
-"""Added in one round: few at first and where each has many moves, since those make the factors dense."""
+FEW_OUTAGES = 4
+
+MOST_ROUNDS, MOST_BUSES = 12, 6000
+"""The bounds on a period's work. Buses count over all states in the program."""
 
 MOST_BUSES_FOR_A_HAIR = 300
 """Over all states in the program."""
 
-MOST_RESTARTS = 3
+MOST_RESTARTS, MOST_DEMOTIONS = 3, 3
 SECURABLE_FIRST = 10.0
 """The weight of an outage that could be secured on its own, where not all can be secured at once."""
 
@@ -35,7 +38,7 @@ class Memory:
         self.outages, self.screen = outages, screen
         self.binding: list[int] = []
         self.answers: dict[Hashable, Answer] = {}
-        self.last: dict[int, Settled] = {}
+        self.last: dict[int, tuple[Settled, Floats]] = {}
 
 
 class JointSearch:
@@ -48,32 +51,36 @@ class JointSearch:
         self._penalty = max(period.auction.price_cap, 100 * self._master.price_unit)
         self._plain = Base.of(period, plain.quantities)
         self.members: dict[int, Member] = {}
-        self._least: dict[int, Settled | None] = {}  # by outage: its best state over all dispatches
         self._securable: set[int] = set()  # on its own
-        self._usual = [as_before(self._plain)]
+        self._screening = Screening(self._plain, room, memory.outages, memory.screen, memory.last)
+        self.left_out: dict[int, float] = {}  # outages that failed but never joined, and by how many MW
 
-    def run(self, screening: bool) -> tuple[Secured, dict[int, Settled | None]] | None:
-        """The optimum, and a state for each outage. None if a solver failed."""
-        memory = self._memory
-        secured: Secured | None = Secured(self._plain, np.zeros(self._room.offered.shape), {})
+    def run(self, screening: bool) -> tuple[Secured, States] | None:
+        """The optimum, and a state for each outage. None if not even the first program could be solved."""
+        memory, tests = self._memory, self._screening
+        secured = Secured(self._plain, np.zeros(self._room.offered.shape), {})
         new = memory.binding if screening else list(range(len(self._outages.scope)))
-        while True:
-            for outage in new:
-                if least := self._least_possible(outage):
-                    state = self._outages.state(outage, self._period)
-                    self.members[outage] = _member(Member(state, least), least)
-            if self.members and (secured := self._solve()) is None:
-                return None
-            assert secured is not None
-            settled, new = self._test(secured)
-            if not new and (better := self._restarted(secured)):
-                settled, new = self._test(secured := better)
-            if not new:
+        most_members = max(FEW_OUTAGES, MOST_BUSES // len(self._period.live))
+        settled: States = {}
+        for _ in range(MOST_ROUNDS):
+            if not (found := self._joined_by(new, secured)):
+                if not secured.states:
+                    return None
                 break
+            # The program at most doubles, since the first few outages buy reserve that serves many others.
+            room = min(max(FEW_OUTAGES, len(self.members)), most_members - len(self.members))
+            settled, new = tests.failures(secured := found, max(room, 1))
+            if not new and (better := self._restarted(secured)):
+                settled, new = tests.failures(secured := better, max(room, 1))
+            if not new or room <= 0:
+                break
+        if new:
+            settled, self.left_out = tests.topped_up(secured, settled)
         worth = {outage: np.abs(solved.row_prices).max() for outage, solved in secured.states.items()}
         memory.binding = [outage for outage in worth if worth[outage] > 1e-5 * self._master.price_unit]
         for outage, solved in secured.states.items():
-            settled[outage] = memory.last[outage] = Settled.of(self.members[outage].state, solved)
+            settled[outage] = state = Settled.of(self.members[outage].state, solved)
+            tests.remember(outage, state, secured.base)
         return secured, settled
 
     def prices(self, secured: Secured) -> list[tuple[float, Secured]] | None:
@@ -131,7 +138,8 @@ class JointSearch:
             if not (better := {at: each for at, each in others.items() if each}):
                 break
             before = dict(answers)
-            answers.update({at: each.answer for at, each in better.items()})
+            for at, each in better.items():
+                self._master.start_from(at, members[at].state, each, best.base)
             found = self._master.solve(members, self._penalty, close=True)
             if not found or found.objective >= best.objective:
                 answers.update(before)
@@ -139,36 +147,15 @@ class JointSearch:
             best = found
         return None if best is secured else best
 
-    def _least_possible(self, outage: int) -> Settled | None:
-        if outage not in self._least:
-            (low, high), base = self._room.widest_mw(), self._plain
-            room_mw = np.array([high - base.point.unit_mw, base.point.unit_mw - low]).clip(0)
-            self._least[outage] = self._best_state(outage, base, room_mw)
-        return self._least[outage]
-
-    def _best_state(self, outage: int, base: Base, room_mw: Floats) -> Settled | None:
-        """By a power flow from a state that is likely to serve, or else by a program."""
-        outages, last = self._outages, self._memory.last.get(outage)
-        for near in [last, *self._usual] if last and last.breach_mw <= TOLERANCE_MW else self._usual:
-            if found := outages.by_power_flow(outage, base, room_mw, near):
-                return found
-        found = outages.least_breach(
-            outages.state(outage, self._period), base, room_mw, last or self._usual[0]
-        )
-        if found:
-            self._memory.last[outage] = found
+    def _joined_by(self, new: list[int], secured: Secured) -> Secured | None:
+        """The optimum with these members too. If none is found, the members stay those of `secured`."""
+        before = dict(self.members)
+        for outage in new:
+            if least := self._screening.least_possible(outage):
+                self.members[outage] = _member(Member(self._screening.state(outage), least), least)
+        if (found := self._solve() if self.members else secured) is None:
+            self.members = before
         return found
-
-    def _centre_on(self, secured: Secured) -> None:
-        """States to try first. A program without a cost ends well inside all limits."""
-        base, network = secured.base, self._period.network
-        intact = self._outages.intact(self._period)
-        before, power = as_before(base), base.solved.power
-        centre = self._outages.least_breach(intact, base, secured.reserve_mw, before) or before
-        loading = network.base_mva * np.hypot(power.p, power.q * base.solved.program.rows.in_mva)
-        # On an emergency limit already, the dispatch needs some move after nearly any outage.
-        on_a_limit = (loading.reshape(2, -1) > 0.999 * network.branches.emergency_rating).any()
-        self._usual = [centre] if on_a_limit else [centre._replace(move_mw=0 * centre.move_mw), centre]
 
     def _solve(self) -> Secured | None:
         """If the members cannot all hold at once, let all of them breach, and then only those that did."""
@@ -191,45 +178,23 @@ class JointSearch:
             )
             for at, member in self.members.items()
         }
-        while rough := self._master.solve(loose, self._penalty, patient=with_slack):
+        for demotions_left in reversed(range(MOST_DEMOTIONS + 1)):
+            if not (rough := self._master.solve(loose, self._penalty, patient=with_slack)):
+                return None
             breached = [
                 at for at in loose if Settled.of(loose[at].state, rough.states[at]).breach_mw > TOLERANCE_MW
             ]
             doubtful = [at for at in breached if loose[at].weight > 1 and at not in self._securable]
+            if not demotions_left:
+                break
             self._securable.update(
                 at for at in doubtful if self._master.solve({at: loose[at]._replace(weight=0)}, 0)
             )
             if not (hopeless := set(doubtful) - self._securable):
-                self.members = loose
-                return rough
+                break
             loose |= {at: loose[at]._replace(weight=1.0) for at in hopeless}
-        return None
-
-    def _test(self, secured: Secured) -> tuple[dict[int, Settled | None], list[int]]:
-        """States for the outages that are not in the program, until a few have failed."""
-        settled: dict[int, Settled | None] = {}
-        failed: list[int] = []
-        most = max(FEW_OUTAGES, bool(self.members) * MOST_NEW_MOVES // max(self._room.offered.sum(), 30))
-        self._centre_on(secured)
-        for outage in self._likeliest_to_fail(secured).tolist():
-            if outage not in self.members:
-                found = settled[outage] = self._best_state(outage, secured.base, secured.reserve_mw)
-                breach_mw = found.breach_mw if found else np.inf
-                if breach_mw > TOLERANCE_MW and (least := self._least_possible(outage)):
-                    failed += [outage] * (breach_mw > least.breach_mw + TOLERANCE_MW or not least.breach_mw)
-                if len(failed) == most:
-                    break
-        return settled, failed
-
-    def _likeliest_to_fail(self, secured: Secured) -> Ints:
-        """All outages, by what DC sensitivities say that they would miss by. Losses count as load."""
-        screen, point = self._memory.screen, secured.base.point
-        scope, network = screen.scope, self._period.network
-        lost_mw = secured.base.solved.power.p.reshape(2, -1).sum(axis=0) * network.base_mva
-        load_mw = point.load_mw + np.bincount(network.branches.from_bus, lost_mw, len(point.load_mw))
-        injection_mw = scope.injections_mw(point._replace(load_mw=load_mw))
-        still = np.zeros(scope.survives.shape)
-        return np.argsort(-screen.screen(np.arange(len(scope)), injection_mw, secured.reserve_mw, still)[1])
+        self.members = loose
+        return rough
 
 
 def _member(member: Member, state: Settled) -> Member:

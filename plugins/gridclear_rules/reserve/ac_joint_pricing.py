@@ -1,6 +1,6 @@
 """Which prices a joint AC optimum is billed at: the first of these that will do.
 
-1. Its own, unless one is extreme or holds a penalty.
+1. Its own, unless one is extreme or holds a penalty, or no solve could take the penalty out.
 2. Those of the pricing run with reserve for the outages that were secured, unless one is extreme.
 3. Those that the `ac` rule gives, without reserve.
 """
@@ -44,13 +44,11 @@ class JointPricing:
         self._plan, self._room = plan, room
         self._base, self._period = secured.base, secured.base.period
 
-    def billed(self, plain: Dispatch, binding: Iterable[int]) -> Billed | None:
-        """`plain` is the dispatch without reserve. None if a solver failed."""
+    def billed(self, plain: Dispatch, binding: Iterable[int]) -> Billed:
+        """`plain` is the dispatch without reserve."""
         alone = self._without_reserve(plain.prices)
-        if needs_pricing_run(self._period, plain):
+        if needs_pricing_run(self._period, plain) or not (optima := self._search.prices(self._secured)):
             return self._repriced(plain, instead_of=self._bill(alone))
-        if not (optima := self._search.prices(self._secured)):
-            return None
         secure = self._with_reserve(optima, binding) if self._secured.states else alone
         own = self._bill(secure)
         if self._has_extreme_price(own) or self._kept_a_penalty(secure, alone, len(optima) > 1):

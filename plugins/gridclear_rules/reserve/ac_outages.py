@@ -1,12 +1,11 @@
-"""One outage at a time in AC, from a given dispatch: by a power flow if that holds, else by a program."""
+"""One outage at a time in AC, from a given dispatch."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from gridclear.plugin import Auction
-from gridclear.toolkit import Flags, Floats, NonlinearSolver, SetPoints, Voltages
+from gridclear.toolkit import Floats, NonlinearSolver, Voltages
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow
 from gridclear_rules.ac.solving import Solved
@@ -14,7 +13,6 @@ from gridclear_rules.headroom import Headroom
 from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base, OutageGrid, Settled, State
 from gridclear_rules.reserve.scope import Plan, Scope
 
-LIMIT_TOLERANCE_PU = 2e-8
 SHED_OVER_RESERVE = 1e3
 """Shedding costs this many times the dearest reserve, so it is used only where no move would do."""
 
@@ -49,60 +47,30 @@ class AcOutages:
 
     def one_by_one(self, base: Base, room: Headroom) -> Plan:
         """The sequential method: each outage takes its own cheapest moves."""
-        most_mw, settled = room.around(base.point.unit_mw), {}
-        for outage in range(len(self.scope)):
-            settled[outage] = self._cheapest(self.state(outage, base.period), base, most_mw, room.price)
-        return self.plan(base, settled)
+        every = range(len(self.scope))
+        return self.plan(base, {at: self.cheapest(self.state(at, base.period), base, room) for at in every})
 
-    def by_power_flow(self, outage: int, base: Base, room_mw: Floats, near: Settled) -> Settled | None:
-        """With the voltages and moves of `near`, the room left sharing the balance. None if it fails."""
-        period, point, units = base.period, base.point, base.period.network.units
-        after, lit, base_mva = (
-            self.scope.after[outage],
-            self.scope.lit[outage] & period.live,
-            period.network.base_mva,
-        )
-        up_mw, down_mw = room_mw * after.online
-        move_mw = near.move_mw.clip(-down_mw, up_mw)
-        unit_mw = (point.unit_mw + move_mw) * after.online
-        points = set_points_near(near, base, after.online, unit_mw, point.load_mw * lit)
-        rooms = [up_mw - move_mw, down_mw + move_mw]
-        if (point.unit_mw - unit_mw).sum() < point.load_mw[~lit].sum():
-            rooms.reverse()
-        for room in rooms:
-            found = self.grid(outage).flow.solve(replace(points, slack_weight=room.clip(0)), near.voltages)
-            if found is None or (found.state.roles.energised != lit).any():
-                return None
-            state = found.state
-            mvar = state.unit_mvar - units.mvar_per_mw * state.unit_mw
-            mvar = np.concatenate([mvar, state.link_from_mvar, state.link_to_mvar])
-            past_mvar = np.maximum(period.source_mvar[0] - mvar, mvar - period.source_mvar[1]) * (mvar != 0)
-            past_mw = np.concatenate([found.overload, found.past_mvar, past_mvar]).max(initial=0)
-            if max(past_mw / base_mva, found.past_vm.max()) > LIMIT_TOLERANCE_PU:
-                return None
-            moved_mw = (state.unit_mw - point.unit_mw) * after.online
-            if (
-                np.maximum(moved_mw - up_mw, -moved_mw - down_mw).max(initial=0)
-                <= LIMIT_TOLERANCE_PU * base_mva
-            ):
-                none = np.zeros(2 * len(lit))
-                return Settled(state, moved_mw.clip(-down_mw, up_mw), mvar, none[: len(lit)], none)
-        return None
+    def without_breach(self, state: State, base: Base, room_mw: Floats, near: Settled) -> Settled | None:
+        """Any state that keeps all limits, if a few steps from `near` lead to one."""
+        program = state.program({"move": state.moves(-room_mw[1], room_mw[0])}, 1.0, base)
+        answer = self.solver(program).feasible_point(program, state.start(program, near))
+        return Settled.of(state, Solved(program, answer)) if answer.converged else None
 
     def least_breach(self, state: State, base: Base, room_mw: Floats, near: Settled) -> Settled | None:
         return self._solve(state, base, {"move": state.moves(-room_mw[1], room_mw[0])}, 1.0, near)
 
-    def _cheapest(self, state: State, base: Base, room_mw: Floats, price: Floats) -> Settled | None:
-        """The cheapest moves among those of least breach."""
-        none, price = 0 * room_mw[0], price / max(price.max(initial=0), 1e-9)
-        moves = {
-            "move up": state.moves(none, room_mw[0], price[0]),
-            "move down": state.moves(-room_mw[1], none, -price[1]),
-        }
-        near = as_before(base)
-        return self._solve(state, base, moves, None, near) or self._solve(
-            state, base, moves, SHED_OVER_RESERVE, near
-        )
+    def cheapest(
+        self, state: State, base: Base, room: Headroom, held_mw: Floats | None = None, may_hold: bool = True
+    ) -> Settled | None:
+        """The cheapest moves among those of least breach. Those within the reserve `held_mw` are free."""
+        room_mw, price = room.around(base.point.unit_mw), room.price / max(room.price.max(initial=0), 1e-9)
+        moves, none, near = {}, 0 * room_mw[0], as_before(base)
+        if held_mw is not None:
+            moves["move"], room_mw = state.moves(-held_mw[1], held_mw[0]), (room_mw - held_mw).clip(0)
+        moves["move up"] = state.moves(none, room_mw[0], price[0])
+        moves["move down"] = state.moves(-room_mw[1], none, -price[1])
+        found = self._solve(state, base, moves, None, near) if may_hold else None
+        return found or self._solve(state, base, moves, SHED_OVER_RESERVE, near)
 
     def solver(self, program: OptimalPowerFlow) -> NonlinearSolver:
         if (names := tuple(program.families)) not in self._solvers:
@@ -130,19 +98,4 @@ def as_before(base: Base) -> Settled:
         mvar[: len(period.running)] += offers.by_unit(base.solved.amount["offered_mvar"])
     return Settled(
         Voltages(power.vm, power.va_rad), 0 * base.point.unit_mw, mvar, none[: len(power.vm)], none
-    )
-
-
-def set_points_near(near: Settled, base: Base, online: Flags, unit_mw: Floats, load_mw: Floats) -> SetPoints:
-    """With the voltages and Mvar of `near`. Load keeps its power factor."""
-    period, units = base.period, base.period.network.units
-    return SetPoints(
-        unit_mw=unit_mw.copy(),
-        unit_mvar=near.mvar[: len(units)] + units.mvar_per_mw * unit_mw,
-        unit_vm=np.where(near.voltages.vm > 0, near.voltages.vm, 1)[units.bus],
-        online=online,
-        slack_weight=np.zeros(len(units)),
-        load_mw=load_mw.copy(),
-        load_mvar=period.load_mvar - period.load_mvar_per_mw * (period.load_mw - load_mw),
-        link_mw=base.point.link_mw,
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.plugin import Auction
-from gridclear.toolkit import AcEquations, Aftermath, Floats, OutageFlow, PriceSplitter, Voltages
+from gridclear.toolkit import AcEquations, Aftermath, Flags, Floats, PriceSplitter, Voltages
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.program import Columns, OptimalPowerFlow, columns
 from gridclear_rules.ac.rows import GridRows
@@ -103,10 +103,6 @@ class OutageGrid:
         return GridRows(self._limits, AcEquations(self.after.network), soft_voltages=False)
 
     @cached_property
-    def flow(self) -> OutageFlow:
-        return OutageFlow(self.after, self._limits.flow_limit == "mva")
-
-    @cached_property
     def splitter(self) -> PriceSplitter:
         return PriceSplitter(self.after.network, self.rows.equations, self.references)
 
@@ -120,11 +116,11 @@ class State:
         auction = replace(auction, network=after.network, references=grid.references, availability=units)
         self.period = Period(auction, before.interval, auction.initial_mw)
 
-    def carried(self, base: OptimalPowerFlow) -> Floats:
-        """2 by column: the weights with which the dispatch's columns act on this state's rows."""
+    def carried(self, base: OptimalPowerFlow, but: Flags | None = None) -> Floats:
+        """2 by column: the weights with which the dispatch, `but` for some units, acts on these rows."""
         period, auction = self.period, self.period.auction
         acts = {
-            "energy": period.running[period.offers.unit],
+            "energy": (period.running if but is None else period.running & ~but)[period.offers.unit],
             "link": period.link_on[auction.link_offers.unit],
             "shed": period.live,
             "spill": period.live,

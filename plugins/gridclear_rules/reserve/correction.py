@@ -16,7 +16,8 @@ from gridclear_rules.headroom import OUTWARD
 from gridclear_rules.reserve.scope import LAST_RESORT, Plan, Scope
 
 TOLERANCE_MW = 1e-6
-MOST_NEW_ROWS = 10
+FEW_ROWS, MOST_ROUNDS = 10, 50
+"""The rows may double in each round. What overloads after the last is reported, like any other overload."""
 
 
 class LinearOutage(Protocol):
@@ -36,7 +37,7 @@ class Correction(NamedTuple):
     breach_mw: float
     move_mw: Floats  # by unit
     shed_mw: Floats  # by bus
-    slack_mw: Floats  # by row: the balances, then the watched branches
+    slack_mw: Floats  # by row: the balances, then the branches
     islands: int
     relief: Floats  # by bus: how much less the breach would be for each MW injected
 
@@ -72,7 +73,7 @@ class Corrector:
         model, moves, acting = self._model, len(self._unit), len(self._bus)
         most_mw = np.concatenate([reserve_mw[self._movable], load_mw[self._sheddable].clip(0)])
         flow_mw = model.flows_mw(injection_mw)
-        while True:
+        for rounds_left in reversed(range(MOST_ROUNDS)):
             program = self._program(
                 most_mw, np.concatenate([model.balances @ injection_mw, flow_mw[self._watched]])
             )
@@ -84,9 +85,9 @@ class Corrector:
             added_mw = np.bincount(self._bus, change_mw, len(injection_mw))
             excess_mw = np.abs(model.flows_mw(injection_mw + added_mw)) - model.limit_mw
             excess_mw[self._watched] = 0
-            if not excess_mw.max(initial=0) > TOLERANCE_MW:
+            if not excess_mw.max(initial=0) > TOLERANCE_MW or not rounds_left:
                 break
-            worst = np.argsort(-excess_mw)[:MOST_NEW_ROWS]
+            worst = np.argsort(-excess_mw)[: max(FEW_ROWS, len(self._watched))]
             self._watch(worst[excess_mw[worst] > TOLERANCE_MW])
         shed_mw = np.zeros(len(injection_mw))
         shed_mw[self._sheddable] = change_mw[moves:]
@@ -94,7 +95,7 @@ class Corrector:
             float(program.cost @ solution.x),
             np.bincount(self._unit, change_mw[:moves], reserve_mw.shape[1]).astype(float, copy=False),
             shed_mw,
-            solution.x[acting:].reshape(2, -1).sum(axis=0),
+            np.append(solution.x[acting:].reshape(2, -1).sum(axis=0), excess_mw[excess_mw > TOLERANCE_MW]),
             len(model.balances),
             least.dual @ self._factors,
         )

@@ -80,9 +80,12 @@ class Coupled:
             for tie in ties
         ]
         row, column, weight = (np.concatenate(each, axis=None) for each in zip(*terms, strict=True))
-        used: Ints = np.flatnonzero(weight)
+        self._ties = sparse.csr_array((weight.astype(float), (row, column)), shape=(len(places), count))
+        self._ties.eliminate_zeros()
+        # A fixed variable is a constant. Its place in the Jacobian would only fill the factors.
+        # Its own multiplier then lacks what the ties add.
+        used: Ints = np.flatnonzero(weight * (self.lower < self.upper)[column])
         self._weights, tied = weight[used].astype(float), (row[used], column[used])
-        self._ties = sparse.csr_array((self._weights, tied), shape=(len(places), count))
         self.structure = Structure(count, int(is_equality.sum()), len(places), [*jacobian, tied], hessian)
 
     def evaluate(self, x: Floats) -> Evaluation:

@@ -21,8 +21,8 @@ from gridclear_rules.reserve.scope import Plan, Point, Scope
 
 CUTS, BREACH = "outage_cut", "outage_breach"
 MOST_NEW_CUTS = 40
-MOST_ROUNDS = 1000
-"""Only rounding could need more. What is then left unsecured is reported like any other breach."""
+MOST_ROUNDS = 200
+"""Of one period. What then still fails is reported, and the next period goes on from the cuts so far."""
 
 
 class _Interval:
@@ -63,7 +63,7 @@ class CorrectiveSecurity(Part):
         if self._options.method != "joint":
             return False
         model, added, self._rounds = solved.model, False, self._rounds + 1
-        allowed_mw = solved.value(BREACH) + (np.inf if self._rounds > MOST_ROUNDS else 0)
+        allowed_mw = solved.value(BREACH)
         for at in range(model.intervals):
             solved.derived[self, at], failed = self._plan(solved, at, allowed_mw[at])
             if failed:
@@ -136,46 +136,39 @@ class CorrectiveSecurity(Part):
     def _plan(self, solved: Solved, at: int, allowed_mw: Floats) -> tuple[Plan, dict[int, Correction]]:
         """A move for each outage, and the outages whose breach is more than is allowed."""
         model, known, point = solved.model, self._intervals[at], _point(solved, at)
-        outages, last_mw, injection_mw = known.outages, known.last_move_mw, self._injections_mw(solved, at)
+        outages, last_mw, net = known.outages, known.last_move_mw, _net_point(solved, at)
         reserve_mw = np.array([solved.value(reserve[at]) for reserve in model.pooled])
         doubtful: Ints = np.arange(len(known.scope))
-        move_mw, miss_mw = outages.screen(doubtful, injection_mw, reserve_mw, np.zeros(last_mw.shape))
+        move_mw, miss_mw = outages.screen(doubtful, net, reserve_mw, np.zeros(last_mw.shape))
         doubtful = doubtful[miss_mw > 0]
-        move_mw[doubtful], miss_mw = outages.screen(
-            doubtful, injection_mw[doubtful], reserve_mw, last_mw[doubtful]
-        )
+        move_mw[doubtful], miss_mw = outages.screen(doubtful, net, reserve_mw, last_mw[doubtful])
         plan, failed = Plan(known.scope, move_mw), {}
         for outage in doubtful[np.argsort(-miss_mw)[: np.count_nonzero(miss_mw > 0)]].tolist():
-            correction = outages.corrector(outage).correct(injection_mw[outage], point.load_mw, reserve_mw)
+            (injection_mw,) = known.scope.injections_mw(net, [outage])
+            correction = outages.corrector(outage).correct(injection_mw, point.load_mw, reserve_mw)
             last_mw[outage] = correction.move_mw
             correction.enter(plan, outage)
-            if correction.breach_mw > allowed_mw[outage] * (1 + 1e-8) + TOLERANCE_MW:
-                failed[outage] = correction
-                if len(failed) == MOST_NEW_CUTS:
-                    break
+            if correction.breach_mw <= allowed_mw[outage] * (1 + 1e-8) + TOLERANCE_MW:
+                continue
+            if self._rounds > MOST_ROUNDS:
+                plan.leave_out(outage, float(correction.shed_mw.sum() + correction.slack_mw.sum()))
+                continue
+            failed[outage] = correction
+            if len(failed) == MOST_NEW_CUTS:
+                break
         return plan, failed
 
     def _one_by_one(self, solved: Solved, at: int, room: Headroom) -> Plan:
-        outages, point, injection_mw = (
-            self._intervals[at].outages,
-            _point(solved, at),
-            self._injections_mw(solved, at),
-        )
+        outages, point, net = self._intervals[at].outages, _point(solved, at), _net_point(solved, at)
         plan, most_mw = (
             Plan(outages.scope, np.zeros(outages.scope.survives.shape)),
             room.around(point.unit_mw),
         )
-        miss_mw = outages.screen(np.arange(len(outages.scope)), injection_mw, 0 * most_mw, plan.move_mw)[1]
+        miss_mw = outages.screen(np.arange(len(outages.scope)), net, 0 * most_mw, plan.move_mw)[1]
         for outage in np.flatnonzero(miss_mw > 0).tolist():
-            corrector = outages.corrector(outage)
-            corrector.correct(injection_mw[outage], point.load_mw, most_mw, room.price).enter(plan, outage)
+            corrector, (injection_mw,) = outages.corrector(outage), outages.scope.injections_mw(net, [outage])
+            corrector.correct(injection_mw, point.load_mw, most_mw, room.price).enter(plan, outage)
         return plan
-
-    def _injections_mw(self, solved: Solved, at: int) -> Floats:
-        """By outage and bus, before any unit has moved. What other variables inject stays as it is."""
-        scope = self._intervals[at].scope
-        injection_mw, other_mw = scope.injections_mw(_point(solved, at)), solved.other_injection_mw(at)
-        return injection_mw + other_mw * scope.lit if other_mw.any() else injection_mw
 
     def _prices_by_outage(self, solved: Solved, at: int) -> dict[int, Floats]:
         """By bus. One that the outage leaves dark is priced as the one that it hung from."""
@@ -193,6 +186,12 @@ def _point(solved: Solved, at: int) -> Point:
     model = solved.model
     served_mw = fixed_load_mw(model, at) - solved.value(model.curtailed[at])
     return Point(solved.value(model.output[at]), solved.value(model.transfer[at]), served_mw)
+
+
+def _net_point(solved: Solved, at: int) -> Point:
+    """With what other variables inject taken off the load, since an outage leaves that as it is."""
+    point = _point(solved, at)
+    return point._replace(load_mw=point.load_mw - solved.other_injection_mw(at))
 
 
 def _of_products(solved: Solved, at: int) -> Floats:

@@ -7,12 +7,15 @@ import numpy as np
 from gridclear.plugin import DcGrid
 from gridclear.toolkit import Flags, Floats, Ints, outage_factors
 from gridclear_rules.reserve.correction import TOLERANCE_MW, Corrector
-from gridclear_rules.reserve.scope import Scope
+from gridclear_rules.reserve.scope import Point, Scope
 
 LARGEST_FACTOR = 1e4
 """Beyond it, as for a branch without reactance, an outage factor is mostly rounding."""
 
 MOST_KEPT_CORRECTORS = 400
+
+BATCH_FLOWS = 100_000
+"""Outages are screened in batches of about this many flows, which stay in the processor's cache."""
 
 
 class DcOutages:
@@ -21,14 +24,15 @@ class DcOutages:
     def __init__(self, scope: Scope, references: Ints, movable: Flags) -> None:
         network, branches = scope.network, scope.network.branches
         self.scope, self.movable, self.grid = scope, movable, DcGrid(network, references)
-        opened = [outage.of("branch") for outage in scope.outages]
+        opened = self._opened = [outage.of("branch") for outage in scope.outages]
         self.lost = np.array([each[0] if len(each) == 1 else 0 for each in opened], np.int64)
         single = np.flatnonzero([len(each) == 1 for each in opened])
+        # By bus and branch. One product with these serves many outages, where each would take a solve.
+        self._flow_per_mw = np.ascontiguousarray(self.grid.shift_factors(np.arange(len(branches))).T)
         self.factors = np.zeros((len(scope), len(branches)))
         if len(single):
-            found = outage_factors(
-                network, np.arange(len(branches)), self.lost[single], self.grid.shift_factors
-            )
+            rows = self._flow_per_mw.T
+            found = outage_factors(network, np.arange(len(branches)), self.lost[single], rows.__getitem__)
             self.factors[single[~found.islanding]] = found.factors.T[~found.islanding]
         inexact = ~(np.abs(self.factors).max(axis=1, initial=0) < LARGEST_FACTOR)
         self.factors[inexact] = 0
@@ -37,28 +41,65 @@ class DcOutages:
             for outage, after in enumerate(scope.after)
             if inexact[outage] or len(opened[outage]) > 1
         }
-        self.limit_mw = np.where(
-            scope.lit[:, branches.from_bus] & branches.in_service, branches.emergency_rating, np.inf
-        )
-        for outage, each in enumerate(opened):
-            self.limit_mw[outage, each] = np.inf
+        self._rating_mw = np.where(branches.in_service, branches.emergency_rating, np.inf)
         self._island = np.array([after.island for after in scope.after], np.int64).reshape(scope.lit.shape)
+        self._batch = max(1, BATCH_FLOWS // max(len(branches), 1))
+        self._islands = int(self._island.max(initial=0)) + 1
+        self._opens_a_loop = (
+            (self._island == network.island).all(axis=1)
+            & (scope.survives == scope.intact.online).all(axis=1)
+            & (scope.link_on == network.links.in_service).all(axis=1)
+            & scope.lit.all(axis=1)
+            & ~np.isin(np.arange(len(scope)), list(self.own_grids))
+        )
         self.corrector = lru_cache(MOST_KEPT_CORRECTORS)(self._corrector)
 
     def _corrector(self, outage: int) -> Corrector:
         return Corrector(self.scope, outage, _DcOutage(self, outage), self.movable)
 
+    def limit_mw(self, outages: Ints) -> Floats:
+        """By outage and branch. One that is open or dark has none."""
+        lit = self.scope.lit[outages][:, self.scope.network.branches.from_bus]
+        limit_mw = np.where(lit, self._rating_mw, np.inf)
+        for row, outage in enumerate(outages.tolist()):
+            limit_mw[row, self._opened[outage]] = np.inf
+        return limit_mw
+
     def screen(
-        self, outages: Ints, injection_mw: Floats, reserve_mw: Floats, start_mw: Floats
+        self, outages: Ints, point: Point, reserve_mw: Floats, start_mw: Floats
     ) -> tuple[Floats, Floats]:
         """Try moves near `start_mw`, with the rest of each island's balance shared by the reserve left.
 
         Gives those moves, and for each outage by how many MW they fail; 0 or less if they hold.
         """
-        scope, count = self.scope, len(outages)
+        intact_mw = self.scope.intact_injection_mw(point)
+        flow_mw = self.grid.flows_mw(intact_mw)
+        move_mw, miss_mw = np.zeros(start_mw.shape), np.zeros(len(outages))
+        # Most outages only open a loop. They change no injection, and so share the flows of the intact grid.
+        is_balanced = np.abs(np.bincount(self.scope.network.island, intact_mw)).sum() < TOLERANCE_MW
+        is_still = self._opens_a_loop[outages] & ~start_mw.any(axis=1) & is_balanced
+        for rows in _batches(is_still, self._batch):
+            after_mw = self.factors[outages[rows]]
+            after_mw *= flow_mw[self.lost[outages[rows]], None]
+            after_mw += flow_mw
+            miss_mw[rows] = _largest_excess(after_mw, self._rating_mw)
+        for rows in _batches(~is_still, self._batch):
+            injection_mw = self.scope.injections_mw(point, outages[rows])
+            move_mw[rows], unmet_mw = self._balancing(outages[rows], injection_mw, reserve_mw, start_mw[rows])
+            after_mw = self._flows_mw(outages[rows], injection_mw - intact_mw, move_mw[rows], flow_mw)
+            for row in np.flatnonzero([outage in self.own_grids for outage in outages[rows].tolist()]):
+                moved_mw = injection_mw[row] + self.scope.by_bus(move_mw[rows[row], None])[0]
+                after_mw[row] = self.own_grids[outages[rows[row]]].flows_mw(moved_mw)
+            miss_mw[rows] = np.maximum(unmet_mw, _largest_excess(after_mw, self.limit_mw(outages[rows])))
+        return move_mw, miss_mw - TOLERANCE_MW
+
+    def _balancing(
+        self, outages: Ints, injection_mw: Floats, reserve_mw: Floats, start_mw: Floats
+    ) -> tuple[Floats, Floats]:
+        """The moves, and by outage the MW that they leave unbalanced."""
+        scope, count, islands = self.scope, len(outages), self._islands
         up_mw, down_mw = reserve_mw[:, None] * scope.survives[outages]
         move_mw = np.minimum(np.maximum(start_mw, -down_mw), up_mw)
-        islands = int(self._island.max(initial=0)) + 1
         island = self._island[outages] + islands * np.arange(count)[:, None]
         at = island[:, scope.network.units.bus]
 
@@ -71,20 +112,31 @@ class DcOutages:
         share = np.divide(short_mw, all_room_mw, out=np.zeros(len(short_mw)), where=all_room_mw != 0).clip(
             max=1
         )
-        move_mw += share[at] * room_mw
         unmet_mw = np.abs(short_mw - share * all_room_mw).reshape(count, islands).sum(axis=1)
-        excess_mw = (
-            np.abs(self._flows_mw(outages, injection_mw + scope.by_bus(move_mw))) - self.limit_mw[outages]
-        )
-        return move_mw, np.maximum(unmet_mw, excess_mw.max(axis=1, initial=0)) - TOLERANCE_MW
+        return move_mw + share[at] * room_mw, unmet_mw
 
-    def _flows_mw(self, outages: Ints, injection_mw: Floats) -> Floats:
-        flow_mw = self.grid.many_flows_mw(injection_mw)
+    def _flows_mw(self, outages: Ints, change_mw: Floats, move_mw: Floats, before_mw: Floats) -> Floats:
+        """Each outage changes the injections of a few buses of its own, and all move the same few units."""
+        moved, changed = np.flatnonzero(move_mw.any(axis=0)), np.flatnonzero(change_mw.any(axis=0))
+        buses = np.concatenate([self.scope.network.units.bus[moved], changed])
+        flow_mw: Floats = np.hstack([move_mw[:, moved], change_mw[:, changed]]) @ self._flow_per_mw[buses]
+        flow_mw += before_mw
         if flow_mw.size:
             flow_mw += self.factors[outages] * flow_mw[np.arange(len(outages)), self.lost[outages], None]
-        for row in np.flatnonzero(np.isin(outages, list(self.own_grids))) if self.own_grids else ():
-            flow_mw[row] = self.own_grids[outages[row]].flows_mw(injection_mw[row])
         return flow_mw
+
+
+def _batches(chosen: Flags, size: int) -> list[Ints]:
+    positions = np.flatnonzero(chosen)
+    return [positions[first : first + size] for first in range(0, len(positions), size)]
+
+
+def _largest_excess(flow_mw: Floats, limit_mw: Floats) -> Floats:
+    """By row. It works in `flow_mw`."""
+    np.abs(flow_mw, out=flow_mw)
+    flow_mw -= limit_mw
+    largest: Floats = flow_mw.max(axis=1, initial=0)
+    return largest
 
 
 class _DcOutage:
@@ -94,7 +146,7 @@ class _DcOutage:
         island, lit = outages.scope.after[outage].island, outages.scope.lit[outage]
         self.balances, self.limit_mw = (
             (np.unique(island[lit])[:, None] == island) * 1.0,
-            outages.limit_mw[outage],
+            outages.limit_mw(np.array([outage]))[0],
         )
         self._grid = outages.own_grids.get(outage, outages.grid)
         self._lost, self._factors, self._lit = outages.lost[outage], outages.factors[outage], lit

@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.plugin import Auction, Redispatch, Reserve, Violation
-from gridclear.toolkit import Aftermath, Floats, aftermaths, named_outages, roles_of, violations_of
+from gridclear.toolkit import (
+    Aftermath,
+    Flags,
+    Floats,
+    Ints,
+    aftermaths,
+    named_outages,
+    roles_of,
+    violations_of,
+)
 from gridclear_rules.headroom import OUTWARD, Headroom
 from gridclear_rules.reserve.options import SecurityOptions
 from gridclear_rules.reserve.support import supporting
@@ -57,14 +66,24 @@ class Scope:
         )
         return all(map(np.array_equal, now, then))
 
-    def injections_mw(self, point: Point) -> Floats:
+    def injections_mw(self, point: Point, outages: Ints | list[int] | slice = slice(None)) -> Floats:
         """By outage and bus, before any unit has moved."""
+        return self._injections_mw(point, self.survives[outages], self.lit[outages], self.link_on[outages])
+
+    def intact_injection_mw(self, point: Point) -> Floats:
+        """By bus."""
+        online, link_on = self.intact.online[None], self.network.links.in_service[None]
+        injection_mw: Floats = self._injections_mw(point, online, ~self.intact.dark, link_on)[0]
+        return injection_mw
+
+    def _injections_mw(self, point: Point, online: Flags, lit: Flags, link_on: Flags) -> Floats:
         links = self.network.links
-        injection: Floats = self.by_bus(point.unit_mw * self.survives) - point.load_mw * self.lit
+        injection: Floats = self.by_bus(point.unit_mw * online)
+        injection -= point.load_mw * lit
         if len(links):
-            np.add.at(injection.T, links.from_bus, -(point.link_mw * self.link_on).T)
+            np.add.at(injection.T, links.from_bus, -(point.link_mw * link_on).T)
             arriving_mw = point.link_mw - links.loss_mw(point.link_mw)
-            np.add.at(injection.T, links.to_bus, (arriving_mw * self.link_on).T)
+            np.add.at(injection.T, links.to_bus, (arriving_mw * link_on).T)
         return injection
 
     def by_bus(self, by_unit: Floats) -> Floats:
@@ -89,6 +108,10 @@ class Plan:
     price: dict[int, Floats] = field(default_factory=dict)  # by bus
     repriced: bool = False  # the prices are those of another program
     held_mw: Floats | float = 0.0  # by direction and unit: reserve that is held whatever the moves
+
+    def leave_out(self, outage: int, mw: float) -> None:
+        """It still failed, by so much, when the search for the joint optimum came to its bound."""
+        self.unmended.setdefault(outage, {})["outage_left_out"] = mw
 
     def reserve_mw(self) -> Floats:
         """Enough for each unit's largest move, up and down."""

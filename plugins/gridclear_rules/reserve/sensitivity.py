@@ -12,10 +12,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.toolkit import AcState, Floats, Ints, OutageFlow, PowerFlow, PowerFlowError, Sensitivities
+from gridclear.toolkit import (
+    AcState,
+    Flags,
+    Floats,
+    Ints,
+    OutageFlow,
+    PowerFlow,
+    PowerFlowError,
+    Sensitivities,
+    SetPoints,
+)
 from gridclear_rules.headroom import Headroom
-from gridclear_rules.reserve.ac_outages import as_before, set_points_near
-from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base
+from gridclear_rules.reserve.ac_outages import as_before
+from gridclear_rules.reserve.ac_state import TOLERANCE_MW, Base, Settled
 from gridclear_rules.reserve.correction import Corrector
 from gridclear_rules.reserve.scope import Plan, Scope
 
@@ -32,7 +42,7 @@ def plan_by_sensitivities(scope: Scope, base: Base, room: Headroom) -> Plan | No
     flow = PowerFlow(network)
     try:
         intact = flow.solve(
-            set_points_near(before, base, period.running, point.unit_mw, point.load_mw), before.voltages
+            _set_points_near(before, base, period.running, point.unit_mw, point.load_mw), before.voltages
         )
         active = Sensitivities(flow, intact)
     except (PowerFlowError, ArithmeticError):
@@ -49,7 +59,7 @@ def plan_by_sensitivities(scope: Scope, base: Base, room: Headroom) -> Plan | No
         injection_mw += scope.by_bus(correction.move_mw[None])[0] + correction.shed_mw
         load_mw = (point.load_mw - correction.shed_mw) * scope.lit[outage]
         exact = OutageFlow(scope.after[outage], in_mva, hold_voltages=True).solve(
-            set_points_near(
+            _set_points_near(
                 before, base, scope.survives[outage], point.unit_mw + correction.move_mw, load_mw
             ),
             intact,
@@ -72,6 +82,21 @@ def plan_by_sensitivities(scope: Scope, base: Base, room: Headroom) -> Plan | No
             kind: float(past.max()) for kind, past in broken.items() if (past > TOLERANCE_MW).any()
         }
     return plan
+
+
+def _set_points_near(near: Settled, base: Base, online: Flags, unit_mw: Floats, load_mw: Floats) -> SetPoints:
+    """With the voltages and Mvar of `near`. Load keeps its power factor."""
+    period, units = base.period, base.period.network.units
+    return SetPoints(
+        unit_mw=unit_mw.copy(),
+        unit_mvar=near.mvar[: len(units)] + units.mvar_per_mw * unit_mw,
+        unit_vm=np.where(near.voltages.vm > 0, near.voltages.vm, 1)[units.bus],
+        online=online,
+        slack_weight=np.zeros(len(units)),
+        load_mw=load_mw.copy(),
+        load_mvar=period.load_mvar - period.load_mvar_per_mw * (period.load_mw - load_mw),
+        link_mw=base.point.link_mw,
+    )
 
 
 class _Linearised:

@@ -33,6 +33,10 @@ VIOLATIONS = {
     "outage_reactive": ("An outage would break a reactive limit", "Mvar after losing"),
     "outage_voltage": ("An outage would break a voltage limit", "pu after losing"),
     "outage_not_converged": ("No state was found after an outage", "MW of load at stake after losing"),
+    "outage_left_out": (
+        "The search for reserve ended before it reached an outage",
+        "MW at stake after losing",
+    ),
     "reserve_fallback": ("The chosen method failed, so the sequential one answered", "outages in the"),
     "normal_rating": ("The dispatch used a branch's emergency rating", "{flow} on"),
     "voltage_limit": ("A voltage limit gave way", "pu at bus"),

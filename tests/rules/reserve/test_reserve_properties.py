@@ -8,6 +8,7 @@ from pytest import approx
 
 import gridclear
 from gridclear_harness.redispatch_check import holds, worst_excesses
+from gridclear_rules.reserve import ac_joint, dc
 from support.markets import PGLIB, violations
 from support.random_markets import random_market
 from support.secure_markets import (
@@ -150,3 +151,30 @@ def test_a_state_left_with_a_surplus_takes_its_best_local_optimum(tmp_path):
     for step in (0.05, -0.05):
         slope = (cleared(step).periods.cost[0] - results.periods.cost[0]) / step
         assert results.prices.lmp[0] == approx(slope, abs=0.05)
+
+
+@pytest.mark.parametrize("bounds", [{"MOST_ROUNDS": 1}, {"FEW_OUTAGES": 1, "MOST_BUSES": 1}], ids=str)
+def test_at_its_bound_the_ac_search_names_what_it_left_out_and_still_secures_it(
+    tmp_path, monkeypatch, bounds
+):
+    secure = with_ac_data(random_secure_market(1))
+    best = secure.run(tmp_path, AC)
+    for name, value in bounds.items():
+        monkeypatch.setattr(ac_joint, name, value)
+    results = secure.run(tmp_path, AC)
+    assert set(results.violations.kind) - set(best.violations.kind) == {"outage_left_out"}
+    assert results.periods.cost[0] >= best.periods.cost[0] - 1e-3
+    (tmp_path / "peer.m").write_text(secure.market.text().replace("mpc.dcline = [\n];", ""))
+    assert holds(worst := worst_excesses(tmp_path / "peer.m", results)[0]), worst
+    assert gains_from_leaving(secure, results) == approx(0, abs=0.05)
+
+
+def test_at_its_bound_the_dc_search_names_what_it_left_out_and_what_that_sheds(tmp_path, monkeypatch):
+    secure = random_secure_market(1)
+    monkeypatch.setattr(dc, "MOST_ROUNDS", 0)
+    results = secure.run(tmp_path)
+    lost = results.violations.pivot(index="element", columns="kind", values="amount")
+    running = results.dispatch.query("mw > 1e-6").set_index("unit").mw
+    assert results.dispatch.reserve_up.sum() == 0 and len(running)
+    assert (lost.outage_left_out[running.index] >= running - 1e-6).all()
+    assert dc_excess_mw(secure, results) < 1e-5
