@@ -148,7 +148,7 @@ class AcMaster:
 
     def _carried_mw(self, state: State, dispatch: Base) -> Floats:
         """By unit: the output that its column of moves carries too, in this program."""
-        return dispatch.point.unit_mw * (self._movable & state.period.running)
+        return np.where(self._movable & state.period.running, dispatch.point.unit_mw, 0)
 
     def _program(self, member: Member, penalty: float, less: Floats) -> OptimalPowerFlow:
         reach = np.where(self._movable, np.inf, 0)
