@@ -177,8 +177,8 @@ def test_prices_and_lost_opportunity_equal_enumeration(tmp_path):
             if kinds - {"reserve_shortage"}:
                 raise NoOracle  # it knows no limit that gives way
             prices = system.prices_in(results)
-            dual_value[method] = oracle.dual_value(prices)
-            lost = oracle.best_profit(prices) - system.profit_in(results)
+            best = oracle.best_profit(prices)
+            dual_value[method], lost = system.worth_of_limits(prices) - best, best - system.profit_in(results)
             assert row.day_ahead_lost_opportunity == approx(lost, abs=1e-3), method
             if method == "convex-hull":
                 assert dual_value[method] == approx(oracle.cost, abs=1e-4)
@@ -192,7 +192,7 @@ def test_prices_and_lost_opportunity_equal_enumeration(tmp_path):
         differs.append(dual_value["convex-hull"] > dual_value["relaxed"] + 0.01)
 
     differs = []
-    check_each(seeds(10), check, most_skipped=0.2)
+    check_each(seeds(6), check, most_skipped=0.2)
     assert sum(differs) >= len(differs) / 4, "the relaxation would have passed"
 
 

@@ -45,6 +45,11 @@ class System:
         lmp = results["day_ahead/prices"].lmp.to_numpy().reshape(-1, 3)
         return Prices(lmp, np.array(reserve), shadow.to_numpy())
 
+    def worth_of_limits(self, prices):
+        """The Lagrangian dual is this, less the best profits of units."""
+        worth = prices.lmp[:, 2] @ self.demand_mw - self.limit_mw * prices.line.sum()
+        return worth + self.reserve_mw * prices.reserve.clip(max=SHORTAGE_PRICE).sum()
+
     def profit_in(self, results):
         """Of all units, by the plan."""
         prices = self.prices_in(results)
@@ -138,12 +143,3 @@ class Enumeration:
             self._costs - revenue, self._own, np.zeros(len(self._own)), self._weights, np.ones(len(buses))
         )
         return DEAR_MW * (prices.lmp[:, 2] - DEAR).clip(0).sum() - found.fun
-
-    def dual_value(self, prices):
-        system = self._system
-        value = prices.lmp[:, 2] @ system.demand_mw - system.limit_mw * prices.line.sum()
-        return (
-            value
-            + system.reserve_mw * prices.reserve.clip(max=SHORTAGE_PRICE).sum()
-            - self.best_profit(prices)
-        )
