@@ -20,7 +20,7 @@ from gridclear_rules.reserve.scope import LAST_RESORT
 
 FEW_OUTAGES = 4
 
-MOST_ROUNDS, MOST_BUSES = 12, 6000
+MOST_ROUNDS, MOST_BUSES = 12, 4000
 """The bounds on a period's work. Buses count over all states in the program."""
 
 MOST_BUSES_FOR_A_HAIR = 300
@@ -161,7 +161,9 @@ class JointSearch:
         """If the members cannot all hold at once, let all of them breach, and then only those that did."""
         if secured := self._master.solve(self.members, self._penalty):
             return secured
-        if not (rough := self._loosely(with_slack=False) or self._loosely(with_slack=True)):
+        all_may_shed = all(member.weight for member in self.members.values())
+        rough = None if all_may_shed else self._loosely(with_slack=False)
+        if not (rough := rough or self._loosely(with_slack=True)):
             return None
         loose = self.members
         self.members = {at: _member(loose[at], Settled.of(loose[at].state, rough.states[at])) for at in loose}

@@ -79,7 +79,7 @@ def interior_point(
         point = _Iterate(structure, kkt, program, tactics, x, multipliers)
         iterations, halved_at, halved_miss = 0, 0, np.inf
         while not point.converged and iterations < tactics.most_iterations:
-            if point.least_miss < halved_miss / 2 or not point.strained:
+            if point.least_miss < halved_miss / 2 or not (point.strained or point.idle):
                 halved_at, halved_miss = iterations, point.least_miss
             stuck = iterations - halved_at > MOST_STRAINED_STEPS
             if stuck or point.hopeless or (predictor := point.predict()) is None:
@@ -109,7 +109,7 @@ class _Iterate:
         self._free = 1.0 - sides.fixed
         self._give = ROW_GIVE * (sides.at >= count)
         self._convexity = self._last_needed_convexity = 0.0
-        self.least_miss, self._cold = np.inf, multipliers is None
+        self.least_miss, self.idle, self._cold = np.inf, False, multipliers is None
 
         self.x = x.clip(program.lower[:count], program.upper[:count])
         self._evaluation = program.evaluate(self.x)
@@ -230,9 +230,13 @@ class _Iterate:
         self._slack = self._slack + primal * step.slack
         self._dual = self._dual + dual * step.dual
         self._equality_multipliers = self._equality_multipliers + primal * step.equality_multipliers
-        self._evaluation = self._program.evaluate(self.x)
+        before, self._evaluation = self._evaluation, self._program.evaluate(self.x)
         self._follow_rows()
         self._measure()
+        # With the gap closed and the cost at rest, only the miss is left to fall.
+        is_at_rest = abs(self._evaluation.cost - before.cost) < self._slack @ self._dual
+        is_closed = self._gap < GAP_TOLERANCE * self._scale
+        self.idle = bool(is_closed and is_at_rest) and self.least_miss > MISS_TOLERANCE
 
     def _follow_rows(self) -> None:
         """The slack of a loose row takes its true value, so that no later step chases the row's curvature."""
