@@ -45,7 +45,8 @@ def solve_quadratic(program: Program, near: Solution | None = None) -> Solution:
     """The optimum of a program that is known to have one.
 
     With `near`, its optimum without curvature, columns that are far from worth moving stay where
-    they are until the multipliers say otherwise.
+    they are until the multipliers say otherwise. Long rows with room to spare there, which would make
+    the factors dense, are left out until they break.
     """
     if near is None:
         return _solve(program)
@@ -53,13 +54,21 @@ def solve_quadratic(program: Program, near: Solution | None = None) -> Solution:
     flat = np.flatnonzero((_curvature(program) == 0) & (lower < upper)[:columns])
     worth = np.abs(near.reduced_cost[flat])
     held = flat[np.argsort(worth)[np.count_nonzero(worth <= ZERO_COST) + FIRST_CANDIDATES :]]
+    entries = np.asarray((program.matrix != 0).sum(axis=1)).ravel()
+    has_room = np.minimum(near.values - lower, upper - near.values)[columns:] > AT_BOUND
+    idle = columns + np.flatnonzero(has_room & (entries > MOST_DENSE_COLUMNS))
+    if len(idle) and entries.mean() < columns / 2:  # then the polish too is cheaper by sparse factors
+        program = replace(program, matrix=sparse.csr_array(program.matrix))
     while True:
         lower[held] = upper[held] = near.x[held]
+        lower[idle], upper[idle] = -np.inf, np.inf
         solution = _solve(replace(program, lower=lower, upper=upper))
         wants_to_move = solution.reduced_cost[held] * np.sign(near.reduced_cost[held]) < -ZERO_COST
-        if not wants_to_move.any():
+        breaks = np.maximum(program.lower - solution.values, solution.values - program.upper)[idle] > 0
+        if not (wants_to_move.any() or breaks.any()):
             return solution
-        held, lower, upper = held[~wants_to_move], program.lower.copy(), program.upper.copy()
+        held, idle = held[~wants_to_move], idle[~breaks]
+        lower, upper = program.lower.copy(), program.upper.copy()
 
 
 def _solve(program: Program) -> Solution:
