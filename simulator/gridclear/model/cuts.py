@@ -38,7 +38,9 @@ def with_cuts(model: Model, program: Program) -> Program:
         return program
     first, ramps = len(program.cost), np.flatnonzero(model.rows.rank == Rank.RAMP)
     usual = model.rows.bounds[:, ramps]
-    ramps_hold = np.array_equal(usual, [program.lower[first + ramps], program.upper[first + ramps]])
+    ramps_hold = bool(
+        ((program.lower[first + ramps] >= usual[0]) & (program.upper[first + ramps] <= usual[1])).all()
+    )
     upper = program.upper.copy()
     upper[first + model.rows.of(ON_STARTS, *[ON_RAMPS] * ramps_hold)] = 0
     return program.within(program.lower, upper)

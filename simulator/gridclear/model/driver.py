@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
 from gridclear.model.curtailment import CURTAILMENT, allow_curtailment
-from gridclear.model.cuts import add_cuts, with_cuts
+from gridclear.model.cuts import add_cuts
 from gridclear.model.giving_way import GivingWay
 from gridclear.model.grids import DcModel
 from gridclear.model.model import Model
@@ -112,7 +112,7 @@ class Driver:
         giving_way, share_ties = self._giving_way, True
         giving_way.relax = relax
         if model.has_integers:
-            giving_way.search.restart()
+            giving_way.restart(model)
             self._effort.begin()
             if not relax and statuses is None:
                 self._add_rows_for_relaxation(model)
@@ -123,7 +123,7 @@ class Driver:
             if statuses is not None:
                 program = held_at(program, integers(model)[integers(model) < len(statuses)], statuses)
             if (optimum := giving_way.optimum(model, program)) is None:
-                giving_way.search.restart()
+                giving_way.restart(model)
                 return None
             # While rows are still being found, sharing ties would only cost time.
             share_ties = share_ties and optimum.is_final
@@ -143,7 +143,7 @@ class Driver:
 
     def _finished(self, solved: Solved) -> Solved:
         if solved.model.has_integers:
-            self._giving_way.search.restart()
+            self._giving_way.restart(solved.model)
             self._effort.end()
         return solved
 
@@ -151,7 +151,7 @@ class Driver:
         """Each row that is found now spares a search."""
         for rounds in range(MOST_ROUNDS):
             self._draw_tangents(model)
-            found = self._giving_way.search.step(model, with_cuts(model, model.program()), relax=True)
+            found = self._giving_way.relaxation(model, model.program())
             if not found:
                 return
             has_rows = self._add_lazy_rows(Solved(model, found, found.solution, True), self._gap)

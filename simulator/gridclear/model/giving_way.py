@@ -5,19 +5,21 @@ Reserve and security then get what is left. No penalty weighs the ranks, so none
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.model.blocks import Kind, Rank
 from gridclear.model.curtailment import BACKSTOP, CURTAILMENT
+from gridclear.model.cuts import with_cuts
 from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.search import Optimum, Search, held_at, integers, production_cost
 from gridclear.model.tangents import on_curves, on_tangents
 from gridclear.solvers.effort import Effort
 from gridclear.solvers.milp import least_breach_milp
-from gridclear.solvers.program import AT_BOUND, Program
+from gridclear.solvers.program import AT_BOUND, Bounds, Program
 from gridclear.solvers.quadratic import solve_thin
 from gridclear.solvers.relax import least_breach
 from gridclear.solvers.simplex import Simplex
@@ -31,10 +33,36 @@ class GivingWay:
         self._parts, self._gap, self._effort, self.relax = parts, gap, effort, False
         self.search, self._for_energy, self._for_requirements = (Search(gap, effort) for _ in range(3))
         self._for_breach = Simplex()
+        self._least: Program | None = None  # bounds that leave the least breaches of a relaxation
+        self._checked: object = None  # the matrix for which a plan has been handed back
+
+    def restart(self, model: Model) -> None:
+        """With integers, a cold start takes long and one basis serves all searches."""
+        self.search.restart()
+        self._least, self._checked = None, None
+        if model.has_integers:
+            self._for_energy.simplex = self._for_requirements.simplex = self._for_breach = self.search.simplex
+
+    def relaxation(self, model: Model, program: Program) -> Optimum | None:
+        """Without integers, and with the least breach if there must be one. Requirements must hold."""
+        found = self.search.step(model, with_cuts(model, self._with_least_breach(model, program)), relax=True)
+        if found or not model.may_shed:
+            return found
+        alone = program.within(*model.given_way((program.lower, program.upper), REQUIREMENTS))
+        self._least = _least(model, alone, LIMITS)
+        return self.search.step(model, with_cuts(model, self._with_least_breach(model, program)), relax=True)
 
     def optimum(self, model: Model, program: Program) -> Optimum | None:
         """None if the model needs columns for shedding, and has none."""
-        found = self.search.step(model, program, self.relax)
+        found = self.search.step(model, self._with_least_breach(model, program), self.relax)
+        if found and model.has_integers and not self.relax and self._checked is not program.matrix:
+            self._checked = program.matrix  # what follows takes long, so first see whether rows are missing
+            return replace(found, is_final=False)
+        if self._least and not found:
+            self._least = None
+            self.search.restart()
+        if found and self._least and found.is_final:
+            found = self._with_limits_moved(model, program, LIMITS, found)
         if not model.may_shed:
             if found:  # shedding may be cheaper than a breach at its price, though no price shows it
                 return None if model.has_breach_prices and pays_for_breach(model, found.solution.x) else found
@@ -68,6 +96,10 @@ class GivingWay:
         if found := search.solve(model, program, self.relax):
             return found
         gap = 0.0
+        # A plan that breaks no more than the relaxation must is among the least breaches.
+        is_searched = model.has_integers and not self.relax and Rank.OUTAGE not in ranks
+        if is_searched and (found := search.solve(model, _least(model, program, ranks), relax=False)):
+            return self._with_limits_moved(model, program, ranks, found)
         if model.has_integers:
             program, gap = (
                 (on_tangents(program), 0.0) if self.relax else self._committed(model, program, ranks)
@@ -76,11 +108,7 @@ class GivingWay:
             for part in self._parts:
                 program = part.least_insecure(model, program)
         else:
-            usual = program.lower, program.upper
-            hard, *wishes = (model.given_way(usual, ranks[:count]) for count in range(len(ranks), -1, -1))
-            kept = wishes[:-1] if ranks[0] == Rank.HEADROOM else wishes
-            least = program.within(*least_breach(program.matrix, hard, kept))
-            point = Optimum(*solve_thin(least, self._for_breach)).shared(model)
+            point = Optimum(*solve_thin(_least(model, program, ranks), self._for_breach)).shared(model)
             program = _moved(model, program, ranks, point.values)
         program, solution = solve_thin(program, search.simplex)
         if model.has_integers and not self.relax:
@@ -88,10 +116,34 @@ class GivingWay:
         stopped_by = self._effort.reached if gap > self._gap else ""
         return Optimum(program, solution, gap, gave_way=True, stopped_by=stopped_by)
 
+    def _with_least_breach(self, model: Model, program: Program) -> Program:
+        """Rows and columns that have come since keep their bounds, as do requirements."""
+        if (least := self._least) is None:
+            return program
+        usual, (rows, columns) = np.array([program.lower, program.upper]), least.matrix.shape
+        bounds, is_limit = (
+            usual.copy(),
+            np.append(np.ones(columns, bool), model.rows.rank[:rows] > Rank.RESERVE),
+        )
+        known = np.append(np.arange(columns), len(program.cost) + np.arange(rows))
+        bounds[:, known[is_limit]] = least.lower[is_limit], least.upper[is_limit]
+        return program.within(*bounds)
+
+    def _with_limits_moved(
+        self, model: Model, program: Program, ranks: Sequence[Rank], plan: Optimum
+    ) -> Optimum:
+        moved = _moved(model, program, ranks, plan.shared(model).values)
+        found = self.search.fixed(model, moved, plan.solution.x, is_feasible=True)
+        assert found
+        return replace(found, gap=plan.gap, gave_way=True, stopped_by=plan.stopped_by)
+
     def _committed(self, model: Model, program: Program, ranks: Sequence[Rank]) -> tuple[Program, float]:
         """With the integers of a least breach fixed, and its gap."""
-        usual, linear, integer = (program.lower, program.upper), on_tangents(program), integers(model)
-        hard, *wishes = (model.given_way(usual, ranks[:count]) for count in range(len(ranks), -1, -1))
+        linear, integer, (hard, *wishes) = (
+            on_tangents(program),
+            integers(model),
+            _ranked(model, program, ranks),
+        )
         loosest = solve_thin(linear.within(*hard), self._for_breach)[1]
         allowed = self._gap * production_cost(model, linear, loosest.x)
         found = least_breach_milp(linear, integer, hard, wishes, allowed + AT_BOUND, self._effort)
@@ -158,6 +210,19 @@ def breach(model: Model, program: Program, values: Floats, ranks: Sequence[Rank]
 
 def pays_for_breach(model: Model, x: Floats) -> bool:
     return bool((x[(model.columns.kind == Kind.BREACH) & (model.columns.cost > 0)] > AT_BOUND).any())
+
+
+def _ranked(model: Model, program: Program, ranks: Sequence[Rank]) -> list[Bounds]:
+    """Its bounds once all these ranks have given way, and then with one rank after another restored."""
+    usual = program.lower, program.upper
+    return [model.given_way(usual, ranks[:count]) for count in range(len(ranks), -1, -1)]
+
+
+def _least(model: Model, program: Program, ranks: Sequence[Rank]) -> Program:
+    """With bounds that leave only the least breaches, were integers free to take any share."""
+    hard, *wishes = _ranked(model, program, ranks)
+    kept = wishes[:-1] if ranks[0] == Rank.HEADROOM else wishes
+    return program.within(*least_breach(program.matrix, hard, kept))
 
 
 def _moved(model: Model, program: Program, ranks: Sequence[Rank], values: Floats) -> Program:
