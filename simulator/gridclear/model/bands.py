@@ -54,13 +54,13 @@ class Bands:
             return self.offers[0].fill(mw[..., 0, :])
         return np.concatenate([each.fill(mw[..., at, :]) for at, each in enumerate(self.offers)], axis=-1)
 
-    def reprice(self, model: Model, offers: Offers) -> bool:
-        """Take the next offers for one interval. False if they have other bands."""
+    def reprice(self, model: Model, offers: Sequence[Offers]) -> bool:
+        """Take the next offers. False if they have other bands."""
+        for new, old in zip(offers, self.offers, strict=True):
+            if not (np.array_equal(new.unit, old.unit) and np.array_equal(new.slope, old.slope)):
+                return False
         columns = model.columns
-        if not np.array_equal(offers.unit, self.unit) or not np.array_equal(
-            offers.slope, self.offers[0].slope
-        ):
-            return False
-        self.offers, columns.cost = [offers], columns.cost.copy()  # the solver knows its costs by identity
-        columns.cost[self.span], columns.size[self.span] = offers.price, np.abs(offers.mw)
+        self.offers, columns.cost = offers, columns.cost.copy()  # the solver knows its costs by identity
+        columns.cost[self.span] = np.concatenate([each.price for each in offers])
+        columns.size[self.span] = np.abs(np.concatenate([each.mw for each in offers]))
         return True

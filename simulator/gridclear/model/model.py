@@ -246,9 +246,9 @@ class Model:
         return Expression.stack([self.injection(ptdf, at) + idle for at, (ptdf, idle) in enumerate(rows)])
 
     def advance(self, auction: Auction) -> bool:
-        """Take the next auction of one interval on the same network. False if the model does not fit it."""
+        """Take the next auction of as many intervals on the same network. False if the model does not fit."""
         last = self.auction
-        if auction.network is not last.network or self.intervals + auction.intervals > 2 or self.may_shed:
+        if auction.network is not last.network or self.intervals != auction.intervals or self.may_shed:
             return False
         if auction.references is not last.references and not np.array_equal(
             auction.references, last.references

@@ -115,18 +115,20 @@ class _Preferences:
 
     def multipliers(self, program: Program, solution: Solution) -> Floats:
         rows = self._model.rows
-        group = np.where(rows.is_auxiliary, UNWANTED, ALONE)
+        is_read = rows.interval < self._model.binding
+        group = np.where(rows.is_auxiliary | ~is_read, UNWANTED, ALONE)
         is_priced = (
             has_entries(self._factors) | self._is_requirement | (self._broken != 0) | (self._paid != 0)
         )
         group[is_priced] = rows.interval[is_priced]
         further = 0, len(solution.dual) - len(rows)
         group = np.pad(group, further, constant_values=UNWANTED) if further[1] else group
-        dual = chosen_multipliers(program, solution, group, partial(self._choose, True))
+        is_read = np.pad(is_read, further) if further[1] else is_read
+        dual = chosen_multipliers(program, solution, group, partial(self._choose, True), is_read)
         has_surplus = self._surplus.any(axis=1)
         if has_surplus.any() and not has_surplus.all():
             # Ramps would carry the floor into the other intervals, as a penalty on their demand.
-            apart = chosen_multipliers(program, solution, group, partial(self._choose, False))
+            apart = chosen_multipliers(program, solution, group, partial(self._choose, False), is_read)
             dual = np.where(np.pad(np.take(has_surplus, rows.interval), further), dual, apart)
         return dual
 
@@ -152,7 +154,10 @@ class _Preferences:
         hairs = [served_mw * inside / (served_mw @ inside or 1) for inside in places]
         if len(places) > 1:
             face.minimise(factors @ sum(hairs))
+        is_read = nodes < model.binding * len(model.auction.network.buses)
         for inside, hair in zip(places, hairs, strict=True):
+            if not is_read[inside.argmax()]:
+                break
             if not all(face.settled or face.minimise(factors @ less) for less in (hair, inside * 1.0)):
                 face.approach(factors[:, inside].T, self._last_accepted(nodes[inside]) - from_others[inside])
 
@@ -161,8 +166,9 @@ class _Preferences:
             sign = np.where(np.isfinite(model.rows.bounds[0, rows]), 1.0, -1.0)
             face.minimise(self._is_requirement[rows] * sign * per_mw)
         if not face.settled:
-            face.approach(factors.T, -from_others)
-            face.approach(np.eye(len(rows))[~model.rows.is_auxiliary[rows]], 0.0)
+            face.approach(factors.T[is_read], -from_others[is_read])
+            is_shown = ~model.rows.is_auxiliary[rows] & (model.rows.interval[rows] < model.binding)
+            face.approach(np.eye(len(rows))[is_shown], 0.0)
 
     @cached_property
     def _place(self) -> Ints:

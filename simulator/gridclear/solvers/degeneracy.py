@@ -30,9 +30,12 @@ def is_degenerate(program: Program, solution: Solution) -> bool:
     return not solution.vertex or np.count_nonzero(room > AT_BOUND) != len(solution.dual)
 
 
-def chosen_multipliers(program: Program, solution: Solution, group: Ints, choose: Choose) -> Floats:
+def chosen_multipliers(
+    program: Program, solution: Solution, group: Ints, choose: Choose, is_read: Flags | bool = True
+) -> Floats:
     """By row. The rows of one `group` from 0 up are chosen together, and one that is `ALONE` with those
-    that its columns tie it to. An `UNWANTED` row may keep any multiplier that fits."""
+    that its columns tie it to. An `UNWANTED` row may keep any multiplier that fits, and so may
+    all that are not tied to one that `is_read`."""
     is_small = len(group) <= FEW_ROWS or (group != UNWANTED).all()
     if is_dense(program.matrix) and is_small:
         dual = solution.dual.copy()
@@ -44,7 +47,7 @@ def chosen_multipliers(program: Program, solution: Solution, group: Ints, choose
         if vertex := Simplex().solve(tangent):
             program, solution = tangent, vertex
     active = _ActiveSet(program, solution, foldable=group < 0)
-    for rows in active.undetermined(group):
+    for rows in active.undetermined(group, (group != UNWANTED) & is_read):
         for face in active.faces(rows, group[rows]):
             choose(rows[face.shown], face, active.dual)
             active.dual[rows] = face.dual
@@ -66,7 +69,7 @@ class _ActiveSet:
             pass
         self._reduced_cost = self._gradient - self.dual @ self._matrix
 
-    def undetermined(self, group: Ints) -> Iterator[Ints]:
+    def undetermined(self, group: Ints, is_wanted: Flags) -> Iterator[Ints]:
         """Sets of rows whose multipliers can move, each apart from the others.
 
         A column inside its bounds settles one multiplier. The rows that a matching of those leaves over
@@ -78,7 +81,7 @@ class _ActiveSet:
         free, count = match < 0, 0
         while count < (count := int(free.sum())):
             free = free | np.append(free @ marginal > 0, False)[match]
-        if not len(rows := rows[free]):
+        if not is_wanted[rows := rows[free]].any():
             return
         grouped = np.flatnonzero(group[rows] >= 0)
         members = (np.ones(len(grouped)), (grouped, group[rows][grouped]))
@@ -90,7 +93,7 @@ class _ActiveSet:
         )
         graph = sparse.block_array([[None, joins], [joins.T, None]])
         label = connected_components(graph, directed=False)[1][: len(rows)]
-        for each in np.unique(label[group[rows] != UNWANTED]).tolist():
+        for each in np.unique(label[is_wanted[rows]]).tolist():
             yield rows[label == each]
 
     def faces(self, rows: Ints, group: Ints) -> Iterator[Face]:

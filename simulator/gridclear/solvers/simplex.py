@@ -18,7 +18,7 @@ from gridclear.solvers.highs import (
     run_apart,
     stopped,
 )
-from gridclear.solvers.matrices import Matrix, are_equal, is_dense
+from gridclear.solvers.matrices import Matrix, are_equal, entries, is_dense
 from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution
 
 DENSE_SETTINGS: Settings = {
@@ -32,6 +32,7 @@ DENSE_SETTINGS: Settings = {
 SPARSE_SETTINGS: Settings = {**DENSE_SETTINGS, "presolve": "on", "simplex_scale_strategy": 2}
 STEADY_ITERATIONS = 2  # a basis that took no more is likely to last
 MOST_BASIS_FLOPS = 50_000
+FEW_ENTRIES = 20_000  # such a program is solved before a signal would matter
 SECOND_TRIES: tuple[Settings, ...] = (
     {},
     {"simplex_scale_strategy": 2, "presolve": "on"},
@@ -116,7 +117,7 @@ class Simplex:
 
     def _run(self) -> bool:
         highs, is_small = self._highs, is_dense(self._matrix)
-        run = highspy.Highs.run if is_small else run_apart
+        run = highspy.Highs.run if is_small or entries(self._matrix) <= FEW_ENTRIES else run_apart
         run(highs)
         status = highs.getModelStatus()
         for settings in SECOND_TRIES:

@@ -3,6 +3,8 @@ subject to  output = the sum of a unit's bands
             minimum * status <= output <= maximum * status, and less next to a start or a stop
 """
 
+from operator import is_not
+
 import numpy as np
 
 from gridclear.market.limits import UnitLimits
@@ -36,12 +38,11 @@ class EnergyOffers(Part):
             )
 
     def update(self, model: Model) -> bool:
-        bands, offers = model.bands, model.auction.offers[0]
-        if offers is not bands.offers[0] and not bands.reprice(model, offers):
+        bands, offers = model.bands, model.auction.offers
+        if any(map(is_not, offers, bands.offers)) and not bands.reprice(model, offers):
             return False
-        if model.limits.stable is not self._stable:
-            online = model.auction.availability[0].online
-            if (online != model.status.constant[0]).any():
+        if model.limits.stable is not self._stable or model.intervals > 1:
+            if ([units.online for units in model.auction.availability] != model.status.constant).any():
                 return False
             model.columns.bounds[:, bands.span] = bands.bounds = bands.fill(model.range_mw)
             self._note_range(model)

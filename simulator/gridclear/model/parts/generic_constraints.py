@@ -4,6 +4,8 @@ constraint: min <= the sum of coefficient * (output, flow, transfer or added var
 Each row is divided by its largest coefficient, which suits it to the solver's tolerances.
 """
 
+from operator import is_
+
 import numpy as np
 
 from gridclear.arrays import Floats
@@ -57,7 +59,7 @@ class GenericConstraints(Part):
 
     def update(self, model: Model) -> bool:
         now, before = model.auction.constraints, self._constraints
-        return bool(now and before and now[0] is before[0]) or not (now or before)
+        return len(now) == len(before) and all(map(is_, now, before))
 
     def report(self, solved: Solved, report: Report) -> None:
         if self._constraints:

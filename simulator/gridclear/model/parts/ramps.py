@@ -36,9 +36,16 @@ class Ramps(Part):
             model.rows.index |= dict.fromkeys(("ramp_up", "ramp_down"), np.full(model.shape("unit"), -1))
 
     def update(self, model: Model) -> bool:
-        model.columns.bounds[:, model.bands.span] = model.auction.offers[0].fill(
-            np.array(model.limits.reachable)
-        )
+        first, start = model.auction.offers[0].fill(np.array(model.limits.reachable)), model.bands.span.start
+        model.columns.bounds[:, start : start + first.shape[1]] = first
+        if model.intervals == 1:
+            return True
+        ramps_mw = _ramps_mw(model, model.auction.initial_mw, np.zeros(model.shape("unit")[1], bool))
+        for name, side, mw in ("ramp_up", 1, ramps_mw[0]), ("ramp_down", 0, -ramps_mw[1]):
+            rows = model.rows.index[name]
+            if (np.isfinite(mw) & (rows < 0)).any():
+                return False
+            model.rows.bounds[side, rows[rows >= 0]] = mw[rows >= 0]
         return True
 
 
@@ -49,17 +56,9 @@ def _add_rows(model: Model, with_reserve: bool) -> None:
     # An output that is out of reach of a switched unit's range is taken as the nearest one that is not.
     nearest_mw = np.clip(auction.initial_mw, low[0] - auction.ramp_up_mw, high[0] + auction.ramp_down_mw)
     initial_mw = np.where(switched, nearest_mw * is_on, auction.initial_mw)
-    up, down = _widened_ramps(model, initial_mw, switched)
-
-    initial_mw = np.nan_to_num(initial_mw)
-    was_low, was_high = np.vstack([initial_mw, low[:-1]]), np.vstack([initial_mw, high[:-1]])
-    has_row = switched | (np.arange(model.intervals) > 0)[:, None]
-    rises, falls = has_row & (high - was_low > up), has_row & (was_high - low > down)
-    # As for a ramp that is folded into bounds, the first fall also ends at minimum output. So the same
-    # units give way, switched or not.
-    falls[0] = switched
-    down[0] = np.minimum(down[0], (initial_mw - low[0]).clip(0))
-    up, down = np.where(rises, up, 0), np.where(falls, down, 0)
+    ramps_mw, initial_mw = _ramps_mw(model, initial_mw, switched), np.nan_to_num(initial_mw)
+    (rises, falls), (up, down) = np.isfinite(ramps_mw), np.nan_to_num(ramps_mw, posinf=0)
+    was_low = np.vstack([initial_mw, low[:-1]])
     change = model.output - model.output.before(initial_mw)
     most_up, most_down = up * model.status, down * model.status.before(is_on)
     if switching:
@@ -71,6 +70,20 @@ def _add_rows(model: Model, with_reserve: bool) -> None:
     add_rows = partial(model.add_rows, gives_way=Rank.RAMP, reported_by_part=True)
     add_rows("ramp_up", change <= most_up, where=rises)
     add_rows("ramp_down", change >= -most_down, where=falls, surplus_bus=auction.network.units.bus)
+
+
+def _ramps_mw(model: Model, initial_mw: Floats, switched: Flags) -> Floats:
+    """Up and down, by interval and unit. They are infinite where they need no row."""
+    (up, down), (low, high) = _widened_ramps(model, initial_mw, switched), model.range_mw
+    initial_mw = np.nan_to_num(initial_mw)
+    was_low, was_high = np.vstack([initial_mw, low[:-1]]), np.vstack([initial_mw, high[:-1]])
+    has_row = switched | (np.arange(model.intervals) > 0)[:, None]
+    rises, falls = has_row & (high - was_low > up), has_row & (was_high - low > down)
+    # As for a ramp that is folded into bounds, the first fall also ends at minimum output. So the same
+    # units give way, switched or not.
+    falls[0] = switched
+    down[0] = np.minimum(down[0], (initial_mw - low[0]).clip(0))
+    return np.where([rises, falls], [up, down], np.inf)
 
 
 def _widened_ramps(model: Model, initial_mw: Floats, switched: Flags) -> Floats:

@@ -86,12 +86,12 @@ class ReserveProducts(Part):
         if (most_mw != self._most_mw).any():  # only an offline unit's can change, and it has a row too
             return False
         columns, self._required_mw = model.columns, self._required(model)
-        for product, required_mw in zip(self._products, self._required_mw[0], strict=True):
+        for product, required_mw in zip(self._products, self._required_mw.T, strict=True):
             spinning = columns.index[f"spinning:{product.name}"]
             columns.size[spinning[spinning >= 0]] = size[spinning >= 0]
-            steps = columns.index[f"shortage:{product.name}"][0]
-            columns.bounds[1, steps] = required_mw * product.step_share
-            model.rows.bounds[0, model.rows.index[f"{ROWS}:{product.name}"][0]] = required_mw
+            steps = columns.index[f"shortage:{product.name}"]
+            columns.bounds[1, steps] = np.outer(required_mw, product.step_share)
+            model.rows.bounds[0, model.rows.index[f"{ROWS}:{product.name}"]] = required_mw
         return True
 
     def report(self, solved: Solved, report: Report) -> None:

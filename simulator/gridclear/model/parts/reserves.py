@@ -51,7 +51,7 @@ class Reserves(Part):
                 )
         products, auction = self._products, model.auction
         self._counts = counted(products, auction.network)  # by product, direction and unit
-        self._required_mw = np.array([required_mw(products, auction, at) for at in range(model.intervals)])
+        self._required_mw = self._required(model)
         price = [product.shortage_price for product in products.values()]
         shortage = model.add_variables("reserve_shortage", len(products), cost=price, kind=Kind.SHORTAGE)
         held = model.pooled[UP] @ self._counts[:, 0].T + model.pooled[DOWN] @ self._counts[:, 1].T
@@ -68,8 +68,8 @@ class Reserves(Part):
         columns.size[own] = np.array([size, size])[is_offered]
         if (columns.cost[own] != self._price[is_offered]).any():
             return False
-        self._required_mw = required_mw(self._products, model.auction, 0)[None]
-        model.rows.bounds[0, model.rows.of("requirement")] = self._required_mw[0]
+        self._required_mw = self._required(model)
+        model.rows.bounds[0, model.rows.of("requirement")] = self._required_mw.ravel()
         return True
 
     def report(self, solved: Solved, report: Report) -> None:
@@ -80,6 +80,10 @@ class Reserves(Part):
             by_unit = np.tensordot(price[at], self._counts, 1)
             report.reserve.append(paid_reserve(mw[:, at], self._price[:, at], by_unit, requirements=cleared))
             report.violations += violations_of("reserve_shortage", names, short_mw[at], at)
+
+    def _required(self, model: Model) -> Floats:
+        """By interval and product."""
+        return np.array([required_mw(self._products, model.auction, at) for at in range(model.intervals)])
 
     def _read_offers(self, model: Model) -> tuple[Flags, Floats]:
         """Who offers, by direction, interval and unit; and the range by which equal offers share."""

@@ -26,6 +26,7 @@ class Storage(Part):
 
     def constraints(self, model: Model) -> None:
         storage, hours = model.auction.storage, model.auction.hours
+        self._storage = storage
         if storage is None or not _is_planned(model):
             return
         count, (low, high) = len(storage.unit), model.possible_mw[:, :, storage.unit]
@@ -60,7 +61,22 @@ class Storage(Part):
         add_rows("room_for_reserve", down * storage.charge_efficiency <= room, where=down.has_terms)
 
     def update(self, model: Model) -> bool:
-        return "level" not in model.columns.index and not _is_planned(model)
+        storage, before = model.auction.storage, self._storage
+        if "level" not in model.columns.index or storage is None or before is None:
+            return "level" not in model.columns.index and not _is_planned(model)
+        low, high = model.possible_mw[:, :, storage.unit]
+        is_alike = (
+            not model.has_integers
+            and np.array_equal(self._most_mw, [-low, high])
+            and all(
+                np.array_equal(value, getattr(before, name))
+                for name, value in vars(storage).items()
+                if name != "stored_mwh"
+            )
+        )
+        if is_alike:
+            model.rows.bounds[:, model.rows.index["stored"][0]] = storage.stored_mwh / model.auction.hours
+        return is_alike
 
     def add_lazy_rows(self, solved: Solved) -> bool:
         """Doing both at once loses energy, which pays at a negative price. Such a store gets a direction."""
