@@ -175,6 +175,7 @@ class Driver:
 
     def _pricing_run(self, solved: Solved, edit: Edit | None, relax: bool) -> Multipliers:
         model, self._model = solved.model, None  # it is spoiled for the next period
+        solved.multipliers.complete()
         surplus_buses(solved)  # noted while the model is still that of the dispatch
         if not model.may_shed:
             allow_curtailment(model)

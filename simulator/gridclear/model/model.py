@@ -14,6 +14,7 @@ from gridclear.model.assembly import Assembly
 from gridclear.model.blocks import Columns, Kind, Places, Rank, Rows
 from gridclear.model.expression import Expression, Relation
 from gridclear.model.grids import DcModel, LinearGrid
+from gridclear.solvers.matrices import has_entries
 from gridclear.solvers.program import Bounds, Program
 
 if TYPE_CHECKING:
@@ -113,6 +114,12 @@ class Model:
         """By interval and unit."""
         can: Flags = (self.possible_mw[0] < self.possible_mw[1]) | (self.room_mw[0] < self.room_mw[1])
         return can
+
+    @property
+    def sets_prices(self) -> Flags:
+        """By row: it counts injections, or is a requirement."""
+        sets: Flags = has_entries(self.assembly.factors) | (self.rows.rank <= Rank.RESERVE)
+        return sets
 
     @cached_property
     def withdrawal_mw(self) -> Floats:

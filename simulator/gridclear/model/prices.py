@@ -8,6 +8,7 @@
 6. even prices, and even shadow prices on limits that do the same work.
 """
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -20,26 +21,31 @@ from gridclear.model.giving_way import LIMITS, breach, pays_for_breach
 from gridclear.model.model import Model
 from gridclear.model.solved import Multipliers, Solved
 from gridclear.solvers.degeneracy import ALONE, UNWANTED, Face, chosen_multipliers, is_degenerate
-from gridclear.solvers.matrices import dense, has_entries
+from gridclear.solvers.matrices import dense, has_entries, is_dense
 from gridclear.solvers.program import AT_BOUND, Program, Solution
 
 SURPLUS = Rank.RAMP, Rank.MINIMUM_OUTPUT, Rank.FIXED_INJECTION
 
 
-def marginal_prices(solved: Solved) -> Multipliers:
+def marginal_prices(solved: Solved, of_all_rows: bool = False) -> Multipliers:
     """The optimum's program may have further columns and rows, after those of the model."""
     model, program, solution = solved.model, solved.optimum.program, solved.optimum.solution
     if model.has_breach_prices and pays_for_breach(model, solved.x):
         program = _without_breach_prices(model, program, solved.x)
         solution = program.solution(solution.x, solution.dual)
     dual, reduced_cost = solution.dual, solution.reduced_cost[: solution.columns]
+    # A look-ahead has many more multipliers to choose, such as those of idle stores, that are seldom read.
+    of_all_rows |= model.binding == model.intervals
     if not solution.unique and is_degenerate(program, solution):
-        dual = _Preferences(solved).multipliers(program, solution)
+        dual = _Preferences(solved).multipliers(program, solution, of_all_rows)
         reduced_cost = program.gradient(solution.x) - dual @ program.matrix
     if len(solution.values) > len(solved.solution.values):
         dual, reduced_cost = dual[: len(model.rows)], reduced_cost[: len(solved.x)]
     lmp = (dual @ model.assembly.factors).reshape(model.intervals, -1)
-    return Multipliers(dual, reduced_cost, lmp, solved.is_relaxed)
+    multipliers = Multipliers(dual, reduced_cost, lmp, solved.is_relaxed)
+    if not of_all_rows:
+        multipliers.put_off = partial(marginal_prices, copy(solved), of_all_rows=True)
+    return multipliers
 
 
 def optima_for_less_demand(model: Model, program: Program, solution: Solution) -> Program:
@@ -113,13 +119,12 @@ class _Preferences:
         self._paid, self._is_insecure = eased * ~self._is_insecure, (eased != 0) & self._is_insecure
         self._served_mw = (model.auction.demand_mw - shed_mw(solved)).clip(0).ravel()
 
-    def multipliers(self, program: Program, solution: Solution) -> Floats:
+    def multipliers(self, program: Program, solution: Solution, of_all_rows: bool) -> Floats:
         rows = self._model.rows
         is_read = rows.interval < self._model.binding
         group = np.where(rows.is_auxiliary | ~is_read, UNWANTED, ALONE)
-        is_priced = (
-            has_entries(self._factors) | self._is_requirement | (self._broken != 0) | (self._paid != 0)
-        )
+        is_priced = self._model.sets_prices | (self._broken != 0) | (self._paid != 0)
+        is_read &= is_priced | of_all_rows
         group[is_priced] = rows.interval[is_priced]
         further = 0, len(solution.dual) - len(rows)
         group = np.pad(group, further, constant_values=UNWANTED) if further[1] else group
@@ -135,7 +140,8 @@ class _Preferences:
     def _choose(self, at_floor: bool, rows: Ints, face: Face, dual: Floats) -> None:
         model, floor = self._model, self._model.auction.price_floor
         local = self._factors[rows]
-        places = [self._place == place for place in np.unique(self._place[abs(local).sum(axis=0) > 0])]
+        touched = local.any(axis=0) if is_dense(local) else local.indices[local.data != 0]
+        places = [self._place == place for place in np.unique(self._place[touched])]
         nodes = np.flatnonzero(np.any(places, axis=0)) if places else np.zeros(0, np.int64)
         factors, places = dense(local[:, nodes]), [inside[nodes] for inside in places]
         from_others = (dual[: len(model.rows)] @ self._factors)[nodes] - dual[rows] @ factors

@@ -33,8 +33,8 @@ def holding_a_penalty(solved: Solved) -> Flags:
 
 def with_bounded_prices(solved: Solved, intervals: Flags) -> Solved:
     """Those intervals are priced with each bus free to buy at the cap and to spill at the floor."""
-    model, own = solved.model, solved.multipliers
-    bounded = solved.pricing_run(solved, allow_backstop, own.is_relaxed)
+    model, own = solved.model, solved.multipliers.complete()
+    bounded = solved.pricing_run(solved, allow_backstop, own.is_relaxed).complete()
 
     def merged(interval: np.ndarray, new: Floats, old: Floats) -> Floats:
         return np.where(intervals[interval], new, np.pad(old, (0, len(new) - len(old))))

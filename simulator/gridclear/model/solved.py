@@ -32,6 +32,14 @@ class Multipliers:
         self.is_relaxed = is_relaxed
         self.lowest, self.highest = float(lmp.min()), float(lmp.max())
         self.derived: dict[Any, Any] = {}  # what follows from them alone
+        self.put_off: Callable[[], Multipliers] | None = None
+        """Chooses those of the other rows too, where so far only those behind prices have been."""
+
+    def complete(self) -> "Multipliers":
+        if self.put_off:
+            chosen, self.put_off = self.put_off(), None
+            self.dual, self.reduced_cost = chosen.dual, chosen.reduced_cost
+        return self
 
 
 class Solved:
@@ -76,10 +84,15 @@ class Solved:
 
         So it is positive on a `>=` that binds, and negative on a `<=`.
         """
-        model, dual = self.model, self.multipliers.dual
+        model = self.model
         if name in BUILT_IN_ROWS and name not in model.rows.index:  # this auction had no need of them
             return np.zeros(model.shape(BUILT_IN_ROWS[name]))
         rows = _block(model.rows.index, name, "rows")
+        if self.multipliers.put_off and (
+            name in model.bound_multipliers or not model.sets_prices[model.rows.of(name)].all()
+        ):
+            self.multipliers.complete()
+        dual = self.multipliers.dual
         found: Floats = np.append(dual, 0)[np.where(rows < len(dual), rows, -1)]
         if (
             name in model.unreported
@@ -93,7 +106,7 @@ class Solved:
 
     def with_prices(self, lmp: ArrayLike) -> "Solved":
         """With these $/MWh by interval and bus in place of its own."""
-        own, prices = self.multipliers, np.array(np.broadcast_to(lmp, self.lmp.shape), float)
+        own, prices = self.multipliers.complete(), np.array(np.broadcast_to(lmp, self.lmp.shape), float)
         return self.with_multipliers(Multipliers(own.dual, own.reduced_cost, prices, own.is_relaxed))
 
     def repriced(self, edit: Edit | None = None, relax: bool = False) -> "Solved":

@@ -20,7 +20,7 @@ MOST_DENSE_COLUMNS = 150
 TOLERANCE = 1e-9
 POLISH_ROUNDS = 8
 FIRST_CANDIDATES = 25
-PROXIMAL_WEIGHT, PROXIMAL_STEPS = 1e-8, 6
+PROXIMAL_WEIGHT, PROXIMAL_STEPS, ROUNDING = 1e-8, 6, 1e-12
 
 
 def solve_convex(program: Program, simplex: Simplex) -> Solution | None:
@@ -168,24 +168,30 @@ def _stationary(program: Program, target: Floats, dual: Floats, held: np.ndarray
 
 def _sparse_stationary(program: Program, target: Floats, dual: Floats, held: np.ndarray) -> Solution:
     """The same by proximal steps, whose system is regular whatever the rank of the rows."""
-    columns = len(program.cost)
+    columns, matrix = len(program.cost), program.matrix
     rows, free = held[columns:], ~held[:columns]
-    x, dual, matrix = target[:columns].copy(), dual * rows, program.matrix[:, free]
-    rows = rows & has_entries(matrix)
+    x, dual = target[:columns].copy(), dual * rows
     if not free.any():
         return program.solution(x, dual)
-    binding: Matrix = matrix[rows]
-    diagonal = np.append(_curvature(program)[free], np.zeros(binding.shape[0])) + PROXIMAL_WEIGHT
-    system = sparse.block_array([[None, -binding.T], [binding, None]]) + sparse.diags_array(diagonal)
-    factors = splu(sparse.csc_array(system))
+    # Built from its entries, as SciPy takes longer to slice and join blocks than to factorise them.
+    row = np.repeat(np.arange(len(rows)), np.diff(matrix.indptr))
+    kept = rows[row] & free[matrix.indices]
+    rows, count = np.bincount(row[kept], minlength=len(rows)) > 0, int(free.sum())
+    down, across = count + rows.cumsum()[row[kept]] - 1, free.cumsum()[matrix.indices[kept]] - 1
+    diagonal = np.append(_curvature(program)[free], np.zeros(rows.sum())) + PROXIMAL_WEIGHT
+    each, values = np.arange(len(diagonal)), matrix.data[kept]
+    places = np.concatenate([each, down, across]), np.concatenate([each, across, down])
+    factors = splu(sparse.csc_array((np.concatenate([diagonal, values, -values]), places)))
+    now = program.solution(x, dual)
     for _ in range(PROXIMAL_STEPS):
+        residual = np.append(-now.reduced_cost[:columns][free], (target - now.values)[columns:][rows])
+        if np.abs(residual).max() < ROUNDING:
+            break
+        step = factors.solve(residual)
+        x[free] += step[:count]
+        dual[rows] += step[count:]
         now = program.solution(x, dual)
-        step = factors.solve(
-            np.append(-now.reduced_cost[:columns][free], (target - now.values)[columns:][rows])
-        )
-        x[free] += step[: binding.shape[1]]
-        dual[rows] += step[binding.shape[1] :]
-    return program.solution(x, dual)
+    return now
 
 
 def _curvature(program: Program) -> Floats:

@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from gridclear.arrays import Floats, Ints
 from gridclear.market.clearing import violations_of
 from gridclear.model.blocks import Kind, Rank
 from gridclear.model.model import Model
@@ -29,8 +30,8 @@ class Storage(Part):
         self._storage = storage
         if storage is None or not _is_planned(model):
             return
-        count, (low, high) = len(storage.unit), model.possible_mw[:, :, storage.unit]
-        self._most_mw = most_charge, most_discharge = -low, high
+        count, self._most_mw = len(storage.unit), _power_mw(model, storage.unit)
+        most_charge, most_discharge = self._most_mw
         charge = self._charge = model.add_variables("charge", count, upper=most_charge)
         discharge = self._discharge = model.add_variables("discharge", count, upper=most_discharge)
         level = model.add_variables("level", count, upper=storage.capacity_mwh / hours, size=np.inf)
@@ -64,10 +65,9 @@ class Storage(Part):
         storage, before = model.auction.storage, self._storage
         if "level" not in model.columns.index or storage is None or before is None:
             return "level" not in model.columns.index and not _is_planned(model)
-        low, high = model.possible_mw[:, :, storage.unit]
         is_alike = (
             not model.has_integers
-            and np.array_equal(self._most_mw, [-low, high])
+            and np.array_equal(self._most_mw, _power_mw(model, storage.unit))
             and all(
                 np.array_equal(value, getattr(before, name))
                 for name, value in vars(storage).items()
@@ -101,6 +101,15 @@ class Storage(Part):
             names = [auction.network.units.name[unit] for unit in auction.storage.unit]
             missing_mwh = solved.value("missing")[-1] * auction.hours
             report.violations += violations_of("final_storage", names, missing_mwh, model.intervals - 1)
+
+
+def _power_mw(model: Model, stores: Ints) -> Floats:
+    """By way (charge, discharge), interval and store. Looking ahead, the most in any interval will do, since
+    output has its own bounds. That seldom changes from period to period."""
+    power_mw: Floats = np.abs(model.possible_mw[:, :, stores])
+    if model.binding < model.intervals:
+        power_mw[:] = power_mw.max(axis=1, keepdims=True)
+    return power_mw
 
 
 def _is_planned(model: Model) -> bool:
