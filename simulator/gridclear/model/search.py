@@ -95,8 +95,11 @@ class Search:
             self._has_guessed = False
         linear = with_cuts(model, on_tangents(program))
         if self._relaxed is None:
+            if earlier:
+                self.simplex.back_to_mark()
             if (solution := self.simplex.solve(linear)) is None:
                 return None
+            self.simplex.mark()
             self._relaxed, self._bound = solution.x, max(self._bound, linear.objective(solution.x))
         relaxed, allowed = self._relaxed, self._gap * production_cost(model, linear, self._relaxed)
         if best is None and earlier is None and model.incumbent is not None:
@@ -192,6 +195,7 @@ class Search:
         for up_from in _roundings(model)[1:]:
             if self._judged(model, best).is_final:
                 return best
+            self.simplex.back_to_mark()
             best = _cheaper(best, self._guess(model, program, linear, relaxed, allowed, up_from) or best)
         reach = 1
         while reach <= FARTHEST_REACH and not self._judged(model, best).is_final:

@@ -17,7 +17,7 @@ from gridclear.solvers.segments import by_segments
 from gridclear.solvers.simplex import Simplex
 
 MOST_DENSE_COLUMNS = 150
-TOLERANCE = 1e-9
+TOLERANCES = 1e-6, 1e-9  # the first mostly tells which bounds bind, in half the steps
 POLISH_ROUNDS = 8
 FIRST_CANDIDATES = 25
 PROXIMAL_WEIGHT, PROXIMAL_STEPS, ROUNDING = 1e-8, 6, 1e-12
@@ -72,16 +72,21 @@ def solve_quadratic(program: Program, near: Solution | None = None) -> Solution:
 
 
 def _solve(program: Program) -> Solution:
-    rough, converged = _interior_point(program)
-    if found := _polished(program, rough) or (rough if converged else None):
-        return found
+    for tolerance in TOLERANCES:
+        rough, converged = _interior_point(program, tolerance)
+        if exact := _polished(program, rough):
+            return exact
+        if not converged:
+            break
+    else:
+        return rough
     for rough in by_segments(program):
         if exact := _polished(program, rough):
             return exact
     return rough
 
 
-def _interior_point(program: Program) -> tuple[Solution, bool]:
+def _interior_point(program: Program, tolerance: float) -> tuple[Solution, bool]:
     columns = len(program.cost)
     lower, upper = program.lower[:columns], program.upper[:columns]
     free = lower < upper
@@ -100,11 +105,12 @@ def _interior_point(program: Program) -> tuple[Solution, bool]:
         blocks = [np.asfortranarray(block) for block in (np.diag(curvature), matrix[equal], matrix[ranged])]
     else:
         solver = piqp.SparseSolver()
-        diagonal = sparse.csc_matrix(sparse.diags(curvature))
+        each = np.arange(len(curvature) + 1)
+        diagonal = sparse.csc_matrix((curvature, each[:-1], each))
         blocks = [diagonal, sparse.csc_matrix(matrix[equal]), sparse.csc_matrix(matrix[ranged])]  # type: ignore[list-item]
     settings = solver.settings
-    settings.eps_abs = settings.eps_duality_gap_abs = TOLERANCE
-    settings.eps_rel = settings.eps_duality_gap_rel = TOLERANCE * 1e-4
+    settings.eps_abs = settings.eps_duality_gap_abs = tolerance
+    settings.eps_rel = settings.eps_duality_gap_rel = tolerance * 1e-4
     settings.max_iter = 60
     solver.setup(
         blocks[0], program.cost[free], blocks[1], row_lower[equal],

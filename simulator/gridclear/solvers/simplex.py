@@ -38,6 +38,7 @@ SECOND_TRIES: tuple[Settings, ...] = (
     {"simplex_scale_strategy": 2, "presolve": "on"},
     {"solver": "ipm"},
 )
+Mark = tuple[highspy.HighsBasis, tuple[int, int]]  # and the shape of its matrix
 
 
 class _Basis:
@@ -77,11 +78,21 @@ class Simplex:
         self._cost: Floats | None = None
         self._index = np.zeros(0, np.int32)
         self._basis: _Basis | None = None
+        self._marked: Mark | None = None
+        self._resumed: Mark | None = None
 
     @property
     def iterations(self) -> int:
         """Of the last solve."""
         return max(int(self._highs.getInfoValue("simplex_iteration_count")[1]), 0)
+
+    def mark(self) -> None:
+        """Remember the basis, to go back to it from far away."""
+        self._marked = self._highs.getBasis(), self._matrix.shape
+
+    def back_to_mark(self) -> None:
+        """For the next solve. Rows and columns may have been added since."""
+        self._resumed = self._marked
 
     def solve(self, program: Program) -> Solution | None:
         """The optimum of a program without curvature, or None if it is infeasible or unbounded."""
@@ -104,6 +115,8 @@ class Simplex:
             "a bound",
         )
         check(highs.changeRowsBounds(rows, self._index[:rows], lower[columns:], upper[columns:]), "a limit")
+        if self._resumed:
+            self._resume(*self._resumed)
         if not self._run():
             return None
         found = highs.getSolution()
@@ -114,6 +127,16 @@ class Simplex:
             status, basic = highs.getBasicVariables()
             self._basis = _Basis(program, solution, basic) if status == highspy.HighsStatus.kOk else None
         return solution
+
+    def _resume(self, basis: highspy.HighsBasis, shape: tuple[int, int]) -> None:
+        self._resumed, (rows, columns) = None, np.subtract(self._matrix.shape, shape).tolist()
+        if rows > 0:
+            basis.row_status += [highspy.HighsBasisStatus.kBasic] * rows
+        if columns > 0:
+            basis.col_status += [highspy.HighsBasisStatus.kLower] * columns
+        self._marked = basis, self._matrix.shape
+        if min(rows, columns) >= 0 and basis.valid:
+            self._highs.setBasis(basis)  # one that is refused only costs time
 
     def _run(self) -> bool:
         highs, is_small = self._highs, is_dense(self._matrix)

@@ -1,13 +1,15 @@
 """One answer among equally cheap ones, whatever the order of the columns."""
 
 import numpy as np
+from scipy import sparse
 
 from gridclear.arrays import Flags, Floats
 from gridclear.solvers.matrices import dense, has_entries, is_dense
 from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError, null_space
-from gridclear.solvers.quadratic import MOST_DENSE_COLUMNS, solve_quadratic
+from gridclear.solvers.quadratic import solve_quadratic
 
 LAST_RESORT_COST = 100.0
+MOST_DENSE = 60  # rows and columns
 
 
 def share_ties(
@@ -28,8 +30,10 @@ def share_ties(
     matrix = program.matrix[:, tied]
     rows = columns + np.flatnonzero(has_entries(matrix))
     matrix, held = matrix[rows - columns], ~movable[rows]
-    if max(matrix.shape) <= MOST_DENSE_COLUMNS:
+    if max(matrix.shape) <= MOST_DENSE:
         matrix = dense(matrix)
+    elif is_dense(matrix) and len(matrix) > MOST_DENSE:  # as with reserve, which has rows for each unit
+        matrix = sparse.csr_array(matrix)
     if is_dense(matrix) and tied.sum() <= held.sum() and not null_space(matrix[held]).size:
         return solution
 
