@@ -57,6 +57,12 @@ def timed(function, *arguments):
     return function(*arguments), time.perf_counter() - start
 
 
+def importing(checkout):
+    """The environment of a process that runs the build in this checkout, or with None, this one."""
+    paths = checkout and os.pathsep.join(str(checkout / each) for each in ("simulator", "plugins"))
+    return os.environ | ({"PYTHONPATH": paths} if paths else {})
+
+
 def verdict(text, met):
     print(f"  {text}{'' if met else '  MISSED'}", flush=True)
     return met

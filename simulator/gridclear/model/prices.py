@@ -129,15 +129,17 @@ class _Preferences:
         further = 0, len(solution.dual) - len(rows)
         group = np.pad(group, further, constant_values=UNWANTED) if further[1] else group
         is_read = np.pad(is_read, further) if further[1] else is_read
-        dual = chosen_multipliers(program, solution, group, partial(self._choose, True), is_read)
+        dual = chosen_multipliers(program, solution, group, partial(self._choose, True, of_all_rows), is_read)
         has_surplus = self._surplus.any(axis=1)
         if has_surplus.any() and not has_surplus.all():
             # Ramps would carry the floor into the other intervals, as a penalty on their demand.
-            apart = chosen_multipliers(program, solution, group, partial(self._choose, False), is_read)
+            apart = chosen_multipliers(
+                program, solution, group, partial(self._choose, False, of_all_rows), is_read
+            )
             dual = np.where(np.pad(np.take(has_surplus, rows.interval), further), dual, apart)
         return dual
 
-    def _choose(self, at_floor: bool, rows: Ints, face: Face, dual: Floats) -> None:
+    def _choose(self, at_floor: bool, of_all_rows: bool, rows: Ints, face: Face, dual: Floats) -> None:
         model, floor = self._model, self._model.auction.price_floor
         local = self._factors[rows]
         touched = local.any(axis=0) if is_dense(local) else local.indices[local.data != 0]
@@ -174,7 +176,10 @@ class _Preferences:
         if not face.settled:
             face.approach(factors.T[is_read], -from_others[is_read])
             is_shown = ~model.rows.is_auxiliary[rows] & (model.rows.interval[rows] < model.binding)
-            face.approach(np.eye(len(rows))[is_shown], 0.0)
+            if model.binding < model.intervals:
+                face.approach(np.eye(len(rows))[is_shown & model.sets_prices[rows]], 0.0)
+            if of_all_rows:
+                face.approach(np.eye(len(rows))[is_shown], 0.0)
 
     @cached_property
     def _place(self) -> Ints:

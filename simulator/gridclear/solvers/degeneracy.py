@@ -59,7 +59,8 @@ class _ActiveSet:
 
     def __init__(self, program: Program, solution: Solution, foldable: Flags) -> None:
         self._matrix, self._gradient = sparse.csr_array(program.matrix), program.gradient(solution.x)
-        self._pattern = self._matrix.astype(np.bool_).astype(np.int32)
+        stored = (self._matrix.data != 0).astype(np.int32), self._matrix.indices, self._matrix.indptr
+        self._pattern = sparse.csr_array(stored, self._matrix.shape)
         on_bound = np.array([solution.values - program.lower, program.upper - solution.values]) <= AT_BOUND
         # By side (lower, upper), then by column or row:
         self._held, self._binds = on_bound[:, : solution.columns], on_bound[:, solution.columns :]
