@@ -44,13 +44,15 @@ from gridclear.errors import RunError
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.reserve import UP
-from gridclear.model import MinUpDown, Part, StartCosts, Status
+from gridclear.model import MinUpDown, Part, Solved, StartCosts, Status
 from gridclear.model.driver import Driver
 from gridclear.model.prices import shed_mw
+from gridclear.solvers.effort import Effort
 
 Dispatched = tuple[Auction, Outcome]
 SHED_CAPS = 1000
 """An operator does not shed load to save a start, so this search values it at so many times the cap."""
+WORK_LIMIT = 0.3
 
 
 class RealTimeCommitment:
@@ -133,10 +135,8 @@ class RealTimeCommitment:
         closing = BackToThePlan(
             planned, periods_left * scenario.clock.hours, prospect.online, prospect.is_short
         )
-        driver = Driver(
-            [Status(), *parts, MinUpDown(), StartCosts(), closing, *more, *unseen], scenario.operation.gap
-        )
-        solved = driver.dispatch(replace(_with_few_choices(auction), price_cap=SHED_CAPS * auction.price_cap))
+        parts = [Status(), *parts, MinUpDown(), StartCosts(), closing, *more, *unseen]
+        solved = _searched(parts, auction, scenario.operation.gap)
         online, mw = solved.value(solved.model.status) > 0.5, solved.value(solved.model.output)
         online &= ~only_finishing_its_run(auction, online)
         floor_mw = floors(auction, online, mw) if prospect.is_short else None
@@ -182,6 +182,15 @@ class RealTimeCommitment:
         # Whatever else sets the true prices apart, such as reserve, is taken to last.
         prices = np.array(price) + (outcome.lmp[0, bus] - price[0]).clip(0) * (lead.step == 1)
         return Prospect(np.array(online), np.array(mw), prices, is_short), unseen
+
+
+def _searched(parts: list[Part], auction: Auction, gap: float) -> Solved:
+    """It is soon revised, so it is worth little work, unless more might save load."""
+    auction = replace(_with_few_choices(auction), price_cap=SHED_CAPS * auction.price_cap)
+    solved = Driver(parts, gap, Effort(WORK_LIMIT)).dispatch(auction)
+    if solved.optimum.stopped_by and (solved.optimum.gave_way or shed_mw(solved).sum() > TOLERANCE_MW):
+        return Driver(parts, gap).dispatch(auction)
+    return solved
 
 
 def _with_loss_of(outcome: Outcome, now: Auction, auction: Auction) -> Auction:
