@@ -9,6 +9,8 @@ from gridclear.solvers.program import AT_BOUND, RANK_TOLERANCE, ZERO_COST, Progr
 from gridclear.solvers.quadratic import solve_quadratic
 from gridclear.solvers.simplex import Simplex
 
+FEW_LIMITS = 200
+
 
 class DualFace:
     """All optimal multipliers of some rows: `dual + directions @ z` with `limits @ z <= slack`.
@@ -61,8 +63,14 @@ class DualFace:
         step = axes @ (-cost / np.where(squares > 0, squares, 1))
         if len(step) == 1:
             step = step.clip(*_interval(self._limits[:, 0], self._slack))
-        elif (self._limits @ step > self._slack + ZERO_COST).any():
-            step = axes @ solve_quadratic(_free_program(self._limits @ axes, self._slack, cost, squares)).x
+        else:
+            counts = np.zeros(
+                len(self._slack), bool
+            )  # most limits are far away, and are left out until passed
+            while (passed := ~counts & (self._limits @ step > self._slack + ZERO_COST)).any():
+                counts |= passed | (len(counts) <= FEW_LIMITS)
+                nearest = _free_program(self._limits[counts] @ axes, self._slack[counts], cost, squares)
+                step = axes @ solve_quadratic(nearest).x
         self._narrow(step, axes[:, squares > 0].T)
 
     def _narrow(self, step: Floats, held: Floats) -> None:

@@ -24,31 +24,36 @@ class Reduced(NamedTuple):
 
 def reduced(program: Program) -> Reduced | None:
     """None if the bounds alone show it to be infeasible. HiGHS's presolve does this too, but more slowly."""
-    count, matrix = len(program.cost), sparse.csr_array(program.matrix)
-    bounds = np.array([program.lower, program.upper])
-    (lower, upper), rows = bounds[:, :count], bounds[:, count:]
-    columns, settled = np.arange(count), np.zeros(count)
+    columns, settled = np.arange(len(program.cost)), np.zeros(len(program.cost))
+    left = Program(sparse.csr_array(program.matrix), program.cost, program.lower, program.upper)
     for _ in range(PASSES):
-        is_fixed = upper - lower <= ROUNDING
-        settled[columns[is_fixed]] = lower[is_fixed]
-        rows = rows - matrix @ np.where(is_fixed, lower, 0)
-        matrix, lower, upper, columns = matrix[:, ~is_fixed], *(a[~is_fixed] for a in (lower, upper, columns))
-        low, high, rising, falling = (
-            lower.clip(-HUGE),
-            upper.clip(max=HUGE),
-            matrix.maximum(0),
-            matrix.minimum(0),
-        )
-        least, most = rising @ low + falling @ high, rising @ high + falling @ low
-        if (least > rows[1] + AT_BOUND).any() or (most < rows[0] - AT_BOUND).any():
+        count, bounds = len(columns), np.array([left.lower, left.upper])
+        is_open = bounds[1, :count] - bounds[0, :count] > ROUNDING
+        fixed = np.where(is_open, 0, bounds[0, :count])
+        settled[columns], columns = fixed, columns[is_open]
+        bounds = np.hstack([bounds[:, :count][:, is_open], bounds[:, count:] - left.matrix @ fixed])
+        if (fewer := with_fewer_rows(Program(left.matrix[:, is_open], left.cost[is_open], *bounds))) is None:
             return None
-        # A row that its least value already fills holds each of its columns there.
-        full = matrix[least >= rows[1] - ROUNDING]
-        upper[full.indices[full.data > 0]] = low[full.indices[full.data > 0]]
-        lower[full.indices[full.data < 0]] = high[full.indices[full.data < 0]]
-        if (lower > upper + AT_BOUND).any():
-            return None
-        can_bind = (np.diff(matrix.indptr) > 0) & ((least < rows[0] - ROUNDING) | (most > rows[1] + ROUNDING))
-        matrix, rows, upper = matrix[can_bind], rows[:, can_bind], np.maximum(lower, upper)
-    left = Program(matrix, program.cost[columns], np.append(lower, rows[0]), np.append(upper, rows[1]))
+        left = fewer
     return Reduced(left, columns, settled)
+
+
+def with_fewer_rows(program: Program) -> Program | None:
+    """A sparse program without the rows that cannot bind, and those that come to bounds on their columns."""
+    matrix, count, bounds = program.matrix, len(program.cost), np.array([program.lower, program.upper])
+    (lower, upper), rows = bounds[:, :count], bounds[:, count:]
+    entries, column, value = np.diff(matrix.indptr), matrix.indices, matrix.data
+    row = np.repeat(np.arange(len(entries)), entries)
+    is_alone = (entries == 1)[row] & (np.abs(value) > AT_BOUND)
+    ends = np.sort(rows[:, row[is_alone]] / value[is_alone], axis=0)
+    np.maximum.at(lower, column[is_alone], ends[0])
+    np.minimum.at(upper, column[is_alone], ends[1])
+
+    terms = value * bounds[:, column].clip(-HUGE, HUGE)
+    least, most = (np.bincount(row, each, len(entries)) for each in (terms.min(axis=0), terms.max(axis=0)))
+    if (np.maximum(least - rows[1], rows[0] - most) > AT_BOUND).any() or (lower > upper + AT_BOUND).any():
+        return None
+    can_bind = (entries > 0) & ((least < rows[0] - ROUNDING) | (most > rows[1] + ROUNDING))
+    can_bind[row[is_alone]] = False
+    kept = np.hstack([[lower, np.maximum(lower, upper)], rows[:, can_bind]])
+    return Program(matrix[can_bind], program.cost, kept[0], kept[1], program.curvature)

@@ -19,7 +19,7 @@ from gridclear.solvers.highs import (
     stopped,
 )
 from gridclear.solvers.matrices import Matrix, are_equal, entries, is_dense
-from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution
+from gridclear.solvers.program import AT_BOUND, ZERO_COST, Bounds, Program, Solution
 
 DENSE_SETTINGS: Settings = {
     "presolve": "off",
@@ -32,11 +32,12 @@ DENSE_SETTINGS: Settings = {
 SPARSE_SETTINGS: Settings = {**DENSE_SETTINGS, "presolve": "on", "simplex_scale_strategy": 2}
 STEADY_ITERATIONS = 2  # a basis that took no more is likely to last
 MOST_BASIS_FLOPS = 50_000
+MOST_ITERATIONS = 20  # for each row and column; more means that the method has stalled
 FEW_ENTRIES = 20_000  # such a program is solved before a signal would matter
 SECOND_TRIES: tuple[Settings, ...] = (
     {},
     {"simplex_scale_strategy": 2, "presolve": "on"},
-    {"solver": "ipm"},
+    {"solver": "ipm", "ipm_iteration_limit": 1000},
 )
 Mark = tuple[highspy.HighsBasis, tuple[int, int]]  # and the shape of its matrix
 
@@ -78,6 +79,7 @@ class Simplex:
         self._cost: Floats | None = None
         self._index = np.zeros(0, np.int32)
         self._basis: _Basis | None = None
+        self._bounds: Bounds | None = None  # those that HiGHS has, if they are worth remembering
         self._marked: Mark | None = None
         self._resumed: Mark | None = None
 
@@ -110,11 +112,7 @@ class Simplex:
         if program.cost is not self._cost:
             check(highs.changeColsCost(columns, self._index[:columns], program.cost), "a cost")
             self._cost = program.cost
-        check(
-            highs.changeColsBounds(columns, self._index[:columns], lower[:columns], upper[:columns]),
-            "a bound",
-        )
-        check(highs.changeRowsBounds(rows, self._index[:rows], lower[columns:], upper[columns:]), "a limit")
+        self._set_bounds(lower, upper, columns)
         if self._resumed:
             self._resume(*self._resumed)
         if not self._run():
@@ -127,6 +125,23 @@ class Simplex:
             status, basic = highs.getBasicVariables()
             self._basis = _Basis(program, solution, basic) if status == highspy.HighsStatus.kOk else None
         return solution
+
+    def _set_bounds(self, lower: Floats, upper: Floats, columns: int) -> None:
+        """Of a large program, only those that have changed."""
+        highs, rows = self._highs, len(lower) - columns
+        if self._bounds is None:
+            in_columns, in_rows = self._index[:columns], self._index[:rows]
+            by_column, by_row = (lower[:columns], upper[:columns]), (lower[columns:], upper[columns:])
+        else:
+            changed = np.flatnonzero((lower != self._bounds[0]) | (upper != self._bounds[1])).astype(np.int32)
+            in_columns, of_rows = np.split(changed, [np.searchsorted(changed, columns)])
+            in_rows = of_rows - columns
+            by_column, by_row = (lower[in_columns], upper[in_columns]), (lower[of_rows], upper[of_rows])
+        self._bounds = None
+        check(highs.changeColsBounds(len(in_columns), in_columns, *by_column), "a bound")
+        check(highs.changeRowsBounds(len(in_rows), in_rows, *by_row), "a limit")
+        if not is_dense(self._matrix):
+            self._bounds = lower.copy(), upper.copy()
 
     def _resume(self, basis: highspy.HighsBasis, shape: tuple[int, int]) -> None:
         self._resumed, (rows, columns) = None, np.subtract(self._matrix.shape, shape).tolist()
@@ -176,4 +191,7 @@ class Simplex:
             add_rows(highs, matrix[rows:], np.zeros(extra), np.zeros(extra))
         if basis is not None and basis.valid:
             highs.setBasis(basis)  # one that is refused only costs a cold start
-        self._matrix, self._cost, self._index = matrix, None, index
+        configure(
+            highs, {"simplex_iteration_limit": min(MOST_ITERATIONS * (100 + sum(matrix.shape)), 2**31 - 1)}
+        )
+        self._matrix, self._cost, self._index, self._bounds = matrix, None, index, None

@@ -7,6 +7,7 @@ from gridclear.arrays import Flags, Floats
 from gridclear.solvers.matrices import dense, has_entries, is_dense
 from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError, null_space
 from gridclear.solvers.quadratic import solve_quadratic
+from gridclear.solvers.reduction import with_fewer_rows
 
 LAST_RESORT_COST = 100.0
 MOST_DENSE = 60  # rows and columns
@@ -52,10 +53,9 @@ def share_ties(
     if shares is None:
         bounds = np.concatenate([lower, row_lower]), np.concatenate([upper, row_upper])
         mixed = last_resort[tied] & ~last_resort[tied].all()
+        sharing = Program(matrix, np.where(mixed, LAST_RESORT_COST, 0.0), *bounds, 1 / size)
         try:
-            shares = solve_quadratic(
-                Program(matrix, np.where(mixed, LAST_RESORT_COST, 0.0), *bounds, 1 / size)
-            ).x
+            shares = solve_quadratic(sharing if is_dense(matrix) else with_fewer_rows(sharing) or sharing).x
         except SolverError:
             return solution  # the optima are too near to each other to tell apart
     x[tied] = shares + origin
