@@ -31,11 +31,11 @@ class DcOutages:
         self._flow_per_mw = np.ascontiguousarray(self.grid.shift_factors(np.arange(len(branches))).T)
         self.factors = np.zeros((len(scope), len(branches)))
         if len(single):
-            rows = self._flow_per_mw.T
-            found = outage_factors(network, np.arange(len(branches)), self.lost[single], rows.__getitem__)
+            found = outage_factors(network, np.arange(len(branches)), self.lost[single], self._flow_rows)
             self.factors[single[~found.islanding]] = found.factors.T[~found.islanding]
         inexact = ~(np.abs(self.factors).max(axis=1, initial=0) < LARGEST_FACTOR)
         self.factors[inexact] = 0
+        self._shifts_flow = self.factors.any(axis=1)
         self.own_grids = {
             outage: DcGrid(after.network, after.network.references())
             for outage, after in enumerate(scope.after)
@@ -53,6 +53,10 @@ class DcOutages:
             & ~np.isin(np.arange(len(scope)), list(self.own_grids))
         )
         self.corrector = lru_cache(MOST_KEPT_CORRECTORS)(self._corrector)
+
+    def _flow_rows(self, branches: Ints) -> Floats:
+        """By branch and bus, but stored by bus, since LODFs take whole columns."""
+        return self._flow_per_mw.take(branches, axis=1).T
 
     def _corrector(self, outage: int) -> Corrector:
         return Corrector(self.scope, outage, _DcOutage(self, outage), self.movable)
@@ -121,8 +125,8 @@ class DcOutages:
         buses = np.concatenate([self.scope.network.units.bus[moved], changed])
         flow_mw: Floats = np.hstack([move_mw[:, moved], change_mw[:, changed]]) @ self._flow_per_mw[buses]
         flow_mw += before_mw
-        if flow_mw.size:
-            flow_mw += self.factors[outages] * flow_mw[np.arange(len(outages)), self.lost[outages], None]
+        rows = np.flatnonzero(self._shifts_flow[outages])
+        flow_mw[rows] += self.factors[outages[rows]] * flow_mw[rows, self.lost[outages[rows]], None]
         return flow_mw
 
 

@@ -1,7 +1,7 @@
 """Outages, and what each leaves of a network."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +94,8 @@ def _aftermath(before: Network, outage: Outage, roles: Roles, is_bridge: Flags) 
     online[lost_units] = closed[opened] = link_on[lost_links] = False
     network = before.switched(closed, link_on) if opened or lost_links else before
     island = network.island if len(opened) > 1 or is_bridge[opened].any() else before.island
+    if island is before.island and not (lost_units or lost_links):  # it only opens a loop
+        return replace(Aftermath.of_nothing(before, online), outage=outage, network=network)
     ends = np.array([branches.from_bus[opened], branches.to_bus[opened]])
     terminals = np.array([links.from_bus, links.to_bus])
 

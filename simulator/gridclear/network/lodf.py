@@ -38,7 +38,8 @@ def outage_factors(
     a, b = 1 - at_from[each, from_bus], -at_from[each, to_bus]
     c, d = -at_to[each, from_bus], 1 - at_to[each, to_bus]
     with np.errstate(divide="ignore", invalid="ignore"):
-        factors = (watched[:, from_bus] * (d + b) - watched[:, to_bus] * (a + c)) / (a * d - b * c)
+        factors = watched[:, from_bus] * ((d + b) / (a * d - b * c))
+        factors -= watched[:, to_bus] * ((a + c) / (a * d - b * c))
     islanding = bridges(network)[outages]
     factors[monitored[:, None] == outages] = -1
     factors[:, ~branches.in_service[outages]] = 0

@@ -22,7 +22,7 @@ from gridclear.model.expression import Expression
 from gridclear.model.grids import DcModel
 from gridclear.model.model import Model
 from gridclear.model.part import Part
-from gridclear.model.parts.flow_limits import MOST_NEW_ROWS, NEAR_SHARE
+from gridclear.model.parts.flow_limits import NEAR_SHARE, new_rows
 from gridclear.model.report import Report
 from gridclear.model.solved import Solved
 from gridclear.network.outage_screen import CHUNK, OutageScreen
@@ -95,7 +95,7 @@ class _Watch:
             columns = branches[at], outage, lodf[at, outage], np.copysign(1, after_mw[at, outage])
             found.append(np.rec.fromarrays(columns, dtype=PAIR))
             excess_mw.append(size_mw[at, outage] - allowed_mw[branches[at]])
-        return np.concatenate(found)[np.argsort(-np.concatenate(excess_mw), kind="stable")[:MOST_NEW_ROWS]]
+        return np.concatenate(found)[np.argsort(-np.concatenate(excess_mw), kind="stable")]
 
     def _is_open(self, branches: Ints, lodf: Floats, after_mw: Floats) -> Flags:
         """By these branches and outage: whether no row yet limits that flow.
@@ -145,7 +145,8 @@ class Contingencies(Part):
             watch = self._watches[at]
             new = watch.missing(solved.grid_values(at), overload_mw[at], NEAR_SHARE * solved.is_relaxed)
             if len(new):
-                first, watch.pairs, added = len(watch.pairs), np.append(watch.pairs, new), True
+                first, added = len(watch.pairs), True
+                watch.pairs = np.append(watch.pairs, new[: new_rows(solved.model, first)])
                 self._add_rows(solved.model, at, first)
         return added
 

@@ -19,10 +19,16 @@ from gridclear.model.solved import Solved
 from gridclear.solvers.program import AT_BOUND
 
 ROWS, OVERLOAD = "flow_limit", "branch_overload"
-MOST_NEW_ROWS = 40
+FIRST_ROWS, MOST_NEW_ROWS = 4, 40
 NEAR_SHARE = 0.1
 """Before a costly search over integers, branches this near to a limit get a row too."""
 NONE: Ints = np.zeros(0, np.int64)
+
+
+def new_rows(model: Model, so_far: int) -> int:
+    """The most for an interval in one round. The worst few often mend the rest, and over many intervals
+    idle rows cost more time than further rounds do."""
+    return MOST_NEW_ROWS if model.intervals == 1 else min(max(FIRST_ROWS, so_far // 2), MOST_NEW_ROWS)
 
 
 class _Watch:
@@ -73,7 +79,8 @@ class FlowLimits(Part):
             if solved.is_relaxed:
                 excess += NEAR_SHARE * np.abs(values)
             if np.count_nonzero(excess >= 0):
-                worst, first = np.argsort(-excess, kind="stable")[:MOST_NEW_ROWS], len(watch.quantities)
+                first = len(watch.quantities)
+                worst = np.argsort(-excess, kind="stable")[: new_rows(solved.model, first)]
                 watch.add(worst[excess[worst] >= 0])
                 self._add_rows(solved.model, at, first)
                 added = True
