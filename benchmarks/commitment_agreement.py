@@ -1,9 +1,10 @@
-"""Unit commitment beside Egret on PGLib-UC's RTS-GMLC instances: by default the first, a middle and the last.
+"""Unit commitment beside Egret on PGLib-UC's RTS-GMLC instances, by default all twelve.
 
     python benchmarks/commitment_agreement.py --egret PYTHON [--gap 0.01] [DATE]...
 
 PYTHON is that of an environment with: gridx-prescient highspy "pandas<2.2" "pyomo<6.9" "numpy<2" setuptools
 Two answers within a gap say little, so Egret also prices our commitment, which must cost the same there.
+Exits 1 if it does not, or if we miss the gap or take longer.
 """
 
 import argparse
@@ -100,20 +101,21 @@ def agrees(date, python, gap):
     results = commit(json.loads(path.read_text()), gap)
     seconds, cost = time.perf_counter() - started, results["day_ahead/periods"].cost.sum()
     status = results["day_ahead/dispatch"].groupby("unit", observed=True).online.apply(list).to_dict()
-    peer = egret(python, path, gap, status)
+    peer, proved = egret(python, path, gap, status), results["day_ahead/periods"].gap.max()
     difference, recosted = cost / peer["cost"] - 1, cost / peer["cost_of_ours"] - 1
     print(
-        f"{date}: ours ${cost:,.0f} in {seconds:.1f} s; Egret ${peer['cost']:,.0f} "
+        f"{date}: ours ${cost:,.0f} in {seconds:.1f} s, gap {proved:.2%}; Egret ${peer['cost']:,.0f} "
         f"in {peer['seconds']:.1f} s, bound ${peer['bound']:,.0f}; "
         f"difference {difference:+.3%}; ours in its model {recosted:+.1e}",
         flush=True,
     )
-    return abs(difference) <= gap and abs(recosted) < 1e-6 and results["day_ahead/violations"].empty
+    is_right = abs(difference) <= gap and abs(recosted) < 1e-6 and results["day_ahead/violations"].empty
+    return is_right and proved <= gap and seconds < peer["seconds"]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("dates", nargs="*", default=["2020-01-27", "2020-07-06", "2020-12-23"])
+    parser.add_argument("dates", nargs="*", default=sorted(each.stem for each in INSTANCES.glob("*.json")))
     parser.add_argument("--egret", required=True)
     parser.add_argument("--gap", type=float, default=0.01)
     args = parser.parse_args()

@@ -2,8 +2,8 @@
 
     python benchmarks/commitment_speed.py RESERVES.csv --baseline CHECKOUT [--months 1 7]
 
-RESERVES.csv is from the RTS-GMLC repository. Each day of each build runs in a process of its own, and a day of
-the baseline is stopped at 120 s. The first release has reserve products that nest, where ours add up. So
+RESERVES.csv is from the RTS-GMLC repository. Each day of each build runs in a process of its own, and a day
+of the baseline is stopped at 120 s. The first release has reserve products that nest, where ours add up. So
 to compare plans, this build also commits the day with nested products. Exits 1 if a target is missed.
 """
 

@@ -21,6 +21,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from speed import importing
+
 PUBLISHED = {
     "case118": 5_766_284,
     "case300": 19_779_492,
@@ -161,12 +163,9 @@ class Instance:
 
 def run(checkout, scenario):
     """Its results folder, its processor seconds and its peak GB."""
-    out, path = (
-        scenario.with_name("results"),
-        os.pathsep.join(str(checkout / each) for each in ("simulator", "plugins")),
-    )
+    out = scenario.with_name("results")
     words = [sys.executable, "-m", "gridclear", "run", scenario, "--out", out]
-    with subprocess.Popen(words, env=os.environ | {"PYTHONPATH": path}, stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(words, env=importing(checkout), stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{checkout} failed on {scenario}")

@@ -104,19 +104,18 @@ def compare(name, folder, pypsa_periods):
 def beside_baseline(name, folder, checkout):
     """The median ratio of runs in turn, each build in a process of its own."""
     scenario = Workload.of(name).write_scenario(folder / f"{name}-baseline", DAY)
-    paths = os.pathsep.join(str(checkout / each) for each in ("simulator", "plugins"))
     with ExitStack() as stack:
         builds = [
             stack.enter_context(
                 subprocess.Popen(
                     [sys.executable, "-c", RUN_ON_REQUEST, scenario],
-                    env=os.environ | extra,
+                    env=importing(each),
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     text=True,
                 )
             )
-            for extra in ({}, {"PYTHONPATH": paths})
+            for each in (None, checkout)
         ]
 
         def seconds(build, overrides):

@@ -17,7 +17,7 @@ def test_a_program_has_the_same_optimum_without_what_is_settled(first):
         lower = random.integers(-2, 2, 8) * 1.0
         upper, cost = lower + random.choice([0, 0, 1, 4], 8), random.normal(size=8)
         level = matrix @ random.uniform(lower, upper)
-        rows = level - random.choice([0.2, 3, np.inf], 10), level + random.choice([0.2, 3, np.inf], 10)
+        rows = level - random.choice([0, 0.2, 3, np.inf], 10), level + random.choice([0, 0.2, 3, np.inf], 10)
         program = Program(
             sparse.csr_array(matrix), cost, np.append(lower, rows[0]), np.append(upper, rows[1])
         )
@@ -35,3 +35,8 @@ def test_a_program_has_the_same_optimum_without_what_is_settled(first):
         if found:
             assert [cost @ found.x, found.bound] == pytest.approx([exact.fun] * 2, abs=1e-5), seed
     assert outcomes == {True, False}
+
+
+def test_a_row_that_holds_an_integer_at_a_fraction_has_no_answer():
+    half = Program(sparse.csr_array([[2.0]]), np.ones(1), np.array([0.0, 1]), np.array([1.0, 1]))
+    assert solve_milp(half, np.arange(1), 0) is None

@@ -125,7 +125,7 @@ class DcOutages:
         buses = np.concatenate([self.scope.network.units.bus[moved], changed])
         flow_mw: Floats = np.hstack([move_mw[:, moved], change_mw[:, changed]]) @ self._flow_per_mw[buses]
         flow_mw += before_mw
-        rows = np.flatnonzero(self._shifts_flow[outages])
+        rows = np.flatnonzero(self._shifts_flow.take(outages))
         flow_mw[rows] += self.factors[outages[rows]] * flow_mw[rows, self.lost[outages[rows]], None]
         return flow_mw
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, maximum_bipartite_matchin
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.solvers.duals import DualFace, dual_faces
-from gridclear.solvers.matrices import is_dense
+from gridclear.solvers.matrices import Matrix, is_dense
 from gridclear.solvers.program import AT_BOUND, Program, Solution
 from gridclear.solvers.simplex import Simplex
 from gridclear.solvers.sparse_face import SparseFace
@@ -60,7 +60,7 @@ class _ActiveSet:
     def __init__(self, program: Program, solution: Solution, foldable: Flags) -> None:
         self._matrix, self._gradient = sparse.csr_array(program.matrix), program.gradient(solution.x)
         stored = (self._matrix.data != 0).astype(np.int32), self._matrix.indices, self._matrix.indptr
-        self._pattern = sparse.csr_array(stored, self._matrix.shape)
+        self._pattern: Matrix = sparse.csr_array(stored, self._matrix.shape)
         on_bound = np.array([solution.values - program.lower, program.upper - solution.values]) <= AT_BOUND
         # By side (lower, upper), then by column or row:
         self._held, self._binds = on_bound[:, : solution.columns], on_bound[:, solution.columns :]

@@ -58,7 +58,7 @@ def solve_milp(
     it stops with the best point so far. If it has none, it goes on to the first. It also stops at a
     point that costs no more than `enough`.
     """
-    if (left := reduced(program)) is None:
+    if (left := reduced(program, integer)) is None:
         return None
     settled_cost, effort = float(program.cost @ left.settled), effort or Effort(np.inf)
     if not len(left.columns):

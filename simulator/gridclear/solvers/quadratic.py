@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridclear.arrays import Floats
-from gridclear.solvers.matrices import Matrix, has_entries, is_dense
+from gridclear.solvers.matrices import has_entries, is_dense
 from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError
 from gridclear.solvers.segments import by_segments
 from gridclear.solvers.simplex import Simplex

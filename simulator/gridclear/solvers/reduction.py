@@ -9,6 +9,7 @@ from gridclear.arrays import Floats, Ints
 from gridclear.solvers.program import AT_BOUND, Program
 
 PASSES, ROUNDING, HUGE = 6, 1e-9, 1e30
+NONE: Ints = np.zeros(0, np.int64)
 
 
 class Reduced(NamedTuple):
@@ -22,12 +23,16 @@ class Reduced(NamedTuple):
         return full
 
 
-def reduced(program: Program) -> Reduced | None:
+def reduced(program: Program, integer: Ints = NONE) -> Reduced | None:
     """None if the bounds alone show it to be infeasible. HiGHS's presolve does this too, but more slowly."""
     columns, settled = np.arange(len(program.cost)), np.zeros(len(program.cost))
     left = Program(sparse.csr_array(program.matrix), program.cost, program.lower, program.upper)
     for _ in range(PASSES):
         count, bounds = len(columns), np.array([left.lower, left.upper])
+        whole = np.flatnonzero(np.isin(columns, integer))
+        bounds[:, whole] = np.ceil(bounds[0, whole] - AT_BOUND), np.floor(bounds[1, whole] + AT_BOUND)
+        if (bounds[0, whole] > bounds[1, whole]).any():
+            return None
         is_open = bounds[1, :count] - bounds[0, :count] > ROUNDING
         fixed = np.where(is_open, 0, bounds[0, :count])
         settled[columns], columns = fixed, columns[is_open]

@@ -42,7 +42,7 @@ class EnergyOffers(Part):
         if any(map(is_not, offers, bands.offers)) and not bands.reprice(model, offers):
             return False
         if model.limits.stable is not self._stable or model.intervals > 1:
-            if ([units.online for units in model.auction.availability] != model.status.constant).any():
+            if (model.status.constant != [units.online for units in model.auction.availability]).any():
                 return False
             model.columns.bounds[:, bands.span] = bands.bounds = bands.fill(model.range_mw)
             self._note_range(model)
