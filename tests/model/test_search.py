@@ -85,7 +85,8 @@ def cost_and_gap(results):
 
 @pytest.mark.parametrize("seed", seeds(2))
 def test_cuts_and_dives_lose_no_plan(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(search, "FEW_INTEGERS", 0)
+    for name in "FEW_INTEGERS", "HANDFUL":
+        monkeypatch.setattr(search, name, 0)
     assert cost_and_gap(committed(tmp_path, seed, "gap = 0")) == pytest.approx(
         (least_cost(seed), 0), abs=1e-3
     )

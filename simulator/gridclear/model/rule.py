@@ -6,7 +6,7 @@ from typing import Any
 
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
-from gridclear.market.clearing import Clearing
+from gridclear.market.clearing import Clearing, Violation
 from gridclear.market.rule import Rule, Share
 from gridclear.model.driver import Driver
 from gridclear.model.intervals import in_turn
@@ -63,6 +63,8 @@ class ModelRule(Rule):
         report = Report(solved)
         for part in parts:
             part.report(solved, report)
+        if solved.optimum.stopped_by and not self.plans_ahead:  # the summary gives only a stage's gap
+            report.violations.append(Violation("search_stopped", "system", 100 * solved.optimum.gap))
         cleared = report.clearing()
         if interval:
             return replace(

@@ -23,6 +23,7 @@ MOST_NODES = 50  # of a search that is only for a good plan
 SMALL_SHARE = 0.25  # of the gap that is allowed
 FEW_INTEGERS = 1000
 """With no more, a search among all the fractions is quick, and better than a dive."""
+HANDFUL = 100  # so few that branch and bound is quicker than any attempt to spare it
 ROUNDINGS = 0.5, 0.2, 0.8  # the status from which each dive rounds up
 FARTHEST_REACH = 3
 SETTING_UP = 100  # iterations that a solve counts as, besides its own
@@ -115,15 +116,15 @@ class Search:
             if self._judged(model, best).is_final:
                 return best
             allowed = min(allowed, self._gap * production_cost(model, best.program, best.solution.x))
-        if best and model.switching and not self._has_improved:
+        if best and model.switching and len(integers(model)) > HANDFUL and not self._has_improved:
             self._has_improved = True
             return self._judged(model, self._improved(model, program, linear, best, allowed))
         start = best.solution.x if best else None
         found = solve_milp(linear, integers(model), allowed + AT_BOUND, start, effort=self._effort)
-        if found is None:
-            return None
-        self._bound = max(self._bound, found.bound)
         self._searched = None if self._effort.reached else (linear.matrix.shape, allowed)
+        if found is None:  # with a plan in hand, that is down to rounding
+            return best and self._judged(model, best)
+        self._bound = max(self._bound, found.bound)
         latest = self.fixed(model, program, found.x, is_feasible=True)
         assert latest
         return self._judged(model, _cheaper(best, latest))

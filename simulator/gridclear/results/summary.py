@@ -43,6 +43,7 @@ VIOLATIONS = {
     "reactive_limit": ("A reactive limit gave way", "Mvar for"),
     "not_converged": ("No solver converged", "MW unserved in the"),
     "repriced": ("Prices came from a separate run, to be rid of a penalty", "$/MWh of change in the"),
+    "search_stopped": ("A search reached its limit on work", "% of cost not proved least in the"),
     "inexact_prices": ("The search for convex-hull prices ended early", "$ of avoidable uplift in the"),
     "pgs_move": ("The limit on a governor's move gave way", "MW for"),
     "vref_limit": ("A limit on V_ref gave way", "pu for"),
