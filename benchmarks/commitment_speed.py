@@ -3,8 +3,9 @@
     python benchmarks/commitment_speed.py RESERVES.csv --baseline CHECKOUT [--months 1 7]
 
 RESERVES.csv is from the RTS-GMLC repository. Each day of each build runs in a process of its own, and a day
-of the baseline is stopped at 120 s. The first release has reserve products that nest, where ours add up. So
-to compare plans, this build also commits the day with nested products. Exits 1 if a target is missed.
+of the baseline is stopped at 120 s. The first release has an easier problem: its reserve products nest, where
+ours add up, and real time does not optimise commitment. So this build also runs each day in that way, which
+gives the plans to compare. Exits 1 if a target is missed.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from pathlib import Path
 from speed import importing, verdict
 
 LIMIT_SECONDS, TIMES_FASTER, MOST_DEARER = 120, 5, 0.005
-NESTED = {"rules.commitment.delivery_minutes": 10}
+ITS_PROBLEM = {"rules.commitment.delivery_minutes": 10, "real_time.commitment": False}
 
 CHILD = """
 import json, os, sys, threading, time
@@ -26,7 +27,7 @@ from gridclear.market.clearing import checked
 from gridclear.market.intervals import switching_costs
 from gridclear_rules.commitment import UnitCommitment
 
-overrides, limit, plan_only = json.loads(sys.argv[1])
+overrides, limit = json.loads(sys.argv[1])
 found, clear = {}, UnitCommitment.clear
 
 def end(**last):
@@ -40,7 +41,7 @@ def costed(rule, auction):  # over the look-ahead too, which results leave out
         cost += each.short_mw * getattr(rule.options.reserves.get(each.name), "shortage_price", 0)
     cost += switching_costs(auction, plan).sum() + auction.price_cap * plan.unserved_mw.sum()
     found.update(cost=cost, gap=plan.gap)
-    return end() if plan_only else clearing
+    return clearing
 
 UnitCommitment.clear, run = costed, gridclear.run
 threading.Timer(limit, end, kwargs={"seconds": limit}).start()
@@ -50,13 +51,13 @@ end(seconds=time.perf_counter() - started)
 """
 
 
-def day(overrides, checkout=None, limit=3600, plan_only=False):
+def day(overrides, checkout=None, limit=3600):
     with tempfile.TemporaryDirectory() as folder:
         command = [
             sys.executable,
             "-c",
             CHILD,
-            json.dumps([overrides, limit, plan_only]),
+            json.dumps([overrides, limit]),
             f"{folder}/results",
         ]
         return json.loads(
@@ -69,29 +70,34 @@ def main():
     parser.add_argument("reserves", type=Path)
     parser.add_argument("--baseline", type=Path, required=True, help="a checkout of another release")
     parser.add_argument("--months", type=int, nargs="+", default=range(1, 13))
-    arguments, our_seconds, their_seconds, dearer = parser.parse_args(), 0, 0, []
+    arguments, seconds, dearer = parser.parse_args(), [], []
     for month in arguments.months:
         overrides = {
             "rts_gmlc.start": f"2020-{month:02}-12",
             "rts_gmlc.days": 1,
             "rts_gmlc.reserves": str(arguments.reserves.resolve()),
         }
-        ours, theirs = day(overrides), day(overrides, arguments.baseline, LIMIT_SECONDS)
-        our_seconds, their_seconds = our_seconds + ours["seconds"], their_seconds + theirs["seconds"]
+        theirs = day(overrides, arguments.baseline, LIMIT_SECONDS)
+        ours, alike = day(overrides), day(overrides | ITS_PROBLEM)
+        seconds.append([each["seconds"] for each in (theirs, ours, alike)])
         plans = "the baseline had no plan"
         if "cost" in theirs:
-            dearer.append(day(overrides | NESTED, plan_only=True)["cost"] / theirs["cost"] - 1)
-            plans = f"on its problem, ours costs {dearer[-1]:+.2%}"
+            dearer.append(alike["cost"] / theirs["cost"] - 1)
+            plans = f"cost {dearer[-1]:+.2%}"
         print(
-            f"{overrides['rts_gmlc.start']}: {ours['seconds']:.1f} s, gap {ours['gap']:.2%};",
-            f"baseline {theirs['seconds']:.1f} s; {plans}",
+            f"{overrides['rts_gmlc.start']}: baseline {theirs['seconds']:.1f} s;",
+            f"ours {ours['seconds']:.1f} s, gap {ours['gap']:.2%};",
+            f"on its problem {alike['seconds']:.1f} s, {plans}",
             flush=True,
         )
-    ratio, worst = their_seconds / our_seconds, max(dearer, default=0)
+    (baseline, in_full, alike), worst = map(sum, zip(*seconds, strict=True)), max(dearer, default=0)
+    print(
+        f"  baseline {baseline:.0f} s; on its problem {alike:.0f} s: {baseline / alike:.1f} times its speed"
+    )
     met = [
         verdict(
-            f"{our_seconds:.0f} s for {their_seconds:.0f} s: {ratio:.1f} times its speed",
-            ratio >= TIMES_FASTER,
+            f"in full {in_full:.0f} s: {baseline / in_full:.1f} times its speed",
+            baseline >= TIMES_FASTER * in_full,
         ),
         verdict(f"the dearest plan costs {worst:+.2%}", worst <= MOST_DEARER),
     ]

@@ -24,7 +24,7 @@ SMALL_SHARE = 0.25  # of the gap that is allowed
 FEW_INTEGERS = 1000
 """With no more, a search among all the fractions is quick, and better than a dive."""
 HANDFUL = 100  # so few that branch and bound is quicker than any attempt to spare it
-ROUNDINGS = 0.5, 0.2, 0.8  # the status from which each dive rounds up
+ROUNDINGS = 0.3, 0.5, 0.8  # the status from which each dive rounds up
 FARTHEST_REACH = 3
 SETTING_UP = 100  # iterations that a solve counts as, besides its own
 
@@ -172,7 +172,11 @@ class Search:
     ) -> Optimum | None:
         """A dive decides the large units. That leaves a small search among the other fractions."""
         integer, small_cost = integers(model), SMALL_SHARE * allowed + AT_BOUND
-        x = dive(model, linear, relaxed, small_cost, up_from, self._dive_step) if up_from else relaxed
+        x = (
+            dive(model, linear, relaxed, allowed / 2 + AT_BOUND, up_from, self._dive_step)
+            if up_from
+            else relaxed
+        )
         is_open = is_fraction(x[integer])
         if not is_open.any():
             return self.fixed(model, program, x)

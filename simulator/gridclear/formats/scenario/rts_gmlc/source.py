@@ -56,7 +56,7 @@ class Source:
         self._rows: dict[Pointer, int] = {(a, b, c, d): row for row, (a, b, c, d) in enumerate(cells)}
         self._files = table.text("data_file")
         self._read: dict[str, Table] = {}
-        self._steps: dict[tuple[Table, int], Ints] = {}
+        self._steps: dict[tuple[Table, int], tuple[Table, Ints]] = {}
 
     def table(self, name: str, required: Iterable[str], optional: Iterable[str] = ()) -> Table:
         if (path := found(self.folder, name)) is None:
@@ -71,21 +71,21 @@ class Source:
         if row is None:
             hourly = None if simulation == DAY_AHEAD else self.series(DAY_AHEAD, category, name, parameter)
             return None if hourly is None else in_real_time(hourly)
-        table, steps = self._file(row), STEPS_A_DAY[simulation]
-        at, values = self._steps_of(table, steps), _values(table, name, steps)
-        wanted = (at >= 0) & (at < (self._days + 1) * steps)
-        if np.bincount(at[wanted]).max(initial=0) > 1:
+        steps = STEPS_A_DAY[simulation]
+        table, at = self._wanted_rows(self._file(row), steps)
+        values = _values(table, name, steps)
+        if np.bincount(at.ravel()).max(initial=0) > 1:
             raise InputError(Problem(table.path, "a period is there twice.", "Remove one."))
         series = np.full((self._days + 1) * steps, np.nan)
-        series[at[wanted]] = values[wanted]
+        series[at] = values
         if len(missing := np.flatnonzero(np.isnan(series[: self._days * steps]))):
             day, step = divmod(int(missing[0]), steps)
             cause = f"{name} has no value for period {step + 1} of {self._first_day + day}."
             raise InputError(Problem(table.path, cause, "Choose rts_gmlc.start and days within the data."))
         return series
 
-    def _steps_of(self, table: Table, steps: int) -> Ints:
-        """Of each value, from the start of the first day. A file's series all share them."""
+    def _wanted_rows(self, table: Table, steps: int) -> tuple[Table, Ints]:
+        """Those of these days, and each value's step from the first day on. A file's series share them."""
         if (table, steps) not in self._steps:
             year, month, day = (table.numbers(column, whole=True) for column in ("year", "month", "day"))
             if "period" in table:
@@ -97,7 +97,8 @@ class Source:
             table.raise_problems()
             months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
             days = (months.astype("datetime64[D]") - self._first_day).astype(np.int64) + day - 1
-            self._steps[table, steps] = (days * steps + step).astype(np.int64)
+            rows = np.flatnonzero((days >= 0) & (days <= self._days))
+            self._steps[table, steps] = table.only(rows), (days * steps + step).astype(np.int64)[..., rows]
         return self._steps[table, steps]
 
     def _file(self, row: int) -> Table:
