@@ -8,7 +8,7 @@ from gridclear.arrays import Flags, Floats
 from gridclear.model.model import Model
 from gridclear.solvers.program import AT_BOUND, Program
 
-MOST_STEPS = 40
+MOST_STEPS, IDLE_STEPS = 40, 8
 LIKE_SIZE = 0.6
 """Large units go first, since small ones can fill in around them. These count as of one size."""
 LIKE_SHARE = 0.2
@@ -30,8 +30,12 @@ def dive(
         return x
     status = model.columns.index["status"][:, model.switching.units]
     size_mw = np.abs(model.range_mw).max(axis=(0, 1))[model.switching.units]
+    costs: list[float] = []
     for _ in range(MOST_STEPS):
         on = x[status]
+        costs.append(program.objective(x))
+        if len(costs) > IDLE_STEPS and costs[-1] - costs[-1 - IDLE_STEPS] < small_cost / MOST_STEPS:
+            break  # the fractions only pass among units that are all but equal
         is_open = is_fraction(on)
         if np.abs(program.cost[status] * (1 - on))[is_open].sum() <= small_cost:
             break
@@ -43,7 +47,7 @@ def dive(
             held = program.held(status[chosen], each)
             if (found := solve(held)) is not None:
                 tried.append((program.objective(found), each, held, found))
-                if tried[-1][0] <= program.objective(x) + small_cost:
+                if tried[-1][0] <= costs[-1] + small_cost:
                     break
         if not tried:
             break

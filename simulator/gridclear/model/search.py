@@ -182,7 +182,12 @@ class Search:
             return self.fixed(model, program, x)
         rest = held_at(linear, integer[~is_open], x)
         found = solve_milp(rest, integer, small_cost, most_nodes=MOST_NODES)
-        return found and self.fixed(model, program, found.x)
+        guess = found and self.fixed(model, program, found.x)
+        # A dive can hold on so many units that no rounding of the rest fits the demand.
+        if x is not relaxed and not (guess and guess.cost <= linear.objective(x) + 2 * allowed):
+            plain = self._guess(model, program, linear, relaxed, allowed, None)
+            return _cheaper(guess, plain) if plain else guess
+        return guess
 
     def _dive_step(self, program: Program) -> Floats | None:
         if self._effort.reached:

@@ -98,7 +98,8 @@ class Source:
             months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
             days = (months.astype("datetime64[D]") - self._first_day).astype(np.int64) + day - 1
             rows = np.flatnonzero((days >= 0) & (days <= self._days))
-            self._steps[table, steps] = table.only(rows), (days * steps + step).astype(np.int64)[..., rows]
+            wanted = table.only(rows) if len(rows) < len(table) else table
+            self._steps[table, steps] = wanted, (days * steps + step).astype(np.int64)[..., rows]
         return self._steps[table, steps]
 
     def _file(self, row: int) -> Table:
