@@ -1,5 +1,7 @@
 """Mixed-integer linear programs on HiGHS."""
 
+import ctypes
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -25,8 +27,9 @@ from gridclear.solvers.program import AT_BOUND, Bounds, Program, SolverError
 from gridclear.solvers.reduction import reduced
 
 STOPPED = Status.kSolutionLimit, Status.kInterrupt, Status.kTimeLimit, Status.kObjectiveTarget
-ROUND_ITERATIONS = 300
-"""What a round of cuts or a node counts as. HiGHS tells its iterations only at the end."""
+ROUND_ITERATIONS, NODE_ITERATIONS = 3000, 300
+"""What a round of cuts at the root, and a node, count as. HiGHS tells its iterations only at the end."""
+MANY_ENTRIES = 100_000
 WITHOUT_PROOF: Settings = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
@@ -72,10 +75,11 @@ def solve_milp(
     check(highs.changeColsIntegrality(len(chosen), chosen, np.ones(len(chosen), np.uint8)), "an integer")
     if start is not None:  # HiGHS finds the other columns
         check(highs.setSolution(len(chosen), chosen, start[left.columns[chosen]]), "a starting point")
-    size = entries(left.program.matrix)
+    if (size := entries(left.program.matrix)) > MANY_ENTRIES:
+        _return_free_memory()
 
     def interrupt(event: Any) -> None:
-        effort.spend(ROUND_ITERATIONS, size)
+        effort.spend(NODE_ITERATIONS if event.data_out.mip_node_count else ROUND_ITERATIONS, size)
         has_point = start is not None or np.isfinite(event.data_out.mip_primal_bound)
         event.interrupt(bool(effort.reached) if has_point else effort.is_hopeless)
 
@@ -96,6 +100,12 @@ def solve_milp(
         return None
     bound = info.mip_dual_bound if len(chosen) else info.objective_function_value
     return Incumbent(left.whole(np.array(found.col_value)), bound + settled_cost)
+
+
+def _return_free_memory() -> None:
+    """glibc keeps what earlier solves have freed, where the thread of a large search cannot use it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _loaded(program: Program, settings: Settings) -> highspy.Highs:
