@@ -5,7 +5,9 @@ import pytest
 from scipy.optimize import linprog
 
 import gridclear
+from gridclear.model.model import Model
 from support.markets import Market, bus, event, gen, line, one_bus, output, paid, violations
+from support.random_days import random_day
 
 HOURLY = "time.dispatch_minutes = 60\n"
 RAMPED = {"units": "unit,ramp_up,ramp_down / G1,2,2", "demand": "period,total / 1,100 / 2,150"}
@@ -186,3 +188,15 @@ def test_the_binding_period_belongs_to_an_optimum_of_the_whole_window(tmp_path, 
         whole.eqlin.marginals[0], abs=0.15 if square.any() else 1e-6
     )
     assert violations(results) == []
+
+
+@pytest.mark.parametrize("seed", [1, 3, 5])
+def test_a_model_that_is_kept_answers_as_one_that_is_built_anew(tmp_path, monkeypatch, seed):
+    market, _, _, tables = random_day(seed)
+    del tables["demand_forecast"], tables["availability_forecast"]
+    toml = "time.dispatch_minutes = 20\ntime.periods = 20\nrules.lp.lookahead = 4\n"
+    kept = market.run(tmp_path / "kept", toml, **tables)
+    monkeypatch.setattr(Model, "advance", lambda model, auction: False)
+    anew = market.run(tmp_path / "anew", toml, **tables)
+    assert kept.dispatch.mw.to_numpy() == pytest.approx(anew.dispatch.mw.to_numpy(), abs=1e-4)
+    assert kept.prices.lmp.to_numpy() == pytest.approx(anew.prices.lmp.to_numpy(), abs=1e-4)
