@@ -53,9 +53,7 @@ class OwnSet:
         if self.name[-1] < known:
             return x
         held = np.unique(self._whole.matrix[self._is_joining][:, self.columns].indices)
-        lower, upper = program.lower.copy(), program.upper.copy()
-        lower[held] = upper[held] = x[held]
-        for eased in program.within(lower, upper).eased():
+        for eased in program.held(held, x[held]).eased():
             if (schedule := self._solve(eased)[1]) is not None:
                 return schedule
         raise SolverError("a unit's own rows rule out its dispatch")

@@ -120,11 +120,8 @@ class GivingWay:
         """Rows and columns that have come since keep their bounds, as do requirements."""
         if (least := self._least) is None:
             return program
-        usual, (rows, columns) = np.array([program.lower, program.upper]), least.matrix.shape
-        bounds, is_limit = (
-            usual.copy(),
-            np.append(np.ones(columns, bool), model.rows.rank[:rows] > Rank.RESERVE),
-        )
+        bounds, (rows, columns) = np.array([program.lower, program.upper]), least.matrix.shape
+        is_limit = np.append(np.ones(columns, bool), model.rows.rank[:rows] > Rank.RESERVE)
         known = np.append(np.arange(columns), len(program.cost) + np.arange(rows))
         bounds[:, known[is_limit]] = least.lower[is_limit], least.upper[is_limit]
         return program.within(*bounds)
@@ -139,11 +136,8 @@ class GivingWay:
 
     def _committed(self, model: Model, program: Program, ranks: Sequence[Rank]) -> tuple[Program, float]:
         """With the integers of a least breach fixed, and its gap."""
-        linear, integer, (hard, *wishes) = (
-            on_tangents(program),
-            integers(model),
-            _ranked(model, program, ranks),
-        )
+        linear, integer = on_tangents(program), integers(model)
+        hard, *wishes = _ranked(model, program, ranks)
         loosest = solve_thin(linear.within(*hard), self._for_breach)[1]
         allowed = self._gap * production_cost(model, linear, loosest.x)
         found = least_breach_milp(linear, integer, hard, wishes, allowed + AT_BOUND, self._effort)

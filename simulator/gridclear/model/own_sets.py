@@ -8,10 +8,9 @@ from gridclear.arrays import Ints
 from gridclear.model.blocks import Rank
 from gridclear.model.model import Model
 from gridclear.model.parts.generic_constraints import ROWS as ADDED_ROWS
-from gridclear.solvers.matrices import has_entries
 
 JOINS = -1
-OF_THE_SYSTEM = Rank.OUTAGE, Rank.RESERVE, Rank.CONTINGENCY, Rank.NETWORK
+OF_THE_NETWORK = Rank.CONTINGENCY, Rank.NETWORK
 
 
 class OwnSets:
@@ -23,7 +22,7 @@ class OwnSets:
 
     def __init__(self, model: Model) -> None:
         matrix, units = sparse.csr_array(model.program().matrix), len(model.auction.network.units)
-        is_priced = has_entries(model.assembly.factors) | np.isin(model.rows.rank, OF_THE_SYSTEM)
+        is_priced = model.sets_prices | np.isin(model.rows.rank, OF_THE_NETWORK)
         is_priced[model.rows.of(ADDED_ROWS)] = True
         pattern = sparse.diags_array(1.0 * ~is_priced) @ abs(matrix)
         pattern.eliminate_zeros()

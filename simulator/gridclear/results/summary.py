@@ -152,7 +152,7 @@ def _stage(name: str, sums: dict[str, Any]) -> str:
     if "gap" in sums:
         text += f", within {sums['gap']:.2%} of the least"
     for key in sorted(key for key in sums if key.startswith("stopped_by ")):
-        searches = "1 search" if sums[key] == 1 else f"{sums[key]:,} searches"
+        searches = counted(sums[key], "search", "searches")
         text += f" (more than was asked: the {key.removeprefix('stopped_by ')} ended {searches})"
     text += f", at {sums['value'] / (sums['weight'] or 1):,.2f} $/MWh"
     if inexact := sums.get("inexact_prices"):
