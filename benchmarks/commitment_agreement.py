@@ -34,8 +34,8 @@ ONE_BUS = {
 def thermal_unit(name, unit):
     """Its row of the units table, and its bands."""
     mw, cost = (np.array([point[key] for point in unit["piecewise_production"]]) for key in ("mw", "cost"))
-    prices = np.diff(cost) / np.diff(mw)
-    bands = zip([mw[1], *np.diff(mw)[1:]], prices, strict=True)
+    prices = np.diff(cost) / np.diff(mw) if len(mw) > 1 else cost / mw
+    bands = zip(np.diff(mw[1:], prepend=0) if len(mw) > 1 else mw, prices, strict=True)
     row = {
         "unit": name,
         "commit": "always" if unit["must_run"] else "day-ahead",
@@ -82,8 +82,9 @@ def commit(instance, gap):
         "data.offers": pd.DataFrame([band for _, bands in converted for band in bands]),
         "data.demand": pd.DataFrame(hours | {"total": instance["demand"]}),
         "data.reserves": pd.DataFrame(hours | {"spinning": instance["reserves"]}),
-        "data.availability": pd.DataFrame(hours | available),
     }
+    if available:
+        overrides["data.availability"] = pd.DataFrame(hours | available)
     return gridclear.run(ONE_BUS, overrides=overrides)
 
 
