@@ -42,7 +42,8 @@ class _ZonalLimits(Part):
         network = model.auction.network
         names, named = zones_of(self._options, network)
         # Parts of a zone that no branch joins trade apart.
-        _, first, self._zone = np.unique(network.island + 1j * named, return_index=True, return_inverse=True)
+        islands = np.unique([each.island for each in model.networks], axis=1, return_inverse=True)[1].ravel()
+        _, first, self._zone = np.unique(islands + 1j * named, return_index=True, return_inverse=True)
         self._names = [names[each] for each in named[first]]
         self._net_position = model.add_variables("net_position", len(first), lower=-np.inf)
 
@@ -60,10 +61,15 @@ class NetTransferCapacities(_ZonalLimits):
 
     def constraints(self, model: Model) -> None:
         super().constraints(model)
-        start, end = _borders(model.auction.network, self._zone).T
+        borders = {network: _borders(network, self._zone) for network in model.networks}
+        start, end = (pairs := np.unique(np.vstack(list(borders.values())), axis=0)).T
+        is_open = [(pairs[:, None] == borders[each]).all(axis=2).any(axis=1) for each in model.networks]
         names, ntc, count = self._names, self._options.ntc, len(self._names)
-        most_mw = [ntc.get(names[a], {}).get(names[b], 0.0) for a, b in zip(start, end, strict=True)]
-        exchange = model.add_variables("exchange", len(start), upper=most_mw)
+        # Parts of one zone trade freely for as long as a branch joins them.
+        most_mw = [
+            np.inf if names[a] == names[b] else ntc.get(names[a], {}).get(names[b], 0.0) for a, b in pairs
+        ]
+        exchange = model.add_variables("exchange", len(start), upper=np.where(is_open, most_mw, 0))
         exported = exchange.summed_by(start, count) - exchange.summed_by(end, count)
         model.add_rows("ntc", self._net_position.equals(exported), gives_way=Rank.NETWORK)
 
@@ -74,10 +80,12 @@ class FlowBasedLimits(_ZonalLimits):
 
     def constraints(self, model: Model) -> None:
         super().constraints(model)
-        network, zone = model.auction.network, self._zone
-        grid, rating = DcGrid(network, model.auction.references), network.branches.rating
+        zone, grids = self._zone, dict[Network, DcGrid]()
         flows, margins, critical = [], [], []
         for at, demand_mw in enumerate(model.withdrawal_mw):
+            network, references = model.auction.topology(at)
+            grid = grids[network] = grids.get(network) or DcGrid(network, references)
+            rating = network.branches.rating
             keys = _shift_keys(network, zone, model.range_mw[1, at])
             ptdf = grid.many_flows_mw(keys) - grid.idle_flow_mw  # by zone and branch
             alone_mw = grid.flows_mw(np.bincount(zone, demand_mw) @ keys - demand_mw)

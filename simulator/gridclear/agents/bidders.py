@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from gridclear.agents.fuels import Fuels
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints
 from gridclear.market.auction import Availability
 from gridclear.market.costs import ROUNDING_PRICE
@@ -26,10 +27,15 @@ class OfferBook(FrozenArrays):
     mw: Floats
     price: Floats
     no_load_cost: Floats | float  # $/h by unit, while its bands are in force
+    fuels: Fuels | None  # their cost is not in `curves`
 
     @cached_property
     def changes(self) -> frozenset[int]:
-        return frozenset(np.unique(self.period).tolist())
+        return frozenset(self._periods_of_change.tolist())
+
+    @property
+    def _periods_of_change(self) -> Ints:
+        return np.union1d(self.period, self.fuels.changes[1:]) if self.fuels else np.unique(self.period)
 
     @cached_property
     def _last_period(self) -> int:
@@ -40,19 +46,24 @@ class OfferBook(FrozenArrays):
         return self.unit * (self._last_period + 1) + self.period
 
     def at(self, period: int) -> Offers:
-        count = len(self.curves.fixed_cost)
+        if not (fuels := self.fuels):
+            return self._over(self.curves, period)
+        return fuels.with_direct_carbon(self._over(fuels.with_fuel_cost(self.curves, period), period))
+
+    def _over(self, curves: Offers, period: int) -> Offers:
+        count = len(curves.fixed_cost)
         first_key = np.arange(count) * (self._last_period + 1)
         ends = np.searchsorted(self._key, first_key + min(period, self._last_period), side="right")
         offered = ends > np.searchsorted(self._key, first_key)
         if not offered.any():
-            return self.curves
+            return curves
         ends = ends[offered]
         lengths = ends - np.searchsorted(self._key, self._key[ends - 1])
         rows = np.arange(lengths.sum()) + np.repeat(ends - lengths.cumsum(), lengths)
         rows = rows[self.mw[rows] != 0]
         no_load_cost = np.zeros(count) + self.no_load_cost
         filed = Offers(self.unit[rows], self.mw[rows], self.price[rows], np.zeros(len(rows)), no_load_cost)
-        return self.curves.replaced(offered, filed)
+        return curves.replaced(offered, filed)
 
     def expected(self, periods: range) -> Offers:
         """For a day-ahead interval: the bands that stand as it begins."""

@@ -27,7 +27,7 @@ class ResponsiveBook(OfferBook):
     @cached_property
     def changes(self) -> frozenset[int]:
         steps = np.flatnonzero(np.diff(self.demand.row)) + 1
-        return frozenset([*np.unique(self.period).tolist(), *steps.tolist()])
+        return frozenset([*self._periods_of_change.tolist(), *steps.tolist()])
 
     @cached_property
     def _loads(self) -> LoadFleet:

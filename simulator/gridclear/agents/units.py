@@ -23,6 +23,8 @@ class UnitFleet(FrozenArrays):
     ramp_up_mw: Floats  # in one dispatch period; infinite for no limit
     ramp_down_mw: Floats
     withheld_mw: Floats
+    technology: tuple[str, ...]  # "" for none, as with `fuel`
+    fuel: tuple[str, ...]
     reserve_price: Floats | None = None  # by direction and unit; None if no unit has one
     storage: Storage | None = None  # as at the start, like `commitment`
     commitment: Commitment | None = None

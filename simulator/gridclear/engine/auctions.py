@@ -8,9 +8,10 @@ import numpy as np
 from gridclear.agents.loads import LoadFleet
 from gridclear.engine.feed_forward import with_plan_values
 from gridclear.engine.forecasts import Lead, foreseen
+from gridclear.engine.planned_lines import with_planned_lines
 from gridclear.engine.scenario import DAY_AHEAD, Scenario, Schedule, Stage
 from gridclear.engine.state import State
-from gridclear.engine.unit_availability import units_ahead
+from gridclear.engine.unit_availability import ramping_from, units_ahead
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.offers import Offers
@@ -48,7 +49,8 @@ def auction_of(
         mw, mvar = map(np.array, zip(*seen, strict=True))
     status, required, storage = state.status, scenario.requirements, state.storage
     follows_schedule = status and intervals > 1 and not scenario.operation.stores_respond
-    return Auction(
+    output_mw = ramping_from(scenario, state.period, state.output_mw)
+    auction = Auction(
         time=scenario.clock.time(state.period),
         hours=scenario.clock.hours,
         network=state.network,
@@ -62,9 +64,7 @@ def auction_of(
         loss_mw=loads.loss_mw(periods) if state.loss_mw is None else np.full(intervals, state.loss_mw),
         offers=offers,
         availability=units_ahead(scenario, state, intervals, now),
-        initial_mw=np.where(status.switchable & ~status.on, np.nan, state.output_mw)
-        if status
-        else state.output_mw,
+        initial_mw=np.where(status.is_stopped, np.nan, output_mw) if status else output_mw,
         ramp_up_mw=units.ramp_up_mw,
         ramp_down_mw=units.ramp_down_mw,
         link_offers=scenario.link_offers,
@@ -76,6 +76,9 @@ def auction_of(
         # A store that follows its schedule has no later choice, and any other need leave nothing in it.
         storage=None if follows_schedule else storage and replace(storage, final_mwh=0 * storage.final_mwh),
     )
+    if intervals == 1:
+        return auction
+    return with_planned_lines(scenario, state, auction, [range(each, each + 1) for each in periods])
 
 
 def stage_lead(scenario: Scenario, stage: Stage, now: int) -> Lead:

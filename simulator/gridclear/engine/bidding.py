@@ -15,7 +15,7 @@ from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.engine.trial_offers import Trials
-from gridclear.engine.unit_availability import with_weather
+from gridclear.engine.unit_availability import able
 from gridclear.errors import RunError
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.offers import Offers
@@ -35,7 +35,7 @@ class Bidding:
     def take_offers(self, state: State) -> None:
         scenario, standing = self._scenario, state.offers
         if state.period in scenario.book.changes:
-            state.own_offers = scenario.book.at(state.period)
+            take_own_costs(scenario, state)
         state.offers = steered(state, state.own_offers)
         if not self.strategies:
             return
@@ -70,7 +70,7 @@ class Bidding:
     def _ask(self, index: int, state: State, trials: Trials, last_profit: Floats | None) -> None:
         units = state.availability
         if self._scenario.stages and state.equipment:  # whatever is committed, as it was for that market
-            units = with_weather(self._scenario, state.equipment, range(state.period, state.period + 1), True)
+            units = able(self._scenario, state.equipment, range(state.period, state.period + 1), True)
         round = self._round(index, state, trials, state.period, state.own_offers, units)
         bid = self._with_bid(index, replace(round, last_profit=last_profit), state, state.offers)
         state.offers = steered(state, bid)
@@ -130,6 +130,13 @@ class Bidding:
 
     def ahead(self, state: State, intervals: int) -> tuple[Offers, ...]:
         return offers_ahead(self._scenario.book, self._owned, state, intervals)
+
+
+def take_own_costs(scenario: Scenario, state: State) -> None:
+    """Units' own bands and start costs, as they stand in the state's period."""
+    state.own_offers = scenario.book.at(state.period)
+    if scenario.fuels and state.status:
+        state.status = replace(state.status, start_cost=scenario.fuels.start_cost(state.period))
 
 
 def steered(state: State, offers: Offers) -> Offers:

@@ -42,6 +42,12 @@ class Books:
         scenario, hours, outcome = self._scenario, self._scenario.clock.hours, period.outcome
         means, parts = period.meters.means, outcome.parts[0]
         measured = switching_cost = None
+        fuels = scenario.fuels
+        burnt = (
+            fuels.burnt(means.unit_mw, np.asarray(period.meters.online), hours, state.status)
+            if fuels
+            else None
+        )
         if state.status:
             note_failures(scenario, state, period)
             online = period.auction.availability[0].online
@@ -50,6 +56,11 @@ class Books:
             )  # a trip is no stop
             rate = switching_cost / hours
             means = means._replace(offer_cost=means.offer_cost + rate, own_cost=means.own_cost + rate)
+        spill_mw = None
+        if scenario.inflows and (stores := state.storage):
+            spill_mw = stores.spill_mw(
+                means.unit_mw[stores.unit], hours, state.availability.inflow_to(stores)
+            )
         if state.equipment:
             period.violations += carry_over(state, means.unit_mw, hours, period.meters.online)
         if loop:  # governors have made up the gap, and are paid for it as metered
@@ -104,6 +115,8 @@ class Books:
             else None,
             period.shed_mw,
             state.is_steered if state.is_steered.any() else None,
+            burnt,
+            spill_mw,
         )
 
     def settle(self, state: State) -> Statement:

@@ -12,12 +12,14 @@ from gridclear.market.rule import Rule
 
 
 def outcome_of(rule: Rule, auction: Auction, lookahead: int) -> Outcome:
-    """A rule that answers several intervals with one dispatch has seen only one, so it is asked for each."""
-    clearing = rule.clear(auction)
-    if auction.intervals > 1 and not rule.plans_ahead and _has_one_dispatch(clearing):
-        outcome = _interval_by_interval(rule, auction, lookahead)
-    else:
-        outcome = checked(clearing, auction)
+    """A rule that answers several intervals with one dispatch has seen only one, so it is asked for each.
+    So is one that does not plan ahead, if the network changes between them."""
+    is_in_turn = auction.intervals > 1 and not rule.plans_ahead
+    outcome = None
+    if not (is_in_turn and auction.topologies):
+        clearing = rule.clear(auction)
+        outcome = None if is_in_turn and _has_one_dispatch(clearing) else checked(clearing, auction)
+    outcome = outcome or _interval_by_interval(rule, auction, lookahead)
     return _with_unbought_reserve(auction, outcome) if auction.products else outcome
 
 

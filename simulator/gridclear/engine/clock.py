@@ -43,7 +43,8 @@ class Phase(IntEnum):
     PAUSE = 22  # a caller who steps the run has its turn;
     RESTART = 25  # now and then, warm starts are dropped and a checkpoint is taken;
     EVENTS = 30  # then equipment trips and load steps,
-    LIMIT = 35  # weather, stored energy and commitment limit the units,
+    LINES = 33  # maintenance and ratings change the network,
+    LIMIT = 35  # weather, maintenance, stored energy and commitment limit the units,
     OFFER = 40  # units offer,
     FORECAST = 50  # demand takes its new level and is forecast,
     STAGES = 55  # the stages before real time clear,

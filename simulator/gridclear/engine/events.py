@@ -19,17 +19,25 @@ class Switch:
 
     def apply(self, state: State) -> None:
         network = state.network
-        branches, links = network.branches.in_service, network.links.in_service
-        if self.table == "branch":
-            state.network = network.switched(_with(branches, self.index, self.in_service), links)
-        elif self.table == "link":
-            state.network = network.switched(branches, _with(links, self.index, self.in_service))
+        if self.table != "unit":
+            if state.switched:
+                state.switched = self._switched(state.switched)
+            if not (
+                state.switched and self.in_service
+            ):  # it may be on maintenance; the next dispatch will tell
+                state.network = self._switched(network)
         else:
             _change_unit(state, "online", self.index, self.in_service)
             if self.in_service:
                 Derate(self.seconds, self.index, network.units.max_mw[self.index]).apply(state)
             else:
                 state.output_mw = _with(state.output_mw, self.index, 0)
+
+    def _switched(self, network: Network) -> Network:
+        branches, links = network.branches.in_service, network.links.in_service
+        if self.table == "branch":
+            return network.switched(_with(branches, self.index, self.in_service), links)
+        return network.switched(branches, _with(links, self.index, self.in_service))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Period, State
-from gridclear.engine.unit_availability import with_weather
+from gridclear.engine.unit_availability import able
 from gridclear.market.auction import Availability
 from gridclear.market.clearing import TOLERANCE_MW
 from gridclear.settlement.position import Position
@@ -20,13 +20,13 @@ def note_failures(scenario: Scenario, state: State, period: Period) -> None:
     plan = state.plans[stage.name]
     at = plan.interval(state.period)
     position, mw = plan.positions[at], plan.mw[at]
-    able = with_weather(scenario, equipment, range(state.period, state.period + 1), True)
+    free = able(scenario, equipment, range(state.period, state.period + 1), True)
     # A later stage may release a unit, but one that it drops for being out has still failed.
-    planned = plan.online[at] & (state.orders.status(state.period)[0] | state.behind | ~able.online)
+    planned = plan.online[at] & (state.orders.status(state.period)[0] | state.behind | ~free.online)
     reach_mw = np.fmin(auction.availability[0].max_mw, auction.initial_mw + auction.ramp_up_mw)
     is_slow = state.behind & (reach_mw < mw - TOLERANCE_MW)
     is_down = state.behind & ~status.on  # so that a start is a restart, and a stop costs nothing
-    lacks = ~state.availability.online | is_slow | _falls_short(able, period, mw, position)
+    lacks = ~state.availability.online | is_slow | _falls_short(free, period, mw, position)
     is_owed_a_stop, runs = ~planned & (position.switching_cost != 0), auction.availability[0].online
     trips = np.where(period.in_service, runs & ~equipment.online, status.on)
     state.behind = (planned & (lacks | is_down)) | (is_owed_a_stop & (is_down | trips))

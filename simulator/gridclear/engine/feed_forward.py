@@ -14,7 +14,6 @@ from gridclear.engine.store_plan import StorePlan
 from gridclear.engine.unit_availability import as_ordered, within_energy
 from gridclear.market.auction import Auction
 from gridclear.market.commitment import ROUNDING_HOURS
-from gridclear.market.storage import Storage
 
 
 def with_notice(periods: range, given_period: Floats | float, notice_hours: Floats, hours: float) -> Flags:
@@ -59,7 +58,11 @@ def with_plan_values(scenario: Scenario, state: State, auction: Auction, step: i
         if at:
             level_mwh = (plan.level_at(first) + ahead_mwh).clip(0, storage.capacity_mwh)
             storage = replace(storage, stored_mwh=level_mwh)
-        valued.append(offers.replaced(is_valued, plan.offers(storage, auction, periods)))
+        valued.append(
+            offers.replaced(
+                is_valued, plan.offers(storage, auction, periods, auction.availability[at].inflow_to(storage))
+            )
+        )
     return replace(auction, offers=tuple(valued), at_plan_value=is_valued)
 
 
@@ -69,7 +72,7 @@ def with_stores_on_schedule(auction: Auction, plan: StorePlan, lead: Lead) -> Au
     assert storage
     for units, span in zip(auction.availability, lead.spans, strict=True):
         held.append(within_energy(units, storage, auction.hours).held_at(storage.unit, plan.mean_mw(span)))
-        storage = _after(storage, held[-1].max_mw, auction.hours)
+        storage = storage.moved_on(held[-1].max_mw[storage.unit], auction.hours, units.inflow_to(storage))
     return replace(auction, availability=tuple(held))
 
 
@@ -84,7 +87,7 @@ def following_orders(
         ordered, periods_left = orders.status(span[0])
         order = ordered, np.ceil(periods_left / step), orders.floor_at(span[0])
         units = as_ordered(units, status, order, output_mw, ramps_mw, auction.hours)
-        before = np.where(status.switchable & ~status.on, np.nan, output_mw)
+        before = np.where(status.is_stopped, np.nan, output_mw)
         alone = replace(
             auction.window(at, at + 1, before),
             availability=(within_energy(units, storage, auction.hours) if storage else units,),
@@ -93,10 +96,5 @@ def following_orders(
         )
         output_mw, status = dispatch(alone), status.after(units.online, auction.hours)
         if storage:
-            storage = _after(storage, output_mw, auction.hours)
+            storage = storage.moved_on(output_mw[storage.unit], auction.hours, units.inflow_to(storage))
         yield alone
-
-
-def _after(storage: Storage, unit_mw: Floats, hours: float) -> Storage:
-    level_mwh = storage.after(unit_mw[storage.unit], hours)
-    return replace(storage, stored_mwh=level_mwh.clip(0, storage.capacity_mwh))

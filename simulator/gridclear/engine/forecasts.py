@@ -12,9 +12,10 @@ import numpy as np
 from gridclear.agents.loads import LoadFleet
 from gridclear.agents.series import Series
 from gridclear.arrays import Flags, Floats
+from gridclear.engine.planned_lines import with_planned_lines
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
-from gridclear.engine.unit_availability import capped_by_weather
+from gridclear.engine.unit_availability import as_dated, capped_by_weather, ramping_from
 from gridclear.market.auction import Auction
 
 
@@ -65,16 +66,18 @@ def foreseen(scenario: Scenario, state: State, loads: LoadFleet, now: Auction, l
     if weather := scenario.weather:
         available_mw = lead.of_series(weather.actual, weather.forecast)
         availability = [capped_by_weather(scenario, state.equipment, each) for each in available_mw]
+    if scenario.maintenance or scenario.inflows:
+        availability = [as_dated(scenario, *each) for each in zip(availability, lead.spans, strict=True)]
     required_mw = None
     if (actual := scenario.requirements) and (forecast := scenario.requirements_forecast):
         required_mw = dict(zip(actual.names, lead.of_series(actual, forecast).T, strict=True))
     loss_mw = loads.loss_mw(periods) if state.loss_mw is None else np.full(len(periods), state.loss_mw)
     return replace(
-        now,
+        with_planned_lines(scenario, state, now, lead.spans),
         demand_mw=mw + state.step_mw + loads.shunt_mw,
         demand_mvar=mvar + state.step_mvar,
         loss_mw=lead.means(loss_mw),
         availability=tuple(availability),
-        initial_mw=state.output_mw,
+        initial_mw=ramping_from(scenario, state.period, state.output_mw),
         required_mw=required_mw,
     )

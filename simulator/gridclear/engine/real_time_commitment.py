@@ -100,7 +100,8 @@ class RealTimeCommitment:
     ) -> Orders | None:
         """None if the `earlier` orders are enough, or if `at_once` and no unit could give more right now."""
         scenario, (now, outcome) = self._scenario, dispatched
-        lead = Lead.of(scenario, state.period, each.horizon_periods, each.periods_per_interval, False)
+        horizon = max(each.horizon_periods, _to_last_outage(scenario, state.period, each.climb_periods))
+        lead = Lead.of(scenario, state.period, horizon, each.periods_per_interval, False)
         may_start = self._may_start(state, earlier, lead.periods)
         auction = auction_ahead(scenario, state, self._loads, lead, self._bidding.sampled(state, lead.spans))
         auction = _with_loss_of(outcome, now, constrained(scenario, auction, state.period))
@@ -182,6 +183,13 @@ class RealTimeCommitment:
         # Whatever else sets the true prices apart, such as reserve, is taken to last.
         prices = np.array(price) + (outcome.lmp[0, bus] - price[0]).clip(0) * (lead.step == 1)
         return Prospect(np.array(online), np.array(mw), prices, is_short), unseen
+
+
+def _to_last_outage(scenario: Scenario, now: int, within: int) -> int:
+    """The periods up to and with the first of the last planned outage that starts within so many."""
+    plans = [each for each in (scenario.maintenance, scenario.line_plan) if each]
+    leads = [each.outages.first - now for each in plans]
+    return max((int(lead[lead < within].max(initial=-1)) + 1 for lead in leads), default=0)
 
 
 def _searched(parts: list[Part], auction: Auction, gap: float) -> Solved:

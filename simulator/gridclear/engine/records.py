@@ -37,6 +37,8 @@ class PeriodRecord(FrozenArrays):
     services_sold_ahead: Mapping[str, ServiceOutcome] | None = None  # for this period
     shed_mw: Floats | None = None  # by cause: no capacity, no notice, ramps, the network
     steered: Flags | None = None  # by unit: it offered what the caller who steps the run gave it
+    fuel_used: Floats | None = None  # by unit, if any burns or emits
+    spill_mw: Floats | None = None  # by store, if any has inflows
 
     @property
     def time(self) -> datetime:

@@ -3,20 +3,22 @@
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from gridclear.agents.bidders import OfferBook, Strategy
+from gridclear.agents.fuels import Fuels
 from gridclear.agents.loads import DemandSeries, ForecastError
 from gridclear.agents.outages import ForcedOutage
 from gridclear.agents.series import Series, Weather
 from gridclear.agents.units import UnitFleet
-from gridclear.arrays import Flags
+from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.plant import Plant
 from gridclear.engine.clock import Clock
 from gridclear.engine.constraints import ConstraintBook
 from gridclear.engine.events import Event
+from gridclear.engine.maintenance import LinePlan, UnitMaintenance
 from gridclear.engine.physics.state import Physics, ReplayPlan
 from gridclear.market.offers import Offers
 from gridclear.market.reserve import ReserveProduct
@@ -74,6 +76,7 @@ class CommitmentPass:
     horizon_periods: int
     decides: Flags  # by unit
     for_shortage_only: bool = False  # it sees energy alone, and searches only where that would be short
+    climb_periods: int = 0  # it looks this far for the start of an outage, which a unit must ramp up to cover
 
 
 @dataclass(frozen=True)
@@ -104,10 +107,17 @@ class Bidder:
     options: Options
 
 
+class Places(NamedTuple):
+    names: tuple[str, ...]  # by bus; "" for none
+    zones: tuple[str, ...]
+    hubs: dict[str, Floats]  # each one's weights by bus, which add up to 1
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     name: str
     network: Network
+    places: Places
     clock: Clock
     units: UnitFleet
     book: OfferBook
@@ -140,6 +150,9 @@ class Scenario:
     horizon: int  # the periods that the data cover, which may be more than the run has
     known_periods: int  # how far ahead actual series are known
     weather: Weather | None
+    inflows: Series | None  # MW by store, for those that have any
+    maintenance: UnitMaintenance | None
+    line_plan: LinePlan | None
     requirements: Series | None  # MW by reserve product
     requirements_forecast: Series | None  # with the same columns
     products: tuple[ReserveProduct, ...]
@@ -172,14 +185,26 @@ class Scenario:
         return tuple(product for product in self.products if product.in_real_time)
 
     @property
+    def fuels(self) -> Fuels | None:
+        """None if no unit burns or emits anything."""
+        return self.book.fuels
+
+    @property
     def limits_units(self) -> bool:
         """Whether more than events change what units can do."""
-        return bool(self.weather or self.units.storage or self.stages)
+        return bool(self.weather or self.maintenance or self.units.storage or self.stages)
 
     @cached_property
     def is_store(self) -> Flags:
         storage = self.units.storage
         return np.isin(np.arange(len(self.network.units)), storage.unit if storage else [])
+
+    @cached_property
+    def fed_units(self) -> Ints:
+        """By column of `inflows`."""
+        return np.array(
+            [self.units.position[name] for name in self.inflows.names] if self.inflows else [], int
+        )
 
     @cached_property
     def has_no_offers(self) -> Flags:

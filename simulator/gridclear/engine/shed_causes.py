@@ -5,7 +5,7 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
-from gridclear.engine.unit_availability import with_weather, within_energy
+from gridclear.engine.unit_availability import able, within_energy
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.limits import UnitLimits
@@ -22,7 +22,7 @@ def shed_by_cause(scenario: Scenario, state: State, auction: Auction, outcome: O
     offered_mw = offers.by_unit(offers.mw.clip(0) * (offers.price <= auction.price_cap))
     free = units
     if state.equipment:
-        free = with_weather(scenario, state.equipment, range(state.period, state.period + 1), True)
+        free = able(scenario, state.equipment, range(state.period, state.period + 1), True)
         free = within_energy(free, state.storage, auction.hours) if state.storage else free
     capacity_mw = np.minimum(free.max_mw - free.withheld_mw, offered_mw).clip(0) * free.online
     within_reach_mw = np.minimum(UnitLimits(auction).reachable[1].clip(0), capacity_mw)

@@ -13,13 +13,14 @@ import simpy
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags
 from gridclear.engine.auctions import auction_for
-from gridclear.engine.bidding import Bidding, steered
+from gridclear.engine.bidding import Bidding, steered, take_own_costs
 from gridclear.engine.bookkeeping import Books
 from gridclear.engine.checkpoint.snapshots import Instances
 from gridclear.engine.clearing import outcome_of
 from gridclear.engine.clock import Clock, Moment, Phase, Piece
 from gridclear.engine.physics import metering
 from gridclear.engine.physics.closed_loop import ClosedLoop
+from gridclear.engine.planned_lines import limit_lines
 from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
 from gridclear.engine.records import PeriodRecord, Recorder
 from gridclear.engine.redispatch import deploy, stand_by
@@ -110,6 +111,9 @@ class Simulation:
             self._repeat(trading_ends, Phase.SETTLE, self._settle),
             self._repeat(starts[:: self._instances.warm_periods][1:], Phase.RESTART, self._restart),
             self._play_events(),
+            self._repeat(
+                starts if scenario.line_plan else (), Phase.LINES, partial(limit_lines, scenario, self.state)
+            ),
             self._repeat(
                 starts if scenario.limits_units else (),
                 Phase.LIMIT,
@@ -278,8 +282,9 @@ def initial_state(scenario: Scenario) -> State:
     network, offers = scenario.network, scenario.book.at(0)
     buses, units = len(network.buses), network.units
     equipment = Availability(units.in_service, units.min_mw, units.max_mw, scenario.units.withheld_mw)
-    return State(
+    state = State(
         network=network,
+        switched=network if scenario.line_plan else None,
         references=network.references(scenario.reference_bus),
         availability=equipment,
         output_mw=np.where(network.units.in_service, scenario.units.initial_mw, 0),
@@ -292,6 +297,8 @@ def initial_state(scenario: Scenario) -> State:
         storage=scenario.units.storage,
         status=scenario.units.commitment,
     )
+    limit_lines(scenario, state)
+    return state
 
 
 def skip_to(scenario: Scenario, state: State, period: int) -> None:
@@ -305,6 +312,7 @@ def skip_to(scenario: Scenario, state: State, period: int) -> None:
     if state.network is not network:
         state.references = state.network.references(scenario.reference_bus)
     state.period = period
+    limit_lines(scenario, state)
 
 
 def _cold_state(scenario: Scenario, period: int) -> State:
@@ -312,7 +320,8 @@ def _cold_state(scenario: Scenario, period: int) -> State:
     state = initial_state(scenario)
     if period:
         skip_to(scenario, state, period)
-        state.own_offers = state.offers = scenario.book.at(period)
+        take_own_costs(scenario, state)
+        state.offers = state.own_offers
         online = (state.equipment or state.availability).online
         state.output_mw = np.where(online, np.nan, 0)
         if status := state.status:

@@ -154,7 +154,7 @@ class Stages:
         online: Flags,
         switching_cost: Floats,
     ) -> Position:
-        scenario, network = self._scenario, auction.network
+        scenario, network = self._scenario, auction.topology(at).network
         unit_mw, parts, demand_mw = outcome.mw[at], outcome.parts[at], outcome.demand_mw[at]
         position = Position(
             stage=stage.name,

@@ -88,6 +88,7 @@ class State:
     physical: Physical | None = None  # under equilibrium physics, from the first dispatch
     loss_mw: float | None = None  # as measured then
     equipment: Availability | None = None  # what events alone leave, if more than they limit `availability`
+    switched: Network | None = None  # likewise, if maintenance or ratings change `network`
     storage: Storage | None = None
     last_event_period: float = -np.inf  # with its fraction
     steered: Offers | None = None  # by a caller who steps the run

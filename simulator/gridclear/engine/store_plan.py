@@ -29,6 +29,7 @@ class StorePlan:
     mw: Floats
     level_mwh: Floats  # at the start of each interval, and at the end of the last
     price: Floats
+    inflow_mw: Floats
     power_mw: Floats  # by interval, way (charge, discharge) and store: what the reserve it sold leaves free
     values: tuple[EnergyValue, ...]  # at the end of each interval
     at_the_margin: Floats  # the least that it takes, where the plan has it set the price; or else -inf
@@ -45,12 +46,16 @@ class StorePlan:
         unit = storage.unit
         mw, price = outcome.mw[:, unit], outcome.lmp[:, auction.network.units.bus[unit]]
         power_mw = np.array([np.abs(units.physical_mw)[:, unit] for units in auction.availability])
+        inflow_mw = np.array(
+            [np.zeros(len(unit)) + units.inflow_to(storage) for units in auction.availability]
+        )
         levels = np.vstack([storage.stored_mwh, stored_mwh(auction, outcome)])
         worth = price * np.where(
             mw < -TOLERANCE_MW, 1 / storage.charge_efficiency, storage.discharge_efficiency
         )
         final_price = np.maximum(worth.max(axis=0), price.min(axis=0) / storage.charge_efficiency).clip(0)
-        value = at_the_end or EnergyValue.flat(storage).raised(storage.final_mwh, final_price)
+        left = EnergyValue(*storage.final_value) if storage.final_value else EnergyValue.flat(storage)
+        value = at_the_end or left.raised(storage.final_mwh, final_price)
         has_room = np.abs(mw) < np.where(mw < 0, power_mw[:, 0], power_mw[:, 1]) - TOLERANCE_MW
         values, at_the_margin = [], np.where((np.abs(mw) > TOLERANCE_MW) & has_room, worth, -np.inf)
         for at in reversed(range(auction.intervals)):
@@ -72,7 +77,7 @@ class StorePlan:
                 moved_mw = [-mw[at].clip(max=0), mw[at].clip(0)]
                 power_mw[at] = np.maximum(power_mw[at] - held.mw[::-1, unit], moved_mw)
             values.append(value)
-            value = value.earlier(storage, price[at], auction.hours, *power_mw[at])
+            value = value.earlier(storage, price[at], auction.hours, *power_mw[at], inflow_mw=inflow_mw[at])
         offers = auction.offers[0]
         top = offers.price + offers.slope * np.nan_to_num(offers.mw, posinf=0)
         return StorePlan(
@@ -82,6 +87,7 @@ class StorePlan:
             mw=mw,
             level_mwh=levels,
             price=price,
+            inflow_mw=inflow_mw,
             power_mw=power_mw,
             values=tuple(values[::-1]),
             at_the_margin=at_the_margin,
@@ -105,9 +111,11 @@ class StorePlan:
     def value_at(self, storage: Storage, boundary: int) -> EnergyValue:
         at, share_left = self._place(boundary)
         hours = share_left * self.periods_per_interval * self.period_hours
-        return self.values[at].earlier(storage, self.price[at], hours, *self.power_mw[at])
+        return self.values[at].earlier(
+            storage, self.price[at], hours, *self.power_mw[at], inflow_mw=self.inflow_mw[at]
+        )
 
-    def offers(self, storage: Storage, auction: Auction, periods: range) -> Offers:
+    def offers(self, storage: Storage, auction: Auction, periods: range, inflow_mw: Floats | float) -> Offers:
         """For an interval of these periods, from the levels in `storage`."""
         value = self.value_at(storage, periods.stop)
         value = replace(
@@ -120,7 +128,9 @@ class StorePlan:
         value = value.raised(self.level_at(periods.stop), 2 * TO_THE_PLAN, everywhere=-TO_THE_PLAN)
         units = auction.network.units
         range_mw = np.array([units.min_mw, units.max_mw])[:, storage.unit]
-        bands = value.offers(storage, auction.hours, range_mw, self.mean_mw(periods) < 0, len(units))
+        bands = value.offers(
+            storage, auction.hours, range_mw, self.mean_mw(periods) < 0, len(units), inflow_mw
+        )
         # Short of the cap, so that a store gives all it can, and takes nothing, before load is shed.
         return replace(bands, price=bands.price.clip(auction.price_floor, 0.999 * auction.price_cap))
 

@@ -1,4 +1,4 @@
-"""What weather, stored energy and commitment leave of each unit in a dispatch period."""
+"""What weather, maintenance, stored energy and commitment leave of each unit in a dispatch period."""
 
 from dataclasses import replace
 
@@ -16,12 +16,29 @@ Order = tuple[Flags, Floats, Floats | None]
 """By unit: whether it is to run, for how many intervals that holds, and any floor on its output."""
 
 
-def with_weather(scenario: Scenario, units: Availability, periods: range, is_known: bool) -> Availability:
-    if not (weather := scenario.weather):
-        return units
-    return capped_by_weather(
-        scenario, units, (weather.actual if is_known else weather.forecast).mean(periods)
-    )
+def able(scenario: Scenario, units: Availability, periods: range, is_known: bool) -> Availability:
+    """What weather and maintenance leave of them, whether they are committed or not."""
+    if weather := scenario.weather:
+        available_mw = (weather.actual if is_known else weather.forecast).mean(periods)
+        units = capped_by_weather(scenario, units, available_mw)
+    return as_dated(scenario, units, periods)
+
+
+def as_dated(scenario: Scenario, units: Availability, periods: range) -> Availability:
+    """With what every stage knows of these periods: maintenance and inflows."""
+    if scenario.maintenance:
+        units = scenario.maintenance.limited(units, periods)
+    if scenario.inflows:
+        inflow_mw = np.bincount(scenario.fed_units, scenario.inflows.mean(periods), len(units.online))
+        units = replace(units, inflow_mw=inflow_mw.astype(float))
+    return units
+
+
+def ramping_from(scenario: Scenario, period: int, output_mw: Floats) -> Floats:
+    """A unit that is back from maintenance ramps from nowhere, as its availability bounds its start."""
+    if not scenario.maintenance or not len(back := scenario.maintenance.returning(period)):
+        return output_mw
+    return np.where(np.isin(np.arange(len(output_mw)), back), np.nan, output_mw)
 
 
 def capped_by_weather(scenario: Scenario, units: Availability, available_mw: Floats) -> Availability:
@@ -43,7 +60,7 @@ def capped_by_weather(scenario: Scenario, units: Availability, available_mw: Flo
 def limit_units(scenario: Scenario, state: State, *, is_known: bool = True) -> None:
     """Set `state.availability` for the period that begins. It is done again when the orders change."""
     assert state.equipment is not None
-    units = with_weather(scenario, state.equipment, range(state.period, state.period + 1), is_known)
+    units = able(scenario, state.equipment, range(state.period, state.period + 1), is_known)
     if state.orders and state.status:
         units = _in_period(scenario, state, state.period, units, state.status, state.output_mw)
     if storage := state.storage:
@@ -61,7 +78,7 @@ def units_ahead(scenario: Scenario, state: State, intervals: int, now: int) -> t
         return (state.availability,) * intervals
     for period in range(state.period + 1, state.period + intervals):
         periods = range(period, period + 1)
-        units = with_weather(scenario, state.equipment, periods, scenario.is_known(period, now))
+        units = able(scenario, state.equipment, periods, scenario.is_known(period, now))
         if state.orders and status:
             status = status.after(found[-1].online, scenario.clock.hours)
             output_mw = np.fmax(output_mw - scenario.units.ramp_down_mw, found[-1].min_mw)
@@ -82,7 +99,7 @@ def carry_over(
         state.status = replace(status, hours=np.where(has_tripped, hours * (1.0 - share_on), status.hours))
     if not (storage := state.storage):
         return []
-    stored_mwh = storage.after(mean_mw[storage.unit], hours)
+    stored_mwh = storage.after(mean_mw[storage.unit], hours, state.availability.inflow_to(storage))
     state.storage = replace(storage, stored_mwh=stored_mwh.clip(0, storage.capacity_mwh))
     names = [state.network.units.name[unit] for unit in storage.unit]
     return violations_of("stored_energy", names, np.abs(stored_mwh - state.storage.stored_mwh))
@@ -123,11 +140,15 @@ def as_ordered(
     if floor_mw is not None:
         reach_mw = np.fmin(max_mw - units.withheld_mw, np.where(starts, np.inf, output_mw + ramp_up_mw))
         min_mw = np.maximum(min_mw, np.minimum(floor_mw, reach_mw))
-    return Availability(online, min_mw, max_mw, units.withheld_mw, None, is_idle & ~starts, units.room_mw)
+    may_start = is_idle & ~starts
+    return Availability(
+        online, min_mw, max_mw, units.withheld_mw, None, may_start, units.room_mw, units.inflow_mw
+    )
 
 
 def within_energy(units: Availability, storage: Storage, hours: float) -> Availability:
-    low, high = np.clip(storage.range_mw(hours), units.min_mw[storage.unit], units.max_mw[storage.unit])
+    range_mw = storage.range_mw(hours, units.inflow_to(storage))
+    low, high = np.clip(range_mw, units.min_mw[storage.unit], units.max_mw[storage.unit])
     min_mw, max_mw = units.min_mw.copy(), units.max_mw.copy()
     min_mw[storage.unit], max_mw[storage.unit] = low, high
     return replace(units, min_mw=min_mw, max_mw=max_mw)

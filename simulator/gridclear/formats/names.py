@@ -97,6 +97,16 @@ def name_key(name: str) -> str:
     return " ".join(name.split()).casefold()
 
 
+def one_spelling(names: Sequence[str]) -> tuple[str, ...]:
+    """Each as it is first written.
+
+    >>> one_spelling(["Gas CT", "gas ct"])
+    ('Gas CT', 'Gas CT')
+    """
+    first: dict[str, str] = {}
+    return tuple(first.setdefault(name_key(name), name) for name in names)
+
+
 def _folded(names: Sequence[str]) -> dict[str, int]:
     return {name_key(name): index for index, name in enumerate(names)}
 

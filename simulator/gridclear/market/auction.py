@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from gridclear.market.reserve import ReserveProduct
 from gridclear.market.storage import Storage
 from gridclear.network.tables import Network
 
-BY_INTERVAL = ("demand_mw", "demand_mvar", "loss_mw", "offers", "availability", "constraints")
+BY_INTERVAL = ("demand_mw", "demand_mvar", "loss_mw", "offers", "availability", "constraints", "topologies")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,11 @@ class Availability(FrozenArrays):
     room_mw: Floats | None = (
         None  # least and most: the range for reserve, of a store whose output is held; or NaN
     )
+    inflow_mw: Floats | None = None  # what reaches a store from outside the grid
+
+    def inflow_to(self, storage: Storage) -> Floats | float:
+        """By store."""
+        return 0.0 if self.inflow_mw is None else self.inflow_mw[storage.unit]
 
     def held_at(self, which: Ints, mw: Floats) -> "Availability":
         """With the output of these units as near to `mw` as their ranges allow."""
@@ -53,6 +58,11 @@ class Availability(FrozenArrays):
         return frozen(low), frozen(high)
 
 
+class Topology(NamedTuple):
+    network: Network
+    references: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Auction(FrozenArrays):
     """One or more consecutive intervals to clear. Nothing in it can be changed.
@@ -62,7 +72,7 @@ class Auction(FrozenArrays):
 
     time: datetime  # the start of the first interval
     hours: float  # the length of each interval
-    network: Network
+    network: Network  # in the first interval
     references: Ints  # by island: the position of its reference bus
     price_cap: float  # $/MWh: the value of lost load (VOLL)
     price_floor: float
@@ -97,10 +107,23 @@ class Auction(FrozenArrays):
     )
     overload_price: float = np.inf  # $/MWh: a branch rating gives way where keeping it would cost more
     lookahead_intervals: int = 0  # of a stage: so many of its last intervals are planned and then dropped
+    topologies: tuple[
+        Topology, ...
+    ] = ()  # by interval, if maintenance or ratings change the network meanwhile
 
     @property
     def intervals(self) -> int:
         return len(self.demand_mw)
+
+    def topology(self, interval: int) -> Topology:
+        return self.topologies[interval] if self.topologies else Topology(self.network, self.references)
+
+    def link_loss_mw(self, sent_mw: Floats) -> Floats:
+        """By interval and DC line."""
+        if not self.topologies:
+            return self.network.links.loss_mw(sent_mw)
+        pairs = zip(self.topologies, sent_mw, strict=True)
+        return np.array([each.network.links.loss_mw(mw) for each, mw in pairs])
 
     def net_of(self, injection_mw: Floats) -> "Auction":
         """With what extra variables inject, by bus, taken off demand: as a power flow has to see it."""
@@ -109,12 +132,18 @@ class Auction(FrozenArrays):
     def window(self, start: int, stop: int, initial_mw: Floats | None = None) -> "Auction":
         """Some of the intervals, without an outlook. `storage` and `commitment` stay as they are now."""
         kept, seconds = slice(start, stop), round(start * self.hours * 3600)
+        by_interval = {name: getattr(self, name)[kept] for name in BY_INTERVAL}
+        network, references = self.topology(start)
+        if all(each.network is network for each in by_interval["topologies"]):
+            by_interval["topologies"] = ()
         return replace(
             self,
+            network=network,
+            references=references,
             time=(self.time.astimezone(UTC) + timedelta(seconds=seconds)).astimezone(self.time.tzinfo),
             initial_mw=self.initial_mw if initial_mw is None else initial_mw,
             required_mw=self.required_mw and {name: mw[kept] for name, mw in self.required_mw.items()},
             outlook=None,
             lookahead_intervals=0,
-            **{name: getattr(self, name)[kept] for name in BY_INTERVAL},
+            **by_interval,
         )

@@ -25,12 +25,18 @@ class Commitment(FrozenArrays):
     on: Flags  # now
     hours: Floats  # for which it has been so; infinite for long enough
     start_hours: Floats | None = None  # the notice that a start needs; NaN where none is stated
+    has_maintenance: Flags | None = None  # it stops and starts for that, switchable or not
 
     @property
     def held_hours(self) -> Floats:
         """For how much longer each unit must stay as it is."""
         least = np.where(self.on, self.min_up_hours, self.min_down_hours)
         return (least - self.hours - ROUNDING_HOURS).clip(0)
+
+    @property
+    def is_stopped(self) -> Flags:
+        """It would have to start, and so has no output to ramp from."""
+        return self._pays & ~self.on
 
     def notice_hours(self, in_real_time: bool) -> Floats:
         """Where none is stated, any stage may start a unit at once, and real time only a fast one."""
@@ -41,9 +47,16 @@ class Commitment(FrozenArrays):
 
     def switching_cost(self, on: Flags) -> Floats:
         """$ by unit, of being `on` in the next interval."""
+        return self.for_starts(self.start_cost, on) + np.where(self._pays & self.on & ~on, self.stop_cost, 0)
+
+    def for_starts(self, by_state: Floats, on: Flags) -> Floats:
+        """By unit: the amount for its state if being `on` in the next interval is a start, or else 0."""
         state = (self.hours + ROUNDING_HOURS >= self.cools_hours).sum(axis=0)
-        start_cost = self.start_cost[state, np.arange(len(on))]
-        return np.where(self.switchable & (on != self.on), np.where(on, start_cost, self.stop_cost), 0)
+        return np.where(self._pays & on & ~self.on, by_state[state, np.arange(len(on))], 0)
+
+    @property
+    def _pays(self) -> Flags:
+        return self.switchable if self.has_maintenance is None else self.switchable | self.has_maintenance
 
     def after(self, on: Flags, hours: float) -> "Commitment":
         return replace(self, on=on, hours=np.where(on == self.on, self.hours, 0) + hours)

@@ -23,6 +23,9 @@ class Bands(NamedTuple):
     fixed_cost: float = 0.0
 
 
+NO_BANDS = Bands(np.zeros(0), np.zeros(0), np.zeros(0))
+
+
 @dataclass(frozen=True)
 class Polynomial:
     """$/h = sum of coefficients[k] * MW ** k."""

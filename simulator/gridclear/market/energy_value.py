@@ -46,19 +46,33 @@ class EnergyValue:
         )
 
     def earlier(
-        self, storage: Storage, price: Floats, hours: float, charge_mw: Floats, discharge_mw: Floats
+        self,
+        storage: Storage,
+        price: Floats,
+        hours: float,
+        charge_mw: Floats,
+        discharge_mw: Floats,
+        *,
+        inflow_mw: Floats | float = 0.0,
     ) -> "EnergyValue":
         """So many hours before, in which the store can trade at this price."""
         added_mwh = charge_mw * hours * storage.charge_efficiency
+        value, kept = self._with_spill(inflow_mw * hours), np.reshape(storage.kept(hours), (-1, 1))
         merged = _in_order(
-            np.column_stack([self.mwh, added_mwh, discharge_mw * hours / storage.discharge_efficiency]),
+            np.column_stack([value.mwh, added_mwh, discharge_mw * hours / storage.discharge_efficiency]),
             np.column_stack(
-                [self.price, price / storage.charge_efficiency, price * storage.discharge_efficiency]
+                [value.price, price / storage.charge_efficiency, price * storage.discharge_efficiency]
             ),
         )
-        # The dearest of these could be bought by then, so they need not be in store now.
-        ends = (merged.mwh.cumsum(axis=1) - added_mwh[:, None]).clip(0, storage.capacity_mwh[:, None])
-        return _in_order(np.diff(ends, prepend=0), merged.price)
+        # The dearest of these could be bought or flow in by then, so they need not be in store now.
+        ends = (merged.mwh.cumsum(axis=1) - (added_mwh + inflow_mw * hours)[:, None]) / kept
+        return _in_order(np.diff(ends.clip(0, storage.capacity_mwh[:, None]), prepend=0), merged.price * kept)
+
+    def _with_spill(self, inflow_mwh: Floats | float) -> "EnergyValue":
+        """With room for so much more, which earns nothing."""
+        if not np.any(inflow_mwh):
+            return self
+        return _in_order(np.column_stack([self.mwh, inflow_mwh]), np.pad(self.price, ((0, 0), (0, 1))))
 
     def just_below(self, level_mwh: Floats) -> Floats:
         """By store: the worth of the last MWh."""
@@ -67,18 +81,24 @@ class EnergyValue:
         return price
 
     def offers(
-        self, storage: Storage, hours: float, range_mw: Floats, is_charging: Flags, units: int
+        self,
+        storage: Storage,
+        hours: float,
+        range_mw: Floats,
+        is_charging: Flags,
+        units: int,
+        inflow_mw: Floats | float = 0.0,
     ) -> Offers:
         """Bands for an interval that ends with this value, from `storage.stored_mwh` on, over `range_mw`."""
-        ends = (
-            np.column_stack([0 * storage.stored_mwh, self.mwh.cumsum(axis=1)]) - storage.stored_mwh[:, None]
-        )
+        value = self._with_spill(inflow_mw * hours)
+        held_mwh = storage.stored_mwh * storage.kept(hours) + inflow_mw * hours
+        ends = np.column_stack([0 * held_mwh, value.mwh.cumsum(axis=1)]) - held_mwh[:, None]
         ends[:, 0], ends[:, -1] = -np.inf, np.inf  # the store's availability keeps it between empty and full
         into, out_of = storage.charge_efficiency[:, None], storage.discharge_efficiency[:, None]
         given_mw = np.diff((-ends[:, ::-1] * out_of / hours).clip(0, range_mw[1][:, None]))
         taken_mw = np.diff((ends / into / hours).clip(0, -range_mw[0][:, None]))
-        given_mw, asks = _bands(given_mw, self.price[:, ::-1] / out_of)
-        taken_mw, bids = _bands(taken_mw, self.price * into)
+        given_mw, asks = _bands(given_mw, value.price[:, ::-1] / out_of)
+        taken_mw, bids = _bands(taken_mw, value.price * into)
         # Energy of negative worth would have it do both at once. The plan's side keeps its price.
         asks = np.where(is_charging[:, None], np.maximum(asks, bids[:, :1]), asks)
         mw, price = np.hstack([given_mw, -taken_mw]), np.hstack([asks, np.minimum(bids, asks[:, :1])])

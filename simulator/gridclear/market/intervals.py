@@ -1,6 +1,6 @@
 """Some intervals of an auction and its outcome, and what carries over between them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
+from gridclear.market.commitment import Commitment
 from gridclear.market.rule_results import ServiceOutcome, TableOutcome
 
 
@@ -95,18 +96,35 @@ def within_edges(auction: Auction, online: Flags, mw: Floats) -> Auction:
 
 def switching_costs(auction: Auction, outcome: Outcome) -> Floats:
     """$ by interval and unit."""
-    cost, status = np.zeros(outcome.mw.shape), auction.commitment
-    for at, online in enumerate(outcome.online if outcome.online is not None else ()):
+    cost = np.zeros(outcome.mw.shape)
+    for at, (status, online) in enumerate(statuses(auction, outcome)):
         if status:
-            cost[at], status = status.switching_cost(online), status.after(online, auction.hours)
+            cost[at] = status.switching_cost(online)
     return cost
+
+
+def statuses(auction: Auction, outcome: Outcome) -> Iterator[tuple[Commitment | None, Flags]]:
+    """By interval: where units stand before it, if the outcome switches any, and which are on in it."""
+    status = None if outcome.online is None else auction.commitment
+    for online in committed(auction, outcome):
+        yield status, online
+        status = status and status.after(online, auction.hours)
 
 
 def stored_mwh(auction: Auction, outcome: Outcome) -> Floats:
     """By interval and store, at the interval's end."""
-    storage, levels = auction.storage, []
+    return np.array([storage.after(*step) for storage, *step in _store_steps(auction, outcome)])
+
+
+def spill_mw(auction: Auction, outcome: Outcome) -> Floats:
+    """By interval and store."""
+    return np.array([storage.spill_mw(*step) for storage, *step in _store_steps(auction, outcome)])
+
+
+def _store_steps(auction: Auction, outcome: Outcome) -> Iterator[tuple[Any, ...]]:
+    """By interval: the stores as it begins, then their output, its hours and their inflow."""
+    storage = auction.storage
     assert storage
-    for mw in outcome.mw[:, storage.unit]:
-        levels.append(storage.after(mw, auction.hours))
-        storage = replace(storage, stored_mwh=levels[-1])
-    return np.array(levels)
+    for mw, units in zip(outcome.mw[:, storage.unit], auction.availability, strict=True):
+        yield storage, *(step := (mw, auction.hours, units.inflow_to(storage)))
+        storage = replace(storage, stored_mwh=storage.after(*step))

@@ -18,6 +18,7 @@ from gridclear.model.pricing_run import MOST_CAPS, holding_a_penalty, with_bound
 from gridclear.model.search import held_at, integers
 from gridclear.model.solved import Edit, Multipliers, Solved
 from gridclear.model.tangents import Tangents
+from gridclear.network.tables import Network
 from gridclear.solvers.effort import Effort
 from gridclear.solvers.program import AT_BOUND, SolverError
 
@@ -37,7 +38,7 @@ class Driver:
         self._iterated = [part for part in parts if type(part).iterate is not Part.iterate]
         self._giving_way = GivingWay(parts, gap, self._effort)
         self._model: Model | None = None
-        self._grid: DcModel | None = None
+        self._grids: dict[Network, DcModel] = {}  # those of the last model
         self._tangents: Tangents | None = None
         self._standing: tuple[Floats, Multipliers] | None = None  # prices last while their basis does
         self._was_short = False  # the next period is then likely to need shedding too
@@ -72,12 +73,8 @@ class Driver:
         return solved
 
     def _build(self, auction: Auction, binding: int, may_shed: bool) -> Model:
-        grid, self._model = self._grid, None
-        if not (
-            grid and grid.network is auction.network and np.array_equal(grid.references, auction.references)
-        ):
-            grid = self._grid = DcModel(auction.network, auction.references)
-        model = Model(auction, grid, binding)
+        self._model = None
+        model = Model(auction, self._grids_for(auction), binding)
         for part in self.parts:
             part.variables(model)
         # Most periods need no columns for shedding, but only the prices of a linear program can tell.
@@ -90,6 +87,15 @@ class Driver:
                 raise ValueError(f"{type(part).__name__} must add to model.{name} in variables(), not later")
         self._model, model.is_built = model, True
         return model
+
+    def _grids_for(self, auction: Auction) -> list[DcModel]:
+        known, self._grids, grids = self._grids, {}, []
+        for network, references in map(auction.topology, range(auction.intervals)):
+            grid = self._grids.get(network) or known.get(network)
+            if not (grid and (grid.references is references or np.array_equal(grid.references, references))):
+                grid = DcModel(network, references)
+            grids.append(self._grids.setdefault(network, grid))
+        return grids
 
     def _priced(self, model: Model) -> Solved | None:
         """None if shedding could pay, and the model has no columns for it."""

@@ -14,6 +14,7 @@ from gridclear.model.assembly import Assembly
 from gridclear.model.blocks import Columns, Kind, Places, Rank, Rows
 from gridclear.model.expression import Expression, Relation
 from gridclear.model.grids import DcModel, LinearGrid
+from gridclear.network.tables import Network
 from gridclear.solvers.matrices import has_entries
 from gridclear.solvers.program import Bounds, Program
 
@@ -44,11 +45,11 @@ class Model:
     needs_proof = True  # or else the search ends with its first guess
     sheds_last = False  # its costs alone see to it that no load is shed for reserve, or for a later breach
 
-    def __init__(self, auction: Auction, grid: DcModel, binding: int) -> None:
+    def __init__(self, auction: Auction, grids: Sequence[DcModel], binding: int) -> None:
         self.auction, self.intervals, network = auction, auction.intervals, auction.network
         self.binding = binding  # the intervals that are reported; later ones are only looked ahead to
         self.limits = UnitLimits(auction)  # of the first interval
-        self.grids: list[LinearGrid] = [grid] * self.intervals
+        self.grids: list[LinearGrid] = list(grids)
         self.columns, self.rows = Columns(), Rows()
         is_small = self.intervals == 1 and not (auction.commitment and auction.commitment.switchable.any())
         self.assembly = Assembly(self.intervals * len(network.buses), is_dense=is_small)
@@ -124,17 +125,23 @@ class Model:
     @cached_property
     def withdrawal_mw(self) -> Floats:
         """By interval and bus: fixed demand, any loss that the grid does not model, and that of DC lines."""
-        auction, network, links = self.auction, self.auction.network, self.auction.network.links
-        if not len(links) and not np.count_nonzero(auction.loss_mw):
+        auction = self.auction
+        if not len(auction.network.links) and not np.count_nonzero(auction.loss_mw):
             return auction.demand_mw
-        mw = auction.demand_mw + np.bincount(
-            links.to_bus, links.fixed_loss_mw * links.in_service, len(network.buses)
-        )
+        mw = auction.demand_mw.copy()
         for at, grid in enumerate(self.grids):
+            network, references = auction.topology(at)
+            links = network.links
+            mw[at] += np.bincount(links.to_bus, links.fixed_loss_mw * links.in_service, len(network.buses))
             if not grid.models_loss:  # islands share the forecast by demand
                 demand = np.bincount(network.island, auction.demand_mw[at].clip(0)) + 1e-300
-                mw[at, auction.references] += auction.loss_mw[at] * (demand / demand.sum())
+                mw[at, references] += auction.loss_mw[at] * (demand / demand.sum())
         return mw
+
+    @property
+    def networks(self) -> list[Network]:
+        """By interval."""
+        return [self.auction.topology(at).network for at in range(self.intervals)]
 
     def add_variables(
         self,
@@ -256,6 +263,8 @@ class Model:
         """Take the next auction of as many intervals on the same network. False if the model does not fit."""
         last = self.auction
         if auction.network is not last.network or self.intervals != auction.intervals or self.may_shed:
+            return False
+        if auction.topologies or last.topologies:
             return False
         if auction.references is not last.references and not np.array_equal(
             auction.references, last.references

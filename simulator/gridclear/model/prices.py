@@ -184,7 +184,7 @@ class _Preferences:
     @cached_property
     def _place(self) -> Ints:
         """By node: a number for its interval and system."""
-        system = self._model.auction.network.system
+        system = np.array([network.system for network in self._model.networks])
         by_interval: Ints = np.arange(self._model.intervals)[:, None] * (system.max() + 1) + system
         return by_interval.ravel()
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridclear.arrays import Floats
+from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Clearing, Prices, Violation
 from gridclear.market.reserve import Reserve
 from gridclear.market.rule import Share
@@ -81,15 +82,23 @@ class Report:
 def _split(solved: Solved, lmp: Floats) -> Prices:
     model, auction = solved.model, solved.model.auction
     lmp = lmp[: model.binding]
-    energy = lmp.take(auction.references[auction.network.island], 1)
+    energy = _at_references(auction, lmp)
     models_loss = np.array([[grid.models_loss] for grid in model.grids[: model.binding]])
     if not models_loss.any():
         return Prices(energy=energy, congestion=lmp - energy)
     rows = model.rows.of(*model.loss_blocks)
     delivered = (solved.multipliers.dual[rows] @ model.assembly.factors[rows]).reshape(model.intervals, -1)
     delivered = delivered[: model.binding]
-    loss = (delivered - delivered.take(auction.references[auction.network.island], 1)) * models_loss
+    loss = (delivered - _at_references(auction, delivered)) * models_loss
     return Prices(energy=energy, loss=loss, congestion=lmp - energy - loss)
+
+
+def _at_references(auction: Auction, prices: Floats) -> Floats:
+    """By interval and bus: the price at its island's reference bus."""
+    if not auction.topologies:
+        return prices.take(auction.references[auction.network.island], 1)
+    pairs = zip(prices, auction.topologies, strict=False)
+    return np.array([each[references[network.island]] for each, (network, references) in pairs])
 
 
 def _breaches(solved: Solved) -> list[Violation]:

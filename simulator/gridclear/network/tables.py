@@ -71,6 +71,13 @@ class Branches(FrozenArrays):
     def __len__(self) -> int:
         return len(self.name)
 
+    def rated(self, rating: Floats) -> "Branches":
+        """Emergency ratings keep their ratio to these."""
+        is_known = np.isfinite(self.rating) & (self.rating > 0)
+        ratio = np.divide(self.emergency_rating, self.rating, out=np.ones(len(rating)), where=is_known)
+        emergency = np.where(rating == self.rating, self.emergency_rating, rating * ratio)
+        return replace(self, rating=rating, emergency_rating=emergency)
+
 
 @dataclass(frozen=True, eq=False)
 class Units(FrozenArrays):

@@ -25,7 +25,8 @@ REPORT_MARK = '<meta name="generator" content="gridclear">'
 
 def copy_inputs(folder: Path, files: dict[str, Path]) -> dict[str, str]:
     """Keep the inputs with the results, so that any period can be rebuilt. Returns their names by key."""
-    names = {key: key.split(".")[1] + path.suffix.lower() for key, path in files.items()}
+    stems = {key: key.replace("data_set.", ".data_set_").split(".")[1] for key in files}
+    names = {key: stems[key] + path.suffix.lower() for key, path in files.items()}
     (folder / INPUTS).mkdir(exist_ok=True)
     for key, path in files.items():
         with atomically(folder / INPUTS / names[key]) as draft:

@@ -17,8 +17,9 @@ from gridclear.market.clearing import PARTS, Outcome
 from gridclear.market.offers import Offers
 from gridclear.market.rule_results import ServiceOutcome, TableOutcome
 from gridclear.market.violations import METERED_KINDS
+from gridclear.network.tables import Network
 from gridclear.results.ac_check import Columns
-from gridclear.results.operation_columns import operation_columns
+from gridclear.results.operation_columns import fuel_columns, operation_columns
 from gridclear.results.physics_columns import measured_columns
 from gridclear.settlement.accounts import Statement
 from gridclear.settlement.rule import Tariff
@@ -71,6 +72,7 @@ class Chunk:
         }
         self._stacked: dict[str, Floats] = {}
         self.operation = operation_columns(scenario, cleared, metered)
+        self.fuel = fuel_columns(scenario, cleared, metered)
 
     def __getitem__(self, field: str) -> Floats:
         """A field of the outcomes, by period."""
@@ -86,19 +88,20 @@ class Chunk:
         return {name: np.concatenate([getattr(ac, field) for ac in sides]) for name, field in fields.items()}
 
     @cached_property
+    def networks(self) -> list[Network]:
+        """By period."""
+        return [auction.topology(at).network for auction in self._auctions for at in range(auction.intervals)]
+
+    @cached_property
     def cost(self) -> Floats:
         """$/h by period. Periods with the same offers are costed together."""
         terms = [
-            (
-                offers if (valued := auction.at_plan_value) is None else offers.only(~valued),
-                units,
-                auction.network,
-            )
+            (offers if (valued := auction.at_plan_value) is None else offers.only(~valued), units)
             for auction in self._auctions
             for offers, units in zip(auction.offers, auction.availability, strict=True)
         ]
         cost, start, mvar = np.zeros(len(terms)), 0, self.ac(mvar="mvar")
-        for (offers, units, network), same in groupby(terms):
+        for ((offers, units), network), same in groupby(zip(terms, self.networks, strict=True)):
             rows = slice(start, start := start + len(list(same)))
             cost[rows] = offers.total_cost(self["mw"][rows], units.online)
             cost[rows] += self.scenario.link_offers.total_cost(
@@ -150,6 +153,8 @@ class Chunk:
         }
         if "start_cost" in self.operation:
             columns["start_cost"] = self.operation["start_cost"].sum(axis=1)
+        if self.fuel:
+            columns["co2_t"] = self.fuel["co2_t"].sum(axis=1)
         if self._outcomes[0].online is not None:
             columns["gap"] = np.concatenate([np.full(len(each.mw), each.gap) for each in self._outcomes])
         if any(solvers := [solver for outcome in self._outcomes for solver in outcome.solver]):
@@ -179,7 +184,7 @@ class Chunk:
             columns |= {"reserve_up": mw[:, 0], "reserve_down": mw[:, 1]}
             columns |= {"reserve_up_price": price[:, 0], "reserve_down_price": price[:, 1]}
             columns["outage_charge"] = np.array([each.outage_charge for each in self.reserve])
-        columns |= self.operation
+        columns |= self.operation | self.fuel
         if self.metered and (self.reserve or self.operation):  # it is not always where the last period ended
             initial_mw = np.array([auction.initial_mw for auction in self._auctions])
             columns["initial_mw"] = np.where(np.isnan(initial_mw), self["mw"], initial_mw)
@@ -196,7 +201,9 @@ class Chunk:
         }
         columns = {
             "mw": self["flow_mw"] if self.has_flows else self["shadow_price"],
-            "limit": repeated(branches.rating, len(self.period)),
+            "limit": np.array([network.branches.rating for network in self.networks])
+            if self.scenario.line_plan
+            else repeated(branches.rating, len(self.period)),
             "shadow_price": self["shadow_price"],
             "angle_price": self["angle_price"],
             **self.ac(mvar="flow_mvar"),
@@ -208,7 +215,7 @@ class Chunk:
     def _links(self) -> pa.Table:
         links, number, sent = self.scenario.network.links, self.scenario.network.buses.number, self["link_mw"]
         pairs = zip(self._auctions, self._outcomes, strict=True)
-        lost = np.concatenate([auction.network.links.loss_mw(outcome.link_mw) for auction, outcome in pairs])
+        lost = np.concatenate([auction.link_loss_mw(outcome.link_mw) for auction, outcome in pairs])
         labels = {"link": links.name, "from_bus": number[links.from_bus], "to_bus": number[links.to_bus]}
         mvar = self.ac(from_mvar="link_from_mvar", to_mvar="link_to_mvar")
         return long_table(

@@ -75,7 +75,7 @@ def branches_of(table: CheckedTable, buses: Buses) -> Branches:
     table.refuse(low > high, "angmin", "is above angmax", "Swap them.")
     unlimited = (low == 0) & (high == 0)
     return Branches(
-        name=_branch_names(buses.number[from_bus], buses.number[to_bus]),
+        name=branch_names(buses.number[from_bus], buses.number[to_bus]),
         from_bus=from_bus,
         to_bus=to_bus,
         resistance=table["r"],
@@ -91,7 +91,7 @@ def branches_of(table: CheckedTable, buses: Buses) -> Branches:
     )
 
 
-def _branch_names(from_numbers: Ints, to_numbers: Ints) -> tuple[str, ...]:
+def branch_names(from_numbers: Ints, to_numbers: Ints) -> tuple[str, ...]:
     seen: Counter[tuple[int, int]] = Counter()
     names = []
     for first, second in zip(from_numbers.tolist(), to_numbers.tolist(), strict=True):

@@ -19,7 +19,7 @@ from gridclear.formats.scenario.settings import Settings
 from gridclear.formats.scenario.stages import key_of
 from gridclear.formats.scenario.units import ReadUnits
 from gridclear.formats.tables.table import Table
-from gridclear.formats.tables.timeline import Stamps, Timeline
+from gridclear.formats.tables.timeline import first_periods, row_times
 from gridclear.market.extension import Extension
 from gridclear.market.rule import Rule
 from gridclear.network.tables import Network
@@ -43,7 +43,7 @@ class _Rows:
         for first, second in zip(row[:-1][again].tolist(), row[1:][again].tolist(), strict=True):
             cause = f"line {self.table.lines[first]} already gives this {what} of {self.name(second)}."
             self.table.refuse(second, cause, "Keep one, or give each the time from which it holds.")
-        return Cells(blank, cell, _periods(when), value)
+        return Cells(blank, cell, first_periods(when), value)
 
     def name(self, row: int) -> str:
         return repr(self.names[self.constraint[row]][:40])
@@ -64,7 +64,8 @@ def read_constraints(
     listed = {key: at for at, key in enumerate(dict.fromkeys(text.casefold() for text in texts))}
     constraint = np.array([listed[text.casefold()] for text in texts])
     table.refuse_rows(np.array(texts) == "", "the row names no constraint.", "Repeat the name on each row.")
-    rows = _Rows(table, tuple(spelling[key] for key in listed), constraint, _when(table, constraint, clock))
+    when = row_times(table, constraint, clock.start, clock.dispatch_seconds)
+    rows = _Rows(table, tuple(spelling[key] for key in listed), constraint, when)
     limits = np.array([table.numbers(name, optional=True) for name in LIMITS])
     table.refuse_rows(limits[2] <= 0, "breach_price is not above 0.", "Raise it, or leave the cell empty.")
     has_term, column, coefficient = _terms(table, names)
@@ -92,24 +93,9 @@ def read_constraints(
     )
     table.raise_problems()
     _refuse_crossed_limits(rows, read.limits, np.unique(row[kind < 2]))
-    if late := np.count_nonzero(_periods(rows.when) >= clock.periods):
+    if late := np.count_nonzero(first_periods(rows.when) >= clock.periods):
         notes.append(f"{late:,} of the {len(table):,} rows of constraints are for after the end of the run.")
     return read
-
-
-def _periods(when: Floats) -> Ints:
-    periods: Ints = np.ceil(when.clip(0)).astype(np.int64)
-    return periods
-
-
-def _when(table: Table, constraint: Ints, clock: Clock) -> Floats:
-    """A row without a time holds from before any other."""
-    when = np.full(len(table), -np.inf)
-    dated = np.flatnonzero(np.array(table.text("time" if "time" in table else "period")) != "")
-    if len(dated):
-        stamps = Stamps.read(table.only(dated), constraint[dated])
-        when[dated] = Timeline(clock.start, clock.dispatch_seconds).in_periods(stamps)
-    return when
 
 
 def _terms(table: Table, names: Names) -> tuple[Flags, Ints, Floats]:
@@ -153,7 +139,7 @@ def _per_period(rows: _Rows, has_limit: Flags) -> Flags:
 
 def _refuse_crossed_limits(rows: _Rows, limits: Cells, setting: Ints) -> None:
     """`setting` has the table's rows that give a min or a max."""
-    periods = _periods(rows.when[setting])
+    periods = first_periods(rows.when[setting])
     for period in np.unique(periods).tolist():
         low, high, _ = limits.matrix(limits.version(period)).T
         if (crossed := low > high).any():

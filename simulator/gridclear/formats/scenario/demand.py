@@ -58,9 +58,42 @@ def read_demand(table: Table, names: Names, buses: Buses, hold_gaps: bool) -> De
     return DemandRows(in_order(table, stamps, values, hold_gaps), np.array(named, np.int64))
 
 
-def demand_series(
+def _series(
     rows: DemandRows, timeline: Timeline, periods: int | None, ahead: int, notes: list[str]
 ) -> tuple[DemandSeries, int]:
-    """With the run's periods, which by default are all that the table covers."""
     row, values, periods = on_periods(rows.timed, timeline, periods, ahead, notes)
     return DemandSeries(row, values[:, 0], rows.named_buses, values[:, 2:], values[:, 1]), periods
+
+
+def read_demand_layers(tables: list[Table], names: Names, buses: Buses, hold_gaps: bool) -> list[DemandRows]:
+    used = tables[:1] if tables and is_whole(tables[0]) else tables
+    return [read_demand(table, names, buses, hold_gaps) for table in used]
+
+
+def is_whole(table: Table) -> bool:
+    """It speaks of every bus, and so leaves nothing to a data set's table."""
+    return "scale" in table or "total" in table
+
+
+def layered_demand(
+    layers: list[DemandRows], timeline: Timeline, periods: int | None, ahead: int, notes: list[str]
+) -> tuple[DemandSeries, int]:
+    """With the user's columns in place of a data set's; and the run's periods, by default all there are."""
+    base, periods = _series(layers[-1], timeline, periods, ahead, notes)
+    if len(layers) == 1:
+        return base, periods
+    own, _ = _series(layers[0], timeline, periods, ahead, notes)
+    return with_columns_of(own, base, has_loss="loss" in layers[0].timed.table), periods
+
+
+def with_columns_of(own: DemandSeries, base: DemandSeries, has_loss: bool) -> DemandSeries:
+    periods = min(len(own.row), len(base.row))
+    (of_own, of_base), row = np.unique([own.row[:periods], base.row[:periods]], axis=1, return_inverse=True)
+    kept = ~np.isin(base.named_buses, own.named_buses)
+    return DemandSeries(
+        row=row.ravel(),
+        scale=base.scale[of_base],
+        named_buses=np.append(base.named_buses[kept], own.named_buses),
+        named_mw=np.hstack([base.named_mw[of_base][:, kept], own.named_mw[of_own]]),
+        loss_mw=own.loss_mw[of_own] if has_loss else base.loss_mw[of_base],
+    )

@@ -4,7 +4,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from copy import deepcopy
-from functools import reduce
+from functools import cached_property, reduce
 from importlib.resources import files
 from operator import getitem
 from os import PathLike, fspath
@@ -24,6 +24,10 @@ from gridclear.formats.temporary_files import CONVERTED
 from gridclear.formats.text import missing_file_fix, read_bytes, read_guessing, read_text
 
 SCENARIO_FILE = "scenario.toml"
+USUAL = ".csv", ".xlsx"
+TABLE_LIKE = (
+    *USUAL, ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".parquet", ".tsv", ".txt", ".dyr", ".gz", ".zip",
+)  # fmt: skip
 MOST_BYTES, MOST_ERRORS = 10_000_000, Problems.MOST_PER_FILE + 1
 DEEP_KEY = re.compile(r"^(?:[^.=#,\n]*+\.){200}", re.MULTILINE)  # the parser takes quadratic time on one
 Key = tuple[str | int, ...]
@@ -61,6 +65,7 @@ class Document:
             source = self.objects.files[NETWORK]
         self.path = Path(source) if data else _locate(fspath(source))
         self.is_bare_network = not data and self.path.suffix.lower() != ".toml"
+        self._has_own_folder = not data and not self.is_bare_network
         self.name = self.path.resolve().parent.name if self.path.name == SCENARIO_FILE else self.path.stem
         if self.is_bare_network:
             data = {"format": FORMAT, "network": {"case": self.path.name}}
@@ -81,6 +86,31 @@ class Document:
             return None
         section[key[1]] = name
         return self.objects.files.setdefault(key, self.objects.folder(CONVERTED) / name)
+
+    def data_set_table(self, table: str) -> Path | None:
+        """Where to write a data set's table, on which any of the user's is laid. None if it is not wanted."""
+        if not self.wants_table(table):
+            return None
+        has_own = table in self.data.get("data", {}) or bool(self.usual_file(table))
+        return self.stand_in(("data_set" if has_own else "data", table), f"{table}.parquet")
+
+    def wants_table(self, table: str) -> bool:
+        data = self.data.get("data", {})
+        return isinstance(data, dict) and data.get(table) != ""
+
+    def usual_file(self, table: str) -> str:
+        """The file of that name beside the scenario, or ""."""
+        return next(filter(None, (self.beside.get(table + suffix) for suffix in USUAL)), "")
+
+    @cached_property
+    def beside(self) -> dict[str, str]:
+        """Files like tables, by their names in lower case, so that every system finds the same ones."""
+        paths = sorted(self.path.parent.glob("*.*")) if self._has_own_folder else []
+        return {
+            path.name.lower(): path.name
+            for path in paths
+            if path.suffix.lower() in TABLE_LIKE and path.is_file()
+        }
 
     def problem(self, key: Key, cause: str, fix: str) -> Problem:
         name = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")

@@ -10,7 +10,7 @@ from gridclear.agents.loads import DemandSeries
 from gridclear.agents.series import Series, Weather
 from gridclear.agents.units import UnitFleet
 from gridclear.formats.names import Names
-from gridclear.formats.scenario.demand import demand_series, read_demand
+from gridclear.formats.scenario.demand import is_whole, layered_demand, read_demand_layers, with_columns_of
 from gridclear.formats.scenario.series import on_periods, read_columns
 from gridclear.formats.tables import columns
 from gridclear.formats.tables.sheet import column_name
@@ -18,7 +18,7 @@ from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Timeline
 from gridclear.network.tables import Buses, Units
 
-OpenTable = Callable[[columns.Layout], Table | None]
+OpenTables = Callable[[columns.Layout], list[Table]]  # the user's own, and then that of a data set
 
 
 class SeriesReader:
@@ -26,7 +26,7 @@ class SeriesReader:
 
     def __init__(
         self,
-        open_table: OpenTable,
+        open_tables: OpenTables,
         timeline: Timeline,
         periods: int,
         ahead: int,
@@ -34,7 +34,7 @@ class SeriesReader:
         notes: list[str],
     ) -> None:
         self._open, self._placing, self._hold_gaps, self._notes = (
-            open_table,
+            open_tables,
             (timeline, periods, ahead),
             hold_gaps,
             notes,
@@ -42,20 +42,28 @@ class SeriesReader:
         self.horizon = periods + ahead  # that all cover
         self.required: Collection[str] = ()  # the products that have a series, or might if it could be read
 
-    def demand_forecast(self, names: Names, buses: Buses) -> DemandSeries | None:
-        if (table := self._open(columns.DEMAND_FORECAST)) is None:
+    def demand_forecast(
+        self, names: Names, buses: Buses, actual: DemandSeries, is_laid_over: bool
+    ) -> DemandSeries | None:
+        """Where the user has added to a data set's demand, a bus without a forecast is as it turns out."""
+        layers = read_demand_layers(self._open(columns.DEMAND_FORECAST), names, buses, self._hold_gaps)
+        if not layers:
             return None
-        series, _ = demand_series(
-            read_demand(table, names, buses, self._hold_gaps), *self._placing, self._notes
-        )
+        series, _ = layered_demand(layers, *self._placing, self._notes)
         self.horizon = min(self.horizon, len(series.row))
+        if is_laid_over and not is_whole(layers[0].timed.table):
+            return with_columns_of(series, actual, has_loss=False)
         return series
+
+    def inflows(self, fleet: UnitFleet) -> Series | None:
+        stores = [fleet.name[unit] for unit in fleet.storage.unit] if fleet.storage else []
+        return self.read(columns.INFLOWS, stores)
 
     def weather(self, units: Units) -> Weather | None:
         """A unit that is in one of the two tables has that series for both."""
         generators = [name for name, most in zip(units.name, units.max_mw, strict=True) if most > 0]
         tables = [
-            self._read(layout, generators) for layout in (columns.AVAILABILITY, columns.AVAILABILITY_FORECAST)
+            self.read(layout, generators) for layout in (columns.AVAILABILITY, columns.AVAILABILITY_FORECAST)
         ]
         given = [series for series in tables if series]
         if not given:
@@ -74,17 +82,23 @@ class SeriesReader:
         layouts = (
             replace(each, others_unused=not are_all) for each in (columns.RESERVES, columns.RESERVES_FORECAST)
         )
-        given = [series for layout in layouts if (series := self._read(layout, products))]
+        given = [series for layout in layouts if (series := self.read(layout, products))]
         self.required = names = [name for name in products if any(name in series.names for series in given)]
         return (_joined(given, names), _joined(given[::-1], names)) if given else None
 
-    def _read(self, layout: columns.Layout, names: list[str]) -> Series | None:
-        if (table := self._open(layout.headed_by(map(column_name, names)))) is None:
-            return None
-        named, rows = read_columns(table, names, self._hold_gaps, may_have_none=layout.others_unused)
-        row, values, _ = on_periods(rows, *self._placing, self._notes)
-        self.horizon = min(self.horizon, len(row))
-        return Series(tuple(names[index] for index in named), row, values)
+    def read(self, layout: columns.Layout, names: list[str], above_zero: bool = False) -> Series | None:
+        """The columns that some of these names head."""
+        found = []
+        for table in self._open(layout.headed_by(map(column_name, names))):
+            named, rows = read_columns(table, names, self._hold_gaps, may_have_none=layout.others_unused)
+            if above_zero:
+                fix = "Give the MW, or put the outage in the maintenance table."
+                table.refuse_rows(rows.values.min(axis=1)[np.argsort(rows.order)] <= 0, "a value is 0.", fix)
+            row, values, _ = on_periods(rows, *self._placing, self._notes)
+            self.horizon = min(self.horizon, len(row))
+            found.append(Series(tuple(names[index] for index in named), row, values))
+        given = {name for series in found for name in series.names}
+        return _joined(found, [name for name in names if name in given]) if found else None
 
 
 def _joined(tables: list[Series], names: list[str]) -> Series:
@@ -122,9 +136,8 @@ def with_commitment(
             )
         return replace(fleet, commitment=None)
     is_steady = ~np.isin(np.arange(len(units)), weather.unit if weather else [])
-    switchable = terms.switchable & (
-        stated | (is_steady & ((units.min_mw > 0) | (book.curves.fixed_cost > 0)))
-    )
+    has_no_load = book.curves.fixed_cost + (book.fuels.burn.fixed_cost if book.fuels else 0) > 0
+    switchable = terms.switchable & (stated | (is_steady & ((units.min_mw > 0) | has_no_load)))
     is_off = switchable & ~terms.on & np.isfinite(terms.hours)
     return replace(
         fleet,

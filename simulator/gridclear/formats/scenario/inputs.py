@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -10,31 +9,22 @@ from zoneinfo import ZoneInfo
 from gridclear.errors import Problems
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.settings import DataSettings, Settings
-from gridclear.formats.tables.columns import MACHINES, TABLES, Layout
+from gridclear.formats.tables.columns import MACHINES, TABLES, UNITS, Layout
+from gridclear.formats.tables.laid_over import LaidOver
 from gridclear.formats.tables.sheet import column_name
-from gridclear.formats.tables.table import Dialect, Table
+from gridclear.formats.tables.table import Dialect, Table, known_columns
 
 Result = TypeVar("Result")
-USUAL = ".csv", ".xlsx"
-TABLE_LIKE = (
-    *USUAL,
-    ".xls",
-    ".xlsm",
-    ".xlsb",
-    ".ods",
-    ".numbers",
-    ".parquet",
-    ".tsv",
-    ".txt",
-    ".dyr",
-    ".gz",
-    ".zip",
-)
+NAMED_ONLY = "branches", "buses"
+"""Other tools have files of these names, which would be misread."""
+OTHERS_MAY_HAVE = "fuels", "heat_rates", "maintenance", "ratings", "inflows", "hubs"
+"""A file of such a name that has no two of the table's columns is taken to serve some other purpose."""
 
 
 class Inputs:
     def __init__(self, document: Document, settings: Settings, problems: Problems) -> None:
         self._document, self._data, self._problems = document, settings.data, problems
+        self._data_set, self._foreign = settings.data_set, set[str]()
         self.zone = ZoneInfo(settings.time.zone)
         self.notes = list(document.notes)
         self.files: dict[str, Path] = {}  # by key
@@ -58,7 +48,7 @@ class Inputs:
             yield f"data.sheets.{key} is not used, since data.{key} names no workbook."
         if getattr(self._data, key) is not None or self._document.is_bare_network:
             return
-        for other in self._beside.values():
+        for other in self._document.beside.values():
             if other.lower().split(".")[0].strip() == key and self._is_unread(other, name):
                 yield f"{other} is beside the scenario, and is not read. {fix}"
         for book, titles in {table.path.name: table.sheet_titles for table in self.tables}.items():
@@ -80,31 +70,45 @@ class Inputs:
     def table_name(self, key: str) -> str:
         """Unless the scenario gives one, or "", a file of the usual name is read."""
         given: str | None = getattr(self._data, key)
-        if given is not None or self._document.is_bare_network:
+        if given is not None or key in NAMED_ONLY or key in self._foreign:
             return given or ""
-        return next(filter(None, (self._beside.get(key + suffix) for suffix in USUAL)), "")
-
-    @cached_property
-    def _beside(self) -> dict[str, str]:
-        """Files by their names in lower case, so that every system finds the same ones."""
-        paths = sorted(self._document.path.parent.glob("*.*"))
-        return {
-            path.name.lower(): path.name
-            for path in paths
-            if path.suffix.lower() in TABLE_LIKE and path.is_file()
-        }
+        return self._document.usual_file(key)
 
     def table(self, layout: Layout) -> Table | None:
-        data, name = self._data, self.table_name(layout.name)
+        """The user's own."""
+        data, name, dialect = self._data, self.table_name(layout.name), dialect_of(self._data, self.zone)
         if not name:
             return None
         if getattr(data, layout.name) is None:
+            path = self._document.path.parent / name
+            if layout.name in OTHERS_MAY_HAVE and known_columns(path, layout, dialect) < 2:
+                self._foreign.add(layout.name)
+                return None
             self._found[layout.name] = name
         path = self.file("data", layout.name, name)
         if layout is MACHINES and self.dyr:
             return None
-        self.tables.append(Table(path, layout, dialect_of(data, self.zone)))
+        self.tables.append(Table(path, layout, dialect))
         return self.tables[-1]
+
+    def layers(self, layout: Layout) -> list[Table]:
+        """The user's own, and then that of a data set, as far as there are any."""
+        own, name = self.table(layout), self._data_set.get(layout.name)
+        base = name and Table(
+            self.file("data_set", layout.name, name), layout, Dialect(self.zone, decimal=".")
+        )
+        return [table for table in (own, base) if isinstance(table, Table)]
+
+    def laid_over(self, layout: Layout) -> Table | None:
+        """Both as one. Its first column tells which rows are about the same thing."""
+        tables = self.layers(layout)
+        if len(tables) < 2:
+            return tables[0] if tables else None
+        lay = LaidOver.by_cell if layout is UNITS else LaidOver.by_name
+        return lay(tables[0], tables[1], layout.names[0])
+
+    def has_table(self, key: str) -> bool:
+        return bool(self.table_name(key) or self._data_set.get(key))
 
     @property
     def dyr(self) -> Path | None:

@@ -5,23 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridclear.agents.bidders import OfferBook
-from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.clock import Clock
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.case_tables import some
+from gridclear.formats.scenario.fuels import ReadFuels
 from gridclear.formats.scenario.units import ReadUnits
 from gridclear.formats.tables.table import Table
-from gridclear.formats.tables.timeline import Stamps, Timeline
+from gridclear.formats.tables.timeline import Stamps, Timeline, first_periods
 from gridclear.formats.temporary_files import shown
-from gridclear.market.costs import ROUNDING_PRICE, Bands, Polynomial
+from gridclear.market.costs import NO_BANDS, ROUNDING_PRICE, Polynomial
 from gridclear.market.offers import Offers
 from gridclear.network.tables import Units
 
 MOST_BANDS = 10_000  # of one unit at one time
-NO_BANDS = Bands(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 @dataclass(frozen=True)
@@ -106,30 +105,39 @@ def read_offers(table: Table, names: Names, units: ReadUnits, all_units_known: b
     return OfferRows(unit, Stamps(stamps.kind, when), sign * mw, np.where(mw > 0, sign * highest, price))
 
 
+def laid_over(own: OfferRows, base: OfferRows, timeline: Timeline) -> OfferRows:
+    """A data set's bands of a unit hold until the user's first ones do."""
+    own_time, base_time = (timeline.as_times(rows.stamps) for rows in (own, base))
+    since = np.full(max(own.unit.max(), base.unit.max()) + 1, np.iinfo(np.int64).max)
+    np.minimum.at(since, own.unit, own_time)
+    kept = base_time < since[base.unit]
+    unit, time = np.append(base.unit[kept], own.unit), np.append(base_time[kept], own_time)
+    mw, price = np.append(base.mw[kept], own.mw), np.append(base.price[kept], own.price)
+    order = np.argsort(unit, kind="stable")
+    return OfferRows(unit[order], Stamps("time", time[order]), mw[order], price[order])
+
+
 def offer_book(
     rows: OfferRows | None,
     case: Case,
-    units: Units,
-    fleet: UnitFleet,
+    burning: ReadFuels,
     active: Flags,
     clock: Clock,
     notes: list[str],
 ) -> OfferBook:
     """`active` flags the units that are online at some time, and so need a price."""
+    units, fleet, other_costs = burning.units.network.units, burning.units.fleet, burning.other_costs
     unit, period, mw, price = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
     if rows is not None:
-        period = (
-            np.ceil(Timeline(clock.start, clock.dispatch_seconds).in_periods(rows.stamps))
-            .clip(0)
-            .astype(np.int64)
-        )
+        period = first_periods(Timeline(clock.start, clock.dispatch_seconds).in_periods(rows.stamps))
         if late := np.count_nonzero(period >= clock.periods):
             notes.append(f"{late:,} of the {len(period):,} offered bands are for after the end of the run.")
         # Of several stacks that come into force in one period, the latest stands.
         key = rows.unit * (period.max() + 1) + period
         latest = rows.stamps.values[np.searchsorted(key, key, side="right") - 1] == rows.stamps.values
         unit, period, mw, price = rows.unit[latest], period[latest], rows.mw[latest], rows.price[latest]
-    if rows is None and not case.unit_costs and (active & ((units.min_mw != 0) | (units.max_mw != 0))).any():
+    needs_price = active & ((units.min_mw != 0) | (units.max_mw != 0))
+    if rows is None and not case.unit_costs and not other_costs and needs_price.any():
         cause = "the network has no costs, and the scenario no offers."
         fix = f"Name a table of unit, mw and price in data.offers. The units are {some(units.name)}."
         raise InputError(_in_case(case, cause, fix, 0))
@@ -140,7 +148,9 @@ def offer_book(
     offered_from_start, offered_later = set(unit[period == 0].tolist()), set(unit.tolist())
     for index, (name, low, high) in enumerate(zip(units.name, units.min_mw, units.max_mw, strict=True)):
         bands, fix = NO_BANDS, f"Give {name} bands in an offers table, or a row in mpc.gencost."
-        if active[index] and index not in offered_from_start:
+        if index in other_costs:
+            bands = other_costs[index]
+        elif active[index] and index not in offered_from_start:
             if index < len(case.unit_costs):
                 try:
                     bands = case.unit_costs[index].curve.bands(low, high)
@@ -171,7 +181,10 @@ def offer_book(
             bands if np.isnan(no_load_cost[index]) else bands._replace(fixed_cost=no_load_cost[index])
         )
     problems.raise_any()
-    return OfferBook(Offers.of(curves), unit, period, mw, price, np.nan_to_num(no_load_cost))
+    if burning.fuels and (offering := [each for each in sorted(offered_later) if each in other_costs]):
+        listed = some(units.name[each] for each in offering)
+        notes.append(f"Offers stand as they are given, whatever fuel and the carbon in it cost ({listed}).")
+    return OfferBook(Offers.of(curves), unit, period, mw, price, np.nan_to_num(no_load_cost), burning.fuels)
 
 
 def level_book(units: Units) -> OfferBook:
@@ -180,7 +193,7 @@ def level_book(units: Units) -> OfferBook:
         Polynomial((0.0, 1.0)).bands(*limits) for limits in zip(units.min_mw, units.max_mw, strict=True)
     ]
     none = np.zeros(0, np.int64)
-    return OfferBook(Offers.of(curves), none, none, np.zeros(0), np.zeros(0), 0.0)
+    return OfferBook(Offers.of(curves), none, none, np.zeros(0), np.zeros(0), 0.0, None)
 
 
 def link_offers(case: Case) -> Offers:

@@ -2,22 +2,16 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from gridclear.agents.bidders import OfferBook
 from gridclear.agents.loads import ForecastError
-from gridclear.agents.outages import ForcedOutage
-from gridclear.arrays import Flags
-from gridclear.dynamics.typical_machines import Given
 from gridclear.engine.clock import Clock
 from gridclear.engine.constraints import ConstraintBook, ConstraintTable
-from gridclear.engine.events import Event, Switch
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problems
@@ -25,25 +19,30 @@ from gridclear.formats.cells import Ambiguous, instant
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.objects import Source
-from gridclear.formats.networks.psse.dyr import read_dyr
 from gridclear.formats.networks.reader import read_network
 from gridclear.formats.scenario.constraints import read_constraints, read_extensions, refuse_other_rules
 from gridclear.formats.scenario.coordinates import read_coordinates
-from gridclear.formats.scenario.demand import DemandRows, case_demand, demand_series, read_demand
-from gridclear.formats.scenario.demand_response import responsive, with_response, with_responsive_loads
+from gridclear.formats.scenario.demand import case_demand, layered_demand, read_demand_layers
+from gridclear.formats.scenario.demand_response import with_response
 from gridclear.formats.scenario.document import Document
+from gridclear.formats.scenario.equipment import EquipmentReader, Grid
 from gridclear.formats.scenario.events import check_reactances, read_events
-from gridclear.formats.scenario.forced_outages import drawn_outages, read_mean_times, with_outages
+from gridclear.formats.scenario.forced_outages import with_outages
 from gridclear.formats.scenario.forecasts import SeriesReader, with_commitment
 from gridclear.formats.scenario.ftr import read_rights
 from gridclear.formats.scenario.inputs import Inputs, hashes
+from gridclear.formats.scenario.maintenance import (
+    NO_OUTAGES,
+    as_maintenance_leaves,
+    read_line_plan,
+    read_outages,
+    unit_maintenance,
+)
+from gridclear.formats.scenario.new_lines import with_new_lines
 from gridclear.formats.scenario.offers import (
     OfferRows,
-    level_book,
     link_offers,
-    offer_book,
     reactive_offers,
-    read_offers,
 )
 from gridclear.formats.scenario.option_checks import firm_limit_notes, reviewed, reviewed_settlement
 from gridclear.formats.scenario.physics import read_physics, read_plan
@@ -60,24 +59,15 @@ from gridclear.formats.scenario.series import TimedRows
 from gridclear.formats.scenario.settings import Settings
 from gridclear.formats.scenario.settlement_rule import read_settlement
 from gridclear.formats.scenario.stages import check_rules, periods_ahead, read_operation, read_stages
-from gridclear.formats.scenario.units import ReadUnits, read_units, with_usual_mvar
+from gridclear.formats.scenario.units import with_usual_mvar
 from gridclear.formats.tables import columns
-from gridclear.formats.tables.machines import no_machines, read_machines
 from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Timeline
 from gridclear.market.rule import Rule
 
 DEFAULT_START = datetime(2026, 1, 1)
 USUAL_TRADING_SECONDS = 1800
-TABLES = (
-    columns.UNITS,
-    columns.OFFERS,
-    columns.DEMAND,
-    columns.MACHINES,
-    columns.RIGHTS,
-    columns.CONSTRAINTS,
-    columns.COORDINATES,
-)
+TABLES = columns.RIGHTS, columns.CONSTRAINTS, columns.COORDINATES
 
 
 def read_scenario(source: Source, overrides: Mapping[str, Any] | None, plugins: Plugins) -> Scenario:
@@ -107,16 +97,6 @@ def _expanded(document: Document, rules: Iterable[type[Rule]] = ()) -> dict[str,
     return document.data
 
 
-class _Grid(NamedTuple):
-    """The case with the units table applied. Without `units_known`, that table has faults and is left out."""
-
-    case: Case
-    units: ReadUnits
-    names: Names
-    units_known: bool
-    responding: Flags  # by unit: the responsive part of a bus's demand
-
-
 class _Reader:
     def __init__(self, document: Document, plugins: Plugins, to_replay: bool, lacks_rules: bool) -> None:
         self.document, self.plugins, self.to_replay, self.problems = document, plugins, to_replay, Problems()
@@ -128,7 +108,6 @@ class _Reader:
         self.dispatch_seconds = round(self.settings.time.dispatch_minutes * 60)
         self.holds_gaps = self.settings.data.gaps == "hold"
         self.response = None if to_replay else self.settings.demand_response
-        self.tables: dict[str, Table | None] = {}
 
     def read(self) -> Scenario:
         document, plugins, inputs, attempt, notes = (
@@ -141,24 +120,43 @@ class _Reader:
         schedules = attempt(read_schedules, self.settings, document, plugins, notes)
         settlement = attempt(read_settlement, self.settings, document, plugins, notes)
         per_trading = attempt(self._periods_per_trading)
-        case = self._open_files()
-        settings, tables = self.settings, self.tables
+        case, settings = self._case(), self.settings
+        equipment = EquipmentReader(document, settings, inputs, self.problems, self.to_replay)
+        demand_tables = attempt(inputs.layers, columns.DEMAND)
+        tables = {layout.name: attempt(inputs.laid_over, layout) for layout in TABLES}
+        if case is None:  # nothing more can be checked without the network
+            self.problems.raise_any()
+        assert case is not None
+        buses = case.network.buses
         demand_rows = attempt(
-            read_demand, tables["demand"], Names(case.network, 0), case.network.buses, self.holds_gaps
+            read_demand_layers, demand_tables, Names(case.network, 0), buses, self.holds_gaps
         )
-        attempt(read_coordinates, tables["coordinates"], case.network.buses)  # for the report to read again
-        grid = self._grid(case, demand_rows)
+        attempt(read_coordinates, tables["coordinates"], buses)  # for the report to read again
+        places = attempt(equipment.places, case)
+        named_buses = np.unique([bus for rows in demand_rows or () for bus in rows.named_buses]).astype(
+            np.int64
+        )
+        grid = equipment.grid(case, named_buses if self.response else None)
         units, network, names, known = grid.units, grid.units.network, grid.names, grid.units_known
-        offer_rows = attempt(read_offers, tables["offers"], names, units, known)
+        offer_rows = equipment.offer_rows(grid)
 
-        start = attempt(self._start, [demand_rows and demand_rows.timed, offer_rows])
+        start = attempt(self._start, [*(rows.timed for rows in demand_rows or ()), *offer_rows])
         timeline = Timeline(start or instant(DEFAULT_START, inputs.zone, 0), self.dispatch_seconds)
         periods, ahead = settings.time.periods, periods_ahead(settings, schedules) if schedules else 0
-        placed = attempt(lambda rows: demand_series(rows, timeline, periods, ahead, notes), demand_rows)
+        placed = attempt(
+            lambda rows: layered_demand(rows, timeline, periods, ahead, notes), demand_rows or None
+        )
         demand, periods = placed or (case_demand((periods or 1) + ahead), periods or 1)
         clock = Clock(timeline.start, inputs.zone, periods, self.dispatch_seconds, per_trading or 1)
-        series = SeriesReader(inputs.table, timeline, periods, ahead, self.holds_gaps, notes)
-        demand = replace(demand, forecast=attempt(series.demand_forecast, names, network.buses))
+        series = SeriesReader(inputs.layers, timeline, periods, ahead, self.holds_gaps, notes)
+        is_laid_over = len(demand_rows or ()) > 1
+        demand = replace(demand, forecast=attempt(series.demand_forecast, names, buses, demand, is_laid_over))
+        burning = equipment.fuels(grid, clock)
+        units = burning.units if burning else units
+        inflows = attempt(series.inflows, units.fleet) if known else None
+        outage_tables = attempt(inputs.layers, columns.MAINTENANCE) if known else None
+        planned_outages = attempt(read_outages, outage_tables, network, names, clock, notes)
+        line_plan = attempt(read_line_plan, planned_outages or NO_OUTAGES, series, network, names)
         weather = attempt(series.weather, network.units) if known else None
         of_rules, are_all = reserve_products(settings.rules, schedules or [], plugins)
         are_all = are_all and bool(schedules) and not self.lacks_rules
@@ -176,26 +174,27 @@ class _Reader:
         planned = (
             attempt(read_events, settings.events, document, network, names, clock, notes, last_second) or ()
         )
-        physics = attempt(read_physics, settings, document, network, names, self._machines(grid))
+        physics = attempt(read_physics, settings, document, network, names, equipment.machines(grid))
         plan = attempt(read_plan, settings, document, plugins, notes)
         rights = attempt(
             read_rights, tables["rights"], network, names, timeline, clock, settings.rights.shortfall, notes
         )
-        outages = self._forced_outages(grid, planned, last_second)
+        outages = equipment.forced_outages(grid, planned, last_second)
         events = planned if outages is None else with_outages(planned, outages, last_second)
-        book = self._offer_book(grid, offer_rows, planned, clock)
+        book = equipment.offer_book(grid, burning, offer_rows, planned, clock)
         links = attempt(link_offers, case)
         attempt(check_reactances, case, events)
         reference, constraints, bidders = attempt(self._reference, names), None, None
         if known:
             schedules = attempt(reviewed, schedules, document, units, names, notes, series.required, plugins)
             settlement = attempt(reviewed_settlement, settlement, document, units, names, notes)
-            constraints = None if self.to_replay else self._constraints(grid, clock)
+            constraints = None if self.to_replay else self._constraints(tables["constraints"], grid, clock)
             bidders = attempt(read_bidders, settings, document, plugins, units.fleet.owner)
-        if schedules and not self.to_replay and (settings.extensions or inputs.table_name("constraints")):
+        if schedules and not self.to_replay and (settings.extensions or inputs.has_table("constraints")):
             attempt(refuse_other_rules, schedules, settings, document, plugins)
         self.problems.raise_any()
         assert physics and plan and schedules and settlement and book and links and bidders is not None
+        assert places and planned_outages
         if settings.market.overload_price:
             notes += firm_limit_notes(schedules)
 
@@ -204,6 +203,8 @@ class _Reader:
             book, demand = with_response(self.response, network, grid.responding, book, demand)
         assert stages is not None and products is not None
         fleet = with_commitment(units.fleet, network.units, book, weather, bool(stages), notes)
+        if maintenance := unit_maintenance(planned_outages, network.units, units.fleet):
+            fleet = as_maintenance_leaves(fleet, maintenance, clock.hours)
         by_name = {schedule.name: schedule for schedule in schedules}  # as reviewed
         actual, forecast = (
             with_fixed_requirements(each, settings, len(demand.row)) for each in required or (None, None)
@@ -211,6 +212,10 @@ class _Reader:
         scenario = Scenario(
             name=document.name,
             network=network,
+            places=places,
+            maintenance=maintenance,
+            line_plan=line_plan,
+            inflows=inflows,
             clock=clock,
             units=fleet,
             book=book,
@@ -254,71 +259,19 @@ class _Reader:
         )
         return replace(scenario, settings=as_run(settings, inputs, scenario, plugins))
 
-    def _open_files(self) -> Case:
-        """Nothing more can be checked without the network."""
+    def _case(self) -> Case | None:
         attempt, chosen = self.attempt, self.settings.network
         case = attempt(read_network, attempt(self.inputs.file, "network", "case", chosen.case))
-        self.tables = {layout.name: attempt(self.inputs.table, layout) for layout in TABLES}
-        if case is None:
-            self.problems.raise_any()
-        assert case is not None
-        if case.nominal_hz and "nominal_hz" not in chosen.model_fields_set:
+        if case and case.nominal_hz and "nominal_hz" not in chosen.model_fields_set:
             stated = chosen.model_copy(update={"nominal_hz": case.nominal_hz})
             self.settings = self.settings.model_copy(update={"network": stated})
+        if case and self.inputs.has_table("branches"):
+            return attempt(with_new_lines, attempt(self.inputs.table, columns.BRANCHES), case, self.notes)
         return case
 
-    def _grid(self, case: Case, demand_rows: DemandRows | None) -> _Grid:
-        filed, count = case.network, len(case.network.units)
-        if self.response:
-            filed = with_responsive_loads(filed, (demand_rows or case_demand(1)).named_buses)
-        units = self.attempt(read_units, self.tables["units"], filed, case, self.dispatch_seconds / 60)
-        known = units is not None or not self.inputs.table_name("units")
-        units = units or read_units(None, filed, case, 0)
-        responding = responsive(units.network, range(count, len(filed.units)))
-        return _Grid(case, units, Names(units.network, count), known, responding)
-
-    def _machines(self, grid: _Grid) -> tuple[Given, Flags]:
-        network, machines = grid.units.network, None
-        if grid.units_known and self.inputs.dyr:
-            machines = self.attempt(read_dyr, self.inputs.dyr, grid.case, network, self.notes)
-        elif grid.units_known:
-            machines = self.attempt(read_machines, self.tables["machines"], network, grid.names)
-        return machines or no_machines(network)
-
-    def _forced_outages(
-        self, grid: _Grid, planned: tuple[Event, ...], last_second: float
-    ) -> tuple[ForcedOutage, ...] | None:
-        table = self.tables["units"]
-        mean_times = self.attempt(read_mean_times, table, grid.names) if grid.units_known else None
-        is_readable = grid.units_known and (mean_times is not None or not table)
-        if not self.settings.outages.forced or self.to_replay or not is_readable:
-            return None
-        if not mean_times:
-            cause, fix = "no unit can fail.", "Give units mttf_hours and mttr_hours in the units table."
-            self.problems.add(self.document.problem(("outages", "forced"), cause, fix))
-        units = grid.units.network.units
-        return drawn_outages(mean_times or {}, units, planned, self.settings.seed, last_second, self.notes)
-
-    def _offer_book(
-        self, grid: _Grid, rows: OfferRows | None, events: tuple[Event, ...], clock: Clock
-    ) -> OfferBook | None:
-        units = grid.units.network.units
-        active = units.in_service.copy()
-        active[[e.index for e in events if isinstance(e, Switch) and e.table == "unit" and e.in_service]] = (
-            True
-        )
-        read = partial(
-            offer_book, rows, grid.case, units, grid.units.fleet, active & ~grid.responding, clock, self.notes
-        )
-        if self.to_replay:  # offers serve only for the AC optimum, if the power flow has no solution
-            with suppress(InputError):
-                return read()
-            return level_book(units)
-        return self.attempt(read) if rows or not self.inputs.table_name("offers") else None
-
-    def _constraints(self, grid: _Grid, clock: Clock) -> ConstraintBook | None:
+    def _constraints(self, table: Table | None, grid: Grid, clock: Clock) -> ConstraintBook | None:
         network, names, notes = grid.units.network, grid.names, self.notes
-        rows = self.attempt(read_constraints, self.tables["constraints"], network, names, clock, notes)
+        rows = self.attempt(read_constraints, table, network, names, clock, notes)
         extensions = self.attempt(
             read_extensions, self.settings, self.document, self.plugins, grid.units, names, notes
         )

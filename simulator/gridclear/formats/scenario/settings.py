@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from gridclear.errors import suggest
 from gridclear.formats.scenario.physics_settings import PhysicsSettings, ReplaySettings
@@ -75,10 +75,19 @@ class MarketSettings(Options):
     price_cap: float = Field(default=10_000, gt=0, le=1e9)
     price_floor: float = Field(default=-1000, ge=-1e9)
     overload_price: float | None = Field(default=None, gt=0, le=1e9)
+    carbon_price: float = Field(default=0, ge=0, le=1e9)
+    currency: str = "$"
     reference_bus: int | None = None
     settlement: str = DEFAULT_SETTLEMENT
     flow_limit: Literal["mva", "mw"] = "mva"
     pay_reactive: bool = False
+
+    @field_validator("currency")
+    @classmethod
+    def _short_label(cls, label: str) -> str:
+        if not (0 < len(label.strip()) <= 12 and label.isprintable()):
+            raise Refused("this is no label for money.", 'Give up to 12 characters, such as "EUR".')
+        return label.strip()
 
     @model_validator(mode="after")
     def _floor_below_cap(self) -> Self:
@@ -151,6 +160,12 @@ class StageSettings(Options):
     paid: Literal["price", "cost", "offers"] = "price"
 
 
+class LongTermSettings(Options):
+    every_hours: float | None = Field(default=None, gt=0, le=1e5)
+    blocks: int = Field(default=8, ge=1, le=1000)
+    stores: Literal["with-inflows", "all"] = "with-inflows"
+
+
 class RealTimeSettings(Options):
     commitment: bool = True
     every_minutes: float = Field(default=30, gt=0, le=1e6)
@@ -203,6 +218,12 @@ class RtsGmlcSettings(Options):
     storage: bool = True
 
 
+def _by_table(values: dict[str, str]) -> dict[str, str]:
+    for table in values.keys() - set(TABLES):
+        raise Refused(f"there is no table {table!r}.", suggest(table, TABLES))
+    return values
+
+
 class DataSettings(Options):
     demand: str | None = None
     offers: str | None = None
@@ -216,6 +237,14 @@ class DataSettings(Options):
     rights: str | None = None
     constraints: str | None = None
     coordinates: str | None = None
+    fuels: str | None = None
+    heat_rates: str | None = None
+    maintenance: str | None = None
+    ratings: str | None = None
+    inflows: str | None = None
+    branches: str | None = None
+    buses: str | None = None
+    hubs: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first", "year-first"] | None = None
@@ -227,9 +256,7 @@ class DataSettings(Options):
     @field_validator("sheets")
     @classmethod
     def _known_tables(cls, sheets: dict[str, str]) -> dict[str, str]:
-        for table in sheets.keys() - set(TABLES):
-            raise Refused(f"there is no table {table!r}.", suggest(table, TABLES))
-        return sheets
+        return _by_table(sheets)
 
     @field_validator("encoding")
     @classmethod
@@ -284,6 +311,7 @@ class Settings(Options):
     rules: dict[str, dict[str, Any]] = Field(default_factory=dict)
     day_ahead: DayAheadSettings | None = None
     stages: dict[str, StageSettings] = Field(default_factory=dict)
+    long_term: LongTermSettings = LongTermSettings()
     real_time: RealTimeSettings = RealTimeSettings()
     reserves: dict[str, ReserveSettings] = Field(default_factory=dict)
     schedules: dict[str, ScheduleSettings] = Field(default_factory=dict)
@@ -300,6 +328,7 @@ class Settings(Options):
     controls: dict[str, dict[str, Any]] = Field(default_factory=dict)
     forecast: ForecastSettings = ForecastSettings()
     data: DataSettings = DataSettings()
+    data_set: Annotated[dict[str, str], AfterValidator(_by_table)] = Field(default_factory=dict)
     events: list[EventSettings] = Field(default_factory=list)
 
     @field_validator("demand_response")

@@ -170,7 +170,8 @@ def read_operation(
     notice = np.where(terms.switchable & np.isfinite(notice), notice, 0)
     width_mw = np.nan_to_num(units.max_mw - units.min_mw, posinf=0) * units.in_service
     climb = np.divide(width_mw, fleet.ramp_up_mw, out=np.zeros(len(units)), where=fleet.ramp_up_mw > 0)
-    needed, passes = notice + climb.clip(max=MOST_RAMP_HOURS * 60 / period), []
+    climb = climb.clip(max=MOST_RAMP_HOURS * 60 / period)
+    needed, passes = notice + climb, []
     if (is_slow := needed > horizon - every).any():
         hour = round(usual_interval_minutes(settings) / period)
         long_step = math.gcd(hour, *(stage.periods_per_interval for stage in stages))
@@ -181,7 +182,10 @@ def read_operation(
             passes.append(CommitmentPass(long_step, hour, long_horizon, is_slow & terms.switchable))
     passes.append(CommitmentPass(step, every, horizon, terms.switchable))
     if step > 1:
-        passes.append(CommitmentPass(1, every, horizon, terms.switchable, for_shortage_only=True))
+        reach = math.ceil(climb.max()) + every + 1
+        passes.append(
+            CommitmentPass(1, every, horizon, terms.switchable, for_shortage_only=True, climb_periods=reach)
+        )
     return Operation(stores_respond, chosen.gap, tuple(passes))
 
 

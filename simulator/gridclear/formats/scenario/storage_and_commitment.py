@@ -29,7 +29,7 @@ def read_storage(table: Table, unit: Ints, is_store: Flags) -> Storage | None:
         table.refuse_rows(
             ~is_store & ~np.isnan(values), f"{name} is for storage only.", "Set kind to storage."
         )
-    capacity, initial, final, *efficiencies = given
+    capacity, initial, final, *efficiencies, standing_loss = given
     table.refuse_rows(is_store & ~(capacity > 0), "this store has no energy_mwh.", "Give what it can hold.")
     table.refuse_rows(
         np.fmax(initial, final) > capacity, "it would hold more than energy_mwh.", "Correct one."
@@ -38,6 +38,7 @@ def read_storage(table: Table, unit: Ints, is_store: Flags) -> Storage | None:
         table.refuse_rows(
             (values <= 0) | (values > 1), "an efficiency is not above 0 and up to 1.", "Write 90 % as 0.9."
         )
+    table.refuse_rows(standing_loss >= 1, "it would lose all in an hour.", "Write 1 % an hour as 0.01.")
     if not is_store.any():
         return None
     rows = np.flatnonzero(is_store)[np.argsort(unit[is_store])]
@@ -50,6 +51,7 @@ def read_storage(table: Table, unit: Ints, is_store: Flags) -> Storage | None:
         discharge,
         initial[rows],
         np.where(np.isnan(final), initial, final)[rows],
+        standing_loss=np.nan_to_num(standing_loss[rows]) if (standing_loss > 0).any() else None,
     )
 
 

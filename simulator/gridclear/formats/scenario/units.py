@@ -8,7 +8,7 @@ from gridclear.agents.bidders import OfferBook
 from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Flags, Ints
 from gridclear.errors import suggest
-from gridclear.formats.names import Names, Unknown, name_key
+from gridclear.formats.names import Names, Unknown, name_key, one_spelling
 from gridclear.formats.networks.case import Case
 from gridclear.formats.scenario.storage_and_commitment import filled, read_commitment, read_storage
 from gridclear.formats.tables.table import Table
@@ -16,6 +16,7 @@ from gridclear.network.tables import Network, Units
 from gridclear.settlement.accounts import can_name_a_unit
 
 KINDS = ("generator", "load", "storage", "virtual")
+Labels = tuple[str, ...]  # by unit
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
     if table is None:
         none, free = np.zeros(len(filed)), np.full(len(filed), np.inf)
         terms = read_commitment(None, np.zeros(0, np.int64), filed, none, switching_cost)
-        fleet = UnitFleet(filed.name, filed.name, none * np.nan, free, free, none, commitment=terms)
+        labels = _labels(None, np.zeros(0, np.int64), case, len(filed))
+        fleet = UnitFleet(filed.name, filed.name, none * np.nan, free, free, none, *labels, commitment=terms)
         return ReadUnits(network, fleet, filed.is_load)
 
     unit, bus, added = _identify(table, network)
@@ -101,9 +103,12 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
     spelling: dict[str, str] = {}
     for index, name in zip(unit.tolist(), table.text("owner"), strict=True):
         owner[index] = spelling.setdefault(name.casefold(), name) or owner[index]
+    technology, fuel = _labels(table, unit, case, len(units))
     fleet = UnitFleet(
         name=units.name,
         owner=tuple(owner),
+        technology=technology,
+        fuel=fuel,
         initial_mw=filled(none * np.nan, unit, np.where(load, -np.abs(initial), initial)),
         ramp_up_mw=filled(free, unit, np.where(load, down, up) * minutes),
         ramp_down_mw=filled(free, unit, np.where(load, up, down) * minutes),
@@ -155,12 +160,22 @@ def with_usual_mvar(network: Network, book: OfferBook) -> Network:
     return replace(network, units=replace(units, min_mvar=low, max_mvar=high))
 
 
+def _labels(table: Table | None, unit: Ints, case: Case, count: int) -> tuple[Labels, Labels]:
+    """Technologies, and then fuels."""
+    filed = [*(name.strip() for name in case.fuels), *[""] * (count - len(case.fuels))]
+    technology, fuel = list(filed), list(filed)
+    if table:
+        for at, kind, burnt in zip(unit.tolist(), table.text("technology"), table.text("fuel"), strict=True):
+            technology[at], fuel[at] = kind or filed[at] or burnt, burnt or filed[at]
+    return one_spelling(technology), one_spelling(fuel)
+
+
 def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
     """Each row's unit and bus (-1 if not given), and the names of the units to add."""
     names, numbers = Names(network, len(network.units)), table.numbers("bus", optional=True)
     unit, bus = np.full(len(table), -1), np.full(len(table), -1)
     added: list[str] = []
-    first_line: dict[int | str, int] = {}
+    first_row: dict[int | str, int] = {}
     for row, name in enumerate(table.text("unit")):
         try:
             if not np.isnan(numbers[row]):
@@ -177,8 +192,8 @@ def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
                 fix + (" To add a unit, give its bus." if cause.startswith("there is no unit") else ""),
             )
             continue
-        if first_line.setdefault(identity, table.lines[row]) != table.lines[row]:
-            table.refuse(row, f"{name} is already on line {first_line[identity]}.", "Give each unit one row.")
+        if (first := first_row.setdefault(identity, row)) != row:
+            table.refuse(row, f"{name} is already on line {table.lines[first]}.", "Give each unit one row.")
         unit[row] = identity if isinstance(identity, int) else len(network.units) + len(added)
         added += [name] * is_new
     return unit, bus, added

@@ -4,7 +4,21 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-NAMES = frozenset({"unit", "owner", "holder", "constraint", "element", "branch"})
+NAMES = frozenset(
+    {
+        "unit",
+        "owner",
+        "holder",
+        "constraint",
+        "element",
+        "branch",
+        "fuel",
+        "technology",
+        "name",
+        "zone",
+        "hub",
+    }
+)
 """Columns whose cells are names, even if they look like numbers."""
 
 
@@ -66,6 +80,8 @@ DEMAND = Layout(
 DEMAND_FORECAST = replace(DEMAND, name="demand_forecast", columns=DEMAND.columns[:-1])
 AVAILABILITY = Layout("availability", DEMAND.columns[:2])
 AVAILABILITY_FORECAST = replace(AVAILABILITY, name="availability_forecast")
+RATINGS = replace(AVAILABILITY, name="ratings")
+INFLOWS = replace(AVAILABILITY, name="inflows")
 RESERVES = replace(AVAILABILITY, name="reserves")
 RESERVES_FORECAST = replace(AVAILABILITY, name="reserves_forecast")
 
@@ -89,9 +105,12 @@ OFFERS = Layout(
 STORAGE = (
     Column("energy_mwh", "MWh", "none; a store needs it", "What a store can hold", 0),
     Column("initial_mwh", "MWh", "0", "What it holds at the start", 0),
-    Column("final_mwh", "MWh", "`initial_mwh`", "What each day-ahead plan must leave in it", 0),
+    Column(
+        "final_mwh", "MWh", "`initial_mwh`", "What each day-ahead plan must leave; with inflows, the run", 0
+    ),
     Column("charge_efficiency", "", "1", "The share of what it takes that is stored"),
     Column("discharge_efficiency", "", "1", "The share of what it gives up that reaches the grid"),
+    Column("standing_loss", "per hour", "0", "The share of what it holds that is lost", 0),
 )
 
 COMMITMENT = (
@@ -115,6 +134,20 @@ COMMITMENT = (
     ),
 )
 
+FUEL_USE = (
+    Column("heat_rate", "fuel/MWh", "none", "With this or bands of it, the unit bids its fuel", 0),
+    Column("variable_cost", "$/MWh", "0 with a heat rate", "Besides fuel; it replaces the case's cost curve"),
+    Column("no_load_fuel", "fuel/h", "0", "What it burns for being on"),
+    Column("start_fuel", "fuel", "0", "What a start burns; a hot one if there are others", 0),
+    Column("warm_start_fuel", "fuel", "`start_fuel`", "What a warm start burns", 0),
+    Column("cold_start_fuel", "fuel", "`warm_start_fuel`", "What a cold start burns", 0),
+    Column("fuel_price_adder", "$/fuel", "0", "Added to its fuel's price, as for delivery", 0),
+    Column("co2_t", "t/fuel", "its fuel's", "What it emits for each unit of fuel", 0),
+    Column(
+        "co2_rate", "t/MWh", "0", "What it emits besides; the carbon price on that is added to any bid", 0
+    ),
+)
+
 UNITS = Layout(
     "units",
     (
@@ -122,6 +155,12 @@ UNITS = Layout(
         Column("bus", "", "the case's", "The bus number; a new unit needs one"),
         Column("kind", "", "the case's, else generator", "`generator`, `load`, `storage` or `virtual`"),
         Column("owner", "", "the unit's name", "Who bids for it"),
+        Column(
+            "technology", "", "the case's `genfuel`, else its fuel", "Any name, by which units are grouped"
+        ),
+        Column(
+            "fuel", "", "the case's `genfuel`", "A fuel of the fuels table; without a heat rate, any name"
+        ),
         Column("min_mw", "MW", "the case's, else 0", "Least output; for a load, least consumption"),
         Column("max_mw", "MW", "the case's, else its bands", "Most output; for a load, most consumption"),
         Column("ramp_up", "MW/min", "no limit", "How fast output, or a load's consumption, can rise", 0),
@@ -137,6 +176,71 @@ UNITS = Layout(
         Column("mttr_hours", "h", "never fails", "Mean time to repair", 0),
         *STORAGE,
         *COMMITMENT,
+        *FUEL_USE,
+    ),
+)
+
+FUELS = Layout(
+    "fuels",
+    (
+        Column("fuel", "", None, "Its name"),
+        Column("price", "$/fuel", "as before", "Each fuel needs one from the start", 0),
+        Column("co2_t", "t/fuel", "as before, else 0", "The CO2 that burning it emits", 0),
+        Column("time", "date-time", "the start", "When the row's filled cells replace earlier ones"),
+        Column("period", "", "1", "The same, as a dispatch period from 1", 1),
+    ),
+)
+
+HEAT_RATES = Layout(
+    "heat_rates",
+    (
+        Column("unit", "", None, "The unit's name"),
+        Column("mw", "MW", None, "The band's width, stacked from 0 MW in row order; the last goes on", 0),
+        Column("heat_rate", "fuel/MWh", None, "For each further MWh in the band; it never falls", 0),
+    ),
+)
+
+MAINTENANCE = Layout(
+    "maintenance",
+    (
+        Column("element", "", None, "A unit, branch or DC line"),
+        Column("start", "date-time", None, "When it goes out"),
+        Column("end", "date-time", None, "When it is back"),
+        Column("mw", "MW", "0", "The capacity or rating that is left meanwhile", 0),
+    ),
+)
+
+BRANCHES = Layout(
+    "branches",
+    (
+        Column("branch", "", "a new line", "A branch of the case, which the row changes"),
+        Column("from_bus", "", "none; a new line needs it", "A bus number"),
+        Column("to_bus", "", "none; a new line needs it", "A bus number"),
+        Column("kind", "", "ac", "Or `dc`, for a new DC line"),
+        Column("reactance", "pu", "the case's; a new branch needs it", "On the system base"),
+        Column("resistance", "pu", "the case's, else 0", "Likewise"),
+        Column("charging", "pu", "the case's, else 0", "Total susceptance"),
+        Column("rating", "MW", "the case's, else no limit", "For a DC line, each way", 0),
+        Column("emergency_rating", "MW", "in its old ratio to `rating`", "After an outage", 0),
+        Column("loss_rate", "", "0", "The share of its flow that a DC line loses", 0),
+    ),
+)
+
+BUSES = Layout(
+    "buses",
+    (
+        Column("bus", "", None, "The bus number"),
+        Column("name", "", "the case's", "Any name"),
+        Column("zone", "", "the case's area; with only one, its zone", "Any name"),
+    ),
+)
+
+HUBS = Layout(
+    "hubs",
+    (
+        Column("hub", "", None, "Its name; the rows with one name make one hub"),
+        Column("bus", "", None, "The bus number"),
+        Column("weight", "", "1, without this column", "Its part in the hub's price", 0),
     ),
 )
 
@@ -146,13 +250,13 @@ CONSTRAINTS = Layout(
         Column("constraint", "", None, "Its name; the rows with one name make one constraint"),
         Column("element", "", "none in this row", "A unit, branch or DC line whose MW count"),
         Column("coefficient", "per MWh", "1, without this column", "Multiplies the element's MW"),
-        Column("min", "per hour or period", "as before, else none", "The least that the sum may be"),
-        Column("max", "per hour or period", "as before, else none", "The most that it may be"),
+        Column("min", "by `per`", "as before, else none", "The least that the sum may be"),
+        Column("max", "by `per`", "as before, else none", "The most that it may be"),
         Column(
             "per",
             "",
             "as before, else `hour`",
-            "Or `period`, for limits on one dispatch period",
+            "Or `period`; or for a budget `day`, `week`, `month`, `year` or `run`",
         ),
         Column("breach_price", "$", "as before, else none", "It gives way if keeping it would cost more"),
         Column("time", "date-time", "the start", "When the row's filled cells replace earlier ones"),
@@ -226,7 +330,8 @@ TABLES = tuple(
     layout.name
     for layout in (
         DEMAND, OFFERS, UNITS, MACHINES, DEMAND_FORECAST, AVAILABILITY, AVAILABILITY_FORECAST, RESERVES,
-        RESERVES_FORECAST, RIGHTS, CONSTRAINTS, COORDINATES,
+        RESERVES_FORECAST, RIGHTS, CONSTRAINTS, COORDINATES, FUELS, HEAT_RATES, MAINTENANCE, RATINGS, INFLOWS,
+        BRANCHES, BUSES, HUBS,
     )
 )  # fmt: skip
 """Those of a scenario."""

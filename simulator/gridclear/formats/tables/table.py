@@ -1,8 +1,8 @@
 """The one reader of tables, whether text, a workbook or a DataFrame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal
@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.errors import InputError
 from gridclear.formats.cells import LARGEST, DateOrder, Decimal
 from gridclear.formats.tables import numbers
 from gridclear.formats.tables.columns import NAMES, Layout
@@ -70,6 +71,10 @@ class Table:
         view.lines = [self.lines[row] for row in rows.tolist()]
         view._columns = {name: cells.take(rows) for name, cells in self._columns.items()}
         return view
+
+    def layers(self) -> Iterator[tuple["Table", Ints]]:
+        """The part of it that is in each file, with the numbers of those rows."""
+        yield self, np.arange(len(self))
 
     def refuse(self, row: int | None, cause: str, fix: str) -> None:
         self._sheet.refuse(self.header_line if row is None else self.lines[row], cause, fix)
@@ -187,6 +192,15 @@ class Table:
         if self._dialect.decimal and numbers.decimal_shown([pa.array([text], pa.large_string())]):
             fix += f' Or change {setting}, which is "{self._dialect.decimal}".'
         return f"{text!r} for {name} is not a finite number.", fix
+
+
+def known_columns(path: Path, layout: Layout, dialect: Dialect) -> int:
+    """How many of the layout's columns the file has."""
+    optional = tuple(replace(column, default="none") for column in layout.columns)
+    try:
+        return len(_read_sheet(path, replace(layout, columns=optional, others_unused=True), dialect).columns)
+    except InputError:
+        return len(optional)  # reading it in earnest will tell what is wrong
 
 
 def _read_sheet(path: Path, layout: Layout, dialect: Dialect) -> Sheet:

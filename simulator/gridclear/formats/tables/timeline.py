@@ -37,8 +37,31 @@ class Timeline:
     start: datetime
     dispatch_seconds: int
 
+    def as_times(self, stamps: Stamps) -> Ints:
+        """Microseconds since 1970."""
+        if stamps.kind == "time":
+            return stamps.values
+        return (self.start - EPOCH) // MICROSECOND + stamps.values * (self.dispatch_seconds * 10**6)
+
     def in_periods(self, stamps: Stamps) -> Floats:
         """Dispatch periods since the start, with fractions."""
         if stamps.kind == "period":
             return stamps.values.astype(float)
         return (stamps.values - (self.start - EPOCH) // MICROSECOND) / (self.dispatch_seconds * 1e6)
+
+
+def row_times(table: Table, series: Ints, start: datetime, dispatch_seconds: int) -> Floats:
+    """In dispatch periods since the start. A row without a time holds from before any other."""
+    when = np.full(len(table), -np.inf)
+    for layer, rows in table.layers():
+        dated = np.flatnonzero(np.array(layer.text("time" if "time" in layer else "period")) != "")
+        if len(dated):
+            stamps = Stamps.read(layer.only(dated), series[rows[dated]])
+            when[rows[dated]] = Timeline(start, dispatch_seconds).in_periods(stamps)
+    return when
+
+
+def first_periods(when: Floats) -> Ints:
+    """The first dispatch period that begins at each time or after it."""
+    periods: Ints = np.ceil(when.clip(0)).astype(np.int64)
+    return periods

@@ -127,7 +127,7 @@ class Contingencies(Part):
         self._price = model.auction.overload_price
         model.wider_bounds[Rank.CONTINGENCY, OVERLOAD] = np.array([0, np.inf])
         for at, grid in enumerate(model.grids):
-            if not isinstance(grid, DcModel) or grid.network is not model.auction.network:
+            if not isinstance(grid, DcModel) or grid.network is not model.auction.topology(at).network:
                 raise ValueError("Contingencies() needs the DC network, and not a linearised AC one")
             watch = self._watches.get(at)
             # Where a search stops within its gap, rows kept from an earlier auction would change the answer.

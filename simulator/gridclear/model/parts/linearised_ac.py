@@ -78,24 +78,27 @@ class LinearisedOnce(Part):
     """Kim, Lee and Jung's (2004) form: the AC flows of the case as filed, moved by PTDFs of 1/x alone."""
 
     def __init__(self) -> None:
-        self._for: object = None
-        self._grid: DcModel | None = None
+        self._grids: dict[object, DcModel | None] = {}  # by the DC grid that each replaces
 
     def variables(self, model: Model) -> None:
-        if model.grids[0] is not self._for:
-            self._for = model.grids[0]
-            try:
-                self._grid = fixed_point_model(model.auction.network, model.auction.references)
-            except PowerFlowError:
-                self._grid = None
-        if self._grid:
-            model.grids = [self._grid] * model.intervals
+        known, self._grids = self._grids, {}
+        for at, plain in enumerate(model.grids):
+            if plain not in self._grids:
+                self._grids[plain] = known[plain] if plain in known else _fixed_point(model.auction, at)
+            model.grids[at] = self._grids[plain] or plain
 
     def update(self, model: Model) -> bool:
         return True
 
     def report(self, solved: Solved, report: Report) -> None:
-        if self._grid is None:
-            report.violations += [
-                unlinearised(solved.model.auction, at) for at in range(solved.model.binding)
-            ]
+        binding = enumerate(solved.model.grids[: solved.model.binding])
+        report.violations += [
+            unlinearised(solved.model.auction, at) for at, grid in binding if grid in self._grids
+        ]
+
+
+def _fixed_point(auction: Auction, interval: int) -> DcModel | None:
+    try:
+        return fixed_point_model(*auction.topology(interval))
+    except PowerFlowError:
+        return None

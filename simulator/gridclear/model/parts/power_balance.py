@@ -19,9 +19,10 @@ class PowerBalance(Part):
     """Supply meets demand in each island, or load is shed."""
 
     def constraints(self, model: Model) -> None:
-        islands = np.arange(len(model.auction.references))
-        in_island = model.auction.network.island == islands[:, None]
         for at, grid in enumerate(model.grids):
+            network, references = model.auction.topology(at)
+            islands = np.arange(len(references))
+            in_island = network.island == islands[:, None]
             balance = model.injection(in_island * grid.delivery, at).equals(grid.loss_mw())
             model.add_rows("balance", balance, at=Places(at, islands, len(islands)), gives_way=Rank.NEVER)
         model.loss_blocks.append("balance")
@@ -37,7 +38,7 @@ class PowerBalance(Part):
             if grid.models_loss:
                 loss_mw = np.where(np.arange(model.intervals) == at, solved.injection_mw[at].sum(), loss_mw)
         if len(links):
-            loss_mw = loss_mw + links.loss_mw(solved.value(model.transfer)).sum(axis=1)
+            loss_mw = loss_mw + model.auction.link_loss_mw(solved.value(model.transfer)).sum(axis=1)
         if model.may_shed:
             cut_mw, avoided_mw = (
                 mw * (np.abs(mw) > AT_BOUND / 10) for mw in map(solved.value, (DEMAND, LOSS))

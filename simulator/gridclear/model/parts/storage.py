@@ -1,6 +1,8 @@
-"""minimise    price * the charge that is missing at the end: its worth to an earlier plan, or half the cap
+"""minimise    price * the charge that is missing at the end: its worth to an earlier plan, or half the cap,
+            less the worth of what is left, where a long-term plan has given one
 subject to  output = discharge - charge
-stored:     level = level before + charge efficiency * charge - discharge / discharge efficiency
+stored:     level = the share that is kept * level before + inflow - spill
+                    + charge efficiency * charge - discharge / discharge efficiency
             0 <= level <= capacity, with the energy or the room to deliver its reserve: for one interval,
             or for as long as a product asks
 final:      the last level + what is missing >= the final level
@@ -14,7 +16,7 @@ import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.market.clearing import violations_of
-from gridclear.model.blocks import Kind, Rank
+from gridclear.model.blocks import Kind, Places, Rank
 from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.report import Report
@@ -48,7 +50,18 @@ class Storage(Part):
 
         add_rows = partial(model.add_rows, gives_way=Rank.NEVER, auxiliary=True)
         gain = storage.charge_efficiency * charge - discharge / storage.discharge_efficiency
-        add_rows("stored", level.equals(level.before(storage.stored_mwh / hours) + gain), auxiliary=False)
+        self._inflow_mw = inflow_mw = _inflow_mw(model)
+        if inflow_mw.any():
+            gain -= model.add_variables(
+                "spilled_inflow", count, upper=inflow_mw, where=inflow_mw > 0, kind=Kind.SHORTAGE
+            )
+        before = level.before(storage.stored_mwh / hours) * storage.kept(hours)
+        add_rows("stored", level.equals(before + gain + inflow_mw), auxiliary=False)
+        if storage.final_value:
+            mwh, worth = storage.final_value
+            last = Places(model.intervals - 1, np.arange(mwh.size).reshape(mwh.shape), mwh.size)
+            left = model.add_variables("left", last, upper=mwh / hours, cost=-worth, kind=Kind.SHORTAGE)
+            add_rows("left", level[-1].equals(left.sum(axis=1)))
         add_rows("final", level + missing >= final, where=is_last)
         add_rows("store_output", model.output[:, storage.unit].equals(discharge - charge))
         # Each way takes its share of the interval.
@@ -68,6 +81,7 @@ class Storage(Part):
         is_alike = (
             not model.has_integers
             and np.array_equal(self._most_mw, _power_mw(model, storage.unit))
+            and np.array_equal(self._inflow_mw, _inflow_mw(model))
             and all(
                 np.array_equal(value, getattr(before, name))
                 for name, value in vars(storage).items()
@@ -75,7 +89,9 @@ class Storage(Part):
             )
         )
         if is_alike:
-            model.rows.bounds[:, model.rows.index["stored"][0]] = storage.stored_mwh / model.auction.hours
+            hours = model.auction.hours
+            first_mw = storage.stored_mwh / hours * storage.kept(hours) + self._inflow_mw[0]
+            model.rows.bounds[:, model.rows.index["stored"][0]] = first_mw
         return is_alike
 
     def add_lazy_rows(self, solved: Solved) -> bool:
@@ -112,6 +128,16 @@ def _power_mw(model: Model, stores: Ints) -> Floats:
     return power_mw
 
 
+def _inflow_mw(model: Model) -> Floats:
+    """By interval and store."""
+    storage = model.auction.storage
+    assert storage
+    inflow_mw = np.zeros((model.intervals, len(storage.unit)))
+    for at, units in enumerate(model.auction.availability):
+        inflow_mw[at] = units.inflow_to(storage)
+    return inflow_mw
+
+
 def _is_planned(model: Model) -> bool:
     storage = model.auction.storage
     if storage is None:
@@ -119,4 +145,4 @@ def _is_planned(model: Model) -> bool:
     is_sustained = model.auction.products and any(
         each[:, storage.unit].has_terms.any() for each in (model.held_up, model.held_down)
     )
-    return model.intervals > 1 or bool(storage.final_mwh.any() or is_sustained)
+    return model.intervals > 1 or bool(storage.final_mwh.any() or storage.final_value or is_sustained)

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from gridclear.errors import InputError, Problem, RunError, suggest
-from gridclear.formats.scenario.inputs import USUAL
+from gridclear.formats.scenario.document import USUAL
 from gridclear.formats.tables.columns import TABLES
 from gridclear.results.folder import INPUTS, atomically
 from gridclear.results.folder_lock import borrowed

@@ -13,7 +13,7 @@ import numpy as np
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats
 from gridclear.engine.auctions import auction_for, auction_of, binding_intervals, stage_auction
-from gridclear.engine.bidding import offers_ahead
+from gridclear.engine.bidding import offers_ahead, take_own_costs
 from gridclear.engine.physics.initialisation import ready_to_run
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import DAY_AHEAD
@@ -159,7 +159,7 @@ class StoredRun:
         if period and self.scenario.physics.closed_loop:
             final_loss_mw = float(self.column("periods", "final_loss_mw", period - 1)[0])
             state.loss_mw = self._seams.loss_mw(period, final_loss_mw)
-        state.own_offers = self.scenario.book.at(period)
+        take_own_costs(self.scenario, state)
         state.offers = state.own_offers
         if self._strategic:
             bid_in = next(each for each in range(period, -1, -1) if self.scenario.takes_offers(each))

@@ -9,6 +9,7 @@ import numpy as np
 from gridclear.engine.plans import Orders
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
+from gridclear.engine.unit_availability import as_dated
 from gridclear.market.auction import Availability
 from gridclear.results.seams import StoredSeams
 from gridclear.studies.results import Results
@@ -29,7 +30,8 @@ class StoredUnits:
                 self._read("dispatch", first, first + PERIODS_AT_ONCE, "online", "min_mw", "max_mw"),
             )
         online, min_mw, max_mw = (values[period - first] for values in self._block[1])
-        return Availability(online, min_mw, max_mw, self._scenario.units.withheld_mw)
+        units = Availability(online, min_mw, max_mw, self._scenario.units.withheld_mw)
+        return replace(units, inflow_mw=as_dated(self._scenario, units, range(period, period + 1)).inflow_mw)
 
     def carry_to(self, state: State) -> None:
         """Give a state its stored energy, its commitment and the binding part of the main stage's plan."""

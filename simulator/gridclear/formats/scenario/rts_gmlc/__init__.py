@@ -18,6 +18,7 @@ from gridclear.arrays import Floats
 from gridclear.errors import InputError
 from gridclear.formats.networks.matpower_writer import write_matpower
 from gridclear.formats.scenario.document import Document
+from gridclear.formats.scenario.rts_gmlc.fuels import FuelTables, fuel_tables
 from gridclear.formats.scenario.rts_gmlc.generators import Generators
 from gridclear.formats.scenario.rts_gmlc.network import read_buses, read_network
 from gridclear.formats.scenario.rts_gmlc.reserves import Reserves, read_reserves
@@ -30,7 +31,7 @@ SECTION, PACKAGE = "rts_gmlc", "dispatches_data.packages.rts_gmlc"
 GAP = 0.01
 NOT_MODELLED = (
     "RTS-GMLC: not modelled are the solar thermal plant (out of service), hydro reservoirs (hydro follows "
-    "its series), emissions, maintenance, outages of branches, the DC line's loss and machine data."
+    "its series), emissions but CO2, maintenance, outages of branches, the DC line's loss and machine data."
 )
 
 
@@ -64,8 +65,14 @@ def expand_rts_gmlc(document: Document, rules: Iterable[type[Rule]]) -> None:
     offers = {
         f"reserve_{way}_price": np.where(eligible, 0, np.nan) for way, eligible in reserves.offers.items()
     }
+    curves, case_file = generators.curves(), document.stand_in(("network", "case"), "rts_gmlc.m")
+    # A case of the user's has costs of its own, which heat rates would replace.
+    burns = bool(case_file) and all(map(document.wants_table, ("units", "fuels", "heat_rates")))
+    by_fuel = fuel_tables(generators) if burns else FuelTables({}, {}, {})
     tables = {
-        "units": pa.table(generators.units_table() | offers),
+        "units": pa.table(generators.units_table(by_fuel=burns) | offers | by_fuel.units),
+        "fuels": pa.table(by_fuel.fuels),
+        "heat_rates": pa.table(by_fuel.heat_rates),
         "demand": _timed(chosen, REAL_TIME, _demand(source, buses, REAL_TIME)),
         "demand_forecast": _timed(chosen, DAY_AHEAD, _demand(source, buses, DAY_AHEAD)),
         "availability": _timed(chosen, REAL_TIME, generators.available[REAL_TIME]),
@@ -74,13 +81,16 @@ def expand_rts_gmlc(document: Document, rules: Iterable[type[Rule]]) -> None:
         "reserves_forecast": _timed(chosen, REAL_TIME, forecast_mw),
     }
     for name, table in tables.items():
-        if table.num_columns > 1 and (file := document.stand_in(("data", name), f"{name}.parquet")):
+        if table.num_columns > 1 and len(table) and (file := document.data_set_table(name)):
             pq.write_table(table, file)
-    if file := document.stand_in(("network", "case"), "rts_gmlc.m"):
+    for name in "demand", "availability":
+        if name in (laid := document.data.get("data_set", {})) and f"{name}_forecast" not in laid:
+            notes.append(f"RTS-GMLC: its own forecasts stand beside data.{name}; see data.{name}_forecast.")
+    if case_file:
         write_matpower(
-            file,
+            case_file,
             case.network,
-            unit_costs=generators.curves(),
+            unit_costs=curves,
             bus_names=case.bus_names,
             coordinates=case.coordinates,
             fuels=generators.table.text("category"),

@@ -1,5 +1,6 @@
 """RTS-GMLC's generators: their costs, their terms of commitment, and their series."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ COLUMNS = (
 )  # fmt: skip
 OPTIONAL = (
     "Non Fuel Shutdown Cost $", "Pump Load MW", "Storage Roundtrip Efficiency",
+    "Fuel", "Emissions CO2 Lbs/MMBTU",
     *(f"{name}_{point}" for name in ("Output_pct", "HR_incr") for point in range(1, MOST_POINTS)),
 )  # fmt: skip
 
@@ -41,43 +43,53 @@ class Generators:
     def numbers(self, column: str) -> Floats:
         return self.table.numbers(column) if column in self.table else np.zeros(len(self.table))
 
-    def curves(self) -> list[CostCurve]:
-        """Heat rates are in Btu/kWh: the mean up to the first point, then that of each step."""
+    def heat_points(self, row: int) -> tuple[Floats, Floats]:
+        """MW, and MMBtu/MWh: the mean up to the first point, then that of each step."""
+        mw, rate = self._points[:, :, row]
+        used = ~np.isnan(mw + rate)
+        return mw[used], rate[used] / 1000
+
+    @cached_property
+    def _points(self) -> Floats:
         table, points = self.table, range(1, MOST_POINTS)
-        share = np.array(
-            [self.numbers("output_pct_0"), *(_or_none(table, f"output_pct_{at}") for at in points)]
-        )
-        rate = np.array([self.numbers("hr_avg_0"), *(_or_none(table, f"hr_incr_{at}") for at in points)])
+        share = [self.numbers("output_pct_0"), *(_or_none(table, f"output_pct_{at}") for at in points)]
+        rate = [self.numbers("hr_avg_0"), *(_or_none(table, f"hr_incr_{at}") for at in points)]
+        return np.array([share * self.numbers("pmax_mw"), rate])
+
+    def curves(self) -> list[CostCurve]:
+        """At the data set's fuel prices."""
+        table, curves = self.table, list[CostCurve]()
         fuel_price, running_price = self.numbers("fuel_price_$/mmbtu"), self.numbers("vom")
-        mw, curves = share * self.numbers("pmax_mw"), list[CostCurve]()
-        price = rate * fuel_price / 1000 + running_price
         for row in range(len(table)):
-            used = ~np.isnan(mw[:, row] + price[:, row])
-            widths, prices = np.diff(mw[used, row], prepend=0), price[used, row]
+            mw, rate = self.heat_points(row)
+            widths, prices = np.diff(mw, prepend=0), rate * fuel_price[row] + running_price[row]
             if not fuel_price[row] or len(widths) < 2:
                 curves.append(Polynomial((0.0, float(prices[0]) if len(prices) else 0.0)))
                 continue
             if (widths[1:] <= 0).any() or first_fall(prices[1:]) is not None:
                 table.refuse(row, "its output points or incremental heat rates fall.", "Make them rise.")
-            curves.append(
-                Piecewise(tuple(mw[used, row].tolist()), tuple((widths * prices).cumsum().tolist()))
-            )
+            curves.append(Piecewise(tuple(mw.tolist()), tuple((widths * prices).cumsum().tolist())))
         table.raise_problems()
         return curves
 
-    def units_table(self) -> dict[str, Any]:
-        """Units that the snapshot has running start on, and free to stop."""
+    @property
+    def start_heat(self) -> Floats:
+        """MMBtu by state and unit."""
+        heat: Floats = np.maximum.accumulate([self.numbers(f"start_heat_{state}_mbtu") for state in STATES])
+        return heat
+
+    def units_table(self, by_fuel: bool) -> dict[str, Any]:
+        """Units that the snapshot has running start on, and free to stop. `by_fuel` leaves out start fuel."""
         number, none = self.numbers, np.full(len(self.names), np.nan)
         burns = self.in_service & (number("fuel_price_$/mmbtu") > 0)
-        heat = np.maximum.accumulate([number(f"start_heat_{state}_mbtu") for state in STATES])
-        hot, warm, cold = heat * number("fuel_price_$/mmbtu") + number("non_fuel_start_cost_$")
+        fuel_price = number("fuel_price_$/mmbtu") * (not by_fuel)
+        hot, warm, cold = self.start_heat * fuel_price + number("non_fuel_start_cost_$")
         cools = np.maximum.accumulate([number("start_time_warm_hr"), number("start_time_cold_hr")])
         terms = {
             "ramp_up": number("ramp_rate_mw/min"),
             "ramp_down": number("ramp_rate_mw/min"),
             "start_cost": hot,
-            "warm_start_cost": warm,
-            "cold_start_cost": cold,
+            **({} if by_fuel else {"warm_start_cost": warm, "cold_start_cost": cold}),
             "warm_after_hours": cools[0],
             "cold_after_hours": cools[1],
             "stop_cost": number("non_fuel_shutdown_cost_$"),
