@@ -14,6 +14,7 @@ from gridclear.market.offers import Offers
 class Fuels(FrozenArrays):
     """Each fuel has a unit of its own, such as MMBtu or GJ. A version lasts from one of `changes` on."""
 
+    names: tuple[str, ...]
     changes: Ints  # periods, from 0
     price: Floats  # by version and fuel, with a last column of zeros for units that burn none
     co2_t: Floats

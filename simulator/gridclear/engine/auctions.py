@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.agents.loads import LoadFleet
-from gridclear.engine.feed_forward import with_plan_values
+from gridclear.engine.feed_forward import with_plan_values, with_reservoir_values
 from gridclear.engine.forecasts import Lead, foreseen
+from gridclear.engine.long_term.budget_use import with_budgets
 from gridclear.engine.planned_lines import with_planned_lines
+from gridclear.engine.plans import Plan
 from gridclear.engine.scenario import DAY_AHEAD, Scenario, Schedule, Stage
 from gridclear.engine.state import State
 from gridclear.engine.unit_availability import ramping_from, units_ahead
@@ -30,8 +32,13 @@ def auction_for(
     seen = min(intervals + schedule.lookahead - 1, scenario.horizon - state.period)
     whole = auction_of(scenario, state, loads, offers_ahead(state, seen), now)
     whole = constrained(scenario, whole, state.period)
+    if scenario.budgets:
+        spans = [range(each, each + 1) for each in range(state.period, state.period + seen)]
+        whole = with_budgets(scenario, state, whole, spans, state.plans.values())
     if state.plans:
         whole = with_plan_values(scenario, state, whole)
+    elif state.reservoirs and whole.storage:
+        whole = with_reservoir_values(scenario, state, whole)
     return replace(whole.window(0, intervals), outlook=whole) if seen > intervals else whole
 
 
@@ -108,8 +115,17 @@ def stage_auction(
     auction = replace(
         auction, offers=offers, availability=available, products=scenario.products, storage=state.storage
     )
+    auction = with_budgets(scenario, state, auction, lead.spans, earlier_plans(scenario, stage, state))
+    if state.reservoirs and state.storage:
+        auction = replace(auction, storage=state.reservoirs.guided(state.storage, lead.periods.stop))
     dropped = auction.intervals - binding_intervals(scenario, stage, state.period)
     return constrained(scenario, replace(auction, lookahead_intervals=dropped), state.period)
+
+
+def earlier_plans(scenario: Scenario, stage: Stage, state: State) -> list[Plan]:
+    """Its own last plan, and those of later stages, bind a stage to nothing."""
+    before = [each.name for each in scenario.stages[: scenario.stages.index(stage)]]
+    return [plan for name, plan in state.plans.items() if name in before]
 
 
 def auction_ahead(

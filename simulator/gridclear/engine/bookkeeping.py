@@ -5,6 +5,7 @@ import numpy as np
 from gridclear.arrays import Ints
 from gridclear.engine.events import LoadStep
 from gridclear.engine.failures import note_failures
+from gridclear.engine.long_term.budget_use import count_use
 from gridclear.engine.physics import metering
 from gridclear.engine.physics.closed_loop import ClosedLoop
 from gridclear.engine.records import PeriodRecord, Recorder
@@ -56,7 +57,10 @@ class Books:
             )  # a trip is no stop
             rate = switching_cost / hours
             means = means._replace(offer_cost=means.offer_cost + rate, own_cost=means.own_cost + rate)
-        spill_mw = None
+        spill_mw = budget_used = None
+        if scenario.budgets:
+            budget_used, breaches = count_use(scenario, state, outcome, means.unit_mw, burnt)
+            period.violations += breaches
         if scenario.inflows and (stores := state.storage):
             spill_mw = stores.spill_mw(
                 means.unit_mw[stores.unit], hours, state.availability.inflow_to(stores)
@@ -117,6 +121,7 @@ class Books:
             state.is_steered if state.is_steered.any() else None,
             burnt,
             spill_mw,
+            budget_used,
         )
 
     def settle(self, state: State) -> Statement:

@@ -47,6 +47,7 @@ class Phase(IntEnum):
     LIMIT = 35  # weather, maintenance, stored energy and commitment limit the units,
     OFFER = 40  # units offer,
     FORECAST = 50  # demand takes its new level and is forecast,
+    LONG_TERM = 53  # budgets and reservoirs are shared out,
     STAGES = 55  # the stages before real time clear,
     ADVISE = 60  # advisory schedules clear,
     DISPATCH = 70  # the real-time schedule clears,

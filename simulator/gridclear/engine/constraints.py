@@ -4,9 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -42,6 +43,13 @@ class Cells:
         key = self._first_key[which] + np.searchsorted(self._changes, period)
         order = np.argsort(key, kind="stable")
         self._key, self._value = key[order], value[order]
+        self._kept: Any = ...
+
+    def only(self, rows: Ints, columns: int | None = None) -> "Cells":
+        """Some of its rows, and its first columns."""
+        part = copy(self)
+        part._kept = rows, slice(columns)
+        return part
 
     def version(self, period: int) -> int:
         return int(np.searchsorted(self._changes, period, side="right"))
@@ -51,7 +59,8 @@ class Cells:
         is_set = (latest >= 0) & (self._key[latest] >= self._first_key)
         matrix = self._blank.copy()
         matrix.flat[self._cells[is_set]] = self._value[latest[is_set]]
-        return matrix
+        kept: Floats = matrix[self._kept]
+        return kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +70,18 @@ class ConstraintTable:
     terms: Cells  # by row and element
     limits: Cells  # by row and as in LIMITS; rates
 
+    def only(self, rows: Ints, elements: int | None = None) -> "ConstraintTable":
+        names = tuple(self.names[row] for row in rows)
+        return ConstraintTable(
+            names, self.stated_hours[rows], self.terms.only(rows, elements), self.limits.only(rows)
+        )
+
     @staticmethod
     def empty(network: Network) -> "ConstraintTable":
         none = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
-        terms, limits = (Cells(np.zeros((0, width)), *none) for width in (_edges(network)[-1], len(LIMITS)))
+        terms, limits = (
+            Cells(np.zeros((0, width)), *none) for width in (element_edges(network)[-1], len(LIMITS))
+        )
         return ConstraintTable((), np.zeros(0), terms, limits)
 
 
@@ -75,7 +92,7 @@ class ConstraintBook:
         self, table: ConstraintTable, extensions: Sequence[Extension], network: Network, elements: Elements
     ) -> None:
         self.extensions, self._table, self._elements = tuple(extensions), table, elements
-        self._edges = _edges(network)
+        self._edges = element_edges(network)
         self._terms: tuple[int, list[Floats]] | None = None
         self._tabled: dict[tuple[int, int], Constraints] = {}
         self._extended: tuple[Constraints, list[Added], Constraints] | None = None
@@ -164,7 +181,8 @@ class ConstraintBook:
         )
 
 
-def _edges(network: Network) -> list[int]:
+def element_edges(network: Network) -> list[int]:
+    """Where the columns of units, branches and DC lines end."""
     return list(accumulate([len(network.units), len(network.branches), len(network.links)]))
 
 

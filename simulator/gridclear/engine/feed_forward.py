@@ -14,6 +14,7 @@ from gridclear.engine.store_plan import StorePlan
 from gridclear.engine.unit_availability import as_ordered, within_energy
 from gridclear.market.auction import Auction
 from gridclear.market.commitment import ROUNDING_HOURS
+from gridclear.market.energy_value import EnergyValue
 
 
 def with_notice(periods: range, given_period: Floats | float, notice_hours: Floats, hours: float) -> Flags:
@@ -47,9 +48,7 @@ def with_plan_values(scenario: Scenario, state: State, auction: Auction, step: i
     plan, storage = state.store_plan, state.storage
     if not (plan and storage and scenario.operation.stores_respond):
         return auction
-    offers = auction.offers[0]
-    has_price = offers.by_unit(1.0 * ((offers.price != 0) | (offers.slope != 0))) > 0
-    is_valued = scenario.has_no_offers & ~has_price & ~state.is_steered
+    is_valued = _has_no_price(scenario, state, auction)
     if not is_valued.any():
         return auction
     ahead_mwh, valued = storage.stored_mwh - plan.level_at(state.period), []
@@ -64,6 +63,35 @@ def with_plan_values(scenario: Scenario, state: State, auction: Auction, step: i
             )
         )
     return replace(auction, offers=tuple(valued), at_plan_value=is_valued)
+
+
+def with_reservoir_values(scenario: Scenario, state: State, auction: Auction) -> Auction:
+    """Where no stage plans stores, reservoirs offer what the long-term plan makes their water worth."""
+    plan, storage = state.reservoirs, state.storage
+    assert plan and storage
+    units = auction.network.units
+    is_valued = _has_no_price(scenario, state, auction) & np.isin(
+        np.arange(len(units)), storage.unit[plan.is_guided]
+    )
+    range_mw, valued = np.array([units.min_mw, units.max_mw])[:, storage.unit], []
+    ahead_mwh = storage.stored_mwh - plan.level_at(state.period)
+    for period, (offers, able) in enumerate(
+        zip(auction.offers, auction.availability, strict=True), state.period
+    ):
+        then = replace(storage, stored_mwh=(plan.level_at(period) + ahead_mwh).clip(0, storage.capacity_mwh))
+        value = EnergyValue.at_the_end(plan.guided(storage, period + 1), auction.price_cap / 2)
+        bands = value.offers(
+            then, auction.hours, range_mw, ~plan.is_guided, len(units), able.inflow_to(storage)
+        )
+        valued.append(offers.replaced(is_valued, bands))
+    return replace(auction, offers=tuple(valued), at_plan_value=is_valued) if is_valued.any() else auction
+
+
+def _has_no_price(scenario: Scenario, state: State, auction: Auction) -> Flags:
+    """By unit: a store that nothing else gives a price."""
+    offers = auction.offers[0]
+    has_price = offers.by_unit(1.0 * ((offers.price != 0) | (offers.slope != 0))) > 0
+    return scenario.has_no_offers & ~has_price & ~state.is_steered
 
 
 def with_stores_on_schedule(auction: Auction, plan: StorePlan, lead: Lead) -> Auction:

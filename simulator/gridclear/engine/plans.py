@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
+from gridclear.engine.long_term.plans import BudgetPlan
 from gridclear.engine.store_plan import StorePlan
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
@@ -62,6 +63,7 @@ class Plan:
     positions: tuple[Position, ...]  # of the intervals that bind
     orders: Orders | None = None  # if it commits units
     stores: StorePlan | None = None  # if it plans them
+    budgets: BudgetPlan | None = None  # likewise
 
     def interval(self, period: int) -> int:
         return min((period - self.first_period) // self.periods_per_interval, len(self.online) - 1)

@@ -28,6 +28,7 @@ from gridclear.engine.feed_forward import (
     with_stores_on_schedule,
 )
 from gridclear.engine.forecasts import Lead
+from gridclear.engine.long_term.budget_use import with_budgets
 from gridclear.engine.need_to_commit import (
     Prospect,
     could_give_more,
@@ -105,6 +106,7 @@ class RealTimeCommitment:
         may_start = self._may_start(state, earlier, lead.periods)
         auction = auction_ahead(scenario, state, self._loads, lead, self._bidding.sampled(state, lead.spans))
         auction = _with_loss_of(outcome, now, constrained(scenario, auction, state.period))
+        auction = with_budgets(scenario, state, auction, lead.spans, state.plans.values())
         auction = narrowed(auction, lead.means(earlier.during(lead.periods)) == 1, lead.means(may_start) > 0)
         could_help = could_give_more(auction, now)
         if at_once and not could_help.any():

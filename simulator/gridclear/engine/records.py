@@ -39,6 +39,7 @@ class PeriodRecord(FrozenArrays):
     steered: Flags | None = None  # by unit: it offered what the caller who steps the run gave it
     fuel_used: Floats | None = None  # by unit, if any burns or emits
     spill_mw: Floats | None = None  # by store, if any has inflows
+    budget_used: Floats | None = None  # by budget: in its span, by the period's end
 
     @property
     def time(self) -> datetime:

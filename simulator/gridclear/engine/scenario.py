@@ -15,6 +15,7 @@ from gridclear.agents.series import Series, Weather
 from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.plant import Plant
+from gridclear.engine.budget_book import BudgetBook
 from gridclear.engine.clock import Clock
 from gridclear.engine.constraints import ConstraintBook
 from gridclear.engine.events import Event
@@ -107,6 +108,16 @@ class Bidder:
     options: Options
 
 
+@dataclass(frozen=True, eq=False)
+class LongTerm:
+    """The coarse plan for budgets and reservoirs."""
+
+    every_periods: int  # also the length of its steps
+    reach_periods: int  # how far from its start any auction looks before the next
+    blocks: int  # in each step
+    guides: Flags  # by store
+
+
 class Places(NamedTuple):
     names: tuple[str, ...]  # by bus; "" for none
     zones: tuple[str, ...]
@@ -161,6 +172,8 @@ class Scenario:
     improving_periods: float  # the lead within which forecasts improve on the day-ahead ones
     plant: Plant | None = None  # once initialised
     constraints: ConstraintBook | None = None
+    budgets: BudgetBook | None = None
+    long_term: LongTerm | None = None
     objects: object = None  # keeps alive those `files` that were given as Python objects
 
     @property

@@ -18,6 +18,7 @@ from gridclear.engine.bookkeeping import Books
 from gridclear.engine.checkpoint.snapshots import Instances
 from gridclear.engine.clearing import outcome_of
 from gridclear.engine.clock import Clock, Moment, Phase, Piece
+from gridclear.engine.long_term.planner import LongTermPlanner
 from gridclear.engine.physics import metering
 from gridclear.engine.physics.closed_loop import ClosedLoop
 from gridclear.engine.planned_lines import limit_lines
@@ -133,6 +134,10 @@ class Simulation:
             self._repeat(starts, Phase.DISPATCH, self._dispatch),
             self._repeat(starts, Phase.FOLLOW, self._follow),
         ]
+        if scenario.long_term:
+            plan = partial(LongTermPlanner(scenario, self._loads).plan, self.state)
+            due = sorted({self._piece.warm_up, *starts[:: scenario.long_term.every_periods]})
+            processes.append(self._repeat(due, Phase.LONG_TERM, plan))
         for process in processes:
             self._env.process(process)
         self.notify("gridclear_run_started", network=scenario.network, periods=clock.periods)

@@ -7,10 +7,11 @@ import numpy as np
 
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats
-from gridclear.engine.auctions import binding_intervals, stage_auction, stage_lead
+from gridclear.engine.auctions import binding_intervals, earlier_plans, stage_auction, stage_lead
 from gridclear.engine.bidding import Bidding
 from gridclear.engine.feed_forward import following_orders, narrowed, with_notice, with_stores_on_schedule
 from gridclear.engine.forecasts import Lead
+from gridclear.engine.long_term.budget_use import course_of
 from gridclear.engine.plans import Orders, Plan, Planned
 from gridclear.engine.records import Recorder
 from gridclear.engine.scenario import DAY_AHEAD, Scenario, Schedule, Stage
@@ -42,9 +43,7 @@ class Stages:
         scenario, lead = self._scenario, stage_lead(self._scenario, stage, state.period)
         auction = stage_auction(scenario, stage, state, self._loads, self._bidding.day_ahead)
         available_mw = [units.physical_mw[1] for units in auction.availability]
-        # Its own last plan and those of later stages bind it to nothing.
-        before = [each.name for each in scenario.stages[: scenario.stages.index(stage)]]
-        earlier = [plan for name, plan in state.plans.items() if name in before]
+        earlier = earlier_plans(scenario, stage, state)
         orders = next((plan.orders for plan in reversed(earlier) if plan.orders), None)
         stores = next((plan.stores for plan in reversed(earlier) if plan.stores), None)
         if orders and not stage.schedule.rule.plans_ahead:
@@ -60,7 +59,9 @@ class Stages:
         positions = tuple(
             each._replace(available_mw=mw) for each, mw in zip(positions, available_mw, strict=False)
         )
-        plan = Plan(state.period, stage.periods_per_interval, online, outcome.mw, positions, orders, stores)
+        step, plans_ahead = stage.periods_per_interval, stage.schedule.rule.plans_ahead
+        course = course_of(scenario, state, auction, outcome, step) if plans_ahead else None
+        plan = Plan(state.period, step, online, outcome.mw, positions, orders, stores, course)
         state.plans = {name: each for name, each in state.plans.items() if name != stage.name} | {
             stage.name: plan
         }
@@ -101,9 +102,8 @@ class Stages:
         at_the_end = None
         if storage and stores and periods.stop < stores.end_period:
             at_the_end, final_mwh = stores.value_at(storage, periods.stop), stores.level_at(periods.stop)
-            storage = replace(
-                storage, final_mwh=final_mwh, final_price=at_the_end.just_below(final_mwh).clip(0)
-            )
+            final_price = at_the_end.just_below(final_mwh).clip(0)
+            storage = replace(storage, final_mwh=final_mwh, final_price=final_price, final_value=None)
             auction = replace(auction, storage=storage)
         outcome = self._outcome(stage.schedule, auction)
 

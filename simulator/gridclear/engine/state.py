@@ -8,6 +8,7 @@ import numpy as np
 from gridclear.agents.bidders import Search
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.plant import Conditions
+from gridclear.engine.long_term.plans import BudgetPlan, ReservoirPlan
 from gridclear.engine.physics.state import Physical, Readings
 from gridclear.engine.plans import Orders, Plan, Planned
 from gridclear.engine.store_plan import StorePlan
@@ -93,6 +94,9 @@ class State:
     last_event_period: float = -np.inf  # with its fraction
     steered: Offers | None = None  # by a caller who steps the run
     is_steered: Flags = field(default_factory=lambda: np.zeros(1, bool))  # by unit
+    budget_used: Floats | float = 0.0  # by budget, in the span of `period`
+    budget_plan: BudgetPlan | None = None  # of the long-term plan, as is the next
+    reservoirs: ReservoirPlan | None = None
     # With stages before real time:
     status: Commitment | None = None
     plans: dict[str, Plan] = field(default_factory=dict)  # by stage, in the order in which they cleared

@@ -54,8 +54,7 @@ class StorePlan:
             mw < -TOLERANCE_MW, 1 / storage.charge_efficiency, storage.discharge_efficiency
         )
         final_price = np.maximum(worth.max(axis=0), price.min(axis=0) / storage.charge_efficiency).clip(0)
-        left = EnergyValue(*storage.final_value) if storage.final_value else EnergyValue.flat(storage)
-        value = at_the_end or left.raised(storage.final_mwh, final_price)
+        value = at_the_end or EnergyValue.at_the_end(storage, final_price)
         has_room = np.abs(mw) < np.where(mw < 0, power_mw[:, 0], power_mw[:, 1]) - TOLERANCE_MW
         values, at_the_margin = [], np.where((np.abs(mw) > TOLERANCE_MW) & has_room, worth, -np.inf)
         for at in reversed(range(auction.intervals)):

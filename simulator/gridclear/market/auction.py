@@ -10,6 +10,7 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 from gridclear.dynamics.plant import Plant
+from gridclear.market.budgets import Budgets
 from gridclear.market.commitment import Commitment
 from gridclear.market.constraints import Constraints
 from gridclear.market.offers import Offers
@@ -110,6 +111,7 @@ class Auction(FrozenArrays):
     topologies: tuple[
         Topology, ...
     ] = ()  # by interval, if maintenance or ratings change the network meanwhile
+    budgets: Budgets | None = None  # limits over a day or longer
 
     @property
     def intervals(self) -> int:
@@ -144,6 +146,7 @@ class Auction(FrozenArrays):
             initial_mw=self.initial_mw if initial_mw is None else initial_mw,
             required_mw=self.required_mw and {name: mw[kept] for name, mw in self.required_mw.items()},
             outlook=None,
+            budgets=self.budgets and self.budgets.window(kept),
             lookahead_intervals=0,
             **by_interval,
         )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from gridclear.arrays import Flags, Floats, FrozenArrays, Ints, frozen
 from gridclear.market.auction import Auction
+from gridclear.market.budgets import Spent
 from gridclear.market.constraints import Constrained, ConstraintOutcome, constraint_outcomes
 from gridclear.market.reserve import Reserve
 from gridclear.market.rule_results import (
@@ -38,7 +39,7 @@ NOT_ARRAYS = frozenset(
         "tables",
         "services",
     )
-) | {"outage_limits"}
+) | {"outage_limits", "budgets"}
 TOLERANCE_MW = 1e-6
 IMBALANCE_MW = 1e-3
 
@@ -126,6 +127,7 @@ class Clearing:
     tables: Mapping[str, Table] = field(default_factory=dict)  # stored in the results under these names
     services: Mapping[str, Service] = field(default_factory=dict)  # paid for, as reserve is
     outage_limits: Sequence[Sequence[OutageLimit]] = ()  # by interval, if the rule keeps any: those that bind
+    budgets: Sequence[Spent] = ()  # by interval, if the auction has any
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +168,7 @@ class Outcome(FrozenArrays):
     services: Mapping[str, ServiceOutcome] = field(default_factory=dict)
     stopped_by: str = ""
     outage_limits: tuple[tuple[OutageLimit, ...], ...] = ()  # by interval, or empty
+    budgets: tuple[Spent, ...] = ()  # likewise
 
     @property
     def curtailed_mw(self) -> Floats:
@@ -244,6 +247,8 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
         full["services"] = checked_services(clearing.services, auction)
     if clearing.outage_limits:
         full["outage_limits"] = _checked_outage_limits(clearing.outage_limits, auction)
+    if clearing.budgets:
+        full["budgets"] = tuple(clearing.budgets)
     outcome = Outcome(**full, demand_mw=demand_mw, violations=tuple(violations), solver=tuple(solver), ac=ac)
     if outcome.flow_mw is None and len(auction.references) > 1:
         return replace(outcome, violations=(*violations, *_short_islands(auction, outcome)))

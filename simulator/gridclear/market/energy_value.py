@@ -36,6 +36,12 @@ class EnergyValue:
     def flat(storage: Storage) -> "EnergyValue":
         return EnergyValue(storage.capacity_mwh[:, None], np.zeros((len(storage.unit), 1)))
 
+    @staticmethod
+    def at_the_end(storage: Storage, final_price: ArrayLike) -> "EnergyValue":
+        """Any value that it has been given, and this much more for energy below its final level."""
+        given = EnergyValue(*storage.final_value) if storage.final_value else EnergyValue.flat(storage)
+        return given.raised(storage.final_mwh, np.broadcast_to(final_price, storage.unit.shape))
+
     def raised(self, below_mwh: Floats, by: ArrayLike, *, everywhere: ArrayLike = 0.0) -> "EnergyValue":
         """With energy below some level worth that much more, by store or by store and segment."""
         under = np.clip(below_mwh[:, None] - (self.mwh.cumsum(axis=1) - self.mwh), 0, self.mwh)

@@ -29,7 +29,7 @@ def _stack(name: str, values: Sequence[Any]) -> Any:
         return type(values[0])(
             **{name: _stack(name, [getattr(each, name) for each in values]) for name in names}
         )
-    if name in ("violations", "reserve", "constraints", "outage_limits"):
+    if name in ("violations", "reserve", "constraints", "outage_limits", "budgets"):
         return [item for each in values for item in each]
     if name == "by":
         return first

@@ -7,6 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from gridclear.arrays import Ints
 from gridclear.model.blocks import Rank
 from gridclear.model.model import Model
+from gridclear.model.parts import budgets
 from gridclear.model.parts.generic_constraints import ROWS as ADDED_ROWS
 
 JOINS = -1
@@ -23,7 +24,7 @@ class OwnSets:
     def __init__(self, model: Model) -> None:
         matrix, units = sparse.csr_array(model.program().matrix), len(model.auction.network.units)
         is_priced = model.sets_prices | np.isin(model.rows.rank, OF_THE_NETWORK)
-        is_priced[model.rows.of(ADDED_ROWS)] = True
+        is_priced[model.rows.of(ADDED_ROWS, budgets.ROWS, budgets.LIMITS)] = True
         pattern = sparse.diags_array(1.0 * ~is_priced) @ abs(matrix)
         pattern.eliminate_zeros()
         row, column = pattern.tocoo().coords

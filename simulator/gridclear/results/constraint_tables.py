@@ -10,7 +10,8 @@ from gridclear.results.tables import Chunk, long_table
 
 
 def constraint_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
-    rows, variables, number = [], [], chunk.scenario.network.buses.number
+    rows: list[dict[str, Any]] = []
+    variables, number = [], chunk.scenario.network.buses.number
     for (asked, found), lmp in zip(chunk.constraints, chunk.settled_price, strict=False):
         rows.append(
             {
@@ -31,9 +32,39 @@ def constraint_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
                 "revenue": lmp[asked.variable_bus] * found.values * injects,
             }
         )
+    if of_budgets := _budget_rows(chunk):
+        rows = (
+            [
+                {key: np.append(own[key], more[key]) for key in more}
+                for own, more in zip(rows, of_budgets, strict=True)
+            ]
+            if rows
+            else of_budgets
+        )
     for name, periods in (("constraints", rows), ("variables", variables)):
         if any(counts := [len(each[name[:-1]]) for each in periods]):
             label, *numeric = periods[0]
-            columns: dict[str, Any] = {label: [text for each in periods for text in each[label]]}
+            columns: dict[str, Any] = {label: [str(text) for each in periods for text in each[label]]}
             columns |= {key: np.concatenate([each[key] for each in periods]) for key in numeric}
             yield name, long_table(chunk.scenario, np.repeat(chunk.period, counts), {}, columns)
+
+
+def _budget_rows(chunk: Chunk) -> list[dict[str, Any]]:
+    """By period. The level is all that the span has used by the period's end."""
+    rows = []
+    for index, (_, auction, outcome) in enumerate(chunk.cleared):
+        if not (budgets := auction.budgets) or not outcome.budgets:
+            return []
+        price, use = (np.array(each) for each in zip(*outcome.budgets, strict=True))
+        levels: Any = [chunk.metered[index].budget_used] if chunk.metered else budgets.sums(use)
+        rows += [
+            {
+                "constraint": budgets.names,
+                "level": level,
+                "min": low,
+                "max": high,
+                "shadow_price": worth + 0.0,
+            }
+            for level, low, high, worth in zip(levels, budgets.min, budgets.max, price, strict=True)
+        ]
+    return rows

@@ -1,16 +1,20 @@
 """The constraints table, and the extensions that a scenario turns on."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.engine.budget_book import SPANS
 from gridclear.engine.clock import Clock
-from gridclear.engine.constraints import LIMITS, Cells, ConstraintTable
+from gridclear.engine.constraints import LIMITS, Cells, ConstraintTable, element_edges
 from gridclear.engine.plugins import PLUGIN_FAULTS, Plugins, describe
 from gridclear.engine.scenario import DAY_AHEAD, Schedule
 from gridclear.errors import Problems, suggest
-from gridclear.formats.names import Names, Unknown
+from gridclear.formats.names import Names, Unknown, name_key
 from gridclear.formats.scenario.document import Document, Key
 from gridclear.formats.scenario.option_checks import review_of
 from gridclear.formats.scenario.rule_options import options_if_valid
@@ -23,6 +27,8 @@ from gridclear.formats.tables.timeline import first_periods, row_times
 from gridclear.market.extension import Extension
 from gridclear.market.rule import Rule
 from gridclear.network.tables import Network
+
+CO2, FUEL = "co2", "fuel:"  # elements that stand for all units
 
 
 @dataclass(frozen=True)
@@ -56,9 +62,34 @@ class _Rows:
             )
 
 
+@dataclass(frozen=True)
+class ReadConstraints:
+    """After the network's elements, `table` has a column for CO2 and one for each fuel."""
+
+    table: ConstraintTable
+    per: tuple[str, ...]  # by constraint
+    rows: _Rows
+    has_limit: Flags  # by row
+
+    @property
+    def source(self) -> Table:
+        return self.rows.table
+
+    @property
+    def is_budget(self) -> Flags:
+        return np.isin(self.per, SPANS)
+
+    def dated_limits(self, constraint: int) -> list[tuple[int, int]]:
+        """In time order: each row that gives it a min or a max, and the period from which that holds."""
+        own = np.flatnonzero(self.has_limit & (self.rows.constraint == constraint))
+        return sorted(
+            zip(own.tolist(), first_periods(self.rows.when[own]).tolist(), strict=True), key=itemgetter(1)
+        )
+
+
 def read_constraints(
-    table: Table, network: Network, names: Names, clock: Clock, notes: list[str]
-) -> ConstraintTable:
+    table: Table, network: Network, names: Names, fuels: Sequence[str], clock: Clock, notes: list[str]
+) -> ReadConstraints:
     texts = table.text("constraint")
     spelling = {text.casefold(): text for text in reversed(texts)}
     listed = {key: at for at, key in enumerate(dict.fromkeys(text.casefold() for text in texts))}
@@ -68,8 +99,14 @@ def read_constraints(
     rows = _Rows(table, tuple(spelling[key] for key in listed), constraint, when)
     limits = np.array([table.numbers(name, optional=True) for name in LIMITS])
     table.refuse_rows(limits[2] <= 0, "breach_price is not above 0.", "Raise it, or leave the cell empty.")
-    has_term, column, coefficient = _terms(table, names)
-    hours = np.where(_per_period(rows, ~np.isnan(limits[:2]).all(axis=0)), clock.hours, 1.0)
+    elements, has_limit = element_edges(network)[-1], ~np.isnan(limits[:2]).all(axis=0)
+    sums = {name_key(name): elements + at for at, name in enumerate([CO2, *(FUEL + each for each in fuels)])}
+    has_term, column, coefficient = _terms(table, names, sums)
+    per = _per(rows, has_limit)
+    hours = np.where(np.array(per) == "period", clock.hours, 1.0)
+    for row in np.flatnonzero(has_term)[(column >= elements) & ~np.isin(per, SPANS)[constraint[has_term]]]:
+        fix = "Set per to day or longer, or list the units with a coefficient for each."
+        table.refuse(row, "only a budget can count CO2 or a fuel.", fix)
     table.raise_problems()
 
     table.refuse_rows(
@@ -78,16 +115,19 @@ def read_constraints(
         "Fill it in; an empty cell lifts no limit, but a very large one does.",
     )
     rows.refuse_unless_any(has_term, "element", "Give it a row for each unit, branch or DC line in it.")
-    rows.refuse_unless_any(~np.isnan(limits[:2]).all(axis=0), "limit", "Give it a min or a max.")
+    rows.refuse_unless_any(has_limit, "limit", "Give it a min or a max.")
     limits[:2] /= hours[constraint]
     kind, row = np.nonzero(~np.isnan(limits))
     blank = np.tile(list(LIMITS.values()), (len(listed), 1))
-    elements = len(network.units) + len(network.branches) + len(network.links)
     read = ConstraintTable(
         rows.names,
         hours,
         rows.cells(
-            np.zeros((len(listed), elements)), np.flatnonzero(has_term), column, coefficient, "element"
+            np.zeros((len(listed), elements + len(sums))),
+            np.flatnonzero(has_term),
+            column,
+            coefficient,
+            "element",
         ),
         rows.cells(blank, row, kind, limits[kind, row], "limit"),
     )
@@ -95,10 +135,10 @@ def read_constraints(
     _refuse_crossed_limits(rows, read.limits, np.unique(row[kind < 2]))
     if late := np.count_nonzero(first_periods(rows.when) >= clock.periods):
         notes.append(f"{late:,} of the {len(table):,} rows of constraints are for after the end of the run.")
-    return read
+    return ReadConstraints(read, per, rows, has_limit)
 
 
-def _terms(table: Table, names: Names) -> tuple[Flags, Ints, Floats]:
+def _terms(table: Table, names: Names, sums: dict[str, int]) -> tuple[Flags, Ints, Floats]:
     """Which rows have a term; and for those, the element and its coefficient."""
     elements, found = table.text("element"), dict[str, tuple[int, float]]()
     has_term = np.array(elements) != ""
@@ -110,7 +150,7 @@ def _terms(table: Table, names: Names) -> tuple[Flags, Ints, Floats]:
     for row, name in enumerate(elements):
         if name and name not in found:
             try:
-                found[name] = names.term(name)
+                found[name] = _term(name, names, sums)
             except Unknown as error:
                 found[name] = 0, 0.0
                 table.refuse(row, *error.args)
@@ -118,23 +158,36 @@ def _terms(table: Table, names: Names) -> tuple[Flags, Ints, Floats]:
     return has_term, column.astype(np.int64), sign * np.nan_to_num(given[has_term], nan=1)
 
 
-def _per_period(rows: _Rows, has_limit: Flags) -> Flags:
+def _term(name: str, names: Names, sums: dict[str, int]) -> tuple[int, float]:
+    key = re.sub(" ?: ?", ":", name_key(name), count=1)
+    if names.has_unit(name) or not (key == CO2 or key.startswith(FUEL)):
+        return names.term(name)
+    if key not in sums:
+        known = [each for each in sums if each != CO2]
+        fix = suggest(key, known) if known else "Give units a fuel and a heat rate."
+        raise Unknown(f"no unit burns the fuel {name.partition(':')[2].strip()[:40]!r}.", fix)
+    return sums[key], 1.0
+
+
+def _per(rows: _Rows, has_limit: Flags) -> tuple[str, ...]:
     """By constraint."""
     table, stated, texts = rows.table, dict[int, str](), rows.table.text("per")
     for row, text in enumerate(texts):
-        if (per := text.casefold()) not in ("", "hour", "period"):
-            table.refuse(row, f"per is {text[:40]!r}.", "Write hour or period.")
-        elif per and stated.setdefault(int(rows.constraint[row]), per) != per:
-            table.refuse(row, f"{rows.name(row)} is both per hour and per period.", "Keep one.")
-    is_per_period = np.array([stated.get(at) == "period" for at in range(len(rows.names))])
+        if (per := text.casefold()) not in ("", "hour", "period", *SPANS):
+            table.refuse(
+                row, f"per is {text[:40]!r}.", "Write hour or period; or day, week, month, year or run."
+            )
+        elif per and (first := stated.setdefault(int(rows.constraint[row]), per)) != per:
+            one, other = sorted((first, per))
+            table.refuse(row, f"{rows.name(row)} is both per {one} and per {other}.", "Keep one.")
+    by_constraint = tuple(stated.get(at, "hour") for at in range(len(rows.names)))
     since, says = np.full(len(rows.names), np.inf), np.array(texts) != ""
     np.minimum.at(since, rows.constraint[says], rows.when[says])
-    table.refuse_rows(
-        has_limit & is_per_period[rows.constraint] & (rows.when < since[rows.constraint]),
-        "the limit is per hour by default, but a later one of its constraint is per period.",
-        "State per here too, and give all its limits in that unit.",
-    )
-    return is_per_period
+    for row in np.flatnonzero(has_limit & (rows.when < since[rows.constraint])).tolist():
+        if (per := by_constraint[rows.constraint[row]]) != "hour":
+            cause = f"the limit is per hour by default, but a later one of its constraint is per {per}."
+            table.refuse(row, cause, "State per here too, and give all its limits in that unit.")
+    return by_constraint
 
 
 def _refuse_crossed_limits(rows: _Rows, limits: Cells, setting: Ints) -> None:

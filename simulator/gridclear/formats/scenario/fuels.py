@@ -178,6 +178,7 @@ def read_fuels(
     co2_rate = np.nan_to_num(given["co2_rate"])
     padded = np.pad(prices.values, ((0, 0), (0, 1), (0, 0)))
     fuels = Fuels(
+        names=prices.names,
         changes=prices.changes,
         price=padded[:, :, 0],
         co2_t=padded[:, :, 1],

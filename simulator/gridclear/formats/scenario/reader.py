@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gridclear.agents.loads import ForecastError
 from gridclear.engine.clock import Clock
-from gridclear.engine.constraints import ConstraintBook, ConstraintTable
+from gridclear.engine.constraints import ConstraintBook, ConstraintTable, element_edges
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problems
@@ -20,7 +20,13 @@ from gridclear.formats.names import Names, Unknown
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.objects import Source
 from gridclear.formats.networks.reader import read_network
-from gridclear.formats.scenario.constraints import read_constraints, read_extensions, refuse_other_rules
+from gridclear.formats.scenario.budgets import budget_book, check_rules_keep_budgets, long_term_setup
+from gridclear.formats.scenario.constraints import (
+    ReadConstraints,
+    read_constraints,
+    read_extensions,
+    refuse_other_rules,
+)
 from gridclear.formats.scenario.coordinates import read_coordinates
 from gridclear.formats.scenario.demand import case_demand, layered_demand, read_demand_layers
 from gridclear.formats.scenario.demand_response import with_response
@@ -61,7 +67,6 @@ from gridclear.formats.scenario.settlement_rule import read_settlement
 from gridclear.formats.scenario.stages import check_rules, periods_ahead, read_operation, read_stages
 from gridclear.formats.scenario.units import with_usual_mvar
 from gridclear.formats.tables import columns
-from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Timeline
 from gridclear.market.rule import Rule
 
@@ -168,7 +173,13 @@ class _Reader:
         )
         attempt(check_rules_hold_reserve, settings, document, schedules, of_rules, notes)
         stages = attempt(read_stages, settings, document, schedules, per_trading)
-        attempt(check_rules, stages, schedules and schedules[0], document, plugins, units.fleet, notes)
+        stores = units.fleet.storage
+        are_guided = settings.long_term.stores == "all" or bool(
+            inflows and stores and len(inflows.names) == len(stores.unit)
+        )
+        attempt(
+            check_rules, stages, schedules and schedules[0], document, plugins, units.fleet, are_guided, notes
+        )
 
         last_second = settings.replay.seconds if self.to_replay else periods * self.dispatch_seconds - 1e-6
         planned = (
@@ -184,11 +195,14 @@ class _Reader:
         book = equipment.offer_book(grid, burning, offer_rows, planned, clock)
         links = attempt(link_offers, case)
         attempt(check_reactances, case, events)
-        reference, constraints, bidders = attempt(self._reference, names), None, None
+        reference, limits, constraints, bidders = attempt(self._reference, names), None, None, None
         if known:
             schedules = attempt(reviewed, schedules, document, units, names, notes, series.required, plugins)
             settlement = attempt(reviewed_settlement, settlement, document, units, names, notes)
-            constraints = None if self.to_replay else self._constraints(tables["constraints"], grid, clock)
+            if not self.to_replay and burning:
+                fuels = burning.fuels.names if burning.fuels else ()
+                limits = attempt(read_constraints, tables["constraints"], network, names, fuels, clock, notes)
+                constraints = self._constraints(limits, grid)
             bidders = attempt(read_bidders, settings, document, plugins, units.fleet.owner)
         if schedules and not self.to_replay and (settings.extensions or inputs.has_table("constraints")):
             attempt(refuse_other_rules, schedules, settings, document, plugins)
@@ -257,6 +271,7 @@ class _Reader:
             objects=document.objects,
             notes=(*case.notes, *inputs.table_notes(), *notes),
         )
+        scenario = self._with_long_term(scenario, limits)
         return replace(scenario, settings=as_run(settings, inputs, scenario, plugins))
 
     def _case(self) -> Case | None:
@@ -269,15 +284,22 @@ class _Reader:
             return attempt(with_new_lines, attempt(self.inputs.table, columns.BRANCHES), case, self.notes)
         return case
 
-    def _constraints(self, table: Table | None, grid: Grid, clock: Clock) -> ConstraintBook | None:
-        network, names, notes = grid.units.network, grid.names, self.notes
-        rows = self.attempt(read_constraints, table, network, names, clock, notes)
+    def _constraints(self, read: ReadConstraints | None, grid: Grid) -> ConstraintBook | None:
+        network, names = grid.units.network, grid.names
         extensions = self.attempt(
-            read_extensions, self.settings, self.document, self.plugins, grid.units, names, notes
+            read_extensions, self.settings, self.document, self.plugins, grid.units, names, self.notes
         )
-        if not rows and not extensions:
-            return None
-        return ConstraintBook(rows or ConstraintTable.empty(network), extensions or (), network, names)
+        rows = ConstraintTable.empty(network)
+        if read:
+            rows = read.table.only(np.flatnonzero(~read.is_budget), element_edges(network)[-1])
+        return ConstraintBook(rows, extensions or (), network, names) if rows.names or extensions else None
+
+    def _with_long_term(self, scenario: Scenario, read: ReadConstraints | None) -> Scenario:
+        notes: list[str] = []
+        if read and (book := budget_book(read, scenario, notes)):
+            check_rules_keep_budgets(scenario, self.document)
+            scenario = replace(scenario, budgets=book, notes=(*scenario.notes, *notes))
+        return replace(scenario, long_term=long_term_setup(self.settings.long_term, scenario))
 
     def _periods_per_trading(self) -> int:
         minutes = self.settings.time.trading_minutes

@@ -162,7 +162,7 @@ class StageSettings(Options):
 
 class LongTermSettings(Options):
     every_hours: float | None = Field(default=None, gt=0, le=1e5)
-    blocks: int = Field(default=8, ge=1, le=1000)
+    blocks: int | None = Field(default=None, ge=1, le=1000)
     stores: Literal["with-inflows", "all"] = "with-inflows"
 
 

@@ -115,9 +115,10 @@ def check_rules(
     document: Document,
     plugins: Plugins,
     fleet: UnitFleet,
+    are_all_guided: bool,
     notes: list[str],
 ) -> None:
-    """Whether each rule can do what its place in the run asks of it."""
+    """Whether each rule can do what its place in the run asks of it. A long-term plan may guide stores."""
     problems = Problems()
     able = " or ".join(f'"{name}"' for name, rule in plugins.rules.items() if rule.plans_ahead)
     for stage in stages:
@@ -142,7 +143,7 @@ def check_rules(
         notes.append(
             f"The rule {real_time.rule.name!r} starts and stops no unit in real time; see [day_ahead]."
         )
-    if fleet.storage and not stages and real_time.lookahead == 1:
+    if fleet.storage and not stages and real_time.lookahead == 1 and not are_all_guided:
         notes.append(
             "Stores act on their offers alone, and see no later price: see lookahead and [day_ahead]."
         )

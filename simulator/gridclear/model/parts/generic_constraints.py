@@ -15,6 +15,7 @@ from gridclear.model.blocks import Places, Rank
 from gridclear.model.expression import Expression
 from gridclear.model.model import Model
 from gridclear.model.part import Part
+from gridclear.model.parts.budgets import BudgetRows
 from gridclear.model.report import Report
 from gridclear.model.solved import Solved
 
@@ -22,7 +23,7 @@ ROWS, VARIABLES = "constraint", "added"
 
 
 class GenericConstraints(Part):
-    """The rows and variables that a scenario's constraints table and its extensions add."""
+    """The rows and variables that a scenario's constraints table and its extensions add, budgets too."""
 
     def variables(self, model: Model) -> None:
         self._constraints = model.auction.constraints
@@ -56,12 +57,19 @@ class GenericConstraints(Part):
                 at=Places(at, np.arange(len(each.names)), len(each.names)),
                 reported_by_part=True,  # a `Clearing` is checked against these rows anyway
             )
+        self._budgets = BudgetRows(model.auction.budgets) if model.auction.budgets else None
+        if self._budgets:
+            self._budgets.constraints(model)
 
     def update(self, model: Model) -> bool:
         now, before = model.auction.constraints, self._constraints
-        return len(now) == len(before) and all(map(is_, now, before))
+        if len(now) != len(before) or not all(map(is_, now, before)):
+            return False
+        return self._budgets.update(model) if self._budgets else model.auction.budgets is None
 
     def report(self, solved: Solved, report: Report) -> None:
+        if self._budgets:
+            self._budgets.report(solved, report)
         if self._constraints:
             report.arrays["constraints"] = [
                 Constrained(self._shadow_prices(solved, at), solved.value(added))
@@ -70,11 +78,12 @@ class GenericConstraints(Part):
 
     def shares(self, solved: Solved, bus: int) -> list[Share]:
         """Only a row that counts branches sets buses apart."""
+        of_budgets = self._budgets.shares(solved, bus) if self._budgets else []
         if not self._constraints:
-            return []
+            return of_budgets
         asked, price = self._constraints[0], self._shadow_prices(solved, 0)
         amount = -price * self._factors[0][:, bus]
-        return [
+        return of_budgets + [
             Share(
                 "congestion", f"the constraint {asked.names[row]}", abs(float(price[row])), float(amount[row])
             )

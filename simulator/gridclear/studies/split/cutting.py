@@ -53,8 +53,28 @@ def cut(scenario: Scenario, count: int, warm_up_hours: float | None) -> Cut:
         Piece(max(first - warm, 0) * step, first * step, min(end * step, clock.periods))
         for first, end in pairwise(edges)
     ]
+    _refuse_long_term(scenario, pieces)
     hours = round(warm * step_hours, 9)
     return Cut(pieces, hours, list(_notes(scenario, lasting, hours)) if pieces[-1].warm_up else [])
+
+
+def _refuse_long_term(scenario: Scenario, pieces: list[Piece]) -> None:
+    """No piece knows what earlier ones will use, and a warm-up cannot tell it."""
+    book, plan, later = scenario.budgets, scenario.long_term, [each for each in pieces if each.warm_up]
+    shared = []
+    if plan and later and scenario.units.storage:
+        shared += [
+            f"the water of {scenario.units.name[unit]}" for unit in scenario.units.storage.unit[plan.guides]
+        ]
+    if book and later:
+        began = book.bounds(book.spans(np.array([each.first for each in later])))[0]
+        is_cut = (began < [[each.warm_up] for each in later]).any(axis=0)
+        shared += [f"the budget {book.names[each]}" for each in np.flatnonzero(is_cut)]
+    if shared:
+        cause = f"{shared[0]} is shared over more than one piece, and each would spend it on its own."
+        raise InputError(
+            Problem("--split", cause, "Leave it out, or give --warm-up the length of a budget's span.")
+        )
 
 
 def _common_step(scenario: Scenario) -> int:

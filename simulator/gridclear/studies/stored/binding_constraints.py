@@ -7,6 +7,7 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
+from gridclear.studies.stored.marginal_units import NEAR_MW
 from gridclear.studies.stored.run import StoredRun
 
 BINDING_PRICE = 1e-6
@@ -35,16 +36,22 @@ def binding_constraints(run: StoredRun, period: int, table: str = "constraints")
     return sorted(binding, key=lambda each: -abs(each.shadow_price))
 
 
-def unit_charge(auction: Auction, binding: list[BindingConstraint]) -> Floats | float:
-    """$/MWh by unit: what the constraints add to its offer."""
-    if not auction.constraints:
-        return 0.0
-    asked, price = auction.constraints[0], {each.name: each.shadow_price for each in binding}
-    charge: Floats = np.array([price.get(name, 0.0) for name in asked.names]) @ asked.on_unit
+def unit_charge(auction: Auction, binding: list[BindingConstraint], unit_mw: Floats) -> Floats:
+    """$/MWh by unit: what the constraints add to its offer at that output."""
+    price, charge = {each.name: each.shadow_price for each in binding}, np.zeros(len(unit_mw))
+    for asked in auction.constraints[:1]:
+        charge += np.array([price.get(name, 0.0) for name in asked.names]) @ asked.on_unit
+    if budgets := auction.budgets:
+        heat_rate = np.nan_to_num(np.fmin(*budgets.burn.marginal(unit_mw, NEAR_MW))) if budgets.burn else 0.0
+        per_mwh = budgets.terms[0].on_unit + budgets.terms[0].on_fuel * heat_rate
+        charge += np.array([price.get(name, 0.0) for name in budgets.names]) @ per_mwh
     return charge
 
 
 def without_constraint(auction: Auction, name: str) -> Auction:
+    if (budgets := auction.budgets) and name in budgets.names:
+        is_kept = np.array(budgets.names)[:, None] != name
+        return replace(auction, budgets=replace(budgets, step_price=budgets.step_price * is_kept))
     asked = auction.constraints[0]
     free = np.array(asked.names) == name
     lifted = replace(asked, min=np.where(free, -np.inf, asked.min), max=np.where(free, np.inf, asked.max))

@@ -148,8 +148,9 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
     """All that the tables of a market tell without its rule."""
     network, prices = auction.network, run.rows(f"{folder}prices", period)
     lmp, constraints = prices["lmp"].to_numpy(), binding_constraints(run, period, f"{folder}constraints")
-    net_price = lmp[network.units.bus] - unit_charge(auction, constraints)
-    setters = price_setters(auction, position, net_price, run.rows(f"{folder}dispatch", period))
+    dispatch = run.rows(f"{folder}dispatch", period)
+    net_price = lmp[network.units.bus] - unit_charge(auction, constraints, dispatch["mw"].to_numpy())
+    setters = price_setters(auction, position, net_price, dispatch)
     notes = _held_by_rule(setters.held_by_rule)
     if folder and (note := pricing_note(run)):  # then no limit need be behind a gap between price and offer
         setters, notes = setters._replace(ramps=[]), [note]

@@ -30,6 +30,7 @@ from gridclear.results.operation_tables import DISPATCH_OFFERS
 from gridclear.results.seams import StoredSeams
 from gridclear.results.series import by_period, has_column
 from gridclear.studies.results import Results
+from gridclear.studies.stored.budgets import with_stored_budgets
 from gridclear.studies.stored.unit_availability import StoredUnits
 
 if TYPE_CHECKING:
@@ -170,7 +171,9 @@ class StoredRun:
         scenario, owners = self.scenario, np.array([owner.casefold() for owner in self.scenario.units.owner])
         strategic = [owners == owner for owner in self._strategic]
         ahead = partial(offers_ahead, scenario.book, strategic)
-        auction = auction_for(scenario, scenario.real_time, self.state(period), self.loads, ahead)
+        state = self.state(period)
+        auction = auction_for(scenario, scenario.real_time, state, self.loads, ahead)
+        auction = with_stored_budgets(self.results, "", scenario, state, auction)
         if DISPATCH_OFFERS not in self.results.tables or not len(rows := self.rows(DISPATCH_OFFERS, period)):
             return auction
         names, seen = scenario.units.name, auction.outlook or auction
@@ -195,7 +198,9 @@ class StoredRun:
                     offers[at] = self._with_strategic_bids(offers[at], f"{DAY_AHEAD}/offers", span[0])
             return tuple(offers)
 
-        return stage_auction(scenario, stage, self.state(first_period), self.loads, offers_for)
+        state = self.state(first_period)
+        auction = stage_auction(scenario, stage, state, self.loads, offers_for)
+        return with_stored_budgets(self.results, f"{DAY_AHEAD}/", scenario, state, auction)
 
     @property
     def lacks_day_ahead_bids(self) -> bool:
