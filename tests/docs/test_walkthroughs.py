@@ -8,6 +8,8 @@ import shlex
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -49,3 +51,16 @@ def test_walkthrough_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
             for line in text.splitlines():
                 assert squeezed(line) in squeezed(printed), printed
     assert excerpts
+    if page.stem == "first-carbon-price":
+        assert_table_holds(page, pd.read_csv("carbon-sweep/measures.csv"))
+
+
+def assert_table_holds(page, measures):
+    """Commitment stops within 1 % of the least cost, so other figures may differ by more than that."""
+    rows = re.findall(r"^\| (\d.*) \|$", page.read_text("utf-8"), re.MULTILINE)
+    shown = np.array([row.replace(",", "").split(" | ") for row in rows], float).T
+    within = {"market.carbon_price": 0, "production_cost": 0.02, "co2_t": 0.1, "day_ahead_price": 0.15}
+    for (column, share), values in zip(within.items(), shown, strict=True):
+        assert measures[column].tolist() == pytest.approx(values, rel=share)
+    by_fuel = pd.read_csv("by-fuel.csv").groupby("market.carbon_price")[["cost", "co2_t"]].sum()
+    assert by_fuel.to_numpy() == pytest.approx(measures[["production_cost", "co2_t"]].to_numpy())

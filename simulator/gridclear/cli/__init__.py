@@ -7,6 +7,7 @@ from gridclear.cli import contingency as contingency  # each adds its commands
 from gridclear.cli import exporting as exporting
 from gridclear.cli import network as network
 from gridclear.cli import security as security
+from gridclear.cli import stats as stats
 from gridclear.cli import studies as studies
 from gridclear.cli.commands import app
 from gridclear.cli.terminal import say

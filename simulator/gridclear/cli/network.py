@@ -8,6 +8,8 @@ from typer import Argument, Option
 import gridclear
 from gridclear.cli.commands import Overwrite, app
 from gridclear.cli.terminal import say
+from gridclear.results.currency import Currency
+from gridclear.results.folder import stored_manifest
 
 CaseName = Annotated[str, Argument(help="A network file, or a scenario that names one.")]
 OutFolder = Annotated[
@@ -96,10 +98,11 @@ def charges(
     largest = table.loc[table["charge"].abs().nlargest(MOST_ROWS).index.sort_values()]
     say(largest.to_string(index=False, float_format="{:,.1f}".format))
     shown = f"; the largest {MOST_ROWS} are shown" if len(table) > MOST_ROWS else ""
-    say(f"{len(table):,} participants pay ${table['charge'].sum():,.2f} a year{shown}.")
+    currency = Currency.of(stored_manifest(Path(source)))
+    say(f"{len(table):,} participants pay {currency.amount(table['charge'].sum(), 2)} a year{shown}.")
     for column in table.columns[table.columns.str.startswith("charge_slack_")]:
-        moved = (table[column] - table["charge"]).clip(0).sum()
-        say(f"With the slack at {column.removeprefix('charge_slack_')}, ${moved:,.2f} moves to others.")
+        moved = currency.amount((table[column] - table["charge"]).clip(0).sum(), 2)
+        say(f"With the slack at {column.removeprefix('charge_slack_')}, {moved} moves to others.")
     for line in [*table.attrs["notes"], *[f"Wrote {out}"] * bool(out)]:
         say(line)
 

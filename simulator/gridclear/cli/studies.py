@@ -21,9 +21,12 @@ from gridclear.cli.commands import (
 )
 from gridclear.cli.terminal import progress_bar, say
 from gridclear.errors import InputError, Problem, RunError
+from gridclear.results.currency import Currency
 
 MOST_ROWS = 20
-SHOWN = ("status", "production_cost", "consumer_payment", "day_ahead_price", "mean_price", "unserved_mwh")
+SHOWN = (
+    "status", "production_cost", "consumer_payment", "day_ahead_price", "mean_price", "unserved_mwh", "co2_t",
+)  # fmt: skip
 Vary = Annotated[
     list[str] | None,
     Option(metavar="KEY=A,B", help="Values of a scenario key; repeat for every combination."),
@@ -127,15 +130,17 @@ def sweep(
             overwrite=overwrite,
             progress=progress,
         )
-    say(gridclear.open_results(folder).summary())
+    results = gridclear.open_results(folder)
+    say(results.summary())
     shown = table[list(dict.fromkeys([*varied, "seed", *SHOWN]))]
-    if shown["day_ahead_price"].isna().all():
-        shown = shown.drop(columns="day_ahead_price")
+    shown = shown.drop(columns=[name for name in ("day_ahead_price", "co2_t") if shown[name].isna().all()])
     say(
         shown.to_string(
             index=False, max_rows=MOST_ROWS, na_rep="-", formatters=dict.fromkeys(SHOWN[1:], "{:,.2f}".format)
         )
     )
+    for note in Currency.of(results.manifest).notes:
+        say(note)
     if skipped := table.attrs["skipped"]:
         say(f"Skipped {skipped:,} that had finished before.")
     say(f"The table is {folder / 'measures.csv'}, and gridclear report draws it.")

@@ -8,6 +8,7 @@ TABLES = (
     "reserves", "contingencies", "outage_load", "constraints", "variables", "measures",
     "rights", "adequacy", "equilibria", "forced_outages", "outage_limits",
 )  # fmt: skip
+STATIC = ("units", "buses", "branches", "dc_lines", "hubs")  # a schedule or a rule may take these names
 SERVICES = "services"  # not among those, since a schedule may have this name in a run that pays none
 FOLDERS = ("real_time", "day_ahead", "inputs", "members")
 PLAIN_NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")

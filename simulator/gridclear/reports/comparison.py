@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 from gridclear.reports import market, plots
 from gridclear.reports.content import Chart, Panel, Report, Table, Tile, number
 from gridclear.reports.downsampling import duration_curve
-from gridclear.reports.plots import PRICE
 from gridclear.reports.prices import duration_layout
 from gridclear.reports.run_data import CENT, Run
 from gridclear.reports.timeline import MOST_PRICES
+from gridclear.results.currency import Currency
 from gridclear.results.folder import stored_manifest
 from gridclear.results.measures import MEASURES, Row, read_measures, side_by_side
 from gridclear.results.reader import ResultsReader
-from gridclear.results.summary import dollars
 
 BARS = {
     "payments": ("Cost and payments", ("production_cost", "consumer_payment", "generator_revenue")),
@@ -37,11 +36,15 @@ def report(results: ResultsReader) -> Report:
     problems += [f"{row['variant']} has not run" for row in rows if row["status"] == "pending"]
     problems += [f"{name}: {text}" for name, run in runs.items() for text in market.problems(run.manifest)]
     problems += [_in_ac(row) for row in finished if row["ac_violations"]]
-    sections = {"Side by side": _measures(rows, finished), "Prices": _prices(runs, len(finished))}
+    currency = Currency.of(manifest)
+    sections = {
+        "Side by side": _measures(rows, finished, currency),
+        "Prices": _prices(runs, len(finished), currency),
+    }
     return Report(
         manifest.get("name", ""),
         [f"A comparison of {len(rows)} variants"],
-        list(_tiles(finished)),
+        list(_tiles(finished, currency)),
         problems,
         "Every variant ran, and none reported shed load or a limit that gave way.",
         sections=dict(sections),
@@ -55,12 +58,12 @@ def _in_ac(row: Row) -> str:
     return f"{row['variant']}: an AC power flow breaks a limit in {found}{worst}"
 
 
-def _tiles(rows: Sequence[Row]) -> Iterator[Tile]:
+def _tiles(rows: Sequence[Row], currency: Currency) -> Iterator[Tile]:
     price = "day_ahead_price" if all(row["day_ahead_price"] is not None for row in rows) else "mean_price"
-    for name, unit in (("production_cost", ""), ("consumer_payment", ""), (price, " $/MWh")):
+    for name, unit in (("production_cost", ""), ("consumer_payment", ""), (price, f" {currency.per_mwh}")):
         if known := sorted((row for row in rows if row[name] is not None), key=lambda row: row[name]):
             least, most = known[0][name], known[-1][name]
-            form, label = number if unit else dollars, MEASURES[name].partition(",")[0]
+            form, label = number if unit else currency.amount, MEASURES[name].partition(",")[0]
             if most - least < CENT:
                 yield Tile(label, form(least) + unit, "in every variant")
             else:
@@ -70,18 +73,22 @@ def _tiles(rows: Sequence[Row]) -> Iterator[Tile]:
                 )
 
 
-def _measures(rows: Sequence[Row], finished: Sequence[Row]) -> Iterator[Panel]:
+def _measures(rows: Sequence[Row], finished: Sequence[Row], currency: Currency) -> Iterator[Panel]:
     caption = (
         "Cost is at units' own costs. Violations count the periods, and the outages, that break a limit "
         "or lose load in an AC power flow. The periods checked are the same for each variant, and are spread "
         "from the highest demand to the lowest."
     )
-    yield Table("Measures", ["Measure", *(row["variant"] for row in rows)], side_by_side(rows), caption)
+    yield Table(
+        "Measures", ["Measure", *(row["variant"] for row in rows)], side_by_side(rows, currency), caption
+    )
     for name, (title, measures) in BARS.items():
         if any(abs(row.get(measure) or 0) >= CENT for row in finished for measure in measures):
             labels = [MEASURES[measure].removesuffix(", $") for measure in measures]
             amounts = [[row.get(measure) for measure in measures] for row in finished]
-            yield _grouped(name, title, plots.axis("Amount, $"), finished, labels, amounts)
+            yield _grouped(
+                name, title, plots.axis(plots.relabel("Amount, $", currency)), finished, labels, amounts
+            )
     if finished and (checks := [each for each in CHECKS if all(row[f"{each}_checked"] for row in finished)]):
         shares = [
             [100 * row[f"{each}_violations"] / row[f"{each}_checked"] for each in checks] for row in finished
@@ -109,15 +116,16 @@ def _grouped(
     return Chart(name, title, traces, plots.layout(plots.categories(""), y), is_narrow=True)
 
 
-def _prices(runs: dict[str, Run], count: int) -> Iterator[Panel]:
+def _prices(runs: dict[str, Run], count: int, currency: Currency) -> Iterator[Panel]:
     if not runs or len(runs) < count:
         return
     first, caption = next(iter(runs.values())), ""
+    title = plots.relabel("Price, $/MWh", currency)
     paid = {
         name: "settled_price" if run.has("prices", "settled_price") else "lmp" for name, run in runs.items()
     }
     if all(run.timeline.periods == 1 for run in runs.values()):
-        yield _by_bus(runs, paid)
+        yield _by_bus(runs, paid, title)
         return
     medians, spreads, durations = [], [], []
     for index, (name, run) in enumerate(runs.items()):
@@ -127,16 +135,16 @@ def _prices(runs: dict[str, Run], count: int) -> Iterator[Panel]:
         medians.append(plots.steps(name, edges, bins.swings(median), **style))
         spreads.append(plots.steps(name, edges, bins.swings(highest - lowest), **style))
         durations.append(plots.steps(name, *duration_curve(median), **style))
-    layout = first.timeline.layout(PRICE)
+    layout = first.timeline.layout(title)
     del layout["xaxis"]["range"]  # variants may differ in their periods
     kind = "Real-time price" if any(run.summary.get("day_ahead") for run in runs.values()) else "Price paid"
     yield Chart("prices", f"{kind} at the median bus", medians, layout, caption)
-    yield Chart("duration", "Its duration curve", durations, duration_layout())
+    yield Chart("duration", "Its duration curve", durations, duration_layout(title))
     if any(trace["y"].max() > CENT for trace in spreads):
         yield Chart("spread", f"Highest {kind.lower()} less lowest", spreads, layout, caption)
 
 
-def _by_bus(runs: dict[str, Run], paid: dict[str, str]) -> Chart:
+def _by_bus(runs: dict[str, Run], paid: dict[str, str], title: str) -> Chart:
     is_small, traces = all(run.in_service.sum() <= plots.MOST_LABELS for run in runs.values()), []
     for index, (name, run) in enumerate(runs.items()):
         prices, style = run.at("prices", paid[name], [0])[0, run.in_service], plots.nth(index)
@@ -145,4 +153,4 @@ def _by_bus(runs: dict[str, Run], paid: dict[str, str]) -> Chart:
         else:
             traces.append(plots.steps(name, *duration_curve(prices), **style))
     x = plots.categories("Bus") if is_small else plots.axis("Share of buses at or above the price, %")
-    return Chart("prices", "Price paid, by bus", traces, plots.layout(x, PRICE))
+    return Chart("prices", "Price paid, by bus", traces, plots.layout(x, title))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from gridclear.engine.scenario import DAY_AHEAD
 from gridclear.reports import plots
 from gridclear.reports.content import Chart, Panel
-from gridclear.reports.plots import BLUE, ORANGE, PRICE
+from gridclear.reports.plots import BLUE, ORANGE
 from gridclear.reports.run_data import Run
 from gridclear.reports.timeline import MOST_MEANS, MOST_PRICES, Timeline
 from gridclear.results import series
@@ -28,7 +28,7 @@ def panels(run: Run) -> Iterator[Panel]:
         captions.append((timeline.swung(pairs), timeline.thinned(bins)))
     of_prices, of_demand = captions[0]
     layout = run.timeline.layout
-    yield Chart("day-ahead-prices", "Price at the median bus", prices, layout(PRICE), of_prices)
+    yield Chart("day-ahead-prices", "Price at the median bus", prices, layout(run.price_title), of_prices)
     yield Chart(
         "day-ahead-demand",
         "Demand that each market cleared",

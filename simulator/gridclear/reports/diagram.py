@@ -17,12 +17,11 @@ from gridclear.formats.tables.table import Table as InputTable
 from gridclear.reports import bus_positions, outage_limits, plots
 from gridclear.reports.bus_positions import Places
 from gridclear.reports.content import Chart, Chooser, Panel, Table, Trace, first_of, number
-from gridclear.reports.plots import GREY, INK, PRICE, RED
+from gridclear.reports.plots import GREY, INK, RED
 from gridclear.reports.run_data import CENT, Run
 from gridclear.reports.timeline import MOST_PRICES
 from gridclear.results import topology_changes
 from gridclear.results.folder import INPUTS
-from gridclear.results.summary import dollars
 from gridclear.results.totals import BINDING_PRICE
 
 MOST_MOMENTS, MOST_VALUES, MOST_MARKS = 600, 400_000, 12_000
@@ -43,10 +42,20 @@ def panels(run: Run) -> Iterator[Panel]:
         if run.timeline.periods > 1:
             yield _shadow_prices(run, congested[: len(plots.LINE_COLOURS)])
         rows = [
-            (each["name"], f"{each['periods']:,}", number(each["peak_shadow_price"]), dollars(each["rent"]))
+            (
+                each["name"],
+                f"{each['periods']:,}",
+                number(each["peak_shadow_price"]),
+                run.currency.amount(each["rent"]),
+            )
             for each in congested
         ]
-        header = "Branch", "Periods at its limit", "Peak shadow price, $/MWh", "Shadow price times flow"
+        header = (
+            "Branch",
+            "Periods at its limit",
+            f"Peak shadow price, {run.currency.per_mwh}",
+            "Shadow price times flow",
+        )
         more = first_of(len(rows), run.summary.get("congested_branches", 0), "flows")
         yield Table("Congested branches", header, rows, more)
     yield from outage_limits.panels(run)
@@ -191,6 +200,7 @@ def _congestion(run: Run, case: Case, periods: Ints, ends: Places) -> Iterator[l
             if not binds[row, branch := position[name]] or price > shadow[row, branch]:
                 binds[row, branch], shadow[row, branch], mw[row, branch] = True, price, after_mw
                 after[row, branch] = f" after losing {plots.shown(outage)}"
+    per_mwh = plots.relabel("$/MWh", run.currency)
     has_details = binds.sum() <= MOST_MARKS
     for row in range(len(periods)):
         at = np.flatnonzero(binds[row])
@@ -200,7 +210,7 @@ def _congestion(run: Run, case: Case, periods: Ints, ends: Places) -> Iterator[l
         text = [
             f"Branch {names[each]}: {abs(mw[row, each]):,.1f} MW{after.get((row, each), '')}<br>"
             + (
-                f"Shadow price {shadow[row, each]:,.2f} $/MWh"
+                f"Shadow price {shadow[row, each]:,.2f} {per_mwh}"
                 if shadow[row, each] >= angle[row, each]
                 else "At its angle limit"
             )
@@ -224,7 +234,7 @@ def _buses(run: Run, places: Places, live: Ints, prices: Floats, is_small: bool)
         "line": {"color": "white", "width": float(len(live) < 1000)},
         "colorscale": "Viridis",
         "colorbar": {
-            "title": {"text": PRICE, "side": "right"},
+            "title": {"text": run.price_title, "side": "right"},
             "thickness": 14,
             "len": 0.8,
             "outlinewidth": 0,
@@ -240,7 +250,9 @@ def _buses(run: Run, places: Places, live: Ints, prices: Floats, is_small: bool)
         "y": places.imag,
         "marker": marker,
         "hovertext": [plots.shown(run.bus_labels[bus]) for bus in live.tolist()],
-        "hovertemplate": "Bus %{hovertext}<br>%{marker.color:,.2f} $/MWh<extra></extra>",
+        "hovertemplate": plots.relabel(
+            "Bus %{hovertext}<br>%{marker.color:,.2f} $/MWh<extra></extra>", run.currency
+        ),
         "showlegend": False,
     }
     if is_small:
@@ -261,7 +273,7 @@ def _shadow_prices(run: Run, congested: list[dict[str, Any]]) -> Chart:
         plots.steps(branch["name"], timeline.edges(bins.starts), price, **plots.nth(index))
         for index, (branch, price) in enumerate(zip(congested, prices.T, strict=True))
     ]
-    layout = timeline.layout("Shadow price, $/MWh", height=290)
+    layout = timeline.layout(plots.relabel("Shadow price, $/MWh", run.currency), height=290)
     return Chart(
         "congestion",
         "What one more MW of rating was worth",

@@ -18,7 +18,7 @@ TAKEN, SHED = "#5b6472", "#000000"
 
 
 class Groups(NamedTuple):
-    """Units by fuel where the case names fuels. The groups that produce least are taken together."""
+    """Units by technology or fuel, where they have one. The groups that produce least are taken together."""
 
     names: list[str]
     colours: list[str]
@@ -40,8 +40,9 @@ def panels(run: Run) -> Iterator[Panel]:
 
 
 def _groups(run: Run) -> Groups:
-    fuels = list(run.case.fuels) if run.case and len(set(run.case.fuels)) > 1 else []
-    labels = [(fuels[unit] if unit < len(fuels) else "") or name for unit, name in enumerate(run.unit_names)]
+    known = run.static("units", "technology"), run.static("units", "fuel"), run.case.fuels if run.case else ()
+    kinds = next((each for each in known if len(set(each)) > 1), ())
+    labels = [(kinds[unit] if unit < len(kinds) else "") or name for unit, name in enumerate(run.unit_names)]
     names, group = np.unique(labels, return_inverse=True)
     mwh = np.bincount(group, sum(block.clip(0).sum(axis=0) for block in run.blocks("dispatch", "mw")))
     largest = [each for each in np.argsort(-mwh, kind="stable")[: len(COLOURS)] if mwh[each] > SMALLEST_MW]

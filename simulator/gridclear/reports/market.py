@@ -7,9 +7,10 @@ from gridclear.reports import day_ahead, diagram, dispatch, payments, price_part
 from gridclear.reports.content import Report, Tile, in_words, number
 from gridclear.reports.run_data import Run
 from gridclear.results import summary
+from gridclear.results.currency import Currency
 from gridclear.results.plurals import counted
 from gridclear.results.reader import ResultsReader
-from gridclear.results.summary import dollars, local
+from gridclear.results.summary import local
 from gridclear.settlement.rule import DEFAULT_SETTLEMENT
 
 SHOWN_ELSEWHERE = (
@@ -52,19 +53,24 @@ def report(results: ResultsReader, bus: int | None = None) -> Report:
 
 def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
     totals, market = manifest.get("summary", {}), manifest.get("settings", {}).get("market", {})
+    currency = Currency.of(manifest)
     settlement = market.get("settlement", DEFAULT_SETTLEMENT)
     if totals.get("mean_price") is not None:
         basis = "weighted by demand" + (f", {settlement}" if settlement != DEFAULT_SETTLEMENT else "")
         label = "Mean real-time price" if totals.get("day_ahead") else "Mean price"
-        yield Tile(label, f"{number(totals['mean_price'])} $/MWh", basis)
+        yield Tile(label, f"{number(totals['mean_price'])} {currency.per_mwh}", basis)
     for name in ("highest", "lowest"):
         if at := totals.get(name):
             label = f"{name.title()} {'nodal ' * (settlement != DEFAULT_SETTLEMENT)}price"
-            yield Tile(label, f"{number(at['price'])} $/MWh", f"bus {at['bus']}, {local(at['time'])}")
+            yield Tile(
+                label, f"{number(at['price'])} {currency.per_mwh}", f"bus {at['bus']}, {local(at['time'])}"
+            )
     if "cost" in totals:
         has_bids = totals.get("paid", {}).get("bids")
         yield Tile(
-            "Cost", dollars(totals["cost"]), "as offered" + (", less the value of bids" if has_bids else "")
+            "Cost",
+            currency.amount(totals["cost"]),
+            "as offered" + (", less the value of bids" if has_bids else ""),
         )
     if mwh := totals.get("demand_mwh"):
         yield Tile("Fixed demand", f"{number(mwh, int(mwh < 1000))} MWh", summary.unserved(totals))
@@ -89,6 +95,7 @@ def problems(manifest: dict[str, Any]) -> Iterator[str]:
     if check.get("ac_loading", 0) > 1.005:
         yield f"In the AC check, a branch carries {check['ac_loading']:.1%} of its rating"
     if (rights := totals.get("rights", {})).get("short_periods"):
-        yield f"Congestion rent fell {dollars(rights['shortfall'])} short of what rights were owed"
+        shortfall = Currency.of(manifest).amount(rights["shortfall"])
+        yield f"Congestion rent fell {shortfall} short of what rights were owed"
     if count := sum(n for status, n in totals.get("equilibria", {}).items() if status != "converged"):
         yield f"Best responses found no equilibrium in {counted(count, 'round')} of offers"

@@ -9,7 +9,7 @@ from gridclear.engine.scenario import REAL_TIME
 from gridclear.reports.content import Panel, Table, first_of, number
 from gridclear.reports.run_data import Run
 from gridclear.results import series
-from gridclear.results.summary import dollars, schedule_in_words
+from gridclear.results.summary import schedule_in_words
 
 TABLE = "outage_limits"
 Mark = tuple[str, float, float]  # the outage, the MW after it, and the shadow price
@@ -23,7 +23,7 @@ def panels(run: Run) -> Iterator[Panel]:
                 each["outage"],
                 f"{each['periods']:,}",
                 number(each["peak_shadow_price"]),
-                dollars(each["rent"]),
+                run.currency.amount(each["rent"]),
             )
             for each in limits["largest"]
         ]
@@ -32,7 +32,7 @@ def panels(run: Run) -> Iterator[Panel]:
             "Branch",
             "After losing",
             f"{spans} at its limit",
-            "Peak shadow price, $/MWh",
+            f"Peak shadow price, {run.currency.per_mwh}",
             "Shadow price times flow",
         )
         if rows:

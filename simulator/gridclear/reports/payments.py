@@ -12,7 +12,8 @@ from gridclear.reports.plots import BLUE, GREY, INK, ORANGE
 from gridclear.reports.run_data import CENT, Run
 from gridclear.reports.timeline import MOST_MEANS
 from gridclear.results import series
-from gridclear.results.summary import PAYEES, dollars, net_payments
+from gridclear.results.currency import DOLLARS
+from gridclear.results.summary import PAYEES, net_payments
 from gridclear.settlement.accounts import OPERATOR
 
 MOST_UNITS = 15
@@ -23,24 +24,30 @@ def panels(run: Run) -> Iterator[Panel]:
         name.capitalize(): amount for name, amount in net_payments(run.summary).items() if abs(amount) >= CENT
     }
     if net:
-        yield _flows(net)
-    yield from _by_item(run.summary.get("paid_by_item", {}))
+        yield _flows(run, net)
+    yield from _by_item(run, run.summary.get("paid_by_item", {}))
     if items := list(run.summary.get("side_payments", ())):
         yield from _side_payments(run, items)
     if run.count("profits") and run.has("profits", "mwh"):
         yield _units(run)
 
 
-def _flows(net: dict[str, float]) -> Chart:
+def _flows(run: Run, net: dict[str, float]) -> Chart:
     names = sorted(net, key=lambda name: -abs(net[name]))
     colours, market = [BLUE if net[name] > 0 else ORANGE for name in names], len(names)
+    unit = {"valueformat": "$,.2f"}
+    if run.currency != DOLLARS:
+        unit = {"valueformat": ",.2f", "valuesuffix": plots.relabel(" $", run.currency)}
     sankey = {
         "type": "sankey",
         "arrangement": "fixed",
-        "valueformat": "$,.2f",
+        **unit,
         "textfont": {"size": 13, "color": INK, "shadow": "none"},
         "node": {
-            "label": [*(plots.shown(f"{name}  {dollars(abs(net[name]))}") for name in names), "Market"],
+            "label": [
+                *(plots.shown(f"{name}  {run.currency.amount(abs(net[name]))}") for name in names),
+                "Market",
+            ],
             "color": [*colours, GREY],
             "pad": 22,
             "thickness": 14,
@@ -58,15 +65,15 @@ def _flows(net: dict[str, float]) -> Chart:
     return Chart("payments", "Net payments", [sankey], layout, caption)
 
 
-def _by_item(paid: dict[str, dict[str, float]]) -> Iterator[Table]:
+def _by_item(run: Run, paid: dict[str, dict[str, float]]) -> Iterator[Table]:
     groups = [group for group, items in paid.items() if any(abs(each) >= CENT for each in items.values())]
     if groups:
         rows = [
-            (in_words(item), *(dollars(paid[group][item]) for group in groups))
+            (in_words(item), *(run.currency.amount(paid[group][item]) for group in groups))
             for item in paid[groups[0]]
             if any(abs(paid[group][item]) >= CENT for group in groups)
         ]
-        rows.append(("Total", *(dollars(sum(paid[group].values())) for group in groups)))
+        rows.append(("Total", *(run.currency.amount(sum(paid[group].values())) for group in groups)))
         header = "Item", *(PAYEES[group].capitalize() for group in groups)
         yield Table("By item", header, rows, "Amounts are paid to each group, so each row sums to zero.")
 
@@ -95,7 +102,7 @@ def _side_payments(run: Run, items: list[str]) -> Iterator[Chart]:
             "side-payments",
             "Side payments",
             traces,
-            timeline.layout(f"$ in {timeline.length(bins)}", height=270),
+            timeline.layout(plots.relabel(f"$ in {timeline.length(bins)}", run.currency), height=270),
         )
 
 
@@ -103,7 +110,7 @@ def _units(run: Run) -> Table:
     mwh, *money = (run.total("profits", column) for column in ("mwh", "revenue", "own_cost", "profit"))
     active = np.flatnonzero(np.abs([mwh, *money]).max(axis=0) >= CENT)
     rows = [
-        (run.unit_names[unit], number(mwh[unit], 1), *(dollars(each[unit]) for each in money))
+        (run.unit_names[unit], number(mwh[unit], 1), *(run.currency.amount(each[unit]) for each in money))
         for unit in active[np.argsort(-np.abs(money[0][active]), kind="stable")[:MOST_UNITS]]
     ]
     caption = (

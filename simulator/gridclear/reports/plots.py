@@ -9,6 +9,7 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.errors import printable
 from gridclear.reports.content import Trace
+from gridclear.results.currency import DOLLARS, Currency
 
 # After Okabe and Ito (2008), for colour-blind readers.
 BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = COLOURS = (
@@ -17,13 +18,19 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = COLOURS = (
 INK, GREY, FAINT = "#1c2430", "#9aa1ab", "#e9ecf0"
 LINE_COLOURS = (*COLOURS[:-1], INK)  # yellow is too pale for a line
 DASHES = ("solid", "dash", "dot", "dashdot")
-PRICE = "Price, $/MWh"
 MOST_LABELS = 40
 
 
 def shown(text: object) -> str:
     """Plotly reads tags in names, and a notebook takes what lies between dollar signs for TeX."""
     return escape(printable(str(text)), quote=False).replace("$", "&#36;")
+
+
+def relabel(text: str, currency: Currency) -> str:
+    """Our own wording within a figure. In a hover template, a per cent sign would start a field."""
+    return (
+        text if currency == DOLLARS else Currency(shown(currency.label).replace("%", "&#37;")).relabel(text)
+    )
 
 
 def axis(title: str, **more: Any) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from gridclear.arrays import Ints
 from gridclear.market.clearing import PARTS
 from gridclear.reports import plots
 from gridclear.reports.content import Chart, Chooser, Panel
-from gridclear.reports.plots import BLUE, GREEN, INK, ORANGE, PINK, PRICE, RED
+from gridclear.reports.plots import BLUE, GREEN, INK, ORANGE, PINK, RED
 from gridclear.reports.run_data import Run
 from gridclear.reports.timeline import MOST_PRICES
 
@@ -40,7 +40,7 @@ def _at_a_bus(run: Run, columns: list[str], bus: int | None) -> Chart:
         states = [[{"y": np.roll(parts, -1)}] for parts in values[:, 0].T]
         colours = [COLOURS[column] for column in (*columns[1:], "lmp")]
         traces = [plots.bars("", [*names[1:], names[0]], [], colours) | {"texttemplate": "%{y:,.2f}"}]
-        layout = plots.layout(plots.categories("Part"), PRICE, showlegend=False, height=290)
+        layout = plots.layout(plots.categories("Part"), run.price_title, showlegend=False, height=290)
     else:
         states = [[{"y": plots.held(part)} for part in parts] for parts in values.transpose(2, 0, 1)]
         edges = timeline.edges(bins.halves)
@@ -55,7 +55,7 @@ def _at_a_bus(run: Run, columns: list[str], bus: int | None) -> Chart:
             )
             for name, column in zip(names, columns, strict=True)
         ]
-        layout = timeline.layout(PRICE)
+        layout = timeline.layout(run.price_title)
     frames = [
         {"name": plots.shown(run.bus_labels[position]), "data": state}
         for position, state in zip(buses.tolist(), states, strict=True)
@@ -108,6 +108,9 @@ def _by_bus(run: Run, others: list[str]) -> Iterator[Chart]:
         if is_drawn
     ]
     layout = plots.layout(
-        plots.categories("Bus"), "Above the energy part, $/MWh", barmode="relative", height=290
+        plots.categories("Bus"),
+        plots.relabel("Above the energy part, $/MWh", run.currency),
+        barmode="relative",
+        height=290,
     )
     yield Chart("parts-by-bus", "What sets buses apart", traces, layout, caption.strip())

@@ -7,7 +7,7 @@ from typing import Any
 from gridclear.reports import plots
 from gridclear.reports.content import Chart, Panel
 from gridclear.reports.downsampling import duration_curve
-from gridclear.reports.plots import BLUE, GREEN, INK, PRICE, RED
+from gridclear.reports.plots import BLUE, GREEN, INK, RED
 from gridclear.reports.run_data import CENT, Run
 from gridclear.reports.timeline import MOST_PRICES
 
@@ -31,18 +31,18 @@ def panels(run: Run) -> Iterator[Panel]:
         curves.append(("As paid, median bus", run.price_range("settled_price")[1], GREEN, {"dash": "dash"}))
     edges = timeline.edges(bins.halves)
     traces = [plots.steps(name, edges, bins.swings(y), colour, **style) for name, y, colour, style in curves]
-    layout = timeline.layout(PRICE, height=360, **plots.marks(list(_events(run))))
+    layout = timeline.layout(run.price_title, height=360, **plots.marks(list(_events(run))))
     yield Chart("prices", "Prices over time", traces, layout, timeline.swung(bins))
 
     traces = [plots.steps(name, *duration_curve(y), colour, **style) for name, y, colour, style in curves]
     caption = "Each curve is sorted on its own." if len(curves) > 1 else ""
-    yield Chart("duration", "Price duration curve", traces, duration_layout(), caption)
+    yield Chart("duration", "Price duration curve", traces, duration_layout(run.price_title), caption)
 
 
-def duration_layout() -> dict[str, Any]:
+def duration_layout(title: str) -> dict[str, Any]:
     # The margin keeps a brief spike clear of the axis.
     x = plots.axis(DURATION, range=[-0.5, 100.5], hoverformat=".3~f", zeroline=False)
-    return plots.layout(x, PRICE, height=290)
+    return plots.layout(x, title, height=290)
 
 
 def _by_bus(run: Run) -> Chart:
@@ -59,7 +59,7 @@ def _by_bus(run: Run) -> Chart:
     else:
         traces = [plots.steps(name, *duration_curve(y), colour) for name, (y, colour) in prices.items()]
         x = plots.axis("Share of buses at or above the price, %", hoverformat=".3~f", zeroline=False)
-    layout = plots.layout(x, PRICE, showlegend=len(traces) > 1, height=290)
+    layout = plots.layout(x, run.price_title, showlegend=len(traces) > 1, height=290)
     caption = (
         "Buses that are cut off have no price, and are left out." if (priced != run.in_service).any() else ""
     )

@@ -28,14 +28,23 @@ def panels(run: Run) -> Iterator[Panel]:
         if run.timeline.periods > 1:
             yield _prices(run, [each["product"] for each in products[: len(plots.LINE_COLOURS)]])
         rows = [(each["product"], *(number(each[column]) for column in columns)) for each in products]
-        yield Table("Products", ("Product", "Most required, MW", "Most short, MW", "Peak price, $/MWh"), rows)
+        yield Table(
+            "Products",
+            ("Product", "Most required, MW", "Most short, MW", f"Peak price, {run.currency.per_mwh}"),
+            rows,
+        )
     columns = ["peak_price", "mean_price", "unserved_mw"]
     outages = series.peaks(run.results, "contingencies", "outage", columns)
     if notable := [each for each in outages if each["peak_price"] > CENT or each["unserved_mw"] > CENT]:
         notable.sort(key=lambda each: (-round(each["peak_price"], 2), -each["unserved_mw"]))
         yield Table(
             "Outages that moved a price or would lose load",
-            ("Outage", "On one bus's price, $/MWh", "On the mean price, $/MWh", "Load lost, MW"),
+            (
+                "Outage",
+                f"On one bus's price, {run.currency.per_mwh}",
+                f"On the mean price, {run.currency.per_mwh}",
+                "Load lost, MW",
+            ),
             [
                 (each["outage"], *(number(each[column]) for column in columns))
                 for each in notable[:MOST_OUTAGES]
@@ -75,5 +84,5 @@ def _prices(run: Run, products: list[str]) -> Chart:
         plots.steps(product, timeline.edges(bins.starts), bins.highest(price), **plots.nth(index))
         for index, (product, price) in enumerate(zip(products, prices, strict=True))
     ]
-    layout, caption = timeline.layout(plots.PRICE, height=290), timeline.thinned(bins, "the highest")
+    layout, caption = timeline.layout(run.price_title, height=290), timeline.thinned(bins, "the highest")
     return Chart("reserve-prices", "Reserve prices", traces, layout, caption, is_narrow=True)

@@ -5,13 +5,17 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow.parquet as pq
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.reader import read_network
+from gridclear.reports import plots
 from gridclear.reports.timeline import Timeline
 from gridclear.results import series
+from gridclear.results.currency import Currency
+from gridclear.results.damaged_files import reading
 from gridclear.results.folder import INPUTS
 from gridclear.results.reader import ResultsReader
 from gridclear.results.topology_changes import flags_at
@@ -25,6 +29,8 @@ class Run:
         self.results, self.manifest = results, results.manifest
         self.summary: dict[str, Any] = self.manifest.get("summary", {})
         self.notes: list[str] = list(self.manifest.get("notes", ()))
+        self.currency = Currency.of(self.manifest)
+        self.price_title = plots.relabel("Price, $/MWh", self.currency)
         self._ranges: dict[tuple[str, str], Floats] = {}
 
     def count(self, table: str) -> int:
@@ -46,6 +52,13 @@ class Run:
 
     def at(self, table: str, column: str, periods: Any) -> Floats:
         return series.at_periods(self.results, table, column, self.count(table), np.asarray(periods))
+
+    def static(self, table: str, column: str) -> list[Any]:
+        """Empty if the folder does not hold that table."""
+        if not (path := self.results._stored_static(table)):
+            return []
+        with reading([path]):
+            return list(pq.ParquetFile(path).read([column], use_threads=False)[column].to_pylist())
 
     def unpriced(self, periods: Any) -> Flags:
         """By period and bus: cut off, with nothing to trade."""
@@ -97,7 +110,8 @@ class Run:
 
     @cached_property
     def bus_labels(self) -> list[str]:
-        numbers, names = self.bus_numbers.tolist(), self.case.bus_names if self.case else ()
+        numbers = self.bus_numbers.tolist()
+        names = self.static("buses", "name") or (self.case.bus_names if self.case else ())
         names = [name.strip()[:40] for name in names] if len(names) == len(numbers) else [""] * len(numbers)
         return [
             f"{number}" + (f" {name}" if name != str(number) and name else "")

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear.reports import plots
 from gridclear.reports.content import Chart, Panel, Report, Table, first_of, number
+from gridclear.results.currency import Currency
 from gridclear.results.measures import MEASURES, Row, as_text, measures_in, read_measures
 from gridclear.results.plurals import counted
 from gridclear.results.reader import ResultsReader
@@ -19,6 +20,8 @@ CHARTED = (
     "generator_rent",
     "congestion_rent",
     "unserved_mwh",
+    "co2_t",
+    "loss_mwh",
 )
 MOST_ROWS, MOST_LINES, MOST_PROBLEMS = 100, 12, 10
 
@@ -39,15 +42,15 @@ def report(results: ResultsReader) -> Report:
         [f"A sweep of {counted(len(rows), 'member')}, over {', '.join(keys)}"],
         problems=problems,
         all_clear="Every member ran, and none shed load.",
-        sections={"Measures": _panels(finished, keys)},
+        sections={"Measures": _panels(finished, keys, Currency.of(manifest))},
         notes=manifest.get("notes", ()),
     )
 
 
-def _panels(rows: Sequence[Row], keys: list[str]) -> Iterator[Panel]:
-    measures = [name for name in CHARTED if any(row[name] for row in rows)]
+def _panels(rows: Sequence[Row], keys: list[str], currency: Currency) -> Iterator[Panel]:
+    measures = [name for name in CHARTED if any(row.get(name) for row in rows)]
     for name in measures:
-        yield _chart(rows, keys, name)
+        yield _chart(rows, keys, name, currency)
     if points := list(_grouped(rows, keys).values()):
         means = [
             (
@@ -57,7 +60,7 @@ def _panels(rows: Sequence[Row], keys: list[str]) -> Iterator[Panel]:
             )
             for same in points[:MOST_ROWS]
         ]
-        header = *keys, "Seeds", *(MEASURES[name] for name in measures)
+        header = *keys, "Seeds", *(currency.relabel(MEASURES[name]) for name in measures)
         yield Table(
             "Means over seeds",
             header,
@@ -67,7 +70,7 @@ def _panels(rows: Sequence[Row], keys: list[str]) -> Iterator[Panel]:
         )
 
 
-def _chart(rows: Sequence[Row], keys: list[str], measure: str) -> Chart:
+def _chart(rows: Sequence[Row], keys: list[str], measure: str, currency: Currency) -> Chart:
     (along, *others), traces = keys, []
     is_number = all(type(row[along]) in (int, float) for row in rows)
 
@@ -96,7 +99,9 @@ def _chart(rows: Sequence[Row], keys: list[str], measure: str) -> Chart:
         "Lines join means, and pale dots are single seeds. " if len(traces) > len(lines[:MOST_LINES]) else ""
     )
     caption += first_of(MOST_LINES, len(lines), "measures")
-    layout = plots.layout(x_axis, MEASURES[measure], showlegend=bool(others), height=300)
+    layout = plots.layout(
+        x_axis, plots.relabel(MEASURES[measure], currency), showlegend=bool(others), height=300
+    )
     return Chart(
         measure.replace("_", "-"),
         MEASURES[measure].partition(",")[0],

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gridclear.errors import InputError, Problem
-from gridclear.market.table_names import FOLDERS, TABLES, is_plain
+from gridclear.market.table_names import FOLDERS, STATIC, TABLES, is_plain
 
 FORMAT = 1
 MANIFEST, REPORT, INPUTS, PART_PATTERN = "manifest.json", "report.html", "inputs", "part-*.parquet"
@@ -72,6 +72,31 @@ def is_foreign_page(path: Path) -> bool:
 
 def part_name(number: int) -> str:
     return f"part-{number:07}.parquet"
+
+
+def static_file(folder: Path, name: str) -> Path:
+    return folder / name / part_name(0)
+
+
+def static_names(manifest: dict[str, Any]) -> list[str]:
+    """Of the static tables in the folder. A rule's table of the same name takes the place of one."""
+    return [name for name in manifest.get("static", ()) if name not in manifest.get("parts", ())]
+
+
+def head_files(folder: Path, manifest: dict[str, Any]) -> list[Path]:
+    """Those that are written once, before the first period."""
+    copies = [folder / INPUTS / name for name in manifest["copies"].values()]
+    return copies + [static_file(folder, name) for name in static_names(manifest)]
+
+
+def remove_static_tables(folder: Path) -> None:
+    """Whatever the manifest says, since a run may be killed before it names them."""
+    for name in STATIC:
+        if (directory := folder / name).is_dir() and not directory.is_symlink():
+            for path in (static_file(folder, name), *directory.glob(DRAFT_PATTERN)):
+                path.unlink(missing_ok=True)
+            if not any(directory.iterdir()):
+                directory.rmdir()
 
 
 def draft_of(path: Path) -> Path:

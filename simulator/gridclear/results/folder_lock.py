@@ -20,6 +20,7 @@ from gridclear.results.folder import (
     STARTING,
     is_foreign_page,
     remove_parts,
+    remove_static_tables,
     stored_manifest,
     write_manifest,
 )
@@ -116,6 +117,7 @@ def start_afresh(folder: Path, reading: Iterable[Path] = ()) -> None:
         earlier = {"format": FORMAT, "versions": {"gridclear": ""}, "schedules": [], "copies": {}}
         write_manifest(folder, earlier | {"progress": STARTING})
     remove_parts(folder, earlier, kept={})
+    remove_static_tables(folder)
 
 
 def _members(folder: Path) -> list[Path]:

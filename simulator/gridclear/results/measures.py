@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gridclear.results.csv_files import write_csv
+from gridclear.results.currency import DOLLARS, Currency
 from gridclear.results.folder import MEASURES_CSV, atomically, part_name
 
 TABLE, PART = "measures", part_name(0)
@@ -30,6 +31,8 @@ MEASURES = {
     "price_spread": "Price spread, $/MWh",
     "unserved_mwh": "Unserved energy, MWh",
     "reserve_short_mwh": "Reserve short, MWh",
+    "co2_t": "CO2, t",
+    "loss_mwh": "Losses, MWh",
     "ac_violations": "AC violations",
     "ac_checked": "  of periods checked",
     "ac_overload": "  worst overload, MVA or MW",
@@ -42,11 +45,15 @@ PAID_PREFIX, MEAN_PREFIX = "paid:", "mean:"  # of the measures of a rule's own s
 Row = Mapping[str, Any]
 
 
-def measures_in(rows: Sequence[Row]) -> dict[str, str]:
+def measures_in(rows: Sequence[Row], currency: Currency = DOLLARS) -> dict[str, str]:
     """Labels by name: of the usual measures, and then of those that some row has from its rules."""
-    labels, keys = dict(MEASURES), dict.fromkeys(key for row in rows for key in row)
-    for prefix, label in ((PAID_PREFIX, "Paid for {}, $"), (MEAN_PREFIX, "Mean of {}")):
-        labels |= {key: label.format(key.removeprefix(prefix)) for key in keys if key.startswith(prefix)}
+    labels = {name: currency.relabel(label) for name, label in MEASURES.items()}
+    keys = dict.fromkeys(key for row in rows for key in row)
+    for prefix, words, unit in (
+        (PAID_PREFIX, "Paid for", f", {currency.label}"),
+        (MEAN_PREFIX, "Mean of", ""),
+    ):
+        labels |= {key: f"{words} {key.removeprefix(prefix)}{unit}" for key in keys if key.startswith(prefix)}
     return labels
 
 
@@ -83,11 +90,11 @@ def as_text(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
-def side_by_side(rows: Sequence[Row]) -> list[list[str]]:
+def side_by_side(rows: Sequence[Row], currency: Currency) -> list[list[str]]:
     """A line for each measure that any row has: its label, then a cell for each row."""
     return [
         [label, *(_figure(name, row.get(name)) for row in rows)]
-        for name, label in measures_in(rows).items()
+        for name, label in measures_in(rows, currency).items()
         if any(row.get(name) is not None for row in rows)
     ]
 

@@ -71,7 +71,7 @@ class PartWriter:
             self._drafts = None
 
 
-def write_parquet(table: pa.Table, path: Path) -> None:
+def write_parquet(table: pa.Table, path: Path, has_time: bool = True) -> None:
     # Dictionaries and statistics of measured values cost more time than they save space.
     text = [field.name for field in table.schema if field.type == pa.string()]
     pq.write_table(
@@ -79,7 +79,7 @@ def write_parquet(table: pa.Table, path: Path) -> None:
         path,
         compression="snappy",
         use_dictionary=text,
-        write_statistics=["time"],
+        write_statistics=["time"] if has_time else False,
         write_batch_size=2**16,
         memory_pool=pa.system_memory_pool(),  # the default pool keeps what short-lived threads have freed
     )

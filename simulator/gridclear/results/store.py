@@ -26,11 +26,11 @@ from gridclear.results.constraint_tables import constraint_tables
 from gridclear.results.folder import (
     CHECKPOINT,
     FORMAT,
-    INPUTS,
     MANIFEST,
     copy_inputs,
     dump_manifest,
     force_to_disk,
+    head_files,
     remove_parts,
     write_manifest,
 )
@@ -40,6 +40,7 @@ from gridclear.results.outage_limits import outage_limit_tables
 from gridclear.results.parts import PartWriter
 from gridclear.results.reserve_tables import reserve_tables
 from gridclear.results.rule_tables import rule_tables
+from gridclear.results.static_tables import write_static_tables
 from gridclear.results.study_tables import rights_tables, study_tables
 from gridclear.results.tables import Chunk, Cleared, account_tables
 from gridclear.results.totals import Totals
@@ -139,8 +140,7 @@ class Store:
     def _durable(self) -> bool:
         """Whether the run is old enough to be worth waiting for the disk. Earlier files then go there too."""
         if not self._is_durable and time.perf_counter() - self._started >= DURABLE_SECONDS:
-            copies = (self._folder / INPUTS / name for name in self._manifest["copies"].values())
-            for path in (*copies, *self._writer.files()):
+            for path in (*head_files(self._folder, self._manifest), *self._writer.files()):
                 force_to_disk(path)
             self._is_durable = True
         return self._is_durable
@@ -218,7 +218,7 @@ class Store:
 
 
 def manifest_head(study: str, folder: Path, scenario: Scenario, plugins: dict[str, str]) -> dict[str, Any]:
-    """What is known before the start. Copies the inputs into the folder."""
+    """What is known before the start. Puts the inputs and a run's static tables into the folder."""
     network = scenario.network
     return {
         "format": FORMAT,
@@ -229,6 +229,7 @@ def manifest_head(study: str, folder: Path, scenario: Scenario, plugins: dict[st
         "settings": scenario.settings,
         "inputs": scenario.inputs,
         "copies": copy_inputs(folder, scenario.files),
+        "static": write_static_tables(folder, scenario) if study == "run" else [],
         "size": {
             "buses": len(network.buses),
             "branches": len(network.branches),

@@ -6,6 +6,7 @@ from typing import Any
 
 from gridclear.market.clearing import after_losing
 from gridclear.results import replay_summary, split_summary
+from gridclear.results.currency import Currency
 from gridclear.results.plurals import counted, sizes
 from gridclear.settlement.rule import DEFAULT_SETTLEMENT
 
@@ -91,19 +92,20 @@ def extent(manifest: dict[str, Any]) -> str:
 
 def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
     totals, settings = manifest.get("summary", {}), manifest.get("settings", {})
+    currency = Currency.of(manifest)
     return [
-        *_amounts(totals, settings.get("market", {}).get("settlement", DEFAULT_SETTLEMENT)),
-        *_payments(totals),
-        *_studies(totals, settings),
+        *_amounts(totals, settings.get("market", {}).get("settlement", DEFAULT_SETTLEMENT), currency),
+        *_payments(totals, currency),
+        *_studies(totals, settings, currency),
         *_ac_check(totals.get("ac_check", {}), manifest["progress"].get("periods_done", 0)),
         *split_summary.figures(manifest),
     ]
 
 
-def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
+def _amounts(totals: dict[str, Any], settlement: str, currency: Currency) -> Lines:
     is_nodal = settlement == DEFAULT_SETTLEMENT
     if "cost" in totals:
-        yield "Cost", dollars(totals["cost"])
+        yield "Cost", currency.amount(totals["cost"])
     if {"demand_mwh", "unserved_mwh"} <= totals.keys():
         yield "Demand", f"{totals['demand_mwh']:,.1f} MWh, {unserved(totals)}"
     causes = totals.get("shed_mwh", {}) | {"interrupted": totals.get("interrupted_mwh", 0)}
@@ -111,19 +113,21 @@ def _amounts(totals: dict[str, Any], settlement: str) -> Lines:
         yield "Shed", ", ".join(f"{mwh:,.2f} MWh {SHED[cause]}" for cause, mwh in shed.items())
     if totals.get("mean_price") is not None:
         basis = ("real time, " if totals.get("day_ahead") else "") + ("" if is_nodal else f"{settlement}, ")
-        yield "Mean price", f"{totals['mean_price']:,.2f} $/MWh, {basis}weighted by demand"
+        yield "Mean price", f"{totals['mean_price']:,.2f} {currency.per_mwh}, {basis}weighted by demand"
     if totals.get("curtailed_mwh") is not None:
         yield "Curtailed", f"{totals['curtailed_mwh']:,.1f} MWh"
+    if totals.get("co2_t"):
+        yield "CO2", f"{totals['co2_t']:,.1f} t"
     for name, stage in {"day_ahead": totals.get("day_ahead"), **totals.get("stages", {})}.items():
         if stage:
             yield (
-                ("Day-ahead", _stage(name, stage))
+                ("Day-ahead", _stage(name, stage, currency))
                 if name == "day_ahead"
-                else ("Stage", f"{name}: {_stage(name, stage)}")
+                else ("Stage", f"{name}: {_stage(name, stage, currency)}")
             )
     for name in ("lowest", "highest"):
         if at := totals.get(name):
-            price = f"{round(at['price'], 2) + 0:,.2f} $/MWh{' nodal' * (not is_nodal)}"
+            price = f"{round(at['price'], 2) + 0:,.2f} {currency.per_mwh}{' nodal' * (not is_nodal)}"
             yield name.title(), f"{price} at bus {at['bus']}, {local(at['time'])}"
     if totals.get("congested_branches") is not None:
         worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
@@ -147,14 +151,14 @@ def _outage_limits(limits: dict[str, Any], schedule: str) -> str:
     return (worst or "none binds") + (f" and {more} more" if more > 0 else "")
 
 
-def _stage(name: str, sums: dict[str, Any]) -> str:
-    text = dollars(sums["cost"])
+def _stage(name: str, sums: dict[str, Any], currency: Currency) -> str:
+    text = currency.amount(sums["cost"])
     if "gap" in sums:
         text += f", within {sums['gap']:.2%} of the least"
     for key in sorted(key for key in sums if key.startswith("stopped_by ")):
         searches = counted(sums[key], "search", "searches")
         text += f" (more than was asked: the {key.removeprefix('stopped_by ')} ended {searches})"
-    text += f", at {sums['value'] / (sums['weight'] or 1):,.2f} $/MWh"
+    text += f", at {sums['value'] / (sums['weight'] or 1):,.2f} {currency.per_mwh}"
     if inexact := sums.get("inexact_prices"):
         text += f"; the search for convex-hull prices ended early in {counted(inexact, 'window')}"
     if sums.get("relaxed"):
@@ -173,28 +177,33 @@ def net_payments(totals: dict[str, Any]) -> dict[str, float]:
     return {name: paid.get(key, 0) for key, name in PAYEES.items()}
 
 
-def _payments(totals: dict[str, Any]) -> Lines:
+def _payments(totals: dict[str, Any], currency: Currency) -> Lines:
     for label, sign in (("Paid by", -1), ("Paid to", 1)):
         amounts = {name: sign * amount for name, amount in net_payments(totals).items()}
-        if paid := [f"{name} {dollars(amount)}" for name, amount in amounts.items() if amount >= 0.005]:
+        if paid := [
+            f"{name} {currency.amount(amount)}" for name, amount in amounts.items() if amount >= 0.005
+        ]:
             yield label, ", ".join(paid)
     if side := totals.get("side_payments"):
-        listed = ", ".join(f"{item.replace('_', '-')} {dollars(amount)}" for item, amount in side.items())
-        uplift = f"; {dollars(totals['uplift'])} recovered as uplift" if "uplift" in totals else ""
+        listed = ", ".join(
+            f"{item.replace('_', '-')} {currency.amount(amount)}" for item, amount in side.items()
+        )
+        uplift = f"; {currency.amount(totals['uplift'])} recovered as uplift" if "uplift" in totals else ""
         yield "Of which", listed + uplift
     if services := totals.get("services"):
-        yield "Services", ", ".join(f"{name} {dollars(amount)}" for name, amount in services.items())
+        yield "Services", ", ".join(f"{name} {currency.amount(amount)}" for name, amount in services.items())
 
 
-def _studies(totals: dict[str, Any], settings: dict[str, Any]) -> Lines:
+def _studies(totals: dict[str, Any], settings: dict[str, Any], currency: Currency) -> Lines:
     if rights := totals.get("rights"):
         verdict = "adequate in every trading period"
         if rights["short_periods"]:
             when = counted(rights["short_periods"], "trading period")
-            verdict = f"{dollars(rights['shortfall'])} short in {when}"
+            verdict = f"{currency.amount(rights['shortfall'])} short in {when}"
             if bearer := settings.get("rights", {}).get("shortfall"):
                 verdict += f", borne by {'the operator' if bearer == 'operator' else 'holders'}"
-        yield "Rights", f"{dollars(rights['owed'])} owed from a rent of {dollars(rights['rent'])}; {verdict}"
+        owed, rent = currency.amount(rights["owed"]), currency.amount(rights["rent"])
+        yield "Rights", f"{owed} owed from a rent of {rent}; {verdict}"
     if counts := totals.get("equilibria"):
         ends = (f"{SEARCHES.get(status, status)} in {count:,}" for status, count in counts.items())
         rounds = counted(sum(counts.values()), "round")
@@ -220,7 +229,7 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
         what, unit = VIOLATIONS.get(kind, (f"The limit {kind!r} gave way", "for"))
         most = f"{worst['amount']:,.4g}" if worst["amount"] < 1000 else f"{worst['amount']:,.0f}"
         where = f"{worst['element']}, {local(worst['time'])}"
-        amount = f"{most} {unit.format(flow=flow)}"
+        amount = f"{most} {Currency.of(manifest).relabel(unit.format(flow=flow))}"
         lines.append(f"{what} in {_periods(worst['periods'])} ({kind}): at most {amount} {where}")
     return lines
 
@@ -239,16 +248,6 @@ def summary(manifest: dict[str, Any]) -> str:
         lines = list(manifest.get("lines", [name]))
     labelled += [("Note", note) for note in manifest.get("notes", ())]
     return "\n".join([*lines, *(f"  {label:<12}{text}" for label, text in labelled)])
-
-
-def dollars(amount: float) -> str:
-    """
-    >>> dollars(-1234.5), dollars(12.5)
-    ('-$1,234', '$12.50')
-    """
-    return ("-" if amount <= -0.005 else "") + (
-        f"${abs(amount):,.0f}" if abs(amount) >= 1000 else f"${abs(amount):.2f}"
-    )
 
 
 def local(time: str) -> str:

@@ -50,6 +50,7 @@ class Totals:
         self._uplift = 0.0
         self._stages: dict[str, dict[str, float]] = {}
         self._curtailed_mwh: float | None = None
+        self._co2_t: float | None = None
         self._studies: dict[str, Any] = {}
         self._ac_check: dict[str, float] = {}
         self._violations: dict[str, dict[str, Any]] = {}
@@ -66,6 +67,8 @@ class Totals:
         if (curtailed := chunk.operation.get("curtailed_mw")) is not None:
             so_far = self._curtailed_mwh or 0.0
             self._curtailed_mwh = float(_added_in_turn(so_far, curtailed.sum(axis=1) * clock.hours))
+        if chunk.fuel:
+            self._co2_t = float(_added_in_turn(self._co2_t or 0.0, chunk.fuel["co2_t"].sum(axis=1)))
         for record in chunk.metered:
             if record.shed_mw is not None:
                 self._shed_mwh = self._shed_mwh + record.shed_mw * clock.hours
@@ -209,6 +212,7 @@ class Totals:
             **self._studies,
             "uplift": self._uplift,
             "curtailed_mwh": self._curtailed_mwh,
+            **({} if self._co2_t is None else {"co2_t": self._co2_t}),
             "day_ahead": self._stages.get(DAY_AHEAD, {}),
             "stages": {name: sums for name, sums in sorted(self._stages.items()) if name != DAY_AHEAD},
             "shed_mwh": dict(zip(CAUSES, self._shed_mwh.tolist(), strict=True)),

@@ -15,7 +15,14 @@ from gridclear.engine.scenario import Scenario
 from gridclear.errors import Problem, Problems, RunError
 from gridclear.formats.networks.objects import Source
 from gridclear.formats.scenario.reader import read_scenario
-from gridclear.results.folder import INPUTS, PIECES, REPORT, force_to_disk, stored_manifest, write_manifest
+from gridclear.results.folder import (
+    PIECES,
+    REPORT,
+    force_to_disk,
+    head_files,
+    stored_manifest,
+    write_manifest,
+)
 from gridclear.results.folder_lock import holds_results
 from gridclear.results.store import manifest_head
 from gridclear.studies.resuming import StoredStart, require_parts
@@ -96,8 +103,8 @@ class SplitRun:
     def _begun(self, folder: Path, split: dict[str, Any]) -> dict[str, Any]:
         plugins = self._packer.plugins
         manifest = manifest_head("run", folder, self._scenario, plugins.versions)
-        for name in manifest["copies"].values():
-            force_to_disk(folder / INPUTS / name)
+        for path in head_files(folder, manifest):
+            force_to_disk(path)
         manifest["notes"] += self._cut.notes + [OBSERVERS] * bool(plugins.implemented & OBSERVING)
         return manifest | {"split": split, "parts": {}, "progress": {"seconds": 0.0}}
 

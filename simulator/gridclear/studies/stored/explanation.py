@@ -13,6 +13,7 @@ from gridclear.errors import InputError, Problem, RunError
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, checked
 from gridclear.market.rule import Rule, Share
+from gridclear.results.currency import Currency
 from gridclear.results.series import has_column
 from gridclear.studies.results import Results
 from gridclear.studies.stored.binding_constraints import (
@@ -44,9 +45,11 @@ class Explanation:
     notes: list[str]
     reserve_costs: dict[str, float] = field(default_factory=dict)  # by marginal unit, on top of its offer
     day_ahead: "Explanation | None" = None  # of the interval that holds this period
+    currency: str = "$"
 
     def __str__(self) -> str:
-        lines = [f"The price at bus {self.bus}, {self.time:%Y-%m-%d %H:%M}, was {self.lmp:,.2f} $/MWh:"]
+        price = f"{self.lmp:,.2f} {Currency(self.currency).per_mwh}"
+        lines = [f"The price at bus {self.bus}, {self.time:%Y-%m-%d %H:%M}, was {price}:"]
         for part, amount in self.parts.items():
             shares = [share for share in self.shares if share.part == part]
             if part == "energy" or shares or abs(amount) >= NEGLIGIBLE_PRICE:
@@ -169,6 +172,7 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
         constraints=constraints,
         notes=[*notes, *_violations(run, period, f"{folder}violations")],
         reserve_costs=setters.reserve_costs,
+        currency=Currency.of(run.results.manifest).label,
     )
 
 

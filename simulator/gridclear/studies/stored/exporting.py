@@ -10,7 +10,9 @@ from pathlib import Path
 from gridclear.errors import InputError, Problem, RunError, suggest
 from gridclear.formats.scenario.document import USUAL
 from gridclear.formats.tables.columns import TABLES
-from gridclear.results.folder import INPUTS, atomically
+from gridclear.market.table_names import STATIC
+from gridclear.results.currency import Currency
+from gridclear.results.folder import INPUTS, atomically, static_names
 from gridclear.results.folder_lock import borrowed
 from gridclear.results.table_files import StoredTable, write_table_csv, write_workbook
 from gridclear.studies.results import Results
@@ -35,7 +37,8 @@ def export(
 
     Args:
         out: A folder for a CSV file of each table, a .csv file for one, an .xlsx workbook, or a .m case.
-        tables: Such as `prices`, `pre_dispatch/prices`, or `pre_dispatch` for all of its. Default: all.
+        tables: Such as `prices`, `pre_dispatch/prices`, or `pre_dispatch` for all of its. Default: all but
+            the static ones, such as `units`.
         at: For a case, its period: a time, or a number from 1.
         overwrite: Replace files of the same names.
         note: Called with each thing to know about the files. Workbooks and cases hold these too.
@@ -55,8 +58,9 @@ def export(
         writers = _table_writers(_stored(results, chosen), target, notes)
         if (status := results.manifest.get("progress", {}).get("status", "finished")) != "finished":
             notes.append(f"The run is not finished ({status}), so the tables end early.")
+    notes += Currency.of(results.manifest).notes
     for path in writers:
-        _check_place(path, results, overwrite)
+        check_place(path, results, overwrite)
     try:
         with ExitStack() as drafts:  # no file takes its name until all are whole
             if target not in writers:
@@ -76,14 +80,16 @@ def _stored(results: Results, chosen: list[str]) -> list[StoredTable]:
     known, names = results.tables, []
     for name in chosen:
         wanted = name.strip().strip("/").casefold()
-        if not (found := [each for each in known if f"{each.casefold()}/".startswith(f"{wanted}/")]):
-            raise InputError(
-                Problem("--table", f"these results have no table {name!r}.", suggest(name, known))
-            )
+        found = [each for each in known if f"{each.casefold()}/".startswith(f"{wanted}/")]
+        if not found and wanted in STATIC and results._static_source(wanted):
+            found = [wanted]
+        if not found:
+            fix = suggest(name, [*known, *static_names(results.manifest)])
+            raise InputError(Problem("--table", f"these results have no table {name!r}.", fix))
         names += found
     if not known:
         raise InputError(Problem(results.folder, "these results have no table yet.", "Finish the run first."))
-    return [StoredTable(name, results._whole_files(name)) for name in dict.fromkeys(names or known)]
+    return [StoredTable(name, results._sources(name)) for name in dict.fromkeys(names or known)]
 
 
 def _table_writers(tables: list[StoredTable], target: Path, notes: list[str]) -> Writers:
@@ -101,8 +107,11 @@ def _table_writers(tables: list[StoredTable], target: Path, notes: list[str]) ->
     return {target / f"{table.name}.csv": partial(write_table_csv, table) for table in tables}
 
 
-def _check_place(path: Path, results: Results, overwrite: bool) -> None:
-    own = {(results.folder / name).resolve() for name in (INPUTS, *results.tables)}
+def check_place(path: Path, results: Results, overwrite: bool) -> None:
+    own = {
+        (results.folder / name).resolve()
+        for name in (INPUTS, *results.tables, *static_names(results.manifest))
+    }
     if own.intersection(path.resolve().parents):
         raise InputError(Problem(path, "that folder is part of the results.", "Choose another place."))
     if (

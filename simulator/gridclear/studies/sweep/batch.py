@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
 from gridclear.errors import InputError, Problem, RunError
+from gridclear.results.currency import Currency
 from gridclear.results.folder import FORMAT, MEMBERS, read_manifest, write_manifest
 from gridclear.results.folder_lock import claimed
 from gridclear.results.measures import as_text, read_measures, write_measures
@@ -72,7 +73,7 @@ class Batch:
     """Rows that name the same member share its run."""
 
     study: str
-    describe: Callable[[list[dict[str, Any]]], list[str]]  # the summary's lines, from the table's rows
+    describe: Callable[[list[dict[str, Any]], Currency], list[str]]  # the summary's lines, from the rows
     notes: list[str] = field(default_factory=list)
     members: dict[str, Member] = field(default_factory=dict)  # by folder name
     _rows: list[tuple[dict[str, Any], str]] = field(default_factory=list)
@@ -135,12 +136,15 @@ class Batch:
             place = f"{MEMBERS}/{name}" if name and (folder / MEMBERS / name).is_dir() else ""
             rows.append(labels | {"status": state, "error": error, "folder": place} | labels | measures)
         first = next(iter(self.members.values())).told
-        headline, *lines = self.describe(rows)
+        used = dict.fromkeys(Currency.of(member.told).label for member in self.members.values())
+        currency = Currency(" or ".join(used))
+        headline, *lines = self.describe(rows, currency)
         manifest = {
             "format": FORMAT,
             "id": self._id,
             "study": self.study,
             "name": first["name"],
+            "currency": currency.label,
             "versions": library_versions(),
             "schedules": [],
             "copies": {},

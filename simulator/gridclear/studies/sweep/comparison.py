@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridclear.errors import InputError, Problem
 from gridclear.formats.networks.objects import Source
+from gridclear.results.currency import Currency
 from gridclear.results.measures import side_by_side
 from gridclear.results.plurals import counted
 from gridclear.studies.results import Results
@@ -120,8 +121,8 @@ def _notes(named: dict[str, Member]) -> Iterable[str]:
         yield note if len(names) == len(named) else f"{'; '.join(names)}: {note}"
 
 
-def _lines(rows: list[dict[str, Any]]) -> list[str]:
-    cells = [["", *(row["variant"] for row in rows)], *side_by_side(rows)]
+def _lines(rows: list[dict[str, Any]], currency: Currency) -> list[str]:
+    cells = [["", *(row["variant"] for row in rows)], *side_by_side(rows, currency)]
     label, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
     return [
         counted(len(rows), "variant"),

@@ -54,6 +54,7 @@ class Measuring:
             "generator_rent": self._sums["generator_revenue"] - self._sums["generator_cost"],
             "production_cost": self._sums["generator_cost"] + self._sums["other_cost"],
             "mean_price": manifest["summary"]["mean_price"],
+            "co2_t": manifest["summary"].get("co2_t"),
             "day_ahead_price": self._sums["day_ahead_value"] / weight if weight else None,
             "seconds": max(manifest["progress"]["seconds"] - self._seconds, 0),
             **{PAID_PREFIX + name: paid for name, paid in manifest["summary"].get("services", {}).items()},
@@ -76,6 +77,7 @@ class Measuring:
                 sums["lost_opportunity_cost"] += hours * float(lost[~self._scenario.is_store].sum())
                 if period.day_ahead:
                     self._add_day_ahead(period.day_ahead)
+            sums["loss_mwh"] += hours * float(outcome.loss_mw[0])
             sums["unserved_mwh"] += hours * sum(
                 each.amount for each in period.violations if each.kind in ("unserved", "interrupted")
             )

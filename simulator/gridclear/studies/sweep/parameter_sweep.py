@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.networks.objects import Source
+from gridclear.results.currency import Currency
 from gridclear.results.plurals import counted
 from gridclear.studies.sweep.batch import (
     Batch,
@@ -137,7 +138,7 @@ def _planned(builder: MemberBuilder, points: list[GridPoint], seeds: list[int]) 
     return batch
 
 
-def _lines(rows: list[dict[str, Any]]) -> list[str]:
+def _lines(rows: list[dict[str, Any]], currency: Currency) -> list[str]:
     counts = Counter(row["status"] for row in rows)
     return [
         ", ".join(

@@ -1,0 +1,1 @@
+"""Sums and means of a stored run, by unit, place or branch, and by day, month or year."""
