@@ -184,7 +184,7 @@ def assert_adds_up(results):
     assert units.revenue.tolist() == near(*(paid(results, unit) for unit in units.index))
     assert results.stats("fuel", "day").profit.sum() == approx(results.profits.profit.sum(), abs=1e-6)
     zones, periods = results.stats("zone"), results.periods
-    periods = periods[: round(zones.hours[0] / hours)]  # a stopped run counts whole trading periods
+    periods = periods[: round(zones.hours[0] / hours)]  # a stopped run counts settled trading periods
     assert zones.load_mwh.sum() == approx(periods.demand_mw.sum() * hours)
     assert zones.unserved_mwh.sum() == approx(periods.unserved_mw.sum() * hours, abs=1e-4)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridclear.errors import InputError, Problem, Problems, suggest
+from gridclear.results import series
 from gridclear.results.csv_files import write_csv
 from gridclear.results.currency import Currency
 from gridclear.results.measures import read_measures
@@ -49,9 +50,7 @@ def stats(results: Results, by: str, every: str | None, out: Path | None, overwr
 def _of_run(results: Results, by: str, every: str | None) -> tuple[pd.DataFrame, list[str]]:
     run = StoredRun(results)
     clock, status = run.scenario.clock, results.manifest["progress"]["status"]
-    periods = run.periods
-    if status != "finished":  # so that energy and money cover the same time
-        periods = periods - periods % clock.periods_per_trading or periods
+    periods = run.periods if status == "finished" else _settled_periods(run) or run.periods
     calendar = Calendar(clock, periods, every)
     groups, columns, notes = FIGURES[by](run, calendar, by)
     table = pd.DataFrame({by: pd.Series(groups).repeat(len(calendar)).reset_index(drop=True)})
@@ -63,6 +62,12 @@ def _of_run(results: Results, by: str, every: str | None) -> tuple[pd.DataFrame,
     if status != "finished":
         notes = [*notes, f"The run is not finished ({status}): this covers {counted(periods, 'period')}."]
     return table, list(notes)
+
+
+def _settled_periods(run: StoredRun) -> int:
+    """A run that was stopped may have metered more, but energy and money should cover the same time."""
+    rows = sum(len(part) for part in series.parts(run.results, "profits", ["time"]))
+    return rows // max(len(run.scenario.units.name), 1) * run.scenario.clock.periods_per_trading
 
 
 def _of_members(results: Results, by: str, every: str | None) -> tuple[pd.DataFrame, list[str]]:
