@@ -20,7 +20,7 @@ def place_figures(run: StoredRun, calendar: Calendar, by: str) -> Figures:
     scenario, hours = run.scenario, run.scenario.clock.hours
     buses, units = scenario.network.buses, scenario.network.units
     groups, weights = _groups(run, by)
-    members = (weights != 0).astype(float)
+    members = weights.sign()
     unit_members = members[units.bus]
     markets = [Market(), *settling_stages(run)]
     prices = {market: Cursor(run, market, "prices", ["lmp", "settled_price"]) for market in markets}
@@ -46,7 +46,7 @@ def place_figures(run: StoredRun, calendar: Calendar, by: str) -> Figures:
         for market, cursor in prices.items():
             block = cursor.by_period(periods)
             at_buses = block.get("settled_price", block["lmp"])
-            price = _mean_price(at_buses, 1.0 * has_price, weights)
+            price = _mean_price(at_buses, has_price.astype(float), weights)
             if by != "hub":  # whose weights are fixed
                 by_load = _mean_price(at_buses, taken_mw, weights)
                 price = np.where(np.isnan(by_load), price, by_load)

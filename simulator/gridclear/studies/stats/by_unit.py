@@ -43,7 +43,7 @@ def unit_figures(run: StoredRun, calendar: Calendar, by: str) -> Figures:
         "purchase_price": ratio(sums["purchases"], sums["consumed_mwh"]),
     }
     if scenario.fuels:
-        mixed = _burning_several_fuels(labels, scenario.units.fuel, of_units["fuel_used"].any(axis=0))
+        mixed = _burning_several_fuels(labels, scenario.units.fuel, of_units["fuel_used"].sum(axis=0))
         columns["fuel_used"] = np.where([group in mixed for group in groups], np.nan, sums["fuel_used"])
     if scenario.inflows:
         columns["spilled_mwh"] = sums["spilled_mwh"]
@@ -106,9 +106,9 @@ def _labels(scenario: Scenario, by: str) -> list[str]:
     return [label or other for label, other in zip(given, unlabelled, strict=True)]
 
 
-def _burning_several_fuels(labels: list[str], fuels: tuple[str, ...], burns: Flags) -> set[str]:
+def _burning_several_fuels(labels: list[str], fuels: tuple[str, ...], fuel_used: Floats) -> set[str]:
     """Each fuel has a unit of its own, so the amounts of these groups do not add up."""
     burnt = defaultdict[str, set[str]](set)
-    for unit in np.flatnonzero(burns):
+    for unit in np.flatnonzero(fuel_used):
         burnt[labels[unit]].add(fuels[unit])
     return {label for label, names in burnt.items() if len(names) > 1}
