@@ -118,24 +118,22 @@ def test_pypsas_own_prices(pypsa_network):
     n.add("Link", "cable", bus0="north", bus1="low", p_nom=20, p_min_pu=-1, efficiency=0.95, marginal_cost=1)
     n.optimize(log_to_console=False)
     results = gridclear.run(n)
-    assert results.prices.lmp.tolist() == pytest.approx(n.buses_t.marginal_price.iloc[0].tolist(), abs=1e-6)
-    assert results.prices.lmp.nunique() == 4
-    assert results.dispatch.set_index("unit").mw.to_dict() == pytest.approx(
-        n.generators_t.p.iloc[0].to_dict()
-    )
+    assert results.prices.lmp.tolist() == pytest.approx(n.buses_t.marginal_price.stack().tolist(), abs=1e-6)
+    assert results.prices.lmp[:4].nunique() == 4
+    assert results.dispatch.mw.tolist() == pytest.approx(n.generators_t.p.stack().tolist())
 
 
-def test_what_pypsa_has_and_we_lack_is_named(pypsa_network):
+def test_what_a_power_flow_leaves_out_of_pypsa_is_named(pypsa_network):
     n = pypsa_network
     n.add("StorageUnit", "battery", bus="low", p_nom=10)
     n.add("GlobalConstraint", "co2", constant=1)
     n.add("Generator", "new", bus="low", p_nom_extendable=True, ramp_limit_up=0.1)
-    notes = "\n".join(gridclear.run(n).manifest["notes"])
+    notes = "\n".join(gridclear.flow(n).manifest["notes"])
     for words in (
         "LEFT OUT (battery)",
         "LEFT OUT (co2)",
         "p_nom (new)",
-        "(generator new)",
+        "ramp_limit_up of generators is not applied (new)",
         "loads.p_set",
         "4 is low",
     ):

@@ -16,14 +16,15 @@ from pydantic_core import ErrorDetails
 
 from gridclear.errors import InputError, Problem, Problems, suggest
 from gridclear.formats.code_pages import UNKNOWN
-from gridclear.formats.networks.objects import Source
+from gridclear.formats.networks.objects import Source, is_pypsa
+from gridclear.formats.networks.pypsa_files import BUSES_FILE, is_pypsa_path
 from gridclear.formats.networks.reader import READERS
 from gridclear.formats.scenario.python_objects import NETWORK, Objects, is_object
 from gridclear.formats.scenario.settings import FORMAT, Refused
 from gridclear.formats.temporary_files import CONVERTED
 from gridclear.formats.text import missing_file_fix, read_bytes, read_guessing, read_text
 
-SCENARIO_FILE = "scenario.toml"
+SCENARIO_FILE, PYPSA_CASE = "scenario.toml", "pypsa.m"
 USUAL = ".csv", ".xlsx"
 TABLE_LIKE = (
     *USUAL, ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".parquet", ".tsv", ".txt", ".dyr", ".gz", ".zip",
@@ -60,8 +61,9 @@ class Document:
     ) -> None:
         """With `data`, those are the settings, and `source` only tells where they come from."""
         self.objects = Objects()
+        self._pypsa_object: Any = None
         if not isinstance(source, str | PathLike):
-            self.objects.save(NETWORK, source)
+            self._save(NETWORK, source)
             source = self.objects.files[NETWORK]
         self.path = Path(source) if data else _locate(fspath(source))
         self.is_bare_network = not data and self.path.suffix.lower() != ".toml"
@@ -69,12 +71,37 @@ class Document:
         self.name = self.path.resolve().parent.name if self.path.name == SCENARIO_FILE else self.path.stem
         if self.is_bare_network:
             data = {"format": FORMAT, "network": {"case": self.path.name}}
+        if self.is_bare_network and self.path.is_dir():
+            self.name, self.path = self.path.resolve().name, self.path / BUSES_FILE
         self.notes: list[str] = []
         self._text = "" if data else self._read()
         self.data = data or self._parse()
         self._overridden: list[Key] = []
         for key, value in _flattened(overrides or {}):
-            self._override(key, self.objects.save(key, value) if is_object(key, value) else value)
+            self._override(key, self._save(key, value) if is_object(key, value) else value)
+
+    def pypsa_source(self) -> Any:
+        """The PyPSA network, file or folder that `network.case` stands for; or else None."""
+        section = self.data.get("network")
+        if not isinstance(section, dict) or not isinstance(name := section.get("case"), str):
+            return None
+        if NETWORK in self.objects.files and self.objects.files[NETWORK].name == name:
+            return self._pypsa_object if name == PYPSA_CASE else None
+        if self.is_bare_network and not self._is_overridden(NETWORK):
+            path = self.path.parent if self.path.name == BUSES_FILE else self.path
+            return path if is_pypsa_path(path) else None
+        places = [self.path.parent / name, *[Path(name)] * self._is_overridden(NETWORK)]
+        found = [path for path in places if is_pypsa_path(path)]
+        if len({path.resolve() for path in found}) > 1:
+            raise self._in_two_places(NETWORK, name)
+        return found[0] if found else None
+
+    def pypsa_case(self) -> Path:
+        """Where to write the case that `network.case` names from now on."""
+        self.data["network"]["case"] = PYPSA_CASE
+        if NETWORK not in self.objects.files or self.objects.files[NETWORK].name != PYPSA_CASE:
+            self.objects.files[NETWORK] = self.objects.folder(CONVERTED) / PYPSA_CASE
+        return self.objects.files[NETWORK]
 
     def fill_in(self, defaults: Mapping[str, Any]) -> None:
         """Set the keys that are not set yet."""
@@ -150,12 +177,24 @@ class Document:
         path, here = self.path.parent / name, Path(name)
         if self._is_overridden(key) and _is_file(here):
             if _is_file(path) and not path.samefile(here):
-                cause = f"{name} is both here and beside the scenario."
-                raise InputError(self.problem(key, cause, "Give its full path."))
+                raise self._in_two_places(key, name)
             return here
         if not _is_file(path):
             raise InputError(self.problem(key, f"there is no file {path}.", missing_file_fix(path)))
         return path
+
+    def _in_two_places(self, key: Key, name: str) -> InputError:
+        cause = f"{name} is both here and beside the scenario."
+        return InputError(self.problem(key, cause, "Give its full path."))
+
+    def _save(self, key: tuple[str, ...], value: Any) -> str:
+        """Returns the name that stands for the object in the settings."""
+        if key != NETWORK or not is_pypsa(value):
+            return self.objects.save(key, value)
+        # What its case holds depends on the other settings, so the file stays empty until those are known.
+        self._pypsa_object, self.objects.files[NETWORK] = value, self.objects.folder() / PYPSA_CASE
+        self.objects.files[NETWORK].touch()
+        return PYPSA_CASE
 
     def _read(self) -> str:
         if len(read_bytes(self.path, MOST_BYTES + 1)) > MOST_BYTES:
@@ -262,10 +301,14 @@ def _locate(source: str) -> Path:
     path, bundled = Path(source), bundled_scenarios()
     if _is_file(path / SCENARIO_FILE):
         return path / SCENARIO_FILE
+    if is_pypsa_path(path):
+        return path
     if _is_file(path):
         if path.suffix.lower() not in (".toml", *READERS):
             raise InputError(
-                Problem(path, "this is no scenario or network file.", "Give a .toml, .m, .mat or .raw file.")
+                Problem(
+                    path, "this is no scenario or network file.", "Give a .toml, .m, .mat, .raw or .nc file."
+                )
             )
         return path
     if source in bundled:

@@ -1,7 +1,7 @@
 """From a scenario's files to a `Scenario`, finding as many problems as possible in one pass."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -52,6 +52,7 @@ from gridclear.formats.scenario.offers import (
 )
 from gridclear.formats.scenario.option_checks import firm_limit_notes, reviewed, reviewed_settlement
 from gridclear.formats.scenario.physics import read_physics, read_plan
+from gridclear.formats.scenario.pypsa import expand_pypsa
 from gridclear.formats.scenario.reserve_products import (
     check_rules_hold_reserve,
     read_products,
@@ -62,16 +63,13 @@ from gridclear.formats.scenario.rts_gmlc import expand_rts_gmlc
 from gridclear.formats.scenario.rule_options import reserve_products
 from gridclear.formats.scenario.rules_and_strategies import read_bidders, read_schedules
 from gridclear.formats.scenario.series import TimedRows
-from gridclear.formats.scenario.settings import Settings
+from gridclear.formats.scenario.settings import DEFAULT_START, USUAL_TRADING_SECONDS, Settings
 from gridclear.formats.scenario.settlement_rule import read_settlement
 from gridclear.formats.scenario.stages import check_rules, periods_ahead, read_operation, read_stages
 from gridclear.formats.scenario.units import with_usual_mvar
 from gridclear.formats.tables import columns
 from gridclear.formats.tables.timeline import Timeline
-from gridclear.market.rule import Rule
 
-DEFAULT_START = datetime(2026, 1, 1)
-USUAL_TRADING_SECONDS = 1800
 TABLES = columns.RIGHTS, columns.CONSTRAINTS, columns.COORDINATES
 
 
@@ -96,9 +94,13 @@ def read_case(source: Source) -> Case:
     return replace(read_network(document.file(("network", "case"), name)), objects=document.objects)
 
 
-def _expanded(document: Document, rules: Iterable[type[Rule]] = ()) -> dict[str, Any]:
+def _expanded(document: Document, plugins: Plugins | None = None, over_time: bool = False) -> dict[str, Any]:
+    """Without `over_time`, the study is of one instant."""
+    if (source := document.pypsa_source()) is not None:
+        rules = plugins.rules if plugins and over_time and "rts_gmlc" not in document.data else None
+        expand_pypsa(document, source, rules)
     if "rts_gmlc" in document.data:
-        expand_rts_gmlc(document, rules)
+        expand_rts_gmlc(document, plugins.rules_declaring("options_for") if plugins else ())
     return document.data
 
 
@@ -106,7 +108,7 @@ class _Reader:
     def __init__(self, document: Document, plugins: Plugins, to_replay: bool, lacks_rules: bool) -> None:
         self.document, self.plugins, self.to_replay, self.problems = document, plugins, to_replay, Problems()
         self.lacks_rules = lacks_rules
-        data = _expanded(document, plugins.rules_declaring("options_for"))
+        data = _expanded(document, plugins, over_time=not to_replay)
         self.settings = document.validate(Settings, data, problems=self.problems)
         self.inputs = Inputs(document, self.settings, self.problems)
         self.attempt, self.notes = self.inputs.attempt, self.inputs.notes

@@ -17,6 +17,8 @@ from gridclear.settlement.rule import DEFAULT_SETTLEMENT
 
 FORMAT = 1
 MOST_PERIODS = 20_000_000
+DEFAULT_START = datetime(2026, 1, 1)
+USUAL_TRADING_SECONDS = 1800
 
 
 class Refused(ValueError):

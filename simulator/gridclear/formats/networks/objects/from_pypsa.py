@@ -1,4 +1,4 @@
-"""A PyPSA network at its first snapshot."""
+"""The grid and the generators of a PyPSA network at its first snapshot."""
 
 from pathlib import Path
 from typing import Any
@@ -8,28 +8,14 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.formats.networks.case_tables import CaseTables, Matrix, stacked
 from gridclear.formats.networks.objects.columns import Notes, column, costs, labelled, labels
+from gridclear.formats.networks.objects.pypsa_components import Components, times_size
 from gridclear.market.costs import Polynomial
 
 BASE_MVA = 100.0
-COPIED = "buses line_types transformer_types lines transformers shunt_impedances generators loads links"
-LEFT_OUT = ("storage_units", "stores", "processes", "global_constraints")
-NOT_APPLIED = {
-    "committable": (0, "commitment is not applied, so these may run from 0 MW"),
-    "ramp_limit_up": (np.inf, "ramp_limit_up is not applied; give ramps in a units table"),
-    "ramp_limit_down": (np.inf, "ramp_limit_down is not applied; give ramps in a units table"),
-    "e_sum_max": (np.inf, "e_sum_max is not applied"),
-    "e_sum_min": (-np.inf, "e_sum_min is not applied"),
-    "delay": (0, "delay is not applied"),
-}
-VARYING = (
-    "p_set q_set p_min_pu p_max_pu s_max_pu v_mag_pu_set marginal_cost marginal_cost_quadratic efficiency "
-    "phase_shift ramp_limit_up ramp_limit_down"
-)
 
 
-def pypsa_tables(label: Path, network: Any) -> CaseTables:
-    notes = Notes(label)
-    n = _first_snapshot(network, notes)
+def pypsa_tables(label: Path, components: Components) -> CaseTables:
+    n, network, notes = components.grid, components.network, components.notes
     names = [str(name) for name in n.buses.index]
     # Names that are all numbers stay the buses' numbers.
     numeric = all(
@@ -48,6 +34,7 @@ def pypsa_tables(label: Path, network: Any) -> CaseTables:
     shunts = n.shunt_impedances
     shunt = _by_bus(n, shunts, "bus", shunts.g_pu + 1j * shunts.b_pu)
     branches = [_branches(n, kind, shunt, notes) for kind in ("line", "transformer")]
+    notes.add("conductance takes power, which PyPSA's optimum ignores", n.buses.index[shunt.real != 0])
     solved = [_solved(network.buses_t, name, n.buses) for name in ("v_mag_pu", "v_ang")]
     bus = labelled(
         "bus", labels("bus", names), bus_i=n.buses.number, Pd=load.real, Qd=load.imag, Gs=shunt.real,
@@ -55,7 +42,7 @@ def pypsa_tables(label: Path, network: Any) -> CaseTables:
         Vm=np.where(solved[0] > 0, solved[0], n.buses.v_mag_pu_set), Va=np.degrees(np.nan_to_num(solved[1])),
         Vmin=n.buses.v_mag_pu_min, Vmax=n.buses.v_mag_pu_max,
     )  # fmt: skip
-    tables = {"bus": bus, "branch": stacked(branches), **_generators(n, notes), **_links(n, notes)}
+    tables = {"bus": bus, "branch": stacked(branches), **_generators(n), **_links(n, notes)}
     coordinates = np.column_stack([column(n.buses, axis) for axis in "xy"])
     if np.count_nonzero(at_origin := ~coordinates.any(axis=1)) > 1:  # where PyPSA puts a bus by default
         coordinates[at_origin] = np.nan
@@ -69,39 +56,6 @@ def pypsa_tables(label: Path, network: Any) -> CaseTables:
         coordinates=coordinates,
         fuels=[str(carrier) for carrier in n.generators.carrier],
     )
-
-
-def _first_snapshot(network: Any, notes: Notes) -> Any:
-    """A new network of static values, so that the user's is not changed."""
-    if getattr(network, "has_scenarios", False) or network.snapshots.nlevels > 1:
-        raise ValueError("it has scenarios or investment periods; select one")
-    n, varying = type(network)(), []
-    for name in COPIED.split():
-        frame, series = getattr(network, name).copy(), getattr(network, f"{name}_t", {})
-        for attribute in VARYING.split():
-            if attribute in series and not (values := series[attribute]).empty:
-                frame.loc[values.columns, attribute] = values.iloc[0]
-                varying += [f"{name}.{attribute}"] * bool((values.nunique() > 1).any())
-        for size in [size for size in ("p_nom", "s_nom") if f"{size}_extendable" in frame]:
-            extendable = frame[f"{size}_extendable"]
-            built = extendable & (frame[f"{size}_opt"] > 0)
-            frame.loc[built, size] = frame.loc[built, f"{size}_opt"]
-            notes.add(f"extendable {name} keep {size}_opt, or without one {size}", frame.index[extendable])
-        notes.add(f"piecewise curves of {name} are not applied", _piecewise(network, name))
-        setattr(n, name, frame)
-    notes.add(
-        f"only the first of {len(network.snapshots):,} snapshots is read; give the rest as tables", varying
-    )
-    for name in LEFT_OUT:
-        notes.add(f"{name} are LEFT OUT", getattr(network, name).index if hasattr(network, name) else ())
-    n.calculate_dependent_values()
-    n.determine_network_topology()
-    return n
-
-
-def _piecewise(network: Any, name: str) -> list[str]:
-    curves = getattr(getattr(getattr(network, "c", None), name, None), "piecewise", {})
-    return [attribute for attribute, points in curves.items() if not points.empty]
 
 
 def _solved(series: Any, name: str, frame: Any) -> Floats:
@@ -151,28 +105,22 @@ def _branches(n: Any, kind: str, shunt: Any, notes: Notes) -> Matrix:
     )  # fmt: skip
 
 
-def _range_and_costs(frame: Any, kind: str, sign: Floats, notes: Notes) -> tuple[Floats, Floats, Matrix]:
-    for name, (usual, what) in NOT_APPLIED.items():
-        notes.add(what, labels(kind, frame.index[column(frame, name, usual) != usual]))
-    notes.add(
-        "p_set only starts a power flow, and fixes no dispatch",
-        labels(kind, frame.index[column(frame, "p_set") != 0]),
-    )
+def _range_and_costs(frame: Any, kind: str, sign: Floats) -> tuple[Floats, Floats, Matrix]:
     least = column(frame, "p_min_pu")
     shares = np.array(
         [np.where(column(frame, "committable"), least.clip(max=0), least), column(frame, "p_max_pu", 1)]
     )
-    low, high = np.sort(np.where(shares == 0, 0, shares * column(frame, "p_nom") * sign), axis=0)
+    low, high = np.sort(times_size(shares, column(frame, "p_nom") * sign), axis=0)
     terms = zip(
         column(frame, "marginal_cost") / sign, column(frame, "marginal_cost_quadratic") / sign**2, strict=True
     )
     return low, high, costs(labels(kind, frame.index), [Polynomial((0, *each)) for each in terms])
 
 
-def _generators(n: Any, notes: Notes) -> dict[str, Matrix]:
+def _generators(n: Any) -> dict[str, Matrix]:
     frame = n.generators
     sign = column(frame, "sign", 1)
-    low, high, gencost = _range_and_costs(frame, "generator", sign, notes)
+    low, high, gencost = _range_and_costs(frame, "generator", sign)
     mvar, holds = column(frame, "q_set") * sign, frame.control != "PQ"
     gen = labelled(
         "gen", gencost.labels, bus=_numbers(n, frame.bus), Pg=column(frame, "p_set") * sign, Qg=mvar,
@@ -187,7 +135,7 @@ def _links(n: Any, notes: Notes) -> dict[str, Matrix]:
     for end in frame.filter(regex=r"^bus([2-9]|\d\d)$"):
         notes.add(f"what links give to {end} is LEFT OUT", frame.index[frame[end].fillna("") != ""])
     notes.add("links are DC1, DC2, ... and in a power flow hold their buses' voltages", frame.index)
-    low, high, cost = _range_and_costs(frame, "link", np.ones(len(frame)), notes)
+    low, high, cost = _range_and_costs(frame, "link", np.ones(len(frame)))
     efficiency, vm = column(frame, "efficiency", 1), n.buses.v_mag_pu_set
     # MATPOWER applies a negative limit to the to end.
     low, high = (np.where(limit < 0, limit * efficiency, limit) for limit in (low, high))
