@@ -114,6 +114,7 @@ class LongTerm:
 
     every_periods: int  # also the length of its steps
     reach_periods: int  # how far from its start any auction looks before the next
+    window_periods: int  # the horizon of the main stage, where a step ends too
     blocks: int  # in each step
     guides: Flags  # by store
 

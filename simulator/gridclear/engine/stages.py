@@ -110,7 +110,8 @@ class Stages:
         online = np.repeat(committed(auction, outcome), step, axis=0)[: len(periods)]
         if earlier:
             online = np.vstack([online, earlier.during(range(periods.stop, earlier.end_period))])
-        stores = StorePlan.of(auction, outcome, state.period, step, at_the_end) if storage else None
+        is_firm = state.reservoirs.is_guided if state.reservoirs else False
+        stores = StorePlan.of(auction, outcome, state.period, step, at_the_end, is_firm) if storage else None
         return auction, outcome, Orders.of(state.period, given, online), stores
 
     def _dispatched(

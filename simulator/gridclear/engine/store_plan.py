@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridclear.arrays import Floats
+from gridclear.arrays import Flags, Floats
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.energy_value import EnergyValue
@@ -37,10 +37,16 @@ class StorePlan:
 
     @staticmethod
     def of(
-        auction: Auction, outcome: Outcome, first_period: int, step: int, at_the_end: EnergyValue | None
+        auction: Auction,
+        outcome: Outcome,
+        first_period: int,
+        step: int,
+        at_the_end: EnergyValue | None,
+        is_firm: Flags | bool = False,
     ) -> "StorePlan":
         """Unless an earlier plan tells what is left `at_the_end`, the final level is worth what this one has
-        paid or forgone to keep it, and no less than recharging at its lowest price."""
+        paid or forgone to keep it, and no less than recharging at its lowest price. Where that level
+        `is_firm`, it is worth half the cap, as it was to the plan."""
         storage = auction.storage
         assert storage
         unit = storage.unit
@@ -53,7 +59,9 @@ class StorePlan:
         worth = price * np.where(
             mw < -TOLERANCE_MW, 1 / storage.charge_efficiency, storage.discharge_efficiency
         )
-        final_price = np.maximum(worth.max(axis=0), price.min(axis=0) / storage.charge_efficiency).clip(0)
+        kept = np.reshape(storage.kept(auction.hours), -1) ** np.arange(auction.intervals)[::-1, None]
+        final_price = np.maximum((worth / kept).max(axis=0), price.min(axis=0) / storage.charge_efficiency)
+        final_price = np.where(is_firm, auction.price_cap / 2, final_price.clip(0))
         value = at_the_end or EnergyValue.at_the_end(storage, final_price)
         has_room = np.abs(mw) < np.where(mw < 0, power_mw[:, 0], power_mw[:, 1]) - TOLERANCE_MW
         values, at_the_margin = [], np.where((np.abs(mw) > TOLERANCE_MW) & has_room, worth, -np.inf)

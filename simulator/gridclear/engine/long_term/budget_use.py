@@ -88,15 +88,16 @@ def last_resort(budgets: Budgets, breach_price: Floats, price_cap: float) -> Flo
 def steps(
     budgets: Budgets, in_all: Floats, stake: Floats, value: Floats, rise: Floats, dearest: Floats
 ) -> tuple[Floats, Floats]:
-    """Widths and prices. Each way has what the plan leaves to spare, the departures, and a last resort."""
+    """Widths and prices: of a planned breach to undo, what is to spare, departures, and a last resort."""
     top, bottom = dearest * np.isfinite(budgets.max), -dearest * np.isfinite(budgets.min)
     value, widths = value.clip(bottom, top), stake[..., None] * np.diff(DEPARTURES, prepend=0)
     rising = (value[..., None, None] + rise).clip(bottom[..., None, None], top[..., None, None])
     endless = np.full(value.shape, np.inf)
-    more = np.dstack([(budgets.max - in_all).clip(0), widths, endless])
-    less = np.dstack([(in_all - budgets.min).clip(0), widths, endless])
-    cost = np.dstack([value.clip(0), rising[:, :, 0], top]) + TO_THE_COURSE
-    saving = np.dstack([value.clip(max=0), rising[:, :, 1], bottom]) - TO_THE_COURSE
+    over, under = (in_all - budgets.max).clip(0), (budgets.min - in_all).clip(0)
+    more = np.dstack([under, (budgets.max - in_all).clip(0), widths, endless])
+    less = np.dstack([over, (in_all - budgets.min).clip(0), widths, endless])
+    cost = np.dstack([value, value.clip(0), rising[:, :, 0], top]) + TO_THE_COURSE
+    saving = np.dstack([value, value.clip(max=0), rising[:, :, 1], bottom]) - TO_THE_COURSE
     return np.dstack([np.abs(more), -np.abs(less)]), np.dstack([cost, saving])
 
 

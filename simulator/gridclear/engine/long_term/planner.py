@@ -55,7 +55,13 @@ class LongTermPlanner:
         if book and not setup.guides.any():
             end = int(book.bounds(book.spans(np.array([min(now + setup.reach_periods, end) - 1])))[1].max())
         edges = np.unique(
-            np.concatenate([range(now, end, setup.every_periods), *(book.edges if book else ())])
+            np.concatenate(
+                [
+                    range(now, end, setup.every_periods),
+                    [now + setup.window_periods],
+                    *(book.edges if book else ()),
+                ]
+            )
         )
         steps = [range(*pair) for pair in pairwise([*edges[(edges >= now) & (edges < end)].tolist(), end])]
         self._blocks = {
@@ -114,7 +120,7 @@ class _Plan:
             rise = np.moveaxis(_rises(values[:, :, step[self._probed]]), 2, 0)
             levels = level_mwh[: len(step)]
             state.reservoirs = ReservoirPlan(
-                state.period, self._setup.guides, levels, values[0, 0, step], rise
+                state.period, self._setup.guides, levels, self._least_levels(guided), values[0, 0, step], rise
             )
 
     def _auction(self, loads: LoadFleet, blocks: Blocks) -> Auction:
@@ -217,10 +223,22 @@ class _Plan:
         levels = at_ends[self._step_of_period] + gained - share * lost[self._step_of_period]
         return np.vstack([storage.stored_mwh, levels]).clip(0, storage.capacity_mwh)
 
+    def _least_levels(self, storage: Storage) -> Floats:
+        """By the start of each period within reach, and store. Beyond that, whole steps are taken at once."""
+        charge_mw = -self._solved.model.possible_mw[0][:, storage.unit] * storage.charge_efficiency
+        gain_mwh = (self._inflow_mw + charge_mw)[self._block] * self._scenario.clock.hours
+        first = np.union1d(np.arange(self._reach + 1), np.flatnonzero(np.diff(self._step_of_period)) + 1)
+        first = first[first < len(self._block)]
+        hours = np.diff(first, append=len(self._block)) * self._scenario.clock.hours
+        least = [storage.final_mwh]
+        for gained, lasting in zip(np.add.reduceat(gain_mwh, first)[::-1], hours[::-1], strict=True):
+            least.append(((least[-1] - gained) / storage.kept(lasting)).clip(0, storage.capacity_mwh))
+        return np.array(least[::-1])[: self._reach + 1]
+
     @property
     def _probed(self) -> int:
         """The period at which levels are moved: where the first window ends, as far as the plan goes."""
-        return min(self._setup.reach_periods - self._setup.every_periods + 1, len(self._block) - 1)
+        return min(self._setup.window_periods, len(self._block) - 1)
 
     def _store_shifts(self, storage: Storage, level_mwh: Floats) -> Floats:
         """By way, departure and row. A level stays between empty and full."""

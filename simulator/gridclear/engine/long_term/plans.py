@@ -36,6 +36,7 @@ class ReservoirPlan:
     first_period: int
     is_guided: Flags  # by store
     level_mwh: Floats
+    least_mwh: Floats  # from less, it could not reach its final level
     value: Floats  # $/MWh in store
     rise: Floats  # by store, way (a lower level, a higher) and departure
 
@@ -52,5 +53,5 @@ class ReservoirPlan:
         edges = (self.level_mwh[at, :, None] + away * capacity).clip(0, capacity)
         lower, higher = (self.value[at, :, None, None] + self.rise + sign * TO_THE_COURSE).swapaxes(0, 1)
         price = np.hstack([lower[:, ::-1], higher]) * self.is_guided[:, None]
-        final_mwh = np.where(self.is_guided, 0, storage.final_mwh)
+        final_mwh = np.where(self.is_guided, self.least_mwh[at], storage.final_mwh)
         return replace(storage, final_mwh=final_mwh, final_value=(np.diff(edges), price))

@@ -116,4 +116,5 @@ def long_term_setup(chosen: LongTermSettings, scenario: Scenario) -> LongTerm | 
         *(max(each.horizon_periods, each.climb_periods) for each in scenario.operation.passes),
     ]
     blocks = chosen.blocks or max(LEAST_BLOCKS, BLOCKS_IN_ALL // math.ceil((longest + max(seen)) / every))
-    return LongTerm(every, every + max(seen), blocks, guides)
+    window = scenario.main_stage.horizon_periods if scenario.main_stage else every
+    return LongTerm(every, every + max(seen), window, blocks, guides)
