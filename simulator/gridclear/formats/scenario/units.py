@@ -10,6 +10,7 @@ from gridclear.arrays import Flags, Ints
 from gridclear.errors import suggest
 from gridclear.formats.names import Names, Unknown, name_key, one_spelling
 from gridclear.formats.networks.case import Case
+from gridclear.formats.networks.case_tables import some
 from gridclear.formats.scenario.storage_and_commitment import filled, read_commitment, read_storage
 from gridclear.formats.tables.table import Table
 from gridclear.network.tables import Network, Units
@@ -61,6 +62,8 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
     )
     reserve = [table.numbers(f"reserve_{direction}_price", optional=True) for direction in ("up", "down")]
     least_mvar, most_mvar = table.numbers("min_mvar", optional=True), table.numbers("max_mvar", optional=True)
+    in_service = table.numbers("in_service", optional=True, whole=True)
+    table.refuse_rows(in_service > 1, "in_service is above 1.", "Write 1 or 0.")
     table.raise_problems()
     is_load[unit] |= np.array(kinds) == "load"
     load = is_load[unit]
@@ -121,10 +124,19 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
     # A new unit leaves its bus's voltage set point as it is.
     bus_vm = network.buses.vm.copy()
     bus_vm[filed.bus[filed.in_service]] = filed.vm[filed.in_service]
+    serves = (filled(1.0 * units.in_service, unit, in_service) > 0) & network.buses.in_service[buses]
+    table.refuse_rows(
+        (in_service > 0) & ~serves[unit], "its bus is isolated (type 4).", "Move it, or leave it out."
+    )
+    if len(idle := unit[~serves[unit] & np.isnan(in_service)]):
+        listed = some(units.name[each] for each in idle)
+        table.notes.append(
+            f"{table.path.name}: the case has {listed} out of service; in_service = 1 would change that."
+        )
     units = replace(
         units,
         bus=buses,
-        in_service=units.in_service & ~fleet.is_virtual,
+        in_service=serves & ~fleet.is_virtual,
         min_mw=min_mw,
         max_mw=max_mw,
         min_mvar=min_mvar,

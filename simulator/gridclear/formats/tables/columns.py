@@ -154,6 +154,7 @@ UNITS = Layout(
         Column("unit", "", None, "A unit of the case, or a new name, which adds a unit"),
         Column("bus", "", "the case's", "The bus number; a new unit needs one"),
         Column("kind", "", "the case's, else generator", "`generator`, `load`, `storage` or `virtual`"),
+        Column("in_service", "", "the case's status, else 1", "1, or 0 for a unit that is out throughout", 0),
         Column("owner", "", "the unit's name", "Who bids for it"),
         Column(
             "technology", "", "the case's `genfuel`, else its fuel", "Any name, by which units are grouped"

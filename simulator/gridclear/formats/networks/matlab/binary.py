@@ -18,6 +18,7 @@ MATRIX, COMPRESSED = 14, 15
 DATA_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 CELL, STRUCT, CHAR, SPARSE, LAST_NUMERIC, COMPLEX = 1, 2, 4, 5, 15, 0x800
 OBJECTS, EMPTY = (3, 16, 17), struct.pack("<II", MATRIX, 0)
+VERSION_5, VERSION_7_3 = b"\x00\x01IM", b"\x00\x02IM"  # the first serves versions 6 and 7
 SAVE_FIX = "Save the case again with save -v7."
 
 
@@ -28,17 +29,19 @@ def read_struct(path: Path) -> dict[str, Any]:
     data = read_bytes(path)
     if data.startswith(MARK):
         return read_octave(path)
-    if data[124:HEADER_BYTES] != b"\x00\x01IM":
-        raise InputError(
-            Problem(path, "this is no .mat file of version 6 or 7; 7.3 is another format.", SAVE_FIX)
-        )
+    if data[124:HEADER_BYTES] not in (VERSION_5, VERSION_7_3):
+        raise InputError(Problem(path, "this is no .mat file of version 6, 7 or 7.3.", SAVE_FIX))
     try:
+        if data[124:HEADER_BYTES] == VERSION_7_3:
+            from gridclear.formats.networks.matlab.hdf5 import read_hdf5
+
+            return read_hdf5(path)
         plain = _unpacked(path, memoryview(data)[HEADER_BYTES:])
         with warnings.catch_warnings(action="error"):
             variables = loadmat(BytesIO(data[:HEADER_BYTES] + plain))  # type: ignore[arg-type]
     except InputError:
         raise
-    except Exception as error:  # SciPy raises many kinds
+    except Exception as error:  # the libraries raise many kinds
         cause = f"this file is damaged ({str(error)[:80]})."
         raise InputError(Problem(path, cause, SAVE_FIX)) from None
     named = {name: value for name, value in variables.items() if not name.startswith("__")}

@@ -49,7 +49,8 @@ class _Script:
         self._struct, self._started, self._ended = "mpc", False, False
         self._fields: dict[str, Field] = {}
         self._open_ifs: list[int] = []
-        self._scope = Scope({}, 200_000 + len(code) // 20, 5_000_000 + 20 * len(code))
+        as_loaded = {"nargin": scalar(0), "nargout": scalar(1)}  # as MATPOWER's loadcase calls it
+        self._scope = Scope(as_loaded, 200_000 + len(code) // 20, 5_000_000 + 20 * len(code))
 
     def fields(self) -> dict[str, Field]:
         code, position, counted = self._code, 0, 0

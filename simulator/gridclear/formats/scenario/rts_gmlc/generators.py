@@ -100,6 +100,7 @@ class Generators:
         fails = self.in_service & (number("mttf_hr") > 0) & (number("mttr_hr") > 0)
         columns = {
             "unit": self.names,
+            **({"in_service": np.where(self.in_service, np.nan, 0)} if by_fuel else {}),
             **{name: np.where(burns, values, none) for name, values in terms.items()},
             "commit": np.where(burns & self._is_turbine, "fast", ""),
             "mttf_hours": np.where(fails, number("mttf_hr"), none),
