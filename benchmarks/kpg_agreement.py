@@ -2,8 +2,9 @@
 
     python benchmarks/kpg_agreement.py FOLDER [FIRST_DAY ...]
 
-FOLDER is version 2.0 from github.com/agm-center/kpg-testgrid. The authors give statuses and no dispatch, so their
-energy is that of our dispatch with each unit on just when they have it on. Exits 1 if we shed load or cost more.
+FOLDER is version 2.0 from github.com/agm-center/kpg-testgrid. The authors give statuses and no dispatch, so
+their energy is that of our dispatch with each unit on just when they have it on. Exits 1 if we shed load or
+cost more.
 """
 
 import runpy

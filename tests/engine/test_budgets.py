@@ -244,3 +244,20 @@ def test_a_run_cannot_be_split_across_a_budget(tmp_path):
     scenario = HYDRO.write(tmp_path, HOURLY, demand=TWO_DAYS, constraints=budget(1000))
     with pytest.raises(InputError, match="the budget water is shared over more than one piece"):
         gridclear.run(scenario, out=tmp_path / "out", split=2)
+
+
+@pytest.mark.parametrize("pricing", ["fixed", "relaxed", "convex-hull", "aic"])
+def test_a_fuel_budget_counts_starts_and_no_load_under_every_pricing(tmp_path, pricing):
+    """Coal is cheapest, and has fuel for one start and then for three hours at full output."""
+    market = one_bus(1, gen(1, 1, most=100, least=50), gen(1, 60))
+    results = market.run(
+        tmp_path,
+        HOURLY + f'rules.commitment.pricing = "{pricing}"\n[day_ahead]\nhours = 6',
+        demand=loads(*[100] * 6),
+        units="unit,fuel,heat_rate,no_load_fuel,start_fuel,initial_hours / G1,Coal,10,100,200,-9",
+        fuels="fuel,price / Coal,2",
+        constraints=budget(3500, element="fuel:Coal"),
+    )
+    assert sum(ahead(results, "G1", "fuel_used")) == pytest.approx(3500)
+    assert sum(output(results, "G1", "fuel_used")) == pytest.approx(3500) and violations(results) == []
+    assert cost(results) == pytest.approx(2 * 3500 + 60 * 300) and balanced(results)
