@@ -70,6 +70,24 @@ OWNERS = {
     "demand_response": {"reference_price": 40, "elasticity": 0.2},
     "time.trading_minutes": 10,
 }
+STUDY = {
+    "time.dispatch_minutes": 240,
+    "time.trading_minutes": 240,
+    "day_ahead": {"hours": 12, "interval_minutes": 240, "lookahead_hours": 8},
+    "data.units": table("""\
+unit,bus,kind,min_mw,max_mw,fuel,heat_rate,start_fuel,energy_mwh,initial_mwh
+G1,,,30,,Coal,10,50,,
+G2,,,,,Gas,7,,,
+Dam,3,storage,0,60,,,,900,400"""),
+    "data.fuels": table("fuel,price,co2_t,period\nCoal,2,0.1,1\nGas,4,0.05,1\nGas,5,,6"),
+    "data.demand": waves(total=(150, 40, 6)),
+    "data.inflows": waves(Dam=(15, 15, 9)),
+    "data.ratings": waves(**{"1-3": (90, 20, 5)}),
+    "data.maintenance": table(
+        "element,start,end\nG1,2026-01-02,2026-01-02 08:00\n1-2,2026-01-01 12:00,2026-01-01 20:00"
+    ),
+    "data.constraints": table("constraint,element,max,per\ncap,co2,4000,run"),
+}
 CASES = {
     "lp": ("ieee118-day", {"events": [{"at": 700, "trip": "G11"}, {"at": 2700, "trip": "38-65"}]}),
     "lp-ac-linear": ("lmp14", {"rules.lp.network": "ac-linear", "checks.ac": True, "events": OUTAGE}),
@@ -81,6 +99,7 @@ CASES = {
     "eopt": ("ne39", {}),
     "day-ahead": ("three-bus", FLEET | DAY_AHEAD),
     "storage": ("three-bus", FLEET | STORAGE),
+    "study": ("three-bus", STUDY),
     "owners": ("three-bus", OWNERS),
 }
 SIGNALS = [getattr(signal, "SIGKILL", signal.SIGTERM)] * 2 + [signal.SIGINT] * (sys.platform != "win32")

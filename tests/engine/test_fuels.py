@@ -115,3 +115,9 @@ def test_files_of_the_new_names_that_serve_another_purpose_are_left_alone(tmp_pa
     assert np.allclose(results.prices.lmp, 1)
     for name in "fuels", "branches":
         assert f"{name}.csv is beside the scenario, and is not read" in results.summary()
+
+
+def test_the_units_table_puts_units_in_and_out_of_service(tmp_path):
+    market = one_bus(50, gen(1, 10), gen(1, 20, status=0), gen(1, 15, status=0), gen(1, 30))
+    results = market.run(tmp_path, units="unit,in_service,fuel / G1,0, / G2,1, / G3,,Gas")
+    assert results.dispatch.mw.tolist() == [0, 50, 0, 0] and "G3 out of service" in results.summary()

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -19,6 +20,7 @@ from support.markets import (
     triangle,
     violations,
 )
+from support.random_markets import random_market
 
 HOURLY = "time.dispatch_minutes = 60\ntime.periods = 4\n"
 STAGES = {
@@ -201,3 +203,22 @@ def test_bad_rows_are_refused_by_line(tmp_path, tables, expected):
     with pytest.raises(InputError) as refused:
         triangle().run(tmp_path, HOURLY, **tables)
     assert all(text in str(refused.value) for text in expected), str(refused.value)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_plan_over_random_outages_costs_what_each_hours_own_case_does(tmp_path, seed):
+    market, random = random_market(seed), np.random.default_rng(seed)
+    names = gridclear.run(market.write(tmp_path / "plain")).branches.branch.tolist()
+    hour = random.integers(0, 8, len(names))
+    rows = [(name, int(start), int(start) + 1) for name, start in zip(names, hour, strict=True)]
+    results = market.run(tmp_path, HOURLY + STAGES["commitment"], maintenance=out(*rows))
+    for now in range(4):
+        lines = [
+            [*row[:10], row[10] * (start != now), *row[11:]]
+            for row, start in zip(market.lines, hour, strict=True)
+        ]
+        alone = replace(market, lines=lines).run(tmp_path / str(now))
+        for folder in "", "day_ahead/":
+            assert results[folder + "periods"].cost[now] == pytest.approx(alone.periods.cost[0], abs=1e-5)
+            lmp = results[folder + "prices"].lmp.to_numpy().reshape(4, -1)[now]
+            assert lmp == pytest.approx(alone.prices.lmp.to_numpy(), abs=1e-5)

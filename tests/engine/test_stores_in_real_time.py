@@ -123,3 +123,20 @@ def test_the_value_of_energy_is_the_slope_of_the_most_that_can_be_earned(seed):
         assert value.just_below(level * one) == approx(
             (earned(level) - earned(level - 1e-4)) / 1e-4, abs=1e-3
         )
+
+
+@pytest.mark.parametrize("lookahead", [1, 4])
+def test_a_store_with_a_variable_cost_repeats_its_plan_with_or_without_look_ahead(tmp_path, lookahead):
+    """It buys 50 MWh at 10 and sells them for 90 less 4. At 13, a second cycle would not cover that cost."""
+    market = one_bus(1, gen(1, 10, most=200), gen(1, 13, most=50), gen(1, 90))
+    results = market.run(
+        tmp_path,
+        f"time.dispatch_minutes = 60\nrules.lp.lookahead = {lookahead}\n[day_ahead]\nhours = 5",
+        demand=loads(100, 330, 100, 240, 220),
+        units="unit,bus,kind,max_mw,energy_mwh,variable_cost / S,1,storage,60,50,4",
+    )
+    assert output(results, "S") == pytest.approx([-50, 50, 0, 0, 0], abs=1e-3)
+    assert results.prices.lmp.tolist() == pytest.approx([10, 90, 10, 13, 13])
+    assert results.periods.cost.tolist() == pytest.approx(
+        [1500, 2650 + 2700 + 200, 1000, 2520, 2260], abs=0.1
+    )

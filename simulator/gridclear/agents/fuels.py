@@ -30,6 +30,11 @@ class Fuels(FrozenArrays):
     own_co2_t: Floats  # NaN for that of its fuel
     co2_rate: Floats  # t/MWh, besides what its fuel emits
 
+    @property
+    def emits(self) -> bool:
+        burns = self.bids_its_fuel | self.start_fuel.any(axis=0)
+        return bool(self.co2_rate.any()) or any(self.co2_per_fuel(each)[burns].any() for each in self.changes)
+
     def version(self, period: int) -> int:
         return int(np.searchsorted(self.changes, period, side="right")) - 1
 

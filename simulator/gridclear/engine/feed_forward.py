@@ -15,6 +15,7 @@ from gridclear.engine.unit_availability import as_ordered, within_energy
 from gridclear.market.auction import Auction
 from gridclear.market.commitment import ROUNDING_HOURS
 from gridclear.market.energy_value import EnergyValue
+from gridclear.market.storage import Storage
 
 
 def with_notice(periods: range, given_period: Floats | float, notice_hours: Floats, hours: float) -> Flags:
@@ -40,10 +41,13 @@ def narrowed(auction: Auction, must_run: Flags, may_start: Flags) -> Auction:
     )
 
 
-def with_plan_values(scenario: Scenario, state: State, auction: Auction, step: int = 1) -> Auction:
+def with_plan_values(
+    scenario: Scenario, state: State, auction: Auction, step: int = 1, are_joined: bool = False
+) -> Auction:
     """Stores without offers of their own offer what their energy is worth to the plan.
 
-    In later intervals, each is taken to be as far from its planned level as it is now.
+    In later intervals, each is taken to be as far from its planned level as it is now. Unless the
+    model's intervals `are_joined` by stored energy, its bands there end where it would be empty or full.
     """
     plan, storage = state.store_plan, state.storage
     if not (plan and storage and scenario.operation.stores_respond):
@@ -57,11 +61,9 @@ def with_plan_values(scenario: Scenario, state: State, auction: Auction, step: i
         if at:
             level_mwh = (plan.level_at(first) + ahead_mwh).clip(0, storage.capacity_mwh)
             storage = replace(storage, stored_mwh=level_mwh)
-        valued.append(
-            offers.replaced(
-                is_valued, plan.offers(storage, auction, periods, auction.availability[at].inflow_to(storage))
-            )
-        )
+        inflow_mw = auction.availability[at].inflow_to(storage)
+        range_mw = _range_mw(auction, storage, inflow_mw, is_limited=at > 0 and not are_joined)
+        valued.append(offers.replaced(is_valued, plan.offers(storage, auction, periods, range_mw, inflow_mw)))
     return replace(auction, offers=tuple(valued), at_plan_value=is_valued)
 
 
@@ -73,24 +75,29 @@ def with_reservoir_values(scenario: Scenario, state: State, auction: Auction) ->
     is_valued = _has_no_price(scenario, state, auction) & np.isin(
         np.arange(len(units)), storage.unit[plan.is_guided]
     )
-    range_mw, valued = np.array([units.min_mw, units.max_mw])[:, storage.unit], []
-    ahead_mwh = storage.stored_mwh - plan.level_at(state.period)
-    for period, (offers, able) in enumerate(
-        zip(auction.offers, auction.availability, strict=True), state.period
-    ):
-        then = replace(storage, stored_mwh=(plan.level_at(period) + ahead_mwh).clip(0, storage.capacity_mwh))
-        value = EnergyValue.at_the_end(plan.guided(storage, period + 1), auction.price_cap / 2)
-        bands = value.offers(
-            then, auction.hours, range_mw, ~plan.is_guided, len(units), able.inflow_to(storage)
-        )
+    ahead_mwh, valued = storage.stored_mwh - plan.level_at(state.period), []
+    for at, offers in enumerate(auction.offers):
+        level_mwh = (plan.level_at(state.period + at) + ahead_mwh).clip(0, storage.capacity_mwh)
+        then, inflow_mw = replace(storage, stored_mwh=level_mwh), auction.availability[at].inflow_to(storage)
+        value = EnergyValue.at_the_end(plan.guided(storage, state.period + at + 1), auction.price_cap / 2)
+        range_mw = _range_mw(auction, then, inflow_mw, is_limited=at > 0)
+        bands = value.offers(then, auction.hours, range_mw, ~plan.is_guided, len(units), inflow_mw)
         valued.append(offers.replaced(is_valued, bands))
     return replace(auction, offers=tuple(valued), at_plan_value=is_valued) if is_valued.any() else auction
 
 
+def _range_mw(auction: Auction, storage: Storage, inflow_mw: Floats | float, is_limited: bool) -> Floats:
+    """By end and store."""
+    units = auction.network.units
+    range_mw = np.array([units.min_mw, units.max_mw])[:, storage.unit]
+    return np.clip(storage.range_mw(auction.hours, inflow_mw), *range_mw) if is_limited else range_mw
+
+
 def _has_no_price(scenario: Scenario, state: State, auction: Auction) -> Flags:
-    """By unit: a store that nothing else gives a price."""
+    """By unit: a store that nothing else gives a price, but for the cost of using it."""
     offers = auction.offers[0]
-    has_price = offers.by_unit(1.0 * ((offers.price != 0) | (offers.slope != 0))) > 0
+    usual = scenario.store_cost[offers.unit] * (offers.mw > 0)
+    has_price = offers.by_unit(1.0 * ((offers.price != usual) | (offers.slope != 0))) > 0
     return scenario.has_no_offers & ~has_price & ~state.is_steered
 
 

@@ -119,7 +119,7 @@ class RealTimeCommitment:
         if stores and not scenario.operation.stores_respond:
             auction = on_schedule
         elif stores and prospect.is_short:
-            auction = with_plan_values(scenario, state, auction, lead.step)
+            auction = with_plan_values(scenario, state, auction, lead.step, are_joined=True)
             prospect, unseen = self._prospect(auction, earlier, lead, outcome, could_help)
         elif stores:
             more.append(StoresOnSchedule(prospect.mw))

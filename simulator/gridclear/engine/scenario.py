@@ -214,6 +214,14 @@ class Scenario:
         return np.isin(np.arange(len(self.network.units)), storage.unit if storage else [])
 
     @cached_property
+    def store_cost(self) -> Floats:
+        """$/MWh by unit, on what a store gives."""
+        cost = np.zeros(len(self.network.units))
+        if storage := self.units.storage:
+            cost[storage.unit] = storage.discharge_cost
+        return cost
+
+    @cached_property
     def fed_units(self) -> Ints:
         """By column of `inflows`."""
         return np.array(

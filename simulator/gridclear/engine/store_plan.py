@@ -56,9 +56,8 @@ class StorePlan:
             [np.zeros(len(unit)) + units.inflow_to(storage) for units in auction.availability]
         )
         levels = np.vstack([storage.stored_mwh, stored_mwh(auction, outcome)])
-        worth = price * np.where(
-            mw < -TOLERANCE_MW, 1 / storage.charge_efficiency, storage.discharge_efficiency
-        )
+        earned = (price - storage.discharge_cost) * storage.discharge_efficiency
+        worth = np.where(mw < -TOLERANCE_MW, price / storage.charge_efficiency, earned)
         kept = np.reshape(storage.kept(auction.hours), -1) ** np.arange(auction.intervals)[::-1, None]
         final_price = np.maximum((worth / kept).max(axis=0), price.min(axis=0) / storage.charge_efficiency)
         final_price = np.where(is_firm, auction.price_cap / 2, final_price.clip(0))
@@ -122,7 +121,9 @@ class StorePlan:
             storage, self.price[at], hours, *self.power_mw[at], inflow_mw=self.inflow_mw[at]
         )
 
-    def offers(self, storage: Storage, auction: Auction, periods: range, inflow_mw: Floats | float) -> Offers:
+    def offers(
+        self, storage: Storage, auction: Auction, periods: range, range_mw: Floats, inflow_mw: Floats | float
+    ) -> Offers:
         """For an interval of these periods, from the levels in `storage`."""
         value = self.value_at(storage, periods.stop)
         value = replace(
@@ -130,11 +131,11 @@ class StorePlan:
         )
         # Prices stray above the plan's for hours on end, and a store that has run dry must then buy back what
         # it sold. So the energy that it owes is valued halfway from the plan's price to the dearest offer.
-        premium = (self.dearest_offer * storage.discharge_efficiency[:, None] - value.price).clip(0) / 2
+        dearest = (self.dearest_offer - storage.discharge_cost) * storage.discharge_efficiency
+        premium = (dearest[:, None] - value.price).clip(0) / 2
         value = value.raised(self._owed_mwh(periods.stop), premium)
         value = value.raised(self.level_at(periods.stop), 2 * TO_THE_PLAN, everywhere=-TO_THE_PLAN)
         units = auction.network.units
-        range_mw = np.array([units.min_mw, units.max_mw])[:, storage.unit]
         bands = value.offers(
             storage, auction.hours, range_mw, self.mean_mw(periods) < 0, len(units), inflow_mw
         )

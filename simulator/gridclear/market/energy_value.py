@@ -64,11 +64,10 @@ class EnergyValue:
         """So many hours before, in which the store can trade at this price."""
         added_mwh = charge_mw * hours * storage.charge_efficiency
         value, kept = self._with_spill(inflow_mw * hours), np.reshape(storage.kept(hours), (-1, 1))
+        earned = (price - storage.discharge_cost) * storage.discharge_efficiency
         merged = _in_order(
             np.column_stack([value.mwh, added_mwh, discharge_mw * hours / storage.discharge_efficiency]),
-            np.column_stack(
-                [value.price, price / storage.charge_efficiency, price * storage.discharge_efficiency]
-            ),
+            np.column_stack([value.price, price / storage.charge_efficiency, earned]),
         )
         # The dearest of these could be bought or flow in by then, so they need not be in store now.
         ends = (merged.mwh.cumsum(axis=1) - (added_mwh + inflow_mw * hours)[:, None]) / kept
@@ -103,7 +102,9 @@ class EnergyValue:
         into, out_of = storage.charge_efficiency[:, None], storage.discharge_efficiency[:, None]
         given_mw = np.diff((-ends[:, ::-1] * out_of / hours).clip(0, range_mw[1][:, None]))
         taken_mw = np.diff((ends / into / hours).clip(0, -range_mw[0][:, None]))
-        given_mw, asks = _bands(given_mw, value.price[:, ::-1] / out_of)
+        given_mw, asks = _bands(
+            given_mw, value.price[:, ::-1] / out_of + np.reshape(storage.discharge_cost, (-1, 1))
+        )
         taken_mw, bids = _bands(taken_mw, value.price * into)
         # Energy of negative worth would have it do both at once. The plan's side keeps its price.
         asks = np.where(is_charging[:, None], np.maximum(asks, bids[:, :1]), asks)

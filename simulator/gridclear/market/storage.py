@@ -25,6 +25,7 @@ class Storage(FrozenArrays):
     final_mwh: Floats  # the least that is wanted at the end of the auction's last interval
     final_price: Floats | None = None  # $/MWh for which that may be missed; None for a firm limit
     standing_loss: Floats | None = None  # the share of what it holds that is lost in an hour
+    discharge_cost: Floats | float = 0.0  # $/MWh given; it is in the store's own bands
     final_value: tuple[Floats, Floats] | None = None
     """What is left at the end is worth this much besides: MWh, and $/MWh, by store and falling segment."""
 

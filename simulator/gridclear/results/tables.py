@@ -109,6 +109,10 @@ class Chunk:
             )
             if mvar and (reactive := self.scenario.reactive_offers):
                 cost[rows] += reactive.total_cost(mvar["mvar"][rows], units.online)
+        if (store_cost := self.scenario.store_cost).any():  # bands at a plan's value were left out above
+            flags = (each.at_plan_value for each in self._auctions for _ in each.offers)
+            valued_cost = [store_cost * (False if each is None else each) for each in flags]
+            cost += (self["mw"].clip(0) * valued_cost).sum(axis=1)
         if "start_cost" in self.operation:
             cost += self.operation["start_cost"].sum(axis=1) / self.hours
         if self.constraints:

@@ -11,7 +11,7 @@ def test_a_killed_run_resumes_to_the_same_tables(case, tmp_path):
     assert last_resumed_at > 1
 
 
-@pytest.mark.parametrize("case", ["day-ahead", "storage", "owners"])
+@pytest.mark.parametrize("case", ["day-ahead", "storage", "owners", "study"])
 def test_what_carries_over_survives_every_checkpoint(case, tmp_path):
     whole, done = simulate(case, 14, tmp_path / "whole"), []
 

@@ -1,3 +1,4 @@
+import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -42,6 +43,7 @@ def test_case33bw_converts_its_units_and_has_the_published_loss():
         ("x = mpc.bus(:, 3); x(x > 100 | 0, 1) = 7; x(end - 1, 1) = 2;", [0, 2, 7]),
         ("x = mpc.bus(:, 3); y = x; y(1, 1) = 9;", [0, 0, 150]),
         ("x = 1; if x > 1\n x = f(end);\n if 1, x = 3; end\n else\n x = 4;\n end", [4, 4, 4]),
+        ("x = 3; if nargout == 0\n [a, b] = fileparts(mfilename('fullpath'));\n x = 0;\n end", [3, 3, 3]),
         ("if 1, x = 5; else x = 6; end", [5, 5, 5]),
         ("define_constants; x = [ANGMIN PF MU_PMAX];", [12, 14, 22]),
     ],
@@ -138,3 +140,30 @@ def test_names_in_a_code_page(tmp_path, name, encoding):
     (tmp_path / "grid.m").write_bytes(f"{TEXT}mpc.gen_name = {{'{name}'; 'G2'}};".encode(encoding))
     case = read_matpower(tmp_path / "grid.m")
     assert case.network.units.name[0] == name and f"read as {encoding}" in case.notes[0]
+
+
+def test_a_mat_file_of_version_7_3(tmp_path):
+    """MATLAB stores arrays by column, text as 16-bit numbers, and cells as references."""
+    market, path = triangle(), tmp_path / "grid.mat"
+    gens, costs = zip(*market.gens, strict=True)
+    tables = {"baseMVA": [[100]], "bus": market.buses, "gen": gens, "branch": market.lines, "gencost": costs}
+
+    def add(file, name, values, kind, dtype=None):
+        file.create_dataset(name, data=np.array(values, dtype).T).attrs["MATLAB_class"] = np.bytes_(kind)
+        return file[name].ref
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, rows in tables.items():
+            add(file, f"mpc/{name}", rows, "double", float)
+        names = [
+            [add(file, f"#refs#/{name}", [list(map(ord, name))], "char", "u2")] for name in ("북", "South")
+        ]
+        add(file, "mpc/gen_name", names, "cell", h5py.ref_dtype)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    results = gridclear.run(path)
+    assert results.dispatch.unit.tolist() == ["북", "South"]
+    assert results.prices.lmp.tolist() == pytest.approx([10, 30, 50])
+    path.write_bytes(path.read_bytes()[:900])
+    with pytest.raises(gridclear.InputError, match="damaged"):
+        read_mat(path)

@@ -76,7 +76,7 @@ def test_wind_and_solar_follow_their_series():
 
 def test_a_day_like_scigrid_gives_pypsas_cost_and_prices():
     n = scigrid_like(buses=30, lines=40, transformers=6, generators=60, stores=3)
-    results = agrees(n)
+    results = agrees(n, priced=("", "day_ahead/"))
     assert np.ptp(n.buses_t.marginal_price.to_numpy(), axis=1).max() > 5
     assert results.dispatch.query("unit.str.startswith('Pumped')").mw.max() > 10
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear.arrays import Flags
 from gridclear.engine.budget_book import BudgetBook, span_edges
+from gridclear.engine.constraints import element_edges
 from gridclear.engine.events import LoadStep
 from gridclear.engine.plugins import set_up
 from gridclear.engine.scenario import LongTerm, Scenario
@@ -35,7 +36,10 @@ def budget_book(read: ReadConstraints, scenario: Scenario, notes: list[str]) -> 
                 begins = clock.time(int(whole[whole < period].max(initial=0)))
                 cause = f"this limit is dated inside a {span}, which begins at {begins:%Y-%m-%d %H:%M}."
                 read.source.refuse(row, cause, f"Date it at the start of a {span}.")
-        if not scenario.fuels and terms.matrix(terms.version(scenario.horizon))[constraint, -1]:
+        on_co2 = terms.matrix(terms.version(scenario.horizon))[
+            constraint, element_edges(scenario.network)[-1]
+        ]
+        if on_co2 and not (scenario.fuels and scenario.fuels.emits):
             read.source.refuse(
                 read.dated_limits(constraint)[0][0],
                 "no unit emits CO2.",

@@ -18,13 +18,8 @@ from gridclear.formats.networks.psse.dyr import read_dyr
 from gridclear.formats.scenario.demand_response import responsive, with_responsive_loads
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.forced_outages import drawn_outages, read_mean_times
-from gridclear.formats.scenario.fuels import (
-    ReadFuels,
-    read_fuel_prices,
-    read_fuels,
-    read_heat_rates,
-    without_doubled_fuel,
-)
+from gridclear.formats.scenario.fuel_prices import read_fuel_prices
+from gridclear.formats.scenario.fuel_use import FuelUse, ReadFuels, read_heat_rates, without_doubled_fuel
 from gridclear.formats.scenario.inputs import Inputs
 from gridclear.formats.scenario.offers import OfferRows, laid_over, level_book, offer_book, read_offers
 from gridclear.formats.scenario.places import read_places
@@ -86,15 +81,8 @@ class EquipmentReader:
         bands = attempt(read_heat_rates, table, grid.names) if grid.units_known else None
         if not (prices and grid.units_known) or (bands is None and inputs.has_table("heat_rates")):
             return None
-        by_band, carbon_price = (
-            (table, bands) if table and bands else None,
-            self._settings.market.carbon_price,
-        )
-        return attempt(
-            partial(
-                read_fuels, self._units, grid.units, grid.names, prices, by_band, carbon_price, self._notes
-            )
-        )
+        use = attempt(partial(FuelUse, self._units, grid.units, grid.names, prices, bands))
+        return attempt(FuelUse.read, use, self._settings.market.carbon_price, self._notes)
 
     def machines(self, grid: Grid) -> tuple[Given, Flags]:
         network, machines = grid.units.network, None

@@ -11,7 +11,7 @@ from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.case_tables import some
-from gridclear.formats.scenario.fuels import ReadFuels
+from gridclear.formats.scenario.fuel_use import ReadFuels
 from gridclear.formats.scenario.units import ReadUnits
 from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Stamps, Timeline, first_periods

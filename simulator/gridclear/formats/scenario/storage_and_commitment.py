@@ -39,6 +39,8 @@ def read_storage(table: Table, unit: Ints, is_store: Flags) -> Storage | None:
             (values <= 0) | (values > 1), "an efficiency is not above 0 and up to 1.", "Write 90 % as 0.9."
         )
     table.refuse_rows(standing_loss >= 1, "it would lose all in an hour.", "Write 1 % an hour as 0.01.")
+    cost = table.numbers("variable_cost", optional=True)
+    table.refuse_rows(is_store & (cost < 0), "a store's variable_cost is below 0.", "Give 0 or more.")
     if not is_store.any():
         return None
     rows = np.flatnonzero(is_store)[np.argsort(unit[is_store])]
@@ -51,6 +53,7 @@ def read_storage(table: Table, unit: Ints, is_store: Flags) -> Storage | None:
         discharge,
         initial[rows],
         np.where(np.isnan(final), initial, final)[rows],
+        discharge_cost=np.nan_to_num(cost[rows]) if (cost[rows] > 0).any() else 0.0,
         standing_loss=np.nan_to_num(standing_loss[rows]) if (standing_loss > 0).any() else None,
     )
 

@@ -57,7 +57,7 @@ class LaidOver(Table):
 
     def drop(self, column: str, rows: Flags) -> Flags:
         """Leave the data set's cells in these rows unread. Returns those of them that were filled."""
-        self._dropped[column] = rows
+        self._dropped[column] = rows | self._dropped.get(column, False)
         was_filled: Flags = rows & (np.array([*self._base.text(column), ""]) != "")[self._base_row]
         return was_filled
 

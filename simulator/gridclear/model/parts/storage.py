@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from gridclear.arrays import Floats, Ints
+from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.clearing import violations_of
 from gridclear.model.blocks import Kind, Places, Rank
 from gridclear.model.model import Model
@@ -56,7 +56,8 @@ class Storage(Part):
                 "spilled_inflow", count, upper=inflow_mw, where=inflow_mw > 0, kind=Kind.SHORTAGE
             )
         before = level.before(storage.stored_mwh / hours) * storage.kept(hours)
-        add_rows("stored", level.equals(before + gain + inflow_mw), auxiliary=False)
+        self._is_joined = _is_joined(model)
+        add_rows("stored", level.equals(before + gain + inflow_mw), where=self._is_joined, auxiliary=False)
         if storage.final_value:
             mwh, worth = storage.final_value
             last = Places(model.intervals - 1, np.arange(mwh.size).reshape(mwh.shape), mwh.size)
@@ -81,6 +82,7 @@ class Storage(Part):
         is_alike = (
             not model.has_integers
             and np.array_equal(self._most_mw, _power_mw(model, storage.unit))
+            and np.array_equal(self._is_joined, _is_joined(model))
             and np.array_equal(self._inflow_mw, _inflow_mw(model))
             and all(
                 np.array_equal(value, getattr(before, name))
@@ -126,6 +128,19 @@ def _power_mw(model: Model, stores: Ints) -> Floats:
     if model.binding < model.intervals:
         power_mw[:] = power_mw.max(axis=1, keepdims=True)
     return power_mw
+
+
+def _is_joined(model: Model) -> Flags:
+    """By interval and store: its level follows from the one before.
+
+    Bands at a plan's value already say what later periods would pay, so a look-ahead must not count it too.
+    """
+    storage, valued = model.auction.storage, model.auction.at_plan_value
+    assert storage
+    is_joined = np.ones((model.intervals, len(storage.unit)), bool)
+    if valued is not None:
+        is_joined[model.binding :] = ~valued[storage.unit]
+    return is_joined
 
 
 def _inflow_mw(model: Model) -> Floats:

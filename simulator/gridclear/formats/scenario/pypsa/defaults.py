@@ -41,10 +41,8 @@ def default_settings(draft: Draft, own: OwnInputs, notes: Notes) -> dict[str, An
     defaults["rules"] = {"commitment": {"gap": GAP_WITH_COMMITMENT if commits else GAP}}
     if has_ramps:  # one period at a time, real time would not get units into place
         defaults["rules"]["lp"] = {"lookahead": min(placed.periods, MOST_LOOKAHEAD)}
-    # PyPSA's cost of using a store becomes its bands, and on those alone it would empty at once. Nor does a
-    # store that responds repeat its plan under look-ahead.
-    stores = set(draft.store_names.values())
-    if stores & {row["unit"] for row in draft.offers} or (stores and has_ramps):
+    # A cost that changes, or that a store earns back, becomes bands, on which it would empty at once.
+    if set(draft.store_names.values()) & {row["unit"] for row in draft.offers}:
         defaults["real_time"] = {"stores": "schedule"}
     return defaults
 

@@ -119,7 +119,9 @@ def _add(draft: Draft, components: Components, stores: Stores, is_kept: Flags) -
             draft.bound(name, name, min=stores.low[:, at])
         if inflow[:, at].any():
             draft.series["inflows"][name] = inflow[:, at]
-        if offer[:, at].any():
+        if offer[0, at] > 0 and not np.ptp(offer[:, at]) and not stores.bid[:, at].any():
+            draft.describe(name, variable_cost=offer[0, at])
+        elif offer[:, at].any():
             selling = max_mw, np.maximum(offer[:, at], stores.bid[:, at])
             draft.offer(name, selling, *[(min_mw, stores.bid[:, at])] * int(min_mw < 0))
 
