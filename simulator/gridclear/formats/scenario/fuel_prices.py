@@ -36,7 +36,8 @@ def read_fuel_prices(tables: list[Table], clock: Clock) -> FuelPrices:
         for row in np.unique(fuel, return_index=True)[1].tolist():
             price_since, co2_since = since.reshape(-1, len(VALUES))[fuel[row]]
             if price_since > 0 or 0 < co2_since < np.inf:
-                cause = f"{table.text('fuel')[row]} has no {'price' if price_since > 0 else 'co2_t'} at the start."
+                what = "price" if price_since > 0 else "co2_t"
+                cause = f"{table.text('fuel')[row]} has no {what} at the start."
                 table.refuse(row, cause, "Give one from the run's start or earlier; it may be 0.")
         table.raise_problems()
     place, when, value = entries[:, np.argsort(entries[1], kind="stable")]

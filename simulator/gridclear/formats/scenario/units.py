@@ -124,7 +124,7 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
     # A new unit leaves its bus's voltage set point as it is.
     bus_vm = network.buses.vm.copy()
     bus_vm[filed.bus[filed.in_service]] = filed.vm[filed.in_service]
-    serves = (filled(1.0 * units.in_service, unit, in_service) > 0) & network.buses.in_service[buses]
+    serves = (filled(units.in_service.astype(float), unit, in_service) > 0) & network.buses.in_service[buses]
     table.refuse_rows(
         (in_service > 0) & ~serves[unit], "its bus is isolated (type 4).", "Move it, or leave it out."
     )

@@ -168,7 +168,8 @@ def _use(model: Model, budgets: Budgets, budget: int) -> Expression:
     base_mw = np.where(model.status.has_terms, np.clip(0, *model.range_mw), 0)
     rate += above_base.summed_by(bands.interval, model.intervals)
     rate += _weighted(model.status, on_fuel * [burn.cost(mw) for mw in base_mw])
-    return rate * budgets.hours + _weighted(model.start, on_fuel * budgets.start_fuel)
+    running: Expression = rate * budgets.hours
+    return running + _weighted(model.start, on_fuel * budgets.start_fuel)
 
 
 def _weighted(terms: Expression, weights: Floats) -> Expression:
