@@ -4,7 +4,19 @@ from scipy.optimize import linprog
 
 import gridclear
 from gridclear.errors import InputError
-from support.markets import ahead, balanced, gen, loads, one_bus, output, triangle, violations
+from support.markets import (
+    Market,
+    ahead,
+    balanced,
+    bus,
+    gen,
+    line,
+    loads,
+    one_bus,
+    output,
+    triangle,
+    violations,
+)
 
 HYDRO = one_bus(1, gen(1, 0, most=100), gen(1, 20, most=200), gen(1, 100))
 HOURLY = "time.dispatch_minutes = 60\n"
@@ -261,3 +273,62 @@ def test_a_fuel_budget_counts_starts_and_no_load_under_every_pricing(tmp_path, p
     assert sum(ahead(results, "G1", "fuel_used")) == pytest.approx(3500)
     assert sum(output(results, "G1", "fuel_used")) == pytest.approx(3500) and violations(results) == []
     assert cost(results) == pytest.approx(2 * 3500 + 60 * 300) and balanced(results)
+
+
+def test_a_reservoir_gives_what_its_final_level_needs_before_load_is_shed(tmp_path):
+    results = one_bus(150, gen(1, 0, most=100), gen(1, 20, most=100)).run(
+        tmp_path,
+        HOURLY + "time.periods = 4",
+        units="unit,kind,min_mw,energy_mwh,initial_mwh / G1,storage,0,2000,500",
+        inflows="period,G1 / 1,2",
+    )
+    assert output(results, "G1") == pytest.approx([50] * 4)
+    assert violations(results) == [("final_storage", "G1", 4 * 48)]
+
+
+def test_a_cap_that_forces_shedding_is_spent_on_the_cleanest_unit(tmp_path):
+    """Gas alone would emit 0.371 t for each of 4,800 MWh, and any coal would leave less of them served."""
+    market = one_bus(150, gen(1, 1, most=100), gen(1, 1, most=100))
+    toml, units = HOURLY + "time.periods = 48\n[day_ahead]", "unit,fuel,heat_rate / G1,Coal,10 / G2,Gas,7"
+    results = market.run(
+        tmp_path, toml, constraints=budget(1484, element="co2"), **FUELLED | {"units": units}
+    )
+    assert results.manifest["summary"]["unserved_mwh"] == pytest.approx(7200 - 4000, abs=0.1)
+
+
+@pytest.mark.parametrize("element", ["G1", "1-2"])
+def test_water_is_kept_for_a_short_outage_however_coarse_the_blocks(tmp_path, element):
+    market = Market(
+        [bus(1, kind=3), bus(2, 1)],
+        [gen(1, 20, most=300), gen(2, 0, most=100), gen(2, 50, most=150)],
+        [line(1, 2)],
+    )
+    results = market.run(
+        tmp_path,
+        HOURLY + "time.periods = 72\nlong_term.blocks = 2\n[day_ahead]",
+        demand=loads(200),
+        constraints=budget(260, element="G2"),
+        maintenance=f"element,start,end / {element},2026-01-03 08:00,2026-01-03 13:00",
+    )
+    assert violations(results) == [] and sum(output(results, "G2")[56:61]) == pytest.approx(260)
+
+
+@pytest.mark.parametrize("pricing", ["fixed", "convex-hull"])
+def test_real_time_keeps_what_a_committed_units_minimum_will_need(tmp_path, pricing):
+    hour = np.arange(48)
+    results = one_bus(1, gen(1, 20, most=120), gen(1, 1, most=100, least=30), gen(1, 150)).run(
+        tmp_path,
+        HOURLY + f'rules.commitment.pricing = "{pricing}"\n[day_ahead]',
+        demand=loads(*(130 - 50 * np.cos(2 * np.pi * (hour - 2) / 24)).round()),
+        units="unit,fuel,heat_rate,no_load_fuel,start_fuel,min_up_hours,commit / G2,Gas,7,50,200,4,fast",
+        fuels="fuel,price / Gas,7",
+        constraints=budget(3300, "day", "fuel:Gas"),
+    )
+    assert violations(results) == []
+    assert cost(results) == pytest.approx(results["day_ahead/periods"].cost.sum(), rel=1e-6)
+
+
+def test_a_budget_may_begin_on_a_later_day(tmp_path):
+    table = "constraint,element,max,per,time / water,G1,,day, / water,,100,,2026-01-02"
+    results = HYDRO.run(tmp_path, HOURLY, demand=TWO_DAYS, constraints=table)
+    assert np.reshape(output(results, "G1"), (2, 24)).sum(axis=1) == pytest.approx([2400, 100])

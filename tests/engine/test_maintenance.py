@@ -222,3 +222,10 @@ def test_a_plan_over_random_outages_costs_what_each_hours_own_case_does(tmp_path
             assert results[folder + "periods"].cost[now] == pytest.approx(alone.periods.cost[0], abs=1e-5)
             lmp = results[folder + "prices"].lmp.to_numpy().reshape(4, -1)[now]
             assert lmp == pytest.approx(alone.prices.lmp.to_numpy(), abs=1e-5)
+
+
+def test_the_report_and_network_studies_have_the_new_line(tmp_path):
+    scenario = triangle(load=250).write(tmp_path, branches="from_bus,to_bus,reactance,rating / 3,1,0.1,30")
+    results = gridclear.run(scenario, tmp_path / "out")
+    assert "3-1#2" in (results.folder / "report.html").read_text("utf-8")
+    assert len(gridclear.flow(scenario).flows) == 4

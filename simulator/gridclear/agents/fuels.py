@@ -31,8 +31,13 @@ class Fuels(FrozenArrays):
     co2_rate: Floats  # t/MWh, besides what its fuel emits
 
     @property
+    def burns(self) -> Flags:
+        burns: Flags = self.bids_its_fuel | self.start_fuel.any(axis=0)
+        return burns
+
+    @property
     def emits(self) -> bool:
-        burns = self.bids_its_fuel | self.start_fuel.any(axis=0)
+        burns = self.burns
         return bool(self.co2_rate.any()) or any(self.co2_per_fuel(each)[burns].any() for each in self.changes)
 
     def version(self, period: int) -> int:

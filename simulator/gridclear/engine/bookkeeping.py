@@ -12,7 +12,7 @@ from gridclear.engine.records import PeriodRecord, Recorder
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import Period, State
 from gridclear.engine.tariffs import TariffCalculator, at_tariff
-from gridclear.engine.unit_availability import carry_over
+from gridclear.engine.unit_availability import carry_over, short_of_final_levels
 from gridclear.market.clearing import PARTS
 from gridclear.settlement.accounts import Accounts, Entry, Statement
 from gridclear.settlement.ftr import congestion_rent
@@ -67,6 +67,8 @@ class Books:
             )
         if state.equipment:
             period.violations += carry_over(state, means.unit_mw, hours, period.meters.online)
+        if state.reservoirs and state.period + 1 == scenario.horizon:
+            period.violations += short_of_final_levels(scenario, state)
         if loop:  # governors have made up the gap, and are paid for it as metered
             measured, no_balancing = loop.measured(state, period), np.zeros(parts.shape[1])
             entry = Entry(parts, no_balancing, *means, loop.reactive_entry(period, measured.means))

@@ -15,6 +15,7 @@ from gridclear.engine.unit_availability import as_ordered, within_energy
 from gridclear.market.auction import Auction
 from gridclear.market.commitment import ROUNDING_HOURS
 from gridclear.market.energy_value import EnergyValue
+from gridclear.market.offers import Offers
 from gridclear.market.storage import Storage
 
 
@@ -63,7 +64,8 @@ def with_plan_values(
             storage = replace(storage, stored_mwh=level_mwh)
         inflow_mw = auction.availability[at].inflow_to(storage)
         range_mw = _range_mw(auction, storage, inflow_mw, is_limited=at > 0 and not are_joined)
-        valued.append(offers.replaced(is_valued, plan.offers(storage, auction, periods, range_mw, inflow_mw)))
+        bands = plan.offers(storage, auction, periods, range_mw, inflow_mw)
+        valued.append(offers.replaced(is_valued, _within_price_limits(bands, auction)))
     return replace(auction, offers=tuple(valued), at_plan_value=is_valued)
 
 
@@ -79,11 +81,16 @@ def with_reservoir_values(scenario: Scenario, state: State, auction: Auction) ->
     for at, offers in enumerate(auction.offers):
         level_mwh = (plan.level_at(state.period + at) + ahead_mwh).clip(0, storage.capacity_mwh)
         then, inflow_mw = replace(storage, stored_mwh=level_mwh), auction.availability[at].inflow_to(storage)
-        value = EnergyValue.at_the_end(plan.guided(storage, state.period + at + 1), auction.price_cap / 2)
+        value = EnergyValue.at_the_end(plan.guided(storage, state.period + at + 1), auction.last_resort_price)
         range_mw = _range_mw(auction, then, inflow_mw, is_limited=at > 0)
         bands = value.offers(then, auction.hours, range_mw, ~plan.is_guided, len(units), inflow_mw)
-        valued.append(offers.replaced(is_valued, bands))
+        valued.append(offers.replaced(is_valued, _within_price_limits(bands, auction)))
     return replace(auction, offers=tuple(valued), at_plan_value=is_valued) if is_valued.any() else auction
+
+
+def _within_price_limits(bands: Offers, auction: Auction) -> Offers:
+    """Short of the cap, so that a store gives all it can, and takes nothing, before load is shed."""
+    return replace(bands, price=bands.price.clip(auction.price_floor, 0.999 * auction.price_cap))
 
 
 def _range_mw(auction: Auction, storage: Storage, inflow_mw: Floats | float, is_limited: bool) -> Floats:

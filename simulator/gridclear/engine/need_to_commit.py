@@ -21,6 +21,7 @@ class Prospect(NamedTuple):
     mw: Floats
     price: Floats
     is_short: bool  # load is shed, or a limit gives way
+    budget_use: Floats  # by interval and budget
 
 
 def has_breach(outcome: Outcome) -> bool:
@@ -59,7 +60,7 @@ def possible_gain(auction: Auction, prospect: Prospect, reserve_price: float) ->
 
     No other commitment can save more than that, as it is the gap of the Lagrangian relaxation.
     """
-    terms, (online, mw, price, _) = auction.commitment, prospect
+    terms, (online, mw, price, *_) = auction.commitment, prospect
     assert terms
     gain, could_run = np.zeros(len(terms.on)), terms.on
     for at, (units, offers) in enumerate(zip(auction.availability, auction.offers, strict=True)):

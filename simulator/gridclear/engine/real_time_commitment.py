@@ -29,6 +29,7 @@ from gridclear.engine.feed_forward import (
 )
 from gridclear.engine.forecasts import Lead
 from gridclear.engine.long_term.budget_use import with_budgets
+from gridclear.engine.long_term.steps import no_further_than
 from gridclear.engine.need_to_commit import (
     Prospect,
     could_give_more,
@@ -123,6 +124,10 @@ class RealTimeCommitment:
             prospect, unseen = self._prospect(auction, earlier, lead, outcome, could_help)
         elif stores:
             more.append(StoresOnSchedule(prospect.mw))
+        if (
+            auction.budgets and not prospect.is_short
+        ):  # likewise: a budget's worth holds only for the units on
+            auction = replace(auction, budgets=no_further_than(auction.budgets, prospect.budget_use))
         if each.for_shortage_only and not prospect.is_short:
             return None
         # Prices do not show the need for a unit that has already been called, so that takes a search.
@@ -165,7 +170,7 @@ class RealTimeCommitment:
     ) -> tuple[Prospect, list[Part]]:
         """Dispatch the coming intervals one by one, as real time would, but for energy alone."""
         mw: list[Floats] = []
-        price, shed, bus = [], [], auction.network.units.bus
+        price, shed, use, bus = [], [], [], auction.network.units.bus
         is_short = has_breach(outcome)
 
         def dispatch(alone: Auction) -> Floats:
@@ -173,6 +178,7 @@ class RealTimeCommitment:
             solved = self._scout.solve(replace(alone, products=()), 1, lambda solved: solved)
             mw.append(solved.value(solved.model.output)[0])
             price.append(solved.lmp[0, bus])
+            use.append([solved.value(each)[0] for each in solved.model.budget_use])
             shed.append(float(shed_mw(solved).sum()))
             is_short |= solved.optimum.gave_way or shed[-1] > TOLERANCE_MW
             return mw[-1]
@@ -184,7 +190,7 @@ class RealTimeCommitment:
             unseen = [UnseenShortage(share, float(share @ outcome.mw[0] + unseen_mw + shed[0]))]
         # Whatever else sets the true prices apart, such as reserve, is taken to last.
         prices = np.array(price) + (outcome.lmp[0, bus] - price[0]).clip(0) * (lead.step == 1)
-        return Prospect(np.array(online), np.array(mw), prices, is_short), unseen
+        return Prospect(np.array(online), np.array(mw), prices, is_short, np.array(use)), unseen
 
 
 def _to_last_outage(scenario: Scenario, now: int, within: int) -> int:

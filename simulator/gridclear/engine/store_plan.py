@@ -60,7 +60,7 @@ class StorePlan:
         worth = np.where(mw < -TOLERANCE_MW, price / storage.charge_efficiency, earned)
         kept = np.reshape(storage.kept(auction.hours), -1) ** np.arange(auction.intervals)[::-1, None]
         final_price = np.maximum((worth / kept).max(axis=0), price.min(axis=0) / storage.charge_efficiency)
-        final_price = np.where(is_firm, auction.price_cap / 2, final_price.clip(0))
+        final_price = np.where(is_firm, auction.last_resort_price, final_price.clip(0))
         value = at_the_end or EnergyValue.at_the_end(storage, final_price)
         has_room = np.abs(mw) < np.where(mw < 0, power_mw[:, 0], power_mw[:, 1]) - TOLERANCE_MW
         values, at_the_margin = [], np.where((np.abs(mw) > TOLERANCE_MW) & has_room, worth, -np.inf)
@@ -136,11 +136,9 @@ class StorePlan:
         value = value.raised(self._owed_mwh(periods.stop), premium)
         value = value.raised(self.level_at(periods.stop), 2 * TO_THE_PLAN, everywhere=-TO_THE_PLAN)
         units = auction.network.units
-        bands = value.offers(
+        return value.offers(
             storage, auction.hours, range_mw, self.mean_mw(periods) < 0, len(units), inflow_mw
         )
-        # Short of the cap, so that a store gives all it can, and takes nothing, before load is shed.
-        return replace(bands, price=bands.price.clip(auction.price_floor, 0.999 * auction.price_cap))
 
     def _owed_mwh(self, boundary: int) -> Floats:
         """What a store must hold to deliver the rest of its schedule."""

@@ -7,6 +7,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
+from gridclear.engine.store_plan import ROUNDING_MWH
 from gridclear.market.auction import Availability
 from gridclear.market.clearing import TOLERANCE_MW, Violation, violations_of
 from gridclear.market.commitment import Commitment
@@ -103,6 +104,15 @@ def carry_over(
     state.storage = replace(storage, stored_mwh=stored_mwh.clip(0, storage.capacity_mwh))
     names = [state.network.units.name[unit] for unit in storage.unit]
     return violations_of("stored_energy", names, np.abs(stored_mwh - state.storage.stored_mwh))
+
+
+def short_of_final_levels(scenario: Scenario, state: State) -> list[Violation]:
+    """Of the stores that the long-term plan guides, once it has ended."""
+    storage, plan = state.storage, state.reservoirs
+    assert storage and plan
+    short_mwh = (storage.final_mwh - storage.stored_mwh) * plan.is_guided
+    names = [scenario.units.name[unit] for unit in storage.unit]
+    return violations_of("final_storage", names, short_mwh * (short_mwh > 10 * ROUNDING_MWH))
 
 
 def as_ordered(

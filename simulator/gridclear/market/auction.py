@@ -117,6 +117,11 @@ class Auction(FrozenArrays):
     def intervals(self) -> int:
         return len(self.demand_mw)
 
+    @property
+    def last_resort_price(self) -> float:
+        """$/MWh of what is kept unless load would be shed for it, such as a store's final level."""
+        return self.price_cap / 2
+
     def topology(self, interval: int) -> Topology:
         return self.topologies[interval] if self.topologies else Topology(self.network, self.references)
 

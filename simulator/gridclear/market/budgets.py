@@ -32,6 +32,12 @@ class BudgetTerms(FrozenArrays):
         largest = np.abs(np.hstack([self.per_mwh, self.on_branch, self.on_link])).max(axis=1, initial=0)
         return np.where(largest > 0, largest, 1)
 
+    @cached_property
+    def least_count(self) -> Floats:
+        """By budget: the least that a MWh counts, of anything that does."""
+        counts = np.abs(np.hstack([self.per_mwh, self.on_branch, self.on_link]))
+        return np.minimum(counts.min(axis=1, where=counts > 0, initial=np.inf), self.scale)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Budgets(FrozenArrays):
@@ -74,6 +80,7 @@ class Spent(NamedTuple):
 
     shadow_price: Floats  # $ saved by one unit more of each
     use: Floats
+    worth: Floats  # the shadow price of the dispatch itself, whatever way the rule sets prices
 
 
 def sums_within(span: Ints, amounts: Floats) -> Floats:

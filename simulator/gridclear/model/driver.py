@@ -108,7 +108,7 @@ class Driver:
             prices = marginal_prices(solved)
             self._standing = (solution.reduced_cost, prices) if solution.unique else None
         solved.multipliers, solved.pricing_run, auction = prices, self._pricing_run, model.auction
-        solved.lazy_rows = self._add_lazy_rows
+        solved.lazy_rows, solved.of_the_dispatch = self._add_lazy_rows, prices
         if model.may_shed or prices.highest <= auction.price_cap:
             return solved
         return None if (auction.demand_mw[prices.lmp > auction.price_cap] > 0).any() else solved

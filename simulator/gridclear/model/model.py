@@ -41,6 +41,7 @@ class Model:
 
     bands: "Bands"
     switching: "Switching | None" = None
+    budget_use: Sequence[Expression] = ()  # for each budget, by interval
     incumbent: Flags | None = None  # statuses, by interval and unit, that a search need only improve on
     needs_proof = True  # or else the search ends with its first guess
     sheds_last = False  # its costs alone see to it that no load is shed for reserve, or for a later breach

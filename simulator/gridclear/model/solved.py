@@ -45,6 +45,7 @@ class Multipliers:
 class Solved:
     """What a part reads, once to see whether rows are missing and then, with prices, to report."""
 
+    of_the_dispatch: Multipliers  # before the rule's pricing step
     pricing_run: Callable[["Solved", Edit | None, bool], Multipliers]
     lazy_rows: Callable[["Solved", float], bool]  # the driver's, within that gap
 

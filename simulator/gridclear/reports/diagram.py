@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -10,10 +9,7 @@ from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError
 from gridclear.formats.networks.case import Case
 from gridclear.formats.scenario.coordinates import read_coordinates
-from gridclear.formats.scenario.inputs import dialect_of
-from gridclear.formats.scenario.settings import DataSettings
 from gridclear.formats.tables.columns import COORDINATES
-from gridclear.formats.tables.table import Table as InputTable
 from gridclear.reports import bus_positions, outage_limits, plots
 from gridclear.reports.bus_positions import Places
 from gridclear.reports.content import Chart, Chooser, Panel, Table, Trace, first_of, number
@@ -149,14 +145,13 @@ def _places(run: Run, case: Case, ends: Ints) -> tuple[Places, str]:
 
 
 def _coordinates(run: Run, case: Case) -> Floats:
-    settings, buses = run.manifest["settings"], case.network.buses
+    buses = case.network.buses
     filed = np.full((len(buses), 2), np.nan) if case.coordinates is None else case.coordinates
     if name := run.manifest.get("copies", {}).get("data.coordinates"):
-        dialect = dialect_of(DataSettings(**settings["data"]), ZoneInfo(settings["time"]["zone"]))
         try:
-            return read_coordinates(
-                InputTable(run.results.folder / INPUTS / name, COORDINATES, dialect), buses
-            )
+            table = run.input_table(COORDINATES)
+            assert table
+            return read_coordinates(table, buses)
         except InputError:
             run.notes.append(f"The diagram does not use {INPUTS}/{name}, which could not be read.")
     return filed

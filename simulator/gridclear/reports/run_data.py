@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -11,6 +12,11 @@ from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.reader import read_network
+from gridclear.formats.scenario.inputs import dialect_of
+from gridclear.formats.scenario.new_lines import with_new_lines
+from gridclear.formats.scenario.settings import DataSettings
+from gridclear.formats.tables.columns import BRANCHES, Layout
+from gridclear.formats.tables.table import Table
 from gridclear.reports import plots
 from gridclear.reports.timeline import Timeline
 from gridclear.results import series
@@ -126,11 +132,21 @@ class Run:
     def unit_names(self) -> list[str]:
         return series.labels(self.results, "dispatch", "unit", self.count("dispatch"))
 
+    def input_table(self, layout: Layout) -> Table | None:
+        """The results' copy of it."""
+        settings, name = self.manifest["settings"], self.manifest.get("copies", {}).get(f"data.{layout.name}")
+        if not name:
+            return None
+        dialect = dialect_of(DataSettings(**settings["data"]), ZoneInfo(settings["time"]["zone"]))
+        return Table(self.results.folder / INPUTS / name, layout, dialect)
+
     @cached_property
     def case(self) -> Case | None:
         name = self.manifest.get("copies", {}).get("network.case", "case.m")
         try:
-            return read_network(self.results.folder / INPUTS / name)
+            case = read_network(self.results.folder / INPUTS / name)
+            lines = self.input_table(BRANCHES)
+            return with_new_lines(lines, case, []) if lines else case
         except InputError:
             self.notes.append(f"There is no diagram, as {INPUTS}/{name} could not be read.")
             return None

@@ -55,7 +55,7 @@ def _budget_rows(chunk: Chunk) -> list[dict[str, Any]]:
     for index, (_, auction, outcome) in enumerate(chunk.cleared):
         if not (budgets := auction.budgets) or not outcome.budgets:
             return []
-        price, use = (np.array(each) for each in zip(*outcome.budgets, strict=True))
+        price, use, _ = (np.array(each) for each in zip(*outcome.budgets, strict=True))
         levels: Any = [chunk.metered[index].budget_used] if chunk.metered else budgets.sums(use)
         rows += [
             {

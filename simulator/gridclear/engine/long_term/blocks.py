@@ -13,6 +13,7 @@ from gridclear.market.auction import Availability
 from gridclear.market.offers import Offers
 
 SLOTS_A_BLOCK, CHORDS = 3, 4
+MOST_SPLIT = 4  # outages may make so many times the blocks that were asked for
 
 
 class Blocks(NamedTuple):
@@ -46,12 +47,31 @@ def blocks_of(scenario: Scenario, loads: LoadFleet, periods: range, count: int) 
     cuts = (1 - np.cos(np.pi * np.arange(1, count) / count)) / 2 * len(slots)
     cuts = np.arange(1, len(slots)) if count >= len(slots) else np.unique(cuts.round())
     groups = [group for group in np.split(order, cuts.astype(np.int64)) if len(group)]
+    groups = _outages_apart(scenario, groups, np.array([slot.start for slot in slots]), MOST_SPLIT * count)
     of_slot, lengths = np.zeros(len(slots), np.int64), np.array([len(slot) for slot in slots])
     for block, group in enumerate(groups):
         of_slot[group] = block
     means = (np.array([np.average(each[group], 0, lengths[group]) for group in groups]) for each in by_slot)
     typical = np.array([slots[group[len(group) // 2]].start for group in groups])
     return Blocks(np.repeat(of_slot, lengths), typical, *means)
+
+
+def _outages_apart(scenario: Scenario, groups: list[Ints], periods: Ints, most: int) -> list[Ints]:
+    """A mean over hours with and without an outage would hide what it needs. `periods` is by slot.
+
+    If the outages of units and lines together make too many groups, only those of lines are kept apart.
+    """
+    plans = [plan.outages for plan in (scenario.maintenance, scenario.line_plan) if plan]
+    is_out = [(each.first <= periods[:, None]) & (periods[:, None] < each.end) for each in plans]
+    for counted in (is_out[first:] for first in range(len(is_out))):
+        changes = np.hstack(
+            [np.zeros((len(periods), 1), bool), *(each[:, each.any(axis=0)] for each in counted)]
+        )
+        kind = np.unique(changes, axis=0, return_inverse=True)[1].ravel()
+        apart = [group[kind[group] == each] for group in groups for each in np.unique(kind[group])]
+        if len(apart) <= most:
+            return apart
+    return groups
 
 
 def without_commitment(curves: Offers, max_mw: Floats, switchable: Flags) -> Offers:

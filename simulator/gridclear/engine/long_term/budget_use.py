@@ -7,13 +7,15 @@ import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.engine.budget_book import BudgetBook
-from gridclear.engine.long_term.plans import DEPARTURES, TO_THE_COURSE, BudgetPlan
+from gridclear.engine.long_term.plans import TO_THE_COURSE, BudgetPlan
+from gridclear.engine.long_term.steps import Course, with_steps
 from gridclear.engine.plans import Plan
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.market.auction import Auction
 from gridclear.market.budgets import Budgets
 from gridclear.market.clearing import Outcome, Violation, violations_of
+from gridclear.market.intervals import statuses
 
 ROUNDING = 1e-5  # MWh, of whatever counts most
 
@@ -32,21 +34,14 @@ def with_budgets(
     span_start, span_end = book.bounds(plain.span)
     last = np.minimum(stop[:, None], span_end) - 1
     at = last - course.first_period, np.arange(len(book.names))
-    target, in_all, value, rise = course.so_far[at], course.in_all[at], course.value[at], course.rise[at]
-    stake = at_stake(target, in_all, (span_end - 1 - last) / (span_end - span_start))
-    breach_price = book.limits(plain.span)[2]
-    step, price = steps(
-        plain, in_all, stake, value, rise, last_resort(plain, breach_price, auction.price_cap)
-    )
-    is_firm = np.isinf(breach_price)
-    most = np.maximum(plain.max - (in_all - target).clip(max=0), plain.used)
+    here = Course(*(getattr(course, name)[at] for name in Course._fields))
+    breach_price, time_left = book.limits(plain.span)[2], (span_end - 1 - last) / (span_end - span_start)
+    is_firm, given_back = np.isinf(breach_price), (here.so_far - here.in_all).clip(0)
     budgets = replace(
-        plain,
-        target=target,
-        least=np.where(is_firm & (last == span_end - 1), plain.min, -np.inf),
-        most=np.where(is_firm, most, np.inf),
-        step=step,
-        step_price=price,
+        with_steps(plain, here, time_left, breach_price, auction),
+        target=here.so_far,
+        least=np.where(is_firm & (time_left == 0), plain.min, -np.inf),
+        most=np.where(is_firm, np.maximum(plain.max + given_back, plain.used), np.inf),
     )
     return replace(auction, budgets=budgets)
 
@@ -74,33 +69,6 @@ def plain_budgets(book: BudgetBook, state: State, periods: Ints, hours: Floats) 
     )
 
 
-def at_stake(so_far: Floats, in_all: Floats, time_left: Floats) -> Floats:
-    """What the rest of a span is planned to use, or else its share by time."""
-    stake: Floats = np.maximum(np.abs(in_all - so_far), np.abs(in_all) * time_left)
-    return stake
-
-
-def last_resort(budgets: Budgets, breach_price: Floats, price_cap: float) -> Floats:
-    """The price of what no later interval can make up for. It is too low to shed load for."""
-    return np.minimum(breach_price, price_cap / 2 / np.array([terms.scale for terms in budgets.terms]))
-
-
-def steps(
-    budgets: Budgets, in_all: Floats, stake: Floats, value: Floats, rise: Floats, dearest: Floats
-) -> tuple[Floats, Floats]:
-    """Widths and prices: of a planned breach to undo, what is to spare, departures, and a last resort."""
-    top, bottom = dearest * np.isfinite(budgets.max), -dearest * np.isfinite(budgets.min)
-    value, widths = value.clip(bottom, top), stake[..., None] * np.diff(DEPARTURES, prepend=0)
-    rising = (value[..., None, None] + rise).clip(bottom[..., None, None], top[..., None, None])
-    endless = np.full(value.shape, np.inf)
-    over, under = (in_all - budgets.max).clip(0), (budgets.min - in_all).clip(0)
-    more = np.dstack([under, (budgets.max - in_all).clip(0), widths, endless])
-    less = np.dstack([over, (in_all - budgets.min).clip(0), widths, endless])
-    cost = np.dstack([value, value.clip(0), rising[:, :, 0], top]) + TO_THE_COURSE
-    saving = np.dstack([value, value.clip(max=0), rising[:, :, 1], bottom]) - TO_THE_COURSE
-    return np.dstack([np.abs(more), -np.abs(less)]), np.dstack([cost, saving])
-
-
 def course_of(
     scenario: Scenario, state: State, auction: Auction, outcome: Outcome, step: int
 ) -> BudgetPlan | None:
@@ -108,19 +76,39 @@ def course_of(
     budgets, coarse, book = auction.budgets, state.budget_plan, scenario.budgets
     if not (budgets and coarse and book and outcome.budgets):
         return None
-    price, use = (np.array(each) for each in zip(*outcome.budgets, strict=True))
+    _, use, worth = (np.array(each) for each in zip(*outcome.budgets, strict=True))
     lengths = (budgets.hours / scenario.clock.hours).round().astype(np.int64)
-    interval = np.repeat(np.arange(auction.intervals), lengths)
-    share_left = 1 - (np.arange(len(interval)) - interval * step + 1) / lengths[interval]
-    sums, span = budgets.sums(use), budgets.span[interval]
-    so_far = sums[interval] - share_left[:, None] * use[interval]
+    interval = np.repeat(np.arange(auction.intervals), lengths)  # by period, as is all below
+    share_left = (1 - (np.arange(len(interval)) - interval * step + 1) / lengths[interval])[:, None]
+    so_far = budgets.sums(use)[interval] - share_left * use[interval]
+    needed = _least_use(scenario, auction, outcome, budgets)
+    needed_so_far = budgets.sums(needed)[interval] - share_left * needed[interval]
     own = slice(state.period - coarse.first_period, state.period - coarse.first_period + len(interval))
+    periods_left = book.bounds(budgets.span[interval])[1] - state.period
+
+    def at_the_end(values: Floats) -> Floats:
+        """Of each period's span, or else of the stage's horizon."""
+        return np.take_along_axis(values, periods_left.clip(max=len(interval)) - 1, axis=0)
+
     # Where the coarse plan has some to spare, what it uses later stays. Otherwise its total does.
-    end = (book.bounds(span)[1] - state.period).clip(max=len(interval)) - 1
-    ahead = np.take_along_axis(so_far - coarse.so_far[own], end, axis=0)
-    ends_here = book.bounds(span)[1] <= state.period + len(interval)
-    in_all = coarse.in_all[own] + ahead * (ends_here | (np.abs(coarse.value[own]) <= 10 * TO_THE_COURSE))
-    return BudgetPlan(state.period, so_far, in_all, price[interval], coarse.rise[own])
+    total_moves = (periods_left <= len(interval)) | (np.abs(coarse.value[own]) <= 10 * TO_THE_COURSE)
+    in_all = coarse.in_all[own] + total_moves * at_the_end(so_far - coarse.so_far[own])
+    owed = at_the_end(needed_so_far + coarse.owed[own]) - needed_so_far
+    return BudgetPlan(state.period, so_far, in_all, owed, worth[interval], coarse.rise[own])
+
+
+def _least_use(scenario: Scenario, auction: Auction, outcome: Outcome, budgets: Budgets) -> Floats:
+    """By interval and budget: that of the plan's starts, and of its units at their minimum outputs."""
+    use = []
+    for at, (status, online) in enumerate(statuses(auction, outcome)):
+        terms, hours, mw = (
+            budgets.terms[at],
+            budgets.hours[at],
+            auction.availability[at].min_mw.clip(0) * online,
+        )
+        burnt = scenario.fuels.burnt(mw, online, hours, status) if scenario.fuels else 0 * mw
+        use.append(terms.on_unit @ mw * hours + terms.on_fuel @ burnt)
+    return np.array(use)
 
 
 def count_use(
@@ -137,4 +125,4 @@ def count_use(
     (low, high, _), ends = book.limits(span), book.bounds(span)[1] == state.period + 1
     beyond = np.maximum(used - np.maximum(high, state.budget_used), np.where(ends, low - used, 0))
     state.budget_used = np.where(ends, 0.0, used)
-    return used, violations_of("constraint", book.names, beyond * (beyond > ROUNDING * terms.scale))
+    return used, violations_of("constraint", book.names, np.where(beyond > ROUNDING * terms.scale, beyond, 0))

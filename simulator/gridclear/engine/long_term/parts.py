@@ -66,7 +66,7 @@ class StoresByStep(Part):
         )
         spill = model.add_variables("step_spill", at, kind=Kind.SHORTAGE)
         missing = model.add_variables(
-            "step_missing", at, cost=model.auction.price_cap / 2, kind=Kind.SHORTAGE
+            "step_missing", at, cost=model.auction.last_resort_price, kind=Kind.SHORTAGE
         )
         kept = np.array([np.broadcast_to(storage.kept(each), count) for each in step_hours.ravel()])
         change = inflow + (taken - given).reshape(steps, count) - spill + missing

@@ -13,9 +13,10 @@ from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.auctions import auction_of
 from gridclear.engine.commitment_parts import energy_parts
 from gridclear.engine.long_term.blocks import Blocks, blocks_of, on_chords, without_commitment
-from gridclear.engine.long_term.budget_use import at_stake, last_resort, plain_budgets
+from gridclear.engine.long_term.budget_use import plain_budgets
 from gridclear.engine.long_term.parts import StoresByStep, Weights
 from gridclear.engine.long_term.plans import DEPARTURES, BudgetPlan, ReservoirPlan
+from gridclear.engine.long_term.steps import at_stake
 from gridclear.engine.planned_lines import with_planned_lines
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe, set_up
 from gridclear.engine.scenario import Scenario
@@ -112,7 +113,9 @@ class _Plan:
             prices = np.array([[self._rows.prices(solved.model, dual) for dual in way] for way in departed])
             block = self._block[: self._reach]
             rise = np.moveaxis(_rises(prices)[:, :, block], (0, 1), (2, 3))
-            reached = so_far[: self._reach], in_all[block], prices[0, 0, block]
+            needed, in_all_needed = self._course(self._rows.asked, self._least_use(self._rows.asked))
+            owed = in_all_needed[block] - needed[: self._reach]
+            reached = so_far[: self._reach], in_all[block], owed, prices[0, 0, block]
             state.budget_plan = BudgetPlan(state.period, *reached, rise)
         if guided and self._stores:
             values = -np.array(departed)[:, :, self._stores.rows]  # by way, departure, step and store
@@ -172,22 +175,25 @@ class _Plan:
         return np.isin(np.arange(len(self._scenario.units.name)), out)
 
     def _budgets(self, periods: Ints, auction: Auction) -> Budgets:
-        """Use is free between the limits, and has the price of last resort beyond them."""
+        """Use is free between the limits. A firm max is passed only where shedding load would not keep it."""
         scenario, book = self._scenario, self._scenario.budgets
         assert book
         plain = plain_budgets(book, self._state, periods, self._periods.astype(float) * scenario.clock.hours)
-        target = np.clip(plain.used, plain.min, plain.max)
-        dearest, endless = (
-            last_resort(plain, book.limits(plain.span)[2], auction.price_cap),
-            np.inf + 0 * target,
+        target, breach_price = np.clip(plain.used, plain.min, plain.max), book.limits(plain.span)[2]
+        least, most = np.array([(terms.least_count, terms.scale) for terms in plain.terms]).swapaxes(0, 1)
+        too_much = np.minimum(breach_price, 2 * auction.price_cap / least)
+        too_little, endless = (
+            np.minimum(breach_price, auction.last_resort_price / most),
+            np.full(target.shape, np.inf),
         )
+        spare = [plain.max - target, -np.abs(target - plain.min)]
         return replace(
             plain,
             burn=plain.burn
             and without_commitment(plain.burn, scenario.network.units.max_mw, self._switchable),
             target=target,
-            step=np.dstack([plain.max - target, -np.abs(target - plain.min), endless, -endless]),
-            step_price=np.dstack([0 * target, 0 * target, dearest, -dearest]),
+            step=np.dstack([*spare, endless, -endless]),
+            step_price=np.dstack([0 * target, 0 * target, too_much, -too_little]),
         )
 
     def _course(self, budgets: Budgets, use: Floats) -> tuple[Floats, Floats]:
@@ -196,6 +202,18 @@ class _Plan:
         so_far = budgets.used[self._block] + sums_within(budgets.span[self._block], by_period)
         totals = [np.bincount(span, each)[span] for span, each in zip(budgets.span.T, use.T, strict=True)]
         return so_far, budgets.used + np.transpose(totals)
+
+    def _least_use(self, budgets: Budgets) -> Floats:
+        """By block and budget: that of the units that cannot stop, at their minimum outputs."""
+        rates = []
+        for terms, units in zip(budgets.terms, self._solved.model.auction.availability, strict=True):
+            mw = units.min_mw.clip(0) * units.online
+            rates.append(
+                terms.on_unit @ mw
+                + terms.on_fuel @ (budgets.burn.cost(mw, units.online) if budgets.burn else mw * 0)
+            )
+        use: Floats = np.array(rates) * budgets.hours[:, None]
+        return use
 
     def _budget_shifts(self, rows: BudgetRows, in_all: Floats, value: Floats) -> Floats:
         """By way, departure and row. What a budget has to spare goes first."""

@@ -21,6 +21,7 @@ class BudgetPlan:
     first_period: int
     so_far: Floats  # the use in the period's span by the period's end
     in_all: Floats  # by the span's end
+    owed: Floats  # what minimum outputs still need after the period
     value: Floats
     rise: Floats  # then by way (more use, less) and departure: what the value would gain
 

@@ -17,7 +17,7 @@ from gridclear.formats.scenario.settings import LongTermSettings
 from gridclear.model import GenericConstraints, ModelRule
 
 DAILY_UP_TO_DAYS = 62  # a plan that looks further has steps of a week
-LEAST_BLOCKS, BLOCKS_IN_ALL = 8, 200
+LEAST_BLOCKS, BLOCKS_IN_ALL = 8, 400
 
 
 def budget_book(read: ReadConstraints, scenario: Scenario, notes: list[str]) -> BudgetBook | None:
@@ -70,7 +70,7 @@ def _check_minimum_outputs(
     for first, end in zip(book.edges[budget], book.edges[budget][1:], strict=False):
         _, most, breach_price = book.limits(book.spans(np.array([first]))[0])[:, budget]
         needed = rate.sum() * (end - first) * clock.hours
-        if first < clock.periods and np.isinf(breach_price) and needed > most + 1e-9 * needed:
+        if first < clock.periods and np.isinf(breach_price) and needed > max(most, 0) + 1e-9 * needed:
             row = [row for row, period in read.dated_limits(constraint) if period <= first][-1]
             cause = (
                 f"minimum outputs alone, above all of {units.name[int(rate.argmax())]}, use {needed:,.10g} "

@@ -1,12 +1,12 @@
 """The constraints table, and the extensions that a scenario turns on."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
 import numpy as np
 
+from gridclear.agents.fuels import Fuels
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.budget_book import SPANS
 from gridclear.engine.clock import Clock
@@ -80,7 +80,7 @@ class ReadConstraints:
         return np.isin(self.per, SPANS)
 
     def dated_limits(self, constraint: int) -> list[tuple[int, int]]:
-        """In time order: each row that gives it a min or a max, and the period from which that holds."""
+        """In time order: each row that gives it a limit or a breach price, and its first period."""
         own = np.flatnonzero(self.has_limit & (self.rows.constraint == constraint))
         return sorted(
             zip(own.tolist(), first_periods(self.rows.when[own]).tolist(), strict=True), key=itemgetter(1)
@@ -88,7 +88,7 @@ class ReadConstraints:
 
 
 def read_constraints(
-    table: Table, network: Network, names: Names, fuels: Sequence[str], clock: Clock, notes: list[str]
+    table: Table, network: Network, names: Names, fuels: Fuels | None, clock: Clock, notes: list[str]
 ) -> ReadConstraints:
     texts = table.text("constraint")
     spelling = {text.casefold(): text for text in reversed(texts)}
@@ -100,7 +100,9 @@ def read_constraints(
     limits = np.array([table.numbers(name, optional=True) for name in LIMITS])
     table.refuse_rows(limits[2] <= 0, "breach_price is not above 0.", "Raise it, or leave the cell empty.")
     elements, has_limit = element_edges(network)[-1], ~np.isnan(limits[:2]).all(axis=0)
-    sums = {name_key(name): elements + at for at, name in enumerate([CO2, *(FUEL + each for each in fuels)])}
+    listed_sums = [CO2, *(FUEL + name for name in (fuels.names if fuels else ()))]
+    counted = [0, *(1 + np.unique(fuels.fuel[fuels.burns]) if fuels else ())]
+    sums = {name_key(listed_sums[at]): elements + int(at) for at in counted}
     has_term, column, coefficient = _terms(table, names, sums)
     per = _per(rows, has_limit)
     hours = np.where(np.array(per) == "period", clock.hours, 1.0)
@@ -123,7 +125,7 @@ def read_constraints(
         rows.names,
         hours,
         rows.cells(
-            np.zeros((len(listed), elements + len(sums))),
+            np.zeros((len(listed), elements + len(listed_sums))),
             np.flatnonzero(has_term),
             column,
             coefficient,
@@ -135,7 +137,7 @@ def read_constraints(
     _refuse_crossed_limits(rows, read.limits, np.unique(row[kind < 2]))
     if late := np.count_nonzero(first_periods(rows.when) >= clock.periods):
         notes.append(f"{late:,} of the {len(table):,} rows of constraints are for after the end of the run.")
-    return ReadConstraints(read, per, rows, has_limit)
+    return ReadConstraints(read, per, rows, ~np.isnan(limits).all(axis=0))
 
 
 def _terms(table: Table, names: Names, sums: dict[str, int]) -> tuple[Flags, Ints, Floats]:

@@ -141,15 +141,10 @@ class FuelUse:
         named = np.array(fleet.fuel, object)
         refuse(self._burns & (named == ""), "burns fuel, but names none.", "Fill in fuel in the units table.")
         for name in sorted(set(named[self._burns & (self._fuel < 0)]) - {""}):
-            fix = (
-                f"{suggest(name, self._prices.names)} " * bool(self._prices.names)
-                + "Each needs a row with its price."
-            )
-            refuse(
-                self._burns & (named == name),
-                f"burns {name[:40]!r}, and the fuels table has no such fuel.",
-                fix,
-            )
+            lack, fix = "no fuels table is read", "Give one, with the columns fuel and price."
+            if self._prices.names:
+                lack, fix = "the fuels table has no such fuel", suggest(name, self._prices.names)
+            refuse(self._burns & (named == name), f"burns {name[:40]!r}, and {lack}.", fix)
         refuse(
             self._has_bands & ~np.isnan(given["heat_rate"]),
             "has a heat_rate, and bands of them.",
@@ -162,6 +157,9 @@ class FuelUse:
             "has no_load_fuel, which needs a heat rate.",
             "Add one.",
         )
+        for name in "co2_t", "fuel_price_adder":
+            fix = "Give it a heat rate; or for emissions by the MWh, a co2_rate."
+            refuse(~self._burns & ~np.isnan(given[name]), f"has a {name}, but burns no fuel.", fix)
         rises = np.diff(self._start_fuel, axis=0)
         refuse(rises.min(axis=0) < 0, "burns less to start as it cools.", "Make the amounts rise.")
         for state, more, hours in zip(("warm", "cold"), rises, fleet.commitment.cools_hours, strict=True):

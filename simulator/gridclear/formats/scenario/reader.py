@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -88,10 +89,13 @@ def read_document(
 
 
 def read_case(source: Source) -> Case:
-    """A network file, or the one that a scenario names."""
+    """A network file, or the one that a scenario names, with its new lines."""
     document = Document(source)
-    name = document.validate(Settings, _expanded(document)).network.case
-    return replace(read_network(document.file(("network", "case"), name)), objects=document.objects)
+    settings = document.validate(Settings, _expanded(document))
+    case = read_network(document.file(("network", "case"), settings.network.case))
+    if table := Inputs(document, settings, Problems()).table(columns.BRANCHES):
+        case = with_new_lines(table, case, case.notes)
+    return replace(case, objects=document.objects)
 
 
 def _expanded(document: Document, plugins: Plugins | None = None, over_time: bool = False) -> dict[str, Any]:
@@ -202,8 +206,8 @@ class _Reader:
             schedules = attempt(reviewed, schedules, document, units, names, notes, series.required, plugins)
             settlement = attempt(reviewed_settlement, settlement, document, units, names, notes)
             if not self.to_replay and burning:
-                fuels = burning.fuels.names if burning.fuels else ()
-                limits = attempt(read_constraints, tables["constraints"], network, names, fuels, clock, notes)
+                read = partial(read_constraints, fuels=burning.fuels, clock=clock, notes=notes)
+                limits = attempt(read, tables["constraints"], network, names)
                 constraints = self._constraints(limits, grid)
             bidders = attempt(read_bidders, settings, document, plugins, units.fleet.owner)
         if schedules and not self.to_replay and (settings.extensions or inputs.has_table("constraints")):

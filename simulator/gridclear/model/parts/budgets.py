@@ -38,7 +38,7 @@ class BudgetRows(Part):
         self._at = interval, budget = np.nonzero(_is_last(budgets))
         self._scale = np.max([terms.scale for terms in budgets.terms], axis=0)
         self._unit = self._scale[budget] * model.auction.hours  # what one unit of each row stands for
-        self._use = [_use(model, budgets, each) for each in range(count)]
+        self._use = model.budget_use = [_use(model, budgets, each) for each in range(count)]
         width, price = self._steps(budgets)
         kinds = width.shape[1]
         places = Places(interval[:, None], kinds * budget[:, None] + np.arange(kinds), kinds * count)
@@ -80,7 +80,8 @@ class BudgetRows(Part):
 
     def report(self, solved: Solved, report: Report) -> None:
         budgets, use = self.asked, self.use(solved)
-        report.arrays["budgets"] = list(map(Spent, self._shadow_prices(solved), use))
+        worth = self._shadow_prices(solved.with_multipliers(solved.of_the_dispatch))
+        report.arrays["budgets"] = list(map(Spent, self._shadow_prices(solved), use, worth))
         if solved.optimum.gave_way and solved.model.binding > 1:  # in real time, the meters tell
             sums = budgets.sums(use)
             beyond = np.maximum(sums - budgets.most, budgets.least - sums) * _is_last(budgets)

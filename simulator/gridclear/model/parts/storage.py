@@ -43,7 +43,7 @@ class Storage(Part):
         )
         price = storage.final_price
         if price is None:
-            price = model.auction.price_cap / 2 * storage.charge_efficiency
+            price = model.auction.last_resort_price * storage.charge_efficiency
         missing = model.add_variables(
             "missing", count, upper=final, cost=price, where=is_last, kind=Kind.SHORTAGE
         )
