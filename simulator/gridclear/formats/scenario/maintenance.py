@@ -103,13 +103,12 @@ def as_maintenance_leaves(fleet: UnitFleet, maintenance: UnitMaintenance, hours:
     return replace(fleet, initial_mw=np.where(is_out, 0, fleet.initial_mw), commitment=terms)
 
 
-def read_line_plan(outages: Outages, series: SeriesReader, network: Network, names: Names) -> LinePlan | None:
+def read_line_plan(
+    outages: Outages, series: SeriesReader, has_ratings: bool, network: Network, names: Names
+) -> LinePlan | None:
     units = len(network.units)
-    outages = outages.only(outages.element >= units)
-    ratings, rated = (
-        series.read(columns.RATINGS, list(_headers(network)), above_zero=True),
-        NO_OUTAGES.element,
-    )
+    outages, rated = outages.only(outages.element >= units), NO_OUTAGES.element
+    ratings = series.read(columns.RATINGS, list(_headers(network)), above_zero=True) if has_ratings else None
     if ratings:
         rated, ratings = _each_line_once(ratings, names, units)
     if not ratings and not len(outages.element):

@@ -167,7 +167,9 @@ class _Reader:
         inflows = attempt(series.inflows, units.fleet) if known else None
         outage_tables = attempt(inputs.layers, columns.MAINTENANCE) if known else None
         planned_outages = attempt(read_outages, outage_tables, network, names, clock, notes)
-        line_plan = attempt(read_line_plan, planned_outages or NO_OUTAGES, series, network, names)
+        line_plan = attempt(
+            read_line_plan, planned_outages or NO_OUTAGES, series, inputs.has_table("ratings"), network, names
+        )
         weather = attempt(series.weather, network.units) if known else None
         of_rules, are_all = reserve_products(settings.rules, schedules or [], plugins)
         are_all = are_all and bool(schedules) and not self.lacks_rules
