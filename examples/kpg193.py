@@ -62,6 +62,7 @@ def study(folder, first_day, days=7):
         "time": {"zone": "Asia/Seoul", "dispatch_minutes": 60, "periods": 24 * days},
         "market.currency": "kKRW",
         "day_ahead.lookahead_hours": 12,
+        "rules.commitment.gap": 0.005,
         "data.units": pd.concat([*units, pd.DataFrame(own)], ignore_index=True),
         "data.demand": hourly("demand").demandP,
         "data.availability": pd.DataFrame(available),
