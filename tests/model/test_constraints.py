@@ -224,7 +224,7 @@ def test_rule_that_would_ignore_constraints_is_refused(tmp_path, toml):
         ("element,coefficient,max / a,G1,,1", 2, "has no coefficient"),
         ("element,max,period / a,G1,1, / a,,,2", 3, "neither an element nor a limit"),
         ("element,min,max,period / a,G1,5,, / a,,,4,2", 3, "above its max"),
-        ("element,max,per / a,G1,1,day", 2, "per is 'day'"),
+        ("element,max,per / a,G1,1,decade", 2, "per is 'decade'"),
         ("element,max,per / a,G1,1,hour / a,G2,,period", 3, "both per hour and per period"),
         ("element,max,per,period / a,G1,60,, / a,,5,period,3", 2, "a later one of its constraint is per"),
         ("element,max,breach_price / a,G1,1,0", 2, "not above 0"),

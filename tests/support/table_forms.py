@@ -16,11 +16,18 @@ from gridclear.formats.tables import columns
 from gridclear.formats.tables.table import Dialect, Table
 
 # With a column for each name:
-WIDE = columns.AVAILABILITY, columns.AVAILABILITY_FORECAST, columns.RESERVES, columns.RESERVES_FORECAST
+WIDE = (
+    columns.AVAILABILITY,
+    columns.AVAILABILITY_FORECAST,
+    columns.RESERVES,
+    columns.RESERVES_FORECAST,
+    columns.RATINGS,
+    columns.INFLOWS,
+)
 LAYOUTS = [
     layout.headed_by(["north_wind", "sun"] * (layout in WIDE))
     for layout in vars(columns).values()
-    if isinstance(layout, columns.Layout)
+    if isinstance(layout, columns.Layout) and layout is not columns.BUSES  # it has only names after the first
 ]
 
 

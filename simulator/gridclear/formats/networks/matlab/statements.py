@@ -27,7 +27,8 @@ HEADER = re.compile(
 ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+)[ \t\v]*+=[ \t\v]*+")
 TABLE = re.compile(r"\[([^\[\]'\"]*+)\]" + END)
 TEXT = re.compile(rf"(?:\{{(?:{STRING}|[^{{}}'\"]++)*+\}}|\[(?:\s*+(?:{STRING})[\s;]*+)++\]|{STRING}){END}")
-CLOSED = re.compile(r"[\[{](?:[^\]}=]++|==|(?<=[~<>])=)*+[\]}]")
+# Early releases of Python 3.11 get a possessive repeat of this group wrong, so it is atomic instead.
+CLOSED = re.compile(r"[\[{](?>(?:[^\]}=]++|==|(?<=[~<>])=)*)[\]}]")
 COLUMN_NAMES = re.compile(r"\[([\w\s,~]*+)\][ \t\v]*+=[ \t\v]*+(\w++)(?:\(\))?" + END)
 KEYWORD = re.compile(r"(?:if|else|end|endif|endfunction|return|define_constants)\b")
 BLOCK_WORD = re.compile(rf"{STRING}|[(\[{{}}\])]|(?<![\w.])[a-z_]++(?!\w)")
