@@ -90,6 +90,8 @@ class Chunk:
     @cached_property
     def networks(self) -> list[Network]:
         """By period."""
+        if self.metered:
+            return [auction.network for auction in self._auctions]
         return [auction.topology(at).network for auction in self._auctions for at in range(auction.intervals)]
 
     @cached_property
