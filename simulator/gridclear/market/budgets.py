@@ -26,6 +26,10 @@ class BudgetTerms(FrozenArrays):
     on_fuel: Floats
     per_mwh: Floats  # by unit: about what a MWh counts in all
 
+    def of_units(self, mwh: Floats, burnt: Floats | None) -> Floats:
+        """By budget: what this output and this fuel count, both by unit."""
+        return self.on_unit @ mwh if burnt is None else self.on_unit @ mwh + self.on_fuel @ burnt
+
     @cached_property
     def scale(self) -> Floats:
         """By budget: the most that a MWh of anything counts."""

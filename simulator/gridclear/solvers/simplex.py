@@ -33,6 +33,7 @@ SPARSE_SETTINGS: Settings = {**DENSE_SETTINGS, "presolve": "on", "simplex_scale_
 STEADY_ITERATIONS = 2  # a basis that took no more is likely to last
 MOST_BASIS_FLOPS = 50_000
 MOST_ITERATIONS = 20  # for each row and column; more means that the method has stalled
+WIDE = 20  # with so many columns to a row, presolve takes far longer than it saves
 FEW_ENTRIES = 20_000  # such a program is solved before a signal would matter
 SECOND_TRIES: tuple[Settings, ...] = (
     {},
@@ -194,4 +195,6 @@ class Simplex:
         configure(
             highs, {"simplex_iteration_limit": min(MOST_ITERATIONS * (100 + sum(matrix.shape)), 2**31 - 1)}
         )
+        if not is_dense(matrix):
+            configure(highs, {"presolve": "off" if matrix.shape[1] > WIDE * matrix.shape[0] else "on"})
         self._matrix, self._cost, self._index, self._bounds = matrix, None, index, None

@@ -106,8 +106,8 @@ def _least_use(scenario: Scenario, auction: Auction, outcome: Outcome, budgets: 
             budgets.hours[at],
             auction.availability[at].min_mw.clip(0) * online,
         )
-        burnt = scenario.fuels.burnt(mw, online, hours, status) if scenario.fuels else 0 * mw
-        use.append(terms.on_unit @ mw * hours + terms.on_fuel @ burnt)
+        burnt = scenario.fuels.burnt(mw, online, hours, status) if scenario.fuels else None
+        use.append(terms.of_units(mw * hours, burnt))
     return np.array(use)
 
 
@@ -118,10 +118,10 @@ def count_use(
     book = scenario.budgets
     assert book
     terms, span = book.terms(state.period), book.spans(np.array([state.period]))[0]
-    rate = terms.on_unit @ unit_mw + terms.on_link @ outcome.link_mw[0]
+    hours, rate = scenario.clock.hours, terms.on_link @ outcome.link_mw[0]
     if outcome.flow_mw is not None:
         rate += terms.on_branch @ outcome.flow_mw[0]
-    used = state.budget_used + rate * scenario.clock.hours + (0 if burnt is None else terms.on_fuel @ burnt)
+    used = state.budget_used + rate * hours + terms.of_units(unit_mw * hours, burnt)
     (low, high, _), ends = book.limits(span), book.bounds(span)[1] == state.period + 1
     beyond = np.maximum(used - np.maximum(high, state.budget_used), np.where(ends, low - used, 0))
     state.budget_used = np.where(ends, 0.0, used)

@@ -10,6 +10,7 @@ from gridclear.market.storage import Storage
 DEPARTURES = np.array([0.002, 0.02, 0.2, 1.0])
 """Where each step away from the course ends, as a share of what is at stake. The first step has the price on
 the course, and each other one the price at its far end, found by planning again from there."""
+WAYS = np.array([1, -1])  # of a departure: less is left, and more
 TO_THE_COURSE = 1e-6
 """$ by which the course is preferred. It settles ties, and is too little to show in a price."""
 
@@ -56,3 +57,9 @@ class ReservoirPlan:
         price = np.hstack([lower[:, ::-1], higher]) * self.is_guided[:, None]
         final_mwh = np.where(self.is_guided, self.least_mwh[at], storage.final_mwh)
         return replace(storage, final_mwh=final_mwh, final_value=(np.diff(edges), price))
+
+
+def rises(prices: Floats) -> Floats:
+    """From prices by way and departure: never falling as less is left, and never rising as more is."""
+    rise = prices - prices[:, :1]
+    return np.array([np.maximum.accumulate(rise[0]), np.minimum.accumulate(rise[1])])
