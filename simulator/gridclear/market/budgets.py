@@ -40,7 +40,8 @@ class BudgetTerms(FrozenArrays):
     def least_count(self) -> Floats:
         """By budget: the least that a MWh counts, of anything that does."""
         counts = np.abs(np.hstack([self.per_mwh, self.on_branch, self.on_link]))
-        return np.minimum(counts.min(axis=1, where=counts > 0, initial=np.inf), self.scale)
+        least: Floats = counts.min(axis=1, where=counts > 0, initial=np.inf)
+        return np.minimum(least, self.scale)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
