@@ -33,7 +33,7 @@ def auction_for(
     whole = auction_of(scenario, state, loads, offers_ahead(state, seen), now)
     whole = constrained(scenario, whole, state.period)
     if scenario.budgets:
-        spans = [range(each, each + 1) for each in range(state.period, state.period + seen)]
+        spans = _one_by_one(range(state.period, state.period + seen))
         whole = with_budgets(scenario, state, whole, spans, state.plans.values())
     if state.plans:
         whole = with_plan_values(scenario, state, whole)
@@ -78,14 +78,19 @@ def auction_of(
         reactive_offers=scenario.reactive_offers,
         reserve_price=units.reserve_price,
         plant=scenario.plant,
-        required_mw=required.by_name(range(each, each + 1) for each in periods) if required else None,
+        required_mw=required.by_name(_one_by_one(periods)) if required else None,
         products=scenario.real_time_products,
         # A store that follows its schedule has no later choice, and any other need leave nothing in it.
         storage=None if follows_schedule else storage and replace(storage, final_mwh=0 * storage.final_mwh),
     )
     if intervals == 1:
         return auction
-    return with_planned_lines(scenario, state, auction, [range(each, each + 1) for each in periods])
+    return with_planned_lines(scenario, state, auction, _one_by_one(periods))
+
+
+def _one_by_one(periods: range) -> list[range]:
+    """The spans of intervals that last one period each."""
+    return [range(each, each + 1) for each in periods]
 
 
 def stage_lead(scenario: Scenario, stage: Stage, now: int) -> Lead:

@@ -22,9 +22,8 @@ class Switch:
         if self.table != "unit":
             if state.switched:
                 state.switched = self._switched(state.switched)
-            if not (
-                state.switched and self.in_service
-            ):  # it may be on maintenance; the next dispatch will tell
+            # A line that is restored may be on maintenance; the next dispatch will tell.
+            if not (state.switched and self.in_service):
                 state.network = self._switched(network)
         else:
             _change_unit(state, "online", self.index, self.in_service)

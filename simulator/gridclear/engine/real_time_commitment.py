@@ -124,9 +124,8 @@ class RealTimeCommitment:
             prospect, unseen = self._prospect(auction, earlier, lead, outcome, could_help)
         elif stores:
             more.append(StoresOnSchedule(prospect.mw))
-        if (
-            auction.budgets and not prospect.is_short
-        ):  # likewise: a budget's worth holds only for the units on
+        # Likewise, a budget's worth holds only for the units on.
+        if auction.budgets and not prospect.is_short:
             auction = replace(auction, budgets=no_further_than(auction.budgets, prospect.budget_use))
         if each.for_shortage_only and not prospect.is_short:
             return None

@@ -108,9 +108,7 @@ class Auction(FrozenArrays):
     )
     overload_price: float = np.inf  # $/MWh: a branch rating gives way where keeping it would cost more
     lookahead_intervals: int = 0  # of a stage: so many of its last intervals are planned and then dropped
-    topologies: tuple[
-        Topology, ...
-    ] = ()  # by interval, if maintenance or ratings change the network meanwhile
+    topologies: tuple[Topology, ...] = ()  # by interval, if maintenance or ratings change the network
     budgets: Budgets | None = None  # limits over a day or longer
 
     @property
