@@ -12,7 +12,7 @@ from gridclear_rules.lp import DispatchOptions, LinearDispatch
 
 
 class CommitmentOptions(DispatchOptions):
-    network: Literal["none", "dc", "ntc", "flow-based"] = "dc"
+    network: Literal["none", "dc", "dc-losses", "ntc", "flow-based"] = "dc"
     pricing: Pricing = "fixed"
     gap: float = Field(default=0.001, ge=0, le=1)
     work_limit: float | None = Field(default=None, ge=0)

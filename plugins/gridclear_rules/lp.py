@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from gridclear.model import (
+    BranchLosses,
     Contingencies,
     EnergyOffers,
     FlowLimits,
@@ -26,6 +27,7 @@ from gridclear.model import (
 from gridclear.plugin import Network, Options, Review
 from gridclear.toolkit import review_products
 from gridclear_rules import restarts
+from gridclear_rules.network_checks import review_network
 from gridclear_rules.outage_options import OutageOptions, reviewed_outages
 from gridclear_rules.zonal_limits import (
     FlowBasedLimits,
@@ -40,6 +42,7 @@ ZONAL_LIMITS = {"ntc": NetTransferCapacities, "flow-based": FlowBasedLimits}
 class ReserveOptions(Options):
     reserves: dict[str, Product] = Field(default_factory=dict)
     delivery_minutes: float = Field(default=10, gt=0)
+    loss_segments: int = Field(default=8, ge=1, le=100)
 
 
 class DispatchOptions(ReserveOptions, ZonalLimitOptions, OutageOptions):
@@ -47,7 +50,7 @@ class DispatchOptions(ReserveOptions, ZonalLimitOptions, OutageOptions):
 
 
 class LpOptions(DispatchOptions):
-    network: Literal["none", "dc", "ac-linear", "ntc", "flow-based"] = "dc"
+    network: Literal["none", "dc", "dc-losses", "ac-linear", "ntc", "flow-based"] = "dc"
     linearise: Literal["each-period", "once"] = "each-period"
     lookahead: int = Field(default=1, ge=1, le=10_000)
 
@@ -81,7 +84,10 @@ class LinearDispatch(ModelRule):
         if self.options.network == "none":
             return []
         outages = self.options.outages if isinstance(self.options, OutageOptions) else []
-        return [FlowLimits(), Contingencies(outages)] if outages else [FlowLimits()]
+        return [*self.loss_parts(), FlowLimits(), *([Contingencies(outages)] if outages else [])]
+
+    def loss_parts(self) -> list[Part]:
+        return [BranchLosses(self.options.loss_segments)] if self.options.network == "dc-losses" else []
 
     def reserve_parts(self) -> list[Part]:
         products = self.options.reserves
@@ -94,6 +100,7 @@ class LinearDispatch(ModelRule):
     @classmethod
     def reviewed(cls, options: ReserveOptions, review: Review) -> ReserveOptions:
         review_products(options.reserves, review)
+        review_network(getattr(options, "network", "dc"), review)
         if (
             isinstance(options, ZonalLimitOptions)
             and (network := getattr(options, "network", "")) in ZONAL_LIMITS

@@ -26,7 +26,7 @@ def reviewed_outages(options: OutageOptions, network: str, review: Review) -> Li
     """As the network spells them."""
     if network == "none":
         review.note('Outages are not secured where network = "none".')
-    elif network != "dc":
+    elif network not in ("dc", "dc-losses"):
         cause = f'outages are secured only on the DC network, and not where network = "{network}".'
         review.refuse(cause, 'Set network = "dc", or outages = [].', "outages")
     else:
@@ -35,7 +35,7 @@ def reviewed_outages(options: OutageOptions, network: str, review: Review) -> Li
     splitting = dict.fromkeys(names[at] for at in bridges(review.network).nonzero()[0])
     if options.outages != "all":
         return _spelled(options.outages, splitting, review)
-    if network == "dc":
+    if network != "none":
         some = ", ".join(list(splitting)[:MOST_NAMED]) + (", ..." if len(splitting) > MOST_NAMED else "")
         review.note(
             'outages = "all" leaves out a branch for as long as its loss would split the grid. '

@@ -9,9 +9,10 @@ from gridclear.market.commitment import Commitment
 from gridclear.market.constraints import Constrained, Constraint, Constraints, Variable
 from gridclear.market.control import Control, Correction, Situation
 from gridclear.market.extension import Extension
+from gridclear.market.input_format import DataSet, InputFormat
 from gridclear.market.limits import UnitLimits
 from gridclear.market.offers import Offers
-from gridclear.market.reserve import Redispatch, Requirement, Reserve
+from gridclear.market.reserve import Award, Redispatch, Requirement, Reserve
 from gridclear.market.rule import Options, Review, Rule, Share
 from gridclear.market.rule_results import Service, Table
 from gridclear.market.storage import Storage
@@ -24,6 +25,7 @@ __all__ = [
     "AcClearing",
     "Auction",
     "Availability",
+    "Award",
     "BidRound",
     "Clearing",
     "Commitment",
@@ -32,10 +34,12 @@ __all__ = [
     "Constraints",
     "Control",
     "Correction",
+    "DataSet",
     "DcGrid",
     "Delivery",
     "Extension",
     "Funding",
+    "InputFormat",
     "Network",
     "Offers",
     "Options",

@@ -35,7 +35,7 @@ class SecureDispatch(LinearDispatch):
         self._uprated: dict[Network, Network] = {}
 
     def network_parts(self) -> list[Part]:
-        return [FlowLimits()]
+        return [*self.loss_parts(), FlowLimits()]
 
     def reserve_parts(self) -> list[Part]:
         """In DC. In AC the rule is a nonlinear program, and has no parts."""
@@ -45,26 +45,30 @@ class SecureDispatch(LinearDispatch):
     @classmethod
     def reviewed(cls, options: SecurityOptions, review: Review) -> SecurityOptions:  # type: ignore[override]
         has_own_parts = (cls.parts, cls.price) != (SecureDispatch.parts, SecureDispatch.price)
-        if has_own_parts and options.network != "dc":
+        if has_own_parts and options.network == "ac":
             cause = "this rule changes the parts or the pricing step, which only the DC model has."
             review.refuse(cause, 'Set network = "dc".', "network")
         return reviewed(options, review)
 
     @classmethod
     def honours_constraints_with(cls, options: SecurityOptions) -> bool:
-        return options.network == "dc"
+        return options.network != "ac"
 
     @classmethod
     def honours_products_with(cls, options: SecurityOptions) -> bool:
-        return options.network == "dc" and super().honours_products_with(options)
+        return options.network != "ac" and super().honours_products_with(options)
 
     @classmethod
     def firm_limits(cls, options: SecurityOptions) -> str:  # type: ignore[override]
-        return "ratings after an outage" if options.network == "dc" else "branch ratings"
+        return "ratings after an outage" if options.network != "ac" else "branch ratings"
+
+    @classmethod
+    def sheds_in_blocks(cls, options: SecurityOptions) -> bool:
+        return options.network != "ac"
 
     def warm_periods(self, network: Network) -> int:
         """The work of a period grows with the outages too, and so with the square of the size."""
-        effort = 40_000_000 if self.options.network == "dc" else 100_000
+        effort = 40_000_000 if self.options.network != "ac" else 100_000
         return restarts.periods_for(network, effort // len(network.buses), 288)
 
     def clear(self, auction: Auction) -> Clearing:
@@ -74,7 +78,7 @@ class SecureDispatch(LinearDispatch):
         return replace(cleared, violations=[*cleared.violations, *_past_normal_ratings(auction, cleared)])
 
     def explain(self, auction: Auction, bus: int) -> list[Share]:
-        if self.options.network == "dc":
+        if self.options.network != "ac":
             return super().explain(self._rated(auction), bus)
         self.clear(auction)
         return self._ac.prices.shares(bus) if self._ac and self._ac.prices else []
@@ -90,7 +94,7 @@ class SecureDispatch(LinearDispatch):
         return replace(auction, network=self._uprated[network])
 
     def _secured(self, auction: Auction) -> Clearing:
-        if self.options.network == "dc":
+        if self.options.network != "ac":
             return super().clear(auction)
         if self._ac is None or not self._ac.dispatcher.fits(auction):
             self._ac = AcReserve(self.options, auction)

@@ -7,6 +7,7 @@ from pydantic import field_validator
 from gridclear.plugin import Review
 from gridclear.toolkit import named_outages, note_default_price, review_products
 from gridclear_rules.lp import ReserveOptions
+from gridclear_rules.network_checks import refuse_nodes, review_network
 from gridclear_rules.outage_options import note_emergency_ratings
 
 MOST_STORED_ROWS = 100_000
@@ -14,7 +15,7 @@ MOST_STORED_ROWS = 100_000
 
 
 class SecurityOptions(ReserveOptions):
-    network: Literal["ac", "dc"] = "ac"
+    network: Literal["ac", "dc", "dc-losses"] = "ac"
     method: Literal["joint", "sequential", "sensitivity"] = "joint"
     outages: Literal["all"] | list[str | list[str]] = "all"
     base_ratings: Literal["normal", "emergency"] = "normal"
@@ -36,13 +37,15 @@ class SecurityOptions(ReserveOptions):
 
 def reviewed(options: SecurityOptions, review: Review) -> SecurityOptions:
     note_default_price(review)
+    review_network(options.network, review)
+    refuse_nodes("the reserve rule", review)
     review_products(options.reserves, review)
     if options.reserves and options.network == "ac":
         review.refuse(
             "reserve products are cleared only in DC.", 'Set network = "dc", or remove them.', "reserves"
         )
     note_emergency_ratings(review)
-    if options.method == "sensitivity" and options.network == "dc":
+    if options.method == "sensitivity" and options.network != "ac":
         review.note("In DC the sensitivities are exact, so the sensitivity method is the sequential one.")
     if not options.screening and (options.method, options.network) != ("joint", "ac"):
         review.refuse("only the joint AC method can do without screening.", "Remove this key.", "screening")

@@ -30,6 +30,7 @@ class UnitFleet(FrozenArrays):
     commitment: Commitment | None = None
     no_load_cost: Floats | None = None  # $/h; NaN for that of the unit's cost curve
     virtual: Ints | None = None  # positions of the bids and offers that only the day-ahead market sees
+    interruptible_mw: Floats | None = None  # of the fixed demand at its bus; None if no unit is of that kind
 
     @cached_property
     def position(self) -> dict[str, int]:

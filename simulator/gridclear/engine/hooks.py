@@ -14,6 +14,7 @@ from gridclear.agents.bidders import Strategy
 from gridclear.engine.records import PeriodRecord
 from gridclear.market.control import Control
 from gridclear.market.extension import Extension
+from gridclear.market.input_format import InputFormat
 from gridclear.market.rule import Rule
 from gridclear.network.tables import Network
 from gridclear.settlement.accounts import Statement
@@ -47,6 +48,11 @@ def gridclear_controls() -> Sequence[type[Control]] | None:
 @hookspec
 def gridclear_extensions() -> Sequence[type[Extension]] | None:
     """Return the extensions, of rows and variables, that this plug-in adds. No two may use one name."""
+
+
+@hookspec
+def gridclear_formats() -> Sequence[type[InputFormat]] | None:
+    """Return the input formats that this plug-in reads. A file's suffix chooses among them."""
 
 
 @hookspec

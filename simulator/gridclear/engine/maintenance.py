@@ -8,6 +8,7 @@ import numpy as np
 
 from gridclear.agents.series import Series
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.engine.switching import Switching
 from gridclear.market.auction import Availability
 from gridclear.network.tables import Network
 
@@ -73,6 +74,7 @@ class LinePlan:
     outages: Outages
     rated: Ints  # by column of `ratings`
     ratings: Series | None
+    switching: Switching | None = None  # ratings and outages apply to what it leaves
 
     def applied(self, network: Network, period: int) -> Network:
         """One object for as long as nothing changes, so that a rule can keep its model."""
@@ -84,8 +86,12 @@ class LinePlan:
         first, last = np.searchsorted(self._changes, [periods[0], periods[-1]], side="right")
         if first == last:
             return self.applied(network, periods[0])
-        each_mw = [self.limits_mw(network, period) for period in self._changes[first - 1 : last].tolist()]
-        return _within(network, np.min(each_mw, axis=0))
+        changes = self._changes[first - 1 : last].tolist()
+        each_mw = [self.limits_mw(self.switched(network, period), period) for period in changes]
+        return _within(self.switched(network, periods[0]), np.min(each_mw, axis=0))
+
+    def switched(self, network: Network, period: int) -> Network:
+        return self.switching.applied(network, period) if self.switching else network
 
     def limits_mw(self, network: Network, period: int) -> Floats:
         """By line, with 0 for one that is out."""
@@ -94,11 +100,18 @@ class LinePlan:
             mw[self.rated] = self.ratings.values[self.ratings.row[period]]
         is_out: Flags = (outages.first <= period) & (period < outages.end)
         np.minimum.at(mw, outages.element[is_out], outages.left_mw[is_out])
+        if self.switching:
+            mw[~np.append(network.branches.in_service, network.links.in_service)] = 0
         return mw
 
     @cached_property
     def _changes(self) -> Ints:
-        changes = [0, *self.outages.first.clip(0), *self.outages.end]
+        changes = [
+            0,
+            *self.outages.first.clip(0),
+            *self.outages.end,
+            *(self.switching.changes if self.switching else ()),
+        ]
         if ratings := self.ratings:
             kind = np.unique(ratings.values, axis=0, return_inverse=True)[1].ravel()[ratings.row]
             changes += list(np.flatnonzero(np.diff(kind)) + 1)
@@ -107,6 +120,7 @@ class LinePlan:
 
 @lru_cache(maxsize=256)
 def _applied(plan: LinePlan, network: Network, period: int) -> Network:
+    network = plan.switched(network, period)
     return _within(network, plan.limits_mw(network, period))
 
 

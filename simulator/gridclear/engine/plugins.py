@@ -19,6 +19,7 @@ from gridclear.engine import hooks
 from gridclear.errors import InputError, Problem, RunError, suggest
 from gridclear.market.control import Control
 from gridclear.market.extension import Extension
+from gridclear.market.input_format import InputFormat
 from gridclear.market.rule import Named, Rule
 from gridclear.settlement.rule import Settlement
 
@@ -63,6 +64,7 @@ class Plugins:
         self.strategies: dict[str, type[Strategy]] = self._named("gridclear_strategies", Strategy)
         self.controls: dict[str, type[Control]] = self._named("gridclear_controls", Control)
         self.extensions: dict[str, type[Extension]] = self._named("gridclear_extensions", Extension)
+        self.formats: dict[str, type[InputFormat]] = self._named("gridclear_formats", InputFormat)
 
     def rules_declaring(self, attribute: str) -> list[type[Rule]]:
         """In order of name. Inheriting it is not enough, or installing a subclass could change a result."""

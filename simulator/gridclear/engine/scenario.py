@@ -24,6 +24,7 @@ from gridclear.engine.physics.state import Physics, ReplayPlan
 from gridclear.market.offers import Offers
 from gridclear.market.reserve import ReserveProduct
 from gridclear.market.rule import Options, Rule
+from gridclear.market.rule_data import RuleData
 from gridclear.network.tables import Network
 from gridclear.settlement.ftr import Ftrs
 from gridclear.settlement.position import Paid
@@ -175,6 +176,8 @@ class Scenario:
     constraints: ConstraintBook | None = None
     budgets: BudgetBook | None = None
     long_term: LongTerm | None = None
+    scarcity: tuple[tuple[float, float], ...] = ()  # shares of demand, and the prices at which they are shed
+    rule_data: RuleData | None = None
     objects: object = None  # keeps alive those `files` that were given as Python objects
 
     @property

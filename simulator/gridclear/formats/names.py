@@ -27,7 +27,7 @@ class Names:
         self._units = {f"g{row + 1}": row for row in rows} | _folded(names)
 
     @cached_property
-    def _branches(self) -> dict[tuple[int, ...] | None, int]:
+    def _branches(self) -> dict[tuple[int, ...] | str, int]:
         return {_branch_key(name): index for index, name in enumerate(self._network.branches.name)}
 
     def has_unit(self, name: str) -> bool:
@@ -57,15 +57,24 @@ class Names:
             raise Unknown(f"there is no branch {name[:40]!r}.", _if_dated(name) or fix)
         return self._branches[key]
 
+    @cached_property
+    def _links(self) -> dict[str, int]:
+        return _folded(self._network.links.name)
+
     def element(self, name: str) -> tuple[Literal["unit", "branch", "link"], int]:
-        network, links = self._network, _folded(self._network.links.name)
+        network, links = self._network, self._links
         if self.has_unit(name):
             return "unit", self.unit(name)
         if (key := _branch_key(name)) in self._branches:
             return "branch", self._branches[key]
         if name_key(name) in links:
             return "link", links[name_key(name)]
-        known = network.branches.name if key else (*network.units.name, *network.links.name)
+        named = [each for each in network.branches.name if not BRANCH.fullmatch(each)]
+        known = (
+            (*network.units.name, *network.links.name, *named)
+            if isinstance(key, str)
+            else network.branches.name
+        )
         raise Unknown(
             f"there is no unit, branch or DC line {name[:40]!r}.", _if_dated(name) or suggest(name, known)
         )
@@ -111,6 +120,6 @@ def _folded(names: Sequence[str]) -> dict[str, int]:
     return {name_key(name): index for index, name in enumerate(names)}
 
 
-def _branch_key(name: str) -> tuple[int, ...] | None:
+def _branch_key(name: str) -> tuple[int, ...] | str:
     match = BRANCH.fullmatch(name.strip())
-    return match and (*sorted([int(match[1]), int(match[2])]), int(match[3] or 1))
+    return (*sorted([int(match[1]), int(match[2])]), int(match[3] or 1)) if match else name_key(name)

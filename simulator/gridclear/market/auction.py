@@ -15,6 +15,7 @@ from gridclear.market.commitment import Commitment
 from gridclear.market.constraints import Constraints
 from gridclear.market.offers import Offers
 from gridclear.market.reserve import ReserveProduct
+from gridclear.market.rule_data import Column, RuleData
 from gridclear.market.storage import Storage
 from gridclear.network.tables import Network
 
@@ -110,6 +111,11 @@ class Auction(FrozenArrays):
     lookahead_intervals: int = 0  # of a stage: so many of its last intervals are planned and then dropped
     topologies: tuple[Topology, ...] = ()  # by interval, if maintenance or ratings change the network
     budgets: Budgets | None = None  # limits over a day or longer
+    scarcity: tuple[
+        tuple[float, float], ...
+    ] = ()  # shares of demand that are shed below the cap, with prices
+    interruptible_mw: Floats | None = None  # by unit: the fixed demand at its bus that it offers as reserve
+    rule_data: RuleData | None = None  # the tables of a data set that only its own rule reads
 
     @property
     def intervals(self) -> int:
@@ -122,6 +128,12 @@ class Auction(FrozenArrays):
 
     def topology(self, interval: int) -> Topology:
         return self.topologies[interval] if self.topologies else Topology(self.network, self.references)
+
+    def rows_of(self, table: str, interval: int = 0) -> Mapping[str, Column]:
+        """By column: an interval's rows of a table under the scenario's `[rule_data]`."""
+        if self.rule_data is None:
+            raise KeyError(f"the scenario has no rule_data.{table}")
+        return self.rule_data.at(table, self.time.timestamp() + round(interval * self.hours * 3600))
 
     def link_loss_mw(self, sent_mw: Floats) -> Floats:
         """By interval and DC line."""

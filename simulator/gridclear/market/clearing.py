@@ -40,6 +40,7 @@ NOT_ARRAYS = frozenset(
         "services",
     )
 ) | {"outage_limits", "budgets"}
+OPTIONAL = "flow_mw", "line_loss_mw"
 TOLERANCE_MW = 1e-6
 IMBALANCE_MW = 1e-3
 
@@ -128,6 +129,7 @@ class Clearing:
     services: Mapping[str, Service] = field(default_factory=dict)  # paid for, as reserve is
     outage_limits: Sequence[Sequence[OutageLimit]] = ()  # by interval, if the rule keeps any: those that bind
     budgets: Sequence[Spent] = ()  # by interval, if the auction has any
+    line_loss_mw: ArrayLike | None = None  # by branch and then DC line: its share of `loss_mw`, if known
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +171,7 @@ class Outcome(FrozenArrays):
     stopped_by: str = ""
     outage_limits: tuple[tuple[OutageLimit, ...], ...] = ()  # by interval, or empty
     budgets: tuple[Spent, ...] = ()  # likewise
+    line_loss_mw: Floats | None = None
 
     @property
     def curtailed_mw(self) -> Floats:
@@ -187,12 +190,12 @@ def checked(clearing: Clearing, auction: Auction) -> Outcome:
         raise ValueError("clear() must return a Clearing whose prices are a Prices")
     network = auction.network
     zeros = _zeros(auction.intervals, network)
-    full: dict[str, Any] = {**zeros, "flow_mw": None, "parts": np.zeros(zeros["parts"].shape)}
+    full: dict[str, Any] = {**zeros, **dict.fromkeys(OPTIONAL), "parts": np.zeros(zeros["parts"].shape)}
     given = {}
     for name, value in (vars(clearing) | vars(clearing.prices)).items():
         if (type(value) is float and not value) or name in NOT_ARRAYS:
             continue
-        if value is None and name == "flow_mw":
+        if value is None and name in OPTIONAL:
             continue
         if name in PARTS:
             given[name] = full["parts"][:, PARTS.index(name)]
@@ -343,5 +346,6 @@ def _zeros(intervals: int, network: Network) -> dict[str, Floats]:
         "shadow_price": (branches,),
         "angle_price": (branches,),
         "link_mw": (len(network.links),),
+        "line_loss_mw": (branches + len(network.links),),
     }
     return {name: frozen(np.zeros((intervals, *shape))) for name, shape in shapes.items()}

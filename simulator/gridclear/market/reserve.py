@@ -17,6 +17,14 @@ POOLED = ":up", ":down"
 """Stand for the name of a product, where reserve serves all of a rule's own products and outages at once."""
 
 
+class Risks(NamedTuple):
+    """The losses that a product must each cover. Arrays are by risk, and then by unit or DC line."""
+
+    names: tuple[str, ...]
+    of_units: Floats  # 1 for those that are lost together
+    of_links: Floats  # the MW that arrive in the product's zone for each MW of transfer
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ReserveProduct(FrozenArrays):
     """A product that the scenario asks every stage to buy. Arrays are by unit, but for the steps."""
@@ -34,6 +42,14 @@ class ReserveProduct(FrozenArrays):
     step_share: Floats  # of the requirement, dearest first
     step_price: Floats
     in_real_time: bool = True  # or else it is bought only ahead
+    risks: Risks | None = None  # then its requirement is the largest of these, and at least its MW
+    step_mw: Floats | None = None  # in place of shares: blocks of shortage, of which the first has no end
+
+    def steps_mw(self, required_mw: Floats) -> Floats:
+        """By interval and step: the most that it may be short."""
+        if self.step_mw is None:
+            return np.outer(required_mw, self.step_share)
+        return np.tile(self.step_mw, (len(required_mw), 1))
 
 
 class Award(NamedTuple):
@@ -79,6 +95,7 @@ class Reserve(FrozenArrays):
     requirements: tuple[Requirement, ...] = ()
     redispatch: Redispatch | None = None
     awards: Mapping[str, Award] = field(default_factory=dict)  # what `mw` sums, with a scenario's products
+    risks: Mapping[str, str] = field(default_factory=dict)  # by product that risks size: the one that did
 
     @staticmethod
     def none(units: int) -> "Reserve":

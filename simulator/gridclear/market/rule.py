@@ -92,6 +92,11 @@ class Rule(Named, ABC):
         return "branch ratings"
 
     @classmethod
+    def sheds_in_blocks(cls, options: Any) -> bool:
+        """Whether it keeps `Auction.scarcity`. If not, the results say so."""
+        return False
+
+    @classmethod
     def lookahead(cls, options: Any) -> int:
         """How many intervals the rule wants to see in `Auction.outlook`, counting the one to clear."""
         return 1

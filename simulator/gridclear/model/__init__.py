@@ -3,8 +3,11 @@
 from gridclear.market.products import Product
 from gridclear.model.blocks import Kind, Rank
 from gridclear.model.expression import Expression
+from gridclear.model.largest_risk import LargestRisk
+from gridclear.model.loss_curves import LossCurves
 from gridclear.model.model import Model
 from gridclear.model.part import Part
+from gridclear.model.parts.branch_losses import BranchLosses
 from gridclear.model.parts.contingencies import Contingencies
 from gridclear.model.parts.energy_offers import EnergyOffers
 from gridclear.model.parts.flow_limits import FlowLimits
@@ -26,6 +29,7 @@ from gridclear.model.rule import ModelRule
 from gridclear.model.solved import Solved
 
 __all__ = [
+    "BranchLosses",
     "Contingencies",
     "EnergyOffers",
     "Expression",
@@ -34,8 +38,10 @@ __all__ = [
     "Headroom",
     "Hvdc",
     "Kind",
+    "LargestRisk",
     "LinearisedAc",
     "LinearisedOnce",
+    "LossCurves",
     "MinUpDown",
     "Model",
     "ModelRule",

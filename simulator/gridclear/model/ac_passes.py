@@ -12,7 +12,7 @@ from gridclear.market.clearing import Violation
 from gridclear.market.power_flow_inputs import set_points
 from gridclear.model.ac_error import LEAST_LOSS_PRICE, Pass
 from gridclear.model.ac_grid import AcModel
-from gridclear.model.curtailment import DEMAND
+from gridclear.model.curtailment import cut_demand_mw
 from gridclear.model.solved import Solved
 from gridclear.network.ac_state import AcState
 from gridclear.network.dc_power_flow import DcGrid
@@ -131,7 +131,7 @@ class Passes:
 
     def _state_of(self, solved: Solved, at: int, spread: bool) -> AcState | None:
         model, auction = solved.model, solved.auction_at(at).net_of(solved.other_injection_mw(at))
-        curtailed_mw = solved.value(DEMAND)[at] if model.may_shed else 0.0
+        curtailed_mw = cut_demand_mw(solved)[at] if model.may_shed else 0.0
         return self._state(
             auction, solved.value(model.output[at]), solved.value(model.transfer[at]), curtailed_mw, spread
         )

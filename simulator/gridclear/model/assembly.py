@@ -26,6 +26,12 @@ class Assembly:
         self.matrix: Matrix = self._summed(NO_ENTRIES, (0, 0))
         self.factors: Matrix = self._summed(NO_ENTRIES, (0, nodes))
 
+    def make_sparse(self) -> None:
+        """Before any row is assembled."""
+        self._is_dense = False
+        self.matrix = self._summed(NO_ENTRIES, (0, 0))
+        self.factors = self._summed(NO_ENTRIES, (0, self._nodes))
+
     def add_injections(self, entries: Entries) -> None:
         self.injections = _joined([self.injections, entries])
         self._assembled, self.matrix, self.factors = 0, self.matrix[:0], self.factors[:0]

@@ -7,7 +7,7 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
-from gridclear.model.curtailment import CURTAILMENT, allow_curtailment
+from gridclear.model.curtailment import CURTAILMENT, allow_curtailment, lowest_shedding_price
 from gridclear.model.cuts import add_cuts
 from gridclear.model.giving_way import GivingWay
 from gridclear.model.grids import DcModel
@@ -18,6 +18,7 @@ from gridclear.model.pricing_run import MOST_CAPS, holding_a_penalty, with_bound
 from gridclear.model.search import held_at, integers
 from gridclear.model.solved import Edit, Multipliers, Solved
 from gridclear.model.tangents import Tangents
+from gridclear.model.warm_start import carry_basis
 from gridclear.network.tables import Network
 from gridclear.solvers.effort import Effort
 from gridclear.solvers.program import AT_BOUND, SolverError
@@ -73,7 +74,7 @@ class Driver:
         return solved
 
     def _build(self, auction: Auction, binding: int, may_shed: bool) -> Model:
-        self._model = None
+        last, self._model = self._model, None
         model = Model(auction, self._grids_for(auction), binding)
         for part in self.parts:
             part.variables(model)
@@ -86,6 +87,8 @@ class Driver:
             for name in (name for name in shared if getattr(model, name) is not shared[name]):
                 raise ValueError(f"{type(part).__name__} must add to model.{name} in variables(), not later")
         self._model, model.is_built = model, True
+        if last and model.is_large:
+            carry_basis(last, model, self._giving_way.search.simplex)
         return model
 
     def _grids_for(self, auction: Auction) -> list[DcModel]:
@@ -109,9 +112,9 @@ class Driver:
             self._standing = (solution.reduced_cost, prices) if solution.unique else None
         solved.multipliers, solved.pricing_run, auction = prices, self._pricing_run, model.auction
         solved.lazy_rows, solved.of_the_dispatch = self._add_lazy_rows, prices
-        if model.may_shed or prices.highest <= auction.price_cap:
+        if model.may_shed or prices.highest <= (shedding_price := lowest_shedding_price(auction)):
             return solved
-        return None if (auction.demand_mw[prices.lmp > auction.price_cap] > 0).any() else solved
+        return None if (auction.demand_mw[prices.lmp > shedding_price] > 0).any() else solved
 
     def _dispatch(self, model: Model, relax: bool = False, statuses: Floats | None = None) -> Solved | None:
         """With integers relaxed, or as in `statuses`, or else at their best."""
@@ -168,10 +171,15 @@ class Driver:
     def _add_lazy_rows(self, solved: Solved, gap: float) -> bool:
         tangents = self._tangents
         refined = bool(tangents and tangents.model is solved.model and tangents.refine(solved.x, gap / 10))
-        rows = len(solved.model.rows)
+        model = solved.model
+        rows, bounds = len(model.rows), model.columns.bounds
         for part in self._lazy:
-            # A row that gave way is still broken, and is asked for again to no effect.
-            if part.add_lazy_rows(solved) and len(solved.model.rows) > rows:
+            if not part.add_lazy_rows(solved):
+                continue
+            if len(model.rows) > rows:  # a row that gave way is still broken, and is asked for to no effect
+                return True
+            if model.columns.bounds is not bounds:  # so nothing that a search has proved still holds
+                self._giving_way.restart(model)
                 return True
         return refined
 

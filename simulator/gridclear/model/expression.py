@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from gridclear.arrays import Floats, Ints
 
@@ -102,15 +103,20 @@ class Expression:
     def __truediv__(self, divisor: ArrayLike) -> "Expression":
         return self.__mul__(1 / np.asarray(divisor, float))
 
-    def __matmul__(self, weights: ArrayLike) -> "Expression":
-        """A weighted sum over the last axis, or one for each column of a matrix."""
-        weights = np.asarray(weights, float)
-        if len(weights) != self.shape[-1]:
-            raise ValueError(f"{len(weights)} weights do not fit an expression of the shape {self.shape}")
-        if weights.ndim == 1:
-            return (self @ weights[:, None])[..., 0]
-        total, element = np.nonzero(weights.T)
-        return (self[..., element] * weights[element, total]).summed_by(total, weights.shape[1])
+    def __matmul__(self, weights: ArrayLike | sparse.sparray) -> "Expression":
+        """A weighted sum over the last axis, or one for each column of a matrix, which may be sparse."""
+        matrix: Any = weights if sparse.issparse(weights) else np.asarray(weights, float)
+        if (count := matrix.shape[0]) != self.shape[-1]:
+            raise ValueError(f"{count} weights do not fit an expression of the shape {self.shape}")
+        if matrix.ndim == 1:
+            return (self @ matrix[:, None])[..., 0]
+        if sparse.issparse(matrix):
+            entries = matrix.tocoo()
+            element, total, weight = entries.row, entries.col, entries.data
+        else:
+            total, element = np.nonzero(matrix.T)
+            weight = matrix[element, total]
+        return (self[..., element] * weight).summed_by(total, matrix.shape[1])
 
     def __le__(self, other: "Expression | ArrayLike") -> Relation:
         difference = self - other

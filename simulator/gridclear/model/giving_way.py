@@ -11,7 +11,7 @@ import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.model.blocks import Kind, Rank
-from gridclear.model.curtailment import BACKSTOP, CURTAILMENT
+from gridclear.model.curtailment import BACKSTOP, CURTAILMENT, lowest_shedding_price
 from gridclear.model.cuts import with_cuts
 from gridclear.model.model import Model
 from gridclear.model.part import Part
@@ -74,7 +74,8 @@ class GivingWay:
         alone = program.within(*model.given_way((program.lower, program.upper), REQUIREMENTS))
         if not model.may_shed:
             energy = self._for_energy.solve(model, alone, self.relax)
-            if energy and (energy.solution.dual @ model.assembly.factors).max() > model.auction.price_cap:
+            shedding_price = lowest_shedding_price(model.auction)
+            if energy and (energy.solution.dual @ model.assembly.factors).max() > shedding_price:
                 return None
         else:
             energy = (

@@ -1,6 +1,8 @@
 """Networks that are linear in MW injections: quantities with limits, and what those mean for branches."""
 
+from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -63,15 +65,23 @@ class DcModel:
         is_small = len(branches) * len(network.buses) <= SMALL_PTDF
         self._ptdf = self.grid.shift_factors(np.arange(len(branches))) if is_small else None
         self._mw_per_deg = np.radians(self.grid.mw_per_rad)
-        rating = self._rating = np.where(branches.in_service, branches.rating, np.inf)
+        rating = np.where(branches.in_service, branches.rating, np.inf)
+        self._rated = lowest, highest = np.array([-rating * branches.reverse_ratio, rating])
         angles = np.array([branches.min_angle_deg, branches.max_angle_deg]) - branches.shift_deg
         by_angle = np.tile([[-np.inf], [np.inf]], len(branches))
         np.multiply(angles, self._mw_per_deg, out=by_angle, where=self._mw_per_deg != 0)
         self._by_angle = np.sort(by_angle, axis=0)
         # Where a phase shift sets the two at odds, the rating holds.
-        self.lower, self.upper = np.clip(self._by_angle, -rating, rating)
-        self.broken_by_design = bool(((self._by_angle[0] > rating) | (self._by_angle[1] < -rating)).any())
-        self._angle_matters = (self.lower != -rating) | (self.upper != rating)
+        self.lower, self.upper = np.clip(self._by_angle, lowest, highest)
+        self.broken_by_design = bool(((self._by_angle[0] > highest) | (self._by_angle[1] < lowest)).any())
+        self._angle_matters = (self.lower != lowest) | (self.upper != highest)
+
+    @cached_property
+    def with_losses(self) -> "DcModel":
+        """The same flows, where a part withdraws the branches' losses at their ends."""
+        lossy = copy(self)
+        lossy.models_loss = True
+        return lossy
 
     def loss_mw(self) -> Floats:
         return np.zeros(self._islands)
@@ -92,9 +102,9 @@ class DcModel:
         return values
 
     def overloads(self, quantities: Ints) -> tuple[Floats, Floats]:
-        rating = self._rating[quantities]
-        is_rated = np.isfinite(rating)
-        room_mw = self._by_angle[:, quantities] * [[-1], [1]] - np.where(is_rated, rating, 0)
+        rated = self._rated[:, quantities]
+        is_rated = np.isfinite(rated[1])
+        room_mw = (self._by_angle[:, quantities] - np.where(is_rated, rated, 0)) * [[-1], [1]]
         return is_rated * 1.0, room_mw.clip(0)
 
     def shadow_prices(
@@ -102,9 +112,8 @@ class DcModel:
     ) -> tuple[Floats, Floats | float]:
         if overload_price == np.inf and not np.count_nonzero(self._angle_matters[quantities]):
             return np.abs(dual), 0.0
-        by_angle = (
-            np.where(dual > 0, -self.lower[quantities], self.upper[quantities]) != self._rating[quantities]
-        )
+        lowest, highest = self._rated[:, quantities]
+        by_angle = np.where(dual > 0, self.lower[quantities] != lowest, self.upper[quantities] != highest)
         # Only an angle limit can stop an overload that is worth its price.
         of_rating = np.minimum(np.abs(dual), overload_price) * ~by_angle
         has_angle_limit = np.isfinite(self._by_angle[:, quantities]).any(axis=0)
@@ -113,8 +122,9 @@ class DcModel:
     def violations(self, values: Floats, interval: int) -> list[Violation]:
         beyond = np.maximum(self._by_angle[0] - values, values - self._by_angle[1]).clip(0)
         beyond_deg = np.divide(beyond, np.abs(self._mw_per_deg), out=beyond, where=beyond > 0)
+        overload_mw = np.maximum(self._rated[0] - values, values - self._rated[1])
         return [
-            *violations_of("branch_limit", self._names, np.abs(values) - self._rating, interval),
+            *violations_of("branch_limit", self._names, overload_mw, interval),
             *violations_of("angle_limit", self._names, beyond_deg, interval),
         ]
 

@@ -44,6 +44,7 @@ class Model:
     budget_use: Sequence[Expression] = ()  # for each budget, by interval
     incumbent: Flags | None = None  # statuses, by interval and unit, that a search need only improve on
     needs_proof = True  # or else the search ends with its first guess
+    is_large = False  # even for one interval. It is then sparse, and starts from the last model's basis.
     sheds_last = False  # its costs alone see to it that no load is shed for reserve, or for a later breach
 
     def __init__(self, auction: Auction, grids: Sequence[DcModel], binding: int) -> None:
@@ -74,6 +75,7 @@ class Model:
         self.cuts: list[tuple[str, Callable[[Model, Floats], Iterator[Expression]]]] = []
         """A block of `cuts`, and what gives expressions that no plan has above 0, but this point may."""
         self.loss_blocks: list[str] = []  # rows whose multipliers are energy and loss, and no congestion
+        self.choices: dict[str, Floats] = {}  # blocks of which one variable is 1, with the places of those
         self.unreported: dict[str, None] = {}  # rows whose breaches and shares no part reports
 
     def shape(self, by: By | int) -> tuple[int, ...]:
@@ -104,11 +106,14 @@ class Model:
 
     @cached_property
     def room_mw(self) -> Floats:
-        """The same, for output together with reserve: wider for a store that is held to a schedule."""
+        """The same, for output together with reserve: wider for a store that is held to a schedule,
+        and for interruptible load."""
         room_mw = self.range_mw.copy()
         for at, units in enumerate(self.auction.availability):
             if units.room_mw is not None:
                 room_mw[:, at] = np.where(np.isnan(units.room_mw), room_mw[:, at], units.room_mw)
+            if self.auction.interruptible_mw is not None:
+                room_mw[1, at] += self.auction.interruptible_mw * units.online
         return room_mw
 
     @property
@@ -180,6 +185,22 @@ class Model:
         self.is_curved |= bool(self.columns.curvature[first:].any())
         return Expression.of_columns(index)
 
+    def choose_one(self, name: str, places: ArrayLike) -> Expression:
+        """By interval and option: 1 for one of them, and 0 for the rest.
+
+        `places` are the rising values of what the options stand for, such as ranges of a flow. A search
+        that knows them splits the options around that value, which beats trying them one by one.
+        """
+        self.choices[name] = np.asarray(places, float)
+        chosen = self.add_variables(name, len(self.choices[name]), upper=1, kind=Kind.INTEGER)
+        self.add_rows(name, chosen.sum(axis=1).equals(1), gives_way=Rank.NEVER, auxiliary=True)
+        self.expect_many_rows()
+        return chosen
+
+    def expect_many_rows(self) -> None:
+        self.is_large = True
+        self.assembly.make_sparse()
+
     def add_rows(
         self,
         name: str,
@@ -250,6 +271,13 @@ class Model:
         """`factors @ net injection by bus`. The multiplier of a row with this in it is part of prices."""
         nodes = interval * factors.shape[-1] + np.arange(factors.shape[-1])
         return Expression(factors, np.broadcast_to(-1 - nodes, factors.shape), np.zeros(factors.shape[:-1]))
+
+    @property
+    def net_injection(self) -> Expression:
+        """By interval and bus, for rows that count only a few buses."""
+        shape = self.shape("bus")
+        nodes = np.arange(shape[0] * shape[1]).reshape(*shape, 1)
+        return Expression(np.ones(nodes.shape), -1 - nodes, np.zeros(shape))
 
     def flow(self, branches: Sequence[int] | Ints) -> Expression:
         """MW at the from end, by interval and the branches at these positions."""

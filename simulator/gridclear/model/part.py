@@ -29,7 +29,8 @@ class Part:
         return True
 
     def add_lazy_rows(self, solved: Solved) -> bool:
-        """Add to `solved.model` the rows that this dispatch shows to be needed. True if there were any."""
+        """Add to `solved.model` the rows that this dispatch shows to be needed, or give it new
+        `columns.bounds`. True if there were any."""
         return False
 
     def report(self, solved: Solved, report: Report) -> None:

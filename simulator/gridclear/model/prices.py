@@ -16,7 +16,7 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.model.blocks import Kind, Rank
-from gridclear.model.curtailment import DEMAND
+from gridclear.model.curtailment import cut_demand_mw
 from gridclear.model.giving_way import LIMITS, breach, pays_for_breach
 from gridclear.model.model import Model
 from gridclear.model.solved import Multipliers, Solved
@@ -94,7 +94,7 @@ def _surplus_buses(solved: Solved) -> Flags:
 
 def shed_mw(solved: Solved) -> Floats:
     """By interval and bus."""
-    return solved.value(DEMAND).clip(0) if solved.model.may_shed else np.zeros(solved.injection_mw.shape)
+    return cut_demand_mw(solved).clip(0) if solved.model.may_shed else np.zeros(solved.injection_mw.shape)
 
 
 def _without_breach_prices(model: Model, program: Program, x: Floats) -> Program:

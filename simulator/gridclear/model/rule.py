@@ -47,6 +47,10 @@ class ModelRule(Rule):
     def firm_limits(cls, options: Any) -> str:
         return ""
 
+    @classmethod
+    def sheds_in_blocks(cls, options: Any) -> bool:
+        return True
+
     def clear(self, auction: Auction) -> Clearing:
         if self.plans_ahead or auction.intervals == 1:
             return self._clear(auction, 0, auction.initial_mw)

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.model.blocks import Kind
+from gridclear.model.choices import are_all_choices, best_choices
 from gridclear.model.cuts import with_cuts
 from gridclear.model.dive import dive, is_fraction
 from gridclear.model.model import Model
@@ -107,6 +108,14 @@ class Search:
             best = self._incumbent(model, program)
         if best and self._is_within_gap(model, best):
             return self._judged(model, best)
+        if (
+            are_all_choices(model)
+            and (chosen := best_choices(model, linear, relaxed, self.simplex)) is not None
+        ):
+            self._has_guessed, self._searched = True, (linear.matrix.shape, 0.0)
+            self._bound = linear.objective(chosen)
+            if found_choice := self.fixed(model, program, chosen):
+                return self._judged(model, found_choice)
 
         if not self._has_guessed:
             self._has_guessed = True

@@ -28,6 +28,8 @@ class AcEquations:
     """
 
     def __init__(self, network: Network, tapped: Ints | None = None) -> None:
+        if network.nodes:
+            raise ValueError("pricing nodes exist only on the DC network, and this needs the AC one")
         branches, buses = network.branches, network.buses
         self.bus_count, self.branch_count = len(buses), len(branches)
         self.near: Ints = frozen(np.concatenate([branches.from_bus, branches.to_bus]))

@@ -37,10 +37,12 @@ class DcGrid:
         )
         self._weight = self.mw_per_rad + tie
         self._bus_count = count
-        self._unknown = np.setdiff1d(np.arange(count), references)
+        self._unknown = np.setdiff1d(np.flatnonzero(~network.is_spread), references)
+        self._spread = network.spread if network.nodes else None
         differences = _incidence(self._first, self._second, count + 1)[:, self._unknown]
         self._flow_matrix = sparse.csr_array(differences.multiply(self._weight[:, None]))
-        self._lu = _factorise(incidence[:, self._unknown].T @ self._flow_matrix)
+        self._bus_matrix = sparse.csr_array(incidence[:, self._unknown].T @ self._flow_matrix)
+        self._lu = _factorise(self._bus_matrix)
 
         shift_rad = np.radians(branches.shift_deg)
         if shift_rad[tie].any():
@@ -56,13 +58,20 @@ class DcGrid:
 
     def many_flows_mw(self, injections_mw: Floats) -> Floats:
         """`flows_mw` for each row."""
-        flows: Floats = (self._flow_matrix @ self._lu.solve(injections_mw.T[self._unknown])).T
+        flows: Floats = (self._flow_matrix @ self._lu.solve(self._entering(injections_mw.T))).T
         return flows + self.idle_flow_mw
+
+    def equations(self) -> tuple[Ints, sparse.csr_array, sparse.csr_array]:
+        """The buses that have an angle, `B` and `F`: `B @ angles` enters the grid at those buses, and the
+        flows are `F @ angles + idle_flow_mw`."""
+        return self._unknown, self._bus_matrix, self._flow_matrix
 
     def shift_factors(self, branches: Ints) -> Floats:
         """The PTDF, branch by bus: MW more flow for each MW injected there and taken at the reference."""
         factors, rows = np.zeros((len(branches), self._bus_count)), self._flow_matrix[branches].toarray()
         factors[:, self._unknown] = self._lu.solve(rows.T, "T").T  # type: ignore[call-overload]
+        if self._spread is not None:
+            factors = factors @ self._spread
         factors[np.abs(factors) < NEGLIGIBLE_FACTOR] = 0
         return factors
 
@@ -76,9 +85,14 @@ class DcGrid:
 
     def _driven_by(self, injection_mw: Floats) -> Floats:
         solved = np.zeros(self._bus_count + 1)
-        solved[self._unknown] = self._lu.solve(injection_mw[self._unknown])
+        solved[self._unknown] = self._lu.solve(self._entering(injection_mw))
         flows: Floats = self._weight * (solved[self._first] - solved[self._second])
         return flows
+
+    def _entering(self, injection_mw: Floats) -> Floats:
+        """At the buses that have an angle, with what is injected at pricing nodes spread over them."""
+        at_buses: Floats = injection_mw if self._spread is None else self._spread @ injection_mw
+        return at_buses[self._unknown]
 
 
 def _incidence(from_bus: Ints, to_bus: Ints, bus_count: int) -> sparse.csr_array:

@@ -67,9 +67,14 @@ class Branches(FrozenArrays):
     min_angle_deg: Floats
     max_angle_deg: Floats
     in_service: Flags
+    reverse_ratio: Floats | float = 1.0  # the rating toward the from end, as a share of `rating`
 
     def __len__(self) -> int:
         return len(self.name)
+
+    def rating_for(self, flow_mw: Floats) -> Floats:
+        """In the direction of these flows."""
+        return np.where(flow_mw < 0, self.rating * self.reverse_ratio, self.rating)
 
     def rated(self, rating: Floats) -> "Branches":
         """Emergency ratings keep their ratio to these."""
@@ -134,6 +139,20 @@ class HvdcLinks(FrozenArrays):
 
 
 @dataclass(frozen=True, eq=False)
+class Nodes(FrozenArrays):
+    """Pricing nodes. Each is a bus without branches, whose injection is spread over other buses by weights.
+
+    So its price is the weighted mean of theirs, and units and demand sit at it as they do at any bus.
+    """
+
+    position: Ints  # of each node among the buses
+    # By pair of a node and one of its buses:
+    node: Ints
+    bus: Ints
+    weight: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     """Switching makes a new `Network`, so a rule may keep its model for as long as it sees the same one."""
 
@@ -142,12 +161,41 @@ class Network:
     branches: Branches
     units: Units
     links: HvdcLinks
+    nodes: Nodes | None = None
 
     @cached_property
     def island(self) -> Ints:
-        """For each bus, its island: the buses that branches in service join."""
-        closed = self.branches.in_service
-        return components(len(self.buses), self.branches.from_bus[closed], self.branches.to_bus[closed])
+        """For each bus, its island: the buses that branches in service join.
+
+        A pricing node whose buses lie in several islands belongs to the largest of those.
+        """
+        closed, nodes = self.branches.in_service, self.nodes
+        island = components(len(self.buses), self.branches.from_bus[closed], self.branches.to_bus[closed])
+        if nodes is None:
+            return island
+        of_bus = island[nodes.bus]
+        best_last = np.lexsort((-self.buses.number[nodes.bus], nodes.weight, np.bincount(island)[of_bus]))
+        best_first = best_last[::-1]
+        node, first = np.unique(nodes.node[best_first], return_index=True)
+        joined = island.copy()
+        joined[node] = of_bus[best_first[first]]
+        return frozen(np.unique(joined, return_inverse=True)[1].astype(np.int64))
+
+    @cached_property
+    def is_spread(self) -> Flags:
+        """By bus: it is a pricing node that has buses. One without any is an island of its own."""
+        return frozen(np.isin(np.arange(len(self.buses)), self.nodes.node if self.nodes else []))
+
+    @cached_property
+    def spread(self) -> sparse.csr_array:
+        """Bus by bus: the MW that enter the grid at the first for each MW injected at the second."""
+        count, nodes = len(self.buses), self.nodes
+        itself = sparse.diags_array(1.0 * ~self.is_spread, format="csr")
+        if nodes is None:
+            return itself
+        weight = nodes.weight * (self.island[nodes.bus] == self.island[nodes.node])
+        share = weight / np.bincount(nodes.node, weight)[nodes.node]
+        return sparse.csr_array(itself + sparse.csr_array((share, (nodes.bus, nodes.node)), (count, count)))
 
     @cached_property
     def system(self) -> Ints:
@@ -165,7 +213,7 @@ class Network:
         capacity = np.bincount(units.bus, np.where(units.in_service, units.max_mw, 0).clip(0), len(buses))
         not_preferred = np.arange(len(buses)) != preferred
         not_slack = buses.kind != BusKind.SLACK
-        ranked = np.lexsort((buses.number, -capacity.round(6), not_slack, not_preferred))
+        ranked = np.lexsort((buses.number, -capacity.round(6), not_slack, not_preferred, self.is_spread))
         return ranked[np.unique(self.island[ranked], return_index=True)[1]]
 
     def switched(self, branch_in_service: Flags, link_in_service: Flags) -> "Network":

@@ -62,7 +62,8 @@ def _diagram(run: Run, case: Case) -> Chart:
     branches, links = (
         np.array([each.from_bus, each.to_bus], np.int64) for each in (network.branches, network.links)
     )
-    places, caption = _places(run, case, np.hstack([branches, links]))
+    ties = [[nodes.node, nodes.bus]] if (nodes := network.nodes) else []  # they keep a node by its buses
+    places, caption = _places(run, case, np.hstack([branches, links, *ties]))
     periods = _moments(run, min(MOST_MOMENTS, max(MOST_VALUES // len(live), 6)))
     prices = run.prices_at("lmp", periods).round(2)
     start = int(np.searchsorted(periods, run.widest))

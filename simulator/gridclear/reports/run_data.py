@@ -13,10 +13,10 @@ from gridclear.errors import InputError
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.reader import read_network
 from gridclear.formats.scenario.inputs import dialect_of
-from gridclear.formats.scenario.new_lines import with_new_lines
+from gridclear.formats.scenario.nodes import with_lines_and_nodes
 from gridclear.formats.scenario.settings import DataSettings
-from gridclear.formats.tables.columns import BRANCHES, Layout
-from gridclear.formats.tables.table import Table
+from gridclear.formats.tables.columns import BRANCHES, NODES, Layout
+from gridclear.formats.tables.table import Dialect, Table
 from gridclear.reports import plots
 from gridclear.reports.timeline import Timeline
 from gridclear.results import series
@@ -132,21 +132,29 @@ class Run:
     def unit_names(self) -> list[str]:
         return series.labels(self.results, "dispatch", "unit", self.count("dispatch"))
 
+    def input_tables(self, layout: Layout) -> list[Table]:
+        """The results' copies of the user's own, and then of a data set's."""
+        settings, copies = self.manifest["settings"], self.manifest.get("copies", {})
+        zone = ZoneInfo(settings["time"]["zone"])
+        dialects = {
+            "data": dialect_of(DataSettings(**settings["data"]), zone),
+            "data_set": Dialect(zone, decimal="."),
+        }
+        return [
+            Table(self.results.folder / INPUTS / name, layout, dialect)
+            for section, dialect in dialects.items()
+            if (name := copies.get(f"{section}.{layout.name}"))
+        ]
+
     def input_table(self, layout: Layout) -> Table | None:
-        """The results' copy of it."""
-        settings, name = self.manifest["settings"], self.manifest.get("copies", {}).get(f"data.{layout.name}")
-        if not name:
-            return None
-        dialect = dialect_of(DataSettings(**settings["data"]), ZoneInfo(settings["time"]["zone"]))
-        return Table(self.results.folder / INPUTS / name, layout, dialect)
+        return next(iter(self.input_tables(layout)), None)
 
     @cached_property
     def case(self) -> Case | None:
         name = self.manifest.get("copies", {}).get("network.case", "case.m")
         try:
             case = read_network(self.results.folder / INPUTS / name)
-            lines = self.input_table(BRANCHES)
-            return with_new_lines(lines, case, []) if lines else case
+            return with_lines_and_nodes(case, self.input_tables(BRANCHES), self.input_tables(NODES), [])
         except InputError:
             self.notes.append(f"There is no diagram, as {INPUTS}/{name} could not be read.")
             return None

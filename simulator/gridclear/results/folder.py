@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import time
 from collections.abc import Iterator, Mapping
@@ -25,7 +26,7 @@ REPORT_MARK = '<meta name="generator" content="gridclear">'
 
 def copy_inputs(folder: Path, files: dict[str, Path]) -> dict[str, str]:
     """Keep the inputs with the results, so that any period can be rebuilt. Returns their names by key."""
-    stems = {key: key.replace("data_set.", ".data_set_").split(".")[1] for key in files}
+    stems = {key: re.sub(r"^(data_set|rule_data)\.", r".\1_", key).split(".")[1] for key in files}
     names = {key: stems[key] + path.suffix.lower() for key, path in files.items()}
     (folder / INPUTS).mkdir(exist_ok=True)
     for key, path in files.items():

@@ -20,6 +20,9 @@ def reserve_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
     if products := [(period, *each) for period, reserve in cleared for each in reserve.requirements]:
         period, name, *values = zip(*products, strict=True)
         columns = dict(zip(Requirement._fields[1:], np.array(values, float), strict=True))
+        if chunk.reserve[0].risks:
+            risks = [held.risks.get(each.name, "") for held in chunk.reserve for each in held.requirements]
+            columns["risk"] = pa.array(risks, pa.string())
         yield "reserves", long_table(chunk.scenario, np.array(period), {}, {"product": name, **columns})
     if planned := [(period, reserve.redispatch) for period, reserve in cleared if reserve.redispatch]:
         yield "contingencies", _outages(chunk, planned)

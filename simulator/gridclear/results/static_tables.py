@@ -32,8 +32,10 @@ def static_tables(scenario: Scenario) -> dict[str, pa.Table]:
 
 
 def unit_kinds(scenario: Scenario) -> list[str]:
-    is_kind = [scenario.units.is_virtual, scenario.is_store, scenario.network.units.is_load]
-    return list(np.select(is_kind, ["virtual", "storage", "load"], "generator").tolist())
+    fleet, units = scenario.units, scenario.network.units
+    is_cut = np.zeros(len(units), bool) if fleet.interruptible_mw is None else fleet.interruptible_mw > 0
+    is_kind = [fleet.is_virtual, scenario.is_store, units.is_load, is_cut]
+    return list(np.select(is_kind, ["virtual", "storage", "load", "interruptible"], "generator").tolist())
 
 
 def _units(scenario: Scenario) -> dict[str, Any]:

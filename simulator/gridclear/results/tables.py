@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import groupby
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
 from gridclear.market.offers import Offers
 from gridclear.market.rule_results import ServiceOutcome, TableOutcome
+from gridclear.market.table_names import NODE_PRICES
 from gridclear.market.violations import METERED_KINDS
 from gridclear.network.tables import Network
 from gridclear.results.ac_check import Columns
@@ -135,6 +136,8 @@ class Chunk:
     def tables(self) -> Iterable[tuple[str, pa.Table]]:
         yield "periods", self._periods()
         yield "prices", self._prices()
+        if self.scenario.network.nodes:
+            yield NODE_PRICES, self._node_prices()
         yield "dispatch", self._dispatch()
         yield "flows", self._flows()
         if voltages := self.ac(vm="vm", va="va_deg") | self._added["voltages"]:
@@ -180,6 +183,24 @@ class Chunk:
             columns |= {f"{name}_q": parts[:, index] for index, name in enumerate(PARTS)}
         return long_table(self.scenario, self.period, {"bus": self.scenario.network.buses.number}, columns)
 
+    def _node_prices(self) -> pa.Table:
+        network, names = self.scenario.network, self.scenario.places.names
+        assert network.nodes
+        at, number = network.nodes.position, network.buses.number
+        labels = {"node": [names[each] or str(number[each]) for each in at.tolist()], "bus": number[at]}
+        columns = {"lmp": self.lmp[:, at], **dict(zip(PARTS, self.parts[:, :, at], strict=True))}
+        return long_table(self.scenario, self.period, labels, columns)
+
+    def _ends(self, lines: Literal["branches", "links"]) -> dict[str, Any]:
+        """By period and line: the numbers of its buses."""
+        number, plan = self.scenario.network.buses.number, self.scenario.line_plan
+        ends = "from_bus", "to_bus"
+        if not (plan and plan.switching):
+            filed = getattr(self.scenario.network, lines)
+            return {end: repeated(number[getattr(filed, end)], len(self.period)) for end in ends}
+        by_period = [getattr(network, lines) for network in self.networks]
+        return {end: number[np.array([getattr(each, end) for each in by_period])] for end in ends}
+
     def _dispatch(self) -> pa.Table:
         network, columns = self.scenario.network, {"mw": self["mw"], **self.ac(mvar="mvar")}
         if self.metered:
@@ -199,15 +220,15 @@ class Chunk:
         return long_table(self.scenario, self.period, labels, columns)
 
     def _flows(self) -> pa.Table:
-        branches, number = self.scenario.network.branches, self.scenario.network.buses.number
-        labels = {
-            "branch": np.arange(1, len(branches) + 1),
-            "from_bus": number[branches.from_bus],
-            "to_bus": number[branches.to_bus],
-        }
+        branches = self.scenario.network.branches
+        labels = {"branch": np.arange(1, len(branches) + 1)}
+        flow_mw = self["flow_mw"] if self.has_flows else self["shadow_price"]
         columns = {
-            "mw": self["flow_mw"] if self.has_flows else self["shadow_price"],
-            "limit": np.array([network.branches.rating for network in self.networks])
+            **self._ends("branches"),
+            "mw": flow_mw,
+            "limit": np.array(
+                [each.branches.rating_for(mw) for each, mw in zip(self.networks, flow_mw, strict=True)]
+            )
             if self.scenario.line_plan
             else repeated(branches.rating, len(self.period)),
             "shadow_price": self["shadow_price"],
@@ -215,18 +236,20 @@ class Chunk:
             **self.ac(mvar="flow_mvar"),
             **self._added["flows"],
         }
+        if self._outcomes[0].line_loss_mw is not None:
+            columns.setdefault("loss_mw", self["line_loss_mw"][:, : len(branches)])
         table = long_table(self.scenario, self.period, labels, columns)
         return table if self.has_flows else table.slice(0, 0)
 
     def _links(self) -> pa.Table:
-        links, number, sent = self.scenario.network.links, self.scenario.network.buses.number, self["link_mw"]
+        links, sent = self.scenario.network.links, self["link_mw"]
         pairs = zip(self._auctions, self._outcomes, strict=True)
         lost = np.concatenate([auction.link_loss_mw(outcome.link_mw) for auction, outcome in pairs])
-        labels = {"link": links.name, "from_bus": number[links.from_bus], "to_bus": number[links.to_bus]}
+        if self._outcomes[0].line_loss_mw is not None:
+            lost = self["line_loss_mw"][:, -len(links) :]
         mvar = self.ac(from_mvar="link_from_mvar", to_mvar="link_to_mvar")
-        return long_table(
-            self.scenario, self.period, labels, {"mw": sent, "received_mw": sent - lost, **mvar}
-        )
+        columns = {**self._ends("links"), "mw": sent, "received_mw": sent - lost, **mvar}
+        return long_table(self.scenario, self.period, {"link": links.name}, columns)
 
     def _bidding_rounds(self) -> dict[int, Offers]:
         """By period. Owners bid when real time takes offers, and for each day-ahead interval."""

@@ -40,6 +40,10 @@ SECOND_TRIES: tuple[Settings, ...] = (
     {"simplex_scale_strategy": 2, "presolve": "on"},
     {"solver": "ipm", "ipm_iteration_limit": 1000},
 )
+AT_LOWER, BASIC, AT_UPPER = range(3)
+STATUSES = np.array(
+    [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object
+)
 Mark = tuple[highspy.HighsBasis, tuple[int, int]]  # and the shape of its matrix
 
 
@@ -83,6 +87,7 @@ class Simplex:
         self._bounds: Bounds | None = None  # those that HiGHS has, if they are worth remembering
         self._marked: Mark | None = None
         self._resumed: Mark | None = None
+        self._last: Solution | None = None
 
     @property
     def iterations(self) -> int:
@@ -97,6 +102,23 @@ class Simplex:
         """For the next solve. Rows and columns may have been added since."""
         self._resumed = self._marked
 
+    def statuses(self) -> tuple[Ints, Ints] | None:
+        """By column and by row of the last solve, as positions in `STATUSES`."""
+        found, basic = self._highs.getBasicVariables() if self._last is not None else (None, None)
+        if found != highspy.HighsStatus.kOk or self._last is None:
+            return None
+        columns = self._last.columns
+        status = np.where(self._last.reduced_cost < 0, AT_UPPER, AT_LOWER)
+        status[np.where(basic < 0, columns - 1 - basic, basic)] = BASIC
+        return status[:columns], status[columns:]
+
+    def start_from(self, columns: Ints, rows: Ints) -> None:
+        """For the next solve. HiGHS mends statuses that make no basis of its matrix."""
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = STATUSES[columns].tolist(), STATUSES[rows].tolist()
+        basis.valid = basis.alien = True
+        self._resumed = basis, (len(rows), len(columns))
+
     def solve(self, program: Program) -> Solution | None:
         """The optimum of a program without curvature, or None if it is infeasible or unbounded."""
         rows, columns = program.matrix.shape
@@ -106,7 +128,7 @@ class Simplex:
         unchanged = program.matrix is self._matrix and program.cost is self._cost
         if self._basis and unchanged and (solution := self._basis.solution(program)):
             return solution
-        self._basis = None
+        self._basis = self._last = None
         if program.matrix is not self._matrix:
             self._load(program.matrix)
         highs, lower, upper = self._highs, program.lower, program.upper
@@ -120,7 +142,7 @@ class Simplex:
             return None
         found = highs.getSolution()
         x = np.minimum(np.maximum(np.array(found.col_value), lower[:columns]), upper[:columns])
-        solution = program.solution(x, np.array(found.row_dual), vertex=True)
+        solution = self._last = program.solution(x, np.array(found.row_dual), vertex=True)
         steady = unchanged and self.iterations <= STEADY_ITERATIONS
         if steady and is_dense(program.matrix) and rows**2 * columns <= MOST_BASIS_FLOPS and highs.getNumNz():
             status, basic = highs.getBasicVariables()

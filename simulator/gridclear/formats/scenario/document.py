@@ -18,7 +18,6 @@ from gridclear.errors import InputError, Problem, Problems, suggest
 from gridclear.formats.code_pages import UNKNOWN
 from gridclear.formats.networks.objects import Source, is_pypsa
 from gridclear.formats.networks.pypsa_files import BUSES_FILE, is_pypsa_path
-from gridclear.formats.networks.reader import READERS
 from gridclear.formats.scenario.python_objects import NETWORK, Objects, is_object
 from gridclear.formats.scenario.settings import FORMAT, Refused
 from gridclear.formats.temporary_files import CONVERTED
@@ -96,11 +95,11 @@ class Document:
             raise self._in_two_places(NETWORK, name)
         return found[0] if found else None
 
-    def pypsa_case(self) -> Path:
+    def converted_case(self, name: str = PYPSA_CASE) -> Path:
         """Where to write the case that `network.case` names from now on."""
-        self.data["network"]["case"] = PYPSA_CASE
-        if NETWORK not in self.objects.files or self.objects.files[NETWORK].name != PYPSA_CASE:
-            self.objects.files[NETWORK] = self.objects.folder(CONVERTED) / PYPSA_CASE
+        self.data["network"]["case"] = name
+        if NETWORK not in self.objects.files or self.objects.files[NETWORK].name != name:
+            self.objects.files[NETWORK] = self.objects.folder(CONVERTED) / name
         return self.objects.files[NETWORK]
 
     def fill_in(self, defaults: Mapping[str, Any]) -> None:
@@ -304,12 +303,6 @@ def _locate(source: str) -> Path:
     if is_pypsa_path(path):
         return path
     if _is_file(path):
-        if path.suffix.lower() not in (".toml", *READERS):
-            raise InputError(
-                Problem(
-                    path, "this is no scenario or network file.", "Give a .toml, .m, .mat, .raw or .nc file."
-                )
-            )
         return path
     if source in bundled:
         return bundled[source] / SCENARIO_FILE

@@ -15,7 +15,7 @@ from gridclear.formats.tables.sheet import column_name
 from gridclear.formats.tables.table import Dialect, Table, known_columns
 
 Result = TypeVar("Result")
-NAMED_ONLY = "branches", "buses"
+NAMED_ONLY = "branches", "buses", "nodes", "switching"
 """Other tools have files of these names, which would be misread."""
 OTHERS_MAY_HAVE = "fuels", "heat_rates", "maintenance", "ratings", "inflows", "hubs"
 """A file of such a name that has no two of the table's columns is taken to serve some other purpose."""

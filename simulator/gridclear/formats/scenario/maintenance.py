@@ -10,6 +10,7 @@ from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Ints
 from gridclear.engine.clock import Clock
 from gridclear.engine.maintenance import LinePlan, Outages, UnitMaintenance
+from gridclear.engine.switching import Switching
 from gridclear.formats.names import BRANCH, Names, Unknown
 from gridclear.formats.scenario.forecasts import SeriesReader
 from gridclear.formats.tables import columns
@@ -104,24 +105,29 @@ def as_maintenance_leaves(fleet: UnitFleet, maintenance: UnitMaintenance, hours:
 
 
 def read_line_plan(
-    outages: Outages, series: SeriesReader, has_ratings: bool, network: Network, names: Names
+    outages: Outages,
+    series: SeriesReader,
+    has_ratings: bool,
+    network: Network,
+    names: Names,
+    *,
+    switching: Switching | None,
 ) -> LinePlan | None:
     units = len(network.units)
     outages, rated = outages.only(outages.element >= units), NO_OUTAGES.element
     ratings = series.read(columns.RATINGS, list(_headers(network)), above_zero=True) if has_ratings else None
     if ratings:
         rated, ratings = _each_line_once(ratings, names, units)
-    if not ratings and not len(outages.element):
+    if not ratings and not len(outages.element) and not switching:
         return None
-    return LinePlan(outages._replace(element=outages.element - units), rated, ratings)
+    return LinePlan(outages._replace(element=outages.element - units), rated, ratings, switching)
 
 
 def _headers(network: Network) -> Iterator[str]:
     """A branch may be named from either end."""
     for name in network.branches.name:
         match = BRANCH.fullmatch(name)
-        assert match
-        yield from dict.fromkeys((name, f"{match[2]}-{match[1]}{name[match.end(2) :]}"))
+        yield from dict.fromkeys((name, f"{match[2]}-{match[1]}{name[match.end(2) :]}" if match else name))
     yield from network.links.name
 
 

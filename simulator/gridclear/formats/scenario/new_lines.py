@@ -1,4 +1,4 @@
-"""The branches table: new branches and DC lines, and changes to those of the case."""
+"""The branches table: new branches and DC lines, and changes to those of the case and their names."""
 
 from collections import Counter
 from dataclasses import fields, replace
@@ -8,13 +8,13 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import suggest
-from gridclear.formats.names import Names, Unknown
+from gridclear.formats.names import BRANCH, Names, Unknown, name_key
 from gridclear.formats.networks.case import Case, FiledCost
 from gridclear.formats.networks.case_elements import branch_names
 from gridclear.formats.scenario.storage_and_commitment import filled
 from gridclear.formats.tables.table import Table
 from gridclear.market.costs import Polynomial
-from gridclear.network.tables import Branches, HvdcLinks
+from gridclear.network.tables import Branches, HvdcLinks, Network
 
 Lines = TypeVar("Lines", Branches, HvdcLinks)
 IMPEDANCE = "resistance", "reactance", "charging"
@@ -28,8 +28,9 @@ def with_new_lines(table: Table, case: Case, notes: list[str]) -> Case:
         for name in ("from_bus", "to_bus", *IMPEDANCE, "rating", "emergency_rating", "loss_rate")
     }
     table.raise_problems()
-    filed, ends = _identify(table, names, given)
-    kinds, is_new = np.array([kind.casefold() for kind in table.text("kind")]), filed < 0
+    link_rows = _rows_naming_links(table, network, given)
+    filed, ends = _identify(table, names, given, link_rows)
+    kinds, is_new = np.array([kind.casefold() for kind in table.text("kind")]), (filed < 0) & (link_rows < 0)
     for row in np.flatnonzero(~np.isin(kinds, ("", *KINDS))).tolist():
         table.refuse(row, f"kind cannot be {kinds[row][:40]!r}.", suggest(kinds[row], KINDS))
     is_dc, has = kinds == "dc", {name: ~np.isnan(values) for name, values in given.items()}
@@ -47,8 +48,19 @@ def with_new_lines(table: Table, case: Case, notes: list[str]) -> Case:
     for wrong, cause, fix in checks:
         table.refuse_rows(wrong, cause, fix)
     table.raise_problems()
-    branches = _branches(case, given, filed, ends, ~is_dc)
-    links = _links(case, given, ends, is_dc)
+    is_ac = ~is_dc & (link_rows < 0)
+    branches, links = _branches(case, given, filed, ends, is_ac), _links(case, given, ends, is_dc)
+    if "name" in table:
+        new_links = np.where(is_dc, 1 + (given["loss_rate"] > 0), 0)
+        link = np.where(is_dc, len(network.links) + np.cumsum(new_links) - new_links, link_rows)
+        branch = np.where(is_new, len(network.branches) + np.cumsum(is_new & is_ac) - 1, filed)
+        lines = _named(
+            table, network, [*branches.name, *links.name], np.where(is_ac, branch, len(branches) + link)
+        )
+        branches, links = (
+            replace(branches, name=lines[: len(branches)]),
+            replace(links, name=lines[len(branches) :]),
+        )
     if added := [*branches.name[len(network.branches) :], *links.name[len(network.links) :]]:
         notes.append(f"{table.path.name}: the new lines are named {', '.join(added)}.")
     free = [FiledCost(Polynomial(()), 0)] * (len(links) - len(network.links))
@@ -59,7 +71,31 @@ def with_new_lines(table: Table, case: Case, notes: list[str]) -> Case:
     )
 
 
-def _identify(table: Table, names: Names, given: dict[str, Floats]) -> tuple[Ints, Ints]:
+def _rows_naming_links(table: Table, network: Network, given: dict[str, Floats]) -> Ints:
+    """By row: the DC line of the case that it gives a name, or else -1."""
+    position = {name_key(name): at for at, name in enumerate(network.links.name)}
+    link = np.array([position.get(name_key(name), -1) for name in table.text("branch")])
+    changes = ~np.isnan(list(given.values())).all(axis=0)
+    table.refuse_rows(
+        (link >= 0) & changes, "a DC line of the case can only be named.", "Empty the other cells."
+    )
+    return link
+
+
+def _named(table: Table, network: Network, names: list[str], line: Ints) -> tuple[str, ...]:
+    """`names` are those of all branches and DC lines, and `line` is by row."""
+    for at, name in zip(line.tolist(), table.text("name"), strict=True):
+        names[at] = name.strip() or names[at]
+    uses = Counter(map(name_key, [*names, *network.units.name]))
+    for row, name in enumerate(table.text("name")):
+        if name and (uses[name_key(name)] > 1 or name.strip().isdecimal() or BRANCH.fullmatch(name.strip())):
+            cause = f"{name[:40]!r} could mean another unit, branch or DC line."
+            table.refuse(row, cause, "Give it a name of its own, which is no number and no pair of buses.")
+    table.raise_problems()
+    return tuple(names)
+
+
+def _identify(table: Table, names: Names, given: dict[str, Floats], link_rows: Ints) -> tuple[Ints, Ints]:
     """By row: the branch of the case, or else -1 and the positions of the two ends."""
     filed, ends = np.full(len(table), -1), np.zeros((2, len(table)), np.int64)
     for row, name in enumerate(table.text("branch")):
@@ -69,7 +105,7 @@ def _identify(table: Table, names: Names, given: dict[str, Floats]) -> tuple[Int
                 fix = "Name a branch of the case to change it, or give from_bus and to_bus to add one."
                 raise Unknown("the row needs a branch or two buses, and not both.", fix)
             if name:
-                filed[row] = names.branch(name)
+                filed[row] = names.branch(name) if link_rows[row] < 0 else -1
             elif numbers[0] == numbers[1]:
                 raise Unknown("both ends are at one bus.", "Correct one.")
             else:
@@ -94,7 +130,8 @@ def _branches(case: Case, given: dict[str, Floats], filed: Ints, ends: Ints, is_
     emergency = branches.rated(changed["rating"]).emergency_rating
     return replace(
         branches,
-        name=branch_names(number[branches.from_bus], number[branches.to_bus]),
+        name=branches.name
+        + branch_names(number[branches.from_bus], number[branches.to_bus])[len(branches.name) :],
         emergency_rating=filled(emergency, at, given["emergency_rating"][is_ac]),
         **changed,  # type: ignore[arg-type]
     )
@@ -114,7 +151,9 @@ def _links(case: Case, given: dict[str, Floats], ends: Ints, is_dc: Flags) -> Hv
         "to_vm": vm[ends[1]],
     }
     links = _extended(case.network.links, ends, own)
-    return replace(links, name=tuple(f"DC{row}" for row in range(1, len(links.from_bus) + 1)))
+    return replace(
+        links, name=(*links.name, *(f"DC{row + 1}" for row in range(len(links.name), len(links.from_bus))))
+    )
 
 
 def _extended(lines: Lines, ends: Ints, values: dict[str, Any]) -> Lines:

@@ -47,6 +47,15 @@ def firm_limit_notes(schedules: list[Schedule]) -> list[str]:
     ]
 
 
+def scarcity_notes(schedules: list[Schedule]) -> list[str]:
+    """For a scenario that sheds load in priced blocks. The rules that are made of parts do that."""
+    others = (each.rule.name for each in schedules if not each.rule.sheds_in_blocks(each.options))
+    return [
+        f"The rule {rule!r} does not know market.scarcity, and sheds all load at the price cap."
+        for rule in dict.fromkeys(others)
+    ]
+
+
 def reviewed_settlement(
     settlement: SettlementSetup, document: Document, units: ReadUnits, names: Names, notes: list[str]
 ) -> SettlementSetup:

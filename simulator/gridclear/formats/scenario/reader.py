@@ -46,13 +46,20 @@ from gridclear.formats.scenario.maintenance import (
     unit_maintenance,
 )
 from gridclear.formats.scenario.new_lines import with_new_lines
+from gridclear.formats.scenario.nodes import refuse_ac_physics, with_lines_and_nodes
 from gridclear.formats.scenario.offers import (
     OfferRows,
     link_offers,
     reactive_offers,
 )
-from gridclear.formats.scenario.option_checks import firm_limit_notes, reviewed, reviewed_settlement
+from gridclear.formats.scenario.option_checks import (
+    firm_limit_notes,
+    reviewed,
+    reviewed_settlement,
+    scarcity_notes,
+)
 from gridclear.formats.scenario.physics import read_physics, read_plan
+from gridclear.formats.scenario.plugin_formats import expand_format, read_rule_data
 from gridclear.formats.scenario.pypsa import expand_pypsa
 from gridclear.formats.scenario.reserve_products import (
     check_rules_hold_reserve,
@@ -67,6 +74,7 @@ from gridclear.formats.scenario.series import TimedRows
 from gridclear.formats.scenario.settings import DEFAULT_START, USUAL_TRADING_SECONDS, Settings
 from gridclear.formats.scenario.settlement_rule import read_settlement
 from gridclear.formats.scenario.stages import check_rules, periods_ahead, read_operation, read_stages
+from gridclear.formats.scenario.switching import read_switching
 from gridclear.formats.scenario.units import with_usual_mvar
 from gridclear.formats.tables import columns
 from gridclear.formats.tables.timeline import Timeline
@@ -93,13 +101,18 @@ def read_case(source: Source) -> Case:
     document = Document(source)
     settings = document.validate(Settings, _expanded(document))
     case = read_network(document.file(("network", "case"), settings.network.case))
-    if table := Inputs(document, settings, Problems()).table(columns.BRANCHES):
+    inputs = Inputs(document, settings, Problems())
+    if inputs.has_table("nodes") or inputs.has_table("switching"):
+        cause = "this study takes the case as it is filed, and knows no nodes or switching table."
+        raise InputError(document.problem(("data",), cause, "Leave those out, or use gridclear run."))
+    for table in reversed(inputs.layers(columns.BRANCHES)):
         case = with_new_lines(table, case, case.notes)
     return replace(case, objects=document.objects)
 
 
 def _expanded(document: Document, plugins: Plugins | None = None, over_time: bool = False) -> dict[str, Any]:
     """Without `over_time`, the study is of one instant."""
+    expand_format(document, plugins)
     if (source := document.pypsa_source()) is not None:
         rules = plugins.rules if plugins and over_time and "rts_gmlc" not in document.data else None
         expand_pypsa(document, source, rules)
@@ -167,8 +180,16 @@ class _Reader:
         inflows = attempt(series.inflows, units.fleet) if known else None
         outage_tables = attempt(inputs.layers, columns.MAINTENANCE) if known else None
         planned_outages = attempt(read_outages, outage_tables, network, names, clock, notes)
+        switching = attempt(
+            read_switching, attempt(inputs.layers, columns.SWITCHING), self._nodes, network, clock, notes
+        )
         line_plan = attempt(
-            read_line_plan, planned_outages or NO_OUTAGES, series, inputs.has_table("ratings"), network, names
+            partial(read_line_plan, switching=switching),
+            planned_outages or NO_OUTAGES,
+            series,
+            inputs.has_table("ratings"),
+            network,
+            names,
         )
         weather = attempt(series.weather, network.units) if known else None
         of_rules, are_all = reserve_products(settings.rules, schedules or [], plugins)
@@ -214,11 +235,16 @@ class _Reader:
             bidders = attempt(read_bidders, settings, document, plugins, units.fleet.owner)
         if schedules and not self.to_replay and (settings.extensions or inputs.has_table("constraints")):
             attempt(refuse_other_rules, schedules, settings, document, plugins)
+        if network.nodes:
+            attempt(refuse_ac_physics, settings, document, self.to_replay)
+        rule_data = attempt(partial(read_rule_data, settings.rule_data, inputs))
         self.problems.raise_any()
         assert physics and plan and schedules and settlement and book and links and bidders is not None
         assert places and planned_outages
         if settings.market.overload_price:
             notes += firm_limit_notes(schedules)
+        if settings.market.scarcity:
+            notes += scarcity_notes(schedules)
 
         network = with_usual_mvar(network, book)
         if self.response:
@@ -266,6 +292,8 @@ class _Reader:
             price_cap=settings.market.price_cap,
             price_floor=settings.market.price_floor,
             overload_price=settings.market.overload_price or math.inf,
+            scarcity=tuple((share, price) for share, price in settings.market.scarcity),
+            rule_data=rule_data,
             flow_limit=settings.market.flow_limit,
             pay_reactive=settings.market.pay_reactive,
             reference_bus=reference,
@@ -288,9 +316,8 @@ class _Reader:
         if case and case.nominal_hz and "nominal_hz" not in chosen.model_fields_set:
             stated = chosen.model_copy(update={"nominal_hz": case.nominal_hz})
             self.settings = self.settings.model_copy(update={"network": stated})
-        if case and self.inputs.has_table("branches"):
-            return attempt(with_new_lines, attempt(self.inputs.table, columns.BRANCHES), case, self.notes)
-        return case
+        lines, self._nodes = (attempt(self.inputs.layers, each) for each in (columns.BRANCHES, columns.NODES))
+        return attempt(with_lines_and_nodes, case, lines, self._nodes, self.notes)
 
     def _constraints(self, read: ReadConstraints | None, grid: Grid) -> ConstraintBook | None:
         network, names = grid.units.network, grid.names

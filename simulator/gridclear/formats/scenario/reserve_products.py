@@ -9,6 +9,7 @@ from gridclear.engine.scenario import Schedule
 from gridclear.errors import Problems, suggest
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.scenario.document import Document
+from gridclear.formats.scenario.risks import read_risks
 from gridclear.formats.scenario.settings import ReserveSettings, Settings
 from gridclear.formats.scenario.units import ReadUnits
 from gridclear.market.products import DEFAULT_PRICE_NOTE
@@ -38,9 +39,10 @@ def read_products(
                 refuse(error.args[0], error.args[1], key)
                 return [0] * len(listed)
 
-        if chosen.mw is None and not chosen.curve and name not in tabled:
+        if chosen.mw is None and not chosen.curve and not chosen.risks and name not in tabled:
             refuse(
-                "this product has no requirement.", "Give it mw, a curve, or a column in the reserves table."
+                "this product has no requirement.",
+                "Give it mw, a curve, risks, or a column in the reserves table.",
             )
         if name.startswith(":"):
             refuse("a product's name cannot start with a colon.", "Rename it.")
@@ -69,6 +71,9 @@ def read_products(
         if fleet.reserve_price is None and (is_eligible & np.isnan(offer_price)).any():
             notes += [DEFAULT_PRICE_NOTE] * (DEFAULT_PRICE_NOTE not in notes)
         step_mw, step_price = np.transpose(chosen.curve or [[1.0, chosen.shortage_price]])
+        blocks_mw = None
+        if chosen.risks or chosen.scarcity:
+            blocks_mw, step_price = np.transpose([[np.inf, chosen.shortage_price], *chosen.scarcity[::-1]])
         products.append(
             ReserveProduct(
                 name=name,
@@ -84,6 +89,8 @@ def read_products(
                 step_share=step_mw / step_mw.sum(),
                 step_price=step_price,
                 in_real_time=chosen.real_time,
+                risks=read_risks(chosen, units, names, refuse) if chosen.risks else None,
+                step_mw=blocks_mw,
             )
         )
     problems.raise_any()

@@ -2,7 +2,7 @@
 
 import codecs
 from datetime import date, datetime, time
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -13,6 +13,7 @@ from gridclear.formats.scenario.physics_settings import PhysicsSettings, ReplayS
 from gridclear.formats.tables.columns import TABLES
 from gridclear.market.products import Product
 from gridclear.market.rule import Options
+from gridclear.market.table_names import is_plain
 from gridclear.settlement.rule import DEFAULT_SETTLEMENT
 
 FORMAT = 1
@@ -39,6 +40,17 @@ def _moment(value: Any) -> Any:
     if not isinstance(value, datetime) and not (type(value) in (int, float) and 0 <= value < 1e12):
         raise Refused(f"{value} is no time in the run.", "Give seconds from the start, or a date-time.")
     return value
+
+
+Blocks = list[Annotated[list[float], Field(min_length=2, max_length=2)]]
+
+
+def _rising(blocks: Blocks) -> Blocks:
+    if any(not (0 < size <= 1e9 and 0 <= price <= 1e9) for size, price in blocks):
+        raise Refused("a block has no size, or a price below 0.", "Write each as [size, $/MWh].")
+    if any(first[1] > second[1] for first, second in pairwise(blocks)):
+        raise Refused("its prices fall.", "List the blocks cheapest first.")
+    return blocks
 
 
 class NetworkSettings(Options):
@@ -77,6 +89,7 @@ class MarketSettings(Options):
     price_cap: float = Field(default=10_000, gt=0, le=1e9)
     price_floor: float = Field(default=-1000, ge=-1e9)
     overload_price: float | None = Field(default=None, gt=0, le=1e9)
+    scarcity: Annotated[Blocks, AfterValidator(_rising)] = Field(default_factory=list)
     carbon_price: float = Field(default=0, ge=0, le=1e9)
     currency: str = "$"
     reference_bus: int | None = None
@@ -95,6 +108,10 @@ class MarketSettings(Options):
     def _floor_below_cap(self) -> Self:
         if self.price_floor >= self.price_cap:
             raise Refused("price_floor is not below price_cap.", "Lower the floor or raise the cap.")
+        if sum(share for share, _ in self.scarcity) > 1 + 1e-9:
+            raise Refused("the blocks of scarcity are more than all demand.", "Give shares, such as 0.05.")
+        if self.scarcity and self.scarcity[-1][1] > self.price_cap:
+            raise Refused("a block of scarcity is dearer than price_cap.", "Lower it, or raise the cap.")
         return self
 
 
@@ -177,9 +194,9 @@ class RealTimeSettings(Options):
 
 
 class ReserveSettings(Product):
-    curve: list[Annotated[list[float], Field(min_length=2, max_length=2)]] | None = Field(
-        default=None, min_length=1
-    )
+    curve: Blocks | None = Field(default=None, min_length=1)
+    risks: list[str | list[str]] = Field(default_factory=list)
+    scarcity: Annotated[Blocks, AfterValidator(_rising)] = Field(default_factory=list)
     minutes: float = Field(default=10, gt=0, le=1e6)
     sustain_minutes: float = Field(default=60, ge=0, le=1e6)
     units: list[str] | None = None
@@ -196,6 +213,31 @@ class ReserveSettings(Product):
         if any(first[1] < second[1] for first, second in pairwise(curve or ())):
             raise Refused("its prices rise.", "List the steps dearest first.")
         return curve
+
+    @field_validator("risks", mode="before")
+    @classmethod
+    def _listed(cls, risks: Any) -> Any:
+        risks = [risks] if isinstance(risks, str) else risks
+        groups = (
+            [each if isinstance(each, list) else [each] for each in risks]
+            if isinstance(risks, list)
+            else [[]]
+        )
+        if not all(group and all(isinstance(name, str) for name in group) for group in groups):
+            raise Refused(
+                "these are no names.", 'Write "units", or a list such as ["G1", ["G2", "G3"], "DC1"].'
+            )
+        return risks
+
+    @model_validator(mode="after")
+    def _one_way_to_be_short(self) -> Self:
+        if self.curve and (self.risks or self.scarcity):
+            raise Refused("a curve cannot go with risks or scarcity.", "Give the curve's steps as scarcity.")
+        if self.scarcity and self.scarcity[-1][1] > self.shortage_price:
+            raise Refused("a block of scarcity is dearer than shortage_price.", "Raise shortage_price.")
+        if self.risks and self.direction == "down":
+            raise Refused("risks are losses of supply, which down reserve cannot cover.", "Leave them out.")
+        return self
 
     @field_validator("offline")
     @classmethod
@@ -226,6 +268,12 @@ def _by_table(values: dict[str, str]) -> dict[str, str]:
     return values
 
 
+def _plainly_named(files: dict[str, str]) -> dict[str, str]:
+    for name in filterfalse(is_plain, files):
+        raise Refused(f"{name!r} cannot name a table.", "Use lower-case letters, digits and _.")
+    return files
+
+
 class DataSettings(Options):
     demand: str | None = None
     offers: str | None = None
@@ -247,6 +295,8 @@ class DataSettings(Options):
     branches: str | None = None
     buses: str | None = None
     hubs: str | None = None
+    nodes: str | None = None
+    switching: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["day-first", "month-first", "year-first"] | None = None
@@ -331,6 +381,7 @@ class Settings(Options):
     forecast: ForecastSettings = ForecastSettings()
     data: DataSettings = DataSettings()
     data_set: Annotated[dict[str, str], AfterValidator(_by_table)] = Field(default_factory=dict)
+    rule_data: Annotated[dict[str, str], AfterValidator(_plainly_named)] = Field(default_factory=dict)
     events: list[EventSettings] = Field(default_factory=list)
 
     @field_validator("demand_response")

@@ -16,7 +16,7 @@ from gridclear.formats.tables.table import Table
 from gridclear.network.tables import Network, Units
 from gridclear.settlement.accounts import can_name_a_unit
 
-KINDS = ("generator", "load", "storage", "virtual")
+KINDS = ("generator", "load", "storage", "virtual", "interruptible")
 Labels = tuple[str, ...]  # by unit
 
 
@@ -51,7 +51,7 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
         elif (
             kind
             and 0 <= unit[row] < len(filed)
-            and (kind == "virtual" or (kind == "load") != is_load[unit[row]])
+            and (kind in ("virtual", "interruptible") or (kind == "load") != is_load[unit[row]])
         ):
             table.refuse(
                 row, f"the case has {units.name[unit[row]]} as another kind.", "Add a unit with a new name."
@@ -83,6 +83,14 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
         virtual & has_plant, "a virtual bid has no plant.", "Give only its bus and owner, and bands."
     )
     min_mw[unit[virtual]] = -np.inf
+    interruptible = np.array(kinds) == "interruptible"
+    table.refuse_rows(
+        interruptible & ~((high >= 0) & np.isnan([low, initial, withheld]).all(axis=0)),
+        "interruptible load has a max_mw, and no output.",
+        "Give the MW of its bus's demand that may be cut as max_mw, and no min_mw, initial_mw or withheld_mw.",
+    )
+    interruptible_mw = filled(np.zeros(len(units)), unit[interruptible], high[interruptible])
+    max_mw[unit[interruptible]] = 0
     table.refuse_rows(store & np.isinf(max_mw[unit]), "this store has no max_mw.", "Give its power.")
     table.refuse_rows(
         store & (low > 0), "a store's min_mw is positive.", "Write its charging power as negative."
@@ -118,6 +126,7 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
         withheld_mw=filled(none, unit, withheld),
         reserve_price=None if np.isnan(reserve).all() else np.array([filled(free, unit, p) for p in reserve]),
         virtual=unit[virtual],
+        interruptible_mw=interruptible_mw if interruptible_mw.any() else None,
     )
     buses = units.bus.copy()
     buses[unit[bus >= 0]] = bus[bus >= 0]

@@ -153,7 +153,12 @@ UNITS = Layout(
     (
         Column("unit", "", None, "A unit of the case, or a new name, which adds a unit"),
         Column("bus", "", "the case's", "The bus number; a new unit needs one"),
-        Column("kind", "", "the case's, else generator", "`generator`, `load`, `storage` or `virtual`"),
+        Column(
+            "kind",
+            "",
+            "the case's, else generator",
+            "`generator`, `load`, `storage`, `virtual` or `interruptible`",
+        ),
         Column("in_service", "", "the case's status, else 1", "1, or 0 for a unit that is out throughout", 0),
         Column("owner", "", "the unit's name", "Who bids for it"),
         Column(
@@ -214,7 +219,10 @@ MAINTENANCE = Layout(
 BRANCHES = Layout(
     "branches",
     (
-        Column("branch", "", "a new line", "A branch of the case, which the row changes"),
+        Column(
+            "branch", "", "a new line", "A branch of the case, which the row changes; or a DC line to name"
+        ),
+        Column("name", "", "its two buses", "What to call it, in other tables and in results"),
         Column("from_bus", "", "none; a new line needs it", "A bus number"),
         Column("to_bus", "", "none; a new line needs it", "A bus number"),
         Column("kind", "", "ac", "Or `dc`, for a new DC line"),
@@ -242,6 +250,34 @@ HUBS = Layout(
         Column("hub", "", None, "Its name; the rows with one name make one hub"),
         Column("bus", "", None, "The bus number"),
         Column("weight", "", "1, without this column", "Its part in the hub's price", 0),
+    ),
+)
+
+NODES = Layout(
+    "nodes",
+    (
+        Column("node", "", None, "Its bus number: a new one, or that of a bus with no branch"),
+        Column("bus", "", None, "The number of a bus that it spreads over"),
+        Column("weight", "", "1, without this column", "That bus's part in it; 0 for none", 0),
+        Column("name", "", "its number", "What to call a new node"),
+        Column("time", "date-time", "the start", "When these rows replace all of the node's"),
+        Column("period", "", "1", "The same, as a dispatch period from 1", 1),
+    ),
+)
+
+SWITCHING = Layout(
+    "switching",
+    (
+        Column("element", "", None, "A branch or DC line"),
+        Column("in_service", "", "as before", "1 or 0", 0),
+        Column("from_bus", "", "as before", "The bus number that its from end is switched to"),
+        Column("to_bus", "", "as before", "The same for its to end"),
+        Column("resistance", "pu", "as before", "Of a branch, on the system base"),
+        Column("reactance", "pu", "as before", "Likewise"),
+        Column("rating", "MW", "as before", "From the from end; both ways, without `reverse_rating`", 0),
+        Column("reverse_rating", "MW", "as before", "Toward the from end, on the DC network", 0),
+        Column("time", "date-time", "the start", "When the row's filled cells replace earlier ones"),
+        Column("period", "", "1", "The same, as a dispatch period from 1", 1),
     ),
 )
 
@@ -332,7 +368,7 @@ TABLES = tuple(
     for layout in (
         DEMAND, OFFERS, UNITS, MACHINES, DEMAND_FORECAST, AVAILABILITY, AVAILABILITY_FORECAST, RESERVES,
         RESERVES_FORECAST, RIGHTS, CONSTRAINTS, COORDINATES, FUELS, HEAT_RATES, MAINTENANCE, RATINGS, INFLOWS,
-        BRANCHES, BUSES, HUBS,
+        BRANCHES, BUSES, HUBS, NODES, SWITCHING,
     )
 )  # fmt: skip
 """Those of a scenario."""

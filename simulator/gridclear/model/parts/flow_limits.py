@@ -11,7 +11,7 @@ from gridclear.arrays import Floats, Ints
 from gridclear.market.rule import Share
 from gridclear.model.blocks import Kind, Places, Rank
 from gridclear.model.expression import Expression
-from gridclear.model.grids import LinearGrid
+from gridclear.model.grids import DcModel, LinearGrid
 from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.report import Report
@@ -51,7 +51,7 @@ class FlowLimits(Part):
     """The ratings and angle limits of branches."""
 
     def __init__(self) -> None:
-        self._watches: dict[tuple[int, bool], _Watch] = {}  # by interval, and whether its grid is in AC
+        self._watches: dict[tuple[int, bool], _Watch] = {}  # by interval, and whether its grid has losses
         self._buses: object = None
 
     def constraints(self, model: Model) -> None:
@@ -94,9 +94,8 @@ class FlowLimits(Part):
         for at, watch in enumerate(self._now[: solved.model.binding]):
             if solved.optimum.gave_way or self._price < np.inf or watch.grid.broken_by_design:
                 report.violations += watch.grid.violations(solved.grid_values(at), at)
-            if (
-                watch.grid.models_loss
-            ):  # its rows must be worked out anew in each pass, so idle ones are dropped
+            # In AC, rows must be worked out anew in each pass, so idle ones are dropped.
+            if not isinstance(watch.grid, DcModel):
                 watch.quantities = watch.quantities[self._dual(solved, at) != 0]
 
     def shares(self, solved: Solved, bus: int) -> list[Share]:

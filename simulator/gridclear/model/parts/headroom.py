@@ -1,5 +1,6 @@
 """headroom_up:    output + all that is held up <= maximum * status, and less next to a start or a stop
 headroom_down:  output - all that is held down >= minimum * status
+interruptible:  what interruptible loads hold at a bus + what is shed there <= its fixed demand
 
 So only a unit that is on holds anything, and no MW is held twice.
 """
@@ -8,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from gridclear.arrays import Floats
 from gridclear.model.blocks import Rank
 from gridclear.model.model import Model
 from gridclear.model.part import Part
@@ -31,6 +33,11 @@ class Headroom(Part):
         add_rows = partial(model.add_rows, gives_way=Rank.HEADROOM, auxiliary=True, reported_by_part=True)
         add_rows("headroom_up", highest <= high, where=holds_up)
         add_rows("headroom_down", lowest >= low * model.status, where=holds_down)
+        if model.auction.interruptible_mw is not None:
+            unit = np.flatnonzero(model.auction.interruptible_mw)
+            self._buses, bus = np.unique(model.auction.network.units.bus[unit], return_inverse=True)
+            held = model.held_up[:, unit].summed_by(bus, len(self._buses))
+            add_rows("interruptible", held + model.curtailed[:, self._buses] <= self._demand_mw(model))
 
     def update(self, model: Model) -> bool:
         if self._is_idle:
@@ -41,4 +48,9 @@ class Headroom(Part):
         for name, side, mw in (("headroom_up", 1, high), ("headroom_down", 0, low * model.status.constant)):
             has_row = rows.index[name] >= 0
             rows.bounds[side, rows.index[name][has_row]] = mw[has_row]
+        if model.auction.interruptible_mw is not None:
+            rows.bounds[1, rows.index["interruptible"]] = self._demand_mw(model)
         return True
+
+    def _demand_mw(self, model: Model) -> Floats:
+        return model.auction.demand_mw[:, self._buses].clip(0)

@@ -7,7 +7,7 @@ Its multiplier is the energy price. Where the grid models loss, each MW counts w
 import numpy as np
 
 from gridclear.model.blocks import Places, Rank
-from gridclear.model.curtailment import DEMAND, LOSS
+from gridclear.model.curtailment import LOSS, cut_demand_mw
 from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.report import Report
@@ -41,7 +41,7 @@ class PowerBalance(Part):
             loss_mw = loss_mw + model.auction.link_loss_mw(solved.value(model.transfer)).sum(axis=1)
         if model.may_shed:
             cut_mw, avoided_mw = (
-                mw * (np.abs(mw) > AT_BOUND / 10) for mw in map(solved.value, (DEMAND, LOSS))
+                mw * (np.abs(mw) > AT_BOUND / 10) for mw in (cut_demand_mw(solved), solved.value(LOSS))
             )
             arrays["unserved_mw"], arrays["spilled_mw"] = cut_mw.clip(0), (-cut_mw).clip(0)
             loss_mw = loss_mw - avoided_mw.sum(axis=1)  # in islands that cannot even supply that

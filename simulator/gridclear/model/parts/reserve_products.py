@@ -4,17 +4,21 @@ subject to      spinning <= what the unit can ramp in the product's delivery tim
 shared_ramp:    a unit's reserve that is due within any delivery time <= what it can ramp in that time
 product:        a product's reserve + that of those which count toward it + shortage >= its MW
 
-So products add up, unless one counts toward another. It then earns the prices of both.
+So products add up, unless one counts toward another. It then earns the prices of both. The MW of one that has
+risks are its need, of `LargestRisk`. A unit that is lost takes its own reserve with it.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
 from gridclear.market.clearing import violations_of
 from gridclear.market.products import offered_prices
-from gridclear.market.reserve import DOWN, UP, Award, Requirement, Reserve
+from gridclear.market.reserve import DOWN, UP, Award, Requirement, Reserve, ReserveProduct
 from gridclear.model.blocks import Kind, Rank
 from gridclear.model.expression import Expression
+from gridclear.model.largest_risk import LargestRisk
 from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.report import Report
@@ -61,19 +65,20 @@ class ReserveProducts(Part):
         if any(product.offline for product in self._products):
             self._limit_offline(model)
         levels, self._required_mw = [], self._required(model)
+        self._sized: dict[str, LargestRisk] = {}
         for product, required_mw in zip(self._products, self._required_mw.T, strict=True):
             shortage = model.add_variables(
                 f"shortage:{product.name}",
-                len(product.step_share),
-                upper=np.outer(required_mw, product.step_share),
+                len(product.step_price),
+                upper=product.steps_mw(required_mw),
                 cost=product.step_price,
                 kind=Kind.SHORTAGE,
             )
-            level = shortage.sum(axis=1)
-            for other, reserve in zip(self._products, self._reserve, strict=True):
-                if product.name in other.counts_toward:
-                    level += reserve @ (1.0 * product.in_zone)
-            levels.append(level >= required_mw)
+            pairs = zip(self._products, self._reserve, strict=True)
+            counted = [mw * product.in_zone for other, mw in pairs if product.name in other.counts_toward]
+            held = sum(counted[1:], counted[0])
+            need = self._size(model, product, held, required_mw) if product.risks else required_mw
+            levels.append(shortage.sum(axis=1) + held.sum(axis=1) >= need)
         for product, relation in zip(self._products, levels, strict=True):
             model.add_rows(f"{ROWS}:{product.name}", relation, gives_way=Rank.RESERVE, reported_by_part=True)
 
@@ -89,9 +94,11 @@ class ReserveProducts(Part):
         for product, required_mw in zip(self._products, self._required_mw.T, strict=True):
             spinning = columns.index[f"spinning:{product.name}"]
             columns.size[spinning[spinning >= 0]] = size[spinning >= 0]
-            steps = columns.index[f"shortage:{product.name}"]
-            columns.bounds[1, steps] = np.outer(required_mw, product.step_share)
-            model.rows.bounds[0, model.rows.index[f"{ROWS}:{product.name}"]] = required_mw
+            columns.bounds[1, columns.index[f"shortage:{product.name}"]] = product.steps_mw(required_mw)
+            if product.risks:
+                self._sized[product.name].at_least(model, required_mw)
+            else:
+                model.rows.bounds[0, model.rows.index[f"{ROWS}:{product.name}"]] = required_mw
         return True
 
     def report(self, solved: Solved, report: Report) -> None:
@@ -112,16 +119,29 @@ class ReserveProducts(Part):
                 awards[product.name] = Award(
                     product.direction, given_mw, np.where(product.is_eligible, earned, 0.0)
                 )
+            required_mw, risks = dict(zip(names, self._required_mw[at], strict=True)), {}
+            for name, sized in self._sized.items():
+                risks[name], required_mw[name], _ = sized.largest(solved, at)
             cleared = tuple(
-                Requirement(name, required, float(short[at].sum()), float(price[name][at]))
-                for name, required, short in zip(names, self._required_mw[at], short_mw, strict=True)
+                Requirement(name, required_mw[name], float(short[at].sum()), float(price[name][at]))
+                for name, short in zip(names, short_mw, strict=True)
             )
             pooled = report.reserve[at] if report.reserve else Reserve.none(mw.shape[-1])
-            held.append(pooled.with_products(awards, cost, cleared))
+            held.append(replace(pooled.with_products(awards, cost, cleared), risks=risks))
             # Leaving the cheaper steps of a demand curve unfilled is no breach.
-            dearest_mw = np.array([short[at, 0] for short in short_mw])
-            report.violations += violations_of("reserve_shortage", names, dearest_mw, at)
+            breach_mw = [
+                short[at, 0] if product.step_mw is None else short[at].sum()
+                for product, short in zip(products, short_mw, strict=True)
+            ]
+            report.violations += violations_of("reserve_shortage", names, np.array(breach_mw), at)
         report.reserve = held
+
+    def _size(self, model: Model, product: ReserveProduct, held: Expression, least_mw: Floats) -> Expression:
+        assert product.risks
+        names, of_units, of_links = product.risks
+        sized = self._sized[product.name] = LargestRisk(model, product.name, least_mw)
+        sized.add(model, "lost", names, (model.output + held) @ of_units.T + model.transfer @ of_links.T)
+        return sized.need
 
     def _required(self, model: Model) -> Floats:
         """By interval and product."""

@@ -44,7 +44,7 @@ def expand_pypsa(document: Document, source: Any, rules: Rules | None) -> None:
         name_left_out(components, follows_snapshots=placed is not None)
         if rules and own and placed:
             case = _follow_snapshots(document, components, case, placed, own, rules)
-    write_case(replace(case, notes=[*case.notes, *notes[noted:]]), document.pypsa_case())
+    write_case(replace(case, notes=[*case.notes, *notes[noted:]]), document.converted_case())
 
 
 def _follow_snapshots(

@@ -1,0 +1,95 @@
+"""The switching table, and the dates of the nodes table."""
+
+import numpy as np
+
+from gridclear.arrays import Floats, Ints
+from gridclear.engine.clock import Clock
+from gridclear.engine.constraints import Cells
+from gridclear.engine.switching import FIELDS, Switching
+from gridclear.formats.names import Names, Unknown
+from gridclear.formats.scenario.nodes import dated_nodes, physical_buses
+from gridclear.formats.tables.table import Table
+from gridclear.formats.tables.timeline import first_periods, row_times
+from gridclear.network.tables import Network
+
+ONE_WAY_NOTE = "A branch's reverse rating holds on the DC network, and not in AC or after an outage."
+
+
+def read_switching(
+    tables: list[Table], node_tables: list[Table], network: Network, clock: Clock, notes: list[str]
+) -> Switching | None:
+    """The user's table comes first. From its first time for a value, that of a data set no longer counts."""
+    nodes = dated_nodes(node_tables, network, clock)
+    if not tables and nodes is None:
+        return None
+    blank = np.full((len(network.branches) + len(network.links), len(FIELDS)), np.nan)
+    entries, since = np.zeros((3, 0)), np.full(blank.size, np.inf)
+    for table in tables:
+        cell, when, value = _entries(table, network, clock)
+        entries = np.hstack([entries, np.array([cell, when, value])[:, when < since[cell]]])
+        np.minimum.at(since, cell, when)
+    place, when, value = entries[:, np.argsort(entries[1], kind="stable")]
+    if np.isfinite(since.reshape(blank.shape)[: len(network.branches), -1]).any():
+        notes.append(ONE_WAY_NOTE)
+    changes = np.union1d(first_periods(when), nodes.period if nodes else 0)
+    return Switching(
+        network, changes, Cells(blank, place.astype(np.int64), first_periods(when), value), nodes
+    )
+
+
+def _entries(table: Table, network: Network, clock: Clock) -> tuple[Ints, Floats, Floats]:
+    """For each filled cell: its place among all lines' fields, its time in periods, and its value."""
+    line = _lines(table, network)
+    given = {name: table.numbers(name, optional=True) for name in FIELDS}
+    table.raise_problems()
+    when = row_times(table, line, clock.start, clock.dispatch_seconds)
+    for end in "from_bus", "to_bus":
+        given[end] = physical_buses(table, given[end], network)
+    is_link, has = line >= len(network.branches), {name: ~np.isnan(each) for name, each in given.items()}
+    filed_mw = np.append(network.branches.rating, np.zeros(len(network.links)))[line]
+    is_rated = np.isfinite(filed_mw) | has["rating"]
+    checks = (
+        (~np.any(list(has.values()), axis=0), "the row changes nothing.", "Fill in what is to change."),
+        (
+            has["in_service"] & ~np.isin(given["in_service"], (0, 1)),
+            "in_service is not 1 or 0.",
+            "Write one.",
+        ),
+        (is_link & (has["resistance"] | has["reactance"]), "a DC line has no impedance.", "Leave it empty."),
+        (~is_link & (given["rating"] == 0), "the branch's rating is 0.", "Set in_service to 0 instead."),
+        (has["reverse_rating"] & ~is_rated, "this branch has no rating.", "Give rating in this row too."),
+        (
+            given["from_bus"] == given["to_bus"],
+            "both ends are at one bus.",
+            "Correct one, or take it out of service.",
+        ),
+    )
+    for wrong, cause, fix in checks:
+        table.refuse_rows(wrong, cause, fix)
+    values = np.array(list(given.values()))
+    field, rows = np.nonzero(~np.isnan(values))
+    cell = len(FIELDS) * line[rows] + field
+    order = np.lexsort((rows, when[rows], cell))
+    again = (np.diff(cell[order]) == 0) & (when[rows[order]][1:] == when[rows[order]][:-1])
+    for first, second in dict.fromkeys(zip(rows[order][:-1][again], rows[order][1:][again], strict=True)):
+        cause = f"line {table.lines[first]} already gives this value for that time."
+        table.refuse(second, cause, "Keep one, or give each the time from which it holds.")
+    table.raise_problems()
+    return cell, when[rows], values[field, rows]
+
+
+def _lines(table: Table, network: Network) -> Ints:
+    """By row: a position among the branches and then the DC lines."""
+    names, units, found = Names(network, 0), len(network.units), dict[str, int]()
+    for row, name in enumerate(texts := table.text("element")):
+        if name not in found:
+            try:
+                if (line := names.term(name)[0] - units) < 0:
+                    raise Unknown(
+                        f"{name} is a unit.", "Name a branch or DC line; maintenance takes units out."
+                    )
+            except Unknown as error:
+                line = 0
+                table.refuse(row, *error.args)
+            found[name] = line
+    return np.array([found[name] for name in texts])
