@@ -37,7 +37,7 @@ from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, violations_of
 from gridclear.market.forms import form_of, require_form
 from gridclear.market.offers import Offers
-from gridclear.market.table_names import SERVICES
+from gridclear.market.table_names import NODE_PRICES, SERVICES
 from gridclear.settlement.accounts import Statement
 
 Process = Generator[simpy.Event, None, None]
@@ -267,6 +267,11 @@ class Simulation:
 
 def _refuse_names_of_schedules(scenario: Scenario, outcome: Outcome) -> None:
     """Real time's tables lie beside the folders of the other schedules."""
+    if scenario.network.nodes and NODE_PRICES in (
+        *outcome.tables,
+        *(each.name for each in scenario.schedules),
+    ):
+        raise ValueError(f"the pricing nodes need the name {NODE_PRICES!r}, so rename that table or schedule")
     for schedule in scenario.schedules:
         if schedule.name in outcome.tables or (schedule.name == SERVICES and outcome.services):
             raise ValueError(f"its table {schedule.name!r} has the name of a schedule, so rename one of them")

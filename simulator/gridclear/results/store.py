@@ -35,6 +35,7 @@ from gridclear.results.folder import (
     write_manifest,
 )
 from gridclear.results.interrupts import interrupts_held
+from gridclear.results.node_prices import node_tables
 from gridclear.results.operation_tables import operation_tables
 from gridclear.results.outage_limits import outage_limit_tables
 from gridclear.results.parts import PartWriter
@@ -204,7 +205,7 @@ class Store:
                 self._totals.add_stage(name, chunk)
 
     def _write_own(self, prefix: str, chunk: Chunk, schedule: str) -> None:
-        for name, table in chain(rule_tables(chunk, schedule), operation_tables(chunk)):
+        for name, table in chain(rule_tables(chunk, schedule), node_tables(chunk), operation_tables(chunk)):
             if prefix + name not in self._manifest["parts"]:
                 # Named before it exists, so that whatever a kill leaves of it is known to be ours to remove.
                 self._manifest["parts"][prefix + name] = 0

@@ -16,7 +16,6 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome
 from gridclear.market.offers import Offers
 from gridclear.market.rule_results import ServiceOutcome, TableOutcome
-from gridclear.market.table_names import NODE_PRICES
 from gridclear.market.violations import METERED_KINDS
 from gridclear.network.tables import Network
 from gridclear.results.ac_check import Columns
@@ -136,8 +135,6 @@ class Chunk:
     def tables(self) -> Iterable[tuple[str, pa.Table]]:
         yield "periods", self._periods()
         yield "prices", self._prices()
-        if self.scenario.network.nodes:
-            yield NODE_PRICES, self._node_prices()
         yield "dispatch", self._dispatch()
         yield "flows", self._flows()
         if voltages := self.ac(vm="vm", va="va_deg") | self._added["voltages"]:
@@ -182,14 +179,6 @@ class Chunk:
             columns["lmp_q"] = parts.sum(axis=1)
             columns |= {f"{name}_q": parts[:, index] for index, name in enumerate(PARTS)}
         return long_table(self.scenario, self.period, {"bus": self.scenario.network.buses.number}, columns)
-
-    def _node_prices(self) -> pa.Table:
-        network, names = self.scenario.network, self.scenario.places.names
-        assert network.nodes
-        at, number = network.nodes.position, network.buses.number
-        labels = {"node": [names[each] or str(number[each]) for each in at.tolist()], "bus": number[at]}
-        columns = {"lmp": self.lmp[:, at], **dict(zip(PARTS, self.parts[:, :, at], strict=True))}
-        return long_table(self.scenario, self.period, labels, columns)
 
     def _ends(self, lines: Literal["branches", "links"]) -> dict[str, Any]:
         """By period and line: the numbers of its buses."""

@@ -75,7 +75,7 @@ def _expand(document: Document, path: Path, reader: type[InputFormat], options: 
     notes = [source, *case.notes, *data_set.notes]
     write_case(replace(case, notes=notes), document.converted_case("converted.m"))
     for name, frame in data_set.tables.items():
-        if len(frame) and (file := document.data_set_table(name)):
+        if frame.size and (file := document.data_set_table(name)):
             write_frame(frame, file)
     for name, frame in data_set.rule_data.items():
         if file := document.stand_in(("rule_data", name), f"{name}.parquet"):

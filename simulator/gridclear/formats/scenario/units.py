@@ -87,7 +87,7 @@ def read_units(table: Table | None, network: Network, case: Case, minutes: float
     table.refuse_rows(
         interruptible & ~((high >= 0) & np.isnan([low, initial, withheld]).all(axis=0)),
         "interruptible load has a max_mw, and no output.",
-        "Give the MW of its bus's demand that may be cut as max_mw, and no min_mw, initial_mw or withheld_mw.",
+        "Give the MW of its bus's demand that may be cut as max_mw, and no other MW.",
     )
     interruptible_mw = filled(np.zeros(len(units)), unit[interruptible], high[interruptible])
     max_mw[unit[interruptible]] = 0
