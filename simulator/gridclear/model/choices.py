@@ -12,6 +12,7 @@ from gridclear.solvers.program import AT_BOUND, Program
 from gridclear.solvers.simplex import Simplex
 
 MOST_NODES = 200  # then the general search takes over
+CUT_OFF_MARGIN = 1e-3  # $/h, for the rounding of totals
 WHOLE = 1 - 1e-9
 
 
@@ -33,7 +34,7 @@ def best_choices(model: Model, program: Program, relaxed: Floats, simplex: Simpl
             return None
         if node is program:
             x = relaxed
-        elif found := simplex.solve(node):
+        elif found := simplex.solve_below(node, program.objective(relaxed) + least_cost + CUT_OFF_MARGIN):
             x = found.x
         else:
             continue

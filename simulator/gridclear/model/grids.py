@@ -10,6 +10,7 @@ import numpy as np
 from gridclear.arrays import Floats, Ints
 from gridclear.market.clearing import Violation, violations_of
 from gridclear.network.dc_power_flow import DcGrid
+from gridclear.network.kirchhoff import Kirchhoff, kirchhoff
 from gridclear.network.power_flow import PowerFlow
 from gridclear.network.tables import Network
 
@@ -82,6 +83,10 @@ class DcModel:
         lossy = copy(self)
         lossy.models_loss = True
         return lossy
+
+    @cached_property
+    def laws(self) -> Kirchhoff:
+        return kirchhoff(self.network, self.references)
 
     def loss_mw(self) -> Floats:
         return np.zeros(self._islands)

@@ -8,7 +8,6 @@ unit that sets the need runs lower than its offer alone would have it.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,45 +18,36 @@ from gridclear.model.blocks import Kind, Rank
 from gridclear.model.expression import Expression
 from gridclear.model.model import Model
 from gridclear.model.solved import Solved
-
-
-class _Risks(NamedTuple):
-    rows: str
-    names: Sequence[str]
-    exposure: Expression
-    shortfall: Expression
+from gridclear.solvers.program import AT_BOUND
 
 
 class LargestRisk:
-    """For a part's `constraints`. `need` is by interval, and the part holds its reserve to that."""
+    """For a part to build one product with. `need` is by interval, and the part holds its reserve to that."""
 
     def __init__(self, model: Model, product: str, least_mw: ArrayLike = 0.0) -> None:
-        self._product, self._least_mw, self._risks = product, least_mw, list[_Risks]()
-        self.need = model.add_variables(f"need:{product}", lower=least_mw, size=1)
+        self._product, self._rows, self._least_mw = product, f"risk:{product}", least_mw
+        self.need = model.add_variables(f"need:{product}", lower=least_mw, size=np.inf)
 
     def at_least(self, model: Model, least_mw: Floats) -> None:
         """For a part's `update`."""
         model.columns.bounds[0, model.columns.of(f"need:{self._product}")] = self._least_mw = least_mw
 
-    def add(
-        self,
-        model: Model,
-        kind: str,
-        names: Sequence[str],
-        exposure: Expression,
-        shortfall: Expression | None = None,
+    def cover(
+        self, model: Model, names: Sequence[str], exposure: Expression, shortfall: Expression | float = 0.0
     ) -> None:
-        """Risks of one kind. `exposure` and any `shortfall` are MW by interval and risk."""
-        shortfall = Expression.of(np.zeros(exposure.shape)) if shortfall is None else shortfall
-        self._risks.append(risks := _Risks(f"risk:{self._product}:{kind}", names, exposure, shortfall))
-        model.add_rows(risks.rows, self.need[:, None] + shortfall >= exposure, gives_way=Rank.NEVER)
+        """Add the risks. `exposure` and any `shortfall` of their own are MW by interval and risk."""
+        self._names, self._exposure = names, exposure
+        self._shortfall = Expression.of(shortfall).broadcast(exposure.shape)
+        model.add_rows(self._rows, self.need[:, None] + shortfall >= exposure, gives_way=Rank.NEVER)
 
-    def blocks(self, model: Model, kind: str, count: int, mw: ArrayLike, price: ArrayLike) -> Expression:
-        """By interval, for each of `count` risks: a shortfall in blocks of these MW and $/MWh."""
-        upper, cost = (np.tile(each, count) for each in np.broadcast_arrays(mw, price))
-        name = f"shortfall:{self._product}:{kind}"
-        short = model.add_variables(name, len(cost), upper=upper, cost=cost, kind=Kind.SHORTAGE)
-        return short.reshape(model.intervals, count, np.size(price)).sum(axis=2)
+    def blocks(self, model: Model, mw: Floats, price: ArrayLike) -> Expression:
+        """By interval and risk: a shortfall in priced blocks. `mw` is by risk and block."""
+        upper, cost = mw.ravel(), np.broadcast_to(price, mw.shape).ravel()
+        name = f"shortfall:{self._product}"
+        short = model.add_variables(
+            name, mw.size, upper=upper, cost=cost, where=upper > 0, kind=Kind.SHORTAGE
+        )
+        return short.reshape(model.intervals, *mw.shape).sum(axis=2)
 
     def largest(self, solved: Solved, interval: int) -> tuple[str, float, float]:
         """The risk that sets the need, or "" for none; the MW that it takes; and the most that any is short.
@@ -65,32 +55,25 @@ class LargestRisk:
         Of several that are as large, it is the one whose MW cost most.
         """
         least_mw = float(np.broadcast_to(self._least_mw, solved.model.intervals)[interval])
-        names = [name for each in self._risks for name in each.names]
-        if not names:
+        if not self._names:
             return "", least_mw, 0.0
-        mw, short_mw, price = np.hstack([_values(solved, each, interval) for each in self._risks])
-        at = np.lexsort((price, mw.round(5)))[-1]
-        name = names[at] if mw[at] > least_mw else ""
+        mw, short_mw = solved.value(self._exposure[interval]), solved.value(self._shortfall[interval])
+        at = np.lexsort((solved.multiplier(self._rows)[interval].round(6), mw.round(5)))[-1]
+        name = self._names[at] if mw[at] > least_mw + AT_BOUND else ""
         return name, max(float(mw[at]), least_mw), float(short_mw.max())
 
     def shares(self, solved: Solved, bus: int) -> list[Share]:
         """Only a risk that counts flows sets buses apart."""
-        model, found = solved.model, []
-        at_bus = model.assembly.factors @ np.eye(1, solved.lmp.size, bus)[0]
-        for risks in self._risks:
-            rows, price = model.rows.index[risks.rows][0], solved.multiplier(risks.rows)[0]
-            found += [
-                Share(
-                    "congestion",
-                    f"the {self._product} risk of {risks.names[at]}",
-                    price[at],
-                    price[at] * at_bus[rows[at]],
-                )
-                for at in np.flatnonzero(at_bus[rows]).tolist()
-            ]
-        return found
-
-
-def _values(solved: Solved, risks: _Risks, interval: int) -> Floats:
-    mw, short_mw = solved.value(risks.exposure[interval]), solved.value(risks.shortfall[interval])
-    return np.array([mw, short_mw, solved.multiplier(risks.rows)[interval]])
+        model, price = solved.model, solved.multiplier(self._rows)[0]
+        at_bus = (model.assembly.factors @ np.eye(1, solved.lmp.size, bus)[0])[
+            model.rows.index[self._rows][0]
+        ]
+        return [
+            Share(
+                "congestion",
+                f"the {self._product} risk of {self._names[at]}",
+                price[at],
+                price[at] * at_bus[at],
+            )
+            for at in np.flatnonzero(at_bus).tolist()
+        ]

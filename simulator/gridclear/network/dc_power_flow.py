@@ -41,8 +41,7 @@ class DcGrid:
         self._spread = network.spread if network.nodes else None
         differences = _incidence(self._first, self._second, count + 1)[:, self._unknown]
         self._flow_matrix = sparse.csr_array(differences.multiply(self._weight[:, None]))
-        self._bus_matrix = sparse.csr_array(incidence[:, self._unknown].T @ self._flow_matrix)
-        self._lu = _factorise(self._bus_matrix)
+        self._lu = _factorise(incidence[:, self._unknown].T @ self._flow_matrix)
 
         shift_rad = np.radians(branches.shift_deg)
         if shift_rad[tie].any():
@@ -60,11 +59,6 @@ class DcGrid:
         """`flows_mw` for each row."""
         flows: Floats = (self._flow_matrix @ self._lu.solve(self._entering(injections_mw.T))).T
         return flows + self.idle_flow_mw
-
-    def equations(self) -> tuple[Ints, sparse.csr_array, sparse.csr_array]:
-        """The buses that have an angle, `B` and `F`: `B @ angles` enters the grid at those buses, and the
-        flows are `F @ angles + idle_flow_mw`."""
-        return self._unknown, self._bus_matrix, self._flow_matrix
 
     def shift_factors(self, branches: Ints) -> Floats:
         """The PTDF, branch by bus: MW more flow for each MW injected there and taken at the reference."""

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse.csgraph import connected_components
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.solvers.duals import DualFace, dual_faces
-from gridclear.solvers.matrices import Matrix, is_dense
+from gridclear.solvers.matrices import Matrix, are_undetermined, is_dense
 from gridclear.solvers.program import AT_BOUND, Program, Solution
 from gridclear.solvers.simplex import Simplex
 from gridclear.solvers.sparse_face import SparseFace
@@ -71,17 +71,10 @@ class _ActiveSet:
         self._reduced_cost = self._gradient - self.dual @ self._matrix
 
     def undetermined(self, group: Ints, is_wanted: Flags) -> Iterator[Ints]:
-        """Sets of rows whose multipliers can move, each apart from the others.
-
-        A column inside its bounds settles one multiplier. The rows that a matching of those leaves over
-        are free, as are the rows matched to their columns (Dulmage and Mendelsohn, 1958).
-        """
+        """Sets of rows whose multipliers can move, each apart from the others. A column inside its bounds
+        settles one multiplier."""
         rows = np.flatnonzero(self._active)
-        marginal = self._pattern[rows][:, ~self._held.any(axis=0)]
-        match = maximum_bipartite_matching(marginal, perm_type="column")
-        free, count = match < 0, 0
-        while count < (count := int(free.sum())):
-            free = free | np.append(free @ marginal > 0, False)[match]
+        free = are_undetermined(self._pattern[rows][:, ~self._held.any(axis=0)])
         if not is_wanted[rows := rows[free]].any():
             return
         grouped = np.flatnonzero(group[rows] >= 0)

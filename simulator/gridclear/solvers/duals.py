@@ -44,6 +44,8 @@ class DualFace:
             step, binding = np.array([low if cost[0] > 0 else high]), np.ones((1, 1))
             if low > high + ZERO_COST or not np.isfinite(step[0]):
                 return False
+        elif keep is None and (limits @ cost >= 0).all():  # nothing stands in the way downhill
+            return False
         elif found := Simplex().solve(_free_program(limits, slack, cost)):
             step, binding = found.x, limits[np.abs(found.dual) > RANK_TOLERANCE]
         else:

@@ -5,8 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from gridclear.arrays import Floats
+from gridclear.arrays import Flags, Floats
 
 Matrix: TypeAlias = Any
 """A two-dimensional array, or a `scipy.sparse.csr_array`."""
@@ -46,3 +47,18 @@ def are_equal(first: Matrix, second: Matrix) -> bool:
     if is_dense(first) != is_dense(second) or first.shape != second.shape:
         return False
     return np.array_equal(first, second) if is_dense(first) else not (first != second).nnz
+
+
+def are_undetermined(matrix: Matrix) -> Flags:
+    """By row of a sparse matrix: whether `y @ matrix = 0` may leave its `y` free, going by the pattern alone.
+
+    Each column settles one. The rows that a matching of columns leaves over are free, as are the rows matched
+    to their columns (Dulmage and Mendelsohn, 1958).
+    """
+    pattern = sparse.csr_array(matrix != 0).astype(np.int32)
+    match = maximum_bipartite_matching(pattern, perm_type="column")
+    free: Flags = match < 0
+    count = 0
+    while count < (count := int(free.sum())):
+        free = free | np.append(free @ pattern > 0, False)[match]
+    return free

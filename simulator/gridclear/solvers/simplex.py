@@ -40,6 +40,8 @@ SECOND_TRIES: tuple[Settings, ...] = (
     {"simplex_scale_strategy": 2, "presolve": "on"},
     {"solver": "ipm", "ipm_iteration_limit": 1000},
 )
+ANSWERS = Status.kOptimal, Status.kObjectiveBound, *NO_OPTIMUM
+DEVEX = 1
 AT_LOWER, BASIC, AT_UPPER = range(3)
 STATUSES = np.array(
     [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kBasic", "kUpper")], object
@@ -118,6 +120,16 @@ class Simplex:
         basis.col_status, basis.row_status = STATUSES[columns].tolist(), STATUSES[rows].tolist()
         basis.valid = basis.alien = True
         self._resumed = basis, (len(rows), len(columns))
+        # Exact steepest-edge weights would take longer to set up than the few steps that are left.
+        configure(self._highs, {"simplex_dual_edge_weight_strategy": DEVEX})
+
+    def solve_below(self, program: Program, cost: float) -> Solution | None:
+        """None also as soon as the optimum is known to cost more than this."""
+        configure(self._highs, {"objective_bound": cost})
+        try:
+            return self.solve(program)
+        finally:
+            configure(self._highs, {"objective_bound": np.inf})
 
     def solve(self, program: Program) -> Solution | None:
         """The optimum of a program without curvature, or None if it is infeasible or unbounded."""
@@ -182,14 +194,14 @@ class Simplex:
         run(highs)
         status = highs.getModelStatus()
         for settings in SECOND_TRIES:
-            if status == Status.kOptimal or status in NO_OPTIMUM:
+            if status in ANSWERS:
                 break
             check(highs.clearSolver(), "to start again")
             configure(highs, settings)
             run(highs)
             status = highs.getModelStatus()
             configure(highs, DENSE_SETTINGS if is_small else SPARSE_SETTINGS)
-        if status != Status.kOptimal and status not in NO_OPTIMUM:
+        if status not in ANSWERS:
             raise stopped(highs)
         return bool(status == Status.kOptimal)
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from gridclear.arrays import Flags, Floats
-from gridclear.solvers.matrices import dense, has_entries, is_dense
+from gridclear.solvers.matrices import are_undetermined, dense, has_entries, is_dense
 from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError, null_space
 from gridclear.solvers.quadratic import solve_quadratic
 from gridclear.solvers.reduction import with_fewer_rows
@@ -26,6 +26,9 @@ def share_ties(
         return solution
     movable = level & (program.lower < program.upper)
     tied = movable[:columns] if program.curvature is None else movable[:columns] & (program.curvature == 0)
+    if not is_dense(program.matrix):
+        tied = tied.copy()
+        tied[tied] = are_undetermined(program.matrix[~movable[columns:]][:, tied].T)
     if not (tied & np.isfinite(size)).any():
         return solution
     matrix = program.matrix[:, tied]

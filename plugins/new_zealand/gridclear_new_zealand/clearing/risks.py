@@ -7,6 +7,7 @@ reserve does not count against the link's own loss. Each risk of a contingent ev
 of shortfall. The deficit, at a penalty, is one for the event.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,26 +20,29 @@ from gridclear_new_zealand.clearing.reserve_offers import PRODUCTS, ReserveOffer
 from gridclear_new_zealand.clearing.sharing import ReserveSharing
 from gridclear_new_zealand.terms import (
     CE,
+    CLASSES,
     DEFICIT_PRICE,
     EVENTS,
     GENERATOR,
     HVDC,
+    ISLANDS,
     MANUAL,
     SOURCES,
     Floats,
-    product,
+    Ints,
 )
 
 EFFECTIVE_COST = 3e-5  # $/MWh on the largest effective amount of an event, which breaks ties
+SHAPE = len(ISLANDS), len(CLASSES), len(EVENTS), len(SOURCES)
 FIELDS = "adjustFactor", "freeReserve", "minRisk", "HVDCRampUp", "sharingEffectiveFactor"
 
 
-class _Groups(NamedTuple):
-    """Those of one island and event. A risk generator is a group of one. Arrays are by group."""
-
-    names: list[str]
-    energy: Expression  # that is lost, besides its members' reserve
-    members: Floats  # and by unit
+class _Risk(NamedTuple):
+    name: str
+    event: int
+    source: int
+    members: Floats  # by unit: those whose reserve is lost
+    on_branches: Floats  # where a group has any, it loses their flow in place of its members' output
 
 
 class Risks(Part):
@@ -47,103 +51,99 @@ class Risks(Part):
 
     def constraints(self, model: Model) -> None:
         now, rows = interval_of(model.auction), model.auction.rows_of("risks")
-        self._given = np.zeros((*self._sharing.free_mw.shape, len(EVENTS), len(FIELDS), len(SOURCES)))
-        place = rows["island"], rows["reserve_class"], rows["event"], slice(None), rows["source"]
-        self._given[place] = np.transpose([rows[field] for field in FIELDS])
-        for island in range(len(self._given)):
-            received = self._received(model, now, island)
-            for event in range(len(EVENTS)):
-                groups = _groups(model, now, island, event)
-                for reserve_class in range(self._given.shape[1]):
-                    self._cover(model, (island, reserve_class), event, groups, received)
+        given = np.zeros((len(FIELDS), *SHAPE))
+        given[:, rows["island"], rows["reserve_class"], rows["event"], rows["source"]] = [
+            rows[each] for each in FIELDS
+        ]
+        adjust, free_mw, least_mw, ramp_up_mw, factor = given
+        # All of exposure less free reserve that is constant, but for what is by unit.
+        constant_mw = -free_mw
+        constant_mw[..., MANUAL] += least_mw[..., MANUAL]
+        constant_mw[..., [GENERATOR, MANUAL]] += self._sharing.free_mw[::-1, :, None, None]
+        constant_mw[..., HVDC] += [now.settings[f"MR{event}"] for event in EVENTS]
+        constant_mw[..., CE, HVDC] -= ramp_up_mw[..., CE, HVDC]
+        shared = self._effective(model, factor)
+        cost = np.tile(DEFICIT_PRICE, len(PRODUCTS))
+        deficit = model.add_variables("deficit", len(cost), cost=cost, kind=Kind.SHORTAGE).reshape(
+            *SHAPE[:-1]
+        )
+        scarcity = now.rows("reserve_scarcity")
+
+        for island in range(len(ISLANDS)):
+            names, *columns = zip(*_risks(now, island), strict=True)
+            event, source, members, on_branches = map(np.array, columns)
+            energy = self._lost_energy(model, island, event, source, members, on_branches)
+            for reserve_class in range(len(CLASSES)):
+                risk, at = self._offers.island[island, reserve_class], (island, reserve_class, event, source)
+                exposure = energy + self._offers.held[:, reserve_class] @ members.T + constant_mw[at]
+                blocks = only(
+                    scarcity, (scarcity["island"] == island) & (scarcity["reserve_class"] == reserve_class)
+                )
+                shortfall = risk.blocks(model, np.outer(event == CE, blocks["limitMW"]), blocks["price"])
+                risk.cover(
+                    model, names, (adjust[at] * exposure - shared[at])[None], shortfall + deficit[at[:-1]]
+                )
 
     def shares(self, solved: Solved, bus: int) -> list[Share]:
         return [share for each in PRODUCTS for share in self._offers.island[each].shares(solved, bus)]
 
-    def _cover(
-        self, model: Model, own: tuple[int, int], event: int, groups: _Groups, received: Expression
-    ) -> None:
-        now, (island, reserve_class), kind = interval_of(model.auction), own, EVENTS[event]
-        adjust, free_mw, least_mw, ramp_up_mw, factor = self._given[island, reserve_class, event]
-        other_free_mw = self._sharing.free_mw[1 - island, reserve_class]
-        shared = self._effective(model, own, event, factor)
-
-        lost = groups.energy + self._offers.held[:, reserve_class] @ groups.members.T
-        link = received + now.settings[f"MR{kind}"] - ramp_up_mw[HVDC] * (event == CE)
-        by_source = {
-            GENERATOR: (groups.names, lost + other_free_mw),
-            MANUAL: (["the manual risk"], Expression.of([least_mw[MANUAL] + other_free_mw])),
-            HVDC: (["the HVDC link"], link.reshape(1)),
-        }
-        risk, scarcity = self._offers.island[own], now.rows("reserve_scarcity")
-        blocks = only(
-            scarcity,
-            (scarcity["island"] == island) & (scarcity["reserve_class"] == reserve_class) & (event == CE),
-        )
-        deficit = model.add_variables(
-            f"deficit:{product(*own)}:{kind}", cost=DEFICIT_PRICE[event], kind=Kind.SHORTAGE
-        )
-        for source, (names, exposure) in by_source.items():
-            label = f"{SOURCES[source]}_{kind}"
-            net = adjust[source] * (exposure - free_mw[source]) - shared[source]
-            shortfall = (
-                risk.blocks(model, label, len(names), blocks["limitMW"], blocks["price"]) + deficit[:, None]
-            )
-            risk.add(model, label, [f"{name} ({kind})" for name in names], net[None], shortfall)
-
-    def _effective(self, model: Model, own: tuple[int, int], event: int, factor: Floats) -> Expression:
-        """By source: the shared reserve that counts against it."""
-        name, is_helped = f"{product(*own)}:{EVENTS[event]}", np.arange(len(SOURCES)) != HVDC
-        effective = model.add_variables(f"effective:{name}", len(SOURCES), where=is_helped, size=np.inf)[0]
-        largest = model.add_variables(f"most_effective:{name}", cost=EFFECTIVE_COST, size=np.inf)
-        for rows, most in ("effective", factor * self._sharing.received[own]), ("most_effective", largest):
-            model.add_rows(
-                f"{rows}:{name}", effective <= most, where=is_helped, gives_way=Rank.NEVER, auxiliary=True
-            )
+    def _effective(self, model: Model, factor: Floats) -> Expression:
+        """By island, class, event and source: the shared reserve that counts against it."""
+        is_helped = np.broadcast_to(np.arange(len(SOURCES)) != HVDC, SHAPE)
+        effective = model.add_variables(
+            "effective", factor.size, where=is_helped.ravel(), size=np.inf
+        ).reshape(*SHAPE)
+        largest = model.add_variables("most_effective", factor[..., 0].size, cost=EFFECTIVE_COST, size=np.inf)
+        for name, most in (
+            ("effective", factor * self._sharing.received[:, :, None, None]),
+            ("most_effective", largest.reshape(*SHAPE[:-1], 1)),
+        ):
+            model.add_rows(name, effective <= most, where=is_helped, gives_way=Rank.NEVER, auxiliary=True)
         return effective
 
-    def _received(self, model: Model, now: Interval, island: int) -> Expression:
-        """The net MW that the link brings, after its variable loss."""
-        links = now.network.links
+    def _lost_energy(
+        self, model: Model, island: int, event: Ints, source: Ints, members: Floats, on_branches: Floats
+    ) -> Expression:
+        """By risk."""
+        now, links = interval_of(model.auction), model.auction.network.links
+        with_output = members * ~on_branches.any(axis=1, keepdims=True)
+        secondary_mw = np.array([now.by_unit(f"secondary_{each.lower()}_mw") for each in EVENTS])[event]
+        lost = (model.output[0] + now.by_unit("frequency_band_mw")) @ with_output.T - (
+            members * secondary_mw
+        ).sum(axis=1)
+        if len(counted := np.flatnonzero(on_branches.any(axis=0))):
+            lost += model.flow(counted)[0] @ on_branches[:, counted].T
         arrives, leaves = (1.0 * (now.bus_island[end] == island) for end in (links.to_bus, links.from_bus))
         received = model.transfer[0] @ (arrives * (1 - links.loss_rate) - leaves)
-        return (
-            received - self._losses.loss[0, len(now.network.branches) :] @ arrives
-            if self._losses
-            else received
-        )
+        if self._losses:
+            received -= self._losses.loss[0, len(now.network.branches) :] @ arrives
+        return lost + received * (source == HVDC)
 
 
-def _groups(model: Model, now: Interval, island: int, event: int) -> _Groups:
-    """A group that has branches in the island loses their flow, in place of its members' output."""
-    is_here, units = now.counts & (now.unit_island == island), now.network.units
-    alone = np.flatnonzero(is_here & (now.by_unit("is_risk") > 0))
-    names, members = [units.name[unit] for unit in alone], list(np.eye(len(units))[alone])
-    branches, listed = now.network.branches, now.rows("risk_branches")
-    line = now.lines(listed["branch"])
-    leaves = (listed["event"] == event) & (line >= 0) & (line < len(branches))
-    leaves[leaves] = now.bus_island[branches.from_bus[line[leaves]]] == island
-    on_branches = [np.zeros(np.count_nonzero(leaves))] * len(alone)
-    for name, is_member in _listed_groups(now, event, set(listed["group"][leaves])):
-        factors = np.where(listed["group"] == name, listed["factor"], 0.0)[leaves]
-        if (is_member & is_here).any() or factors.any():
-            names.append(f"the group {name}")
-            members.append(1.0 * (is_member & is_here))
-            on_branches.append(factors)
-    by_unit, by_branch = (
-        np.reshape(members, (len(names), len(units))),
-        np.reshape(on_branches, (len(names), np.count_nonzero(leaves))),
+def _risks(now: Interval, island: int) -> Iterator[_Risk]:
+    """A risk generator is a group of one."""
+    units, branches = now.network.units, now.network.branches
+    unit, no_unit, no_branch = np.arange(len(units)), np.zeros(len(units)), np.zeros(len(branches))
+    is_here = now.counts & (now.unit_island == island)
+    for name, source in ("the manual risk", MANUAL), ("the HVDC link", HVDC):
+        for event, kind in enumerate(EVENTS):
+            yield _Risk(f"{name} ({kind})", event, source, no_unit, no_branch)
+    for alone in np.flatnonzero(is_here & (now.by_unit("is_risk") > 0)).tolist():
+        for event, kind in enumerate(EVENTS):
+            yield _Risk(f"{units.name[alone]} ({kind})", event, GENERATOR, 1.0 * (unit == alone), no_branch)
+
+    groups: dict[tuple[str, int], tuple[Floats, Floats]] = defaultdict(
+        lambda: (no_unit.copy(), no_branch.copy())
     )
-    counts_output = by_unit * ~by_branch.any(axis=1, keepdims=True)
-    energy = (model.output[0] + now.by_unit("frequency_band_mw")) @ counts_output.T
-    energy -= by_unit @ now.by_unit(f"secondary_{EVENTS[event].lower()}_mw")
-    return _Groups(
-        names, energy + model.flow(line[leaves])[0] @ by_branch.T if leaves.any() else energy, by_unit
-    )
-
-
-def _listed_groups(now: Interval, event: int, with_branches: set[str]) -> Iterator[tuple[str, np.ndarray]]:
-    rows = only(now.rows("risk_groups"), now.rows("risk_groups")["event"] == event)
-    unit = now.units(rows["unit"])
-    for name in sorted({*rows["group"], *with_branches}):
-        yield name, np.isin(np.arange(len(now.network.units)), unit[rows["group"] == name])
+    rows = now.rows("risk_groups")
+    for name, event, member in zip(rows["group"], rows["event"], now.units(rows["unit"]), strict=True):
+        if member >= 0 and is_here[member]:
+            groups[name, event][0][member] = 1
+    rows = now.rows("risk_branches")
+    for name, event, line, factor in zip(
+        rows["group"], rows["event"], now.lines(rows["branch"]), rows["factor"], strict=True
+    ):
+        if 0 <= line < len(branches) and now.bus_island[branches.from_bus[line]] == island:
+            groups[name, event][1][line] = factor
+    for (name, event), weights in groups.items():
+        yield _Risk(f"the group {name} ({EVENTS[event]})", event, GENERATOR, *weights)

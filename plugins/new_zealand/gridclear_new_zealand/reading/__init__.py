@@ -80,8 +80,7 @@ def _fallbacks(cases: Cases, grid: Grid) -> pd.DataFrame:
 
 
 def _outage_branches(cases: Cases, grid: Grid) -> pd.DataFrame:
-    pairs = cases.rows("NodeOutageBranch").drop(columns="value")
-    pairs = pairs[pairs["node"].isin(grid.nodes.index)]
+    pairs = grid.at_nodes(cases.rows("NodeOutageBranch").drop(columns="value"))
     return pairs.assign(node=grid.node_numbers(pairs["node"]))
 
 

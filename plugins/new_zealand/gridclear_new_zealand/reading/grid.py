@@ -70,9 +70,14 @@ class Grid:
             "nodes": self._cases.timed(self._dated_weights()),
         }
 
+    def at_nodes(self, table: pd.DataFrame, what: str = "") -> pd.DataFrame:
+        """Its rows but for those of nodes that have no bus, which are in none of SPD's balances."""
+        has_bus = table["node"].isin(self.nodes.index)
+        if what and (names := sorted(table["node"][~has_bus].unique())):
+            self._cases.notes.append(f"As in SPD, {what} is left out at nodes without a bus: {some(names)}.")
+        return table[has_bus]
+
     def node_numbers(self, names: "pd.Series[str]") -> "pd.Series[int]":
-        if unknown := sorted(set(names.unique()) - set(self.nodes.index)):
-            self._cases.refuse(f"the node {some(unknown)} is in use, and has no bus.", OTHER_SCHEMA)
         return names.map(self.nodes["number"]).astype(np.int64)
 
     def _lines(self, ends: pd.DataFrame) -> pd.DataFrame:

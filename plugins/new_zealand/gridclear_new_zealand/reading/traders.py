@@ -27,7 +27,9 @@ class Traders:
     def tables(self) -> dict[str, pd.DataFrame]:
         units = pd.concat([self._offering_units(), self._bidding_units()]).reset_index(drop=True)
         # What any other unit has in that table and does not make would count as curtailed.
-        follows = units["unit"].isin(self.offers["offer"][self.offers["follows_weather"]]) & (units["max_mw"] > 0)
+        follows = units["unit"].isin(self.offers["offer"][self.offers["follows_weather"]]) & (
+            units["max_mw"] > 0
+        )
         available = self.offers.pivot(index="interval", columns="offer", values="available_mw")
         return {
             "units": units,
@@ -114,7 +116,7 @@ class Traders:
 
     def _placed(self, kind: str, key: str) -> pd.DataFrame:
         """By interval: the node and the trader of each offer, or of each bid."""
-        placed = self._cases.rows(f"{kind}Node").drop(columns="value")
+        placed = self._grid.at_nodes(self._cases.rows(f"{kind}Node").drop(columns="value"), f"any {key}")
         nodes = placed.groupby(key)["node"].nunique()
         if moved := list(nodes.index[nodes > 1]):
             cause = f"the {key} {some(moved)} is at more than one node."
@@ -177,7 +179,7 @@ class Traders:
         """By interval and the node's bus number. A node's bids replace its demand."""
         bid_mw = self.bids.groupby(["interval", "node"])[["limitMW"]].sum().reset_index()
         nodes = self.nodes.merge(bid_mw, how="left")
-        nodes = nodes[(nodes["demand"] != 0) & ~(nodes["limitMW"] > 0)]
+        nodes = self._grid.at_nodes(nodes[(nodes["demand"] != 0) & ~(nodes["limitMW"] > 0)], "demand")
         demand = nodes.assign(bus=self._grid.node_numbers(nodes["node"])).pivot(
             index="interval", columns="bus", values="demand"
         )

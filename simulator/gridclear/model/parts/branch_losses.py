@@ -1,8 +1,10 @@
-"""loss_angle:  B @ angles = net injection, which is after losses
-loss_flow:   a line's flow = the sum of its forward segments - that of its backward ones
+"""bus_flows:   the flows that leave a bus = its net injection, which is after losses
+loop_flows:  round each loop, reactance * flow adds up to 0
 bus_loss:    what a bus bears = its share of rate * segment, summed over its lines
 
-Losses are withdrawn like demand, so every row that counts flows sees them. The multipliers of `loss_angle`
+A line's flow is the sum of its forward segments less that of its backward ones.
+
+Losses are withdrawn like demand, so every row that counts flows sees them. The multipliers of `bus_flows`
 are the loss part of prices: the marginal loss of each line, at the prices of the buses that bear it.
 
 Segments fill in order only while loss costs something. At a price of 0 or less the program would burn power
@@ -10,6 +12,8 @@ in the steepest ones, or send it both ways at once. Each line is then held to th
 in, drawn on as a straight line, and moved to the next until no flow leaves its segment. Every step lowers
 the true cost, so this ends at a dispatch with true losses that no small change improves.
 """
+
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -25,8 +29,9 @@ from gridclear.model.report import Report
 from gridclear.model.solved import Solved
 from gridclear.network.tables import Network
 
-ANGLES, SEGMENTS, FLOWS, BORNE, FIXED = "loss_angle", "loss_segment", "loss_flow", "bus_loss", "fixed_loss"
-TOLERANCE_MW = 1e-5
+AT_BUSES, LOOPS, FLOWS, TRANSFERS = "bus_flows", "loop_flows", "lossless_flow", "lossy_transfer"
+SEGMENTS, BORNE, FIXED = "loss_segment", "bus_loss", "fixed_loss"
+TOLERANCE_MW, LEAST_PRICE = 1e-5, 1e-5
 MOST_ROUNDS = 60
 MOST_BURNS = 2  # after so many, a line is never let go again
 
@@ -73,31 +78,36 @@ class BranchLosses(Part):
         self._begin()
 
     def constraints(self, model: Model) -> None:
-        model.loss_blocks.append(ANGLES)
-        buses, lines = model.shape("bus")[1], self._is_lossy.shape[1]
+        model.loss_blocks.append(AT_BUSES)
+        (buses, branches), lines = (model.shape(by)[1] for by in ("bus", "branch")), self._is_lossy.shape[1]
         in_segments = (self._segment[:, :, 0] - self._segment[:, :, 1]).sum(axis=2)
-        injection, never = model.net_injection, Rank.NEVER
+        is_lossless = ~self._is_lossy[:, :branches] & [each.branches.in_service for each in model.networks]
+        lossless = model.add_variables(FLOWS, "branch", lower=-np.inf, where=is_lossless, size=np.inf)
+        flow = lossless + in_segments[:, :branches]
+        add_rows = partial(model.add_rows, gives_way=Rank.NEVER, auxiliary=True)
+        add_rows(
+            TRANSFERS, in_segments[:, branches:].equals(model.transfer), where=self._is_lossy[:, branches:]
+        )
+        injection = model.net_injection
         for at, grid in enumerate(model.grids):
             if not isinstance(grid, DcModel):
                 raise ValueError("BranchLosses() needs the DC network, and not a linearised AC one")
-            with_angle, bus_matrix, flow_matrix = grid.grid.equations()
-            places, base_mva = Places(at, with_angle, buses), grid.network.base_mva
-            # In radians times the base, whose coefficients are susceptances per unit.
-            angle = model.add_variables(ANGLES, places, lower=-np.inf, size=np.inf) / base_mva
-            entering = injection[at] @ grid.network.spread[with_angle].T
-            model.add_rows(ANGLES, entering.equals(angle @ bus_matrix.T), at=places, gives_way=never)
-
-            lossy, branches = np.flatnonzero(self._is_lossy[at]), flow_matrix.shape[0]
-            ac, dc = lossy[lossy < branches], lossy[lossy >= branches]
-            ac_mw = angle @ flow_matrix[ac].T + grid.grid.idle_flow_mw[ac]
-            for line, flow in (ac, ac_mw), (dc, model.transfer[at, dc - branches]):
-                relation = in_segments[at, line].equals(flow)
-                model.add_rows(FLOWS, relation, at=Places(at, line, lines), gives_way=never, auxiliary=True)
+            laws = grid.laws
+            entering = injection[at] @ grid.network.spread[laws.buses].T
+            add_rows(
+                AT_BUSES,
+                entering.equals(flow[at] @ laws.leaving),
+                at=Places(at, laws.buses, buses),
+                auxiliary=False,
+            )
+            add_rows(
+                LOOPS, (flow[at] @ laws.loops).equals(laws.around_mw), at=Places(at, laws.closing, branches)
+            )
 
             bearing = np.flatnonzero(self._borne[at].has_terms)
             caused = self._by_direction[at].reshape(2 * lines) @ self._shares[at][:, bearing]
             relation, places = self._borne[at, bearing].equals(caused), Places(at, bearing, buses)
-            model.add_rows(BORNE, relation, at=places, gives_way=never, auxiliary=True)
+            add_rows(BORNE, relation, at=places)
 
     def update(self, model: Model) -> bool:
         if any(self.curves(model, at) is not each for at, each in enumerate(self._curves)):
@@ -112,12 +122,15 @@ class BranchLosses(Part):
         burns, has_left = false_mw > TOLERANCE_MW, false_mw < -TOLERANCE_MW
         if self._rounds >= MOST_ROUNDS or not (burns | has_left).any():
             return False
-        self._rounds, self._burns = self._rounds + 1, self._burns + burns
+        is_costly = (self._price(solved) > max(self.tie_break / 2, LEAST_PRICE)) & (
+            not solved.optimum.gave_way
+        )
+        gains = burns & ~is_costly  # any other false loss is the solver's rounding
+        self._rounds, self._burns = self._rounds + 1, self._burns + gains
         # Whatever one line is kept from burning, the next would take on.
-        to_hold = has_left | (burns.any(axis=1, keepdims=True) & ~self._is_held)
+        to_hold = has_left | burns | (gains.any(axis=1, keepdims=True) & ~self._is_held)
         # Where loss costs something, the line's own segments find its flow in one step.
-        to_let_go = has_left & (self._burns < MOST_BURNS) & (self._price(solved) > self.tie_break / 2)
-        to_let_go &= not solved.optimum.gave_way and not burns.any()
+        to_let_go = has_left & is_costly & (self._burns < MOST_BURNS) & (not gains.any())
         self._hold(solved.model, to_hold & ~to_let_go, flow_mw)
         self._hold(solved.model, to_let_go, None)
         return True
@@ -137,7 +150,7 @@ class BranchLosses(Part):
 
     @property
     def would_burn(self) -> Flags:
-        """By interval: whether lines had to be held to their segments."""
+        """By interval: whether burning power would have paid."""
         found: Flags = np.any(self._burns, axis=1)
         return found
 

@@ -140,7 +140,7 @@ class ReserveProducts(Part):
         assert product.risks
         names, of_units, of_links = product.risks
         sized = self._sized[product.name] = LargestRisk(model, product.name, least_mw)
-        sized.add(model, "lost", names, (model.output + held) @ of_units.T + model.transfer @ of_links.T)
+        sized.cover(model, names, (model.output + held) @ of_units.T + model.transfer @ of_links.T)
         return sized.need
 
     def _required(self, model: Model) -> Floats:
