@@ -15,10 +15,10 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from gridclear_new_zealand import NewZealand
 
 import gridclear
 from gridclear.plugin import hookimpl
+from gridclear_new_zealand import NewZealand
 
 TOLERANCE = 0.01
 TARGETS = {"node prices with load or generation": 0.995, "reserve prices": 1.0, "units' MW": 0.99}
@@ -74,9 +74,8 @@ def errors(folder):
     flagged = ", ".join(
         f"{count} {kind}" for kind, count in results.violations["kind"].value_counts().items()
     )
-    print(
-        f"{folder.parent.name}/{folder.name}: {len(results.periods)} intervals; violations: {flagged or 'none'}"
-    )
+    name = f"{folder.parent.name}/{folder.name}"
+    print(f"{name}: {len(results.periods)} intervals; violations: {flagged or 'none'}")
     return {measure: error.abs().fillna(float("inf")) for measure, error in found.items()}
 
 
@@ -84,9 +83,7 @@ def agreement(folder):
     by_group = {}
     for path in sorted(folder.glob("*/*/case.gdx")):
         for measure, error in errors(path.parent).items():
-            print(
-                f"    {measure}: {(error > TOLERANCE).sum()} of {len(error)} miss, by at most {error.max():.5f}"
-            )
+            print(f"  {measure}: {sum(error > TOLERANCE)} of {len(error)} miss, by up to {error.max():.5f}")
             for group in path.parent.parent.name, "all":
                 by_group.setdefault((group, measure), []).append(error)
     is_met = bool(by_group)
@@ -94,9 +91,7 @@ def agreement(folder):
         error = pd.concat(parts)
         share = (error <= TOLERANCE).mean()
         is_met &= group != "all" or share >= TARGETS.get(measure, 0)
-        print(
-            f"{group:5} {measure:36} {share:8.3%} of {len(error):6,} within {TOLERANCE}; worst {error.max():.5f}"
-        )
+        print(f"{group:5} {measure:36} {share:8.3%} of {len(error):6,} agree; worst {error.max():.5f}")
     return is_met
 
 
@@ -121,10 +116,9 @@ def speed(case):
             seconds[rule] = time.perf_counter() - start
         if rule == NewZealand.name:
             peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-    ratio = seconds[Cold.name] / seconds[NewZealand.name]
-    print(
-        f"warm {seconds[NewZealand.name]:.1f} s and {peak_mb:.0f} MB; cold {seconds[Cold.name]:.1f} s: {ratio:.2f} times"
-    )
+    warm, cold = seconds.values()
+    ratio = cold / warm
+    print(f"warm {warm:.1f} s and {peak_mb:.0f} MB; cold {cold:.1f} s: {ratio:.2f} times")
     return ratio >= FASTER and peak_mb < MOST_MB
 
 

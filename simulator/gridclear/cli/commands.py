@@ -129,7 +129,7 @@ def new(
 @app.command()
 def explain(
     results: Annotated[Path, Argument(help="A results folder.")],
-    bus: Annotated[int, Option(help="The bus number.")],
+    bus: Annotated[str, Option(help="The number or name of a bus or pricing node.")],
     at: Annotated[str | None, Option(metavar="TIME", help="A time, or a period from 1.")] = None,
     plugin: PluginFiles = None,
 ) -> None:

@@ -76,11 +76,11 @@ def _links(links: HvdcLinks, filed: HvdcLinks, given: Floats) -> HvdcLinks:
 def _connected(
     lines: Branches | HvdcLinks, filed: Branches | HvdcLinks, given: Floats
 ) -> dict[str, np.ndarray]:
-    by_table = _unless_empty(given[0], 1.0 * filed.in_service) > 0
+    by_table = _unless_empty(given[0], filed.in_service.astype(float)) > 0
     return {
         "in_service": np.where(lines.in_service != filed.in_service, lines.in_service, by_table),
-        "from_bus": _unless_empty(given[1], 1.0 * lines.from_bus).astype(np.int64),
-        "to_bus": _unless_empty(given[2], 1.0 * lines.to_bus).astype(np.int64),
+        "from_bus": _unless_empty(given[1], lines.from_bus.astype(float)).astype(np.int64),
+        "to_bus": _unless_empty(given[2], lines.to_bus.astype(float)).astype(np.int64),
     }
 
 

@@ -48,14 +48,15 @@ def _allow_blocks(model: Model) -> Floats:
     by_bus = cut.reshape(model.intervals, buses, len(share)).sum(axis=2)
     model.inject(np.arange(buses), by_bus)
     model.curtailed += by_bus
-    return demand_mw * round(float(share.sum()), 12)
+    in_blocks_mw: Floats = demand_mw * round(float(share.sum()), 12)
+    return in_blocks_mw
 
 
 def cut_demand_mw(solved: "Solved") -> Floats:
     """By interval and bus: demand that is shed, or (negative) fixed injection that is spilled."""
     cut_mw = solved.value(DEMAND)
     if solved.model.auction.scarcity:
-        return cut_mw + solved.value(IN_BLOCKS).reshape(*cut_mw.shape, -1).sum(axis=2)
+        cut_mw = cut_mw + solved.value(IN_BLOCKS).reshape(*cut_mw.shape, -1).sum(axis=2)
     return cut_mw
 
 

@@ -105,18 +105,21 @@ class Expression:
 
     def __matmul__(self, weights: ArrayLike | sparse.sparray) -> "Expression":
         """A weighted sum over the last axis, or one for each column of a matrix, which may be sparse."""
-        matrix: Any = weights if sparse.issparse(weights) else np.asarray(weights, float)
+        is_sparse = sparse.issparse(weights)
+        matrix: Any = weights if is_sparse else np.asarray(weights, float)
         if (count := matrix.shape[0]) != self.shape[-1]:
             raise ValueError(f"{count} weights do not fit an expression of the shape {self.shape}")
         if matrix.ndim == 1:
-            return (self @ matrix[:, None])[..., 0]
-        if sparse.issparse(matrix):
+            as_column: Floats = matrix[:, None]
+            return (self @ as_column)[..., 0]
+        if is_sparse:
             entries = matrix.tocoo()
             element, total, weight = entries.row, entries.col, entries.data
         else:
             total, element = np.nonzero(matrix.T)
             weight = matrix[element, total]
-        return (self[..., element] * weight).summed_by(total, matrix.shape[1])
+        weighted: Expression = self[..., element] * weight
+        return weighted.summed_by(total, matrix.shape[1])
 
     def __le__(self, other: "Expression | ArrayLike") -> Relation:
         difference = self - other

@@ -53,7 +53,8 @@ class LossCurves:
     def filled(self, flow_mw: Floats) -> Floats:
         """By line, direction and segment: the MW of these flows that lie in it."""
         by_direction = np.stack([flow_mw, -flow_mw], axis=-1)
-        return (by_direction[..., None] - self.start_mw).clip(0, self.width_mw)
+        mw: Floats = (by_direction[..., None] - self.start_mw).clip(0, self.width_mw)
+        return mw
 
     def loss_mw(self, flow_mw: Floats) -> Floats:
         """By line, without the fixed loss."""

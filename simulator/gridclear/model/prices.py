@@ -166,6 +166,8 @@ class _Preferences:
         for inside, hair in zip(places, hairs, strict=True):
             if not is_read[inside.argmax()]:
                 break
+            if self._is_void[nodes[inside]].all():
+                continue
             if not all(face.settled or face.minimise(factors @ less) for less in (hair, inside * 1.0)):
                 face.approach(factors[:, inside].T, self._last_accepted(nodes[inside]) - from_others[inside])
 
@@ -180,6 +182,11 @@ class _Preferences:
                 face.approach(np.eye(len(rows))[is_shown & model.sets_prices[rows]], 0.0)
             if of_all_rows:
                 face.approach(np.eye(len(rows))[is_shown], 0.0)
+
+    @cached_property
+    def _is_void(self) -> Flags:
+        """By node: nothing can be injected there. A system of only such nodes gets even prices, of 0."""
+        return np.bincount(self._model.assembly.injections[0], minlength=self._factors.shape[1]) == 0
 
     @cached_property
     def _place(self) -> Ints:

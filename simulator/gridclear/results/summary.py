@@ -22,6 +22,9 @@ VIOLATIONS = {
     "outage_unsecured": ("A listed outage would split the grid, so it was not secured", "MW on"),
     "angle_limit": ("An angle limit gave way", "degrees on"),
     "link_limit": ("A DC line's limit gave way", "MW on"),
+    "false_loss": ("A line's loss was not brought onto its curve", "MW on"),
+    "load_moved": ("Load that was cut off went to another bus", "MW from bus"),
+    "not_modelled": ("The market's own engine takes a step that is left out here", "time:"),
     "no_ac_state": (
         "No AC state fits the dispatch, so limits and losses are rough",
         "MW of demand in the",

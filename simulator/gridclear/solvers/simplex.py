@@ -90,6 +90,7 @@ class Simplex:
         self._marked: Mark | None = None
         self._resumed: Mark | None = None
         self._last: Solution | None = None
+        self._is_warm = False  # it has been started from another program's basis
 
     @property
     def iterations(self) -> int:
@@ -106,8 +107,10 @@ class Simplex:
 
     def statuses(self) -> tuple[Ints, Ints] | None:
         """By column and by row of the last solve, as positions in `STATUSES`."""
-        found, basic = self._highs.getBasicVariables() if self._last is not None else (None, None)
-        if found != highspy.HighsStatus.kOk or self._last is None:
+        if self._last is None or not self._highs.getNumNz():
+            return None
+        found, basic = self._highs.getBasicVariables()
+        if found != highspy.HighsStatus.kOk:
             return None
         columns = self._last.columns
         status = np.where(self._last.reduced_cost < 0, AT_UPPER, AT_LOWER)
@@ -120,6 +123,7 @@ class Simplex:
         basis.col_status, basis.row_status = STATUSES[columns].tolist(), STATUSES[rows].tolist()
         basis.valid = basis.alien = True
         self._resumed = basis, (len(rows), len(columns))
+        self._is_warm = True
         # Exact steepest-edge weights would take longer to set up than the few steps that are left.
         configure(self._highs, {"simplex_dual_edge_weight_strategy": DEVEX})
 
@@ -140,6 +144,8 @@ class Simplex:
         unchanged = program.matrix is self._matrix and program.cost is self._cost
         if self._basis and unchanged and (solution := self._basis.solution(program)):
             return solution
+        if self._last and unchanged and self._is_warm and not self._resumed and self._has_bounds_of(program):
+            return self._last
         self._basis = self._last = None
         if program.matrix is not self._matrix:
             self._load(program.matrix)
@@ -160,6 +166,9 @@ class Simplex:
             status, basic = highs.getBasicVariables()
             self._basis = _Basis(program, solution, basic) if status == highspy.HighsStatus.kOk else None
         return solution
+
+    def _has_bounds_of(self, program: Program) -> bool:
+        return bool(self._bounds) and np.array_equal((program.lower, program.upper), self._bounds or ())
 
     def _set_bounds(self, lower: Floats, upper: Floats, columns: int) -> None:
         """Of a large program, only those that have changed."""

@@ -24,6 +24,7 @@ def available(*, plugins: Iterable[object] = ()) -> dict[str, dict[str, str]]:
         "settlements": {name: _first_line(rule) for name, rule in loaded.settlements.items()},
         "controls": {name: _first_line(control) for name, control in loaded.controls.items()},
         "extensions": {name: _first_line(extension) for name, extension in loaded.extensions.items()},
+        "formats": {name: _first_line(each) for name, each in loaded.formats.items()},
         "strategies": {name: _first_line(strategy) for name, strategy in loaded.strategies.items()},
     }
 

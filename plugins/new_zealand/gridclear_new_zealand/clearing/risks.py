@@ -117,7 +117,8 @@ class Risks(Part):
         received = model.transfer[0] @ (arrives * (1 - links.loss_rate) - leaves)
         if self._losses:
             received -= self._losses.loss[0, len(now.network.branches) :] @ arrives
-        return lost + received * (source == HVDC)
+        with_link: Expression = lost + received * (source == HVDC)
+        return with_link
 
 
 def _risks(now: Interval, island: int) -> Iterator[_Risk]:

@@ -14,7 +14,7 @@ MOVE_COST = 0.0005  # $/MWh
 
 
 def with_unit_limits(auction: Auction, is_chained: bool) -> Auction:
-    """With the interval's own capacities, and its ramps from the operator's starting outputs or else from our last."""
+    """With the interval's own capacities and ramps, from the operator's starting outputs or our last."""
     now = interval_of(auction)
     start_mw = now.by_unit("start_mw", np.nan)
     if is_chained:
@@ -32,7 +32,7 @@ def with_unit_limits(auction: Auction, is_chained: bool) -> Auction:
 
 
 class LeastMovement(Part):
-    """In RTD, each MW that a unit moves from its start costs a little. That breaks ties, and shows in prices."""
+    """In RTD, each MW that a unit moves from its start costs a little. It breaks ties, and is in prices."""
 
     def constraints(self, model: Model) -> None:
         start_mw = model.auction.initial_mw

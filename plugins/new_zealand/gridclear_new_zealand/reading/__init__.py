@@ -16,7 +16,7 @@ from gridclear_new_zealand.reading.traders import Traders
 from gridclear_new_zealand.terms import IMBALANCE_PRICE, OVERLOAD_PRICE, RULE
 
 FROM_THE_OPERATOR = (
-    "Some of these inputs are results of the operator's own run: the demand of RTD cases, the starting output "
+    "Some inputs are results of the operator's own run: the demand of RTD cases, the starting output "
     "of schedules, and the branch constraints that its contingency check added."
 )
 
@@ -130,7 +130,7 @@ def _notes(cases: Cases, left_out: pd.DataFrame) -> list[str]:
         f"New Zealand: intervals, {listed}. {FROM_THE_OPERATOR}",
         *cases.notes,
         *(
-            f"NOT MODELLED: {what}, in {count:,} interval(s). Those are flagged, as their prices may not be SPD's."
+            f"NOT MODELLED: {what}, in {count:,} interval(s). Their prices may not be SPD's."
             for what, count in left_out["what"].value_counts(sort=False).items()
         ),
     ]

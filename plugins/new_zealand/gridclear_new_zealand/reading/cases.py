@@ -121,8 +121,8 @@ class Cases:
             return np.zeros(0, np.int64)
         case, label = (records.iloc[:, at].cat for at in range(2))
         position = np.full((len(case.categories) + 1, len(label.categories) + 1), -1)
-        rows = case.categories.get_indexer(self.intervals["case"])
-        position[rows, label.categories.get_indexer(self.intervals["label"])] = self.intervals.index
+        rows = case.categories.get_indexer(pd.Index(self.intervals["case"]))
+        position[rows, label.categories.get_indexer(pd.Index(self.intervals["label"]))] = self.intervals.index
         found: np.ndarray = position[case.codes, label.codes]
         return found
 

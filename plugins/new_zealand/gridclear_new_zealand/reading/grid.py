@@ -15,7 +15,7 @@ PQ, REFERENCE = 1, 3
 
 
 class Grid:
-    """`buses` and `lines` are by interval. `nodes` is by name, with its `number` as a bus and its `island`."""
+    """`buses` and `lines` are by interval. `nodes` is by name, with a bus `number` and an `island`."""
 
     def __init__(self, cases: Cases) -> None:
         self._cases, ends = cases, cases.rows("BranchDefn").drop(columns="value")
@@ -42,7 +42,8 @@ class Grid:
         kind = np.where(np.isin(number, references), REFERENCE, PQ)
         area = np.append(buses["island"], self.nodes["island"]) + 1
         ac, dc = (self._filed[self._filed["is_link"] == is_link] for is_link in (False, True))
-        rating, most_mw = ac["rating"], dc["rating"]
+        rating, unused = ac["rating"], [0] * 6
+        poles = _matrix(*dc[ENDS].to_numpy().T, dc["in_service"], 0, 0, 0, 0, 1, 1, 0, dc["rating"], *unused)
         return {
             "version": "2",
             "baseMVA": BASE_MVA,
@@ -54,7 +55,7 @@ class Grid:
                 *ac[ENDS].to_numpy().T, ac["resistance"], ac["reactance"], 0, rating, 0, 0, 0, 0,
                 ac["in_service"], -360, 360,
             ),
-            "dcline": _matrix(*dc[ENDS].to_numpy().T, dc["in_service"], 0, 0, 0, 0, 1, 1, 0, most_mw, *[0] * 6),
+            "dcline": poles,
         }  # fmt: skip
 
     def tables(self) -> dict[str, pd.DataFrame]:

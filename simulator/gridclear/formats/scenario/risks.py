@@ -26,7 +26,7 @@ def read_risks(chosen: ReserveSettings, read: ReadUnits, names: Names, refuse: C
             groups.append((at, [risk] if isinstance(risk, str) else risk))
     of_units, of_links = np.zeros((len(groups), len(units))), np.zeros((len(groups), len(links)))
     labels = []
-    for risk, (at, members) in enumerate(groups):
+    for row, (at, members) in enumerate(groups):
         try:
             for name in members:
                 table, index = names.element(name)
@@ -40,9 +40,9 @@ def read_risks(chosen: ReserveSettings, read: ReadUnits, names: Names, refuse: C
                 if table == "unit" and not in_zone[units.bus[index]]:
                     raise Unknown(f"{name} is outside the product's buses.", "Leave it out, or add its bus.")
                 if table == "unit":
-                    of_units[risk, index] = 1
+                    of_units[row, index] = 1
                 else:
-                    of_links[risk, index] = arrives[index]
+                    of_links[row, index] = arrives[index]
             labels.append(" + ".join(map(names.spelled, members)))
         except Unknown as error:
             refuse(*error.args, "risks", at)

@@ -18,7 +18,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from gridclear.arrays import Flags, Floats
+from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.clearing import violations_of
 from gridclear.model.blocks import Places, Rank
 from gridclear.model.grids import DcModel
@@ -41,6 +41,10 @@ class BranchLosses(Part):
 
     `loss` is by interval and line, without the fixed loss, for other parts to use.
     """
+
+    _rounds: int
+    _burns: Ints  # by interval and line: how often it was found to burn power
+    _is_held: Flags
 
     tie_break = 1e-3
     """$/MWh on losses. Where energy is free, this picks the dispatch that loses least."""

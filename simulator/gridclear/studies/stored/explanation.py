@@ -9,7 +9,8 @@ import numpy as np
 
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe
 from gridclear.engine.scenario import DAY_AHEAD, Schedule
-from gridclear.errors import InputError, Problem, RunError
+from gridclear.errors import InputError, Problem, RunError, suggest
+from gridclear.formats.names import name_key
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, checked
 from gridclear.market.rule import Rule, Share
@@ -91,16 +92,18 @@ def _share_lines(shares: list[Share]) -> list[str]:
 
 
 def explain(
-    results: Results | str | PathLike[str], bus: int, at: Moment = None, *, plugins: Iterable[object] = ()
+    results: Results | str | PathLike[str],
+    bus: int | str,
+    at: Moment = None,
+    *,
+    plugins: Iterable[object] = (),
 ) -> Explanation:
-    """Explain the price at a bus, at a time or in a period counted from 1."""
+    """Explain the price at a bus, by its number or its name, at a time or in a period counted from 1."""
     run = StoredRun(results, plugins)
-    period, buses = run.period_at(at), run.scenario.network.buses
-    if bus not in buses.position:
-        fix = f"Use a bus number of the case; they run from {buses.number.min()} to {buses.number.max()}."
-        raise InputError(Problem("--bus", f"there is no bus {bus}.", fix))
-    auction, position = run.auction(period), buses.position[bus]
+    period, position = run.period_at(at), _position(run, bus)
+    auction = run.auction(period)
     found = _as_stored(run, auction, period, position)
+    found.notes.extend(_risks(run, period))
     if has_column(run.results, "prices", "settled_price"):
         settlement = run.results.manifest["settings"]["market"]["settlement"]
         paid = run.column("prices", "settled_price", period)[position]
@@ -128,6 +131,35 @@ def explain(
     ]
     found.notes.append(f"That is real time. The day-ahead price was {ahead.lmp:,.2f}: {', '.join(named)}.")
     return replace(found, day_ahead=ahead)
+
+
+def _position(run: StoredRun, bus: int | str) -> int:
+    buses, names = run.scenario.network.buses, run.scenario.places.names
+    if not isinstance(bus, str) or bus.strip().isdecimal():
+        if (number := int(bus) if isinstance(bus, str) else bus) in buses.position:
+            return buses.position[number]
+        fix = f"Use a bus number of the case; they run from {buses.number.min()} to {buses.number.max()}."
+        raise InputError(Problem("--bus", f"there is no bus {bus}.", fix))
+    named = [at for at, name in enumerate(names) if name and name_key(name) == name_key(bus)]
+    if len(named) != 1:
+        fix = "Give its number." if named or not any(names) else suggest(bus, list(filter(None, names)))
+        raise InputError(
+            Problem("--bus", f"{'several buses are' if named else 'no bus is'} named {bus!r}.", fix)
+        )
+    return named[0]
+
+
+def _risks(run: StoredRun, period: int) -> list[str]:
+    """A unit that sets the need for reserve runs below what its offer alone would have it."""
+    if "reserves" not in run.results.tables or "risk" not in (rows := run.rows("reserves", period)):
+        return []
+    sized = rows[(rows["risk"] != "") & (rows["price"] >= NEGLIGIBLE_PRICE)]
+    return [
+        f"The reserve {product}, at {price:,.2f}, is sized by {risk}: {mw:,.1f} MW."
+        for product, price, risk, mw in sized[["product", "price", "risk", "required_mw"]].itertuples(
+            index=False
+        )
+    ]
 
 
 def _day_ahead(run: StoredRun, period: int, position: int) -> Explanation:
