@@ -1,6 +1,14 @@
 """What a plug-in subclasses, is given and returns."""
 
 from gridclear.agents.bidders import BidRound, Strategy
+from gridclear.dynamics.diagram.blocks import Blocks
+from gridclear.dynamics.models.contracts import (
+    Droop,
+    ExciterModel,
+    GovernorModel,
+    MachineModel,
+    StabiliserModel,
+)
 from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
 from gridclear.market.auction import Auction, Availability
@@ -25,6 +33,7 @@ __all__ = [
     "Auction",
     "Availability",
     "BidRound",
+    "Blocks",
     "Clearing",
     "Commitment",
     "Constrained",
@@ -34,8 +43,12 @@ __all__ = [
     "Correction",
     "DcGrid",
     "Delivery",
+    "Droop",
+    "ExciterModel",
     "Extension",
     "Funding",
+    "GovernorModel",
+    "MachineModel",
     "Network",
     "Offers",
     "Options",
@@ -52,6 +65,7 @@ __all__ = [
     "Share",
     "SidePayment",
     "Situation",
+    "StabiliserModel",
     "Statement",
     "Storage",
     "Strategy",

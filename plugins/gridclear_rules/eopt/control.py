@@ -46,6 +46,10 @@ class EoptControl(Control):
             return Correction(conditions.pgs, conditions.vref, unrestored=[unsolved, *unrestored])
         pgs, vref = (found[0].amount[name] / base * problem.frame.running for name in ("pgs", "vref"))
         objective = float(self.options.w_pgs * pgs @ pgs + self.options.w_vref * vref @ vref)
+        # The program's governors are linear. Set points make up for dead bands.
+        machines, bus = situation.plant.machines, situation.network.units.bus
+        operation, frequency = machines.at(*state.output, state.vm[bus]), state.frequency[bus]
+        pgs += (operation.pgs(frequency) - operation.linear_pgs(frequency)) * problem.frame.running
         pgs, vref = conditions.pgs + pgs, conditions.vref + vref
         return Correction(pgs, vref, replace(state, pgs=pgs), unrestored, objective, problem.iterations)
 
@@ -129,8 +133,8 @@ class _Problem:
             machines.at(start.output[0], start.output[1], start.vm[bus]),
         )
         for name, controlled, at_rest, now in (
-            ("pgs", machines.gain > 0, operation.pgs(start.frequency[bus]), frame.conditions.pgs),
-            ("vref", machines.regulates, operation.vref, frame.conditions.vref),
+            ("pgs", machines.gain > 0, operation.linear_pgs(start.frequency[bus]), frame.conditions.pgs),
+            ("vref", machines.holds_voltage, operation.vref, frame.conditions.vref),
         ):
             move = moves[name]
             move.low[frame.running & ~controlled] = move.high[frame.running & ~controlled] = 0

@@ -14,6 +14,7 @@ from gridclear_rules.eopt.rows import EquilibriumRows
 
 FARTHEST_SOFT_FREQUENCY = 0.5
 MOST_TAP_ROUNDS = 8
+CURRENT_SHARE = 0.99  # of an inverter's limit, which in an equilibrium is rounded off by up to the rest
 Found = TypeVar("Found")
 
 
@@ -32,12 +33,13 @@ class Frame:
     def moves(self, rows: EquilibriumRows, options: MoveOptions) -> dict[str, Columns]:
         """Columns for the moves of Pgs and Vref. What has no such controller is left free."""
         machines, base, vref = rows.steady.plant.machines, rows.network.base_mva, self.conditions.vref
-        governed, regulated = self.running & (machines.gain > 0), self.running & machines.regulates
+        governed, regulated = self.running & (machines.gain > 0), self.running & machines.holds_voltage
         most_mw = np.where(
             governed, np.inf if options.max_pgs_move_mw is None else options.max_pgs_move_mw, np.inf
         )
-        low = np.where(regulated, (options.min_vref or -np.inf) - vref, -np.inf)
-        high = np.where(regulated, (options.max_vref or np.inf) - vref, np.inf)
+        is_bounded = regulated & ~machines.is_inverter  # an inverter's Vref is on another scale
+        low = np.where(is_bounded, (options.min_vref or -np.inf) - vref, -np.inf)
+        high = np.where(is_bounded, (options.max_vref or np.inf) - vref, np.inf)
         curvature = 2 / base**2  # columns count per unit times the base
         return {
             "pgs": columns([(rows.governor, -1)], -most_mw, most_mw, 0, curvature * options.w_pgs * governed),
@@ -110,6 +112,10 @@ class EquilibriumProgram(OptimalPowerFlow):
         governed, regulated = frame.running & (machines.gain > 0), frame.running & machines.regulates
         limits[:, rows.shaft] = np.where(governed, [conditions.min_shaft, conditions.max_shaft], none)
         limits[:, rows.field] = np.where(regulated, [machines.vrmin, machines.vrmax], none)
+        limits[0, rows.current], limits[1, rows.current] = (
+            -np.inf,
+            (CURRENT_SHARE * machines.imax[machines.inverters]) ** 2,
+        )
         limits[:, rows.frequency] = 1 + band[:, rows.soft_islands]
         if not frame.flow_limits:
             limits[:, rows.flow] = none

@@ -14,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.dynamics.current_limit import ROUNDING, within_rating
 from gridclear.dynamics.governors import Governors
+from gridclear.dynamics.machines import Machines, Operation
 from gridclear.dynamics.plant import Conditions, Equilibrium
 from gridclear.dynamics.steady_state import SteadyEquations, SteadyPoint
 
@@ -22,6 +24,15 @@ SLOW_STATES = "recovered", "rested", "ratio"
 FIELD_PER_VM = 10.0
 """Weighs a regulator's error against its field, to tell if it is at a limit. The answer is the same for
 any value; its own gain would make it leap from limit to limit."""
+
+
+class CurrentLimited(NamedTuple):
+    """Inverters whose P, and whose Q, the limit sets; each with the slopes of its row to P, Q and V."""
+
+    in_p: Ints
+    p_slopes: Floats
+    in_q: Ints
+    q_slopes: Floats
 
 
 class EquilibriumIterate(NamedTuple):
@@ -34,6 +45,7 @@ class EquilibriumIterate(NamedTuple):
     d_frequency: Floats  # by island
     limited: Flags  # by regulator: its field is at a limit
     underexcited: Flags
+    at_current_limit: "CurrentLimited | None"
     tap_slopes: Floats
 
 
@@ -80,10 +92,8 @@ class EquilibriumEquations:
         self._islands = []
         for island in np.flatnonzero(live[references]).tolist():
             units = np.flatnonzero(running & (network.island[self._bus] == island))
-            columns = conditions.pgs, machines.gain, self._share, conditions.min_shaft, conditions.max_shaft
-            pgs, gain, share, low, high = (column[units] for column in columns)
             self._islands.append(
-                (island, units, Governors(pgs, gain, share, low, high, self._damping[island]))
+                (island, units, Governors(machines, units, conditions, self._damping[island]))
             )
 
     def takes(self, conditions: Conditions) -> bool:
@@ -116,6 +126,13 @@ class EquilibriumEquations:
                 asked = pgs[moved] + self._share[moved] * sharing.agc
                 pgs[moved] = asked.clip(conditions.min_shaft[moved], conditions.max_shaft[moved])
 
+        if machines.damping_per_power.any():
+            island_of = equations.network.island[self._bus]
+            fall, d_fall = 1 - x[equations.frequency][island_of], -d_frequency[island_of]
+            turbine, d_turbine = shaft - machines.damping * fall, d_shaft - machines.damping * d_fall
+            shaft += machines.damping_per_power * turbine * fall
+            d_shaft += machines.damping_per_power * (d_turbine * fall + turbine * d_fall)
+
         point = equations.at(x, conditions)
         operation, taken, count = point.machines, point.load + self._links, len(self._live)
         error = operation.vref - conditions.vref
@@ -125,17 +142,33 @@ class EquilibriumEquations:
         error = np.where(limited, (operation.field - allowed) / FIELD_PER_VM, error)
         margin = (operation.q - machines.min_q) * machines.xd / FIELD_PER_VM
         tap_slopes, tap_mismatch = self._taps(x)
+        by_power, by_mvar = operation.shaft - shaft, np.minimum(error, margin)
+        at_limit = (
+            _limit_currents(machines, operation, shaft, by_power, by_mvar)
+            if len(machines.inverters)
+            else None
+        )
         rows = [
             point.power.bus_p + taken[0] - np.bincount(self._bus, operation.p, count),
             point.power.bus_q + taken[1] - np.bincount(self._bus, operation.q, count),
             tap_mismatch,
-            operation.shaft - shaft,
-            np.minimum(error, margin),
+            by_power,
+            by_mvar,
             np.zeros(len(short)),
         ]
         mismatch = np.concatenate(rows) * self.active
         return EquilibriumIterate(
-            unknowns, mismatch, point, short, pgs, d_shaft, d_frequency, limited, margin < error, tap_slopes
+            unknowns,
+            mismatch,
+            point,
+            short,
+            pgs,
+            d_shaft,
+            d_frequency,
+            limited,
+            margin < error,
+            at_limit,
+            tap_slopes,
         )
 
     def jacobian(self, trial: EquilibriumIterate) -> list[Floats]:
@@ -144,6 +177,11 @@ class EquilibriumEquations:
         to_vm, to_frequency = point.d_load
         d_error = np.where(trial.limited, operation.d_field / FIELD_PER_VM, operation.d_vref)
         d_margin = np.outer([0, 1 / FIELD_PER_VM, 0], self._equations.plant.machines.xd)
+        d_power, d_total = operation.d_shaft.copy(), -trial.d_shaft
+        d_mvar = np.where(trial.underexcited, d_margin, d_error)
+        if limited := trial.at_current_limit:
+            d_power[:, limited.in_p], d_total[limited.in_p] = limited.p_slopes, 0
+            d_mvar[:, limited.in_q] = limited.q_slopes
         return [
             power.dp * near,
             power.dq * near,
@@ -151,9 +189,9 @@ class EquilibriumEquations:
             to_frequency * trial.d_frequency[self._equations.network.island],
             -1.0 * np.array([running, running]),
             trial.tap_slopes * self.active[self._equations.behind],
-            operation.d_shaft * running,
-            -trial.d_shaft,
-            np.where(trial.underexcited, d_margin, d_error) * running,
+            d_power * running,
+            d_total,
+            d_mvar * running,
             self.active[self._equations.frequency].astype(float),
             (~self.active).astype(float),
         ]
@@ -170,3 +208,24 @@ class EquilibriumEquations:
             holding = holding & (ratio == wanted)
         slopes, target = equations.tap_rows(holding, ratio)
         return slopes, (slopes * values).sum(axis=0) - target
+
+
+def _limit_currents(
+    machines: Machines, operation: Operation, asked: Floats, by_power: Floats, by_mvar: Floats
+) -> CurrentLimited:
+    """Where an inverter's current limit binds, its mismatches replace those of the governor and regulator."""
+    at = machines.inverters
+    imax, p, q = machines.imax[at], operation.p[at], operation.q[at]
+    rating = imax * operation.vm[at]
+    allowed, (active, room) = within_rating(asked[at], rating)[0], within_rating(p, rating)
+    in_p, one = allowed != asked[at], np.ones(len(at))
+    by_power[at[in_p]] = (p - allowed)[in_p]
+
+    weight = 1 / (FIELD_PER_VM * machines.size[at])
+    bounded = by_mvar[at].clip((q - room) * weight, (q + room) * weight)
+    side, root, is_inside = np.sign(bounded - by_mvar[at]), room + ROUNDING * rating, active == p
+    to_vm = imax * (rating * (is_inside + ROUNDING**2) / root - ROUNDING)
+    q_slopes = np.array([side * active * is_inside / root, one, -side * to_vm]) * weight
+    by_mvar[at] = bounded
+    p_slopes = np.array([one, 0 * one, -np.sign(allowed) * imax])
+    return CurrentLimited(at[in_p], p_slopes[:, in_p], at[side != 0], q_slopes[:, side != 0])

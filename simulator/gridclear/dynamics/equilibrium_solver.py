@@ -55,9 +55,7 @@ class EquilibriumSolver:
         network, self._system = conditions.network, None
         if network is not self._equations.network:
             self._switch(network)
-        live = self.plant.live(network, conditions.online)
-        if conditions.dark.any():
-            live &= ~np.isin(network.island, network.island[conditions.dark])
+        live = self.plant.energised(conditions)
         if len(islands := np.flatnonzero(live[self._references])) > 1:
             # One island's collapse must not take the others with it.
             tried = [self._solve_islands(conditions, near, network.island == each, live) for each in islands]

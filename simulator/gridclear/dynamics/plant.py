@@ -118,5 +118,10 @@ class Plant:
     def live(self, network: Network, online: Flags) -> Flags:
         """By bus: whether its island has a machine online to give it a voltage."""
         held = np.zeros(len(network.buses), bool)
-        held[network.island[network.units.bus[online & self.machines.regulates]]] = True
+        held[network.island[network.units.bus[online & self.machines.forms_grid]]] = True
         return held[network.island] & network.buses.in_service
+
+    def energised(self, conditions: Conditions) -> Flags:
+        """Likewise, unless it is blacked out."""
+        live, island = self.live(conditions.network, conditions.online), conditions.network.island
+        return live & ~np.isin(island, island[conditions.dark]) if conditions.dark.any() else live

@@ -13,6 +13,17 @@ from gridclear.network.branch_power import AcEquations
 from gridclear.network.tables import Network
 
 
+def link_withdrawal(network: Network, conditions: Conditions, live: Flags) -> Floats:
+    """P and Q by bus. A DC line holds its power for as long as both of its ends are live."""
+    links, base, taken = network.links, network.base_mva, np.zeros((2, len(live)))
+    if len(links):
+        on, sent = links.in_service & live[links.from_bus] & live[links.to_bus], conditions.link_p
+        ends = np.array([links.from_bus, links.to_bus])
+        np.add.at(taken[0], ends, np.array([sent, links.loss_mw(sent * base) / base - sent]) * on)
+        np.add.at(taken[1], ends, -conditions.link_q * on)
+    return taken
+
+
 class SteadyEquations:
     """For one network. The arrays named after parts of the state hold their positions in it."""
 
@@ -52,14 +63,7 @@ class SteadyEquations:
         return np.array([~holding, -ratio * ~holding, holding], float), self.plant.taps.vm * holding
 
     def link_withdrawal(self, conditions: Conditions, live: Flags) -> Floats:
-        """P and Q by bus. A DC line holds its power for as long as both of its ends are live."""
-        links, base, taken = self.network.links, self.network.base_mva, np.zeros((2, len(live)))
-        if len(links):
-            on, sent = links.in_service & live[links.from_bus] & live[links.to_bus], conditions.link_p
-            ends = np.array([links.from_bus, links.to_bus])
-            np.add.at(taken[0], ends, np.array([sent, links.loss_mw(sent * base) / base - sent]) * on)
-            np.add.at(taken[1], ends, -conditions.link_q * on)
-        return taken
+        return link_withdrawal(self.network, conditions, live)
 
     def at(self, x: Floats, conditions: Conditions) -> "SteadyPoint":
         return SteadyPoint(self, x, conditions)

@@ -11,6 +11,7 @@ from pathlib import Path
 import pluggy
 
 from gridclear.agents.bidders import Strategy
+from gridclear.dynamics.models.contracts import DynamicModel
 from gridclear.engine.records import PeriodRecord
 from gridclear.market.control import Control
 from gridclear.market.extension import Extension
@@ -42,6 +43,12 @@ def gridclear_strategies() -> Sequence[type[Strategy]] | None:
 @hookspec
 def gridclear_controls() -> Sequence[type[Control]] | None:
     """Return the corrective controls that this plug-in adds. No two plug-ins may use one name."""
+
+
+@hookspec
+def gridclear_dynamic_models() -> Sequence[type[DynamicModel]] | None:
+    """Return the machines, exciters, governors and stabilisers that this plug-in adds, each under the name
+    that DYR files give it. No two models may use one name."""
 
 
 @hookspec

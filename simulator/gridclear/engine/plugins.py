@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 import pluggy
 
 from gridclear.agents.bidders import Strategy
+from gridclear.dynamics.models.contracts import DynamicModel
 from gridclear.engine import hooks
 from gridclear.errors import InputError, Problem, RunError, suggest
 from gridclear.market.control import Control
@@ -63,6 +64,9 @@ class Plugins:
         self.strategies: dict[str, type[Strategy]] = self._named("gridclear_strategies", Strategy)
         self.controls: dict[str, type[Control]] = self._named("gridclear_controls", Control)
         self.extensions: dict[str, type[Extension]] = self._named("gridclear_extensions", Extension)
+        self.dynamic_models: dict[str, type[DynamicModel]] = self._named(
+            "gridclear_dynamic_models", DynamicModel
+        )
 
     def rules_declaring(self, attribute: str) -> list[type[Rule]]:
         """In order of name. Inheriting it is not enough, or installing a subclass could change a result."""
@@ -95,7 +99,7 @@ class Plugins:
                     Problem(name, f"there is no hook {caller.name!r}.", suggest(caller.name, known))
                 )
 
-    def _named(self, hook: str, base: type[Named]) -> dict[str, Any]:
+    def _named(self, hook: str, base: type[Named | DynamicModel]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         source: dict[str, str] = {}
         fix = f"Return a list of {base.__name__} subclasses, each with a name and its abstract method."

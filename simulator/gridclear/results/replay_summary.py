@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from gridclear.dynamics.uniform_frequency import FARTHEST_FOLLOWED
 from gridclear.engine.physics.replay_outcome import EXTREMES
-from gridclear.engine.physics.transients import FARTHEST_FOLLOWED
 from gridclear.results.plurals import sizes
 
 LIMITS = {
@@ -55,6 +55,7 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
         return [
             ("Outcomes", counts),
             *((f"Rank {each['rank']}", _outage(each)) for each in totals.get("worst", ())),
+            *_assumed(totals),
         ]
     lines = [("Outcome", totals["status"].replace("_", " "))] if "status" in totals else []
     found = extremes(manifest)
@@ -73,12 +74,21 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
         effort = f"objective {correction['objective']:.6g}, {correction['iterations']} iterations"
         control = manifest.get("settings", {}).get("replay", {}).get("control", "it")
         lines.append(("Control", f"{control} {result} ({effort})"))
-    return lines
+    return lines + _assumed(totals)
+
+
+def _assumed(totals: dict[str, Any]) -> list[tuple[str, str]]:
+    if not any((shares := totals.get("assumed", {})).values()):
+        return []
+    return [("Assumed", "{inertia:.0%} of inertia and {response:.0%} of governor response".format(**shares))]
 
 
 def warnings(manifest: dict[str, Any]) -> list[str]:
     totals, lines = manifest.get("summary", {}), []
     for collapse in totals.get("collapses", ()):
+        if collapse["kind"] == "loss_of_synchronism":
+            lines.append(f"Synchronism is lost at {collapse['seconds']:g} s, by {collapse['element']}")
+            continue
         mw = collapse["amount"]
         cause = (
             f"governors are {abs(mw):,.1f} MW {'short' if mw > 0 else 'over'}" if mw else "voltages collapse"

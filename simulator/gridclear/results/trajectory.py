@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from gridclear.arrays import Floats, Ints
 from gridclear.dynamics.plant import Equilibrium
-from gridclear.engine.physics.replay import Incident, ReplayState
 from gridclear.engine.physics.replay_outcome import EXTREMES
+from gridclear.engine.physics.replay_state import Incident, ReplayState, Swings
 from gridclear.engine.scenario import Scenario
 from gridclear.market.clearing import Violation
 from gridclear.results.store import CHUNK_ROWS
@@ -86,6 +86,36 @@ class Trajectory:
         )
 
 
+class SwingTable:
+    """The samples of the time domain, in the form of the trajectory."""
+
+    def __init__(self, scenario: Scenario, write: Write) -> None:
+        network, self._write, self._nominal_hz = scenario.network, write, scenario.physics.nominal_hz
+        units, buses = network.units.name, [str(number) for number in network.buses.number]
+        self._quantity = pa.array(["angle"] * len(units) + ["speed_hz"] * len(units) + ["vm"] * len(buses))
+        self._element, self._units = pa.array([*units, *units, *buses]), len(units)
+        self._buffer: list[tuple[Floats, Ints, Floats]] = []
+
+    def add(self, swings: Sequence[Swings]) -> None:
+        for each in swings:
+            rows = np.concatenate(
+                [each.rotors, self._units + each.rotors, 2 * self._units + np.flatnonzero(each.live)]
+            )
+            values = np.concatenate([np.degrees(each.angle), (1 + each.speed) * self._nominal_hz, each.vm])
+            self._buffer.append(
+                (each.seconds.repeat(len(rows)), np.tile(rows, len(each.seconds)), values.T.ravel())
+            )
+        if swings and sum(len(each[0]) for each in self._buffer) > CHUNK_ROWS:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._buffer:
+            seconds, rows, values = map(np.concatenate, zip(*self._buffer, strict=True))
+            names = {"quantity": self._quantity.take(rows), "element": self._element.take(rows)}
+            self._write("swings", pa.table({"seconds": seconds, **names, "value": values}))
+        self._buffer = []
+
+
 def event_tables(
     scenario: Scenario, state: ReplayState, violations: Sequence[Violation], start: datetime
 ) -> Iterator[tuple[str, pa.Table]]:
@@ -99,7 +129,7 @@ def event_tables(
     schema = pa.schema({"time": moment, "kind": text, "element": text, "amount": number})
     yield "violations", pa.Table.from_pylist(rows, schema)
 
-    islands = [str(scenario.network.buses.number[trace.reference]) for trace in traces for _ in trace.steps]
+    islands = [str(scenario.network.buses.number[trace.reference]) for trace in traces for _ in trace.seconds]
     frequency = np.concatenate([np.zeros(0), *(trace.frequency for trace in traces)])
     columns = {
         "seconds": np.concatenate([np.zeros(0), *(trace.seconds for trace in traces)]),

@@ -57,6 +57,15 @@ def shaft_range(plant: Plant, shaft: Floats) -> Floats:
     return np.array([np.where(is_excused, np.minimum(machines.pmin, shaft), machines.pmin), most])
 
 
+def usual_vref(plant: Plant, power: Floats) -> Floats:
+    """The filed set points. A field without a regulator is set for the filed Mvar and voltage at this power."""
+    machines, units, start = plant.machines, plant.filed.network.units, plant.start
+    vref = plant.filed.vref * ~units.fixed_power_factor
+    if (by_hand := machines.regulates & ~machines.holds_voltage).any():
+        return np.where(by_hand, machines.at(power, start.output[1], start.vm[units.bus]).vref, vref)
+    return vref
+
+
 def instructed(plant: Plant, physical: Physical, target_mw: Floats, outcome: Outcome) -> Physical:
     """Targets as set points. Unless the rule has set voltages, regulators keep those of the case."""
     network, filed, ac = plant.filed.network, plant.filed, outcome.ac
@@ -76,7 +85,7 @@ def instructed(plant: Plant, physical: Physical, target_mw: Floats, outcome: Out
         physical = replace(physical, now=cleared)
     else:
         operation = plant.machines.at(target_mw / base, physical.now.output[1], physical.now.vm[bus])
-        pgs, vref, link_q = operation.pgs(), filed.vref * ~network.units.fixed_power_factor, filed.link_q
+        pgs, vref, link_q = operation.pgs(), usual_vref(plant, target_mw / base), filed.link_q
     conditions = replace(
         physical.conditions,
         pgs=pgs,

@@ -8,8 +8,9 @@ import numpy as np
 
 from gridclear.agents.loads import LoadFleet
 from gridclear.arrays import Flags, Floats
+from gridclear.dynamics.machines import Machines
 from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
-from gridclear.dynamics.typical_machines import TYPICAL, machines_of, regulating
+from gridclear.dynamics.typical_machines import machines_of, regulating
 from gridclear.engine.auctions import auction_of
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
@@ -42,28 +43,33 @@ def ready_to_run(scenario: Scenario, plugins: Plugins) -> Scenario:
     if scenario.physics.agc and not scenario.physics.closed_loop:
         note = 'physics.agc acts only in replays, since physics.model is "ideal".'
         scenario = replace(scenario, notes=(*scenario.notes, note))
+    if scenario.replay.faults:
+        scenario = replace(scenario, notes=(*scenario.notes, "Faults act only in replays."))
     needed = scenario.physics.closed_loop or any(schedule.rule.needs_plant for schedule in scenario.schedules)
     return initialised(scenario, plugins) if needed else scenario
 
 
-def initialised(scenario: Scenario, plugins: Plugins) -> Scenario:
+def initialised(scenario: Scenario, plugins: Plugins, holds_start: bool = False) -> Scenario:
+    """With `holds_start`, limits give way so that the filed state stands still."""
     network, physics, notes = scenario.network, scenario.physics, list(scenario.notes)
-    base, units, regulates = network.base_mva, network.units, regulating(network, physics.listed)
+    base, units, regulates = network.base_mva, network.units, regulating(network, physics.machines)
     try:
         point = _power_flow(network, regulates, notes)
     except PowerFlowError as error:
         point = _ac_optimum(scenario, plugins, error, notes)
-    machines = machines_of(network, physics.machines, regulates, *point.output)
     p, q = output = point.output / base
     running = units.in_service & (point.vm[units.bus] > 0)
-    operation = machines.at(p, q, np.where(running, point.vm[units.bus], units.vm))
+    terminal = np.array([p, q, np.where(running, point.vm[units.bus], units.vm)])
+    machines = machines_of(network, physics.machines, terminal, holds_start)
+    operation = machines.at(*terminal)
     shaft = operation.shaft
+    if (moved := running & machines.is_stretched).any():
+        notes.append(
+            f"The filed state puts {_named(units.name, moved)} beyond a limit of field or current, which is moved to there."
+        )
     # A regulator beyond its limit cannot hold the start, so the grid settles elsewhere.
-    if (
-        beyond := running
-        & regulates
-        & (operation.field != operation.field.clip(machines.vrmin, machines.vrmax))
-    ).any():
+    excess = np.maximum(operation.field - machines.vrmax, machines.vrmin - operation.field)
+    if (beyond := running & regulates & (excess > 1e-6)).any():
         notes.append(
             f"The filed operating point is beyond the regulator limits of {_named(units.name, beyond)}."
         )
@@ -89,9 +95,7 @@ def initialised(scenario: Scenario, plugins: Plugins) -> Scenario:
     taps = physics.taps
     taps = replace(taps, vm=np.where(np.isnan(taps.vm), point.vm[taps.bus], taps.vm))
     plant = Plant(machines, physics.loads, taps, physics.nominal_hz, filed, start)
-    return replace(
-        scenario, plant=plant, notes=(*notes, *_typical_notes(scenario, regulates | (machines.gain > 0)))
-    )
+    return replace(scenario, plant=plant, notes=(*notes, *_typical_notes(scenario, machines)))
 
 
 def stretched_limits_note(plant: Plant) -> list[str]:
@@ -107,7 +111,11 @@ def _power_flow(network: Network, regulates: Flags, notes: list[str]) -> Operati
     held_vm, holders = np.zeros(len(buses)), regulates & units.in_service
     held_vm[units.bus[holders]] = units.vm[holders]  # a unit without a regulator sets no voltage
     points = SetPoints.of(network, unit_vm=np.where(held_vm[units.bus] > 0, held_vm[units.bus], units.vm))
-    found = PowerFlow(network, tolerance_pu=1e-10).solve(points)
+    try:
+        found = PowerFlow(network, reactive_limits=True, tolerance_pu=1e-10).solve(points)
+    except PowerFlowError:
+        found = PowerFlow(network, tolerance_pu=1e-10).solve(points)
+        notes.append("The power flow has no solution within the Mvar limits, so the grid starts beyond them.")
     notes += found.notes
     return OperatingPoint(
         found.vm,
@@ -147,13 +155,23 @@ def _ac_optimum(
     )
 
 
-def _typical_notes(scenario: Scenario, is_machine: Flags) -> list[str]:
+def _typical_notes(scenario: Scenario, machines: Machines) -> list[str]:
     """One for each set of units that lack the same columns."""
-    columns_by_units: dict[str, list[str]] = {}
-    for column in TYPICAL:
-        if names := _named(
-            scenario.network.units.name, is_machine & np.isnan(scenario.physics.machines[column])
-        ):
+    data, columns_by_units = scenario.physics.machines, dict[str, list[str]]()
+    rotates = ~scenario.network.units.is_load & ~machines.is_inverter
+    exciter, rotor = rotates & ~data.is_recorded, rotates & ~data.having("machine")
+    governor = (machines.gain > 0) & ~data.having("governor")
+    users = dict.fromkeys(("h", "ra", "xd", "xq"), rotates) | {
+        "ka": exciter | machines.is_inverter & machines.regulates
+    }
+    users |= dict.fromkeys(("ke", "vrmin", "vrmax"), exciter) | {"imax": machines.is_inverter}
+    users |= dict.fromkeys(("r", "tg"), governor) | {"tch": governor & rotates}
+    if scenario.replay.is_time_domain:
+        users |= dict.fromkeys(("xd1", "xq1", "td01", "tq01"), rotor) | dict.fromkeys(
+            ("ta", "te", "kf", "tf"), exciter
+        )
+    for column, uses in users.items():
+        if names := _named(scenario.network.units.name, uses & np.isnan(data.columns[column])):
             columns_by_units.setdefault(names, []).append(column)
     return [
         f"Typical machine values stand in for {', '.join(columns)} of {names}."

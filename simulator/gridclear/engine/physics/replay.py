@@ -5,9 +5,8 @@ At one instant, events come first, then corrective control, then overload relays
 """
 
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 import simpy
@@ -19,53 +18,18 @@ from gridclear.dynamics.plant import Conditions
 from gridclear.engine.clock import Moment, Phase
 from gridclear.engine.events import Event, Switch, described
 from gridclear.engine.physics import transients
-from gridclear.engine.physics.conditions import load_asked, refreshed
+from gridclear.engine.physics.conditions import refreshed
 from gridclear.engine.physics.curtailment import held_power, hold
+from gridclear.engine.physics.replay_state import Incident, ReplayState
 from gridclear.engine.physics.state import Physical, ReplayPlan
+from gridclear.engine.physics.stored_energy import drain, energy_range, within_energy
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.errors import RunError
-from gridclear.market.control import Correction, Situation
+from gridclear.market.control import Situation
 
 Process = Generator[simpy.Event, None, None]
-
-
-class Incident(NamedTuple):
-    seconds: float
-    kind: str
-    element: str
-    amount: float = 0.0
-
-
-@dataclass
-class ReplayState:
-    grid: State
-    physical: Physical
-    tap_wait: Floats  # seconds outside the dead band, signed as the ratio must move
-    overloaded_since: Floats  # by branch; infinite if it is not
-    stages_shed: Ints  # by bus
-    low_since: Floats  # by stage of shedding and bus; infinite if frequency is not below it
-    bid_load: Floats  # by unit: what a bidding load takes unless it is shed
-    seconds: float = 0.0
-    incidents: list[Incident] = field(default_factory=list)
-    traces: list[transients.Trace] = field(default_factory=list)
-    correction: Correction | None = None
-
-    @property
-    def asked(self) -> Floats:
-        """P by bus, of fixed and of bidding loads, before shedding."""
-        fixed, bid = load_asked(self.grid, self.physical)[0], self.bid_load * self.grid.availability.online
-        asked: Floats = fixed + np.bincount(self.grid.network.units.bus, bid, len(fixed))
-        return asked
-
-    @property
-    def swinging(self) -> Flags:
-        """By bus: whether a transient tells its frequency now."""
-        island = self.grid.network.island
-        return np.isin(
-            island, [island[trace.reference] for trace in self.traces if trace.covers(self.seconds)]
-        )
 
 
 class Replay:
@@ -76,6 +40,9 @@ class Replay:
         self._scenario, self._plan, self._plant, self._events = scenario, plan, scenario.plant, events
         self._solver, self._env = EquilibriumSolver(self._plant, keep_factors=True), simpy.Environment()
         network, self._before = scenario.network, physical.now
+        self._settled = physical.conditions  # those that `physical.now` answers
+        self._unlimited = physical.conditions  # before stores' energy limits them
+        self._energy = energy_range(grid)  # when governors were last at rest
         self.state = ReplayState(
             replace(grid),
             replace(physical),
@@ -88,16 +55,29 @@ class Replay:
 
     def run(self, record: Callable[[ReplayState], None]) -> None:
         """`record` is called each second, for as long as any island has an equilibrium."""
-        self._settle(refreshed(self.state.grid, self.state.physical))
+        self._settle(self._refreshed())
         for process in (self._play_events(), self._correct(), self._watch(record)):
             self._env.process(process)
         self._env.run()
 
     def _play_events(self) -> Process:
-        for seconds, together in groupby(self._events, lambda event: event.seconds):
+        by_time = {
+            seconds: list(together)
+            for seconds, together in groupby(self._events, lambda event: event.seconds)
+        }
+        switchings = {seconds for fault in self._plan.faults for seconds in (fault.seconds, fault.cleared_at)}
+        for seconds in sorted(by_time.keys() | {each for each in switchings if each <= self._plan.seconds}):
             yield Moment(self._env, seconds, Phase.EVENTS)
             if self._advance():
-                self._disturb(list(together))
+                self._switch_faults()
+                self._disturb(by_time.get(seconds, []))
+
+    def _switch_faults(self) -> None:
+        state, faults = self.state, self._plan.faults
+        state.faults = [fault for fault in faults if fault.seconds <= state.seconds < fault.cleared_at]
+        for fault in faults:
+            if kind := {fault.seconds: "fault", fault.cleared_at: "fault_cleared"}.get(state.seconds):
+                self._log(kind, str(state.grid.network.buses.number[fault.bus]))
 
     def _correct(self) -> Process:
         if self._plan.correct_at is None or self._plan.control is None:
@@ -128,9 +108,8 @@ class Replay:
             raise RunError(f"the control {control.name!r} failed: {describe(error)}") from error
         self._log("correction", control.name)
         physical.conditions = replace(conditions, pgs=pgs, vref=vref)
-        if state.swinging.any():
-            self._follow_swing([each.seconds for each in self._events])
-        self._settle(refreshed(state.grid, physical))
+        self._follow_control()
+        self._settle(self._refreshed())
 
     def _watch(self, record: Callable[[ReplayState], None]) -> Process:
         for second in range(self._plan.seconds + 1):
@@ -141,17 +120,17 @@ class Replay:
             if not self.state.physical.now.live.any():
                 return
             record(self.state)
+            self.state.swings = []
 
     def _advance(self) -> bool:
         """Integrate the slow states up to now. False once all is dark."""
         state, plant, physics = self.state, self._plant, self._scenario.physics
-        seconds, conditions, now = (
-            self._env.now - state.seconds,
-            state.physical.conditions,
-            state.physical.now,
-        )
+        seconds, output = self._env.now - state.seconds, state.physical.now.output[0]
+        self._pass_time(self._env.now)
+        conditions, now = state.physical.conditions, state.physical.now
         if seconds and now.live.any():
-            state.seconds, moved = self._env.now, conditions
+            drain(state.grid, (output + now.output[0]) / 2, seconds)
+            state.seconds, moved = self._env.now, within_energy(state.grid, conditions, self._unlimited)
             if physics.agc:
                 pgs = controls.agc_set_points(
                     plant, conditions, now, -np.expm1(-seconds / physics.agc_seconds)
@@ -163,7 +142,7 @@ class Replay:
                 recovered, rested = controls.recovery_step(plant, conditions.recovered, now, seconds)
                 moved = replace(moved, recovered=recovered, rested=rested)
             if moved is not conditions:
-                self._settle(moved, self._solver.step(moved, now))
+                self._step(moved)
         return bool(state.physical.now.live.any())
 
     def _step_taps(self, seconds: float) -> Floats:
@@ -190,13 +169,13 @@ class Replay:
             self._disturb([Switch(state.seconds, "branch", worst, in_service=False)])
 
     def _disturb(self, events: Sequence[Event]) -> None:
-        grid, physical = self.state.grid, self.state.physical
+        grid = self.state.grid
         for event in events:
             event.apply(grid)
             self._log(*described(event, grid.network))
         grid.references = grid.network.references(self._scenario.reference_bus)
         self._follow_swing([*(each.seconds for each in self._events), self._plan.correct_at or 0])
-        self._settle(refreshed(grid, physical))
+        self._settle(self._refreshed())
 
     def _follow_swing(self, changes: Sequence[float]) -> None:
         """Relays act only up to the next of these times, at which the swing takes another course."""
@@ -205,18 +184,42 @@ class Replay:
             return
         span = state.seconds, min(state.seconds + plan.transient_seconds, plan.seconds)
         until = min((seconds for seconds in changes if seconds > state.seconds), default=np.inf)
-        motion = transients.interrupted(state.traces, state.seconds, physical.now, grid.network.units.bus)
+        if not state.swinging.any():
+            self._energy = energy_range(grid)
+        motion = transients.interrupted(
+            self._plant, state.traces, state.seconds, self._settled, physical.now, self._energy
+        )
+
+        def relay(buses: Flags, seconds: float, frequency: float) -> float:
+            return self._relay(buses, seconds, frequency) if seconds < until else 0
+
         state.traces += transients.follow(
             self._solver,
-            refreshed(grid, physical),
+            self._refreshed(),
             physical.now,
             motion,
             grid.references,
             span,
-            lambda buses, seconds, frequency: (
-                self._relay(buses, seconds, frequency) if seconds < until else 0
-            ),
+            relay if plan.load_shedding else None,
         )
+
+    def _follow_control(self) -> None:
+        if self.state.swinging.any():
+            self._follow_swing([each.seconds for each in self._events])
+
+    def _pass_time(self, seconds: float) -> None:
+        """Move whatever is faster than the slow states. In the quasi-steady state, nothing is."""
+
+    def _solve(self, conditions: Conditions) -> EquilibriumResult:
+        return self._solver.solve(conditions, self.state.physical.now)
+
+    def _step(self, conditions: Conditions) -> None:
+        """As `_settle`, where only slow states have moved."""
+        self._settle(conditions, self._solver.step(conditions, self.state.physical.now))
+
+    def _refreshed(self) -> Conditions:
+        self._unlimited = refreshed(self.state.grid, self.state.physical)
+        return within_energy(self.state.grid, self._unlimited, self._unlimited)
 
     def _relay(self, buses: Flags, seconds: float, frequency: Floats | float) -> float:
         """Time the stages at these buses. The share of their present load that is shed."""
@@ -235,7 +238,7 @@ class Replay:
         if self._plan.load_shedding and self._relay(
             physical.now.live & ~state.swinging, state.seconds, physical.now.frequency
         ):
-            self._settle(refreshed(state.grid, physical))
+            self._settle(self._refreshed())
 
     def _shed(self, buses: Flags, stage: int, seconds: float) -> float:
         """Trip a stage where it is next in turn. The share of the island's present load that goes."""
@@ -253,13 +256,13 @@ class Replay:
     def _settle(self, conditions: Conditions, found: EquilibriumResult | None = None) -> None:
         state, physical, before = self.state, self.state.physical, self.state.physical.now
         physical.conditions = conditions
-        now, collapses = found or self._solver.solve(conditions, before)
+        now, collapses = found or self._solve(conditions)
         # A frequency that sinks without end trips every stage in time.
         for index in range(len(self._plan.load_shedding)):
             sinking = [each.buses for each in collapses if each.short > 0]
             if sinking and self._shed(np.any(sinking, axis=0), index, state.seconds):
-                physical.conditions = conditions = refreshed(state.grid, physical)
-                now, collapses = self._solver.solve(conditions, before)
+                physical.conditions = conditions = self._refreshed()
+                now, collapses = self._solve(conditions)
         if conditions.rested:
             recovered = conditions.recovered + conditions.rested * controls.recovery_goal(self._plant, now)
             conditions = replace(conditions, recovered=recovered, rested=0.0)
@@ -269,20 +272,20 @@ class Replay:
         if (lost := before.live & ~now.live).any():
             network = conditions.network
             mw = before.consumed(network)[lost].sum() * network.base_mva
-            self._log("blackout", _listed(network.buses.number[lost]), mw)
-        physical.conditions, physical.now = conditions, now
+            self._log("blackout", listed(network.buses.number[lost]), mw)
+        physical.conditions, physical.now, self._settled = conditions, now, conditions
 
     def _log_collapse(self, collapse: Collapse) -> None:
         network, kind = self._scenario.network, "frequency_collapse" if collapse.short else "voltage_collapse"
         if not self.state.asked[collapse.buses].any():
             kind = "stranded"
-        self._log(kind, _listed(network.buses.number[collapse.weakest]), collapse.short * network.base_mva)
+        self._log(kind, listed(network.buses.number[collapse.weakest]), collapse.short * network.base_mva)
 
     def _log(self, kind: str, element: str, amount: float = 0.0) -> None:
         self.state.incidents.append(Incident(self.state.seconds, kind, element, float(amount)))
 
 
-def _listed(numbers: Ints, most: int = 10) -> str:
+def listed(numbers: Ints | Sequence[str], most: int = 10) -> str:
     return ", ".join(map(str, numbers[:most])) + (
         f" and {len(numbers) - most} more" if len(numbers) > most else ""
     )

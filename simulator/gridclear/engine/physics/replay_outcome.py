@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from gridclear.dynamics.plant import Equilibrium
-from gridclear.engine.physics.replay import ReplayState
+from gridclear.engine.physics.replay_state import ReplayState
 from gridclear.engine.scenario import Scenario
 from gridclear.market.clearing import Violation, violations_of
 from gridclear.market.violations import Excess
 
-COLLAPSES = ("voltage_collapse", "frequency_collapse")
+COLLAPSES = ("voltage_collapse", "frequency_collapse", "loss_of_synchronism")
 EXTREMES = {
     "lowest_vm": -1,
     "highest_vm": 1,
@@ -34,7 +34,7 @@ class ReplayOutcome:
     def watch(self, state: ReplayState) -> None:
         # While a transient lasts, it tells the frequency; the equilibrium's may never be reached.
         now, swinging = state.physical.now, any(trace.covers(state.seconds) for trace in state.traces)
-        if (now, swinging) == self._seen:
+        if (now, swinging) == self._seen or state.faults:
             return
         self._seen, excess, network = (now, swinging), self._excess(state), state.grid.network
         self._severity = max(self._severity, excess.percent)
@@ -59,9 +59,9 @@ class ReplayOutcome:
     def as_json(self, state: ReplayState) -> dict[str, Any]:
         number = state.grid.network.buses.number
         for trace in state.traces:
-            if trace.has_load and trace.steps:
+            if trace.has_load and len(trace.seconds):
                 hz, island = trace.frequency * self._nominal_hz, number[trace.reference]
-                self._note("rocof_hz_per_s", trace.rate * self._nominal_hz, island, trace.start)
+                self._note("rocof_hz_per_s", trace.rate * self._nominal_hz, island, trace.rate_seconds)
                 self._note("nadir_hz", hz.min(), island, trace.seconds[hz.argmin()])
                 self._note("peak_hz", hz.max(), island, trace.seconds[hz.argmax()])
         violations = self.violations(state)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridclear.arrays import Flags, Floats
+from gridclear.arrays import Floats
+from gridclear.dynamics.machine_data import MachineData
 from gridclear.dynamics.plant import Conditions, Equilibrium, LoadModel, TapChangers
-from gridclear.dynamics.typical_machines import Given
 from gridclear.market.control import Control
 from gridclear.market.rule import Options
 
@@ -17,8 +17,7 @@ class Physics:
     agc_seconds: float
     frequency_band: float
     nominal_hz: float
-    machines: Given
-    listed: Flags  # by unit: whether the machines table has a row for it
+    machines: MachineData
     loads: LoadModel
     taps: TapChangers  # `vm` is NaN for the voltage at the start
 
@@ -27,6 +26,16 @@ class SheddingStage(NamedTuple):
     hz: float
     share: float  # of the load before any stage
     delay_seconds: float
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Of all three phases to earth."""
+
+    seconds: float
+    cleared_at: float
+    bus: int
+    impedance: complex
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,8 @@ class ReplayPlan:
     load_shedding: tuple[SheddingStage, ...]  # by falling frequency
     trip_above: float | None  # times a branch's rating
     trip_after_seconds: float
+    is_time_domain: bool
+    faults: tuple[Fault, ...]  # the scenario's, which only a replay plays
 
 
 @dataclass

@@ -1,53 +1,89 @@
-"""A replay's frequency in the seconds after each disturbance."""
+"""A replay's frequency in the seconds after each disturbance, and how the uniform-frequency model gives it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.dynamics.diagram.diagram import Carried
 from gridclear.dynamics.equilibrium_solver import EquilibriumSolver
-from gridclear.dynamics.plant import Conditions, Equilibrium
-from gridclear.dynamics.swing import STEP_SECONDS, Motion, Swing
+from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
+from gridclear.dynamics.turbines import Orders
+from gridclear.dynamics.uniform_frequency import SAMPLE_SECONDS, Swing, governors_at_rest
 
-FARTHEST_FOLLOWED = 0.2
-"""Per unit from nominal. No machine stays on beyond it, so a trace ends there."""
-
+SHARING_DROOP = 0.01
 Relay = Callable[[Flags, float, float], float]
 """Given an island's buses, the time and its frequency, the share of its present load that is shed."""
 
 
 @dataclass
 class Trace:
-    """One island, in steps of `STEP_SECONDS`."""
+    """One island's frequency, per unit."""
 
-    start: float
     reference: int  # a bus position
     has_load: bool
-    units: Ints
-    rate: float  # at the start, per unit a second
-    steps: list[tuple[float, Floats, Floats]] = field(default_factory=list)  # frequency, valves, shafts
+    seconds: Floats = field(default_factory=lambda: np.zeros(0))
+    frequency: Floats = field(default_factory=lambda: np.zeros(0))
+    rate: float = 0.0  # the fastest change, per unit a second
+    rate_seconds: float = 0.0
+    # While a later disturbance may still interrupt the uniform-frequency model:
+    running: Flags | None = None
+    pieces: list[tuple[Swing, Floats]] = field(default_factory=list)  # between sheddings, with their states
 
     def covers(self, seconds: float) -> bool:
-        return seconds < self.start + STEP_SECONDS * (len(self.steps) - 0.5)
+        return bool(len(self.seconds)) and seconds < self.seconds[-1] + SAMPLE_SECONDS / 2
 
-    @property
-    def seconds(self) -> Floats:
-        return (self.start + STEP_SECONDS * np.arange(len(self.steps))).round(6)
+    def end_before(self, seconds: float) -> None:
+        count = self.seconds.searchsorted(seconds)
+        self.seconds, self.frequency = self.seconds[:count], self.frequency[:count]
 
-    @property
-    def frequency(self) -> Floats:
-        return np.array([step[0] for step in self.steps])
+    def extend(self, seconds: Floats, frequency: Floats) -> None:
+        self.end_before(seconds[0])
+        last = max(len(self.seconds) - 1, 0)
+        self.seconds, self.frequency = np.append(self.seconds, seconds), np.append(self.frequency, frequency)
+        rates = np.diff(self.frequency[last:]) / np.diff(self.seconds[last:])
+        if np.abs(rates).max(initial=0) > abs(self.rate):
+            fastest = int(np.abs(rates).argmax())
+            self.rate, self.rate_seconds = float(rates[fastest]), float(self.seconds[last + fastest])
 
 
-def interrupted(traces: list[Trace], seconds: float, before: Equilibrium, unit_bus: Ints) -> Motion:
-    """How machines move as a disturbance comes. A trace that is still running ends here."""
-    frequency, valve, shaft = before.frequency[unit_bus], before.shaft.copy(), before.shaft.copy()
+class Motion(NamedTuple):
+    speed: Floats  # by unit, less nominal
+    governors: tuple[Carried, ...]
+    energy: Floats  # of stores, when the governors were last at rest
+
+
+def interrupted(
+    plant: Plant,
+    traces: list[Trace],
+    seconds: float,
+    conditions: Conditions,
+    before: Equilibrium,
+    energy: Floats,
+) -> Motion:
+    """How machines move as a disturbance comes. A trace that is still running ends here.
+
+    `before` is the equilibrium of `conditions`.
+    """
+    bus = conditions.network.units.bus
+    speed = np.where(before.live, before.frequency - 1, 0)[bus]
+    orders = Orders(conditions.pgs, conditions.min_shaft, conditions.max_shaft, energy)
+    idle = ~(conditions.online & before.live[bus])
+    carried = [governors_at_rest(plant.machines, orders.idling(idle), speed)]
     for trace in traces:
-        if (step := round((seconds - trace.start) / STEP_SECONDS)) < len(trace.steps):
-            frequency[trace.units], valve[trace.units], shaft[trace.units] = trace.steps[step]
-            del trace.steps[step:]
-    return Motion(np.where(frequency > 0, frequency, 1.0), valve, shaft)
+        if trace.pieces and (step := round((seconds - trace.seconds[0]) / SAMPLE_SECONDS)) < len(
+            trace.seconds
+        ):
+            speed[trace.running] = trace.frequency[step] - 1
+            trace.seconds, trace.frequency = trace.seconds[:step], trace.frequency[:step]
+            for swing, states in trace.pieces:
+                if 0 <= step < states.shape[1]:
+                    carried.append(swing.carried(states[:, step]))
+                step -= states.shape[1]
+        trace.pieces = []
+    return Motion(speed, tuple(carried), energy)
 
 
 def follow(
@@ -57,35 +93,63 @@ def follow(
     motion: Motion,
     references: Ints,
     span: tuple[float, float],
-    relay: Relay,
+    relay: Relay | None,
 ) -> list[Trace]:
     """Each island's demand on its shafts is that of the equilibrium which it heads for."""
     plant, network = solver.plant, conditions.network
     after, collapses = solver.solve(conditions, before)
     unlimited = after
-    if any(collapse.short for collapse in collapses):  # it would head there, if its governors had room
-        room = np.full(len(conditions.pgs), np.inf)
-        unlimited = solver.solve(replace(conditions, min_shaft=-room, max_shaft=room), before).equilibrium
+    if any(collapse.short for collapse in collapses):
+        unlimited = _with_room(plant, conditions, before)
+    times = SAMPLE_SECONDS * np.arange(int((span[1] - span[0]) / SAMPLE_SECONDS + 1e-6) + 1)
     traces = []
     for island, reference in enumerate(references.tolist()):
         heading, buses = after if after.live[reference] else unlimited, network.island == island
-        units = np.flatnonzero(conditions.online & buses[network.units.bus])
-        if not heading.live[reference] or not plant.machines.h[units].any():
+        running, machines = conditions.online & buses[network.units.bus], plant.machines
+        if not heading.live[reference] or not (inertia := machines.h @ running):
             continue
         load = heading.consumed(network)[buses].clip(0).sum()
         damping = heading.load[0, buses].clip(0).sum() * plant.loads.per_frequency[0, 0]
-        demand = heading.shaft[units].sum() - damping * (heading.frequency[reference] - 1)
-        valve, shaft = np.where(network.units.is_load, heading.shaft, [motion.valve, motion.shaft])
-        start = Motion(motion.frequency, valve, shaft)  # a bidding load has no lag
-        swing = Swing(plant.machines, conditions, units, start, demand, damping)
-        traces.append(trace := Trace(span[0], reference, bool(load > 0), units, swing.rate))
-        for step in range(int((span[1] - span[0]) / STEP_SECONDS + 1e-6) + 1):
-            followed = min(max(swing.frequency, 1 - FARTHEST_FOLLOWED), 1 + FARTHEST_FOLLOWED)
-            trace.steps.append((followed, swing.valve, swing.shaft))
-            if followed != swing.frequency:
+        demand = heading.shaft @ running - damping * (heading.frequency[reference] - 1)
+        rating = machines.imax * np.where(heading.live, heading.vm, 1)[network.units.bus]
+        low, high = np.clip([conditions.min_shaft, conditions.max_shaft], -rating, rating)
+        orders = Orders(conditions.pgs, low, high, motion.energy)
+        speed = float((machines.h * running) @ motion.speed / inertia)
+        swing = Swing(machines, running, orders, demand, damping, speed, motion.governors)
+        rate, has_load, pieces, done = swing.rate, bool(load > 0), [], 0
+        while True:
+            states = swing.follow(times[: len(times) - done])
+            step, share = _first_shedding(relay, buses, span[0] + times[done:], 1 + states[0])
+            pieces.append((swing, states[:, :step]))
+            if not share:
                 break
-            if share := relay(buses, span[0] + step * STEP_SECONDS, swing.frequency):
-                swing.shed(load * share, swing.damping * share)
-                load *= 1 - share
-            swing.advance()
+            demand, damping, load, done = (
+                demand - load * share,
+                damping * (1 - share),
+                load * (1 - share),
+                done + step,
+            )
+            carried = (swing.carried(states[:, step]),)
+            swing = Swing(machines, running, orders, demand, damping, states[0, step], carried)
+        frequency = 1 + np.concatenate([states[0] for _, states in pieces])
+        seconds = (span[0] + times[: len(frequency)]).round(6)
+        traces.append(Trace(reference, has_load, seconds, frequency, rate, span[0], running, pieces))
     return traces
+
+
+def _with_room(plant: Plant, conditions: Conditions, before: Equilibrium) -> Equilibrium:
+    """Where an island would head if it had the power: every machine gives more, with no limit."""
+    machines = plant.machines
+    damping = machines.damping + machines.size * machines.forms_grid / SHARING_DROOP
+    sharing = replace(plant, machines=replace(machines, damping=damping))
+    return EquilibriumSolver(sharing).solve(conditions, before).equilibrium
+
+
+def _first_shedding(
+    relay: Relay | None, buses: Flags, seconds: Floats, frequency: Floats
+) -> tuple[int, float]:
+    """The sample, and the share of load; or else their number, and 0."""
+    for step in range(len(frequency)) if relay else ():
+        if relay and (share := relay(buses, seconds[step], frequency[step])):
+            return step, share
+    return len(frequency), 0.0

@@ -1,15 +1,19 @@
 """The steps of reading a scenario that are about its network and its units."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from gridclear.agents.bidders import OfferBook
 from gridclear.agents.outages import ForcedOutage
+from gridclear.agents.series import Series
 from gridclear.arrays import Flags, Ints
-from gridclear.dynamics.typical_machines import Given
+from gridclear.dynamics.machine_data import MachineData, kinds_by_technology
+from gridclear.dynamics.models import known_models
 from gridclear.engine.clock import Clock
 from gridclear.engine.events import Event, Switch
+from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Places
 from gridclear.errors import InputError, Problems
 from gridclear.formats.names import Names
@@ -51,7 +55,7 @@ class EquipmentReader:
         self._attempt, self._notes = inputs.attempt, inputs.notes
         self._units = self._attempt(inputs.laid_over, columns.UNITS)
         self._offers = self._attempt(inputs.layers, columns.OFFERS)
-        self._machines = self._attempt(inputs.table, columns.MACHINES)
+        self._machines = self._attempt(inputs.laid_over, columns.MACHINES)
 
     def grid(self, case: Case, responding_buses: Ints | None) -> Grid:
         filed, count = case.network, len(case.network.units)
@@ -84,13 +88,17 @@ class EquipmentReader:
         use = attempt(partial(FuelUse, self._units, grid.units, grid.names, prices, bands))
         return attempt(FuelUse.read, use, self._settings.market.carbon_price, self._notes)
 
-    def machines(self, grid: Grid) -> tuple[Given, Flags]:
-        network, machines = grid.units.network, None
+    def machines(self, grid: Grid, inflows: Series | None, plugins: Plugins) -> MachineData:
+        network, fleet, data = grid.units.network, grid.units.fleet, None
+        models = known_models(plugins.dynamic_models)
         if grid.units_known and self._inputs.dyr:
-            machines = self._attempt(read_dyr, self._inputs.dyr, grid.case, network, self._notes)
+            data = self._attempt(read_dyr, self._inputs.dyr, grid.case, network, self._notes, models)
         elif grid.units_known:
-            machines = self._attempt(read_machines, self._machines, network, grid.names)
-        return machines or no_machines(network)
+            data = self._attempt(read_machines, self._machines, network, grid.names, models)
+        data, stores = data or no_machines(network), fleet.storage.unit.tolist() if fleet.storage else []
+        batteries = [unit for unit in stores if not (inflows and fleet.name[unit] in inflows.names)]
+        kind = kinds_by_technology(fleet.technology, batteries) | dict(data.kind)
+        return replace(data, kind=kind, stores=tuple(stores))
 
     def forced_outages(
         self, grid: Grid, planned: tuple[Event, ...], last_second: float

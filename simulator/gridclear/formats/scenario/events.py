@@ -4,6 +4,7 @@ from datetime import datetime
 
 from gridclear.engine.clock import Clock
 from gridclear.engine.events import Derate, Event, LoadStep, Switch
+from gridclear.engine.physics.state import Fault
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.cells import Ambiguous, instant
 from gridclear.formats.names import Names, Unknown
@@ -25,6 +26,8 @@ def read_events(
 ) -> tuple[Event, ...]:
     problems, events = Problems(), []
     for index, settings in enumerate(written):
+        if settings.fault:
+            continue
         key = "at"
         try:
             seconds = _seconds(settings.at, clock)
@@ -41,6 +44,22 @@ def read_events(
             notes.append(f"Event {index + 1} is at or after the end of the run, so it does not happen.")
     problems.raise_any()
     return tuple(sorted(events, key=lambda event: event.seconds))
+
+
+def read_faults(
+    written: list[EventSettings], document: Document, names: Names, clock: Clock
+) -> tuple[Fault, ...]:
+    problems, faults = Problems(), []
+    for index, settings in enumerate(written):
+        if fault := settings.fault:
+            try:
+                seconds = _seconds(settings.at, clock)
+                cleared_at = exact_seconds(seconds + fault.seconds)
+                faults.append(Fault(seconds, cleared_at, names.bus(fault.bus), complex(fault.r, fault.x)))
+            except (Ambiguous, Unknown) as error:
+                problems.add(document.problem(("events", index), *error.args))
+    problems.raise_any()
+    return tuple(faults)
 
 
 def check_reactances(case: Case, events: tuple[Event, ...]) -> None:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from gridclear.arrays import Flags
+from gridclear.dynamics.machine_data import MachineData
 from gridclear.dynamics.plant import LoadModel, TapChangers
-from gridclear.dynamics.typical_machines import Given
-from gridclear.engine.physics.state import Physics, ReplayPlan, SheddingStage
+from gridclear.engine.physics.state import Fault, Physics, ReplayPlan, SheddingStage
 from gridclear.engine.plugins import Plugins
 from gridclear.errors import InputError, Problems, suggest
 from gridclear.formats.names import Names, Unknown
@@ -20,7 +19,7 @@ from gridclear.network.tables import Network
 
 
 def read_physics(
-    settings: Settings, document: Document, network: Network, names: Names, machines: tuple[Given, Flags]
+    settings: Settings, document: Document, network: Network, names: Names, machines: MachineData
 ) -> Physics:
     physics, load, problems = settings.physics, settings.physics.load, Problems()
     if load.recovery_seconds is None and (load.alpha_s or load.beta_s):
@@ -42,8 +41,7 @@ def read_physics(
         agc_seconds=physics.agc_seconds,
         frequency_band=physics.frequency_band,
         nominal_hz=settings.network.nominal_hz,
-        machines=machines[0],
-        listed=machines[1],
+        machines=machines,
         loads=LoadModel(
             exponent=exponent,
             rested_exponent=np.array([[load.alpha_s], [load.beta_s]], float)
@@ -82,7 +80,9 @@ def _placed(tap: TapSettings, network: Network, names: Names, taken: list[int]) 
     return branch, bus, 1.0 if bus == ends[1] else -1.0
 
 
-def read_plan(settings: Settings, document: Document, plugins: Plugins, notes: list[str]) -> ReplayPlan:
+def read_plan(
+    settings: Settings, document: Document, plugins: Plugins, faults: tuple[Fault, ...], notes: list[str]
+) -> ReplayPlan:
     replay, problems, control = settings.replay, Problems(), None
 
     def chosen(name: str, key: Key) -> tuple[type[Control], Options]:
@@ -122,4 +122,6 @@ def read_plan(settings: Settings, document: Document, plugins: Plugins, notes: l
         load_shedding=tuple(stages),
         trip_above=replay.trip_above,
         trip_after_seconds=replay.trip_after_seconds,
+        is_time_domain=replay.transient == "time-domain" and replay.transient_seconds > 0,
+        faults=faults,
     )

@@ -43,9 +43,17 @@ class SheddingSettings(Options):
     delay_seconds: float = Field(default=0.2, ge=0)
 
 
+class FaultSettings(Options):
+    bus: int
+    seconds: float = Field(gt=0, le=60)
+    r: float = Field(default=0, ge=0)
+    x: float = Field(default=1e-4, ge=1e-6)
+
+
 class ReplaySettings(Options):
     seconds: int = Field(default=600, ge=1, le=1_000_000)
     trip_at: float = Field(default=1, ge=0, le=1e6)
+    transient: Literal["uniform", "time-domain"] = "uniform"
     transient_seconds: float = Field(default=30, ge=0, le=3600)
     correct_at: float | None = Field(default=None, ge=0, le=1e6)
     control: str = "eopt"

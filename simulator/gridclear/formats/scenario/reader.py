@@ -33,7 +33,7 @@ from gridclear.formats.scenario.demand import case_demand, layered_demand, read_
 from gridclear.formats.scenario.demand_response import with_response
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.equipment import EquipmentReader, Grid
-from gridclear.formats.scenario.events import check_reactances, read_events
+from gridclear.formats.scenario.events import check_reactances, read_events, read_faults
 from gridclear.formats.scenario.forced_outages import with_outages
 from gridclear.formats.scenario.forecasts import SeriesReader, with_commitment
 from gridclear.formats.scenario.ftr import read_rights
@@ -193,8 +193,11 @@ class _Reader:
         planned = (
             attempt(read_events, settings.events, document, network, names, clock, notes, last_second) or ()
         )
-        physics = attempt(read_physics, settings, document, network, names, equipment.machines(grid))
-        plan = attempt(read_plan, settings, document, plugins, notes)
+        physics = attempt(
+            read_physics, settings, document, network, names, equipment.machines(grid, inflows, plugins)
+        )
+        faults = attempt(read_faults, settings.events, document, names, clock)
+        plan = attempt(read_plan, settings, document, plugins, faults or (), notes)
         rights = attempt(
             read_rights, tables["rights"], network, names, timeline, clock, settings.rights.shortfall, notes
         )

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from gridclear.errors import suggest
-from gridclear.formats.scenario.physics_settings import PhysicsSettings, ReplaySettings
+from gridclear.formats.scenario.physics_settings import FaultSettings, PhysicsSettings, ReplaySettings
 from gridclear.formats.tables.columns import TABLES
 from gridclear.market.products import Product
 from gridclear.market.rule import Options
@@ -295,11 +295,19 @@ class EventSettings(Options):
     restore: str | None = None
     derate: DerateSettings | None = None
     load: LoadStepSettings | None = None
+    fault: FaultSettings | None = None
 
     @model_validator(mode="after")
     def _one_action(self) -> Self:
-        if sum(action is not None for action in (self.trip, self.restore, self.derate, self.load)) != 1:
-            raise Refused("an event does exactly one thing.", "Give one of trip, restore, derate and load.")
+        if (
+            sum(
+                action is not None for action in (self.trip, self.restore, self.derate, self.load, self.fault)
+            )
+            != 1
+        ):
+            raise Refused(
+                "an event does exactly one thing.", "Give one of trip, restore, derate, load and fault."
+            )
         return self
 
 

@@ -1,21 +1,27 @@
 """The machines table, brought to the system base."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from gridclear.arrays import Flags, Floats
-from gridclear.dynamics.typical_machines import BASE_EXPONENT, TYPICAL, Given
+from gridclear.arrays import Floats, Ints
+from gridclear.dynamics.machine_data import BASE_EXPONENT, MachineData
+from gridclear.dynamics.models.contracts import DynamicModel, GovernorModel
+from gridclear.dynamics.typical_machines import TYPICAL
+from gridclear.errors import suggest
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.tables.columns import MACHINES
 from gridclear.formats.tables.table import Table
 from gridclear.network.tables import Network
 
-POSITIVE = ("mva", "xd", "xq", "ka", "r")
-NUMBERS = [name for name in MACHINES.names if name != "unit"]
+POSITIVE = ("mva", "xd", "xq", "ka", "r", "imax")
+NUMBERS = [name for name in MACHINES.names if name not in ("unit", "kind", "control", "governor")]
+NO_GOVERNOR = "none"
 
 
-def no_machines(network: Network) -> tuple[Given, Flags]:
+def no_machines(network: Network) -> MachineData:
     count = len(network.units)
-    return dict.fromkeys(NUMBERS, np.full(count, np.nan)), np.zeros(count, bool)
+    return MachineData(dict.fromkeys(NUMBERS, np.full(count, np.nan)), np.zeros(count, bool))
 
 
 def on_system_base(values: dict[str, Floats], base_mva: float) -> dict[str, Floats]:
@@ -23,8 +29,9 @@ def on_system_base(values: dict[str, Floats], base_mva: float) -> dict[str, Floa
     return values | {name: values[name] * size**exponent for name, exponent in BASE_EXPONENT.items()}
 
 
-def read_machines(table: Table, network: Network, names: Names) -> tuple[Given, Flags]:
-    """The columns by unit, and which units have a row."""
+def read_machines(
+    table: Table, network: Network, names: Names, models: Mapping[str, type[DynamicModel]]
+) -> MachineData:
     units, base = network.units, network.base_mva
     unit, first_line = np.zeros(len(table), np.int64), dict[int, int]()
     values = {name: table.numbers(name, optional=True) for name in NUMBERS}
@@ -46,10 +53,26 @@ def read_machines(table: Table, network: Network, names: Names) -> tuple[Given, 
             )
     for name in POSITIVE:
         fix = "Give more than 0, or leave it empty." + (
-            " For no governor, make pmin equal pmax." if name == "r" else ""
+            " For no governor, write none under governor." if name == "r" else ""
         )
         table.refuse_rows(values[name] == 0, f"{name} is 0.", fix)
     table.refuse_rows(values["r"] > 100, "r is above 100.", "Give the droop per unit, such as 0.05.")
+    table.refuse_rows(
+        values["dead_band"] >= 0.01,
+        "dead_band is 0.01 or more.",
+        "Give it per unit: 0.036 Hz of 60 is 0.0006.",
+    )
+    for axis in "xd", "xq":
+        table.refuse_rows(values[f"{axis}1"] > values[axis], f"{axis}1 is above {axis}.", "Correct one.")
+        values[f"{axis}1"] = np.where(
+            values[f"{axis}1"] == 0, np.nan, values[f"{axis}1"]
+        )  # files write 0 for none
+    governors = {
+        name: model() for name, model in models.items() if issubclass(model, GovernorModel) and model.typical
+    }
+    kind = _chosen(table, unit, "kind", ["synchronous", "inverter"])
+    control = _chosen(table, unit, "control", ["voltage", "mvar"])
+    governor = _chosen(table, unit, "governor", [*governors, NO_GOVERNOR])
     table.raise_problems()
 
     values = on_system_base(values, base)
@@ -71,4 +94,16 @@ def read_machines(table: Table, network: Network, names: Names) -> tuple[Given, 
     given = {name: np.full(len(units), np.nan) for name in values}
     for name, column in values.items():
         given[name][unit] = column
-    return given, np.isin(np.arange(len(units)), unit)
+    named = {index: governors.get(name) for index, name in governor.items()}
+    return MachineData(given, np.isin(np.arange(len(units)), unit), kind, control, named)
+
+
+def _chosen(table: Table, unit: Ints, column: str, allowed: list[str]) -> dict[int, str]:
+    """By unit, where the cell is filled."""
+    spelling, chosen = {name.casefold(): name for name in allowed}, {}
+    for row, text in enumerate(table.text(column)):
+        if text.casefold() in spelling:
+            chosen[int(unit[row])] = spelling[text.casefold()]
+        elif text:
+            table.refuse(row, f"{text!r} is no {column}.", suggest(text, allowed))
+    return chosen

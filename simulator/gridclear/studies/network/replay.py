@@ -15,9 +15,11 @@ from gridclear.agents.controls import recovery_goal
 from gridclear.engine.events import Event, Switch
 from gridclear.engine.physics.conditions import as_filed
 from gridclear.engine.physics.initialisation import initialised, stretched_limits_note
-from gridclear.engine.physics.replay import Replay, ReplayState
+from gridclear.engine.physics.replay import Replay
 from gridclear.engine.physics.replay_outcome import ReplayOutcome
-from gridclear.engine.physics.state import Physical
+from gridclear.engine.physics.replay_state import ReplayState
+from gridclear.engine.physics.state import Physical, ReplayPlan
+from gridclear.engine.physics.time_domain_replay import TimeDomainReplay
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import initial_state
@@ -31,7 +33,7 @@ from gridclear.results.folder import write_manifest
 from gridclear.results.parts import PartWriter
 from gridclear.results.replay_summary import MOST_NAMED, worst_of_each_kind
 from gridclear.results.store import manifest_head
-from gridclear.results.trajectory import Trajectory, event_tables, outage_table
+from gridclear.results.trajectory import SwingTable, Trajectory, event_tables, outage_table
 from gridclear.studies.output import into_folder, is_results
 from gridclear.studies.results import Results
 from gridclear.studies.stored.physical_state import stored_grid
@@ -86,7 +88,14 @@ def replay(
         raise InputError(
             Problem(start.scenario.name, cause, "Lower it, or raise replay.seconds.", key="replay.trip_at")
         )
-    if each_outage and (start.events or plan.correct_at is not None):
+    if any(fault.seconds <= plan.seconds for fault in plan.faults) and not (
+        plan.is_time_domain or each_outage
+    ):
+        fix = 'Set replay.transient = "time-domain", with replay.transient_seconds above 0.'
+        raise InputError(
+            Problem(start.scenario.name, "a fault needs the time domain.", fix, key="replay.transient")
+        )
+    if each_outage and (start.events or plan.faults or plan.correct_at is not None):
         start.notes.append("Each outage is replayed without the scenario's events and corrective control.")
     elif plan.correct_at is not None and plan.correct_at > plan.seconds:
         start.notes.append("replay.correct_at is after the end of the replay, so no control acts.")
@@ -100,7 +109,8 @@ def replay(
         write_manifest(folder, manifest)
         status, study = "failed", _each_outage if each_outage else _one_replay
         try:
-            manifest["summary"], status = study(start, PartWriter(folder), progress), "finished"
+            manifest["summary"] = study(start, PartWriter(folder), progress) | {"assumed": _assumed(start)}
+            status = "finished"
         finally:
             manifest["progress"] = {"status": status, "seconds": time.perf_counter() - began}
             write_manifest(folder, manifest)
@@ -116,7 +126,7 @@ def _from_scenario(document: Document, at: Moment, plugins: Plugins) -> _Start:
     if at is not None:
         fix = "Give a results folder, or set replay.trip_at for the time of a trip."
         raise InputError(Problem("--at", "it picks a period of a stored run, and this is a scenario.", fix))
-    scenario = initialised(read_document(document, plugins, to_replay=True), plugins)
+    scenario = initialised(read_document(document, plugins, to_replay=True), plugins, holds_start=True)
     assert scenario.plant is not None
     notes = [*scenario.notes, *stretched_limits_note(scenario.plant)]
     grid, physical = initial_state(scenario), as_filed(scenario.plant)
@@ -148,7 +158,14 @@ def _from_results(run: StoredRun, at: Moment, plugins: Plugins) -> _Start:
         for event in scenario.events
         if 0 < event.seconds - offset <= scenario.replay.seconds
     ]
-    named = replace(scenario, name=run.results.manifest["name"])
+    faults = tuple(
+        replace(fault, seconds=fault.seconds - offset, cleared_at=fault.cleared_at - offset)
+        for fault in scenario.replay.faults
+        if fault.seconds >= offset
+    )
+    named = replace(
+        scenario, name=run.results.manifest["name"], replay=replace(scenario.replay, faults=faults)
+    )
     origin = f"period {period + 1}, {clock.time(period):%Y-%m-%d %H:%M}"
     return _Start(named, grid, physical, events, clock.time(period), origin, notes)
 
@@ -183,21 +200,37 @@ def _trips(start: _Start, written: list[str]) -> list[Event]:
     return list(dict.fromkeys(trips))
 
 
+def _player(start: _Start, plan: ReplayPlan, events: Sequence[Event]) -> Replay:
+    kind = TimeDomainReplay if plan.is_time_domain else Replay
+    return kind(start.scenario, plan, start.grid, start.physical, events)
+
+
+def _assumed(start: _Start) -> dict[str, float]:
+    """The shares of inertia and of governor response, among the units online, that are typical values."""
+    assert start.scenario.plant is not None
+    machines, online = start.scenario.plant.machines, start.grid.availability.online
+    parts = {"inertia": (machines.assumed_h, machines.h), "response": (machines.assumed_gain, machines.gain)}
+    return {name: float(assumed @ online / (whole @ online or 1)) for name, (assumed, whole) in parts.items()}
+
+
 def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) -> dict[str, Any]:
     scenario, plan = start.scenario, start.scenario.replay
     if plan.correct_at is not None and plan.correct_at > plan.seconds:
         plan = replace(plan, correct_at=None)
-    played = Replay(scenario, plan, start.grid, start.physical, start.events)
+    played, swings = _player(start, plan, start.events), SwingTable(scenario, writer.write)
     trajectory, outcome, state = Trajectory(scenario, writer.write), ReplayOutcome(scenario), played.state
 
     def record(now: ReplayState) -> None:
         trajectory.add(now)
+        swings.add(now.swings)
         outcome.watch(now)
         if progress:
             progress(int(now.seconds), plan.seconds)
 
     played.run(record)
     trajectory.flush()
+    swings.add(state.swings)  # those that led up to a blackout
+    swings.flush()
     violations = outcome.violations(state)
     for name, table in event_tables(scenario, state, violations, start.time):
         writer.write(name, table)
@@ -215,16 +248,13 @@ def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) ->
 
 
 def _each_outage(start: _Start, writer: PartWriter, progress: Progress | None) -> dict[str, Any]:
-    scenario, plan, outcomes = start.scenario, replace(start.scenario.replay, correct_at=None), {}
+    scenario, plan, outcomes = start.scenario, replace(start.scenario.replay, correct_at=None, faults=()), {}
     outages = {
         replace(outage, seconds=plan.trip_at): name for outage, name in _in_service(start.grid).items()
     }
     outages = {outage: name for outage, name in outages.items() if outage not in start.events}
     for outage, name in outages.items():
-        played, outcome = (
-            Replay(scenario, plan, start.grid, start.physical, [*start.events, outage]),
-            ReplayOutcome(scenario),
-        )
+        played, outcome = _player(start, plan, [*start.events, outage]), ReplayOutcome(scenario)
         played.run(outcome.watch)
         outcomes[name] = outcome.as_json(played.state)
         if progress:

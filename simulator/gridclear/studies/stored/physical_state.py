@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.arrays import Floats
 from gridclear.dynamics.plant import Plant
 from gridclear.engine.physics.closed_loop import ClosedLoop, at_rest
-from gridclear.engine.physics.conditions import shaft_range
+from gridclear.engine.physics.conditions import shaft_range, usual_vref
 from gridclear.engine.physics.state import Physical
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
@@ -42,6 +42,14 @@ def stored_grid(run: StoredRun, period: int, scenario: Scenario, notes: list[str
     physical.load = physical.load * physical.served
     state.step_mw, state.step_mvar = state.step_mw * physical.served, state.step_mvar * physical.served
     physical.served = np.ones(len(physical.served))
+    if state.storage and state.equipment:
+        state.storage, units = run.state(period).storage, state.availability
+        # A store that was held to a schedule still answers frequency.
+        is_held = scenario.is_store & (units.min_mw == units.max_mw)
+        low, high = np.where(
+            is_held, [state.equipment.min_mw, state.equipment.max_mw], [units.min_mw, units.max_mw]
+        )
+        state.availability = replace(units, min_mw=low, max_mw=high)
     return state, physical
 
 
@@ -65,10 +73,20 @@ def _take_set_points(plant: Plant, physical: Physical, columns: PeriodColumns) -
     )
     pgs, vref = (
         operation.shaft,
-        operation.vref if has_voltages else filed.vref * ~network.units.fixed_power_factor,
+        operation.vref if has_voltages else usual_vref(plant, dispatch["mw"] / base),
     )
     if "pgs_mw" in dispatch:
-        pgs, vref = dispatch["pgs_mw"] / base, np.where(machines.regulates, dispatch["vref"], vref)
+        # Inverters and fixed fields take theirs from the meters: older results have a voltage regulator's.
+        metered = (
+            dispatch["metered_mw"] / base,
+            dispatch["metered_mvar"] / base,
+            columns["voltages"]["metered_vm"][bus],
+        )
+        is_kept = machines.holds_voltage & ~machines.is_inverter
+        vref = np.where(
+            is_kept, dispatch["vref"], np.where(machines.regulates, machines.at(*metered).vref, vref)
+        )
+        pgs = dispatch["pgs_mw"] / base
     physical.shaft_range = shaft_range(plant, operation.shaft)
     physical.conditions = replace(
         physical.conditions,

@@ -31,7 +31,7 @@ SECTION, PACKAGE = "rts_gmlc", "dispatches_data.packages.rts_gmlc"
 GAP = 0.01
 NOT_MODELLED = (
     "RTS-GMLC: not modelled are the solar thermal plant (out of service), hydro reservoirs (hydro follows "
-    "its series), emissions but CO2, maintenance, outages of branches, the DC line's loss and machine data."
+    "its series), emissions but CO2, maintenance, outages of branches, the DC line's loss, and machine data but inertia."
 )
 
 
@@ -71,6 +71,7 @@ def expand_rts_gmlc(document: Document, rules: Iterable[type[Rule]]) -> None:
     by_fuel = fuel_tables(generators) if burns else FuelTables({}, {}, {})
     tables = {
         "units": pa.table(generators.units_table(by_fuel=burns) | offers | by_fuel.units),
+        "machines": pa.table(generators.machines_table() if case_file else {}),
         "fuels": pa.table(by_fuel.fuels),
         "heat_rates": pa.table(by_fuel.heat_rates),
         "demand": _timed(chosen, REAL_TIME, _demand(source, buses, REAL_TIME)),

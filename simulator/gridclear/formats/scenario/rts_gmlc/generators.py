@@ -11,6 +11,8 @@ from gridclear.formats.tables.table import Table
 from gridclear.market.costs import CostCurve, Piecewise, Polynomial, first_fall
 
 MOST_POINTS = 5
+BASE_MVA = 100.0
+INVERTERS = ("pv", "rtpv", "wind", "storage")
 STATES = ("hot", "warm", "cold")
 COLUMNS = (
     "GEN UID", "Bus ID", "Unit Type", "Category", "MW Inj", "MVAR Inj", "V Setpoint p.u.", "PMax MW",
@@ -21,7 +23,7 @@ COLUMNS = (
 )  # fmt: skip
 OPTIONAL = (
     "Non Fuel Shutdown Cost $", "Pump Load MW", "Storage Roundtrip Efficiency",
-    "Fuel", "Emissions CO2 Lbs/MMBTU",
+    "Fuel", "Emissions CO2 Lbs/MMBTU", "Inertia MJ/MW",
     *(f"{name}_{point}" for name in ("Output_pct", "HR_incr") for point in range(1, MOST_POINTS)),
 )  # fmt: skip
 
@@ -109,6 +111,17 @@ class Generators:
         }
         self.table.raise_problems()
         return columns
+
+    def machines_table(self) -> dict[str, Any]:
+        """The file's inertia is for each MW of capacity. With no `mva`, ours is on the system base."""
+        if "inertia_mj/mw" not in self.table:
+            return {}
+        kind = np.where(
+            np.isin(np.char.lower(self.table.text("unit_type")), INVERTERS), "inverter", "synchronous"
+        )
+        inertia_mws = self.numbers("inertia_mj/mw") * self.numbers("pmax_mw")
+        self.table.raise_problems()
+        return {"unit": self.names, "kind": kind, "h": inertia_mws / BASE_MVA}
 
     def _stores(self) -> dict[str, Any]:
         """The round trip's loss is shared evenly between charging and discharging."""

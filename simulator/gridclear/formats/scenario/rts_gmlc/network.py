@@ -4,11 +4,11 @@ import numpy as np
 
 from gridclear.formats.networks.case import Case, checked_case
 from gridclear.formats.networks.case_tables import CaseTables, Matrix, rows_of
-from gridclear.formats.scenario.rts_gmlc.generators import Generators
+from gridclear.formats.scenario.rts_gmlc.generators import BASE_MVA, Generators
 from gridclear.formats.scenario.rts_gmlc.source import Source, found
 from gridclear.formats.tables.table import Table
 
-BASE_MVA, MIN_VM, MAX_VM = 100.0, 0.95, 1.05
+MIN_VM, MAX_VM = 0.95, 1.05
 BUS_KINDS = {"pq": 1, "pv": 2, "ref": 3}
 BUS_COLUMNS = (
     "Bus ID", "BaseKV", "Bus Type", "MW Load", "MVAR Load", "V Mag", "V Angle", "MW Shunt G",

@@ -1,0 +1,114 @@
+"""Exciters that are machines themselves: types DC1, DC2 and AC1 of IEEE 421.5, and those of 1968."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridclear.arrays import Floats
+from gridclear.dynamics.diagram.blocks import Blocks
+from gridclear.dynamics.diagram.signals import Value
+from gridclear.dynamics.models import saturation
+from gridclear.dynamics.models.contracts import ExciterInputs, ExciterModel, Parameters
+from gridclear.dynamics.models.rectifier import rectified, source_per_field
+
+CURVE = "E1 SE1 E2 SE2"
+
+
+def _excitation(p: Parameters, volts: Value) -> Value:
+    """(KE + SE) times the exciter's voltage: the regulator's output that holds it."""
+    return p.KE * volts + saturation.quadratic(volts, p.E1, p.SE1, p.E2, p.SE2)
+
+
+class _Rotating(ExciterModel):
+    positive = "KA"
+
+    def faults(self, p: Parameters) -> Iterator[str]:
+        yield from super().faults(p)
+        if p.VRMAX and p.VRMIN >= p.VRMAX:
+            yield f"VRMIN = {p.VRMIN:g} is not below VRMAX = {p.VRMAX:g}."
+
+    def fitted(self, p: Parameters, efd: Floats) -> Parameters:
+        """A VRMAX of 0 is what holds the top of the saturation curve; without a curve, there is no limit."""
+        top = _excitation(p, np.maximum(p.E1, p.E2))
+        most = np.where(p.VRMAX != 0, p.VRMAX, np.where(top > np.maximum(p.VRMIN, 0), top, np.inf))
+        return Parameters(**vars(p) | {"VRMAX": most})
+
+
+class Ieeex1(_Rotating):
+    """Type DC1."""
+
+    name, fields = "IEEEX1", f"TR KA TA TB TC VRMAX VRMIN KE TE KF TF - {CURVE}"
+    is_bus_fed = False
+
+    def fitted(self, p: Parameters, efd: Floats) -> Parameters:
+        """A KE of 0 is a self-excited one, whose rheostat is trimmed so that the regulator starts at 0."""
+        p = super().fitted(p, efd)
+        return Parameters(**vars(p) | {"KE": np.where(p.KE == 0, -_excitation(p, efd) / efd, p.KE)})
+
+    def field_voltage(self, b: Blocks, p: Parameters, unit: ExciterInputs) -> Value:
+        efd, supply = b.state(unit.efd, p.TE), unit.vm if self.is_bus_fed else 1.0
+        error = unit.error(_excitation(p, unit.efd) / p.KA, p.TR) - b.washout(efd, p.KF, p.TF)
+        error = b.lead_lag(error, getattr(p, "TC", 0.0), getattr(p, "TB", 0.0))
+        regulator = b.lag(p.KA * error, p.TA, p.VRMIN * supply, np.minimum(p.VRMAX, 1e9) * supply)
+        b.drive(efd, regulator - _excitation(p, efd))
+        return efd
+
+
+class Esdc1a(Ieeex1):
+    name = "ESDC1A"
+
+
+class Exdc2(Ieeex1):
+    """Type DC2, whose regulator is fed from the terminals."""
+
+    name, is_bus_fed = "EXDC2", True
+
+
+class Esdc2a(Exdc2):
+    name = "ESDC2A"
+
+
+class Ieeet1(Ieeex1):
+    """DC1 without its lead-lag. The machines table's regulators are these."""
+
+    name, fields = "IEEET1", f"TR KA TA VRMAX VRMIN KE TE KF TF - {CURVE}"
+
+
+class Ieeet2(Ieeex1):
+    """Its rate feedback is from the regulator's output."""
+
+    name, fields = "IEEET2", f"TR KA TA VRMAX VRMIN KE TE KF TF1 TF2 {CURVE}"
+
+    def field_voltage(self, b: Blocks, p: Parameters, unit: ExciterInputs) -> Value:
+        needed = _excitation(p, unit.efd)
+        efd, regulator = b.state(unit.efd, p.TE), b.state(needed, p.TA, p.VRMIN, p.VRMAX)
+        feedback = b.lag(b.washout(regulator, p.KF, p.TF1), p.TF2)
+        b.drive(regulator, p.KA * (unit.error(needed / p.KA, p.TR) - feedback) - regulator)
+        b.drive(efd, regulator - _excitation(p, efd))
+        return efd
+
+
+class Exac1(_Rotating):
+    """Type AC1: an alternator with diodes, which field current demagnetises."""
+
+    name, fields = "EXAC1", f"TR TB TC KA TA VRMAX VRMIN TE KF TF KC KD KE {CURVE}"
+
+    def regulator(self, b: Blocks, p: Parameters, asked: Value) -> Value:
+        return b.lag(asked, p.TA, p.VRMIN, p.VRMAX)
+
+    def field_voltage(self, b: Blocks, p: Parameters, unit: ExciterInputs) -> Value:
+        volts_at_rest = unit.efd * source_per_field(p.KC)
+        volts = b.state(volts_at_rest, p.TE, low=0.0)
+        exciter_field = _excitation(p, volts) + p.KD * unit.ifd
+        needed = _excitation(p, volts_at_rest) + p.KD * unit.efd
+        error = unit.error(needed / p.KA, p.TR) - b.washout(exciter_field, p.KF, p.TF)
+        b.drive(volts, self.regulator(b, p, p.KA * b.lead_lag(error, p.TC, p.TB)) - exciter_field)
+        return rectified(volts, p.KC, unit.ifd)
+
+
+class Esac1a(Exac1):
+    name, fields = "ESAC1A", f"TR TB TC KA TA VAMAX VAMIN TE KF TF KC KD KE {CURVE} VRMAX VRMIN"
+    ordered = "VAMIN<VAMAX"
+
+    def regulator(self, b: Blocks, p: Parameters, asked: Value) -> Value:
+        return b.limit(b.lag(asked, p.TA, p.VAMIN, p.VAMAX), p.VRMIN, p.VRMAX)
