@@ -1,7 +1,8 @@
-"""Time-domain runs in ANDES (Cui, Li and Tomsovic, 2021), for `equilibrium.py`.
+"""Time-domain runs in ANDES (Cui, Li and Tomsovic, 2021), for `equilibrium.py` and `time_domain.py`.
 
 It runs in ANDES's own environment, reads a list of studies from one JSON file and writes another.
-Machines are GENROU, whose damper windings leave the steady state unchanged, with IEEET1 and TGOV1N.
+A study names a DYR file, or gives a machines table. Those of a table are
+GENROU, whose damper windings leave the steady state unchanged, with IEEET1 and TGOV1N.
 """
 
 import json
@@ -42,11 +43,7 @@ def build(study):
     if study["trip"].startswith("G"):
         system.add("Toggle", model="SynGen", dev=study["trip"], t=study["trip_at"])
     else:
-        ends, line = [int(bus) for bus in study["trip"].split("-")], system.Line
-        (dev,) = [
-            idx for idx, *buses in zip(line.idx.v, line.bus1.v, line.bus2.v, strict=True) if buses == ends
-        ]
-        system.add("Toggle", model="Line", dev=dev, t=study["trip_at"])
+        system.add("Toggle", model="Line", dev=line_named(system, study["trip"]), t=study["trip_at"])
     for name, vref in study.get("vref", {}).items():
         system.add(
             "Alter",
@@ -91,7 +88,71 @@ def simulate(study):
     }
 
 
+def simulate_files(study):
+    """With ANDES's defaults but for the step, which make load an impedance. Units count from 1 in the RAW."""
+    options = [f"PV.pv2pq={int(study['mvar_limits'])}"]
+    system = andes.load(
+        study["raw"],
+        addfile=study["dyr"],
+        setup=False,
+        no_output=True,
+        default_config=True,
+        config_option=options,
+    )
+    machines = [model for model in (system.GENROU, system.GENCLS) if model.n]
+    trip, lost = study.get("trip", ""), None
+    if trip.startswith("G"):
+        (lost,) = [
+            idx
+            for model in machines
+            for idx, gen in zip(model.idx.v, model.gen.v, strict=True)
+            if gen == int(trip[1:])
+        ]
+        system.add("Toggle", model="SynGen", dev=lost, t=1.0)
+    elif trip:
+        system.add("Toggle", model="Line", dev=line_named(system, trip), t=1.0)
+    else:
+        system.add(
+            "Fault",
+            bus=study["fault"]["bus"],
+            tf=1.0,
+            tc=1.0 + study["fault"]["seconds"],
+            xf=study["fault"]["x"],
+        )
+    system.setup()
+    run = system.TDS.config
+    run.tf, run.tstep, run.no_tqdm = study["seconds"], study["step"], 1
+    run.criteria = int(lost is None)  # it would count the rotor that has tripped, which runs away
+    run.tol = study.get("tolerance", run.tol)
+    started = time.process_time()
+    finished = system.PFlow.run() and system.TDS.run()
+    elapsed, series = time.process_time() - started, system.dae.ts
+    inertia = np.concatenate([model.M.v * [idx != lost for idx in model.idx.v] for model in machines])
+    speed, angle = (
+        np.concatenate([getattr(model, name).a for model in machines]) for name in ("omega", "delta")
+    )
+    return {
+        "elapsed": elapsed,
+        "finished": bool(finished),
+        "spread_deg": float(np.degrees(np.ptp(series.x[:, angle[inertia > 0]], axis=1).max())),
+        "seconds": series.t.tolist(),
+        "frequency_hz": (system.config.freq * series.x[:, speed] @ inertia / inertia.sum()).tolist(),
+        "vm": dict(
+            zip(map(str, system.Bus.idx.v), series.y[:, system.Bus.v.a].T.round(7).tolist(), strict=True)
+        ),
+    }
+
+
+def line_named(system, name):
+    ends, line = [int(bus) for bus in name.split("-")], system.Line
+    return next(
+        idx for idx, *buses in zip(line.idx.v, line.bus1.v, line.bus2.v, strict=True) if buses == ends
+    )
+
+
 if __name__ == "__main__":
     andes.config_logger(stream_level=40)
     studies = json.loads(Path(sys.argv[1]).read_text())
-    Path(sys.argv[2]).write_text(json.dumps([simulate(study) for study in studies]))
+    Path(sys.argv[2]).write_text(
+        json.dumps([(simulate_files if "dyr" in study else simulate)(study) for study in studies])
+    )

@@ -48,7 +48,10 @@ class EoptControl(Control):
         objective = float(self.options.w_pgs * pgs @ pgs + self.options.w_vref * vref @ vref)
         # The program's governors are linear. Set points make up for dead bands.
         machines, bus = situation.plant.machines, situation.network.units.bus
-        operation, frequency = machines.at(*state.output, state.vm[bus]), state.frequency[bus]
+        operation, frequency = (
+            machines.at(state.output[0], state.output[1], state.vm[bus]),
+            state.frequency[bus],
+        )
         pgs += (operation.pgs(frequency) - operation.linear_pgs(frequency)) * problem.frame.running
         pgs, vref = conditions.pgs + pgs, conditions.vref + vref
         return Correction(pgs, vref, replace(state, pgs=pgs), unrestored, objective, problem.iterations)
@@ -130,7 +133,7 @@ class _Problem:
         )
         moves, operation = (
             frame.moves(rows, self._options),
-            machines.at(start.output[0], start.output[1], start.vm[bus]),
+            machines.at(start.output[0], start.output[1], start.vm[bus], start.frequency[bus]),
         )
         for name, controlled, at_rest, now in (
             ("pgs", machines.gain > 0, operation.linear_pgs(start.frequency[bus]), frame.conditions.pgs),

@@ -72,7 +72,7 @@ class EquilibriumProgram(OptimalPowerFlow):
 
     def equilibrium(self, x: Floats) -> Equilibrium:
         point, steady = self.point(x), self.rows.steady
-        return point.equilibrium(point.machines.pgs(x[steady.bus_frequency[steady.network.units.bus]]))
+        return point.equilibrium(point.machines.pgs(x[steady.unit_frequency]))
 
     def cold_state(self, voltages: Floats) -> Floats:
         rows, steady, x = self.rows, self.rows.steady, np.ones(self.states)

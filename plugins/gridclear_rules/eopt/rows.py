@@ -47,7 +47,7 @@ class EquilibriumRows(GridRows):
         jacobian += [
             (self.balances, np.array([steady.vm, steady.bus_frequency])[:, None]),
             (self._by_machine[:, None], steady.terminal),
-            (np.array([self.governor, self.shaft]), steady.bus_frequency[self.network.units.bus]),
+            (self._by_machine, steady.unit_frequency),
             (self.current, steady.terminal[:, self._inverters]),
             (np.array([self.unit_p, self.unit_q]), steady.terminal[:2]),
             (self.tap, steady.tap_variables),
@@ -65,7 +65,7 @@ class EquilibriumRows(GridRows):
         steady, machines, x, values = self.steady, point.machines, point.x, np.empty(self.count)
         values[self.of_network] = self.values(point.power)
         values[self.balances] += point.load - nominal_load
-        frequency = x[steady.bus_frequency[self.network.units.bus]]
+        frequency = x[steady.unit_frequency]
         turbine = machines.shaft + steady.plant.machines.damping * (frequency - 1)
         values[self._by_machine] = machines.linear_pgs(frequency), machines.vref, turbine, machines.field
         values[self.current] = machines.current_squared[self._inverters]
@@ -80,7 +80,9 @@ class EquilibriumRows(GridRows):
             *self.jacobian(point.power),
             point.d_load,
             np.array([machines.d_shaft, machines.d_vref, machines.d_shaft, machines.d_field]),
-            np.array([data.gain + data.damping, data.damping]),
+            np.array(
+                [data.gain + data.damping, machines.to_frequency[1], data.damping, machines.to_frequency[0]]
+            ),
             machines.d_current_squared[:, self._inverters],
             np.ones((2, len(self.unit_p))),
             tap_slopes,

@@ -61,8 +61,9 @@ def places(equations: SteadyEquations, references: Ints) -> list[tuple[Ints, Int
         (balances[:, bus], e.terminal[:2]),
         (e.behind, e.tap_variables),
         (e.p, e.terminal),
-        (e.p, e.bus_frequency[bus]),
+        (e.p, e.unit_frequency),
         (e.q, e.terminal),
+        (e.q, e.unit_frequency),
         (e.frequency, e.va[references]),
         (everything, everything),
     ]
@@ -177,6 +178,9 @@ class EquilibriumEquations:
         to_vm, to_frequency = point.d_load
         d_error = np.where(trial.limited, operation.d_field / FIELD_PER_VM, operation.d_vref)
         d_margin = np.outer([0, 1 / FIELD_PER_VM, 0], self._equations.plant.machines.xd)
+        by_speed = np.where(
+            trial.limited, operation.to_frequency[0] / FIELD_PER_VM, operation.to_frequency[1]
+        )
         d_power, d_total = operation.d_shaft.copy(), -trial.d_shaft
         d_mvar = np.where(trial.underexcited, d_margin, d_error)
         if limited := trial.at_current_limit:
@@ -192,6 +196,7 @@ class EquilibriumEquations:
             d_power * running,
             d_total,
             d_mvar * running,
+            by_speed * running * trial.d_frequency[self._equations.network.island[self._bus]],
             self.active[self._equations.frequency].astype(float),
             (~self.active).astype(float),
         ]

@@ -6,6 +6,7 @@ that holds that. Its ceiling and floor are the field voltages at which the first
 
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,10 +20,21 @@ NO_CEILING = 1000.0
 CLEARANCE = 1e-7  # between the filed state and a limit that has been moved to it
 SEARCH_POINTS, SEARCH_ROUNDS, NEWTON_STEPS, NUDGE = 24, 4, 3, 1e-6
 SLOPE_STEP, CURVATURE_STEP = 1e-5, 1e-4
-AXES = np.eye(3)[:, :, None]
+AXES = np.eye(4)[:, :, None]
 
 
-def _at_rest(group: Group[ExciterModel], efd: Floats, vm: Floats, current: Value) -> tuple[Floats, Floats]:
+class Terminal(NamedTuple):
+    """On the machine's base, with its voltage on the real axis. The last axis is by unit."""
+
+    vm: Floats
+    current: Value
+    speed: Floats
+
+    def of(self, units: Ints) -> "Terminal":
+        return Terminal(*(values[..., units] for values in self))
+
+
+def _at_rest(group: Group[ExciterModel], efd: Floats, at: Terminal) -> tuple[Floats, Floats]:
     """The voltage error, and the excess over each side of each limit."""
     blocks, errors = BlocksAtRest(group.widened), []
 
@@ -30,7 +42,9 @@ def _at_rest(group: Group[ExciterModel], efd: Floats, vm: Floats, current: Value
         errors.append(at_rest)
         return at_rest
 
-    inputs = ExciterInputs(efd, efd, vm, (vm, 0 * vm), (current.real, current.imag), 0.0, error)
+    inputs = ExciterInputs(
+        efd, efd, at.vm, (at.vm, 0 * at.vm), (at.current.real, at.current.imag), at.speed, 0.0, error
+    )
     group.model.field_voltage(blocks, group.p, inputs)
     return errors[0], np.array(np.broadcast_arrays(*blocks.excess, -NO_CEILING - efd, efd - NO_CEILING))
 
@@ -43,32 +57,32 @@ class Exciters:
     is_moved: Flags  # a limit, to the filed state
     binding: Ints  # the limit that is met there
     bounds: Floats
-    follows_terminal: bool = True  # whether those move with voltage or current
+    follows_terminal: bool = True  # whether those move with voltage, current or speed
 
     @classmethod
-    def fitted(cls, group: Group[ExciterModel], efd: Floats, vm: Floats, current: Value) -> "Exciters":
+    def fitted(cls, group: Group[ExciterModel], efd: Floats, at: Terminal) -> "Exciters":
         group = replace(group, p=group.model.fitted(group.p, efd))
-        moves = (_at_rest(group, efd, vm, current)[1][:-2] + CLEARANCE).clip(0)
-        group = replace(group, widened=tuple(moves.reshape(-1, 2, len(efd))))
+        moves = (_at_rest(group, efd, at)[1][:-2] + CLEARANCE).clip(0)
+        group = replace(group, widened=tuple(moves.reshape(len(moves) // 2, 2, len(efd))))
         # Close in on the first field voltage, down and up, at which any limit is passed.
         inside, span = np.array([efd, efd]), np.array([[-2.0], [2.0]]) * NO_CEILING
         for _ in range(SEARCH_ROUNDS):
             span = span / SEARCH_POINTS
             tried = inside + span * np.arange(1, SEARCH_POINTS + 1)[:, None, None]
-            inside = inside + span * (_at_rest(group, tried, vm, current)[1].max(axis=0) > 0).argmax(axis=0)
-        binding = _at_rest(group, inside + span, vm, current)[1].argmax(axis=0)
-        found = cls(group, (moves > 2 * CLEARANCE).any(axis=0), binding, inside)
-        found = replace(found, bounds=found.bounds_at(vm, current))
-        elsewhere = found.bounds_at(0.9 * vm, current - 0.1j)
+            inside = inside + span * (_at_rest(group, tried, at)[1].max(axis=0) > 0).argmax(axis=0)
+        binding = _at_rest(group, inside + span, at)[1].argmax(axis=0)
+        found = cls(group, moves.max(axis=0, initial=0) > 2 * CLEARANCE, binding, inside)
+        found = replace(found, bounds=found.bounds_at(at))
+        elsewhere = found.bounds_at(Terminal(0.9 * at.vm, at.current - 0.1j, 0.99 * at.speed))
         return replace(found, follows_terminal=not np.allclose(elsewhere, found.bounds, rtol=1e-9, atol=1e-9))
 
-    def bounds_at(self, vm: Floats, current: Value) -> Floats:
+    def bounds_at(self, at: Terminal) -> Floats:
         """By Newton's method, in a fixed number of steps so that the answer is smooth."""
-        shape = 2, *[1] * (vm.ndim - 1), -1
-        bounds = self.bounds.reshape(shape) + 0 * vm
+        shape = 2, *[1] * (at.vm.ndim - 1), -1
+        bounds = self.bounds.reshape(shape) + 0 * at.vm
         binding = self.binding.reshape(1, 1, *shape)
         for _ in range(NEWTON_STEPS * self.follows_terminal):
-            excess = _at_rest(self.group, np.array([bounds, bounds + NUDGE]), vm, current)[1]
+            excess = _at_rest(self.group, np.array([bounds, bounds + NUDGE]), at)[1]
             here, beside = np.take_along_axis(excess, binding, 0)[0]
             step = NUDGE * here / np.where(beside == here, np.inf, beside - here)
             bounds = bounds - step.clip(-np.abs(bounds) / 2 - 1, np.abs(bounds) / 2 + 1)
@@ -96,57 +110,60 @@ class Excitation:
         """`filed` is P, Q and V by unit."""
         units = np.sort(np.concatenate([group.units for group in exciters]))
         rated = np.zeros((2, len(size)))
-        (efd, vm, current), fits = cls(units, size, tuple(machines), (), rated)._fields(filed), []
-        for group in exciters:
-            at = group.units
-            fits.append(fit := Exciters.fitted(group, efd[at], vm[at], current[at]))
-            idle = fit.bounds_at(np.ones(len(at)), np.zeros(len(at), complex))
-            rated[:, at] = np.where(idle[1] > idle[0].clip(0) + 1, idle, fit.bounds)  # some need current
+        efd, terminal = cls(units, size, tuple(machines), (), rated)._fields(
+            np.array([*filed, np.ones(len(size))])
+        )
+        fits = [Exciters.fitted(group, efd[group.units], terminal.of(group.units)) for group in exciters]
+        for fit in fits:
+            one = np.ones(len(fit.group.units))
+            idle = fit.bounds_at(Terminal(one, 0j * one, one))
+            rated[:, fit.group.units] = np.where(
+                idle[1] > idle[0].clip(0) + 1, idle, fit.bounds
+            )  # some need current
         return cls(units, size, tuple(machines), tuple(fits), rated)
 
-    def values(self, terminal: Floats) -> Floats:
-        """`field` and `vref` of its units. The first is at a rated bound when the exciter is at its own."""
-        efd, vm, current = self._fields(terminal)
+    def values(self, point: Floats) -> Floats:
+        """`field` and `vref` of its units, at P, Q, V and frequency. The first is at a rated bound when the
+        exciter is at its own."""
+        efd, terminal = self._fields(point)
         found = np.zeros((2, *efd.shape))
         for each in self.exciters:
-            at, (least, most) = each.group.units, self.rated_bounds[:, each.group.units]
-            floor, ceiling = each.bounds_at(vm[..., at], current[..., at])
-            found[0][..., at] = least + (most - least) * (efd[..., at] - floor) / (ceiling - floor)
-            error = _at_rest(each.group, efd[..., at], vm[..., at], current[..., at])[0]
-            found[1][..., at] = error + vm[..., at] * (not isinstance(each.group.model, FixedField))
+            units, has_regulator = each.group.units, not isinstance(each.group.model, FixedField)
+            own, at, (least, most) = efd[..., units], terminal.of(units), self.rated_bounds[:, units]
+            floor, ceiling = each.bounds_at(at)
+            found[0][..., units] = least + (most - least) * (own - floor) / (ceiling - floor)
+            found[1][..., units] = _at_rest(each.group, own, at)[0] + at.vm * has_regulator
         return found[..., self.units]
 
-    def slopes(self, terminal: Floats) -> Floats:
-        """Of both values, to P, Q and V, by central differences."""
+    def slopes(self, point: Floats) -> Floats:
+        """Of both values, to P, Q, V and frequency, by central differences."""
         step = self._steps(SLOPE_STEP)
-        found = self._around(terminal, [*(AXES * step), *(-AXES * step)])
-        slopes: Floats = (found[:, :3] - found[:, 3:]) / (2 * step[:, self.units])
+        found = self._around(point, [*(AXES * step), *(-AXES * step)])
+        slopes: Floats = (found[:, :4] - found[:, 4:]) / (2 * step[:, self.units])
         return slopes
 
-    def curvatures(self, terminal: Floats) -> Floats:
-        """2 by 3 by 3 by unit."""
+    def curvatures(self, point: Floats) -> Floats:
+        """To P, Q and V: 2 by 3 by 3 by unit."""
         step, pairs = self._steps(CURVATURE_STEP), list(combinations(range(3), 2))
-        ways = np.array([*AXES, *(AXES[i] + AXES[j] for i, j in pairs)]) * step
-        found = self._around(terminal, [0 * step, *ways, *-ways])
+        ways = np.array([*AXES[:3], *(AXES[i] + AXES[j] for i, j in pairs)]) * step
+        found = self._around(point, [0 * step, *ways, *-ways])
         bent = found[:, 1:7] + found[:, 7:] - 2 * found[:, :1]
         second = np.zeros((2, 3, 3, len(self.units)))
         second[:, range(3), range(3)] = bent[:, :3]
         for at, (i, j) in enumerate(pairs, 3):
             second[:, i, j] = second[:, j, i] = (bent[:, at] - bent[:, i] - bent[:, j]) / 2
-        curvatures: Floats = second / (step[:, None] * step)[..., self.units]
+        curvatures: Floats = second / (step[:3, None] * step[:3])[..., self.units]
         return curvatures
 
     def _steps(self, share: float) -> Floats:
-        return share * np.array([self.size, self.size, np.ones(len(self.size))])
+        return share * np.array([self.size, self.size, *np.ones((2, len(self.size)))])
 
-    def _around(self, terminal: Floats, moves: list[Floats]) -> Floats:
-        return self.values(terminal[:, None] + np.stack(moves, axis=1))
+    def _around(self, point: Floats, moves: list[Floats]) -> Floats:
+        return self.values(point[:, None] + np.stack(moves, axis=1))
 
-    def _fields(self, terminal: Floats) -> tuple[Floats, Floats, Value]:
-        """Field voltage, and the terminal's voltage and current, with the voltage on the real axis."""
-        p, q, vm = terminal
-        current, efd = (p - 1j * q) / (vm * self.size), np.ones(vm.shape)
+    def _fields(self, point: Floats) -> tuple[Floats, Terminal]:
+        p, q, vm, speed = point
+        terminal, efd = Terminal(vm, (p - 1j * q) / (vm * self.size), speed), np.ones(vm.shape)
         for group in self.machines:
-            at = group.units
-            efd[..., at] = group.model.at_rest(group.p, vm[..., at], current[..., at])[1]
-        return efd, vm, current
+            efd[..., group.units] = group.model.at_rest(group.p, *terminal.of(group.units)[:2])[1]
+        return efd, terminal

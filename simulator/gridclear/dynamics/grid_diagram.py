@@ -55,7 +55,7 @@ class GridDiagram:
         speed = where(rotates, merged(len(units), [(self.rotors, self._speed)]), buses.speed[units.bus])
         orders = Orders(conditions.pgs, conditions.min_shaft, conditions.max_shaft, energy)
         self._shaft = shaft = shaft_power(diagram, machines, self.running, orders, speed)
-        at_rest = machines.at(*rest.output, rest.vm[units.bus])
+        at_rest = machines.at(rest.output[0], rest.output[1], rest.vm[units.bus], rest.frequency[units.bus])
         synchronous = SynchronousUnits(
             diagram, plant, rotates, buses, speed, shaft, conditions.vref, at_rest, phasor[units.bus]
         )
@@ -78,7 +78,7 @@ class GridDiagram:
 
     @cached_property
     def rows(self) -> dict[str, Ints]:
-        """Of the unknowns: `island` by one of `islands`, `speed` and `angle` by rotor, voltages by live bus."""
+        """Of the unknowns: speeds by island and by rotor, angles by rotor, and voltages by live bus."""
         live = np.flatnonzero(self.live)
         unknowns = {"island": self._centre, "speed": self._speed, "angle": self._angle}
         unknowns |= {"real": self._buses.real[live], "imaginary": self._buses.imaginary[live]}

@@ -90,14 +90,16 @@ class Machines(FrozenArrays):
         )
         return direct, quadrature
 
-    def at(self, p: Floats, q: Floats, vm: Floats) -> "Operation":
-        return Operation(self, p, q, vm)
+    def at(self, p: Floats, q: Floats, vm: Floats, frequency: Floats | float = 1.0) -> "Operation":
+        return Operation(self, p, q, vm, frequency)
 
 
 class Operation:
     """The machines at one set of terminal values. `field` is ke Efd, which the regulator's limits bound."""
 
-    def __init__(self, machines: Machines, p: Floats, q: Floats, vm: Floats) -> None:
+    def __init__(
+        self, machines: Machines, p: Floats, q: Floats, vm: Floats, frequency: Floats | float
+    ) -> None:
         self._machines, self.p, self.q = machines, p, q
         self.vm = vm = np.where(vm > 0, vm, 1.0)  # a dark unit's rows are never used
         self._square, self._vm2 = p * p + q * q, vm * vm
@@ -114,7 +116,8 @@ class Operation:
         )
         """The set point at which an unlimited regulator rests here."""
         if recorded := machines.excitation:
-            self.field[recorded.units], self.vref[recorded.units] = recorded.values(np.array([p, q, vm]))
+            self._point = np.array([p, q, vm, np.where(frequency, frequency, 1) + 0 * vm])
+            self.field[recorded.units], self.vref[recorded.units] = recorded.values(self._point)
 
     def pgs(self, frequency: Floats | float = 1.0) -> Floats:
         """The set point at which an unlimited governor rests here."""
@@ -144,7 +147,7 @@ class Operation:
         if len(at := machines.inverters):
             slopes[:, at] = np.outer([0, 1, 0], 1 / machines.size[at])
         if machines.excitation:
-            slopes[:, machines.excitation.units] = self._recorded_slopes[0]
+            slopes[:, machines.excitation.units] = self._recorded_slopes[0, :3]
         return slopes
 
     @cached_property
@@ -153,13 +156,21 @@ class Operation:
         regulated[2] += 1
         one = np.ones(len(self.p))
         if machines.excitation:
-            regulated[:, machines.excitation.units] = self._recorded_slopes[1]
+            regulated[:, machines.excitation.units] = self._recorded_slopes[1, :3]
         return np.where(machines.regulates, regulated, [-machines.mvar_per_mw, one, 0 * one])
+
+    @cached_property
+    def to_frequency(self) -> Floats:
+        """The slopes of `field` and `vref`, for exciters that the shaft drives."""
+        slopes = np.zeros((2, len(self.p)))
+        if recorded := self._machines.excitation:
+            slopes[:, recorded.units] = self._recorded_slopes[:, 3]
+        return slopes
 
     @cached_property
     def _recorded_slopes(self) -> Floats:
         assert self._machines.excitation
-        return self._machines.excitation.slopes(np.array([self.p, self.q, self.vm]))
+        return self._machines.excitation.slopes(self._point)
 
     def hessian(
         self, on_shaft: Floats, on_field: Floats, on_vref: Floats, on_current: Floats | float = 0.0
@@ -182,7 +193,7 @@ class Operation:
         )
         field *= (on_field + on_vref * machines.regulates / machines.ka) * self._scale * ~machines.is_inverter
         if recorded := machines.excitation:
-            at, (of_field, of_vref) = recorded.units, recorded.curvatures(np.array([self.p, self.q, vm]))
+            at, (of_field, of_vref) = recorded.units, recorded.curvatures(self._point)
             field[..., at] = on_field[at] * of_field + on_vref[at] * of_vref
         total: Floats = field + (on_shaft * machines.ra + on_current) * current
         return total

@@ -38,6 +38,7 @@ class SteadyEquations:
         )
         self.terminal: Ints = np.array([self.p, self.q, self.vm[network.units.bus]])
         self.bus_frequency: Ints = self.frequency[network.island]
+        self.unit_frequency: Ints = self.bus_frequency[network.units.bus]
         self.tap_variables: Ints = np.array(
             [self.vm[network.branches.from_bus[plant.taps.branch]], self.behind, self.vm[plant.taps.bus]]
         )
@@ -75,7 +76,8 @@ class SteadyPoint:
     def __init__(self, equations: SteadyEquations, x: Floats, conditions: Conditions) -> None:
         self.equations, self.x, self._conditions = equations, x, conditions
         self.power = equations.branches.at(x[equations.va], vm := x[equations.vm], x[equations.behind])
-        self.machines = equations.plant.machines.at(*x[equations.terminal])
+        p, q, terminal_vm = x[equations.terminal]
+        self.machines = equations.plant.machines.at(p, q, terminal_vm, x[equations.unit_frequency])
         self._model = model = equations.plant.loads
         self._nominal, self._vm = conditions.load * (vm > 0), np.where(vm > 0, vm, 1.0)
         self.load: Floats = self._nominal

@@ -136,7 +136,9 @@ class SynchronousUnits:
             return self._set_point[at] + stabiliser - blocks.lag(vm * has_regulator, lag)
 
         voltage, current = (self._vd[at], self._vq[at]), (self._id[at], self._iq[at])
-        inputs = ExciterInputs(self._efd_at_rest[at], self._ifd[at], vm, voltage, current, stabiliser, error)
+        inputs = ExciterInputs(
+            self._efd_at_rest[at], self._ifd[at], vm, voltage, current, 1 + self._speed[at], stabiliser, error
+        )
         return group.model.field_voltage(blocks, group.p, inputs)
 
     def _stabilise(self, group: Group[StabiliserModel]) -> Value:

@@ -107,11 +107,12 @@ class TimeDomain:
 
     def _synchronised(self, conditions: Conditions) -> Carried:
         """The states of all units as they would come online now: in step with their bus, and at no load."""
+        bus = conditions.network.units.bus
         idle, count = np.zeros(self.now.output.shape), len(conditions.pgs)
         orders = Orders(conditions.pgs, conditions.min_shaft, conditions.max_shaft, self._energy).idling(
             np.ones(count, bool)
         )
-        vref = self._plant.machines.at(*idle, self.now.vm[conditions.network.units.bus]).vref
+        vref = self._plant.machines.at(idle[0], idle[1], self.now.vm[bus], self.now.frequency[bus]).vref
         unloaded = replace(conditions, pgs=orders.pgs, min_shaft=orders.low, max_shaft=orders.high, vref=vref)
         rest = replace(self.now, output=idle)
         return GridDiagram(self._plant, unloaded, rest, self._energy, 0 * rest.vm).diagram.at_start()

@@ -29,7 +29,7 @@ class Orders(NamedTuple):
 
 
 def shaft_power(diagram: Diagram, machines: Machines, running: Flags, orders: Orders, speed: Value) -> Value:
-    """By unit, less all damping. `speed` is each one's deviation from nominal, and it starts at rest there."""
+    """By unit, less all damping. `speed` is the deviation from nominal, at which each starts at rest."""
     asked = orders.pgs - machines.gain * dead_band(at_rest(speed), machines.dead_band)
     power = asked.clip(orders.low, orders.high)
     held = np.flatnonzero(running & (machines.gain == 0))

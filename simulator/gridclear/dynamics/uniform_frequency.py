@@ -19,7 +19,8 @@ from gridclear.solvers.radau import Radau
 SAMPLE_SECONDS = 0.05
 FARTHEST_FOLLOWED = 0.2
 """Per unit from nominal. No machine stays on beyond it, so a trace ends there."""
-TOLERANCE, FIRST_STEP, LONGEST_STEP = 1e-3, 0.4, 6.4
+TOLERANCE, FIRST_STEP, LONGEST_STEP = 1e-5, 0.1, 6.4
+SCREENING_TOLERANCE = 2e-3  # which keeps a nadir to about 0.001 Hz
 
 
 class Swing:
@@ -34,6 +35,7 @@ class Swing:
         load_damping: float,
         speed: float = 0.0,
         carried: tuple[Carried, ...] = (),
+        tolerance: float = TOLERANCE,
     ) -> None:
         diagram, inertia = Diagram(), 2 * float(machines.h @ running)
         deviation = diagram.unknown(("island", 0), np.zeros(1, np.int64), speed, inertia, scale=SPEED_SCALE)
@@ -43,7 +45,7 @@ class Swing:
         self._equations = equations = Equations(diagram)
         start = equations.resumed(*carried)
         start[0] = speed
-        self._integrator = integrator = Radau(equations, 0.0, start, TOLERANCE, FIRST_STEP, LONGEST_STEP)
+        self._integrator = integrator = Radau(equations, 0.0, start, tolerance, FIRST_STEP, LONGEST_STEP)
         if not equations.mass.all():
             integrator.solve_algebraic(start)
         self.rate = float(equations.rates(integrator.z[:, None])[0, 0]) / inertia
@@ -60,6 +62,10 @@ class Swing:
 
     def carried(self, state: Floats) -> Carried:
         return self._equations.carried(state)
+
+
+def sample_times(seconds: float) -> Floats:
+    return np.arange(int(seconds / SAMPLE_SECONDS + 1e-6) + 1, dtype=np.float64) * SAMPLE_SECONDS
 
 
 def governors_at_rest(machines: Machines, orders: Orders, speed: Floats) -> Carried:
@@ -103,6 +109,8 @@ def after_loss(
     unlimited = np.full(len(output), np.inf)
     low, high = np.minimum(machines.pmin, output), np.maximum(np.minimum(machines.pmax, most), output)
     orders = Orders(output, low, high, np.array([unlimited, unlimited if stored is None else stored]))
-    swing = Swing(machines, online, orders, float(output @ online) + loss, load_damping)
-    speed = swing.follow(SAMPLE_SECONDS * np.arange(round(seconds / SAMPLE_SECONDS) + 1))[0]
+    swing = Swing(
+        machines, online, orders, float(output @ online) + loss, load_damping, tolerance=SCREENING_TOLERANCE
+    )
+    speed = swing.follow(sample_times(seconds))[0]
     return LossResponse(inertia, swing.rate, 1 + float(speed.min()), SAMPLE_SECONDS * int(speed.argmin()))

@@ -10,6 +10,7 @@ TABLES = (
 )  # fmt: skip
 STATIC = ("units", "buses", "branches", "dc_lines", "hubs")  # a schedule or a rule may take these names
 SERVICES = "services"  # not among those, since a schedule may have this name in a run that pays none
+SWINGS = "swings"  # likewise: only a replay writes it, and a replay has no schedules
 FOLDERS = ("real_time", "day_ahead", "inputs", "members")
 PLAIN_NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")
 DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d")  # Windows can make no folder of such a name

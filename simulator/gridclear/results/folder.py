@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gridclear.errors import InputError, Problem
-from gridclear.market.table_names import FOLDERS, STATIC, TABLES, is_plain
+from gridclear.market.table_names import FOLDERS, STATIC, SWINGS, TABLES, is_plain
 
 FORMAT = 1
 MANIFEST, REPORT, INPUTS, PART_PATTERN = "manifest.json", "report.html", "inputs", "part-*.parquet"
@@ -137,7 +137,7 @@ def table_names(manifest: dict[str, Any]) -> list[str]:
         counted = (name.removeprefix(prefix) for name in manifest.get("parts", ()) if name.startswith(prefix))
         own = sorted(name for name in counted if is_plain(name) and name not in (*TABLES, *FOLDERS))
         names += [prefix + name for name in (*TABLES, *own)]
-    return names
+    return names + [SWINGS] * (SWINGS not in names)
 
 
 def _schedules(manifest: dict[str, Any]) -> list[str]:

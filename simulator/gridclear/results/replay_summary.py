@@ -96,6 +96,10 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
         lines.append(
             f"Equilibrium is lost at {collapse['seconds']:g} s: {cause}. Weakest buses: {collapse['element']}"
         )
+    for each in totals.get("no_equilibrium", ()):
+        lines.append(
+            f"At {each['seconds']:g} s there is no equilibrium to hand over to. Weakest buses: {each['element']}"
+        )
     for each in totals.get("stranded", ()):
         lines.append(
             f"Units at bus {each['element']} are cut off from all load at {each['seconds']:g} s, and stop"

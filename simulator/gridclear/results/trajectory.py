@@ -13,6 +13,7 @@ from gridclear.engine.physics.replay_outcome import EXTREMES
 from gridclear.engine.physics.replay_state import Incident, ReplayState, Swings
 from gridclear.engine.scenario import Scenario
 from gridclear.market.clearing import Violation
+from gridclear.market.table_names import SWINGS
 from gridclear.results.store import CHUNK_ROWS
 
 Write = Callable[[str, pa.Table], None]
@@ -112,7 +113,7 @@ class SwingTable:
         if self._buffer:
             seconds, rows, values = map(np.concatenate, zip(*self._buffer, strict=True))
             names = {"quantity": self._quantity.take(rows), "element": self._element.take(rows)}
-            self._write("swings", pa.table({"seconds": seconds, **names, "value": values}))
+            self._write(SWINGS, pa.table({"seconds": seconds, **names, "value": values}))
         self._buffer = []
 
 

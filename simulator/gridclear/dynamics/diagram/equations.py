@@ -127,12 +127,12 @@ class Equations:
                     slopes[place] = slope
             terms = derivatives[chain.source] * chain.weight * slopes[chain.row]
             derivatives = np.concatenate([derivatives, np.bincount(chain.target, terms)])
-        entries = np.bincount(last.target, derivatives[last.source] * last.weight, len(rows))
+        entries = np.bincount(last.target, derivatives[last.source] * last.weight, len(rows)).astype(float)
         if self._gates is not None:
             push, is_free = (self._rates @ values)[self._stopped], np.ones(self._size)
             is_free[self._stopped] = (self._gates[0, :, 0] <= push) & (push <= self._gates[1, :, 0])
             entries *= is_free[rows]
-        return entries.astype(float, copy=False)
+        return entries
 
     def carried(self, z: Floats) -> Carried:
         return {each.key: (each.owners, z[self._place[each.columns]]) for each in self._unknowns}

@@ -30,7 +30,7 @@ BUILT_IN: tuple[type[DynamicModel], ...] = (
 
 
 def known_models(added: Mapping[str, type[DynamicModel]]) -> dict[str, type[DynamicModel]]:
-    """By name in capitals. Installing a plug-in must not change a built-in model, so none may take its name."""
+    """By name in capitals. Installing a plug-in must not change a built-in model."""
     built_in = {model.name: model for model in BUILT_IN}
     for name in added:
         if name.upper() in built_in:

@@ -79,6 +79,7 @@ class ExciterInputs:
     vm: Value
     voltage: tuple[Value, Value]  # real and imaginary, as is `current`
     current: tuple[Value, Value]
+    speed: Value  # 1 at nominal
     stabiliser: Value
     error: Callable[[Value, Value], Value]
     """`error(at_rest, lag)` is Vref less the measured voltage, with the stabiliser's signal. The model gives

@@ -49,7 +49,8 @@ class Ggov1(GovernorModel):
         "TFLOAD KPLOAD KILOAD LDREF DM ROPEN RCLOSE KIMW ASET KA TA TRATE DB TSA TSB - -"
     )
     positive, ordered, lags = "KTURB", "VMIN<VMAX MINERR<MAXERR", ("TACT", "TB")
-    typical: ClassVar = dict.fromkeys(("FLAG", "KDGOV", "TC", "TENG", "DM", "KIMW", "TRATE", "DB", "LDREF"), 0.0) | {
+    typical: ClassVar = {
+        "FLAG": 0, "KDGOV": 0, "TC": 0, "TENG": 0, "DM": 0, "KIMW": 0, "TRATE": 0, "DB": 0, "LDREF": 0,
         "RSELECT": 1, "TPELEC": 1, "MAXERR": 0.05, "MINERR": -0.05, "KPGOV": 10, "KIGOV": 2, "TDGOV": 1,
         "TACT": 0.5, "KTURB": 1.5, "WFNL": 0.2, "TB": 0.1, "TFLOAD": 3, "KPLOAD": 2, "KILOAD": 0.67,
         "ROPEN": 0.1, "RCLOSE": -0.1, "ASET": 0.01, "KA": 10, "TA": 0.1, "TSA": 4, "TSB": 5, "MBASE": 1,

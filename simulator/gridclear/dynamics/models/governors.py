@@ -109,7 +109,8 @@ class Hygov(GovernorModel):
     name, fields = "HYGOV", "R RTEMP TR TF TG VELM GMAX GMIN TW AT DTURB QNL"
     positive, ordered, lags = "R RTEMP TR AT", "GMIN<GMAX", ("TG", "TW")
     typical: ClassVar = {
-        "RTEMP": 0.4, "TR": 6.0, "TF": 0.05, "TG": 0.5, "VELM": 0.16, "TW": 1.0, "AT": 1.1, "DTURB": 0.0, "QNL": 0.08,
+        "RTEMP": 0.4, "TR": 6.0, "TF": 0.05, "TG": 0.5, "VELM": 0.16, "TW": 1.0,
+        "AT": 1.1, "DTURB": 0.0, "QNL": 0.08,
     }  # fmt: skip
 
     def from_table(self, r: Floats) -> dict[str, Floats]:

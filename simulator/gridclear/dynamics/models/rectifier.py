@@ -25,4 +25,6 @@ def source_per_field(kc: Floats) -> Floats:
     """The inverse at rest, where field current equals field voltage."""
     first, third = 1 + kc / ROOT_3, 1 / ROOT_3 + kc
     second = np.sqrt((1 + kc**2) / 0.75)
-    return np.select([kc <= FIRST_MODE_ENDS * first, kc >= SECOND_MODE_ENDS * third], [first, third], second)
+    return np.where(
+        kc <= FIRST_MODE_ENDS * first, first, np.where(kc >= SECOND_MODE_ENDS * third, third, second)
+    )

@@ -6,12 +6,12 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.dynamics.diagram.blocks import Blocks
-from gridclear.dynamics.diagram.signals import Value
+from gridclear.dynamics.diagram.signals import Value, at_rest
 from gridclear.dynamics.models import saturation
 from gridclear.dynamics.models.contracts import ExciterInputs, ExciterModel, Parameters
 from gridclear.dynamics.models.rectifier import rectified, source_per_field
 
-CURVE = "E1 SE1 E2 SE2"
+CURVE, NO_LIMIT = "E1 SE1 E2 SE2", 1e4
 
 
 def _excitation(p: Parameters, volts: Value) -> Value:
@@ -30,7 +30,7 @@ class _Rotating(ExciterModel):
     def fitted(self, p: Parameters, efd: Floats) -> Parameters:
         """A VRMAX of 0 is what holds the top of the saturation curve; without a curve, there is no limit."""
         top = _excitation(p, np.maximum(p.E1, p.E2))
-        most = np.where(p.VRMAX != 0, p.VRMAX, np.where(top > np.maximum(p.VRMIN, 0), top, np.inf))
+        most = np.where(p.VRMAX != 0, p.VRMAX, np.where(top > np.maximum(p.VRMIN, 0), top, NO_LIMIT))
         return Parameters(**vars(p) | {"VRMAX": most})
 
 
@@ -38,7 +38,7 @@ class Ieeex1(_Rotating):
     """Type DC1."""
 
     name, fields = "IEEEX1", f"TR KA TA TB TC VRMAX VRMIN KE TE KF TF - {CURVE}"
-    is_bus_fed = False
+    is_bus_fed = is_shaft_driven = False
 
     def fitted(self, p: Parameters, efd: Floats) -> Parameters:
         """A KE of 0 is a self-excited one, whose rheostat is trimmed so that the regulator starts at 0."""
@@ -46,26 +46,29 @@ class Ieeex1(_Rotating):
         return Parameters(**vars(p) | {"KE": np.where(p.KE == 0, -_excitation(p, efd) / efd, p.KE)})
 
     def field_voltage(self, b: Blocks, p: Parameters, unit: ExciterInputs) -> Value:
-        efd, supply = b.state(unit.efd, p.TE), unit.vm if self.is_bus_fed else 1.0
-        error = unit.error(_excitation(p, unit.efd) / p.KA, p.TR) - b.washout(efd, p.KF, p.TF)
+        speed, supply = unit.speed if self.is_shaft_driven else 1.0, unit.vm if self.is_bus_fed else 1.0
+        volts = b.state(volts_at_rest := unit.efd / at_rest(speed), p.TE)
+        error = unit.error(_excitation(p, volts_at_rest) / p.KA, p.TR) - b.washout(volts, p.KF, p.TF)
         error = b.lead_lag(error, getattr(p, "TC", 0.0), getattr(p, "TB", 0.0))
-        regulator = b.lag(p.KA * error, p.TA, p.VRMIN * supply, np.minimum(p.VRMAX, 1e9) * supply)
-        b.drive(efd, regulator - _excitation(p, efd))
-        return efd
+        regulator = b.lag(p.KA * error, p.TA, p.VRMIN * supply, p.VRMAX * supply)
+        b.drive(volts, regulator - _excitation(p, volts))
+        return volts * speed
 
 
 class Esdc1a(Ieeex1):
     name = "ESDC1A"
 
 
-class Exdc2(Ieeex1):
+class Esdc2a(Ieeex1):
     """Type DC2, whose regulator is fed from the terminals."""
 
-    name, is_bus_fed = "EXDC2", True
+    name, is_bus_fed = "ESDC2A", True
 
 
-class Esdc2a(Exdc2):
-    name = "ESDC2A"
+class Exdc2(Esdc2a):
+    """The same on the machine's shaft, so that its voltage follows speed."""
+
+    name, is_shaft_driven = "EXDC2", True
 
 
 class Ieeet1(Ieeex1):

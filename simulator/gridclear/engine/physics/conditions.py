@@ -58,7 +58,7 @@ def shaft_range(plant: Plant, shaft: Floats) -> Floats:
 
 
 def usual_vref(plant: Plant, power: Floats) -> Floats:
-    """The filed set points. A field without a regulator is set for the filed Mvar and voltage at this power."""
+    """As filed. A field without a regulator is set for the filed Mvar and voltage at this power."""
     machines, units, start = plant.machines, plant.filed.network.units, plant.start
     vref = plant.filed.vref * ~units.fixed_power_factor
     if (by_hand := machines.regulates & ~machines.holds_voltage).any():
@@ -71,7 +71,9 @@ def instructed(plant: Plant, physical: Physical, target_mw: Floats, outcome: Out
     network, filed, ac = plant.filed.network, plant.filed, outcome.ac
     base, bus = network.base_mva, network.units.bus
     if ac:
-        operation = plant.machines.at(target_mw / base, ac.mvar[0] / base, ac.vm[0, bus])
+        operation = plant.machines.at(
+            target_mw / base, ac.mvar[0] / base, ac.vm[0, bus], ac.frequency_pu[0, bus]
+        )
         pgs, vref = operation.pgs(ac.frequency_pu[0, bus]), operation.vref
         link_q = np.array([ac.link_from_mvar[0], ac.link_to_mvar[0]]) / base
         # The search starts at the cleared state. From the last one, a long way in voltage can lose it.

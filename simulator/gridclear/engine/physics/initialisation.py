@@ -54,7 +54,7 @@ def initialised(scenario: Scenario, plugins: Plugins, holds_start: bool = False)
     network, physics, notes = scenario.network, scenario.physics, list(scenario.notes)
     base, units, regulates = network.base_mva, network.units, regulating(network, physics.machines)
     try:
-        point = _power_flow(network, regulates, notes)
+        point = _power_flow(network, regulates, holds_start, notes)
     except PowerFlowError as error:
         point = _ac_optimum(scenario, plugins, error, notes)
     p, q = output = point.output / base
@@ -65,7 +65,8 @@ def initialised(scenario: Scenario, plugins: Plugins, holds_start: bool = False)
     shaft = operation.shaft
     if (moved := running & machines.is_stretched).any():
         notes.append(
-            f"The filed state puts {_named(units.name, moved)} beyond a limit of field or current, which is moved to there."
+            f"The filed state puts {_named(units.name, moved)} beyond a limit of field or current, "
+            "which is moved to there."
         )
     # A regulator beyond its limit cannot hold the start, so the grid settles elsewhere.
     excess = np.maximum(operation.field - machines.vrmax, machines.vrmin - operation.field)
@@ -106,7 +107,8 @@ def stretched_limits_note(plant: Plant) -> list[str]:
     return [f"The filed power flow puts {names} beyond a power limit, which is moved to there."] * bool(names)
 
 
-def _power_flow(network: Network, regulates: Flags, notes: list[str]) -> OperatingPoint:
+def _power_flow(network: Network, regulates: Flags, keeps_limits: bool, notes: list[str]) -> OperatingPoint:
+    """Within Mvar limits if so told, or if the file was solved within them, as its voltages show."""
     units, buses = network.units, network.buses
     held_vm, holders = np.zeros(len(buses)), regulates & units.in_service
     held_vm[units.bus[holders]] = units.vm[holders]  # a unit without a regulator sets no voltage
@@ -115,7 +117,12 @@ def _power_flow(network: Network, regulates: Flags, notes: list[str]) -> Operati
         found = PowerFlow(network, reactive_limits=True, tolerance_pu=1e-10).solve(points)
     except PowerFlowError:
         found = PowerFlow(network, tolerance_pu=1e-10).solve(points)
-        notes.append("The power flow has no solution within the Mvar limits, so the grid starts beyond them.")
+        notes += [
+            "The power flow has no solution within Mvar limits, so it starts beyond them."
+        ] * keeps_limits
+    at = found.at_mvar_limit & (held_vm > 0)
+    if not keeps_limits and np.abs(buses.vm - held_vm) @ at < np.abs(buses.vm - found.vm) @ at:
+        found = PowerFlow(network, tolerance_pu=1e-10).solve(points)
     notes += found.notes
     return OperatingPoint(
         found.vm,

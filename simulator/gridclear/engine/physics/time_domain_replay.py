@@ -20,10 +20,13 @@ from gridclear.engine.physics.replay_state import Swings
 from gridclear.engine.physics.stored_energy import energy_range
 from gridclear.engine.physics.transients import Trace
 
+SAME_INSTANT = 1e-4  # seconds; the times of events are rounded to binary fractions
+
 
 class TimeDomainReplay(Replay):
     _moving: TimeDomain | None = None
     _until = 0.0  # when it is handed over
+    _is_overdue = False
     _traces: Sequence[Trace] = ()  # by island, since the last disturbance
 
     def _follow_swing(self, changes: Sequence[float]) -> None:
@@ -35,7 +38,7 @@ class TimeDomainReplay(Replay):
             energy = energy_range(state.grid)
             self._moving = TimeDomain(self._plant, self._settled, physical.now, energy, state.seconds)
         last = max([state.seconds, *(fault.cleared_at for fault in state.faults)])
-        self._until, self._traces = last + self._plan.transient_seconds, []
+        self._until, self._traces, self._is_overdue = last + self._plan.transient_seconds, [], False
 
     def _follow_control(self) -> None:
         self._follow_swing([])
@@ -73,34 +76,53 @@ class TimeDomainReplay(Replay):
         return EquilibriumResult(others.equilibrium, (collapse, *others.collapses))
 
     def _pass_time(self, seconds: float) -> None:
-        state = self.state
-        while (moving := self._moving) and moving.seconds < (end := min(seconds, self._until)):
-            steps = np.arange(int(moving.seconds / SAMPLE_SECONDS), end / SAMPLE_SECONDS + 1)
-            times = (steps * SAMPLE_SECONDS).round(6)
-            times = np.append(times[(times > moving.seconds + 1e-4) & (times < end - 1e-4)], end)
-            samples = moving.ahead(times)
-            count, has_shed = self._undisturbed(samples)
-            if count:
-                self._record(samples := samples.first(count))
-                moving.move_to(float(samples.seconds[-1]), samples.unknowns[:, -1])
-                state.seconds, state.physical.now = moving.seconds, moving.now
-            if (dark := self._lost_islands(samples)).any() or has_shed:
-                conditions = self._refreshed()
-                self._settle(replace(conditions, dark=conditions.dark | dark))
-            elif count < len(times):
-                self._log_collapse(collapse := self._voltage_collapse(self._settled))
-                self._settle(replace(self._settled, dark=self._settled.dark | collapse.buses))
-        if self._moving and self._until < seconds:
-            self._hand_over()
-            self._settle(self._refreshed())
+        while moving := self._moving:
+            if moving.seconds < min(seconds, self._until):
+                self._move(moving, min(seconds, self._until))
+            elif self._until < seconds:
+                self._seek_rest(moving)
+            else:
+                return
+
+    def _move(self, moving: TimeDomain, end: float) -> None:
+        """Up to `end`, or to the first thing that happens on the way."""
+        steps = np.arange(int(moving.seconds / SAMPLE_SECONDS), end / SAMPLE_SECONDS + 1)
+        times = (steps * SAMPLE_SECONDS).round(6)
+        times = np.append(times[(times > moving.seconds + SAME_INSTANT) & (times < end - SAME_INSTANT)], end)
+        samples = moving.ahead(times)
+        count, has_shed = self._undisturbed(samples)
+        if count:
+            self._record(samples := samples.first(count))
+            moving.move_to(float(samples.seconds[-1]), samples.unknowns[:, -1])
+            self.state.seconds, self.state.physical.now = moving.seconds, moving.now
+        if (dark := self._lost_islands(samples)).any() or has_shed:
+            conditions = self._refreshed()
+            self._settle(replace(conditions, dark=conditions.dark | dark))
+        elif count < len(times):
+            self._log_collapse(collapse := self._voltage_collapse(self._settled))
+            self._settle(replace(self._settled, dark=self._settled.dark | collapse.buses))
+
+    def _seek_rest(self, moving: TimeDomain) -> None:
+        """A grid with no equilibrium to go to is followed further, to see how and when it fails."""
+        conditions, network = self._refreshed(), self.state.grid.network
+        found = self._solver.solve(conditions, moving.now)
+        if failing := [each for each in found.collapses if self.state.asked[each.buses].any()]:
+            if not self._is_overdue:
+                self._log("no_equilibrium", listed(network.buses.number[failing[0].weakest]))
+            self._until, self._is_overdue = self._until + max(self._plan.transient_seconds, 1), True
+            return
+        apart = np.abs(found.equilibrium.output[0] - moving.now.output[0])
+        self._log("handover", network.units.name[apart.argmax()], apart.max() * network.base_mva)
+        self._hand_over()
+        self._settle(conditions, found)
 
     def _hand_over(self) -> None:
         self._moving, self._traces = None, []
 
     def _undisturbed(self, samples: Samples) -> tuple[int, bool]:
         """How many lead up to the first at which an island is lost or relays shed load, and if they do."""
-        is_lost = (np.abs(samples.drift) > np.pi).any(axis=0)
-        is_lost |= (np.abs(samples.island_speed) > FARTHEST_FOLLOWED).any(axis=0)
+        is_lost: Flags = np.abs(samples.drift).max(axis=0) > np.pi
+        is_lost |= np.abs(samples.island_speed).max(axis=0) > FARTHEST_FOLLOWED
         count = int(is_lost.argmax()) + 1 if is_lost.any() else len(is_lost)
         if self._plan.load_shedding and (moving := self._moving):
             grid = moving.grid

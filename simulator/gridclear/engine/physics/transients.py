@@ -1,4 +1,4 @@
-"""A replay's frequency in the seconds after each disturbance, and how the uniform-frequency model gives it."""
+"""A replay's frequency in the seconds after each disturbance, by the uniform-frequency model."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from gridclear.dynamics.diagram.diagram import Carried
 from gridclear.dynamics.equilibrium_solver import EquilibriumSolver
 from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 from gridclear.dynamics.turbines import Orders
-from gridclear.dynamics.uniform_frequency import SAMPLE_SECONDS, Swing, governors_at_rest
+from gridclear.dynamics.uniform_frequency import SAMPLE_SECONDS, Swing, governors_at_rest, sample_times
 
 SHARING_DROOP = 0.01
 Relay = Callable[[Flags, float, float], float]
@@ -101,7 +101,7 @@ def follow(
     unlimited = after
     if any(collapse.short for collapse in collapses):
         unlimited = _with_room(plant, conditions, before)
-    times = SAMPLE_SECONDS * np.arange(int((span[1] - span[0]) / SAMPLE_SECONDS + 1e-6) + 1)
+    times = sample_times(span[1] - span[0])
     traces = []
     for island, reference in enumerate(references.tolist()):
         heading, buses = after if after.live[reference] else unlimited, network.island == island

@@ -31,7 +31,8 @@ SECTION, PACKAGE = "rts_gmlc", "dispatches_data.packages.rts_gmlc"
 GAP = 0.01
 NOT_MODELLED = (
     "RTS-GMLC: not modelled are the solar thermal plant (out of service), hydro reservoirs (hydro follows "
-    "its series), emissions but CO2, maintenance, outages of branches, the DC line's loss, and machine data but inertia."
+    "its series), emissions but CO2, maintenance, outages of branches, the DC line's loss, "
+    "and machine data but inertia."
 )
 
 
