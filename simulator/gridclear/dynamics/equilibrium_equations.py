@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.dynamics.current_limit import ROUNDING, within_rating
+from gridclear.dynamics.current_limit import active_share, within_limit
 from gridclear.dynamics.governors import Governors
 from gridclear.dynamics.machines import Machines, Operation
 from gridclear.dynamics.plant import Conditions, Equilibrium
 from gridclear.dynamics.steady_state import SteadyEquations, SteadyPoint
 
 SLOW_STATES = "recovered", "rested", "ratio"
+NUDGE = 1e-8
 FIELD_PER_VM = 10.0
 """Weighs a regulator's error against its field, to tell if it is at a limit. The answer is the same for
 any value; its own gain would make it leap from limit to limit."""
@@ -220,17 +221,22 @@ def _limit_currents(
 ) -> CurrentLimited:
     """Where an inverter's current limit binds, its mismatches replace those of the governor and regulator."""
     at = machines.inverters
-    imax, p, q = machines.imax[at], operation.p[at], operation.q[at]
-    rating = imax * operation.vm[at]
-    allowed, (active, room) = within_rating(asked[at], rating)[0], within_rating(p, rating)
-    in_p, one = allowed != asked[at], np.ones(len(at))
-    by_power[at[in_p]] = (p - allowed)[in_p]
+    imax, p, q, vm = machines.imax[at], operation.p[at], operation.q[at], operation.vm[at]
+    # Each here, and then with a little more P, and a little more V.
+    ps, vms = p + NUDGE * np.array([[0], [1], [0]]), vm + NUDGE * np.array([[0], [0], [1]])
+    allowed, room = (
+        within_limit(asked[at] / vms, imax, vms)[0] * vms,
+        within_limit(ps / vms, imax, vms)[1] * vms,
+    )
+    in_p, one = np.abs(asked[at] / vm) > imax * active_share(vm), np.ones(len(at))
+    by_power[at[in_p]] = (p - allowed[0])[in_p]
+    p_slopes = np.array([one, 0 * one, (allowed[0] - allowed[2]) / NUDGE])
 
     weight = 1 / (FIELD_PER_VM * machines.size[at])
-    bounded = by_mvar[at].clip((q - room) * weight, (q + room) * weight)
-    side, root, is_inside = np.sign(bounded - by_mvar[at]), room + ROUNDING * rating, active == p
-    to_vm = imax * (rating * (is_inside + ROUNDING**2) / root - ROUNDING)
-    q_slopes = np.array([side * active * is_inside / root, one, -side * to_vm]) * weight
+    bounded = by_mvar[at].clip((q - room[0]) * weight, (q + room[0]) * weight)
+    side = np.sign(bounded - by_mvar[at])
+    to_p, to_vm = side * (room[0] - room[1:]) / NUDGE
     by_mvar[at] = bounded
-    p_slopes = np.array([one, 0 * one, -np.sign(allowed) * imax])
-    return CurrentLimited(at[in_p], p_slopes[:, in_p], at[side != 0], q_slopes[:, side != 0])
+    return CurrentLimited(
+        at[in_p], p_slopes[:, in_p], at[side != 0], (np.array([to_p, one, to_vm]) * weight)[:, side != 0]
+    )

@@ -7,7 +7,7 @@ it no longer follows voltage: nothing can hold its power through a fault.
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.dynamics.current_limit import within_rating
+from gridclear.dynamics.current_limit import within_limit
 from gridclear.dynamics.diagram.diagram import Diagram
 from gridclear.dynamics.diagram.signals import Value, clip, merged, where
 from gridclear.dynamics.machines import Machines
@@ -69,10 +69,11 @@ def inverter_currents(
     b, size, measured = diagram.blocks("inverter", at), machines.size[at], buses.vm[bus[at]]
     vm, regulates = clip(measured, LOW_VOLTAGE), machines.regulates[at]
     asked = power[at] - b.washout(buses.speed[bus[at]], 2 * machines.h[at], ROCOF_SECONDS)
-    p, room = within_rating(asked, machines.imax[at] * vm)
+    active, room = within_limit(asked / vm, machines.imax[at], measured)
     limits = (np.where(regulates, limit[at], 0) for limit in (machines.vrmin, machines.vrmax))
     regulated = size * b.lag(machines.ka[at] * (vref[at] - measured), machines.te[at] * regulates, *limits)
-    q = clip(where(regulates, regulated, vref[at] + machines.mvar_per_mw[at] * p), -room, room)
-    active, reactive = (size * b.lag(each / vm / size, CURRENT_SECONDS) / vm for each in (p, q))
+    mvar = where(regulates, regulated, vref[at] + machines.mvar_per_mw[at] * asked)
+    reactive = clip(mvar / vm, -room, room)
+    active, reactive = (size * b.lag(each / size, CURRENT_SECONDS) / vm for each in (active, reactive))
     real, imaginary = current_of(buses, bus[at], active, reactive)
     return merged(len(running), [(at, real)]), merged(len(running), [(at, imaginary)])

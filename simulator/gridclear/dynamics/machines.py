@@ -62,6 +62,7 @@ class Machines(FrozenArrays):
     imax: Floats  # infinite but for an inverter
     gain: Floats  # 1 / r; 0 without a governor
     dead_band: Floats
+    slip_damping: Floats  # against the island's speed, so none at rest
     rotor_damping: Floats
     damping: Floats  # that, with the turbine's
     damping_per_power: Floats  # more, for each unit of the turbine's power

@@ -103,7 +103,7 @@ class SynchronousUnits:
 
         airgap = size * ((vd + p.RA * i_d) * i_d + (vq + p.RA * i_q) * i_q)
         slip = self._speed[at] - buses.speed[bus]
-        drag = SLIP_DAMPING * size * (machines.h[at] < LEAST_H * size)
+        drag = np.where(machines.h[at] < LEAST_H * size, SLIP_DAMPING * size, machines.slip_damping[at])
         diagram.drive(angle, 2 * np.pi * self._plant.nominal_hz * slip)
         diagram.drive(self._speed[at], self._shaft[at] - airgap - drag * slip)
         injected = size * (i_d * sine + i_q * cosine), size * (i_q * sine - i_d * cosine)

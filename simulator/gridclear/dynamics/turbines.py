@@ -33,7 +33,7 @@ def shaft_power(diagram: Diagram, machines: Machines, running: Flags, orders: Or
     asked = orders.pgs - machines.gain * dead_band(at_rest(speed), machines.dead_band)
     power = asked.clip(orders.low, orders.high)
     held = np.flatnonzero(running & (machines.gain == 0))
-    parts = [(held, power[held])]
+    parts, largest = [(held, power[held])], np.abs(power * running).max() or 1.0
     for group in among(machines.models.governors, running):
         at = group.units
         size, own = machines.turbine[at], taken(speed, at)
@@ -42,5 +42,7 @@ def shaft_power(diagram: Diagram, machines: Machines, running: Flags, orders: Or
             for each in (orders.pgs, power, orders.low, orders.high, machines.h, orders.energy)
         )
         inputs = GovernorInputs(own, dead_band(own, machines.dead_band[at]), *per_unit)
-        parts.append((at, size * group.model.power(diagram.blocks(group.model.name, at), group.p, inputs)))
+        # An error counts by its MW, so a small turbine that meets a limit does not shorten every step.
+        blocks = diagram.blocks(group.model.name, at, scale=largest / size)
+        parts.append((at, size * group.model.power(blocks, group.p, inputs)))
     return merged(len(running), parts) - machines.rotor_damping * running * speed

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
+from gridclear.dynamics.current_limit import ROUNDING, active_share
 from gridclear.dynamics.excitation import NO_CEILING, Excitation
 from gridclear.dynamics.machine_data import BASE_EXPONENT, MachineData
 from gridclear.dynamics.machines import Machines, Models
@@ -23,6 +24,9 @@ TYPICAL = {
 """Of a salient-pole machine, per unit on its own size."""
 TYPICAL_INVERTER = {"h": 0.0, "ka": 20.0, "te": 1.0, "imax": 1.1}
 TRANSIENT_SHARE = 0.25  # of xd, on both axes
+SWING_DECAY = 0.5
+"""A second: what dampers and stabilisers, of which nothing is known, add to the decay of a machine's swings.
+Without it, typical regulators alone would make some public cases swing for ever."""
 CONDENSER_H, NO_LIMIT = 1.5, 9999
 
 
@@ -68,6 +72,11 @@ def machines_of(
         gain=gain,
         dead_band=dead_band,
         rotor_damping=table["d"],
+        slip_damping=2
+        * SWING_DECAY
+        * 2
+        * table["h"]
+        * ~(table.gives("td01") | table.gives("d") | data.having("machine")),
         damping=table["d"] + damping,
         damping_per_power=damping_per_power,
         pmin=pmin,
@@ -184,8 +193,8 @@ def _stretched(machines: Machines, filed: Floats) -> Machines:
     field, current = machines.at(*filed).field, np.hypot(filed[0], filed[1]) / filed[2]
     vrmin = np.where(machines.regulates, np.minimum(machines.vrmin, field), machines.vrmin)
     vrmax = np.where(machines.regulates, np.maximum(machines.vrmax, field), machines.vrmax)
-    # An inverter's limit is rounded off, so it needs a little room.
-    imax = np.maximum(machines.imax, 1.01 * current)
+    in_dip = np.abs(filed[0]) / filed[2] / active_share(filed[2]).clip(ROUNDING)
+    imax = np.maximum(machines.imax, np.maximum(current, in_dip) / (1 - ROUNDING))
     beyond = (field > machines.vrmax + 1e-6) | (field < machines.vrmin - 1e-6)
     is_stretched = (machines.regulates & beyond) | (imax > machines.imax)
     return replace(machines, vrmin=vrmin, vrmax=vrmax, imax=imax, is_stretched=is_stretched)

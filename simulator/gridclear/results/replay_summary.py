@@ -98,7 +98,7 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
         )
     for each in totals.get("no_equilibrium", ()):
         lines.append(
-            f"At {each['seconds']:g} s there is no equilibrium to hand over to. Weakest buses: {each['element']}"
+            f"At {each['seconds']:g} s there is no equilibrium to go to. Weakest buses: {each['element']}"
         )
     for each in totals.get("stranded", ()):
         lines.append(

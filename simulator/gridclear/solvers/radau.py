@@ -38,7 +38,7 @@ MOST_FACTORS_KEPT = 4
 
 class System(Protocol):
     mass: Floats
-    scale: Floats  # of each unknown, by which its error is judged
+    scale: Floats  # of each unknown, below which its error is no longer judged by its own size
 
     @property
     def pattern(self) -> tuple[Ints, Ints]:
@@ -102,7 +102,7 @@ class Radau:
 
     def _step(self) -> bool:
         system, z, is_fresh, is_retry = self._system, self.z, False, False
-        weight = 1 / (self._tolerance * system.scale * np.maximum(np.abs(z), 1))
+        weight = 1 / (self._tolerance * np.maximum(np.abs(z), system.scale))
         while (length := self._longest / RUNG**self._rung) > SHORTEST_STEP:
             if self._jacobian is None:
                 self._jacobian, self._factors, is_fresh = system.jacobian(z), {}, True

@@ -28,7 +28,7 @@ class Unknowns(NamedTuple):
     mass: Floats
     low: Floats
     high: Floats
-    scale: float
+    scale: Floats
 
 
 class Diagram:
@@ -44,15 +44,13 @@ class Diagram:
         start: Value,
         mass: Value = 0.0,
         limits: tuple[Value, Value] = (-np.inf, np.inf),
-        scale: float = 1.0,
+        scale: Value = 1.0,
     ) -> Signal:
         """A state; or without mass, a variable whose rate is an equation to keep at 0."""
-        values = np.empty((4, len(owners)))
-        values[0], values[1], values[2], values[3] = start, mass, *limits
+        values = np.empty((5, len(owners)))
+        values[0], values[1], values[2], values[3], values[4] = start, mass, *limits, scale
         signal = self.graph.variables(values[0])
-        self.unknowns.append(
-            Unknowns(key, owners, signal.columns[0], values[0], values[1], values[2], values[3], scale)
-        )
+        self.unknowns.append(Unknowns(key, owners, signal.columns[0], *values))
         return signal
 
     def drive(self, unknown: Signal, rate: Value) -> None:
@@ -62,13 +60,16 @@ class Diagram:
     def at_start(self) -> Carried:
         return {each.key: (each.owners, each.start) for each in self.unknowns}
 
-    def blocks(self, name: str, units: Ints, widened: Sequence[Floats] = ()) -> Blocks:
-        return _Drawn(self, name, units, widened)
+    def blocks(self, name: str, units: Ints, widened: Sequence[Floats] = (), scale: Value = 1.0) -> Blocks:
+        return _Drawn(self, name, units, widened, scale)
 
 
 class _Drawn(Blocks):
-    def __init__(self, diagram: Diagram, name: str, units: Ints, widened: Sequence[Floats]) -> None:
+    def __init__(
+        self, diagram: Diagram, name: str, units: Ints, widened: Sequence[Floats], scale: Value
+    ) -> None:
         super().__init__(widened)
+        self._scale, self._all = scale, np.arange(len(units))
         self._diagram, self._name, self._units, self._count = diagram, name, units, 0
         self._behind: dict[Signal, Signal] = {}  # each state, by its limited output
 
@@ -76,7 +77,7 @@ class _Drawn(Blocks):
         self._diagram.drive(self._behind[state], rate)
 
     def _state(self, start: Value, seconds: Value, low: Value, high: Value) -> Value:
-        return self._integrator(self._units, start, seconds, low, high)
+        return self._integrator(self._all, start, seconds, low, high)
 
     def _lag(self, value: Value, seconds: Value, low: Value, high: Value) -> Value:
         has_lag = np.broadcast_to(seconds > 0, self._units.shape)
@@ -84,24 +85,24 @@ class _Drawn(Blocks):
             self._count += 1
             return clip(value, low, high)
         if has_lag.all():
-            output = self._integrator(self._units, at_rest(value), seconds, low, high)
+            output = self._integrator(self._all, at_rest(value), seconds, low, high)
             self.drive(output, value - output)
             return output
         slow, prompt = np.flatnonzero(has_lag), np.flatnonzero(~has_lag)
         given, *others = (taken(each, slow) for each in (value, seconds, low, high))
-        output = self._integrator(self._units[slow], at_rest(given), *others)
+        output = self._integrator(slow, at_rest(given), *others)
         self.drive(output, given - output)
         passed = clip(*(taken(each, prompt) for each in (value, low, high)))
         return merged(len(has_lag), [(slow, output), (prompt, passed)])
 
-    def _integrator(self, units: Ints, start: Value, seconds: Value, low: Value, high: Value) -> Signal:
+    def _integrator(self, at: Ints, start: Value, seconds: Value, low: Value, high: Value) -> Signal:
         """Fixed limits stop the state itself. Where they move, or it has no mass, they pull it back."""
         self._count += 1
         is_stopped = np.logical_and(seconds > 0, not (isinstance(low, Signal) or isinstance(high, Signal)))
         least, most = at_rest(low), at_rest(high)
         stops = np.where(is_stopped, least, -np.inf), np.where(is_stopped, most, np.inf)
         key, start = (self._name, self._count), np.minimum(np.maximum(start, least), most)
-        state = self._diagram.unknown(key, units, start, seconds, stops)
+        state = self._diagram.unknown(key, self._units[at], start, seconds, stops, taken(self._scale, at))
         output: Signal = clip(state, low, high)
         if output is not state and not is_stopped.all():
             self._diagram.drive(state, (output - state) * (~is_stopped / WINDUP_SHARE))

@@ -43,12 +43,9 @@ class Equations:
     def __init__(self, diagram: Diagram) -> None:
         self._unknowns, self._graph = diagram.unknowns, diagram.graph
         nodes = sorted(self._graph.nodes, key=lambda node: node[:2])
-        columns, self.start, self.mass, low, high = (
+        columns, self.start, self.mass, low, high, self.scale = (
             np.concatenate([getattr(each, name) for each in self._unknowns])
-            for name in ("columns", "start", "mass", "low", "high")
-        )
-        self.scale: Floats = np.concatenate(
-            [np.full(len(each.columns), each.scale) for each in self._unknowns]
+            for name in ("columns", "start", "mass", "low", "high", "scale")
         )
         self._size = len(columns)
         self._place = np.argsort(np.concatenate([columns, [0], *(node.columns for node in nodes)]))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.dynamics.current_limit import active_share
 from gridclear.dynamics.diagram.diagram import Carried
 from gridclear.dynamics.equilibrium_solver import EquilibriumSolver
 from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
@@ -111,7 +112,8 @@ def follow(
         load = heading.consumed(network)[buses].clip(0).sum()
         damping = heading.load[0, buses].clip(0).sum() * plant.loads.per_frequency[0, 0]
         demand = heading.shaft @ running - damping * (heading.frequency[reference] - 1)
-        rating = machines.imax * np.where(heading.live, heading.vm, 1)[network.units.bus]
+        vm = np.where(heading.live, heading.vm, 1)[network.units.bus]
+        rating = machines.imax * np.where(machines.is_inverter, vm * active_share(vm), 1)
         low, high = np.clip([conditions.min_shaft, conditions.max_shaft], -rating, rating)
         orders = Orders(conditions.pgs, low, high, motion.energy)
         speed = float((machines.h * running) @ motion.speed / inertia)
