@@ -13,7 +13,7 @@ from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.diagram.diagram import Diagram
 from gridclear.dynamics.diagram.equations import Equations
 from gridclear.dynamics.diagram.signals import Value, hypot, merged, where
-from gridclear.dynamics.injections import current_of, inverter_currents, least_vm, load_admittance
+from gridclear.dynamics.injections import current_of, inverter_currents, load_admittances
 from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 from gridclear.dynamics.steady_state import link_withdrawal
 from gridclear.dynamics.synchronous_units import BusSignals, SynchronousUnits, rotor_inertia
@@ -104,8 +104,7 @@ class GridDiagram:
             output=np.array([power.real, power.imag]) + self._bid,
             shaft=shaft,
             pgs=conditions.pgs,
-            load=(np.array(admittance) * vm**2 - self._held * np.minimum(vm / least_vm(self._plant), 1) ** 2)
-            * live,
+            load=np.array(admittance) * vm**2,
             flow=np.array([flows.p, flows.q]),
             ratio=conditions.ratio,
         )
@@ -141,12 +140,12 @@ class GridDiagram:
         conditions, units, count = self.conditions, self.conditions.network.units, len(self.live)
         p = conditions.pgs.clip(conditions.min_shaft, conditions.max_shaft)
         self._bid = np.array([p, conditions.vref + units.mvar_per_mw * p]) * (self.running & units.is_load)
-        self._held = link_withdrawal(conditions.network, conditions, self.live)
-        self._held -= np.array([np.bincount(units.bus, each, count) for each in self._bid])
-        at = np.flatnonzero(self.live & (conditions.load.any(axis=0) | self._held.any(axis=0)))
-        p, q = load_admittance(self._plant, conditions, self._buses, at, self._held)
-        self._admittance = [merged(count, [(at, each)]) for each in (p, q)]
-        self._inject(at, *current_of(self._buses, at, -p, -q))
+        held = link_withdrawal(conditions.network, conditions, self.live)
+        held -= np.array([np.bincount(units.bus, each, count) for each in self._bid])
+        at = np.flatnonzero(self.live & (conditions.load.any(axis=0) | held.any(axis=0)))
+        own, more = load_admittances(self.diagram, self._plant, conditions, self._buses, at, held)
+        self._admittance = [merged(count, [(at, each)]) for each in own]
+        self._inject(at, *current_of(self._buses, at, -own[0] - more[0], -own[1] - more[1]))
 
     def _draw_branches(self, faults: Value) -> None:
         network, tap = self.conditions.network, self.conditions.network.branches.tap.copy()

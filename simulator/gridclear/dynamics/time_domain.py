@@ -57,7 +57,8 @@ class TimeDomain:
             np.isnan(known[grid.rotors]), self.z[grid.rows["angle"]], known[grid.rotors]
         )
         self._first_angle = known
-        if not self._restart(self.seconds, self.z, (1.0, 0.0)):
+        self._integrator = Radau(grid.equations, self.seconds, self.z, TOLERANCE, FIRST_STEP, LONGEST_STEP)
+        if not self._integrator.solve_algebraic():
             return False
         self.move_to(self.seconds, self._integrator.z)
         return True
@@ -65,13 +66,6 @@ class TimeDomain:
     def ahead(self, seconds: Floats) -> Samples:
         """At these times, or at those before the network loses its solution."""
         z = self._integrator.at(seconds)
-        # Voltages that reach the end of one branch of solutions may jump to another.
-        while z.shape[1] < len(seconds) and self._restart(
-            self._integrator.seconds, self._integrator.z, (0.0,)
-        ):
-            if not (more := self._integrator.at(seconds[z.shape[1] :])).size:
-                break
-            z = np.concatenate([z, more], axis=1)
         rows, angle = self.grid.rows, z[self.grid.rows["angle"]]
         drift = angle - self._first_angle[self.grid.rotors, None]
         vm = np.hypot(z[rows["real"]], z[rows["imaginary"]])
@@ -97,13 +91,6 @@ class TimeDomain:
         weights = grid.weight * (grid.island_of_rotor == np.arange(len(grid.islands))[:, None])
         relative: Floats = angle - (weights @ angle)[grid.island_of_rotor]
         return relative
-
-    def _restart(self, seconds: float, z: Floats, shares: tuple[float, ...]) -> bool:
-        """Voltages are sought from these shares of their last values. From 0, all load is an impedance."""
-        self._integrator = Radau(self.grid.equations, seconds, z, TOLERANCE, FIRST_STEP, LONGEST_STEP)
-        is_voltage = np.zeros(len(z), bool)
-        is_voltage[self.grid.rows["real"]] = is_voltage[self.grid.rows["imaginary"]] = True
-        return any(self._integrator.solve_algebraic(np.where(is_voltage, share * z, z)) for share in shares)
 
     def _synchronised(self, conditions: Conditions) -> Carried:
         """The states of all units as they would come online now: in step with their bus, and at no load."""

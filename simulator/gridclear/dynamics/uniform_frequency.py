@@ -47,7 +47,7 @@ class Swing:
         start[0] = speed
         self._integrator = integrator = Radau(equations, 0.0, start, tolerance, FIRST_STEP, LONGEST_STEP)
         if not equations.mass.all():
-            integrator.solve_algebraic(start)
+            integrator.solve_algebraic()
         self.rate = float(equations.rates(integrator.z[:, None])[0, 0]) / inertia
 
     def follow(self, seconds: Floats) -> Floats:

@@ -69,6 +69,11 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
     ):
         if at := found.get(key):
             lines.append((label, (form + ", at {seconds:g} s{remark}").format(**at)))
+    if handovers := totals.get("handover"):
+        widest = max(handovers, key=lambda each: each["amount"])
+        lines.append(
+            ("Handover", "{element} is still {amount:,.1f} MW from rest, at {seconds:.6g} s".format(**widest))
+        )
     if correction := totals.get("correction"):
         result = "did not restore all limits" if correction["unrestored"] else "restored its limits"
         effort = f"objective {correction['objective']:.6g}, {correction['iterations']} iterations"

@@ -27,7 +27,7 @@ REAL_SHIFT, COMPLEX_SHIFT = float(_values[_real].real), complex(_values[_complex
 INTO_REAL, INTO_COMPLEX = _vectors[:, _real].real, _vectors[:, _complex]
 FROM_REAL, FROM_COMPLEX = np.linalg.inv(_vectors)[_real].real, 2 * np.linalg.inv(_vectors)[_complex]
 
-MOST_ITERATIONS, MOST_ALGEBRAIC_ITERATIONS = 7, 40
+MOST_ITERATIONS, MOST_ALGEBRAIC_ITERATIONS = 7, 30
 NEWTON_SHARE = 0.03  # of the tolerance
 SLOW_CONTRACTION = 0.25  # beyond it, the next step gets a new Jacobian
 RUNG = 2**0.5
@@ -67,23 +67,18 @@ class Radau:
         self._jacobian: Floats | None = None
         self._last = seconds, 1.0, self.z, np.zeros((len(z), 3))  # its start, length, origin and polynomial
 
-    def solve_algebraic(self, guess: Floats) -> bool:
-        """Make the algebraic unknowns agree with the states, by Newton's method from `guess`."""
-        system, z = self._system, np.where(self._is_state, self.z, guess)
-        mismatch = system.rates(z[:, None])[:, 0] * ~self._is_state
+    def solve_algebraic(self) -> bool:
+        """Make the algebraic unknowns agree with the states, by Newton's method."""
+        system, z = self._system, self.z
         for _ in range(MOST_ALGEBRAIC_ITERATIONS):
             if (factors := self._matrix.factors(system.jacobian(z), 1 / SHORTEST_STEP**2)) is None:
-                return False
-            step, size = factors(mismatch), np.linalg.norm(mismatch)
-            for share in 0.5 ** np.arange(6):
-                trial = z + share * step
-                mismatch = system.rates(trial[:, None])[:, 0] * ~self._is_state
-                if np.linalg.norm(mismatch) < size:
-                    break
-            z = trial
-            if np.abs(step).max() < self._tolerance * NEWTON_SHARE:
-                self.z, self._jacobian = z, None
-                self._last = self.seconds, 1.0, z, np.zeros((len(z), 3))
+                break
+            step = factors(system.rates(z[:, None])[:, 0] * ~self._is_state)
+            if not np.isfinite(size := np.abs(step).max()):
+                break
+            z = z + step
+            if size < self._tolerance * NEWTON_SHARE:
+                self.z, self._last = z, (self.seconds, 1.0, z, np.zeros((len(z), 3)))
                 return True
         return False
 
@@ -132,7 +127,8 @@ class Radau:
         _, last_length, _, polynomial = self._last
         points = np.zeros((len(self.z), 4))  # the step's start, and then its stages
         stages = points[:, 1:]
-        stages += polynomial @ ((1 + NODES * length / last_length) ** POWERS[:, None] - 1)
+        if (np.abs(polynomial) * weight[:, None]).max() > NEWTON_SHARE:  # or rounding would be carried on
+            stages += polynomial @ ((1 + NODES * length / last_length) ** POWERS[:, None] - 1)
         before = contraction = 0.0
         for iteration in range(MOST_ITERATIONS):
             rates = system.rates(self.z[:, None] + points)

@@ -78,7 +78,10 @@ class ReplayOutcome:
                 each._asdict() for each in state.incidents if each.kind == "blackout" and each.amount
             ],
             "stranded": [each._asdict() for each in state.incidents if each.kind == "stranded"],
-            "no_equilibrium": [each._asdict() for each in state.incidents if each.kind == "no_equilibrium"],
+            **{
+                kind: [each._asdict() for each in state.incidents if each.kind == kind]
+                for kind in ("handover", "no_equilibrium")
+            },
             "lost_load_mw": float(lost_mw),
             "severity": self._severity,
             **self._extremes,
