@@ -1,6 +1,14 @@
 """What a plug-in subclasses, is given and returns."""
 
 from gridclear.agents.bidders import BidRound, Strategy
+from gridclear.dynamics.diagram.blocks import Blocks
+from gridclear.dynamics.models.contracts import (
+    Droop,
+    ExciterModel,
+    GovernorModel,
+    MachineModel,
+    StabiliserModel,
+)
 from gridclear.engine.hooks import hookimpl
 from gridclear.engine.records import PeriodRecord
 from gridclear.market.auction import Auction, Availability
@@ -27,6 +35,7 @@ __all__ = [
     "Availability",
     "Award",
     "BidRound",
+    "Blocks",
     "Clearing",
     "Commitment",
     "Constrained",
@@ -37,9 +46,13 @@ __all__ = [
     "DataSet",
     "DcGrid",
     "Delivery",
+    "Droop",
+    "ExciterModel",
     "Extension",
     "Funding",
+    "GovernorModel",
     "InputFormat",
+    "MachineModel",
     "Network",
     "Offers",
     "Options",
@@ -56,6 +69,7 @@ __all__ = [
     "Share",
     "SidePayment",
     "Situation",
+    "StabiliserModel",
     "Statement",
     "Storage",
     "Strategy",

@@ -14,14 +14,26 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.dynamics.current_limit import active_share, within_limit
 from gridclear.dynamics.governors import Governors
+from gridclear.dynamics.machines import Machines, Operation
 from gridclear.dynamics.plant import Conditions, Equilibrium
 from gridclear.dynamics.steady_state import SteadyEquations, SteadyPoint
 
 SLOW_STATES = "recovered", "rested", "ratio"
+NUDGE = 1e-8
 FIELD_PER_VM = 10.0
 """Weighs a regulator's error against its field, to tell if it is at a limit. The answer is the same for
 any value; its own gain would make it leap from limit to limit."""
+
+
+class CurrentLimited(NamedTuple):
+    """Inverters whose P, and whose Q, the limit sets; each with the slopes of its row to P, Q and V."""
+
+    in_p: Ints
+    p_slopes: Floats
+    in_q: Ints
+    q_slopes: Floats
 
 
 class EquilibriumIterate(NamedTuple):
@@ -34,6 +46,7 @@ class EquilibriumIterate(NamedTuple):
     d_frequency: Floats  # by island
     limited: Flags  # by regulator: its field is at a limit
     underexcited: Flags
+    at_current_limit: "CurrentLimited | None"
     tap_slopes: Floats
 
 
@@ -49,8 +62,9 @@ def places(equations: SteadyEquations, references: Ints) -> list[tuple[Ints, Int
         (balances[:, bus], e.terminal[:2]),
         (e.behind, e.tap_variables),
         (e.p, e.terminal),
-        (e.p, e.bus_frequency[bus]),
+        (e.p, e.unit_frequency),
         (e.q, e.terminal),
+        (e.q, e.unit_frequency),
         (e.frequency, e.va[references]),
         (everything, everything),
     ]
@@ -80,10 +94,8 @@ class EquilibriumEquations:
         self._islands = []
         for island in np.flatnonzero(live[references]).tolist():
             units = np.flatnonzero(running & (network.island[self._bus] == island))
-            columns = conditions.pgs, machines.gain, self._share, conditions.min_shaft, conditions.max_shaft
-            pgs, gain, share, low, high = (column[units] for column in columns)
             self._islands.append(
-                (island, units, Governors(pgs, gain, share, low, high, self._damping[island]))
+                (island, units, Governors(machines, units, conditions, self._damping[island]))
             )
 
     def takes(self, conditions: Conditions) -> bool:
@@ -116,6 +128,13 @@ class EquilibriumEquations:
                 asked = pgs[moved] + self._share[moved] * sharing.agc
                 pgs[moved] = asked.clip(conditions.min_shaft[moved], conditions.max_shaft[moved])
 
+        if machines.damping_per_power.any():
+            island_of = equations.network.island[self._bus]
+            fall, d_fall = 1 - x[equations.frequency][island_of], -d_frequency[island_of]
+            turbine, d_turbine = shaft - machines.damping * fall, d_shaft - machines.damping * d_fall
+            shaft += machines.damping_per_power * turbine * fall
+            d_shaft += machines.damping_per_power * (d_turbine * fall + turbine * d_fall)
+
         point = equations.at(x, conditions)
         operation, taken, count = point.machines, point.load + self._links, len(self._live)
         error = operation.vref - conditions.vref
@@ -125,17 +144,33 @@ class EquilibriumEquations:
         error = np.where(limited, (operation.field - allowed) / FIELD_PER_VM, error)
         margin = (operation.q - machines.min_q) * machines.xd / FIELD_PER_VM
         tap_slopes, tap_mismatch = self._taps(x)
+        by_power, by_mvar = operation.shaft - shaft, np.minimum(error, margin)
+        at_limit = (
+            _limit_currents(machines, operation, shaft, by_power, by_mvar)
+            if len(machines.inverters)
+            else None
+        )
         rows = [
             point.power.bus_p + taken[0] - np.bincount(self._bus, operation.p, count),
             point.power.bus_q + taken[1] - np.bincount(self._bus, operation.q, count),
             tap_mismatch,
-            operation.shaft - shaft,
-            np.minimum(error, margin),
+            by_power,
+            by_mvar,
             np.zeros(len(short)),
         ]
         mismatch = np.concatenate(rows) * self.active
         return EquilibriumIterate(
-            unknowns, mismatch, point, short, pgs, d_shaft, d_frequency, limited, margin < error, tap_slopes
+            unknowns,
+            mismatch,
+            point,
+            short,
+            pgs,
+            d_shaft,
+            d_frequency,
+            limited,
+            margin < error,
+            at_limit,
+            tap_slopes,
         )
 
     def jacobian(self, trial: EquilibriumIterate) -> list[Floats]:
@@ -144,6 +179,14 @@ class EquilibriumEquations:
         to_vm, to_frequency = point.d_load
         d_error = np.where(trial.limited, operation.d_field / FIELD_PER_VM, operation.d_vref)
         d_margin = np.outer([0, 1 / FIELD_PER_VM, 0], self._equations.plant.machines.xd)
+        by_speed = np.where(
+            trial.limited, operation.to_frequency[0] / FIELD_PER_VM, operation.to_frequency[1]
+        )
+        d_power, d_total = operation.d_shaft.copy(), -trial.d_shaft
+        d_mvar = np.where(trial.underexcited, d_margin, d_error)
+        if limited := trial.at_current_limit:
+            d_power[:, limited.in_p], d_total[limited.in_p] = limited.p_slopes, 0
+            d_mvar[:, limited.in_q] = limited.q_slopes
         return [
             power.dp * near,
             power.dq * near,
@@ -151,9 +194,10 @@ class EquilibriumEquations:
             to_frequency * trial.d_frequency[self._equations.network.island],
             -1.0 * np.array([running, running]),
             trial.tap_slopes * self.active[self._equations.behind],
-            operation.d_shaft * running,
-            -trial.d_shaft,
-            np.where(trial.underexcited, d_margin, d_error) * running,
+            d_power * running,
+            d_total,
+            d_mvar * running,
+            by_speed * running * trial.d_frequency[self._equations.network.island[self._bus]],
             self.active[self._equations.frequency].astype(float),
             (~self.active).astype(float),
         ]
@@ -170,3 +214,29 @@ class EquilibriumEquations:
             holding = holding & (ratio == wanted)
         slopes, target = equations.tap_rows(holding, ratio)
         return slopes, (slopes * values).sum(axis=0) - target
+
+
+def _limit_currents(
+    machines: Machines, operation: Operation, asked: Floats, by_power: Floats, by_mvar: Floats
+) -> CurrentLimited:
+    """Where an inverter's current limit binds, its mismatches replace those of the governor and regulator."""
+    at = machines.inverters
+    imax, p, q, vm = machines.imax[at], operation.p[at], operation.q[at], operation.vm[at]
+    # Each here, and then with a little more P, and a little more V.
+    ps, vms = p + NUDGE * np.array([[0], [1], [0]]), vm + NUDGE * np.array([[0], [0], [1]])
+    allowed, room = (
+        within_limit(asked[at] / vms, imax, vms)[0] * vms,
+        within_limit(ps / vms, imax, vms)[1] * vms,
+    )
+    in_p, one = np.abs(asked[at] / vm) > imax * active_share(vm), np.ones(len(at))
+    by_power[at[in_p]] = (p - allowed[0])[in_p]
+    p_slopes = np.array([one, 0 * one, (allowed[0] - allowed[2]) / NUDGE])
+
+    weight = 1 / (FIELD_PER_VM * machines.size[at])
+    bounded = by_mvar[at].clip((q - room[0]) * weight, (q + room[0]) * weight)
+    side = np.sign(bounded - by_mvar[at])
+    to_p, to_vm = side * (room[0] - room[1:]) / NUDGE
+    by_mvar[at] = bounded
+    return CurrentLimited(
+        at[in_p], p_slopes[:, in_p], at[side != 0], (np.array([to_p, one, to_vm]) * weight)[:, side != 0]
+    )
