@@ -11,7 +11,7 @@ subject to  at each bus:      P(voltages) = generation - bids served + shed - de
 
 from typing import Literal
 
-from gridclear.plugin import Auction, Clearing, Network, Options, Rule, Share
+from gridclear.plugin import Auction, Clearing, Network, Options, Review, Rule, Share
 from gridclear.toolkit import Floats, in_turn
 from gridclear_rules import restarts
 from gridclear_rules.ac.answer import blackout, clearing, held_voltages, split_prices
@@ -19,6 +19,7 @@ from gridclear_rules.ac.dispatch import Dispatcher
 from gridclear_rules.ac.period import Period
 from gridclear_rules.ac.pricing_run import priced
 from gridclear_rules.ac.shares import shares
+from gridclear_rules.network_checks import refuse_nodes
 
 
 class AcOptions(Options):
@@ -35,6 +36,11 @@ class AcDispatch(Rule):
     def __init__(self, options: AcOptions | None = None) -> None:
         super().__init__(options)
         self._dispatcher: Dispatcher | None = None
+
+    @classmethod
+    def reviewed(cls, options: AcOptions, review: Review) -> AcOptions:
+        refuse_nodes("an AC rule", review)
+        return options
 
     def warm_periods(self, network: Network) -> int:
         return restarts.periods_for(network, restarts.AC, 288)

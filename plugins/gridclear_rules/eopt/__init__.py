@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridclear.plugin import Auction, Clearing, Network, Rule, Share
+from gridclear.plugin import Auction, Clearing, Network, Review, Rule, Share
 from gridclear.toolkit import Equilibrium, Floats, in_turn, violations_of
 from gridclear_rules import restarts
 from gridclear_rules.ac.answer import blackout, clearing, dark_prices
@@ -21,6 +21,7 @@ from gridclear_rules.ac.dispatch import Dispatch
 from gridclear_rules.eopt.market import MachineDispatcher, MachinePeriod
 from gridclear_rules.eopt.options import RuleOptions
 from gridclear_rules.eopt.prices import Response
+from gridclear_rules.network_checks import refuse_nodes
 
 
 class EquilibriumDispatch(Rule):
@@ -33,6 +34,11 @@ class EquilibriumDispatch(Rule):
     def __init__(self, options: RuleOptions | None = None) -> None:
         super().__init__(options)
         self._dispatcher: MachineDispatcher | None = None
+
+    @classmethod
+    def reviewed(cls, options: RuleOptions, review: Review) -> RuleOptions:
+        refuse_nodes("an AC rule", review)
+        return options
 
     def warm_periods(self, network: Network) -> int:
         return restarts.periods_for(network, restarts.AC // 2, 288)

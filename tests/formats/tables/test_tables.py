@@ -98,6 +98,9 @@ def test_offers_by_time_replace_a_cost_curve_from_then_on(tmp_path):
         columns.RIGHTS,
         columns.CONSTRAINTS,
         columns.COORDINATES,
+        columns.BRANCHES,
+        columns.NODES,
+        columns.SWITCHING,
     ],
     ids=lambda layout: layout.name,
 )

@@ -30,6 +30,8 @@ class Cases:
         except Exception as error:  # the library has no class of its own for these
             self.refuse(f"it cannot be read as GDX ({str(error)[:200]}).", "Download it again.")
         self._symbols = {name.casefold(): symbol for name, symbol in container.data.items()}
+        if not self._symbols:  # the library takes any other file for an empty one
+            self.refuse("it cannot be read as GDX, or holds nothing.", "Download it again.")
         required = ["i_runMode", *(PREFIX + name for name, each in SYMBOLS.items() if each.is_required)]
         if missing := [name for name in required if not len(self._records(name))]:
             self.refuse(f"it is of another schema: it has no {some(missing)}.", OTHER_SCHEMA)

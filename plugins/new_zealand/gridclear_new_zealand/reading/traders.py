@@ -187,4 +187,8 @@ class Traders:
 
     def _series(self, by_interval: pd.DataFrame) -> pd.DataFrame:
         whole = by_interval.reindex(self._cases.intervals.index).fillna(0.0)
-        return whole.set_index(pd.DatetimeIndex(self._cases.intervals["time"]))
+        intervals = self._cases.intervals
+        step = pd.Timedelta(minutes=intervals["minutes"].min())
+        end = intervals["time"].iloc[-1] + pd.Timedelta(minutes=intervals["minutes"].iloc[-1])
+        every = pd.date_range(intervals["time"].iloc[0], end - step, freq=step)
+        return whole.set_index(pd.DatetimeIndex(intervals["time"])).reindex(every, method="ffill")

@@ -32,9 +32,23 @@ def read_switching(
     if np.isfinite(since.reshape(blank.shape)[: len(network.branches), -1]).any():
         notes.append(ONE_WAY_NOTE)
     changes = np.union1d(first_periods(when), nodes.period if nodes else 0)
-    return Switching(
-        network, changes, Cells(blank, place.astype(np.int64), first_periods(when), value), nodes
-    )
+    lines = Cells(blank, place.astype(np.int64), first_periods(when), value)
+    for table in tables:
+        _refuse_loops(table, lines, network, clock)
+    return Switching(network, changes, lines, nodes)
+
+
+def _refuse_loops(table: Table, lines: Cells, network: Network, clock: Clock) -> None:
+    """A row that moves one end of a line may put it where the other already is."""
+    line = _lines(table, network)
+    period = first_periods(row_times(table, line, clock.start, clock.dispatch_seconds))
+    filed = np.hstack([[each.from_bus, each.to_bus] for each in (network.branches, network.links)]).T
+    for each in np.unique(period).tolist():
+        given = lines.matrix(lines.version(each))
+        start, end = np.where(np.isnan(given[:, 1:3]), filed, given[:, 1:3]).T
+        is_loop = ((start == end) & (given[:, 0] != 0))[line] & (period == each)
+        table.refuse_rows(is_loop, "both ends are at one bus.", "Correct one, or take it out of service.")
+    table.raise_problems()
 
 
 def _entries(table: Table, network: Network, clock: Clock) -> tuple[Ints, Floats, Floats]:
@@ -58,11 +72,6 @@ def _entries(table: Table, network: Network, clock: Clock) -> tuple[Ints, Floats
         (is_link & (has["resistance"] | has["reactance"]), "a DC line has no impedance.", "Leave it empty."),
         (~is_link & (given["rating"] == 0), "the branch's rating is 0.", "Set in_service to 0 instead."),
         (has["reverse_rating"] & ~is_rated, "this branch has no rating.", "Give rating in this row too."),
-        (
-            given["from_bus"] == given["to_bus"],
-            "both ends are at one bus.",
-            "Correct one, or take it out of service.",
-        ),
     )
     for wrong, cause, fix in checks:
         table.refuse_rows(wrong, cause, fix)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from gridclear.arrays import Floats
+from gridclear.errors import InputError, Problem
 from gridclear.formats.networks.case_tables import some
 from gridclear.formats.networks.matpower_writer import write_matpower
 from gridclear.market.offers import Offers
@@ -19,6 +20,9 @@ ROUNDING_PRICE = 0.01
 
 
 def write_period(run: StoredRun, period: int, name: str, notes: list[str], path: Path) -> None:
+    if run.scenario.network.nodes:
+        cause = "a MATPOWER case cannot hold the pricing nodes of these results."
+        raise InputError(Problem(path, cause, "Export the tables, as CSV or a workbook."))
     solved = PeriodNetwork(run, period, notes)
     auction, network, columns = solved.auction, solved.network, solved.columns
     rule, model = run.results.manifest["settings"]["market"]["rule"], "an AC" if solved.is_ac else "a DC"
