@@ -6,6 +6,7 @@ import gridclear
 
 FORMS = {
     "dc": {},
+    "dc-losses": {"rules.lp.network": "dc-losses"},
     "ac-linear, once": {"rules.lp.network": "ac-linear", "rules.lp.linearise": "once"},
     "ac-linear": {"rules.lp.network": "ac-linear"},
 }
@@ -22,5 +23,9 @@ for flow_limit in ("mw", "mva"):
             f"{flow_limit:4}{form:16} binding branches {gap.min():+.2%} to {gap.max():+.2%} of their rating; "
             f"any branch up to {flows.ac_loading.max():.2%}; slack up to {slack_mw:.1f} MW"
         )
+        if form == "dc-losses":
+            own, ac = results.periods.loss_mw, results.periods.ac_loss_mw
+            off = own / ac - 1
+            print(f"    mean loss {own.mean():.1f} MW, {ac.mean():.1f} in AC: {off.min():+.1%} to {off.max():+.1%}")
         missed |= form == "ac-linear" and not gap.abs().max() <= 0.005
 sys.exit(int(missed))

@@ -30,6 +30,7 @@ class Interval:
         self.fields(
             "Parameter", enrgScarcity=1, resrvScarcity=1, enrgShortfallTransfer=1, igIncreaseLimitRTD=15
         )
+        self.fields("Parameter", priceTransfer=1)
         self.fields("ScarcityNationalFactor", "t1", factor=0.05, price=10_000)
         self.fields("ScarcityNationalFactor", "t2", factor=0.95, price=20_000)
         self.sharing(sharingFIR=1, sharingSIR=1, MRCE=30, MRECE=30, biPole2Mono=190, monoPoleMin=35)

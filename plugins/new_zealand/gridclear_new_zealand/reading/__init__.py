@@ -49,12 +49,12 @@ def read_gdx(path: Path, only: str | None) -> DataSet:
 
 
 def _intervals(cases: Cases) -> pd.DataFrame:
-    is_rtd = cases.intervals["mode"].isin(RTD_MODES)
+    is_rtd, switches = cases.intervals["mode"].isin(RTD_MODES), cases.by_interval("Parameter")
     return cases.by_interval("ReserveSharing").assign(
         interval=cases.intervals.index,
         is_rtd=is_rtd,
-        moves_prices=is_rtd | (cases.intervals["mode"] == PRSS_MODE),
-        moves_shed_load=~is_rtd & (cases.by_interval("Parameter")["enrgShortfallTransfer"] > 0),
+        moves_prices=(is_rtd | (cases.intervals["mode"] == PRSS_MODE)) & (switches["priceTransfer"] > 0),
+        moves_shed_load=~is_rtd & (switches["enrgShortfallTransfer"] > 0),
     )
 
 

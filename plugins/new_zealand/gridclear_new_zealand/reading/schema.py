@@ -28,11 +28,11 @@ SYMBOLS = {
     "TradePeriodMap": Symbol(("period",), is_required=True),
     "Parameter": Symbol(
         (),
-        _words("igIncreaseLimitRTD enrgScarcity resrvScarcity enrgShortfallTransfer"),
+        _words("igIncreaseLimitRTD enrgScarcity resrvScarcity enrgShortfallTransfer priceTransfer"),
         # These steer the scaling of load, which `demand` already has, or SPD's loops and checks.
         _words(
             "CommRiskDoCheckResOffers CommRiskDoRiskAdjustment badPriceFactor dontScaleNegLoad maxSolveLoop "
-            "priceTransfer replaceSurplusPrice shortfallRemovalMargin useActualLoad useGenInitialMW"
+            "replaceSurplusPrice shortfallRemovalMargin useActualLoad useGenInitialMW"
         ),
     ),
     "IslandParameter": Symbol(
