@@ -138,13 +138,13 @@ class Run:
         if not name:
             return None
         dialect = dialect_of(DataSettings(**settings["data"]), ZoneInfo(settings["time"]["zone"]))
-        return Table(self.results.folder / INPUTS / name, layout, dialect)
+        return Table(self.results._stored_input(name), layout, dialect)
 
     @cached_property
     def case(self) -> Case | None:
         name = self.manifest.get("copies", {}).get("network.case", "case.m")
         try:
-            case = read_network(self.results.folder / INPUTS / name)
+            case = read_network(self.results._stored_input(name))
             lines = self.input_table(BRANCHES)
             return with_new_lines(lines, case, []) if lines else case
         except InputError:

@@ -1,6 +1,7 @@
 """The file from which a run resumes."""
 
 import json
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import BadZipFile
@@ -13,11 +14,14 @@ from gridclear.engine.state import Snapshot
 from gridclear.errors import InputError, Problem, RunError
 from gridclear.results.folder import CHECKPOINT, START_AGAIN
 
+UNREADABLE = OSError, EOFError, BadZipFile, zlib.error, ValueError, LookupError, TypeError, RuntimeError
+
 
 class Checkpoint(NamedTuple):
     snapshot: Snapshot
     totals: dict[str, Any]
     parts: dict[str, int]  # by table: how many files it had
+    checksums: dict[str, str]  # by table: of those files
 
 
 def write_checkpoint(path: Path, scenario: Scenario, checkpoint: Checkpoint) -> None:
@@ -35,11 +39,13 @@ def read_checkpoint(folder: Path, scenario: Scenario) -> Checkpoint | None:
         return None
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            if arrays.zip.testzip():  # NumPy may stop short of an array's end, where its CRC is compared
+                raise ValueError("a checksum differs")
             tree = json.loads(arrays["tree"].tobytes())
             checkpoint = Deserialiser(dict(records_in(scenario)), arrays).unpack(tree)
         if not isinstance(checkpoint, Checkpoint):
             raise ValueError("it holds something else")
-    except (OSError, EOFError, BadZipFile, ValueError, LookupError, TypeError, NotImplementedError) as error:
+    except UNREADABLE as error:
         cause = f"this checkpoint is damaged, or of another release ({type(error).__name__})."
         raise InputError(Problem(path, cause, START_AGAIN)) from error
     return checkpoint

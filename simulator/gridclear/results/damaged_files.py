@@ -1,4 +1,4 @@
-"""Naming the stored file that cannot be read."""
+"""Naming the stored file that cannot be read, where no checksum tells."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from gridclear.errors import InputError, Problem
+from gridclear.results.checksums import COPY_AGAIN, damaged
 
 FAULTS = OSError, pa.ArrowException
 
@@ -19,7 +19,7 @@ def reading(files: Iterable[Path]) -> Iterator[None]:
         yield
     except FAULTS:
         for path in files:
-            require_sound(path, "Copy it again, or run again.")
+            require_sound(path, COPY_AGAIN)
         raise
 
 
@@ -28,4 +28,4 @@ def require_sound(path: Path, fix: str) -> None:
         with pq.ParquetFile(path) as file:
             file.read(use_threads=False)
     except FAULTS:
-        raise InputError(Problem(path, "this file is missing or damaged.", fix)) from None
+        raise damaged(path, fix) from None

@@ -12,6 +12,7 @@ from typing import Any
 
 from gridclear.errors import InputError, Problem
 from gridclear.market.table_names import FOLDERS, STATIC, TABLES, is_plain
+from gridclear.results.checksums import OWN, file_checksum, json_checksum
 
 FORMAT = 1
 MANIFEST, REPORT, INPUTS, PART_PATTERN = "manifest.json", "report.html", "inputs", "part-*.parquet"
@@ -19,6 +20,7 @@ CHECKPOINT, DRAFT_PATTERN = "checkpoint.npz", ".*.gridclear-draft"
 MEMBERS, MEASURES_CSV = "members", "measures.csv"  # of a comparison or a sweep
 PIECES = "split-pieces"  # of a split run, until they are joined; no table can have this name
 STARTING = {"status": "starting"}
+STATUSES = "starting", "running", "finished", "interrupted", "failed"
 START_AGAIN = "To start again, use --overwrite in place of --resume."
 REPORT_MARK = '<meta name="generator" content="gridclear">'
 
@@ -59,7 +61,12 @@ def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
 
 
 def dump_manifest(path: Path, manifest: dict[str, Any]) -> None:
-    path.write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+    path.write_text(json.dumps(manifest | {OWN: _checksum_of(manifest)}, indent=1), encoding="utf-8")
+
+
+def _checksum_of(manifest: dict[str, Any]) -> str:
+    """The versions and the status decide nothing that is read, so a script may amend them."""
+    return json_checksum(manifest | {"versions": None, "progress": manifest["progress"] | {"status": None}})
 
 
 def is_foreign_page(path: Path) -> bool:
@@ -87,6 +94,10 @@ def head_files(folder: Path, manifest: dict[str, Any]) -> list[Path]:
     """Those that are written once, before the first period."""
     copies = [folder / INPUTS / name for name in manifest["copies"].values()]
     return copies + [static_file(folder, name) for name in static_names(manifest)]
+
+
+def head_checksums(folder: Path, manifest: dict[str, Any]) -> dict[str, str]:
+    return {path.relative_to(folder).as_posix(): file_checksum(path) for path in head_files(folder, manifest)}
 
 
 def remove_static_tables(folder: Path) -> None:
@@ -157,14 +168,27 @@ def remove_parts(folder: Path, manifest: dict[str, Any], kept: Mapping[str, int]
 
 
 def stored_manifest(folder: Path) -> dict[str, Any]:
-    """The manifest; empty if there is none of ours."""
+    """The manifest; empty if there is none of ours. Raises InputError if it is damaged or too new."""
     try:
-        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
-        if "gridclear" not in manifest["versions"] or not isinstance(manifest["format"], int):
-            return {}
-    except (OSError, ValueError, KeyError, TypeError):
+        text = (folder / MANIFEST).read_bytes()
+    except OSError:
         return {}
-    if manifest["format"] > FORMAT:
-        cause = f"this release reads results of format {FORMAT}, not {manifest['format']}."
-        raise InputError(Problem(folder / MANIFEST, cause, "Upgrade gridclear."))
-    return manifest
+    with suppress(ValueError, KeyError, TypeError, RecursionError):
+        manifest: dict[str, Any] = json.loads(text)
+        if "gridclear" in manifest["versions"] and isinstance(manifest["format"], int):
+            if manifest["format"] > FORMAT:
+                cause = f"this release reads results of format {FORMAT}, not {manifest['format']}."
+                raise InputError(Problem(folder / MANIFEST, cause, "Upgrade gridclear."))
+            if _is_intact(manifest):
+                return manifest
+    if b'"gridclear":' in text or any(folder.glob(f"*/{part_name(0)}")):
+        fix = "Copy it again, or remove the folder and run again. pandas.read_parquet still opens the tables."
+        raise InputError(Problem(folder / MANIFEST, "this manifest is damaged, or has been edited.", fix))
+    return {}
+
+
+def _is_intact(manifest: dict[str, Any]) -> bool:
+    """Takes its checksum out. Earlier releases wrote none."""
+    checksum = manifest.pop(OWN, None)
+    is_whole = manifest["progress"]["status"] in STATUSES and {"schedules", "copies"} <= manifest.keys()
+    return is_whole and checksum in (None, _checksum_of(manifest))

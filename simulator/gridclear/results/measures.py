@@ -8,9 +8,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gridclear.results.checksums import OF_PARTS, Verifier, file_checksum
 from gridclear.results.csv_files import write_csv
 from gridclear.results.currency import DOLLARS, Currency
-from gridclear.results.folder import MEASURES_CSV, atomically, part_name
+from gridclear.results.damaged_files import reading
+from gridclear.results.folder import MEASURES_CSV, atomically, part_name, stored_manifest, write_manifest
+from gridclear.results.interrupts import interrupts_held
 
 TABLE, PART = "measures", part_name(0)
 MEASURES = {
@@ -57,16 +60,20 @@ def measures_in(rows: Sequence[Row], currency: Currency = DOLLARS) -> dict[str, 
     return labels
 
 
-def write_measures(folder: Path, rows: Sequence[Row], *, with_csv: bool = False) -> None:
-    """A row's other keys come first. A measure that it lacks is NaN."""
+def write_measures(
+    folder: Path, manifest: dict[str, Any], rows: Sequence[Row], *, with_csv: bool = False
+) -> None:
+    """And the manifest, with a checksum. A row's other keys come first. A measure that it lacks is NaN."""
     measures = measures_in(rows)
     labels = dict.fromkeys(key for row in rows for key in row if key not in measures)
     columns = {name: _labels([row.get(name) for row in rows]) for name in labels}
     columns |= {name: pa.array([row.get(name) for row in rows], pa.float64()) for name in measures}
     table = pa.table(columns)
     (folder / TABLE).mkdir(exist_ok=True)
-    with atomically(folder / TABLE / PART) as draft:
+    with interrupts_held(), atomically(folder / TABLE / PART) as draft:
         pq.write_table(table, draft)
+        checksums = manifest.get(OF_PARTS, {}) | {TABLE: file_checksum(draft)}
+        write_manifest(folder, manifest | {OF_PARTS: checksums})
     if with_csv:
         write_csv(
             folder / MEASURES_CSV, table.column_names, (list(row.values()) for row in table.to_pylist())
@@ -74,11 +81,10 @@ def write_measures(folder: Path, rows: Sequence[Row], *, with_csv: bool = False)
 
 
 def read_measures(folder: Path) -> list[dict[str, Any]]:
-    """No rows, unless the table is whole."""
-    try:
-        rows: list[dict[str, Any]] = pq.ParquetFile(folder / TABLE / PART).read().to_pylist()
-    except (OSError, pa.ArrowException):
-        return []
+    """Raises InputError unless the table is there and whole."""
+    path = Verifier().require(folder / TABLE / PART, stored_manifest(folder).get(OF_PARTS, {}).get(TABLE))
+    with reading([path]):
+        rows: list[dict[str, Any]] = pq.ParquetFile(path).read().to_pylist()
     return rows
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gridclear.results.checksums import appended, file_checksum
 from gridclear.results.folder import draft_of, force_to_disk, part_name, put_in_place
 
 WRITERS = 2
@@ -17,16 +18,27 @@ WRITERS = 2
 class PartWriter:
     """Adds Parquet files to the tables of a folder. `counts` are those that each table has."""
 
-    def __init__(self, folder: Path, counts: Mapping[str, int] | None = None) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        counts: Mapping[str, int] | None = None,
+        checksums: Mapping[str, str] | None = None,
+    ) -> None:
         self._folder, self.counts = folder, Counter(counts)
+        self._checksums = dict(checksums or {})
+        self._writes: list[tuple[str, Future[str]]] = []  # by draft: its table, and its checksum once written
         self._drafts: list[tuple[Path, Path]] | None = None
 
     def write(self, name: str, table: pa.Table) -> None:
         if len(table) or not self.counts[name]:  # an empty table still needs one file, for its columns
             with self.together():
                 draft = self.draft(f"{name}/{part_name(self.counts[name])}")
-                self._writes.append(self._threads.submit(write_parquet, table, draft))
+                self._writes.append((name, self._threads.submit(_write_with_checksum, table, draft)))
                 self.counts[name] += 1
+
+    def checksums(self) -> dict[str, str]:
+        """By table. Within `together`, this waits for the drafts so far and counts them too."""
+        return appended(self._checksums, ((name, write.result()) for name, write in self._writes))
 
     def files(self) -> list[Path]:
         return [
@@ -53,22 +65,26 @@ class PartWriter:
         try:
             # Arrow writes without Python's lock, so the next table is built meanwhile.
             with ThreadPoolExecutor(WRITERS) as self._threads:
-                self._writes: list[Future[None]] = []
                 yield
-            for write in self._writes:
-                write.result()
+            checksums = self.checksums()
             for draft, path in drafts:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 if durable:
                     force_to_disk(draft)
             for draft, path in drafts:
                 put_in_place(draft, path)
+            self._checksums = checksums
         except BaseException:
             for draft, _ in drafts:
                 draft.unlink(missing_ok=True)
             raise
         finally:
-            self._drafts = None
+            self._drafts, self._writes = None, []
+
+
+def _write_with_checksum(table: pa.Table, path: Path) -> str:
+    write_parquet(table, path)
+    return file_checksum(path)
 
 
 def write_parquet(table: pa.Table, path: Path, has_time: bool = True) -> None:

@@ -1,5 +1,7 @@
 """Reading stored results."""
 
+from collections.abc import Iterator
+from itertools import chain, repeat
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,8 +11,16 @@ import pyarrow.parquet as pq
 
 from gridclear.errors import InputError, Problem, printable, suggest
 from gridclear.market.table_names import STATIC
+from gridclear.results.checksums import OF_FILES, OF_PARTS, Verifier
 from gridclear.results.damaged_files import reading
-from gridclear.results.folder import PART_PATTERN, read_manifest, static_file, static_names, table_names
+from gridclear.results.folder import (
+    INPUTS,
+    PART_PATTERN,
+    read_manifest,
+    static_file,
+    static_names,
+    table_names,
+)
 from gridclear.results.summary import summary
 
 if TYPE_CHECKING:
@@ -24,33 +34,49 @@ class ResultsReader:
         self.folder = Path(folder).absolute()
         self.manifest: dict[str, Any] = read_manifest(Path(folder))
         self._read: dict[str, pd.DataFrame] = {}
+        self._verifier = Verifier()
 
     @property
     def tables(self) -> list[str]:
         """All but the static ones, such as `units`. A schedule's are named like `pre_dispatch/prices`."""
         names = table_names(self.manifest)
-        return [name for name in names if self.manifest.get("parts", {}).get(name) or self._files(name)]
+        return [name for name in names if self._part_count(name) or self._files(name)]
+
+    def _part_count(self, name: str) -> int:
+        """Only a run's manifest counts parts; that of any other study has a checksum for each."""
+        if "parts" in self.manifest:
+            return int(self.manifest["parts"].get(name, 0))
+        return len(self.manifest.get(OF_PARTS, {}).get(name, "").split())
 
     def _files(self, name: str) -> list[Path]:
         """Those that the manifest counts, so that all tables end together while a run is still writing."""
-        counts = self.manifest.get("parts")
-        return sorted((self.folder / name).glob(PART_PATTERN))[
-            : None if counts is None else counts.get(name, 0)
-        ]
+        count = self._part_count(name) if "parts" in self.manifest else None
+        return sorted((self.folder / name).glob(PART_PATTERN))[:count]
 
-    def _whole_files(self, name: str) -> list[Path]:
-        if read_manifest(self.folder).get("id") != self.manifest.get("id"):
+    def _whole_files(self, name: str) -> Iterator[Path]:
+        """Each is verified as it is reached."""
+        latest = read_manifest(self.folder)  # a resumed run or a sweep may have written a file again
+        if latest.get("id") != self.manifest.get("id"):
             raise InputError(
                 Problem(self.folder, "other results have replaced these.", "Open the folder again.")
             )
-        if len(files := self._files(name)) < self.manifest.get("parts", {}).get(name, 0):
+        if len(files := self._files(name)) < self._part_count(name):
             cause = "a file of this table is missing."
             raise InputError(Problem(self.folder / name, cause, "Copy the whole folder, or open it again."))
-        return files
+        checksums = chain(latest.get(OF_PARTS, {}).get(name, "").split(), repeat(None))
+        return map(self._verifier.require, files, checksums)
+
+    def _verified(self, path: Path) -> Path:
+        """A static table, or the copy of an input."""
+        checksum = self.manifest.get(OF_FILES, {}).get(path.relative_to(self.folder).as_posix())
+        return self._verifier.require(path, checksum)
+
+    def _stored_input(self, name: str) -> Path:
+        return self._verified(self.folder / INPUTS / name)
 
     def _stored_static(self, name: str) -> Path | None:
         path = static_file(self.folder, name)
-        return path if name in static_names(self.manifest) and path.exists() else None
+        return self._verified(path) if name in static_names(self.manifest) and path.exists() else None
 
     def _static_source(self, name: str) -> Path | pa.BufferReader | None:
         return self._stored_static(name)
@@ -59,7 +85,7 @@ class ResultsReader:
         """The Parquet files of any table, static or not."""
         files = self._whole_files(name)
         if name in self.tables:
-            return files
+            return list(files)
         if name in STATIC and (source := self._static_source(name)):
             return [source]
         known = [*self.tables, *static_names(self.manifest)]

@@ -1,6 +1,7 @@
 """Stored tables as arrays, read one file at a time so that a year's results need little memory."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def parts(results: ResultsReader, table: str, columns: list[str]) -> Iterator[pa
 
 
 def has_column(results: ResultsReader, table: str, column: str) -> bool:
-    with reading(first := results._files(table)[:1]):
+    with reading(first := list(islice(results._whole_files(table), 1))):
         return any(column in pq.read_schema(path).names for path in first)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridclear.network.tables import Network
+from gridclear.results.checksums import OF_PARTS
 from gridclear.results.folder import FORMAT, write_manifest
 from gridclear.results.parts import PartWriter
 from gridclear.results.store import library_versions
@@ -37,10 +38,11 @@ def write_snapshot(
             "to_bus": number[links.to_bus],
         },
     }
+    writer = PartWriter(folder)
     for name, columns in tables.items():
         if name != "links" or len(links):
             table = pa.table(labels[name] | columns)
-            PartWriter(folder).write(name, table.add_column(0, "time", pa.repeat(INSTANT, len(table))))
+            writer.write(name, table.add_column(0, "time", pa.repeat(INSTANT, len(table))))
     usual = {
         "format": FORMAT,
         "id": uuid4().hex,
@@ -48,5 +50,6 @@ def write_snapshot(
         "schedules": [],
         "copies": {},
         "progress": {"status": "finished"},
+        OF_PARTS: writer.checksums(),
     }
     write_manifest(folder, usual | manifest)

@@ -22,6 +22,7 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.results.ac_check import AcCheck
 from gridclear.results.checkpoint import Checkpoint, write_checkpoint
+from gridclear.results.checksums import OF_FILES, OF_PARTS
 from gridclear.results.constraint_tables import constraint_tables
 from gridclear.results.folder import (
     CHECKPOINT,
@@ -30,6 +31,7 @@ from gridclear.results.folder import (
     copy_inputs,
     dump_manifest,
     force_to_disk,
+    head_checksums,
     head_files,
     remove_parts,
     write_manifest,
@@ -79,7 +81,9 @@ class Store:
         self._settled: list[tuple[int, Statement]] = []
         self._advisory: defaultdict[str, list[Cleared]] = defaultdict(list)
         self._tariffs: defaultdict[str, list[Tariff]] = defaultdict(list)
-        self._writer = PartWriter(folder, checkpoint.parts if checkpoint else None)
+        self._writer = (
+            PartWriter(folder, checkpoint.parts, checkpoint.checksums) if checkpoint else PartWriter(folder)
+        )
         self._totals, self._ac_check = Totals(scenario), AcCheck() if scenario.ac_check else None
         self._checkpoint_period = checkpoint.snapshot.state.period if checkpoint else self._span.start
         self._done = max(self._checkpoint_period - self._span.start, 0)
@@ -130,7 +134,7 @@ class Store:
                 self._write_chunk()
                 parts = dict(self._writer.counts)
                 if snapshot:
-                    checkpoint = Checkpoint(snapshot, self._totals.saved(), parts)
+                    checkpoint = Checkpoint(snapshot, self._totals.saved(), parts, self._writer.checksums())
                     write_checkpoint(self._writer.draft(CHECKPOINT), self._scenario, checkpoint)
                 self._written = time.perf_counter()
                 manifest = self._described(status, self._written - self._started)
@@ -159,6 +163,7 @@ class Store:
         return self._manifest | {
             "progress": {"status": status, **periods, "seconds": seconds},
             "parts": dict(self._writer.counts),
+            OF_PARTS: self._writer.checksums(),
             "summary": deepcopy(self._totals.as_json()),
         }
 
@@ -220,7 +225,7 @@ class Store:
 def manifest_head(study: str, folder: Path, scenario: Scenario, plugins: dict[str, str]) -> dict[str, Any]:
     """What is known before the start. Puts the inputs and a run's static tables into the folder."""
     network = scenario.network
-    return {
+    head = {
         "format": FORMAT,
         "id": uuid4().hex,
         "study": study,
@@ -239,6 +244,7 @@ def manifest_head(study: str, folder: Path, scenario: Scenario, plugins: dict[st
         "schedules": [schedule.name for schedule in scenario.schedules[1:]],
         "notes": list(scenario.notes),
     }
+    return head | {OF_FILES: head_checksums(folder, head)}
 
 
 def versions(plugins: dict[str, str]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Whether a stored run may go on, and from where."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,8 +9,9 @@ from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.temporary_files import shown
 from gridclear.results.checkpoint import Checkpoint, read_checkpoint
+from gridclear.results.checksums import OF_FILES, OF_PARTS, Verifier
 from gridclear.results.damaged_files import require_sound
-from gridclear.results.folder import START_AGAIN, part_name, read_manifest
+from gridclear.results.folder import START_AGAIN, head_files, part_name, read_manifest
 from gridclear.results.store import LIBRARIES, versions
 
 ABSENT = "absent"
@@ -42,13 +44,16 @@ class StoredStart:
             cause = f"the run was started {then}, and is now asked for {now}."
             raise InputError(Problem("--resume", cause, f"To resume, make it as it was. {START_AGAIN}"))
         self.is_finished = manifest["progress"]["status"] == "finished"
+        for path in head_files(folder, manifest):
+            checksum = manifest.get(OF_FILES, {}).get(path.relative_to(folder).as_posix())
+            Verifier(START_AGAIN).require(path, checksum)
         if self.is_finished:
-            require_parts(folder, manifest.get("parts", {}))
+            require_parts(folder, manifest.get("parts", {}), manifest.get(OF_PARTS, {}))
 
     def checkpoint(self, folder: Path) -> Checkpoint | None:
         """Of the run, or of one of its pieces. The manifest then says what has changed from there on."""
         if checkpoint := read_checkpoint(folder, self._scenario):
-            require_parts(folder, checkpoint.parts)
+            require_parts(folder, checkpoint.parts, checkpoint.checksums)
             self.note_changes(checkpoint.snapshot.state.period, checkpoint.snapshot.unsaved)
         return checkpoint
 
@@ -95,10 +100,13 @@ def _changes(manifest: dict[str, Any], scenario: Scenario, plugins: dict[str, st
     return found
 
 
-def require_parts(folder: Path, counts: Mapping[str, int]) -> None:
+def require_parts(folder: Path, counts: Mapping[str, int], checksums: Mapping[str, str]) -> None:
     for table, count in counts.items():
-        for number in range(count):
-            require_sound(folder / table / part_name(number), START_AGAIN)
+        for number, checksum in zip_longest(range(count), checksums.get(table, "").split()[:count]):
+            if checksum:
+                Verifier(START_AGAIN).require(folder / table / part_name(number), checksum)
+            else:
+                require_sound(folder / table / part_name(number), START_AGAIN)
 
 
 def _differences(then: Any, now: Any, key: str = "") -> Iterator[tuple[str, str, str]]:

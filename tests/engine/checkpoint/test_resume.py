@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import random
 import shlex
 import shutil
 import signal
@@ -16,7 +17,11 @@ import pandas as pd
 import pytest
 
 import gridclear
+from gridclear.engine.plugins import Plugins
+from gridclear.formats.scenario.reader import read_scenario
 from gridclear.results import parts, store
+from gridclear.results.checkpoint import read_checkpoint
+from gridclear_harness.bit_flips import flipped
 from gridclear_harness.kills import assert_opens, assert_same_tables, frequent_checkpoints, processes
 
 LONG = {"time.periods": 12, "data.demand": "", "forecast.error": 0.02, "time.trading_minutes": 20}
@@ -169,7 +174,7 @@ def outgrow_the_limit(folder):
 
     def progress(done, total):
         if done == 8:  # room for a table's file, and none for a checkpoint
-            resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000))
+            resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))
 
     with frequent_checkpoints(), suppress(gridclear.RunError):
         gridclear.run("three-bus", folder, LONG, progress=progress)
@@ -284,6 +289,18 @@ def test_a_damaged_file_is_named(name, tmp_path):
     interrupt("three-bus", tmp_path)
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:-100])
     with pytest.raises(gridclear.InputError, match=f"{Path(name).name}: .* damaged"):
+        resume("three-bus", tmp_path)
+
+
+def test_no_flipped_bit_of_a_checkpoint_or_of_what_it_counts_is_resumed(tmp_path):
+    interrupt("three-bus", tmp_path)
+    scenario, chance = read_scenario("three-bus", LONG, Plugins(())), random.Random(0)
+    sound = repr(read_checkpoint(tmp_path, scenario))
+    for _ in range(100):
+        with flipped(tmp_path / "checkpoint.npz", chance), suppress(gridclear.InputError):
+            assert repr(read_checkpoint(tmp_path, scenario)) == sound
+    part = tmp_path / "prices/part-0000000.parquet"
+    with flipped(part, chance), pytest.raises(gridclear.InputError, match=r"0\.parquet: .* damaged"):
         resume("three-bus", tmp_path)
 
 

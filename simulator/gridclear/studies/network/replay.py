@@ -27,6 +27,7 @@ from gridclear.formats.names import Names, Unknown
 from gridclear.formats.networks.objects import Source
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.reader import read_document
+from gridclear.results.checksums import OF_PARTS
 from gridclear.results.folder import write_manifest
 from gridclear.results.parts import PartWriter
 from gridclear.results.replay_summary import MOST_NAMED, worst_of_each_kind
@@ -99,9 +100,11 @@ def replay(
         manifest["progress"] = {"status": "running", "seconds": 0.0}
         write_manifest(folder, manifest)
         status, study = "failed", _each_outage if each_outage else _one_replay
+        writer = PartWriter(folder)
         try:
-            manifest["summary"], status = study(start, PartWriter(folder), progress), "finished"
+            manifest["summary"], status = study(start, writer, progress), "finished"
         finally:
+            manifest[OF_PARTS] = writer.checksums()
             manifest["progress"] = {"status": status, "seconds": time.perf_counter() - began}
             write_manifest(folder, manifest)
         if out is not None if report is None else report:

@@ -8,6 +8,7 @@ from typing import Any
 from gridclear.engine.clock import Piece
 from gridclear.engine.scenario import Scenario
 from gridclear.errors import InputError, Problem
+from gridclear.results.checksums import OF_PARTS, appended
 from gridclear.results.folder import START_AGAIN, part_name, put_in_place, write_manifest
 from gridclear.results.joined_totals import joined_totals
 from gridclear.results.seams import seam_of
@@ -41,6 +42,7 @@ def join(
     ]
     return manifest | {
         "parts": dict(parts),
+        OF_PARTS: appended({}, (each for closing in closings for each in closing["checksums"].items())),
         "summary": totals.as_json(),
         "split": manifest["split"] | {"seams": seams},
         "notes": [*manifest["notes"], *notes],

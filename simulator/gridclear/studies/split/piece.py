@@ -4,6 +4,7 @@ import json
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,10 +15,10 @@ from gridclear.engine.plugins import Plugins
 from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import Simulation
-from gridclear.errors import InputError, Problem
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.results.checkpoint import Checkpoint, read_checkpoint
+from gridclear.results.checksums import as_json, damaged, json_checksum
 from gridclear.results.folder import CHECKPOINT, START_AGAIN, atomically, force_to_disk, put_in_place
 from gridclear.results.seams import Edge, edge_of
 from gridclear.results.store import Store
@@ -107,7 +108,11 @@ class _PieceStore(Store):
             super().schedule_cleared(name, first_period, auction, outcome, tariffs)
 
     def closing(self) -> dict[str, Any]:
-        return {"totals": self._totals.saved(), "parts": dict(self._writer.counts)}
+        return {
+            "totals": self._totals.saved(),
+            "parts": dict(self._writer.counts),
+            "checksums": self._writer.checksums(),
+        }
 
     def _durable(self) -> bool:
         """These files leave the worker's disk as they are written."""
@@ -120,15 +125,16 @@ class _PieceStore(Store):
 
 
 def read(path: Path) -> Any:
-    try:
-        return json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        raise InputError(Problem(path, "this file is missing or damaged.", START_AGAIN)) from None
+    with suppress(OSError, ValueError, TypeError):
+        content, checksum = json.loads(path.read_bytes())
+        if json_checksum(content) == checksum:
+            return content
+    raise damaged(path, START_AGAIN)
 
 
 def _write(path: Path, content: Any) -> None:
     with atomically(path) as draft:
-        draft.write_text(json.dumps(content, default=lambda array: array.tolist()), encoding="utf-8")
+        draft.write_text(as_json([content, json_checksum(content)]), encoding="utf-8")
 
 
 def _unpacked(checkpoint: bytes, scenario: Scenario) -> Checkpoint | None:

@@ -113,7 +113,8 @@ class SplitRun:
         if not stored.manifest["parts"]:  # or else the joining has begun
             for place, piece in self._pieces.items():
                 if (place / CLOSING).exists():
-                    require_parts(place, read(place / CLOSING)["parts"])
+                    closing = read(place / CLOSING)
+                    require_parts(place, closing["parts"], closing["checksums"])
                 elif not stored.checkpoint(place):
                     stored.note_changes(piece.first)
         return stored.manifest

@@ -60,6 +60,8 @@ class StoredRun:
                 else "Give the results of gridclear run."
             )
             raise InputError(Problem(self.results.folder, cause, fix))
+        for name in manifest["copies"].values():
+            self.results._stored_input(name)
         settings = with_copies(manifest["settings"], manifest["copies"])
         rule = settings["market"]["rule"]
         self.missing = [] if rule in loaded.rules else [f"rule {rule!r}"]

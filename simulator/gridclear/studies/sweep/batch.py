@@ -14,7 +14,7 @@ from uuid import uuid4
 
 from gridclear.errors import InputError, Problem, RunError
 from gridclear.results.currency import Currency
-from gridclear.results.folder import FORMAT, MEMBERS, read_manifest, write_manifest
+from gridclear.results.folder import FORMAT, MEMBERS, read_manifest
 from gridclear.results.folder_lock import claimed
 from gridclear.results.measures import as_text, read_measures, write_measures
 from gridclear.results.store import library_versions
@@ -152,8 +152,7 @@ class Batch:
             "lines": [f"{first['name']}: {headline}", *lines],
             "notes": self.notes,
         }
-        write_manifest(folder, manifest)
-        write_measures(folder, rows, with_csv=True)
+        write_measures(folder, manifest, rows, with_csv=True)
 
 
 def one_by_one(members: dict[str, Member], folder: Path) -> Ended:
@@ -166,7 +165,10 @@ def table_of(folder: Path, lasts: bool) -> "pd.DataFrame":
 
 
 def _measures(folder: Path, name: str) -> dict[str, Any]:
-    return next(iter(read_measures(folder / MEMBERS / name)), {}) if name else {}
+    """Empty for a member that has yet to be run, or to be run again."""
+    with suppress(InputError):
+        return read_measures(folder / MEMBERS / name)[0] if name else {}
+    return {}
 
 
 def _holds_sweep(folder: Path) -> bool:

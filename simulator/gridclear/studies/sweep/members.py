@@ -58,8 +58,10 @@ class Member:
         def work(scenario: Scenario, plugins: Plugins) -> None:
             measuring.begin(scenario, self.sampling)
             simulate = partial(simulate_into, scenario, plugins, False, None)
-            measures = measuring.measures(into_folder(folder, True, (), simulate))
-            write_measures(folder, [{name: measures.get(name) for name in measures_in([measures])}])
+            results = into_folder(folder, True, (), simulate)
+            measures = measuring.measures(results)
+            row = {name: measures.get(name) for name in measures_in([measures])}
+            write_measures(folder, results.manifest, [row])
 
         return self.packed.attempt(work, measuring)
 
