@@ -7,9 +7,8 @@ All else may change.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gridclear.errors import InputError, Problem, RunError
-
 if TYPE_CHECKING:
+    from gridclear.errors import InputError, Problem, RunError
     from gridclear.studies.catalogue import available, new
     from gridclear.studies.network.charges import charges
     from gridclear.studies.network.power_flow import flow
@@ -52,6 +51,7 @@ __all__ = [
 
 # Imported on first use, so that `gridclear --help` does not wait for the numerical libraries.
 _HOMES = {
+    "errors": ("InputError", "Problem", "RunError"),
     "studies.catalogue": ("available", "new"),
     "studies.network.charges": ("charges",),
     "studies.network.power_flow": ("flow",),

@@ -61,13 +61,13 @@ def run(
     ] = None,
 ) -> None:
     """Clear and settle every period of a scenario."""
-    folder, overrides = out or fresh_folder(scenario, latest=resume), parsed_overrides(settings)
+    folder = out or fresh_folder(scenario, latest=resume)
     try:
         with progress_bar() as progress:
             results = gridclear.run(
                 scenario,
                 folder,
-                overrides,
+                parsed_overrides(settings),
                 plugins=plugin or (),
                 report=not no_report,
                 overwrite=overwrite,
