@@ -64,7 +64,10 @@ class Period:
 
     def link(self, low_mw: Floats, high_mw: Floats) -> Columns:
         offers, links = self.auction.link_offers, self.network.links
-        rows = (links.from_bus[offers.unit], 1), (links.to_bus[offers.unit], links.loss_rate[offers.unit] - 1)
+        rows = (
+            (links.from_bus[offers.unit], 1),
+            (links.to_bus[offers.unit], -links.delivery(offers.mw, offers.unit)),
+        )
         return _bands(offers, rows, low_mw, high_mw)
 
     def link_range_mw(self) -> Range:

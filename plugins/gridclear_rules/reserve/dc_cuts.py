@@ -40,8 +40,8 @@ class Cuts:
         scope, at, links = self._scope, self._interval, self._scope.network.links
         outage, relief = self.outage[first:], self.relief[first:]
         lost_units = relief[:, scope.network.units.bus] * ~scope.survives[outage]
-        by_link = relief[:, links.to_bus] * (1 - links.loss_rate) - relief[:, links.from_bus]
-        lost = model.output[at] @ lost_units.T + model.transfer[at] @ (by_link * ~scope.link_on[outage]).T
+        at_from, at_to = (relief[:, end] * ~scope.link_on[outage] for end in (links.from_bus, links.to_bus))
+        lost = model.output[at] @ lost_units.T + model.arriving[at] @ at_to.T - model.transfer[at] @ at_from.T
         # Less load relieves no more than its own MW, since it could be shed after the outage instead.
         load_mw = fixed_load_mw(model, at)
         overstated = (relief - 1).clip(0) * (scope.has_load & (load_mw > 0))

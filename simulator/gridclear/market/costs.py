@@ -57,8 +57,7 @@ class Piecewise:
         return bands.fixed_cost + float(bands.mw @ bands.price)
 
     def bands(self, min_mw: float, max_mw: float) -> Bands:
-        points, first = np.unique(self.mw, return_index=True)
-        costs = np.array(self.cost)[first]
+        points, costs = self._distinct()
         if (np.diff(self.mw) < 0).any() or (np.interp(self.mw, points, costs) != self.cost).any():
             raise ValueError("its MW points do not rise")
         if len(points) < 2:
@@ -67,7 +66,9 @@ class Piecewise:
             return Polynomial((float(costs[0]),)).bands(min_mw, max_mw)
         prices = np.diff(costs) / np.diff(points)
         if first_fall(prices) is not None:
-            raise ValueError("its marginal cost falls as output rises")
+            if not self.falls_by_rounding:
+                raise ValueError("its marginal cost falls as output rises")
+            prices = _hull_prices(points, costs)
         prices = np.maximum.accumulate(prices)
         top, bottom = _reach(min_mw, max_mw)
         edges = np.concatenate([[-np.inf], points[1:-1], [np.inf]])
@@ -78,6 +79,21 @@ class Piecewise:
             widths[used], np.concatenate([prices, prices[::-1]])[used], np.zeros(used.sum()), at_zero
         )
 
+    @property
+    def falls_by_rounding(self) -> bool:
+        """Whether its marginal cost falls, but by no more than the last digits of its points explain."""
+        points, costs = self._distinct()
+        if len(points) < 3 or first_fall(np.diff(costs) / np.diff(points)) is None:
+            return False
+        prices = _hull_prices(points, costs)
+        above_hull = costs[1:] - costs[0] - np.cumsum(prices * np.diff(points))
+        # A point may be half a digit too high, and the ends of the chord below it half a digit too low.
+        return bool(above_hull.max() <= _last_digit(costs) + _last_digit(points) * np.abs(prices).max())
+
+    def _distinct(self) -> tuple[Floats, Floats]:
+        points, first = np.unique(self.mw, return_index=True)
+        return points, np.array(self.cost)[first]
+
 
 CostCurve = Polynomial | Piecewise
 
@@ -86,6 +102,24 @@ def first_fall(prices: Floats) -> int | None:
     """The position of the first price that is below an earlier one by more than rounding."""
     falls = np.flatnonzero(np.maximum.accumulate(prices) - prices > ROUNDING_PRICE)
     return int(falls[0]) if len(falls) else None
+
+
+def _hull_prices(points: Floats, costs: Floats) -> Floats:
+    """By segment: the slope of the highest convex curve that is above no point."""
+    from scipy.optimize import isotonic_regression
+
+    widths = np.diff(points)
+    return np.asarray(isotonic_regression(np.diff(costs) / widths, weights=widths).x)
+
+
+def _last_digit(values: Floats) -> float:
+    """The worth of the finest decimal place that any of them has. Whole numbers are taken as exact.
+
+    >>> _last_digit(np.array([396, 397.333])), _last_digit(np.array([396.0, 400.0]))
+    (0.001, 0.0)
+    """
+    places = max(len(np.format_float_positional(value).partition(".")[2]) for value in values)
+    return 10.0**-places if places else 0.0
 
 
 def _reach(min_mw: float, max_mw: float) -> tuple[float, float]:

@@ -62,6 +62,7 @@ class Model:
         self.pooled, self.pooled_minutes = (none, none), 0.0  # up and down: the reserve of `Reserves` alone
         self.status = Expression.of([units.online for units in auction.availability])
         self.transfer = Expression.of(np.zeros(self.shape("link")))
+        self.arriving = self.transfer  # at the to end, but for the fixed loss
         self.curtailed = Expression.of(np.zeros(self.shape("bus")))
 
         self.fixed_cost = 0.0

@@ -137,7 +137,7 @@ class Solved:
         )
         np.subtract.at(mw, network.units.bus, self.value(model.output[interval]))
         np.subtract.at(mw, links.from_bus, -sent_mw)
-        np.subtract.at(mw, links.to_bus, sent_mw * (1 - links.loss_rate))
+        np.subtract.at(mw, links.to_bus, self.value(model.arriving[interval]))
         return mw * (np.abs(mw) > 1e-9)
 
     def auction_at(self, interval: int) -> Auction:

@@ -106,7 +106,10 @@ class Units(FrozenArrays):
 
 @dataclass(frozen=True, eq=False)
 class HvdcLinks(FrozenArrays):
-    """HVDC lines. Of `mw` taken at the from end, `mw * (1 - loss_rate) - fixed_loss_mw` arrives."""
+    """HVDC lines. Of `mw` taken at the from end, `mw * (1 - loss_rate) - fixed_loss_mw` arrives.
+
+    In reverse `mw` is negative, and `loss_rate` is a share of what the to end sends.
+    """
 
     name: tuple[str, ...]
     from_bus: Ints
@@ -125,12 +128,26 @@ class HvdcLinks(FrozenArrays):
     to_min_mvar: Floats
     to_max_mvar: Floats
     in_service: Flags
+    gains_in_reverse: bool = False  # as PyPSA's links do: the first formula then holds both ways
 
     def __len__(self) -> int:
         return len(self.name)
 
+    @cached_property
+    def reverse_loss_rate(self) -> Floats:
+        """For each MW at the from end, which is negative in reverse."""
+        rate = self.loss_rate
+        return rate if self.gains_in_reverse else np.where(rate > 0, -rate / (1 - rate), rate)
+
+    def delivery(self, sent_mw: Floats, link: Ints | slice = slice(None)) -> Floats:
+        """MW more at the to end for each MW more at the from end, while it runs the way of `sent_mw`."""
+        return 1 - self._rate(sent_mw, link)
+
     def loss_mw(self, sent_mw: Floats) -> Floats:
-        return self.in_service * (self.fixed_loss_mw + self.loss_rate * sent_mw)
+        return self.in_service * (self.fixed_loss_mw + self._rate(sent_mw, slice(None)) * sent_mw)
+
+    def _rate(self, sent_mw: Floats, link: Ints | slice) -> Floats:
+        return np.where(sent_mw < 0, self.reverse_loss_rate[link], self.loss_rate[link])
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,7 +120,7 @@ class SolvedCase:
         worth = [
             self._rows(len(unit), (1, units.bus[unit]), (units.mvar_per_mw[unit], count + units.bus[unit])),
             self._rows(
-                len(link), (-1, links.from_bus[link]), (1 - links.loss_rate[link], links.to_bus[link])
+                len(link), (-1, links.from_bus[link]), (links.delivery(links.mw)[link], links.to_bus[link])
             ),
             self._rows(len(source), (1, count + self.source_bus[source])),
             sparse.diags_array(1 / scale) @ by_vm,

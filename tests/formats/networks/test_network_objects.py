@@ -132,7 +132,7 @@ def test_what_a_power_flow_leaves_out_of_pypsa_is_named(pypsa_network):
     for words in (
         "LEFT OUT (battery)",
         "LEFT OUT (co2)",
-        "p_nom (new)",
+        "p_nom_set or p_nom (new)",
         "ramp_limit_up of generators is not applied (new)",
         "loads.p_set",
         "4 is low",

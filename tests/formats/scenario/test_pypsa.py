@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import gridclear
+from gridclear.formats.scenario.pypsa import attributes
 from gridclear_harness.pypsa_networks import cost_and_prices, scigrid_like
 
 pytestmark = pytest.mark.filterwarnings(
@@ -290,3 +291,47 @@ def test_a_file_that_is_not_pypsas_is_refused(tmp_path):
     (tmp_path / "net.nc").write_text("weather")
     (problem,) = gridclear.check(tmp_path / "net.nc")
     assert "PyPSA cannot read it" in problem.cause
+
+
+def test_a_size_or_a_set_point_of_zero_is_zero():
+    n = town()
+    n.add("Generator", "unbuilt", bus="town", p_nom=500, p_nom_extendable=True, capital_cost=1e6)
+    n.add("Generator", "idle", bus="town", p_nom=500, p_set=0)
+    n.add("Generator", "held", bus="town", p_nom=50, marginal_cost=30, p_set=[9, np.nan, np.nan, 0, 5, 50])
+    n.add("Bus", "isle")
+    n.add("Generator", "diesel", bus="isle", p_nom=99, marginal_cost=70)
+    n.add("Link", "cable", bus0="isle", bus1="town", p_nom=40, p_set=[0, 3, np.nan, np.nan, 7, 0])
+    n.optimize(log_to_console=False, io_api="direct", include_objective_constant=False)
+    results = gridclear.run(n)
+    assert mw_of(results, "unbuilt") == mw_of(results, "idle") == [0] * 6
+    assert_allclose(results.dispatch.mw.to_numpy().reshape(6, -1), n.generators_t.p, atol=1e-6)
+
+
+@on_request
+def test_set_points_of_stores_and_committed_units():
+    n, free = town(), [np.nan] * 3
+    n.add("StorageUnit", "battery", bus="town", p_nom=50, max_hours=4, p_set=[-20, 0, 5, *free])
+    n.add("Store", "tank", bus="town", e_nom=90, p_set=[*free, 10, 0, np.nan])
+    terms = {"committable": True, "p_min_pu": 0.5, "marginal_cost": 60}
+    n.add("Generator", "oil", bus="town", p_nom=40, p_set=[30, 0, np.nan, *free], **terms)
+    n.add("Generator", "ordered", bus="town", p_nom_extendable=True, p_nom_set=7)
+    agrees(n, markets=["day_ahead/"], priced=[])
+
+
+def test_each_of_pypsas_input_attributes_is_read_or_named():
+    """One network has every attribute set that is not read, and each must be in the notes."""
+    n = town()
+    n.add("Bus", "hill")
+    for name in "Line", "Transformer", "Link":
+        n.add(name, "x", bus0="town", bus1="hill", **{"p_nom" if name == "Link" else "s_nom": 9})
+    n.lines["x"] = n.transformers["x"] = 0.1
+    for name, size in ("StorageUnit", {"p_nom": 1}), ("Store", {"e_nom": 1}), ("ShuntImpedance", {}):
+        n.add(name, "x", bus="town", **size)
+    assert "not applied" not in notes_of(gridclear.run(n, overrides={"time.periods": 1}))
+    unread = [each for each in attributes._inputs(n) if not attributes._is_read(*each[:2], True)]
+    for kind, attribute, default in unread:
+        other = "PV" if isinstance(default, str) else not default if isinstance(default, bool) else 3
+        getattr(n, kind)[attribute] = other
+    notes = notes_of(gridclear.run(n, overrides={"time.periods": 1}))
+    assert [each for each in unread if f"{each[1]} of {each[0]} is not applied" not in notes] == []
+    assert "maintainable of generators is not applied (coal, gas, peaker)" in notes

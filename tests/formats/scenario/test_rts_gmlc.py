@@ -65,6 +65,16 @@ def test_a_folder_whose_pointers_differ_in_letter_case_gives_the_prices_of_its_h
     assert results.flows.mw.to_numpy() == pytest.approx(160 * 3 / 4 - 40)
 
 
+def test_every_point_of_a_heat_rate_curve_is_read(small):
+    """Seven points, of which the sixth ends at 110 MW. Real time needs 120 MW."""
+    generators = pd.read_csv(path := small / "SourceData/gen.csv")
+    for point, mw in enumerate([60, 70, 80, 90, 110, generators["PMax MW"][0]], 1):
+        generators.loc[0, f"Output_pct_{point}"] = mw / generators["PMax MW"][0]
+        generators.loc[0, f"HR_incr_{point}"] = 8000 + 1000 * point
+    generators.to_csv(path, index=False, na_rep="NA")
+    assert gridclear.run(small, overrides={"time.periods": 1}).prices.lmp[0] == pytest.approx(14 * 2 + 1)
+
+
 def test_each_reserve_product_keeps_its_time_frame_and_units(small):
     """The steam unit is slowed to 2 MW/min: 10 MW of regulation in five minutes, and 10 more of spinning."""
     folder = small / "SourceData"

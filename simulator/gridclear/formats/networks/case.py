@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.cells import LARGEST
 from gridclear.formats.names import name_key
 from gridclear.formats.networks.case_elements import branches_of, buses_of, links_of, units_of
-from gridclear.formats.networks.case_tables import COLUMNS, CaseTables, CheckedTable
+from gridclear.formats.networks.case_tables import COLUMNS, CaseTables, CheckedTable, Notes
 from gridclear.market.costs import CostCurve, Piecewise, Polynomial
 from gridclear.network.tables import Network
 from gridclear.settlement.accounts import can_name_a_unit
@@ -61,15 +62,12 @@ def checked_case(case: CaseTables) -> Case:
     buses = buses_of(bus)
     problems.raise_any()
     units = units_of(gen, buses, _unit_names(case, len(gen.lines), notes))
-    network = Network(case.base_mva, buses, branches_of(branch, buses), units, links_of(dcline, buses))
+    links = links_of(dcline, buses, case.gains_in_reverse)
+    network = Network(case.base_mva, buses, branches_of(branch, buses), units, links)
     unit_costs = _costs(case, "gencost", (len(units), 2 * len(units)), problems, notes)
     link_costs = _costs(case, "dclinecost", (len(network.links),), problems, notes)
     problems.raise_any()
-    links = network.links
-    for link in np.flatnonzero(links.in_service & (links.min_mw < 0) & (links.loss_rate != 0)):
-        notes.append(
-            f"{path.name}: as in MATPOWER, {links.name[link]} gains its loss1 when it runs in reverse."
-        )
+    notes += _departures(case, network, unit_costs)
     if cut_off := np.count_nonzero(~buses.in_service):
         notes.append(
             f"{path.name}: {cut_off} isolated (type 4) buses are out of service, with their branches, "
@@ -82,6 +80,34 @@ def checked_case(case: CaseTables) -> Case:
     fuels = case.fuels if len(case.fuels) == len(plates) else ()
     described = case.bus_names, hz, plates, _usable(case.coordinates), fuels
     return Case(path, network, gen.lines, active, reactive, link_costs, notes, *described)
+
+
+def _departures(case: CaseTables, network: Network, costs: list[FiledCost]) -> list[str]:
+    """Notes on what MATPOWER's columns say, and is applied otherwise or not at all."""
+    units, links, notes = network.units, network.links, Notes(Path(case.path.name))
+    if len(units):
+        further = np.nan_to_num(case.tables["gen"].values[:, 10:]) * units.in_service[:, None]
+        curved, ramped = (
+            further[:, :2].any(axis=1),
+            further[:, 6:9].any(axis=1),
+        )  # PC1, PC2; RAMP_AGC to RAMP_30
+        notes.add("capability curves are not applied, only Qmin and Qmax", compress(units.name, curved))
+        notes.add(
+            "the ramps in gen are not applied, only those of a units table", compress(units.name, ramped)
+        )
+    levelled = (isinstance(cost.curve, Piecewise) and cost.curve.falls_by_rounding for cost in costs)
+    notes.add(
+        "marginal costs that fall only by the rounding of their points are levelled",
+        compress(units.name, levelled),
+    )
+    reverses = links.in_service & (links.min_mw < 0) & (links.loss_rate > 0)
+    how = (
+        "gain their loss rate, as in PyPSA"
+        if links.gains_in_reverse
+        else "lose loss1 too, which MATPOWER gains"
+    )
+    notes.add(f"in reverse, DC lines {how}", compress(links.name, reverses))
+    return [note for note in notes if not any(old.endswith(note.partition(": ")[2]) for old in case.notes)]
 
 
 def _usable(coordinates: Floats | None) -> Floats | None:

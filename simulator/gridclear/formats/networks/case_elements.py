@@ -1,6 +1,7 @@
 """Buses, units, branches and DC lines from their tables."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,9 +45,9 @@ def units_of(table: CheckedTable, buses: Buses, names: tuple[str, ...]) -> Units
     min_mw, max_mw = table.limit("Pmin", -np.inf), table.limit("Pmax", np.inf)
     table.refuse(in_service & (min_mw > max_mw), "Pmin", "is above Pmax", "Lower Pmin or raise Pmax.")
     min_mvar, max_mvar = table.limit("Qmin", -np.inf), table.limit("Qmax", np.inf)
-    # As in MATPOWER, a load with 0 for one Mvar limit takes the other at full consumption.
+    # As in MATPOWER, a load with a Pmax of 0 and 0 for one Mvar limit takes the other at full consumption.
     full_mvar = np.where(min_mvar == 0, max_mvar, min_mvar)
-    fixed = (min_mw < 0) & (max_mw <= 0) & ((min_mvar == 0) | (max_mvar == 0)) & np.isfinite(full_mvar)
+    fixed = (min_mw < 0) & (max_mw == 0) & ((min_mvar == 0) | (max_mvar == 0)) & np.isfinite(full_mvar)
     return Units(
         name=names,
         bus=bus,
@@ -101,26 +102,21 @@ def branch_names(from_numbers: Ints, to_numbers: Ints) -> tuple[str, ...]:
     return tuple(names)
 
 
-def links_of(table: CheckedTable, buses: Buses) -> HvdcLinks:
+def links_of(table: CheckedTable, buses: Buses, gains_in_reverse: bool) -> HvdcLinks:
     from_bus, to_bus = table.bus("fbus", buses), table.bus("tbus", buses)
     low, high = table.limit("Pmin", -np.inf), table.limit("Pmax", np.inf)
     fixed_loss, loss_rate = table["loss0"], table["loss1"]
     table.refuse(low > high, "Pmin", "is above Pmax", "Lower Pmin or raise Pmax.")
     table.refuse(loss_rate >= 1, "loss1", "loses all the flow", "Give a share, such as 0.01.")
-
-    def at_from_end(limit: Floats) -> Floats:
-        # MATPOWER applies a negative limit to the to end.
-        return np.where(limit < 0, (limit + fixed_loss) / np.where(loss_rate < 1, 1 - loss_rate, 1), limit)
-
-    return HvdcLinks(
+    links = HvdcLinks(
         name=tuple(f"DC{row}" for row in range(1, len(low) + 1)),
         from_bus=from_bus,
         to_bus=to_bus,
         mw=table["Pf"],
-        min_mw=at_from_end(low),
-        max_mw=at_from_end(high),
+        min_mw=low,
+        max_mw=high,
         fixed_loss_mw=fixed_loss,
-        loss_rate=loss_rate,
+        loss_rate=np.where(loss_rate < 1, loss_rate, 0),
         from_mvar=table["Qf"],
         to_mvar=table["Qt"],
         from_vm=table["Vf"],
@@ -130,4 +126,11 @@ def links_of(table: CheckedTable, buses: Buses) -> HvdcLinks:
         to_min_mvar=table.limit("QminT", -np.inf),
         to_max_mvar=table.limit("QmaxT", np.inf),
         in_service=(table["status"] > 0) & buses.in_service[from_bus] & buses.in_service[to_bus],
+        gains_in_reverse=gains_in_reverse,
     )
+
+    def at_from_end(limit: Floats) -> Floats:
+        # MATPOWER applies a negative limit to the to end.
+        return np.where(limit < 0, (limit + fixed_loss) / links.delivery(limit), limit)
+
+    return replace(links, min_mw=at_from_end(low), max_mw=at_from_end(high))

@@ -55,6 +55,7 @@ class CaseTables:
     machine_ids: Sequence[tuple[str, complex]] = ()  # by unit: PSS/E's ID and source impedance
     coordinates: Floats | None = None  # by bus: x and y, or NaN
     fuels: Sequence[str] = ()  # by unit
+    gains_in_reverse: bool = False  # of DC lines
 
 
 def rows_of(table: str, **columns: ArrayLike) -> Floats:
@@ -85,6 +86,16 @@ def some(names: Iterable[object], most: int = 6) -> str:
     """
     listed = [str(name)[:40] for name in names]
     return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
+
+
+class Notes(list[str]):
+    def __init__(self, label: Path) -> None:
+        self._label = label
+
+    def add(self, what: str, names: Iterable[object]) -> None:
+        """Nothing is noted if there are no names."""
+        if listed := some(names):
+            self.append(f"{self._label}: {what} ({listed}).")
 
 
 class CheckedTable:

@@ -15,8 +15,9 @@ from gridclear.formats.text import read_network_text
 
 TABLES = (*COLUMNS, "gencost", "dclinecost")
 NOTES = "gridclear_notes"  # what was approximated when the case was made from another format
+GAINS = "dcline_gains_in_reverse"  # ours too
 COORDINATE_FIELDS = ("bus_coords", "bus_coord", "bus_geo")  # MATPOWER has none of its own
-USED_FIELDS = {*TABLES, *COORDINATE_FIELDS, "version", "baseMVA", "gen_name", "freq", NOTES}
+USED_FIELDS = {*TABLES, *COORDINATE_FIELDS, "version", "baseMVA", "gen_name", "freq", NOTES, GAINS}
 DESCRIPTIVE_FIELDS = {"areas", "bus_name", "branch_name", "gentype", "genfuel", "f", "success"}
 USER_MODEL_FIELDS = {"A", "l", "u", "N", "Cw", "H", "fparm", "z0", "zl", "zu"}
 
@@ -64,6 +65,7 @@ def case_tables(path: Path, fields: Mapping[str, Field]) -> CaseTables:
         hz,
         coordinates=coordinates,
         fuels=fuels,
+        gains_in_reverse=GAINS in fields and bool(numbers(GAINS).values.any()),
     )
 
 

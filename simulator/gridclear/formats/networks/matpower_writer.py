@@ -8,7 +8,7 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.formats.networks.case_tables import COLUMNS, rows_of
-from gridclear.formats.networks.matpower import NOTES
+from gridclear.formats.networks.matpower import GAINS, NOTES
 from gridclear.market.costs import CostCurve, Piecewise
 from gridclear.network.tables import Network
 
@@ -57,6 +57,8 @@ def write_matpower(
         for table, values in ("gencost", gencost), ("dclinecost", cost_rows(link_costs)):
             if len(values):
                 file.writelines(_matrix(table, values))
+        if len(network.links) and network.links.gains_in_reverse:
+            file.write(f"mpc.{GAINS} = 1;\n")
         if coordinates is not None:
             file.writelines(_matrix("bus_coords", np.column_stack([network.buses.number, coordinates])))
         for field, texts in (
@@ -91,7 +93,7 @@ def _tables(network: Network, unit_mva: Sequence[float]) -> dict[str, Floats]:
 
     def as_filed(limit: Floats) -> Floats:
         """MATPOWER applies a negative limit to the to end."""
-        return np.where(limit < 0, limit * (1 - links.loss_rate) - links.fixed_loss_mw, limit)
+        return np.where(limit < 0, limit * links.delivery(limit) - links.fixed_loss_mw, limit)
 
     def rate(rating: Floats) -> Floats:
         return np.where(np.isinf(rating), 0, rating)

@@ -16,7 +16,8 @@ from pydantic_core import ErrorDetails
 
 from gridclear.errors import InputError, Problem, Problems, suggest
 from gridclear.formats.code_pages import UNKNOWN
-from gridclear.formats.networks.objects import Source, is_pypsa
+from gridclear.formats.networks import pandapower_files
+from gridclear.formats.networks.objects import Source, is_pypsa, save_network
 from gridclear.formats.networks.pypsa_files import BUSES_FILE, is_pypsa_path
 from gridclear.formats.networks.reader import READERS
 from gridclear.formats.scenario.python_objects import NETWORK, Objects, is_object
@@ -60,7 +61,7 @@ class Document:
         data: dict[str, Any] | None = None,
     ) -> None:
         """With `data`, those are the settings, and `source` only tells where they come from."""
-        self.objects = Objects()
+        self.objects, self.was_read_before = Objects(), bool(data)
         self._pypsa_object: Any = None
         if not isinstance(source, str | PathLike):
             self._save(NETWORK, source)
@@ -79,6 +80,7 @@ class Document:
         self._overridden: list[Key] = []
         for key, value in _flattened(overrides or {}):
             self._override(key, self._save(key, value) if is_object(key, value) else value)
+        self._convert_pandapower_file()
 
     def pypsa_source(self) -> Any:
         """The PyPSA network, file or folder that `network.case` stands for; or else None."""
@@ -196,6 +198,15 @@ class Document:
         self.objects.files[NETWORK].touch()
         return PYPSA_CASE
 
+    def _convert_pandapower_file(self) -> None:
+        """Results then keep a case, and open without pandapower."""
+        section = self.data.get("network")
+        if isinstance(section, dict) and str(section.get("case")).lower().endswith(pandapower_files.SUFFIX):
+            path = self.file(NETWORK, str(section["case"]))
+            network = pandapower_files.read_pandapower(path)
+            self.objects.files[NETWORK] = save_network(network, self.objects.folder(CONVERTED), path)
+            section["case"] = self.objects.files[NETWORK].name
+
     def _read(self) -> str:
         if len(read_bytes(self.path, MOST_BYTES + 1)) > MOST_BYTES:
             cause = f"a scenario file has a limit of {MOST_BYTES / 1e6:g} MB."
@@ -304,10 +315,12 @@ def _locate(source: str) -> Path:
     if is_pypsa_path(path):
         return path
     if _is_file(path):
-        if path.suffix.lower() not in (".toml", *READERS):
+        if path.suffix.lower() not in (".toml", pandapower_files.SUFFIX, *READERS):
             raise InputError(
                 Problem(
-                    path, "this is no scenario or network file.", "Give a .toml, .m, .mat, .raw or .nc file."
+                    path,
+                    "this is no scenario or network file.",
+                    "Give a .toml, .m, .mat, .raw, .nc or .json file.",
                 )
             )
         return path

@@ -24,6 +24,7 @@ from gridclear.formats.scenario.inputs import Inputs
 from gridclear.formats.scenario.offers import OfferRows, laid_over, level_book, offer_book, read_offers
 from gridclear.formats.scenario.places import read_places
 from gridclear.formats.scenario.settings import Settings
+from gridclear.formats.scenario.storage_and_commitment import refuse_early_starts
 from gridclear.formats.scenario.units import ReadUnits, read_units
 from gridclear.formats.tables import columns
 from gridclear.formats.tables.machines import no_machines, read_machines
@@ -61,6 +62,8 @@ class EquipmentReader:
         units = self._attempt(
             read_units, self._units, filed, case, round(self._settings.time.dispatch_minutes * 60) / 60
         )
+        if units and self._units and not self._inputs.was_read_before:  # earlier releases ran these
+            self._attempt(refuse_early_starts, self._units)
         known = units is not None or not self._inputs.has_table("units")
         units = units or read_units(None, filed, case, 0)
         responding = responsive(units.network, range(count, len(filed.units)))

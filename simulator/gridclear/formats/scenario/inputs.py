@@ -27,6 +27,7 @@ class Inputs:
         self._data_set, self._foreign = settings.data_set, set[str]()
         self.zone = ZoneInfo(settings.time.zone)
         self.notes = list(document.notes)
+        self.was_read_before = document.was_read_before
         self.files: dict[str, Path] = {}  # by key
         self.tables: list[Table] = []
         self._found: dict[str, str] = {}  # by key: tables that the scenario does not name

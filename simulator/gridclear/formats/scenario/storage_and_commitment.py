@@ -113,3 +113,15 @@ def read_commitment(
         hours=np.where(np.isnan(hours), np.inf, np.abs(hours)),
         start_hours=column("start_hours", np.nan),
     )
+
+
+def refuse_early_starts(table: Table) -> None:
+    """A unit that is always on runs from the first period, which its minimum down time may forbid."""
+    hours, least_hours = (table.numbers(name, optional=True) for name in ("initial_hours", "min_down_hours"))
+    is_always_on = np.array([text.strip().casefold() == "always" for text in table.text("commit")], bool)
+    table.refuse_rows(
+        is_always_on & (hours < 0) & (-hours < least_hours),
+        "commit is always, but by initial_hours it is off and inside its minimum down time, min_down_hours.",
+        "Change one of the three.",
+    )
+    table.raise_problems()

@@ -111,7 +111,7 @@ class _MarketReader:
             return Cleared(mw, none, binds, price, none, limits)
         carried, lmp = self._links.by_period(periods), self._prices.by_period(periods)["lmp"]
         at_from, at_to = lmp[:, links.from_bus], lmp[:, links.to_bus]
-        link_binds = self._link_binds(carried["mw"], at_to * (1 - links.loss_rate) - at_from)
+        link_binds = self._link_binds(carried["mw"], at_to * links.delivery(carried["mw"]) - at_from)
         return Cleared(
             np.hstack([mw, carried["mw"]]),
             carried["received_mw"],

@@ -107,7 +107,7 @@ def _link_multipliers(solved: PeriodNetwork, lmp: Floats, lmp_q: Floats) -> Floa
     links, near = solved.network.links, NEAR_PU * solved.network.base_mva
     mw, gain = (
         (links.mw, links.min_mw, links.max_mw, near),
-        lmp[links.to_bus] * (1 - links.loss_rate) - lmp[links.from_bus],
+        lmp[links.to_bus] * links.delivery(links.mw) - lmp[links.from_bus],
     )
     columns = [
         *_on_limits(_beyond_cost(gain, solved.auction.link_offers, *mw), *mw),

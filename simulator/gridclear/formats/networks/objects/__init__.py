@@ -29,7 +29,8 @@ def is_pypsa(network: Any) -> bool:
     return hasattr(network, "calculate_dependent_values")
 
 
-def save_network(network: Any, folder: Path) -> Path:
+def save_network(network: Any, folder: Path, origin: Path | None = None) -> Path:
+    """`origin` is the file that the network was read from, if any."""
     convert: Callable[[Path, Any], CaseTables]
     if isinstance(network, Mapping) and "ext_grid" in network:
         tool, convert = "pandapower", pandapower_tables
@@ -38,7 +39,7 @@ def save_network(network: Any, folder: Path) -> Path:
     else:
         fix = "Give a path, a pandapower or PyPSA network, or a PYPOWER dict."
         raise InputError(Problem(type(network).__name__, "this is no scenario or network.", fix))
-    label, path = Path(f"the {tool} network"), folder / f"{tool.lower()}.m"
+    label, path = origin or Path(f"the {tool} network"), folder / f"{tool.lower()}.m"
     with converting(label, tool):
         tables = convert(label, network)
     write_case(checked_case(tables), path)

@@ -1,14 +1,13 @@
 """Reading other tools' DataFrames, whose columns come and go with their versions."""
 
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gridclear.arrays import Floats
-from gridclear.formats.networks.case_tables import Matrix, rows_of, some
+from gridclear.formats.networks.case_tables import Matrix, rows_of
 from gridclear.formats.networks.matpower_writer import cost_rows
 from gridclear.market.costs import CostCurve
 
@@ -28,13 +27,3 @@ def labelled(table: str, names: Sequence[str], **columns: ArrayLike) -> Matrix:
 
 def costs(names: Sequence[str], curves: Sequence[CostCurve]) -> Matrix:
     return Matrix(cost_rows(curves), [0] * len(names), names)
-
-
-class Notes(list[str]):
-    def __init__(self, label: Path) -> None:
-        self._label = label
-
-    def add(self, what: str, names: Iterable[object]) -> None:
-        """Nothing is noted if there are no names."""
-        if listed := some(names):
-            self.append(f"{self._label}: {what} ({listed}).")

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.formats.networks.case_tables import CaseTables, Matrix
-from gridclear.formats.networks.objects.columns import Notes, column, labelled, labels
+from gridclear.formats.networks.case_tables import CaseTables, Matrix, Notes
+from gridclear.formats.networks.objects.columns import column, labelled, labels
 from gridclear.formats.networks.objects.pandapower_units import FLEXIBLE, dc_lines, unit_tables
 
 READ = (
@@ -19,11 +19,12 @@ READ = (
     "poly_cost pwl_cost asymmetric_load asymmetric_sgen"
 )
 DESCRIPTIVE = ("res_", "_", "measurement", "group", "characteristic", "geodata", "_table", "output_writer")
+NOT_APPLIED = ("gen", "slack_weight"), ("xward", "slack_weight"), ("dcline", "min_p_mw"), ("line", "tdpf")
 LOAD_SHARES = [f"const_{kind}{power}_percent" for kind in "zi" for power in ("", "_p", "_q")]
 
 
 def pandapower_tables(label: Path, original: Any) -> CaseTables:
-    net, notes = deepcopy(original), Notes(label)
+    net, notes = deepcopy(original), Notes(Path(label.name))
     _note_what_is_lost(net, notes)
     for name in FLEXIBLE:  # these become units, so they must not count as load too
         net[name]["in_service"] &= column(net[name], "controllable") == 0
@@ -103,6 +104,9 @@ def _note_what_is_lost(net: Any, notes: Notes) -> None:
     for name in ("gen", "sgen"):
         curved = net[name].index[column(net[name], "reactive_capability_curve") > 0]
         notes.add("capability curves are not applied", labels(name, curved))
+    for name, attribute in NOT_APPLIED:
+        notes.add(f"{attribute} of {name} is not applied", net[name].index[column(net[name], attribute) != 0])
+    notes.add("user_pf_options are not applied", net.get("user_pf_options", ()))
     for name in ("line", "trafo", "trafo3w"):
         unrated = net[name].index[column(net[name], "max_loading_percent") == 0]
         notes.add(
@@ -147,6 +151,8 @@ def _branches(net: Any, branch: Floats, bus: Floats, notes: Notes) -> Matrix:
             rating[first:last] = (
                 share * frame["max_i_ka"] * np.sqrt(3) * net["bus"]["vn_kv"][frame["from_bus"]].to_numpy()
             )
+        elif kind == "impedance":
+            rating[first:last] = column(frame, "sn_mva")
         elif kind in ("trafo", "trafo3w"):
             sides = [""] if kind == "trafo" else ["_hv", "_mv", "_lv"]
             rating[first:last] = np.concatenate([share * column(frame, f"sn{side}_mva") for side in sides])

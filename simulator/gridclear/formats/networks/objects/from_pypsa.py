@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gridclear.arrays import Floats
-from gridclear.formats.networks.case_tables import CaseTables, Matrix, stacked
-from gridclear.formats.networks.objects.columns import Notes, column, costs, labelled, labels
+from gridclear.formats.networks.case_tables import CaseTables, Matrix, Notes, stacked
+from gridclear.formats.networks.objects.columns import column, costs, labelled, labels
 from gridclear.formats.networks.objects.pypsa_components import Components, times_size
 from gridclear.market.costs import Polynomial
 
@@ -55,6 +55,7 @@ def pypsa_tables(label: Path, components: Components) -> CaseTables:
         bus_names=names,
         coordinates=coordinates,
         fuels=[str(carrier) for carrier in n.generators.carrier],
+        gains_in_reverse=True,
     )
 
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.formats.networks.case_tables import Matrix, stacked
-from gridclear.formats.networks.objects.columns import Notes, column, costs, labelled, labels
+from gridclear.formats.networks.case_tables import Matrix, Notes, stacked
+from gridclear.formats.networks.objects.columns import column, costs, labelled, labels
 from gridclear.market.costs import CostCurve, Piecewise, Polynomial
 
 FLEXIBLE = {"sgen": 1, "load": -1, "storage": -1}
 """Units if they are controllable, with the sign that makes their power an output."""
+CONSUMERS = "load", "storage", "dcline"  # a DC line is costed by what it takes at its from end
 FREE = Polynomial((0.0,))
 
 
@@ -31,11 +32,18 @@ def unit_tables(original: Any, net: Any, bus: Floats, notes: Notes) -> tuple[lis
         vm = column(frame, "vm_pu", bus[row, 7])
         held = (running > 0) & (kind not in FLEXIBLE)
         bus[row[held], 7] = vm[held]
+        if kind == "gen":
+            np.minimum.at(bus[:, 11], row[held], column(frame, "max_vm_pu", np.inf)[held])
+            np.maximum.at(bus[:, 12], row[held], column(frame, "min_vm_pu")[held])
         bus[row[held & fixed], 11] = bus[row[held & fixed], 12] = vm[held & fixed]
         if kind == "ext_grid":
             bus[row[held], 8] = column(frame, "va_degree")[held]
         else:
             low, high = (np.where(fixed | (kind == "xward"), mw, limit) for limit in (low, high))
+        follows = (low < 0) & (high == 0) & ((least == 0) != (most == 0)) & np.isfinite(least + most)
+        notes.add(
+            "loads with 0 for one Mvar limit keep a fixed power factor", labels(kind, frame.index[follows])
+        )
         if original.get("OPF_converged") and kind != "xward":
             solved = original[f"res_{kind}"].reindex(frame.index)
             mw, mvar = sign * column(solved, "p_mw", sign * mw), sign * column(solved, "q_mvar", sign * mvar)
@@ -73,6 +81,13 @@ def unit_tables(original: Any, net: Any, bus: Floats, notes: Notes) -> tuple[lis
     notes.add(
         "the costs of fixed elements are left out",
         sorted(active.keys() - {*gen.labels, *labels("dcline", original["dcline"].index)}),
+    )
+    notes.add("reactive costs of what is no unit are left out", sorted(reactive.keys() - {*gen.labels}))
+    poly = original["poly_cost"]
+    is_concave = poly["et"].isin(CONSUMERS) & (column(poly, "cp2_eur_per_mw2") > 0)
+    notes.add(
+        "a cp2 above 0 is a rising marginal cost of consumption, though pandapower's optimum negates it",
+        labels("poly_cost", poly.index[is_concave]),
     )
     return names, {"gen": gen, "gencost": costs(list(gen.labels) * (1 + bool(reactive)), curves)}
 
@@ -114,7 +129,10 @@ def _curves(net: Any, power: str) -> dict[str, CostCurve]:
         poly["et"], poly["element"], *(column(poly, name) for name in names), strict=True
     ):
         if power == "p" or any(terms):
-            curves[f"{kind} {element}"] = Polynomial((terms[0], terms[1] * FLEXIBLE.get(kind, 1), terms[2]))
+            fixed, linear, square = terms
+            if kind in CONSUMERS:  # pandapower negates all three terms to make them those of an output
+                fixed, square = -fixed, abs(square)
+            curves[f"{kind} {element}"] = Polynomial((fixed, linear * FLEXIBLE.get(kind, 1), square))
     for cost in net["pwl_cost"].itertuples():
         if cost.power_type == power:
             (start, end, price), sign = np.array(cost.points, float).T, FLEXIBLE.get(cost.et, 1)

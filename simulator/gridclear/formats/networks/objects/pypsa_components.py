@@ -1,11 +1,13 @@
 """The components of a PyPSA network as plain tables and arrays. The user's network is not changed."""
 
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
-from gridclear.formats.networks.objects.columns import Notes, column
+from gridclear.formats.networks.case_tables import Notes
+from gridclear.formats.networks.objects.columns import column
 
 IN_THE_GRID = "buses line_types transformer_types lines transformers shunt_impedances generators loads links"
 STORES = "storage_units", "stores"
@@ -39,6 +41,16 @@ class Components:
         values = given.reindex(columns=frame.index).to_numpy(float)
         return np.where(np.isnan(values), static, values)
 
+    def set_points(self, kind: str) -> Floats:
+        """As `series`: the `p_set` at which PyPSA's optimum holds each, or NaN."""
+        frame, given = getattr(self.network, kind), self._given_series(kind)["p_set"]
+        # Before version 1 it was 0 by default, and only a series fixed the dispatch.
+        is_early = import_module("pypsa").__version__.startswith("0.")
+        static = np.full(len(frame), np.nan) if is_early else column(frame, "p_set", np.nan)
+        values = static[None] if given.empty else given.reindex(columns=frame.index).to_numpy(float)
+        values = np.where(frame.index.isin(given.columns), values, static)
+        return np.where(self.is_active(kind), values, np.nan)
+
     def varies(self, kind: str, attribute: str) -> Flags:
         return changes(self.series(kind, attribute)) & self.is_active(kind)
 
@@ -56,9 +68,11 @@ class Components:
                 frame.loc[first.index, attribute] = first
         for size in [size for size in ("p_nom", "s_nom", "e_nom") if f"{size}_extendable" in frame]:
             extendable = frame[f"{size}_extendable"]
+            ordered = extendable & np.isfinite(column(frame, f"{size}_set", np.nan))
+            frame.loc[ordered, size] = column(frame, f"{size}_set")[ordered]
             built = extendable & ((frame[f"{size}_opt"] > 0) | getattr(self.network, "is_solved", False))
             frame.loc[built, size] = frame.loc[built, f"{size}_opt"]
-            what = f"nothing is invested in: extendable {kind} keep {size}_opt, or without one {size}"
+            what = f"nothing is invested in: extendable {kind} keep {size}_opt, or else {size}_set or {size}"
             self.notes.add(what, frame.index[extendable])
         return frame
 
@@ -67,6 +81,11 @@ def changes(series: Floats) -> Flags:
     """By component."""
     differs: Flags = (series != series[0]).any(axis=0)
     return differs
+
+
+def held_at(set_points: Floats, low: Floats, high: Floats) -> Floats:
+    """By end, snapshot and component: the range that is left where some have a set point."""
+    return np.where(np.isnan(set_points), np.array(np.broadcast_arrays(low, high)), set_points)
 
 
 def times_size(shares: Floats, size: Floats) -> Floats:

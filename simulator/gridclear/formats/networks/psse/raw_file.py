@@ -17,6 +17,9 @@ from gridclear.formats.networks.psse.records import Record, record, split
 from gridclear.formats.text import read_network_text
 
 ANNOUNCEMENT = re.compile(r"BEGIN ([A-Z -]{1,40}?) DATA", re.IGNORECASE)
+BUS_RECORD = re.compile(
+    r"""\s*+\d++[\s,]++(['"]).{0,80}\1[\s,]++[\d.]++[\s,]++[1-4]\b"""
+)  # I, NAME, BASKV, IDE
 MAY_BE_ABSENT = ("GNE", "induction machine", "substation")
 
 
@@ -56,7 +59,13 @@ class RawFile:
             header.positive("SBASE"),
             header["BASFRQ"],
         )
-        self._line += 2  # the titles
+        for title in self._lines[self._line : self._line + 2]:
+            self._line += 1
+            if BUS_RECORD.match(title):
+                cause = "a title line is missing, so this bus record stands in its place."
+                self._refuse(
+                    cause, "Put two lines, of any text or none, between the header and the first bus."
+                )
         start = self._line
         while (words := self._next("bus")[0])[0][:1].isalpha():  # the solver's settings
             start = self._line

@@ -9,22 +9,30 @@ from typing import NoReturn
 from gridclear.errors import InputError, Problem
 from gridclear.formats.cells import LARGEST
 
-WORD = re.compile(r"""\s*+(?:('[^']*+'|"[^"]*+"|[^\s,/'"]++)\s*+,?|,|(/.*+|['"]))""")
+# PSS/E leaves an apostrophe in a name as it is. A line is read by the first of these that closes all quotes.
+QUOTED = (
+    r"'[^']*+'(?![\w'])",
+    r"'[^']*+'(?=\s*+(?:[,/]|$))|'[^,]{0,80}?'(?=\s*+(?:[,/]|$))",  # with apostrophes, among commas
+    r"'[^']*+'(?![\w'])|'[^,']*+(?:'[^\s,'][^,']*+){1,8}'(?!\w)",  # or among blanks
+    r"'[^']*+'",  # with nothing before the next value
+)
+WORDS = [re.compile(rf"""\s*+(?:({each}|"[^"]*+"|[^\s,/'"]++)\s*+,?|,|(/.*+|['"]))""") for each in QUOTED]
 NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 TEXT_FIELDS = ("ID", "NAME")
 
 
 def split(path: Path, line: int, text: str) -> tuple[list[str], str | None]:
     """A line's values, "" for one that is left out, and what follows its slash, if it has one."""
-    found = WORD.findall(text.strip())
-    comment = found.pop()[1][1:] if found and found[-1][1].startswith("/") else None
-    if any(stray for _, stray in found):
-        raise InputError(Problem(path, "a quote is not closed.", "Close it.", line))
-    return [word for word, _ in found], comment
+    for pattern in WORDS:
+        found = pattern.findall(text.strip())
+        comment = found.pop()[1][1:] if found and found[-1][1].startswith("/") else None
+        if not any(stray for _, stray in found):
+            return [word for word, _ in found], comment
+    raise InputError(Problem(path, "a quote is not closed.", "Close it.", line))
 
 
 def unquoted(word: str) -> str:
-    return word.strip("'\"").strip()
+    return word[1:-1].strip() if word.startswith(("'", '"')) else word
 
 
 def number(word: str) -> float | None:

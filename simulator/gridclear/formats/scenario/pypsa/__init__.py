@@ -8,8 +8,8 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from gridclear.formats.networks.case import Case, checked_case
+from gridclear.formats.networks.case_tables import Notes
 from gridclear.formats.networks.objects import converting, write_case
-from gridclear.formats.networks.objects.columns import Notes
 from gridclear.formats.networks.objects.from_pypsa import pypsa_tables
 from gridclear.formats.networks.objects.pypsa_components import Components
 from gridclear.formats.networks.pypsa_files import logging_left_alone, read_pypsa

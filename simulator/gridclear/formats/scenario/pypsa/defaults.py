@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from gridclear.formats.networks.objects.columns import Notes
+from gridclear.formats.networks.case_tables import Notes
 from gridclear.formats.scenario.pypsa.draft import Draft
 from gridclear.formats.scenario.pypsa.own_inputs import OwnInputs
 from gridclear.formats.scenario.settings import USUAL_TRADING_SECONDS

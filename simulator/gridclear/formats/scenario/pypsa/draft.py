@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from gridclear.arrays import Floats
+from gridclear.formats.networks.objects.pypsa_components import held_at
 from gridclear.formats.scenario.pypsa.snapshots import Placed
 from gridclear.network.tables import Network
 
@@ -46,6 +47,12 @@ class Draft:
         for at in _changes(values):
             cells = dict(zip(limits, values[at], strict=True))
             self.constraints.append(constraint | {"time": self.placed.time(at)} | cells)
+
+    def hold(self, element: str, name: str, set_points: Floats, low: Floats, high: Floats) -> None:
+        """Keep it at its set points by snapshot, if it has any, and else within that range."""
+        if not np.isnan(set_points).all():
+            least, most = held_at(set_points, low, high)
+            self.bound(element, f"{name}, by p_set", min=least, max=most)
 
     def tables(self) -> dict[str, pa.Table]:
         """Those that have any content."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats
 from gridclear.formats.networks.objects.columns import column
-from gridclear.formats.networks.objects.pypsa_components import Components, changes, times_size
+from gridclear.formats.networks.objects.pypsa_components import Components, changes, held_at, times_size
 from gridclear.formats.scenario.pypsa.draft import Draft
 
 KIND = "generators"
@@ -29,6 +29,11 @@ def add_generators(draft: Draft, components: Components) -> None:
     _add_commitment(draft, components, is_switched, low.min(axis=0))
     high = np.where(is_switched & (high < low), 0, high)  # it can only be off
     low, high = np.where(is_committable, low.clip(max=0), low), np.where(is_committable, high.clip(0), high)
+    set_mw = components.set_points(KIND) * sign
+    for at in np.flatnonzero(is_committable):  # its range must leave room for its status
+        name = draft.network.units.name[at]
+        draft.hold(name, f"generator {frame.index[at]}", set_mw[:, at], low[:, at], high[:, at])
+    low, high = held_at(np.where(is_committable, np.nan, set_mw), low, high)
     _add_ranges(draft, components, low, high, size)
     _add_costs(draft, components, sign)
     _add_ramps(draft, components, sign)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.formats.networks.objects.columns import column
-from gridclear.formats.networks.objects.pypsa_components import Components, changes, times_size
+from gridclear.formats.networks.objects.pypsa_components import Components, changes, held_at, times_size
 from gridclear.formats.scenario.pypsa.draft import Draft
 
 CLOSED_MW = 1e-6  # a rating of 0 would be no limit
@@ -50,6 +50,7 @@ def _add_link_ranges(draft: Draft, components: Components) -> None:
     least, most = components.series("links", "p_min_pu"), components.series("links", "p_max_pu", 1)
     least = np.where(column(frame, "committable"), least.clip(max=0), least)
     low, high = (times_size(shares, column(frame, "p_nom")) for shares in (least, most))
+    low, high = held_at(components.set_points("links"), low, high)
     for at in np.flatnonzero((changes(low) | changes(high)) & links.in_service):
         draft.bound(links.name[at], f"link {frame.index[at]}", min=low[:, at], max=high[:, at])
     draft.network = replace(

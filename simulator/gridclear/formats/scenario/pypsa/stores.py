@@ -96,6 +96,7 @@ def _add(draft: Draft, components: Components, stores: Stores, is_kept: Flags) -
     components.notes.add(
         f"a marginal_cost below 0 is 0 for {kind}", frame.index[is_kept & (offer < stores.bid).any(axis=0)]
     )
+    set_mw = components.set_points(kind)
     low_changes, high_changes = changes(stores.low), changes(stores.high)
     for at, name in _names(draft, components, kind, is_kept).items():
         min_mw, max_mw = stores.low[:, at].min(), stores.high[:, at].max()
@@ -117,6 +118,7 @@ def _add(draft: Draft, components: Components, stores: Stores, is_kept: Flags) -
             draft.series["availability"][name] = stores.high[:, at]
         if low_changes[at]:
             draft.bound(name, name, min=stores.low[:, at])
+        draft.hold(name, name, set_mw[:, at], stores.low[:, at], stores.high[:, at])
         if inflow[:, at].any():
             draft.series["inflows"][name] = inflow[:, at]
         if offer[0, at] > 0 and not np.ptp(offer[:, at]) and not stores.bid[:, at].any():

@@ -1,5 +1,6 @@
 """RTS-GMLC's generators: their costs, their terms of commitment, and their series."""
 
+import re
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +11,7 @@ from gridclear.formats.scenario.rts_gmlc.source import DAY_AHEAD, REAL_TIME, Sou
 from gridclear.formats.tables.table import Table
 from gridclear.market.costs import CostCurve, Piecewise, Polynomial, first_fall
 
-MOST_POINTS = 5
+FURTHER_POINT = re.compile(r"output_pct_([1-9]\d{0,3})\b", re.IGNORECASE)  # of a heat-rate curve
 STATES = ("hot", "warm", "cold")
 COLUMNS = (
     "GEN UID", "Bus ID", "Unit Type", "Category", "MW Inj", "MVAR Inj", "V Setpoint p.u.", "PMax MW",
@@ -22,13 +23,16 @@ COLUMNS = (
 OPTIONAL = (
     "Non Fuel Shutdown Cost $", "Pump Load MW", "Storage Roundtrip Efficiency",
     "Fuel", "Emissions CO2 Lbs/MMBTU",
-    *(f"{name}_{point}" for name in ("Output_pct", "HR_incr") for point in range(1, MOST_POINTS)),
 )  # fmt: skip
 
 
 class Generators:
     def __init__(self, source: Source, with_storage: bool) -> None:
-        self._source, self.table = source, source.table("gen.csv", COLUMNS, OPTIONAL)
+        self._further_points = sorted(
+            {int(point) for point in FURTHER_POINT.findall(source.header("gen.csv"))}
+        )
+        curve = [f"{name}_{point}" for name in ("Output_pct", "HR_incr") for point in self._further_points]
+        self._source, self.table = source, source.table("gen.csv", COLUMNS, (*OPTIONAL, *curve))
         self.names, kind = self.table.text("gen_uid"), np.char.lower(self.table.text("unit_type"))
         self.is_store, self._is_turbine = (kind == "storage") & with_storage, kind == "ct"
         self.in_service = (kind != "csp") & ((kind != "storage") | with_storage)
@@ -51,7 +55,7 @@ class Generators:
 
     @cached_property
     def _points(self) -> Floats:
-        table, points = self.table, range(1, MOST_POINTS)
+        table, points = self.table, self._further_points
         share = [self.numbers("output_pct_0"), *(_or_none(table, f"output_pct_{at}") for at in points)]
         rate = [self.numbers("hr_avg_0"), *(_or_none(table, f"hr_incr_{at}") for at in points)]
         return np.array([share * self.numbers("pmax_mw"), rate])

@@ -13,6 +13,7 @@ from gridclear.errors import InputError, Problem, suggest
 from gridclear.formats.tables.columns import Column, Layout
 from gridclear.formats.tables.sheet import column_name
 from gridclear.formats.tables.table import Dialect, Table
+from gridclear.formats.text import read_network_text
 
 DAY_AHEAD, REAL_TIME = "day_ahead", "real_time"
 STEPS_A_DAY = {DAY_AHEAD: 24, REAL_TIME: 288}
@@ -59,11 +60,17 @@ class Source:
         self._steps: dict[tuple[Table, int], tuple[Table, Ints]] = {}
 
     def table(self, name: str, required: Iterable[str], optional: Iterable[str] = ()) -> Table:
+        return read_table(self._path(name), required, optional)
+
+    def header(self, name: str) -> str:
+        return read_network_text(self._path(name))[0].lstrip().partition("\n")[0]
+
+    def _path(self, name: str) -> Path:
         if (path := found(self.folder, name)) is None:
             raise InputError(
                 Problem(self.folder, f"there is no {name} here.", "Name RTS-GMLC's SourceData folder.")
             )
-        return read_table(path, required, optional)
+        return path
 
     def series(self, simulation: str, category: str, name: str, parameter: str) -> Floats | None:
         """None if no pointer names it. Real time falls back on the day-ahead series."""
