@@ -1,8 +1,28 @@
 import sys
+from importlib.metadata import entry_points
+from types import SimpleNamespace
 
 import pytest
 
 from gridclear.cli import main
+from gridclear.engine import plugins
+
+
+@pytest.fixture(scope="session", autouse=True)
+def installed_plugins_are_looked_for_once():
+    """Reading every package's metadata is a sixth of a small run."""
+    found = [
+        SimpleNamespace(
+            name=entry.name,
+            value=entry.value,
+            load=entry.load,
+            dist=SimpleNamespace(name=entry.dist.name, version=entry.dist.version),
+        )
+        for entry in entry_points(group="gridclear")
+    ]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(plugins, "entry_points", lambda group: found)
+        yield
 
 
 @pytest.fixture

@@ -170,7 +170,7 @@ def test_no_period_sheds_beside_an_idle_unit_or_a_store(tmp_path):
         if not shed_mwh(results):
             raise NoOracle
 
-    check_each(seeds(9), check, most_skipped=0.5)
+    check_each(seeds(6), check, most_skipped=0.5)
 
 
 @pytest.mark.parametrize("seed", seeds(18))

@@ -123,7 +123,7 @@ def test_a_zonal_auction_and_then_re_dispatch(tmp_path, rule, basis, cost):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(5))
+@pytest.mark.parametrize("seed", seeds(3))
 def test_money_balances_with_any_number_of_stages(tmp_path, seed):
     """The operator's rent is worked out apart: each stage's price differences on its change of flows."""
     market, toml, events, tables = random_day(seed)

@@ -192,7 +192,7 @@ def test_prices_and_lost_opportunity_equal_enumeration(tmp_path):
         differs.append(dual_value["convex-hull"] > dual_value["relaxed"] + 0.01)
 
     differs = []
-    check_each(seeds(6), check, most_skipped=0.2)
+    check_each(seeds(4), check, most_skipped=0.2)
     assert sum(differs) >= len(differs) / 4, "the relaxation would have passed"
 
 

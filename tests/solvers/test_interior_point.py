@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from gridclear.solvers.kkt import KktSystem
 from gridclear.solvers.nonlinear import Evaluation, Structure
 
 INF = np.inf
+needs_ipopt = pytest.mark.skipif(not find_spec("ipyopt"), reason="ipyopt has no wheel for this system")
 
 
 @dataclass
@@ -68,7 +70,11 @@ def optimum(problem):
 
 @pytest.mark.parametrize(
     ("crippled", "solver"),
-    [((), "interior-point"), (("COLD",), "interior-point-lu"), (("COLD", "PIVOTED"), "ipopt")],
+    [
+        ((), "interior-point"),
+        (("COLD",), "interior-point-lu"),
+        pytest.param(("COLD", "PIVOTED"), "ipopt", marks=needs_ipopt),
+    ],
 )
 def test_each_rung_finds_the_optimum_and_its_multipliers(monkeypatch, crippled, solver):
     by_radius = (optimum(problem_71(40.001)) - optimum(problem_71(39.999))) / 0.002
@@ -127,7 +133,7 @@ def test_an_infeasible_problem_never_converges(monkeypatch):
         answer = Dense(lambda x, y: [x + y, x**2 + y**2], 1, [2, 0, 1], [3, 3, 1], [0, 0]).solve(**options)
         return answer.converged, answer.solver
 
-    assert outcome() == (False, "ipopt")
+    assert outcome() == (False, "ipopt" if find_spec("ipyopt") else "interior-point-lu")
     assert outcome(escalate_within=1e-5) == (False, "interior-point")
     monkeypatch.setitem(sys.modules, "ipyopt", None)
     assert outcome() == (False, "interior-point-lu")

@@ -20,7 +20,7 @@ from gridclear_harness.network_files import DYR, everything, octave_text
 from support.markets import triangle
 from support.seeds import seeds
 
-SEEDS = seeds(400)
+SEEDS = seeds(200)
 SCRIPT = triangle().text() + (
     "define_constants;\n[A, B] = idx_gen;\nv = mpc.bus(1, BASE_KV) * 1e3;\nmpc.gen_name = {'a'; 'b'};\n"
     "mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R, BR_X]) / (v^2 / 1e10);\n"

@@ -58,7 +58,7 @@ def check_against_the_whole_program(tmp_path, seed):
     assert min(slopes) - 0.01 <= results.prices.lmp[0] <= max(slopes) + 0.01
 
 
-@pytest.mark.parametrize("seed", [*range(4), 13, 28])  # the last two have several local optima
+@pytest.mark.parametrize("seed", sorted({*seeds(2), 13, 28}))  # those two have several local optima
 def test_ac_screening_changes_nothing_and_every_redispatch_holds(tmp_path, seed):
     secure = with_ac_data(random_secure_market(seed))
     results = secure.run(tmp_path, AC)

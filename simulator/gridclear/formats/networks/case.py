@@ -87,10 +87,8 @@ def _departures(case: CaseTables, network: Network, costs: list[FiledCost]) -> l
     units, links, notes = network.units, network.links, Notes(Path(case.path.name))
     if len(units):
         further = np.nan_to_num(case.tables["gen"].values[:, 10:]) * units.in_service[:, None]
-        curved, ramped = (
-            further[:, :2].any(axis=1),
-            further[:, 6:9].any(axis=1),
-        )  # PC1, PC2; RAMP_AGC to RAMP_30
+        curved = np.count_nonzero(further[:, :2], axis=1)  # PC1 and PC2
+        ramped = np.count_nonzero(further[:, 6:9], axis=1)  # RAMP_AGC, RAMP_10 and RAMP_30
         notes.add("capability curves are not applied, only Qmin and Qmax", compress(units.name, curved))
         notes.add(
             "the ramps in gen are not applied, only those of a units table", compress(units.name, ramped)

@@ -75,4 +75,4 @@ def _differs(components: Components, kind: str, attribute: str, default: Any) ->
     if isinstance(default, str):
         return np.asarray(frame[attribute].fillna(default) != default)
     values = components.series(kind, attribute, default)
-    return ~np.isclose(values, default, atol=0, equal_nan=True).all(axis=0)
+    return np.asarray(~np.isclose(values, default, atol=0, equal_nan=True).all(axis=0))
