@@ -49,7 +49,9 @@ class Acting(LinearDispatch):
         if (signs / f"fail-{hour}").exists():
             raise ValueError("as asked")
         if (sign := signs / f"hang-{hour}").exists():
-            sign.rename(signs / f"hung-{hour}-{os.getppid()}-{os.getpid()}")
+            if sign.read_text() != "each time":
+                sign.unlink()
+            (signs / f"hung-{hour}-{os.getppid()}-{os.getpid()}").touch()
             time.sleep(100)
         return super().clear(auction)
 
@@ -320,10 +322,14 @@ def started(asked, out, *more):
 
 def hung(signs, hour, out, piece, stored):
     """The worker and its child, once that hangs and so many of the piece's periods have come back."""
-    sign = until(lambda: list(signs.glob(f"hung-{hour}-*")))[0]
-    manifest = lambda: stored_manifest(out / "split-pieces" / piece)  # noqa: E731
-    until(lambda: manifest().get("progress", {}).get("periods_done") == stored)
-    return [int(pid) for pid in sign.name.split("-")[2:]]
+
+    def hanging():
+        pids = ([int(pid) for pid in sign.name.split("-")[2:]] for sign in signs.glob(f"hung-{hour}-*"))
+        return [each for each in pids if not has_ended(each[1])]
+
+    place = out / "split-pieces" / piece
+    until(lambda: stored_manifest(place).get("progress", {}).get("periods_done") == stored)
+    return until(hanging)[0]
 
 
 @posix
@@ -348,8 +354,9 @@ def test_ctrl_c_ends_the_local_cluster_and_keeps_checkpoints(acting, command, tm
 def test_on_a_cluster_the_caller_a_worker_and_the_scheduler_may_be_killed(acting, tmp_path, monkeypatch):
     monkeypatch.setattr("gridclear.studies.sweep.cluster.CONNECT_SECONDS", 3)
     (asked, signs), out = acting, tmp_path / "out"
-    for hour in (13, 15, 16):
+    for hour in (13, 15):
         (signs / f"hang-{hour}").touch()
+    (signs / "hang-16").write_text("each time")  # Dask's own retry may get there before it is cancelled
     with running_cluster(tmp_path, {}) as (address, scheduler, workers):
         with started(asked, out, "--scheduler", address) as process:
             try:
@@ -370,6 +377,7 @@ def test_on_a_cluster_the_caller_a_worker_and_the_scheduler_may_be_killed(acting
             with pytest.raises(gridclear.RunError, match="the scheduler no longer answers"):
                 resuming.result(timeout=60)
         until(lambda: has_ended(child) and has_ended(last_child))
+    (signs / "hang-16").unlink()
     monkeypatch.setattr(Cluster, "run", one_by_one)
     assert cleared(signs) and gridclear.run(asked[1], out, **options) and cleared(signs) == [16]
     assert_equal(out, unbroken(asked, tmp_path / "unbroken"))

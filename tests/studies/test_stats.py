@@ -218,7 +218,7 @@ def test_random_days_add_up_over_all_markets(more, tmp_path, monkeypatch):
     monkeypatch.setattr(store, "CHUNK_PERIODS", 5)  # so that files, blocks and intervals all end apart
     monkeypatch.setattr(calendar, "BLOCK_VALUES", 130)
     real_time_rents = []
-    for seed in seeds(2):
+    for seed in seeds(3):
         market, toml, events, tables = random_day(seed)
         market.lines[4][5] = 25  # the rating of 1-3, so that it often binds
         results = market.run(tmp_path, toml + more + events, **tables)

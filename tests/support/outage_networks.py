@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
 from support.markets import line
-from support.random_markets import random_market
+from support.random_markets import over_directions, random_market
 
 RATE_A, RATE_C = 5, 7
 
@@ -46,7 +46,8 @@ def _ptdf(market, closed):
     return ptdf
 
 
-def secure_cost(market, extra_load=0.0, overload_price=None, cap=10_000.0):
+@over_directions
+def secure_cost(market, ways, extra_load=0.0, overload_price=None, cap=10_000.0):
     """$/h with shed load and overloads at their prices, against each outage that splits nothing; or None."""
     at = {row[0]: index for index, row in enumerate(market.buses)}
     demand = [row[2] for row in market.buses]
@@ -60,9 +61,9 @@ def secure_cost(market, extra_load=0.0, overload_price=None, cap=10_000.0):
     injected = [{variable(cap, 0, max(mw, 0)): 1} for mw in demand]
     for row, cost in market.gens:
         injected[at[row[0]]][variable(cost[5], row[9], row[8])] = 1
-    for row in market.links:
-        sent = variable(0, row[9] / (1 - row[16]), row[10])
-        injected[at[row[0]]][sent], injected[at[row[1]]][sent] = -1, 1 - row[16]
+    for row, (arriving, *range_mw) in zip(market.links, ways, strict=True):
+        sent = variable(0, *range_mw)
+        injected[at[row[0]]][sent], injected[at[row[1]]][sent] = -1, arriving
 
     intact = [k for k, row in enumerate(market.lines) if row[10]]
     over = [

@@ -1,5 +1,8 @@
 """Random networks. Values are round, so that ties and exact limits are common."""
 
+from functools import wraps
+from itertools import product
+
 import numpy as np
 from scipy.optimize import linprog
 
@@ -46,7 +49,26 @@ def random_market(seed, harsh=False, curved=False):
     return Market(buses, gens, lines, links)
 
 
-def least_cost(market, extra_load=0.0, cap=10_000.0, added=()):
+def over_directions(cost):
+    """A DC line runs one way or the other, so `cost` is the least over both. It is given, by line, the
+    MW that arrive for each at the from end, and the range of those."""
+
+    def ways(row):
+        least, most, kept = row[9], row[10], 1 - row[16]
+        if least == 0 or kept == 1:
+            return [(kept, least, most)]
+        return [(kept, 0, most), (1 / kept, least * kept, 0)]
+
+    @wraps(cost)
+    def least(market, *more, **options):
+        found = (cost(market, each, *more, **options) for each in product(*map(ways, market.links)))
+        return min((each for each in found if each is not None), default=None)
+
+    return least
+
+
+@over_directions
+def least_cost(market, ways, extra_load=0.0, cap=10_000.0, added=()):
     """An independent model, with an angle for each bus. Linear costs only; None if infeasible.
 
     `added` holds Constraints and Variables. Their terms name a unit as G1, and a branch by its row.
@@ -64,9 +86,8 @@ def least_cost(market, extra_load=0.0, cap=10_000.0, added=()):
 
     for row, cost in market.gens:
         add([(at[row[0]], 1)], cost[5], row[9], row[8])
-    for row in market.links:
-        least = row[9] / (1 - row[16])
-        add([(at[row[0]], -1), (at[row[1]], 1 - row[16])], 0, least, row[10])
+    for row, (arriving, *range_mw) in zip(market.links, ways, strict=True):
+        add([(at[row[0]], -1), (at[row[1]], arriving)], 0, *range_mw)
     closed = [
         (len(at) + k, row, 100 / row[3] / (row[8] or 1)) for k, row in enumerate(market.lines) if row[10]
     ]
