@@ -58,11 +58,12 @@ class Hvdc(Part):
         if not runs_both_ways.any():
             return False
         lesser = np.array([forward_mw < reverse_mw, forward_mw >= reverse_mw])
+        rows_before = len(solved.model.rows)
         solved.model.add_rows(
             "link_direction", self._each_way <= 0, where=lesser & runs_both_ways, gives_way=Rank.NEVER
         )
         self._is_closed = True
-        return True
+        return len(solved.model.rows) > rows_before
 
     def update(self, model: Model) -> bool:
         return model.auction.link_offers is self._offers and not self._is_closed
