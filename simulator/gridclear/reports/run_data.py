@@ -141,7 +141,7 @@ class Run:
             "data_set": Dialect(zone, decimal="."),
         }
         return [
-            Table(self.results.folder / INPUTS / name, layout, dialect)
+            Table(self.results._stored_input(name), layout, dialect)
             for section, dialect in dialects.items()
             if (name := copies.get(f"{section}.{layout.name}"))
         ]
@@ -153,7 +153,7 @@ class Run:
     def case(self) -> Case | None:
         name = self.manifest.get("copies", {}).get("network.case", "case.m")
         try:
-            case = read_network(self.results.folder / INPUTS / name)
+            case = read_network(self.results._stored_input(name))
             return with_lines_and_nodes(case, self.input_tables(BRANCHES), self.input_tables(NODES), [])
         except InputError:
             self.notes.append(f"There is no diagram, as {INPUTS}/{name} could not be read.")
