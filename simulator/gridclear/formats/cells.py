@@ -2,16 +2,15 @@
 
 import re
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 Decimal = Literal[".", ","]
 DateOrder = Literal["day-first", "month-first", "year-first"]
 
 LARGEST = 1e12  # beyond it, solvers take a number for infinity or lose the rest in rounding
 
-SPAN_FIX = "If the cell gives a span such as 08:00-09:00, keep only its start."
+SPAN_FIX = "If the cell gives a span such as 08:00-09:00, keep only its start, or put spaces round the dash."
 MONTHS = "january february march april may june july august september october november december"
 ISO = re.compile(
     r"\d{4}-?\d\d-?\d\d(?:[T ]\d\d(?::?\d\d(?::?\d\d(?:[.,]\d+)?)?)?(?:Z|[-+]\d\d(?::?\d\d)?)?)?", re.ASCII
@@ -34,6 +33,7 @@ RESPELLINGS = tuple(
         (r"^(\d{4})(\d\d)(\d\d) ?(\d\d):?(\d\d)$", r"\1-\2-\3 \4:\5"),
         (r"(\d) ?[년年] ?(\d+) ?[월月] ?(\d+) ?[일日] ?", r"\1-\2-\3 "),
         (r"(\d) ?[시時] ?(\d\d) ?[분分]", r"\1:\2"),
+        (r"(\d) ?[시時]$", r"\1:00"),
         (r"(?:오전|午前|上午) ?([\d:]+)", r"\1 am"),
         (r"(?:오후|午後|下午) ?([\d:]+)", r"\1 pm"),
         (r"([ap])\. ?m\.", r"\1m"),
@@ -115,13 +115,17 @@ def _date(match: re.Match[str], order: DateOrder | None, text: str) -> tuple[int
     return century + int(year), _month(month), int(day)
 
 
-def instant(time: datetime, zone: ZoneInfo, fold: int | None = None) -> datetime:
-    """In UTC. A time without an offset is local; `fold` (0 or 1) picks one of a repeated hour."""
+def check_range(time: datetime) -> None:
     if not 1700 < time.year < 2250:
         raise Ambiguous(f"the year {time.year} is out of range.", "Check the date.")
-    if (offset := time.utcoffset()) is not None:
-        if not timedelta(hours=-12) <= offset <= timedelta(hours=14):
-            raise Ambiguous(f"no place has the UTC offset {time:%z}.", SPAN_FIX)
+    if time.tzinfo and not timedelta(hours=-12) <= (time.utcoffset() or timedelta()) <= timedelta(hours=14):
+        raise Ambiguous(f"no place has the UTC offset {time:%z}.", SPAN_FIX)
+
+
+def instant(time: datetime, zone: tzinfo, fold: int | None = None) -> datetime:
+    """In UTC. A time without an offset is local; `fold` (0 or 1) picks one of a repeated hour."""
+    check_range(time)
+    if time.utcoffset() is not None:
         return time.astimezone(UTC)
     as_utc, none = time.replace(tzinfo=UTC, fold=0), timedelta()
     first = as_utc - (zone.utcoffset(as_utc) or none)

@@ -9,7 +9,7 @@ from gridclear.errors import suggest
 from gridclear.network.tables import RESPONSE_PREFIX, Network
 
 BRANCH = re.compile(r"(\d+) ?- ?(\d+)(?: ?# ?(\d+))?")
-
+NUMBERED_BUS = re.compile(r"(?:bus|node)[ #:-]*([0-9]{1,15})")
 DATE = re.compile(r"\d+[-/.]\d+[-/.]\d|\d+-[A-Za-z]{3}$")
 
 
@@ -17,29 +17,68 @@ class Unknown(LookupError):
     """Carries the cause, then the fix."""
 
 
+class BusNames:
+    """A bus's name, or "Bus 2", in any letter case."""
+
+    def __init__(self, numbers: Sequence[int] = (), names: Sequence[str] = ()) -> None:
+        self._numbers, self._names = set(numbers), [name.strip() for name in names if name.strip()]
+        self._by_name: dict[str, list[int]] = {}
+        for number, name in zip(numbers, names, strict=True) if len(names) == len(numbers) else ():
+            self._by_name.setdefault(_bus_key(name), []).append(number)
+        self._by_name.pop("", None)
+
+    def has(self, number: int) -> bool:
+        return number in self._numbers
+
+    def number(self, name: str) -> int:
+        key = _bus_key(name)
+        found = self._by_name.get(key, [])
+        if len(found) > 1:
+            raise Unknown(
+                f"buses {found[0]} and {found[1]} are both called {name[:40]!r}.", "Use the number."
+            )
+        if found:
+            return found[0]
+        if (match := NUMBERED_BUS.fullmatch(key)) and not self._has_other_numbers:
+            return int(match[1])
+        hint = suggest(name, self._names) if self._names else ""
+        fix = hint if hint.startswith("Did") else "Use its number, or name it in the buses table."
+        raise Unknown(f"there is no bus {name[:40]!r}.", fix)
+
+    @cached_property
+    def _has_other_numbers(self) -> bool:
+        """Where bus 1 is called "Bus 0", such a text can only be a name."""
+        numbered = ((NUMBERED_BUS.fullmatch(key), numbers) for key, numbers in self._by_name.items())
+        return any(match and [int(match[1])] != numbers for match, numbers in numbered)
+
+
+def _bus_key(name: str) -> str:
+    return name_key(name.replace("_", " "))
+
+
 class Names:
     """Letter case does not matter, nor which end of a branch comes first."""
 
     def __init__(self, network: Network, filed_units: int) -> None:
-        self._network = network
+        self.network = network
         names = network.units.name
         rows = (row for row in range(filed_units) if not names[row].startswith(RESPONSE_PREFIX))
         self._units = {f"g{row + 1}": row for row in rows} | _folded(names)
 
     @cached_property
     def _branches(self) -> dict[tuple[int, ...] | None, int]:
-        return {_branch_key(name): index for index, name in enumerate(self._network.branches.name)}
+        return {_branch_key(name): index for index, name in enumerate(self.network.branches.name)}
 
     def has_unit(self, name: str) -> bool:
         return name_key(name) in self._units
 
     def unit(self, name: str) -> int:
         if not self.has_unit(name):
-            raise Unknown(f"there is no unit {name[:40]!r}.", suggest(name, self._network.units.name))
+            raise Unknown(f"there is no unit {name[:40]!r}.", suggest(name, self.network.units.name))
         return self._units[name_key(name)]
 
     def bus(self, number: float) -> int:
-        buses = self._network.buses
+        buses = self.network.buses
         if number not in buses.position:
             fix = f"Use a bus number of the case; they run from {buses.number.min()} to {buses.number.max()}."
             raise Unknown(f"there is no bus {number:.15g}.", fix)
@@ -49,7 +88,7 @@ class Names:
 
     def branch(self, name: str) -> int:
         """By name, or by row from 1."""
-        branches = self._network.branches
+        branches = self.network.branches
         if name.isdecimal() and 1 <= int(name) <= len(branches):
             return int(name) - 1
         if (key := _branch_key(name)) not in self._branches:
@@ -58,7 +97,7 @@ class Names:
         return self._branches[key]
 
     def element(self, name: str) -> tuple[Literal["unit", "branch", "link"], int]:
-        network, links = self._network, _folded(self._network.links.name)
+        network, links = self.network, _folded(self.network.links.name)
         if self.has_unit(name):
             return "unit", self.unit(name)
         if (key := _branch_key(name)) in self._branches:
@@ -72,7 +111,7 @@ class Names:
 
     def term(self, name: str) -> tuple[int, float]:
         """The position among units, branches and DC lines; and -1 for a branch named from its to end."""
-        network, name = self._network, name.strip()
+        network, name = self.network, name.strip()
         by_row = name.isdecimal() and not self.has_unit(name)
         table, index = ("branch", self.branch(name)) if by_row else self.element(name)
         if table != "branch":
@@ -82,7 +121,7 @@ class Names:
 
     def spelled(self, name: str) -> str:
         """The network's own name for a unit, branch or DC line."""
-        (table, index), network = self.element(name), self._network
+        (table, index), network = self.element(name), self.network
         return (
             network.units if table == "unit" else network.branches if table == "branch" else network.links
         ).name[index]

@@ -1,6 +1,7 @@
 """The one-line diagram, and the branches that were congested."""
 
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -147,13 +148,12 @@ def _places(run: Run, case: Case, ends: Ints) -> tuple[Places, str]:
 def _coordinates(run: Run, case: Case) -> Floats:
     buses = case.network.buses
     filed = np.full((len(buses), 2), np.nan) if case.coordinates is None else case.coordinates
-    if name := run.manifest.get("copies", {}).get("data.coordinates"):
-        try:
-            table = run.input_table(COORDINATES)
-            assert table
+    try:
+        if table := run.input_table(COORDINATES, case):
             return read_coordinates(table, buses)
-        except InputError:
-            run.notes.append(f"The diagram does not use {INPUTS}/{name}, which could not be read.")
+    except InputError as error:
+        name = Path(error.problems[0].file).name
+        run.notes.append(f"The diagram does not use {INPUTS}/{name}, which could not be read.")
     return filed
 
 

@@ -1,21 +1,24 @@
 """What several panels need of a market run, each read once."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow.parquet as pq
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError
+from gridclear.formats.names import BusNames
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.reader import read_network
+from gridclear.formats.scenario.data_settings import DataSettings
 from gridclear.formats.scenario.inputs import dialect_of
 from gridclear.formats.scenario.new_lines import with_new_lines
-from gridclear.formats.scenario.settings import DataSettings
+from gridclear.formats.scenario.settings import TimeSettings
 from gridclear.formats.tables.columns import BRANCHES, Layout
+from gridclear.formats.tables.opening import open_table
 from gridclear.formats.tables.table import Table
 from gridclear.reports import plots
 from gridclear.reports.timeline import Timeline
@@ -132,20 +135,23 @@ class Run:
     def unit_names(self) -> list[str]:
         return series.labels(self.results, "dispatch", "unit", self.count("dispatch"))
 
-    def input_table(self, layout: Layout) -> Table | None:
+    def input_table(self, layout: Layout, case: Case) -> Table | None:
         """The results' copy of it."""
-        settings, name = self.manifest["settings"], self.manifest.get("copies", {}).get(f"data.{layout.name}")
-        if not name:
+        settings, copies = self.manifest["settings"], self.manifest.get("copies", {})
+        names = [name for key, name in copies.items() if key.split(".")[:2] == ["data", layout.name]]
+        if not names:
             return None
-        dialect = dialect_of(DataSettings(**settings["data"]), ZoneInfo(settings["time"]["zone"]))
-        return Table(self.results.folder / INPUTS / name, layout, dialect)
+        data, time = DataSettings(**settings["data"]), TimeSettings(**settings["time"])
+        buses = BusNames(case.network.buses.number.tolist(), self.static("buses", "name") or case.bus_names)
+        dialect = replace(dialect_of(data, time, settings["market"].get("currency", "$")), buses=buses)
+        return open_table([self.results.folder / INPUTS / name for name in names], layout, dialect)
 
     @cached_property
     def case(self) -> Case | None:
         name = self.manifest.get("copies", {}).get("network.case", "case.m")
         try:
             case = read_network(self.results.folder / INPUTS / name)
-            lines = self.input_table(BRANCHES)
+            lines = self.input_table(BRANCHES, case)
             return with_new_lines(lines, case, []) if lines else case
         except InputError:
             self.notes.append(f"There is no diagram, as {INPUTS}/{name} could not be read.")

@@ -25,7 +25,7 @@ REPORT_MARK = '<meta name="generator" content="gridclear">'
 
 def copy_inputs(folder: Path, files: dict[str, Path]) -> dict[str, str]:
     """Keep the inputs with the results, so that any period can be rebuilt. Returns their names by key."""
-    stems = {key: key.replace("data_set.", ".data_set_").split(".")[1] for key in files}
+    stems = {key: key.replace("data_set.", ".data_set_").split(".", 1)[1] for key in files}
     names = {key: stems[key] + path.suffix.lower() for key, path in files.items()}
     (folder / INPUTS).mkdir(exist_ok=True)
     for key, path in files.items():
@@ -38,8 +38,11 @@ def with_copies(settings: dict[str, Any], copies: dict[str, str]) -> dict[str, A
     """The settings of a run, naming the copies of its inputs in place of the originals."""
     settings = deepcopy(settings)
     for key, name in copies.items():
-        section, option = key.split(".")
-        settings[section][option] = f"{INPUTS}/{name}"
+        section, option, *number = key.split(".")
+        if number:  # one of a table's several files
+            settings[section][option][int(number[0]) - 1] = f"{INPUTS}/{name}"
+        else:
+            settings[section][option] = f"{INPUTS}/{name}"
     return settings
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from gridclear.agents.loads import DemandSeries
 from gridclear.arrays import Ints
 from gridclear.formats.names import Names, Unknown
+from gridclear.formats.scenario.likely_units import doubt_demand
 from gridclear.formats.scenario.series import TimedRows, in_order, on_periods, require_times
+from gridclear.formats.tables.numbers import last_digit
 from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import Timeline
 from gridclear.network.tables import Buses
@@ -44,9 +46,15 @@ def read_demand(table: Table, names: Names, buses: Buses, hold_gaps: bool) -> De
         values[:, index] = table.numbers(column) if column in table else 0
     table.raise_problems()
 
+    doubt_demand(table, names.network, named, total if "total" in table else values[:, 2:].sum(axis=1))
     if "total" in table:
         rest = total - values[:, 2:].sum(axis=1)
         others = np.delete(buses.load_mw * buses.in_service, named).sum()
+        if named and ((rest < -1e-6) | ((rest > 1e-6) & (others <= 0))).any():
+            rounding = (last_digit(total) + len(named) * last_digit(values[:, 2:])) / 2
+            if np.abs(rest).max() <= rounding:
+                table.note("its total is the sum of its buses, but for rounding; the buses' values are used.")
+                rest[:] = 0
         table.refuse_rows(
             rest < -1e-6, "the named buses take more than the total.", "Raise total, or lower them."
         )

@@ -9,8 +9,10 @@ from gridclear.agents.bidders import OfferBook
 from gridclear.agents.loads import DemandSeries
 from gridclear.agents.series import Series, Weather
 from gridclear.agents.units import UnitFleet
+from gridclear.arrays import Floats
 from gridclear.formats.names import Names
 from gridclear.formats.scenario.demand import is_whole, layered_demand, read_demand_layers, with_columns_of
+from gridclear.formats.scenario.likely_units import doubt_series
 from gridclear.formats.scenario.series import on_periods, read_columns
 from gridclear.formats.tables import columns
 from gridclear.formats.tables.sheet import column_name
@@ -63,7 +65,8 @@ class SeriesReader:
         """A unit that is in one of the two tables has that series for both."""
         generators = [name for name, most in zip(units.name, units.max_mw, strict=True) if most > 0]
         tables = [
-            self.read(layout, generators) for layout in (columns.AVAILABILITY, columns.AVAILABILITY_FORECAST)
+            self.read(layout, generators, units.max_mw[units.max_mw > 0])
+            for layout in (columns.AVAILABILITY, columns.AVAILABILITY_FORECAST)
         ]
         given = [series for series in tables if series]
         if not given:
@@ -86,11 +89,21 @@ class SeriesReader:
         self.required = names = [name for name in products if any(name in series.names for series in given)]
         return (_joined(given, names), _joined(given[::-1], names)) if given else None
 
-    def read(self, layout: columns.Layout, names: list[str], above_zero: bool = False) -> Series | None:
-        """The columns that some of these names head."""
+    def read(
+        self,
+        layout: columns.Layout,
+        names: list[str],
+        full_mw: Floats | None = None,
+        above_zero: bool = False,
+    ) -> Series | None:
+        """The columns that some of these names head. A value in % is a share of its name's `full_mw`."""
         found = []
-        for table in self._open(layout.headed_by(map(column_name, names))):
+        for table in self._open(
+            layout.headed_by(map(column_name, names), () if full_mw is None else full_mw)
+        ):
             named, rows = read_columns(table, names, self._hold_gaps, may_have_none=layout.others_unused)
+            if full_mw is not None:
+                doubt_series(table, [names[index] for index in named], rows.values, full_mw[named])
             if above_zero:
                 fix = "Give the MW, or put the outage in the maintenance table."
                 table.refuse_rows(rows.values.min(axis=1)[np.argsort(rows.order)] <= 0, "a value is 0.", fix)

@@ -10,6 +10,7 @@ from gridclear.arrays import Flags, Floats
 from gridclear.errors import suggest
 from gridclear.formats.names import Names, Unknown, name_key
 from gridclear.formats.networks.case_tables import some
+from gridclear.formats.scenario.band_widths import band_widths
 from gridclear.formats.scenario.fuel_prices import FuelPrices
 from gridclear.formats.scenario.storage_and_commitment import filled
 from gridclear.formats.scenario.units import ReadUnits
@@ -47,6 +48,12 @@ def read_heat_rates(table: Table, names: Names) -> HeatRates:
             rows.setdefault(names.unit(name), []).append(row)
         except Unknown as error:
             table.refuse(row, *error.args)
+    table.raise_problems()
+    order = np.concatenate(list(rows.values()))
+    unit = np.repeat(list(rows), list(map(len, rows.values())))
+    mw[order] = band_widths(
+        table, order, mw[order], np.diff(unit, prepend=-1) == 0, unit, names.network.units
+    )
     table.refuse_rows(mw == 0, "the band has no width.", "Give its MW, or remove the row.")
     for own in map(np.array, rows.values()):
         for row in own[1:][np.diff(rate[own]) < 0].tolist():

@@ -108,7 +108,9 @@ def read_line_plan(
 ) -> LinePlan | None:
     units = len(network.units)
     outages, rated = outages.only(outages.element >= units), NO_OUTAGES.element
-    ratings = series.read(columns.RATINGS, list(_headers(network)), above_zero=True) if has_ratings else None
+    own_mw = dict(_headers(network)) if has_ratings else {}
+    full_mw = np.array(list(own_mw.values()))
+    ratings = series.read(columns.RATINGS, list(own_mw), full_mw, above_zero=True) if has_ratings else None
     if ratings:
         rated, ratings = _each_line_once(ratings, names, units)
     if not ratings and not len(outages.element):
@@ -116,13 +118,13 @@ def read_line_plan(
     return LinePlan(outages._replace(element=outages.element - units), rated, ratings)
 
 
-def _headers(network: Network) -> Iterator[str]:
-    """A branch may be named from either end."""
-    for name in network.branches.name:
+def _headers(network: Network) -> Iterator[tuple[str, float]]:
+    """Each with its line's own rating. A branch may be named from either end."""
+    for name, rating in zip(network.branches.name, network.branches.rating, strict=True):
         match = BRANCH.fullmatch(name)
         assert match
-        yield from dict.fromkeys((name, f"{match[2]}-{match[1]}{name[match.end(2) :]}"))
-    yield from network.links.name
+        yield from ((each, rating) for each in (name, f"{match[2]}-{match[1]}{name[match.end(2) :]}"))
+    yield from zip(network.links.name, np.maximum(network.links.max_mw, -network.links.min_mw), strict=True)
 
 
 def _each_line_once(ratings: Series, names: Names, units: int) -> tuple[Ints, Series]:

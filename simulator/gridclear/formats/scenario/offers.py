@@ -11,6 +11,7 @@ from gridclear.errors import InputError, Problem, Problems
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.case_tables import some
+from gridclear.formats.scenario.band_widths import band_widths
 from gridclear.formats.scenario.fuel_use import ReadFuels
 from gridclear.formats.scenario.units import ReadUnits
 from gridclear.formats.tables.table import Table
@@ -78,6 +79,13 @@ def read_offers(table: Table, names: Names, units: ReadUnits, all_units_known: b
         table.refuse(
             order[index], f"band {band[index]:g} of {texts[order[index]]} is there twice.", "Remove one."
         )
+
+    file = np.zeros(len(table), np.int64)
+    for number, (_, rows) in enumerate(table.layers()):
+        file[rows] = number
+    for row in order[same_time & (np.diff(file[order], prepend=0) != 0)]:
+        table.refuse(row, f"another file has bands of {texts[row]} for the same time.", "Keep them in one.")
+    mw = band_widths(table, order, mw, same_stack, unit, units.network.units)
 
     # With a load's sign turned, every stack must rise. The price of an empty band means nothing.
     sign = np.where(units.is_load[unit] | charges, -1.0, 1.0)

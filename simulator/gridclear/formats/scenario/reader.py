@@ -93,7 +93,9 @@ def read_case(source: Source) -> Case:
     document = Document(source)
     settings = document.validate(Settings, _expanded(document))
     case = read_network(document.file(("network", "case"), settings.network.case))
-    if table := Inputs(document, settings, Problems()).table(columns.BRANCHES):
+    inputs = Inputs(document, settings, Problems())
+    inputs.name_buses(case)
+    if table := inputs.table(columns.BRANCHES):
         case = with_new_lines(table, case, case.notes)
     return replace(case, objects=document.objects)
 
@@ -285,6 +287,7 @@ class _Reader:
     def _case(self) -> Case | None:
         attempt, chosen = self.attempt, self.settings.network
         case = attempt(read_network, attempt(self.inputs.file, "network", "case", chosen.case))
+        attempt(self.inputs.name_buses, case)
         if case and case.nominal_hz and "nominal_hz" not in chosen.model_fields_set:
             stated = chosen.model_copy(update={"nominal_hz": case.nominal_hz})
             self.settings = self.settings.model_copy(update={"network": stated})

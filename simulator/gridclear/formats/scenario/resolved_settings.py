@@ -25,8 +25,12 @@ def as_run(given: Settings, inputs: Inputs, scenario: Scenario, plugins: Plugins
         for key, name in settings["data"].items()
         if name is None and key in TABLE_KEYS
     }
+    for key, names in inputs.listed.items():
+        settings["data"][key] = [Path(name).name if Path(name).is_absolute() else name for name in names]
+    if given.data.time_marks and inputs.converted:  # whose copies will look like the user's own
+        settings["data"]["time_marks"] = inputs.time_marks
     for key, path in inputs.files.items():  # a manifest is passed on, and its inputs have copies
-        section, option = key.split(".")
+        section, option, *_ = key.split(".")
         if isinstance(name := settings[section][option], str) and Path(name).is_absolute():
             settings[section][option] = path.name
     for schedule in scenario.schedules:

@@ -73,6 +73,8 @@ def on_periods(
     covered = int(end + 1e-9)
     if starts[0] > 0:
         fix = "Add earlier rows, or set a later time.start."
+        if rows.stamps.kind == "time" and len(starts) > 1 and np.isclose(2 * starts[0], starts[1]):
+            fix += ' If its times mark the ends of intervals, set data.time_marks = "end".'
         table.refuse(rows.order[0], f"{table.name} begins after the run does.", fix)
     elif covered < (periods or 1):
         cause = f"{table.name} ends after {max(covered, 0)} periods, but the run has {periods or 1}."
@@ -100,9 +102,12 @@ def on_periods(
 
 
 def _check_steps(table: Table, order: Ints, steps: Ints, hold_gaps: bool) -> None:
+    zone_fix = " If the clocks change then, check time.zone." * ("time" in table)
     for index in np.flatnonzero(steps == 0):
         table.refuse(
-            order[index + 1], f"line {table.lines[order[index]]} has the same time.", "Remove one of the two."
+            order[index + 1],
+            f"line {table.lines[order[index]]} has the same time.",
+            "Remove one of the two." + zone_fix,
         )
     if not len(steps) or hold_gaps or not steps.all():
         return
@@ -114,4 +119,6 @@ def _check_steps(table: Table, order: Ints, steps: Ints, hold_gaps: bool) -> Non
         table.notes.append(f"{table.path.name}: its steps are uneven; each row holds until the next.")
     for index in np.flatnonzero(is_gap):
         cause = f"there is a gap: {steps[index] // step - 1} row(s) are missing before this one."
-        table.refuse(order[index + 1], cause, 'Add them, or set data.gaps = "hold" to keep the last value.')
+        table.refuse(
+            order[index + 1], cause, 'Add them, or set data.gaps = "hold" to keep the last value.' + zone_fix
+        )

@@ -1,6 +1,5 @@
 """The keys of a scenario file, with their defaults."""
 
-import codecs
 from datetime import date, datetime, time
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -9,8 +8,9 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from gridclear.errors import suggest
+from gridclear.formats.scenario.data_settings import DataSettings, by_table
 from gridclear.formats.scenario.physics_settings import PhysicsSettings, ReplaySettings
-from gridclear.formats.tables.columns import TABLES
+from gridclear.formats.scenario.refused import Refused as Refused
 from gridclear.market.products import Product
 from gridclear.market.rule import Options
 from gridclear.settlement.rule import DEFAULT_SETTLEMENT
@@ -19,10 +19,6 @@ FORMAT = 1
 MOST_PERIODS = 20_000_000
 DEFAULT_START = datetime(2026, 1, 1)
 USUAL_TRADING_SECONDS = 1800
-
-
-class Refused(ValueError):
-    """Carries the cause, then the fix."""
 
 
 def _date_time(value: Any) -> Any:
@@ -220,58 +216,6 @@ class RtsGmlcSettings(Options):
     storage: bool = True
 
 
-def _by_table(values: dict[str, str]) -> dict[str, str]:
-    for table in values.keys() - set(TABLES):
-        raise Refused(f"there is no table {table!r}.", suggest(table, TABLES))
-    return values
-
-
-class DataSettings(Options):
-    demand: str | None = None
-    offers: str | None = None
-    units: str | None = None
-    machines: str | None = None
-    demand_forecast: str | None = None
-    availability: str | None = None
-    availability_forecast: str | None = None
-    reserves: str | None = None
-    reserves_forecast: str | None = None
-    rights: str | None = None
-    constraints: str | None = None
-    coordinates: str | None = None
-    fuels: str | None = None
-    heat_rates: str | None = None
-    maintenance: str | None = None
-    ratings: str | None = None
-    inflows: str | None = None
-    branches: str | None = None
-    buses: str | None = None
-    hubs: str | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["day-first", "month-first", "year-first"] | None = None
-    repeated_hour: Literal["refuse", "in-order"] = "refuse"
-    gaps: Literal["refuse", "hold"] = "refuse"
-    ignore_columns: list[str] = Field(default_factory=list)
-    sheets: dict[str, str] = Field(default_factory=dict)
-
-    @field_validator("sheets")
-    @classmethod
-    def _known_tables(cls, sheets: dict[str, str]) -> dict[str, str]:
-        return _by_table(sheets)
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            "a".encode(codecs.lookup(name or "utf-8").name)
-        except (LookupError, ValueError):
-            raise Refused(
-                f"there is no encoding {name!r}.", 'Use a name such as "cp1252" or "cp949".'
-            ) from None
-        return name
-
-
 class ScheduleSettings(Options):
     rule: str | None = None
     intervals: int = Field(default=1, ge=1)
@@ -330,7 +274,7 @@ class Settings(Options):
     controls: dict[str, dict[str, Any]] = Field(default_factory=dict)
     forecast: ForecastSettings = ForecastSettings()
     data: DataSettings = DataSettings()
-    data_set: Annotated[dict[str, str], AfterValidator(_by_table)] = Field(default_factory=dict)
+    data_set: Annotated[dict[str, str], AfterValidator(by_table)] = Field(default_factory=dict)
     events: list[EventSettings] = Field(default_factory=list)
 
     @field_validator("demand_response")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 
 NAMES = frozenset(
     {
@@ -20,6 +21,8 @@ NAMES = frozenset(
     }
 )
 """Columns whose cells are names, even if they look like numbers."""
+BUS_COLUMNS = frozenset({"bus", "from_bus", "to_bus", "source", "sink"})
+"""Those whose cells are buses, by number or by name."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Column:
     default: str | None  # in words; None if the column is required
     meaning: str
     at_least: float | None = None
+    full_mw: float | None = None  # of which a value in % or per unit is a share
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,8 @@ class Layout:
     columns: tuple[Column, ...]
     bus_columns: bool = False  # whether a bus number may head a column
     others_unused: bool = False  # whether it may have other columns, as another project's files do
+    long_label: str = ""  # of a series: the column that names what each row is about, if it is long
+    bands: tuple[str, ...] = ()  # the columns that may come once for each band, as mw1, price1, mw2, ...
 
     def __getitem__(self, name: str) -> Column | None:
         return self._by_name.get(name)
@@ -45,9 +51,9 @@ class Layout:
     def _by_name(self) -> dict[str, Column]:
         return {column.name: column for column in reversed(self.columns)}
 
-    def headed_by(self, names: Iterable[str]) -> "Layout":
+    def headed_by(self, names: Iterable[str], full_mw: Iterable[float] = ()) -> "Layout":
         """With a column of MW for each name, as a header is read."""
-        more = (Column(name, "MW", "none", "MW", 0) for name in names)
+        more = (Column(name, "MW", "none", "MW", 0, mw) for name, mw in zip_longest(names, full_mw))
         return replace(self, columns=(*self.columns, *more))
 
     @property
@@ -75,15 +81,16 @@ DEMAND = Layout(
         Column("loss", "MW", "0", "Forecast loss, bought at the reference bus", 0),
     ),
     bus_columns=True,
+    long_label="bus",
 )
 
 DEMAND_FORECAST = replace(DEMAND, name="demand_forecast", columns=DEMAND.columns[:-1])
-AVAILABILITY = Layout("availability", DEMAND.columns[:2])
+AVAILABILITY = Layout("availability", DEMAND.columns[:2], long_label="unit")
 AVAILABILITY_FORECAST = replace(AVAILABILITY, name="availability_forecast")
-RATINGS = replace(AVAILABILITY, name="ratings")
+RATINGS = replace(AVAILABILITY, name="ratings", long_label="branch")
 INFLOWS = replace(AVAILABILITY, name="inflows")
-RESERVES = replace(AVAILABILITY, name="reserves")
-RESERVES_FORECAST = replace(AVAILABILITY, name="reserves_forecast")
+RESERVES = replace(AVAILABILITY, name="reserves", long_label="product")
+RESERVES_FORECAST = replace(RESERVES, name="reserves_forecast")
 
 OFFERS = Layout(
     "offers",
@@ -100,6 +107,7 @@ OFFERS = Layout(
         Column("time", "date-time", "the start", "When these rows replace all of the unit's bands"),
         Column("period", "", "1", "The same, as a dispatch period from 1", 1),
     ),
+    bands=("mw", "price"),
 )
 
 STORAGE = (
@@ -199,6 +207,7 @@ HEAT_RATES = Layout(
         Column("mw", "MW", None, "The band's width, stacked from 0 MW in row order; the last goes on", 0),
         Column("heat_rate", "fuel/MWh", None, "For each further MWh in the band; it never falls", 0),
     ),
+    bands=("mw", "heat_rate"),
 )
 
 MAINTENANCE = Layout(

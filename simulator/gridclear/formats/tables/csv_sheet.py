@@ -11,15 +11,8 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from gridclear.formats.code_pages import UNKNOWN
-from gridclear.formats.tables.sheet import (
-    MOST_TITLE_LINES,
-    PADDING,
-    Row,
-    Sheet,
-    column_name,
-    is_blank,
-    trimmed,
-)
+from gridclear.formats.tables.header_row import MOST_TITLE_LINES, header_among, likeness, skip_title
+from gridclear.formats.tables.sheet import PADDING, Row, Sheet, column_name, is_blank, trimmed
 from gridclear.formats.text import read_guessing
 
 DELIMITERS = ",;\t|"
@@ -27,28 +20,28 @@ ENCODING_FIX = 'Save it as UTF-8, or name its code page in data.encoding, such a
 END = "\0"  # a last line, which an open quote would swallow
 
 
-def read_csv(path: Path, sheet: Sheet, encoding: str | None) -> None:
-    text, guess = read_guessing(path, encoding, ENCODING_FIX)
+def read_csv(path: Path, sheet: Sheet) -> None:
+    text, guess = read_guessing(path, sheet.dialect.encoding, ENCODING_FIX)
     sheet.check_size(line_count := text.count("\n"), 0)
     (sheet.header_line, start, delimiter), title = _find_header(text, sheet)
     sheet.delimiter = delimiter
-    sheet.skip_title(title)
+    skip_title(sheet, title)
     rows = _rows(text, start, sheet.header_line, delimiter, sheet)
     _, header = next(rows, (0, [""]))
-    if guess == UNKNOWN and not sheet.likeness(header):
+    if guess == UNKNOWN and not likeness(sheet, header):
         sheet.stop(sheet.header_line, "this is not utf-8 text.", ENCODING_FIX)
     sheet.check_size(line_count - sheet.header_line, len(header))
     if plain := _plain_columns(text, start, header, delimiter):
         assert sheet.header_line
         sheet.lines = range(sheet.header_line + 1, sheet.header_line + 1 + len(plain[0]))
-        sheet.columns = {name: plain[place] for name, place in sheet.places(header).items()}
+        sheet.header, sheet.cells = header, plain
     else:
         sheet.fill(header, rows)
     if not plain and '"' in text:
         swallowed = "a quote runs on into the next row.", "Close it, or remove it."
-        sheet.refuse_cells(rf"\n[^\n]*[{delimiter}]", lambda _: swallowed)
+        sheet.bad_cells[rf"\n[^\n]*[{delimiter}]"] = lambda _: swallowed
     if guess == UNKNOWN:  # which does not matter in a title or a remark
-        sheet.refuse_cells("\ufffd", lambda _: ("this is not utf-8 text.", ENCODING_FIX))
+        sheet.bad_cells["\ufffd"] = lambda _: ("this is not utf-8 text.", ENCODING_FIX)
     elif guess:
         sheet.note(f"it is not UTF-8, and is read as {guess}; data.encoding names another code page.")
 
@@ -64,12 +57,12 @@ def _find_header(text: str, sheet: Sheet) -> tuple[tuple[int, int, str], list[Ro
         return [cell.strip().strip('"') for cell in line[0][:20_000].split(delimiter)]
 
     def delimiter_of(line: re.Match[str]) -> str:
-        return max(DELIMITERS, key=lambda each: (sheet.likeness(cells := split(line, each)), len(cells)))
+        return max(DELIMITERS, key=lambda each: (likeness(sheet, cells := split(line, each)), len(cells)))
 
     def number(line: re.Match[str]) -> int:
         return text.count("\n", 0, line.start()) + 1
 
-    at = sheet.header_among([split(line, delimiter_of(line)) for line in top])
+    at = header_among(sheet, [split(line, delimiter_of(line)) for line in top])
     above, header, delimiter = top[:at], top[at], delimiter_of(top[at])
     # Blocks that were pasted together need not share a delimiter.
     its_own = max(DELIMITERS, key=lambda each: sum(line[0].count(each) for line in above))

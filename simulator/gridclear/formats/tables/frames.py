@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from gridclear.formats.tables.numbers import EXACT, is_text
-from gridclear.formats.tables.sheet import Sheet, column_name, trimmed
+from gridclear.formats.tables.sheet import Fault, Sheet, column_name, trimmed
 from gridclear.formats.text import check_unpacked
 
 if TYPE_CHECKING:
@@ -78,19 +78,27 @@ def read_parquet(path: Path, sheet: Sheet) -> None:
             check_unpacked(path, sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)))
             table = file.read(use_threads=False)
         table.validate(full=True)
-        header = [_column_header(field, table.column_names, sheet) for field in table.schema]
-        sheet.columns = {name: _cells(table.column(place)) for name, place in sheet.places(header).items()}
+        sheet.header = [_column_header(field, table.column_names, sheet) for field in table.schema]
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         sheet.stop(None, f"this is no sound Parquet table ({str(error)[:80]}).", "Save it again, or as CSV.")
     if any(not column_name(name) for name in table.column_names):
         sheet.stop(None, "a column has no name.", "Name it.")
-    filled = np.zeros(len(table), bool)
+    sheet.lines = range(1, len(table) + 1)
+    for place, column in enumerate(table.columns):
+        try:
+            sheet.cells.append(_cells(column))
+        except (pa.ArrowException, ValueError, OverflowError) as error:
+            cause = f"this is no sound Parquet table ({str(error)[:80]})."
+            sheet.faults.append(Fault(None, [place], cause, "Save it again, or as CSV."))
+            sheet.cells.append(pa.array(np.zeros(len(table))))
+
+
+def drop_blank_rows(sheet: Sheet) -> None:
+    filled = np.zeros(len(sheet.lines), bool)
     for cells in sheet.columns.values():
         filled |= np.asarray(pc.not_equal(cells, "") if is_text(cells) else cells.is_valid())
-    sheet.lines = range(1, len(table) + 1)
     if not filled.all():
-        sheet.lines = (np.flatnonzero(filled) + 1).tolist()
-        sheet.columns = {name: cells.filter(filled) for name, cells in sheet.columns.items()}
+        sheet.keep_rows(np.flatnonzero(filled))
 
 
 def _column_header(field: pa.Field, names: list[str], sheet: Sheet) -> str:

@@ -47,7 +47,8 @@ class LaidOver(Table):
 
     def layers(self) -> Iterator[tuple[Table, Ints]]:
         for table, row in (self._base, self._base_row), (self._own, self._own_row):
-            yield table.only(row[row >= 0]), np.flatnonzero(row >= 0)
+            for layer, rows in table.only(row[row >= 0]).layers():
+                yield layer, np.flatnonzero(row >= 0)[rows]
 
     def is_own(self, *columns: str) -> Flags:
         """By row: the user has filled one of these cells."""

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gridclear.arrays import Flags, Floats
+from gridclear.arrays import Flags, Floats, Ints
 from gridclear.formats.cells import Decimal
+from gridclear.formats.tables.measures import MONEY, kind_of
 
 EXACT = "\0"
 """Starts the text of a cell that its file holds as a number, which no decimal mark bears on."""
@@ -23,6 +25,68 @@ NUMBER = {
     f")(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
     for mark, group in GROUPING.items()
 }
+MARKS: tuple[Decimal, ...] = ".", ","
+NO_NAME = "^(?:n/a|n[.]a[.])?$"
+MISSING = f"{NO_NAME}|^(?:na|nan|nat|<na>|null|n/e|--?|\u2013|\u2014)$"
+"""How exports say that a cell is empty. A name such as NA may be meant."""
+BARE = b"0123456789.,+-eE \0"
+DRESSED = (
+    r"^(?P<open>[(]?)(?P<sign>[-+\x{2212}]?)(?P<before>[^-+\x{2212}0-9.,()\x00]*)(?P<inner>[(]?)"
+    rf"(?P<number>\x00?[-+\x{{2212}}]?[.,]?[0-9](?:[0-9.,{SPACES}]*[0-9])?(?:[eE][-+]?[0-9]+)?)"
+    r"(?P<after>[^0-9()][^()]*)?(?P<close>[)]?)$"
+)
+
+
+class Undressed(NamedTuple):
+    """A column without the currency signs and units in its cells."""
+
+    bare: pa.Array
+    units: tuple[str, ...] = ()
+    unit_of_row: Ints | None = None
+    has_brackets: bool = False
+
+
+def undressed(cells: pa.Array) -> Undressed:
+    """A cell with any other text stays as it is. Accountants put a negative number in brackets.
+
+    >>> found = undressed(pa.array(["$1,200.50", "($3)", "85%", "G1"], pa.large_string()))
+    >>> found.bare.to_pylist(), found.units
+    (['1,200.50', '-3', '85', 'G1'], ('$', '%', ''))
+    """
+    if not is_text(cells) or not _bytes(cells).translate(None, BARE):
+        return Undressed(cells)
+    found = pc.extract_regex(cells, DRESSED)
+    part = {each.name: pc.struct_field(found, each.name).fill_null("") for each in found.type}
+    has = {name: np.asarray(pc.not_equal(texts, "")) for name, texts in part.items()}
+    words = _glued(part["before"], pa.scalar("|", cells.type), part["after"]).dictionary_encode()
+    units = [_unit(*text.split("|", 1)) for text in words.dictionary.to_pylist()]
+    unit_of_row, is_bracketed = words.indices.to_numpy(), has["open"] | has["inner"]
+    is_number = has["number"] & np.array([unit is not None for unit in units], bool)[unit_of_row]
+    is_number &= is_bracketed == has["close"]
+    sign = pc.if_else(is_bracketed, _glued(pa.scalar("-", cells.type), part["sign"]), part["sign"])
+    bare = pc.if_else(is_number, _glued(sign, part["number"]), cells)
+    stated = tuple(unit or "" for unit in units) if any(units) else ()
+    return Undressed(bare, stated, unit_of_row, bool((is_number & is_bracketed).any()))
+
+
+def _unit(before: str, after: str) -> str | None:
+    """Only a currency stands before its number."""
+    unit = before.strip() + after.strip()
+    is_sound = kind_of(unit) and (not before.strip() or kind_of(before) == MONEY)
+    return unit if is_sound or not unit else None
+
+
+def _glued(*texts: pa.Array | pa.Scalar) -> pa.Array:
+    return pc.binary_join_element_wise(*texts, pa.scalar("", texts[0].type))
+
+
+def last_digit(values: Floats) -> float:
+    """The place value of the last digit that they were written with.
+
+    >>> last_digit(np.array([12.5, 0.25]))
+    0.01
+    """
+    return next((10.0**-places for places in range(9) if (values.round(places) == values).all()), 1e-9)
 
 
 def parse(cells: pa.Array, decimal: Decimal) -> Floats:
@@ -83,8 +147,12 @@ def is_text(cells: pa.Array) -> bool:
 
 def _holds(cells: pa.Array, mark: str) -> bool:
     """Searches the column's bytes at once."""
+    return mark.encode() in _bytes(cells)
+
+
+def _bytes(cells: pa.Array) -> bytes:
     characters = cells.buffers()[2]
-    return characters is not None and mark.encode() in characters.to_pybytes()
+    return b"" if characters is None else characters.to_pybytes()
 
 
 def _matches(cells: pa.Array, pattern: str) -> Flags:

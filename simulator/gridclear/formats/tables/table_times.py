@@ -1,135 +1,139 @@
-"""A table's column of times."""
+"""A table's times, from its columns to instants."""
 
-import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Mapping
 from contextlib import suppress
-from datetime import datetime
-from itertools import groupby
-from zoneinfo import ZoneInfo, available_timezones
+from dataclasses import replace
+from datetime import tzinfo
+from functools import reduce
 
 import numpy as np
 import pyarrow as pa
 
 from gridclear.arrays import Flags, Ints
+from gridclear.errors import InputError, Problems
 from gridclear.formats import cells
+from gridclear.formats.tables.clock_changes import Series, by_row_order, readings
+from gridclear.formats.tables.day_parts import DayParts
+from gridclear.formats.tables.headers import LABEL
+from gridclear.formats.tables.interval_marks import marks_of, starts_of
+from gridclear.formats.tables.numbers import MISSING
+from gridclear.formats.tables.sheet import Sheet, as_text, matches
+from gridclear.formats.tables.time_columns import part_name
+from gridclear.formats.tables.time_headers import TimeHeader, time_header
+from gridclear.formats.tables.written_times import LOCAL, MICROSECOND, NAIVE_EPOCH, Refuse, Written
+from gridclear.formats.tables.zones import zone_of_header
 
-Series = Iterable[Hashable]  # a label for each row
-Refuse = Callable[[int, str, str], None]  # a row, the cause and the fix
-SPAN = re.compile(
-    r"(?P<mark>[ T])(?P<start>\d\d?)(?::(?P<start_minute>\d\d))? ?-(?P<end>\d\d?)(?::(?P<end_minute>\d\d))?$"
-)
-MOST_CHANGES = 100  # of offset that are looked at; spans show themselves in the first few
+ROLES = "clock", "hour", "period", "minute", "year", "month", "zone", "again"
+YES = r"^(?:y|yes|true|t|1)$"
 
 
-def read_times(
-    column: pa.Array, zone: ZoneInfo, order: cells.DateOrder | None, in_order: bool, refuse: Refuse
-) -> tuple[Ints, Ints]:
-    """Microseconds since 1970 in UTC: the earlier and the later reading, which differ in a repeated hour."""
-    encoded = column.dictionary_encode()
-    texts, of_row = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
-    is_set, order = order is not None, order or order_shown(texts)
-    stamps, first_row = np.zeros((2, len(texts)), np.int64), np.unique(of_row, return_index=True)[1]
-    if (index := _first_span(texts, order, zone)) is not None:
-        cause = f"{texts[index][:40]!r} could end in a UTC offset, or be a span of time."
-        offset_fix = "Else set time.zone to a zone with that offset, or add seconds, as in 08:00:00-09:00."
-        refuse(first_row[index], cause, f"{cells.SPAN_FIX} {offset_fix}")
-    for index, text in enumerate(texts):
-        try:
-            time = cells.date_time(text, order)
-            for fold in (0, 1) if in_order else (None,):
-                stamps[fold:, index] = round(cells.instant(time, zone, fold).timestamp() * 1e6)
-        except cells.Ambiguous as error:
-            cause, fix = error.args
-            refuse(
-                first_row[index],
-                cause,
-                fix + (' Or set data.repeated_hour = "in-order".' if "twice" in cause else ""),
+class Times:
+    """Of one column, with those beside it that give its hour or its zone. `parts` has each by its role."""
+
+    def __init__(
+        self,
+        sheet: Sheet,
+        column: str,
+        parts: Mapping[str, pa.Array],
+        order: cells.DateOrder | None,
+        refuse: Refuse,
+    ) -> None:
+        self._sheet, self._column, self._refuse = sheet, column, refuse
+        parts = {role: as_text(each) for role, each in parts.items()}
+        self._said = said = _said(sheet, column)
+        self._zone: tzinfo = sheet.dialect.zone
+        if said.zone:
+            try:
+                self._zone = zone_of_header(said.zone, sheet.dialect.zone)
+            except cells.Ambiguous as error:
+                sheet.stop(sheet.header_line, *error.args)
+            sheet.note(f"its {column} is read in {self._zone}, as the header says {said.zone}.")
+        self._joined = DayParts(sheet, parts, said, self._zone, order, refuse).joined()
+        self._again = self._joined.written.again | (
+            matches(parts["again"], YES) if "again" in parts else False
+        )
+        self._is_plain = said.written == column and len(parts) == 1 and not self._joined.written.are_spans
+
+    def are_skipped(self) -> Flags:
+        """By row: its time is one that the clocks jump over, or the first after that."""
+        written = self._joined.written
+        jumps = [np.greater(*readings(written.clock - before, self._zone)) for before in (0, 1)]
+        skipped: Flags = (jumps[0] | jumps[1]) & (written.offset == LOCAL) & written.is_read
+        return skipped
+
+    def instants(self, series: Series | None, one_row_each: bool, may_use_order: bool = True) -> Ints:
+        """When each row starts to hold, in microseconds since 1970 in UTC."""
+        sheet, written, marks = self._sheet, self._joined.written, "start"
+        if not written.is_read.all():
+            return written.clock
+        if self._column == "time":
+            marks, written = marks_of(sheet, self._joined, self._said)
+        elif self._joined.length:  # an outage from one hour to another takes in both
+            is_end = self._joined.marks == "end"
+            written = written._replace(
+                clock=written.clock + self._joined.length * ((self._column == "end") - is_end)
             )
-        except ValueError:
-            cause = f"{text[:40]!r} is not a date and time." if text else "the cell for the time is empty."
-            serial = (
-                " If it is a spreadsheet's count of days, format it as a date."
-                if text[:5].isdecimal()
-                else ""
+        earlier, later = readings(written.clock, self._zone, are_ends=marks == "end")
+        is_local = written.offset == LOCAL
+        stated = written.clock - np.where(is_local, 0, written.offset)
+        earlier, later = np.where(is_local, earlier, stated), np.where(is_local, later, stated)
+        is_skipped = earlier > later
+        if self._again.any():
+            # Some flag the second pass, and others all of summer time.
+            means_summer = (self._again & (earlier == later) & is_local).any()
+            earlier = later = np.where(self._again != means_summer, later, earlier)
+        # Operators publish their days in order. A plain column of times may have been sorted since.
+        is_ordered = sheet.dialect.repeated_hour == "in-order" or not self._is_plain or marks == "end"
+        in_order = may_use_order and is_ordered
+        self._refuse_unclear(written, is_skipped | ((earlier < later) & (not in_order)), may_use_order)
+        if in_order and (earlier < later).any():
+            if sheet.dialect.repeated_hour != "in-order":
+                sheet.note("the order of the rows tells the two passes through a repeated hour apart.")
+            earlier = by_row_order(earlier, np.maximum(earlier, later), series, one_row_each, self._refuse)
+        return starts_of(sheet, earlier, self._joined.length) if marks == "end" else earlier
+
+    def _refuse_unclear(self, written: Written, unclear: Flags, may_use_order: bool) -> None:
+        rows = np.flatnonzero(unclear)
+        for row in np.sort(rows[np.unique(written.clock[rows], return_index=True)[1]]).tolist():
+            try:
+                cells.instant(NAIVE_EPOCH + int(written.clock[row]) * MICROSECOND, self._zone)
+            except cells.Ambiguous as error:
+                cause, fix = error.args
+                order_fix = ' Or set data.repeated_hour = "in-order".'
+                self._refuse(row, cause, fix + order_fix * (may_use_order and "twice" in cause))
+
+
+def _said(sheet: Sheet, column: str) -> TimeHeader:
+    """By the headers of all its parts. That of the finest part comes first."""
+    by_role = {
+        name.partition(" ")[2]: each.time
+        for name, each in sheet.headings.items()
+        if name.split(" ")[0] == column
+    }
+    headers = [each for role in ("hour", "clock", "period", "") if (each := by_role.get(role))]
+    said = reduce(TimeHeader.with_that_of, headers or [time_header(column)])
+    return said
+
+
+def parts_of_time(column: str, columns: Mapping[str, pa.Array]) -> dict[str, pa.Array]:
+    """By role: the column's cells, and those of any beside it that give its hour or its zone."""
+    names = {"dated": column} | {role: part_name(column, role) for role in ROLES}
+    return {role: columns[name] for role, name in names.items() if name in columns}
+
+
+def drop_skipped_hour(sheet: Sheet) -> None:
+    """Some operators keep an empty row for the hour that a clock change skips."""
+    is_empty, parts = np.ones(len(sheet.lines), bool), parts_of_time("time", sheet.columns)
+    for name, values in sheet.columns.items():
+        if is_empty.any() and name != LABEL and not sheet.headings[name].time:
+            is_empty &= matches(values, MISSING)
+    if not parts or not is_empty.any() or is_empty.all():
+        return
+    unheard = replace(sheet, problems=Problems(), notes=[])
+    with suppress(InputError):  # it is reported when the times are read
+        is_empty &= Times(unheard, "time", parts, sheet.dialect.date_order, lambda *_: None).are_skipped()
+        if is_empty.any():
+            sheet.note(
+                f"line {sheet.lines[int(is_empty.argmax())]} is left out: it is empty, and the clocks skip its time."
             )
-            setting = f' Or change data.date_order, which is "{order}".'
-            is_against = is_set and cells.date_order_shown(text) not in (None, order)
-            refuse(first_row[index], cause, "Write it as 2026-01-31 14:30." + serial + setting * is_against)
-    return stamps[0, of_row], stamps[1, of_row]
-
-
-def _first_span(texts: list[str], order: cells.DateOrder | None, zone: ZoneInfo) -> int | None:
-    """Where a span such as 08:00-09:00 could pass for a UTC offset, which only a change of clocks alters."""
-    found = [(index, match) for index, text in enumerate(texts) if (match := SPAN.search(text[-14:]))]
-    runs = [list(run) for _, run in groupby(found, lambda each: _minutes(each[1], "end"))]
-    times = []
-    for index, _ in (each for run in runs[:MOST_CHANGES] for each in (run[0], run[-1])):
-        with suppress(ValueError, OverflowError):  # it is refused as no time
-            times.append(cells.date_time(texts[index], order))
-    if _has_offsets(zone, times):
-        return None
-    if len(runs) > 1:
-        is_span = not any(_has_offsets(ZoneInfo(name), times) for name in available_timezones())
-    else:
-        first, starts = found[0][1], {_minutes(match, "start") for _, match in found}
-        is_span = first["mark"] == " " and len(starts) == 1 and min(starts) < _minutes(first, "end")
-    return found[0][0] if is_span else None
-
-
-def _minutes(span: re.Match[str], side: str) -> int:
-    return 60 * int(span[side]) + int(span[f"{side}_minute"] or 0)
-
-
-def _has_offsets(zone: ZoneInfo, times: list[datetime]) -> bool:
-    with suppress(OverflowError):
-        return all(not time.tzinfo or time.utcoffset() == time.astimezone(zone).utcoffset() for time in times)
-    return False
-
-
-def order_shown(texts: Iterable[str]) -> cells.DateOrder | None:
-    shown = set(map(cells.date_order_shown, texts)) - {None}
-    return shown.pop() if len(shown) == 1 else None
-
-
-def by_row_order(
-    earlier: Ints, later: Ints, series: Series | None, one_row_each: bool, refuse: Refuse
-) -> Ints:
-    """A repeated hour's second pass starts where the times of a series step back."""
-    twice = earlier != later
-    if not twice.any():
-        return earlier
-    numbers: dict[Hashable, int] = {}
-    label = np.array(
-        [
-            numbers.setdefault(each, len(numbers))
-            for each in ([0] * len(earlier) if series is None else series)
-        ]
-    )
-    by_label, stamps = np.argsort(label, kind="stable"), earlier.copy()
-    for rows in np.split(by_label, np.flatnonzero(np.diff(label[by_label])) + 1):
-        if not twice[rows].any():
-            continue
-        for place in np.flatnonzero(twice[rows[1:]]):
-            before, row = rows[place : place + 2]
-            if stamps[row] < stamps[before] + one_row_each:
-                stamps[row] = later[row]
-        for row in _unsettled(rows, stamps, earlier, twice, one_row_each)[:1]:
-            refuse(
-                row,
-                "the order of the rows does not tell which of a repeated hour this is.",
-                "Add UTC offsets, as in 2026-04-05T02:00+13:00.",
-            )
-    return stamps
-
-
-def _unsettled(rows: Ints, stamps: Ints, earlier: Ints, twice: Flags, one_row_each: bool) -> Ints:
-    repeated = rows[twice[rows]]
-    if (np.diff(stamps[rows]) < 0).any():
-        return repeated
-    if one_row_each:
-        return repeated[:0]
-    # Rows at one time may be those of both passes, unless the times step back that day.
-    stepped_back = stamps[repeated][stamps[repeated] != earlier[repeated]]
-    shared = repeated[1:][np.diff(stamps[repeated]) == 0]
-    day = 86_400_000_000
-    return np.array([row for row in shared if not (np.abs(stepped_back - stamps[row]) < day).any()], np.int64)
+            sheet.keep_rows(np.flatnonzero(~is_empty))

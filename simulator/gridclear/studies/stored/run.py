@@ -88,6 +88,7 @@ class StoredRun:
         if day_ahead_rule and not self.has_day_ahead_rule:
             del settings["day_ahead"]["rule"]
         settings.setdefault("real_time", {"stores": "schedule"})  # as version 0.1 ran them
+        settings["data"].setdefault("time_marks", "start")  # and as it read all times
         if overrides is None:  # only a replay needs the run's control
             settings["replay"]["correct_at"] = None
         document = Document(self.results.folder / MANIFEST, overrides, data=settings)
