@@ -230,7 +230,7 @@ class _Choice:
 
     def _settle_unnamed(self, place: int) -> None:
         sheet, cells = self.sheet, self.sheet.cells[place]
-        filled = np.flatnonzero(pc.not_equal(as_text(cells), "")) if sheet.header_line else []
+        filled = np.flatnonzero(pc.not_equal(as_text(cells), "")).tolist() if sheet.header_line else []
         if place == 0 and len(filled) and len(self.read) > 1 and _counts_rows(cells):
             sheet.note("the first column has no header, and is left out as row numbers.")
             return

@@ -138,9 +138,7 @@ class DayParts:
             (is_extra & (day_length <= DAY)), lambda row: f"this day has no hour {hour[row]} in {self._zone}.",
             "Set time.zone to the place whose time it is.",
         )  # fmt: skip
-        start = start[
-            np.maximum.accumulate(np.arange(len(start)) * ~is_extra)
-        ]  # 25 repeats the hour before it
+        start = start[np.maximum.accumulate(np.arange(len(start)) * ~is_extra)]  # 25 repeats the row before
         clock, offset = (
             days.clock + start * HOUR + minutes,
             np.where(is_counted, days.clock - midnight, LOCAL),

@@ -149,7 +149,9 @@ def _best(worksheets: list[Any], sheet: Sheet) -> list[Any]:
         names = [set(map(column_name, row)) for row in rows]
         if any(sheet.layout.required <= own and own.intersection(sheet.layout.names) for own in names):
             exact.append(each)
-        elif any(likeness(sheet, row) > 1 and sheet.layout.required <= names_in(sheet, row) for row in rows):
+        elif any(
+            likeness(sheet, row) > 1 and sheet.layout.required <= names_in(sheet, row) for row in rows[:-1]
+        ):
             near.append(each)
     return exact or near
 

@@ -10,7 +10,7 @@ MONEY, FUEL, SHARE = "$", "fuel", "pu"
 THOUSAND = Fraction(1000)
 PREFIXES = {"": THOUSAND**-2, "k": 1 / THOUSAND, "m": Fraction(1), "g": THOUSAND, "t": THOUSAND**2}
 POUND = Fraction("0.00045359237")
-SPELLINGS = {
+SPELLINGS: dict[str, dict[str, float | Fraction]] = {
     SHARE: {"pu p.u. p.u perunit fraction share cf": 1, "% percent pct": Fraction(1, 100)},
     "h": {
         "h hr hrs hour hours": 1,
@@ -113,7 +113,7 @@ def same_currency(one: str, other: str) -> bool:
 
 
 def conversion(stated: str, wanted: str, currency: str = MONEY) -> Conversion | None:
-    """None if the one cannot be brought to the other. `currency` is the scenario's, which may be in thousands.
+    """None if the one cannot be brought to the other. The scenario's `currency` may be in thousands.
 
     >>> float(conversion("Btu/kWh", "fuel/MWh").factor), conversion("MWh", "MW")
     (0.001, None)

@@ -15,11 +15,13 @@ from gridclear.formats.tables.measures import parts_of
 from gridclear.formats.tables.sheet import Sheet, as_text, matches
 from gridclear.formats.tables.time_headers import time_header
 
-SUMMARY = "(?:sub-?)?totals?|sum|summe|gesamt|average|avg|mean|max(?:imum)?|min(?:imum)?|peak|합계|소계|평균|최대|최소"
+SUMMARY = "(?:sub-?)?totals?|sum|summe|gesamt|average|avg|mean|max(?:imum)?|min(?:imum)?|peak"
+SUMMARY += "|합계|소계|평균|최대|최소"
 TOTALS = rf"^(?:(?:grand|daily|monthly|weighted|가중) ?)?(?:{SUMMARY})(?:[ :(].*)?$|\s(?:sub)?total:?$"
 NO_UNIT = re.compile(r"(?i)[-\u2013\u2014#]?|units?|text|name|id|n/a|none")
 REMARK = re.compile(
-    r"(?i)(?:(?:data )?sources?|notes?|(?:generated|exported|created|printed|updated)[\w ]*|자료|출처|주) ?:|©|※"
+    r"(?i)(?:(?:data )?sources?|notes?|(?:generated|exported|created|printed|updated)[\w ]*) ?:"
+    r"|(?:자료|출처|주) ?:|©|※"
 )
 END_OF_REPORT = "END OF REPORT"  # as AEMO closes its files
 NUMBER_FIRST = re.compile(r"[-+\u2212(]?\W?\d[\d\W]*(?:[eE][-+]?\d+)?$")

@@ -116,7 +116,7 @@ class StatedUnits:
             and not (own and same_currency(own[0].currency, unit))
         ):
             sheet.note(
-                f"its money is in {unit.upper()}, which results call {self._dialect.currency}; market.currency changes that."
+                f"its money is in {unit.upper()}, but results say {self._dialect.currency}; see market.currency."
             )
 
     def _doubt(self, column: Column, values: Floats) -> None:
@@ -126,7 +126,7 @@ class StatedUnits:
             fix = f'If it is in {unit}, set {self.key}.{column.name} = "{unit}".'
             in_mw = " If it is in MW, head it total." * (column.name == "scale")
             sheet.note(
-                f"warning: {column.name} reaches {np.nanmax(values):g}, and is read as it stands. {fix}{in_mw}"
+                f"warning: {column.name} reaches {np.nanmax(values):g}, and is read as it is. {fix}{in_mw}"
             )
         if column.unit == "MW" and sheet.captions and (found := IN_CAPTION.search(" ".join(sheet.captions))):
             fix = f'If they are in {found[0]}, set {self.key} = "{found[0]}".'

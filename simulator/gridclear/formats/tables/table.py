@@ -169,7 +169,7 @@ class Table:
     @cached_property
     def _step_hours(self) -> float:
         """For a series in MWh."""
-        steps = (
+        steps: Ints | list[int] = (
             np.unique(np.diff(np.unique(self.times("time", self.labels(), True)))) if "time" in self else []
         )
         if len(steps) != 1:

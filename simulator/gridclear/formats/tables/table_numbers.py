@@ -109,7 +109,8 @@ class Numbers:
             for row in np.flatnonzero(numbers.either_way(cells))[:1].tolist():
                 (value,) = numbers.parse(cells[row : row + 1], mark)
                 self._sheet.note(
-                    f"{cells[row]} on line {self._sheet.lines[row]} is read as {value:g}, and the like of it too, "
+                    f"{cells[row]} on line {self._sheet.lines[row]} is read as {value:g}, "
+                    "and the like of it too, "
                     f"since other numbers have a decimal {'point' if mark == '.' else 'comma'}."
                 )
                 return

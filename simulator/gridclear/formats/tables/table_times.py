@@ -134,6 +134,6 @@ def drop_skipped_hour(sheet: Sheet) -> None:
         is_empty &= Times(unheard, "time", parts, sheet.dialect.date_order, lambda *_: None).are_skipped()
         if is_empty.any():
             sheet.note(
-                f"line {sheet.lines[int(is_empty.argmax())]} is left out: it is empty, and the clocks skip its time."
+                f"line {sheet.lines[int(is_empty.argmax())]} is empty, and left out as a skipped hour."
             )
             sheet.keep_rows(np.flatnonzero(~is_empty))

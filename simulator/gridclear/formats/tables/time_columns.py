@@ -65,7 +65,7 @@ def _candidate(place: int, heading: Heading, cells: pa.Array) -> Candidate | Non
     else:
         role = "clock" if CLOCK.match(first) else "dated"
     return Candidate(
-        place, heading, heading.time, role, role == "dated" and matches(distinct, PAST_MIDNIGHT).any()
+        place, heading, heading.time, role, role == "dated" and bool(matches(distinct, PAST_MIDNIGHT).any())
     )
 
 

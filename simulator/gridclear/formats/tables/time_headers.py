@@ -14,7 +14,8 @@ WORDS_OF: dict[Part, str] = {
     "minute": "minute",
     "hour": "hour hr he hb 시간 stunde heure hora",
     "period": "period interval mtu isp tp sp",
-    "time": "time date datetime timestamp stamp snapshot dt 날짜 일자 일시 시각 일 기간 datum zeit uhrzeit fecha",
+    "time": "time date datetime timestamp stamp snapshot dt "
+    "날짜 일자 일시 시각 일 기간 datum zeit uhrzeit fecha",
     "day": "day",
     "month": "month",
     "year": "year",

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
+from gridclear.formats.tables.clock_changes import Series
 from gridclear.formats.tables.table import Table
-from gridclear.formats.tables.table_times import Series
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MICROSECOND = timedelta(microseconds=1)
