@@ -5,8 +5,20 @@ import pytest
 from pytest import approx
 
 import gridclear
+from gridclear.formats.scenario.reader import read_scenario
 from support.paths import ROOT
-from support.published import GRID, HOURLY, available_mw, bands, bus_mw, notes, refused, scenario_of, total_mw
+from support.published import (
+    GRID,
+    HOURLY,
+    available_mw,
+    bands,
+    bus_mw,
+    notes,
+    plugins,
+    refused,
+    scenario_of,
+    total_mw,
+)
 from support.table_forms import workbook
 
 T0, T1 = "2026-01-13 00:00", "2026-01-13 00:05"
@@ -18,7 +30,7 @@ TWO_BANDS = [[0, 0, 50, 10], [0, 0, 150, 20], [1, 0, 100, 30]]
     [
         f"time,bus,mw / {T0},2,5 / {T0},3,6 / {T1},3,8 / {T1},2,7",
         "period,Node,Load (kW) / 1,South Bay,5000 / 2,south_bay,7000 / 1,EAST,6000 / 2,3,8000",
-        "period,region,value,UoM / 1,South Bay,0.005,GW / 2,South Bay,0.007,GW / 1,East,0.006,GW / 2,East,0.008,GW",
+        "period,area,value,UoM / 1,Bus 2,.005,GW / 2,Bus 2,.007,GW / 1,East,.006,GW / 2,East,.008,GW",
         "period,South Bay,east (MW) / 1,5,6 / 2,7,8",
         "period,Bus 2,bus_3 / 1,5,6 / 2,7,8",
     ],
@@ -84,7 +96,7 @@ def test_a_name_that_two_buses_have_or_that_looks_like_another_number(tmp_path):
         ("unit;mw;price / G1;50;10,00 € / G1;150;20,00 € / G2;100;30,00 €", ""),
         ("unit,mw,price / ,kW,c/kWh / G1,50000,1 / G1,150000,2 / G2,100000,3", ""),
         (
-            "unit,mw,price,Remarks / G1,50,10,base / G1,150,20, / G2,100,30,7 / Total,300,, /  / Source: the desk",
+            "unit,mw,price,Remarks / G1,50,10,a / G1,150,20, / G2,100,30,7 / Total,300,, / Source: us",
             "",
         ),
         ("unit,mw,price / G1,50,10 / G1,150,20 / unit,mw,price / G2,100,30 / Total,300,20", ""),
@@ -101,7 +113,8 @@ def test_offers_in_other_shapes_and_dress(tmp_path, offers, toml):
 
 def test_dress_is_read_with_a_note_of_what_was_left_out(tmp_path):
     demand = f"time,Total (MW),Weather / {T0},90,dry / {T1},95,wet / Total,185, / Source: metering, 2026"
-    units = "Unit,Max MW,Min (kW),Ramp Up (MW/h),Min Up (min),owner,comment / G1,150,N/A,120,90,N/A,new / G2,n/a,500,-,,NA,"
+    units = "Unit,Max MW,Min (kW),Ramp Up (MW/h),Min Up (min),owner,comment"
+    units += " / G1,150,N/A,120,90,N/A,new / G2,n/a,500,-,,NA,"
     read = scenario_of(tmp_path, "[day_ahead]", demand=demand, units=units)
     assert total_mw(read) == [90, 95] and read.units.owner == ("G1", "NA")
     assert read.network.units.max_mw.tolist() == [150, 100] and read.network.units.min_mw.tolist() == [0, 0.5]
@@ -125,7 +138,10 @@ def test_units_of_fuel_and_of_money(tmp_path):
     gas = "Fuel,Price ($/MMBtu),CO2 (kg/MMBtu) / gas,$2.50,50"
     assert burning("Heat Rate (Btu/kWh) / G1,gas,8000", gas, "market.carbon_price = 10")[0] == approx(24)
     assert "unit of fuel" in refused(tmp_path, units="unit,fuel,Heat Rate (GJ/MWh) / G1,gas,8", fuels=gas)
+    (tmp_path / "units.csv").unlink()
     offers = "unit,mw,Price (원/kWh) / G1,9,95"
+    assert "fuels.csv, line 1: its currency is $" in refused(tmp_path, offers=offers)
+    (tmp_path / "fuels.csv").unlink()
     assert bands(scenario_of(tmp_path, 'market.currency = "kKRW"', offers=offers))[0][3] == 95
     assert "market.currency" in notes(scenario_of(tmp_path, offers=offers))
 
@@ -213,9 +229,6 @@ def test_a_warning_names_the_likely_unit_and_its_key(tmp_path, table, rows, key,
 
 
 def test_no_bundled_scenario_gets_a_warning():
-    from gridclear.formats.scenario.reader import read_scenario
-    from support.published import plugins
-
     folders = {path.parent for path in (ROOT / "scenarios").glob("*/*.csv")}
     assert folders and not any("warning" in notes(read_scenario(each, None, plugins())) for each in folders)
 
@@ -232,7 +245,7 @@ def test_several_files_each_in_its_own_form(tmp_path):
         load_2="Hour Ending;Bus;kW / 13/02/2026 01:00;2;7000",
         load_3="time,East / 2026-02-13 00:00,8",
         a="unit,mw,price / G1,50,10 / G1,150,20",
-        b="unit;mw1;price1 / G2;100,0;30",
+        b="unit;kW;price / G2;100000,0;30",
     )
     read = scenario_of(tmp_path, HOURLY + 'data.demand = "load_*.csv"\ndata.offers = ["a.csv", "b.csv"]')
     assert bus_mw(read).tolist() == [[20, 5, 6], [20, 7, 8]] and bands(read) == TWO_BANDS

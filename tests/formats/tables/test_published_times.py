@@ -83,11 +83,20 @@ def test_the_key_leaves_an_offer_or_an_outage_where_it_is(tmp_path):
     assert (read.maintenance.outages.first, read.maintenance.outages.end) == (3, 5)
 
 
+def test_one_units_last_hour_before_the_first_of_the_next_is_no_hour_24(tmp_path):
+    rows = [*(("G1", hour) for hour in range(1, 24)), ("G2", 0)]
+    offers = "unit,time,mw,price" + "".join(f" / {unit},2026-01-13 {hour:02}:00,9,1" for unit, hour in rows)
+    read = scenario_of(tmp_path, HOURLY, offers=offers)
+    assert start(read) == MIDNIGHT and [band[1] for band in bands(read)] == [hour for _, hour in rows]
+
+
 def test_ends_with_a_gap_or_a_change_of_step(tmp_path):
     def demand(*minutes):
         return "Interval Ending,total" + "".join(f" / 2026-01-13 00:{each:02},{each}" for each in minutes)
 
-    assert total_mw(scenario_of(tmp_path, demand=demand(15, 30, 35, 40))) == [15] * 3 + [30] * 3 + [35, 40]
+    assert total_mw(scenario_of(tmp_path, demand=demand(15, 30, 45, 50, 55))) == [15] * 3 + [30] * 3 + [
+        45
+    ] * 3 + [50]
     assert "data.gaps" in refused(tmp_path, demand=demand(5, 10, 20, 25))
     assert total_mw(scenario_of(tmp_path, 'data.gaps = "hold"', demand=demand(5, 10, 20, 25))) == [
         5,
@@ -206,7 +215,8 @@ def aemo_report(day):
     yield "I,DISPATCH,REGIONSUM,3,SETTLEMENTDATE,RUNNO,REGIONID,INTERVENTION,TOTALDEMAND,LASTCHANGED"
     for t, mw in day:
         for region, its_mw in ("NSW1", mw - 30), ("VIC1", 20), ("SA1", 10):
-            yield f'D,DISPATCH,REGIONSUM,3,"{later(t, 5):%Y/%m/%d %H:%M:%S}",1,{region},0,{its_mw},"{t:%Y/%m/%d %H:%M:%S}"'
+            end = f'"{later(t, 5):%Y/%m/%d %H:%M:%S}"'
+            yield f"D,DISPATCH,REGIONSUM,3,{end},1,{region},0,{its_mw},{end}"
     yield 'C,"END OF REPORT",867'
 
 

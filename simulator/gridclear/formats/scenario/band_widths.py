@@ -38,11 +38,11 @@ def _doubt(table: Table, mw: Floats, rise: Floats, same_stack: Flags, unit: Ints
     if not rises[count > 1].all():
         is_odd &= np.isclose(largest, capacity_mw) & (2 * rises.sum() >= (count > 1).sum())
     else:
-        is_odd |= rises & (count > 2)
+        is_odd |= rises & (count > 2) & ~np.isclose(total, capacity_mw)
     if table.is_cumulative is None and is_odd.any():
         names = some(units.name[each] for each in np.unique(of_stack[is_odd]))
         fix = f'If they are cumulative, set data.band_mw.{table.name} = "cumulative"; or else "width".'
-        table.note(f"warning: the mw of {names} rise from band to band, and are read as widths. {fix}")
+        table.warn(f"the mw of {names} rise from band to band, and are read as widths. {fix}")
     if (largest > HALF_WAY * capacity_mw).all() and not table.has_stated_unit("mw"):
         fix = f'If they are in kW, set data.values_in.{table.name}.mw = "kW"; or else "MW".'
-        table.note(f"warning: every unit's bands are far above its capacity. {fix}")
+        table.warn(f"every unit's bands are far above its capacity. {fix}")

@@ -52,7 +52,7 @@ def read_demand(table: Table, names: Names, buses: Buses, hold_gaps: bool) -> De
         others = np.delete(buses.load_mw * buses.in_service, named).sum()
         if named and ((rest < -1e-6) | ((rest > 1e-6) & (others <= 0))).any():
             rounding = (last_digit(total) + len(named) * last_digit(values[:, 2:])) / 2
-            if np.abs(rest).max() <= rounding:
+            if np.abs(rest).max() < rounding - 1e-9:
                 table.note("its total is the sum of its buses, but for rounding; the buses' values are used.")
                 rest[:] = 0
         table.refuse_rows(

@@ -22,7 +22,7 @@ from gridclear.formats.tables.laid_over import LaidOver
 from gridclear.formats.tables.opening import known_columns, open_table
 from gridclear.formats.tables.sheet import column_name
 from gridclear.formats.tables.table import Table
-from gridclear.formats.temporary_files import CONVERTED
+from gridclear.formats.temporary_files import is_converted
 
 Result = TypeVar("Result")
 NAMED_ONLY = "branches", "buses"
@@ -45,10 +45,11 @@ class Inputs:
         dialect = dialect_of(settings.data, settings.time, settings.market.currency)
         # Converters write their series by starts, whatever the user's own files do.
         made = {str(key[1]): path for key, path in document.objects.files.items() if key[0] == "data"}
-        self.converted = [table for table, path in made.items() if path.parent.name.startswith(CONVERTED)]
+        self.converted = [table for table, path in made.items() if is_converted(path)]
         starts: dict[str, Marks] = dict.fromkeys(self.converted, "start")
         self.time_marks = {**dialect.time_marks, **starts}
         self._dialect = replace(dialect, time_marks=self.time_marks, buses=None)
+        self._filed_buses: BusNames | None = None  # by the names in the case
         self._found: dict[str, str] = {}  # by key: tables that the scenario does not name
 
     def table_notes(self) -> list[str]:
@@ -127,7 +128,8 @@ class Inputs:
     def name_buses(self, case: Case) -> None:
         """From now on, tables may give a bus by its name in the case, or in a buses table."""
         numbers = case.network.buses.number.tolist()
-        self._dialect = replace(self._dialect, buses=BusNames(numbers, case.bus_names))
+        self._filed_buses = BusNames(numbers, case.bus_names)
+        self._dialect = replace(self._dialect, buses=self._filed_buses)
         with suppress(InputError):  # it is reported when places are read
             if self.has_table("buses"):
                 names = read_places(case, self.layers(BUSES), None).names
@@ -147,7 +149,8 @@ class Inputs:
         paths = self._table_files(key)
         if layout is MACHINES and self.dyr:
             return None
-        self.tables.append(open_table(paths, layout, self._dialect))
+        dialect = replace(self._dialect, buses=self._filed_buses) if layout is BUSES else self._dialect
+        self.tables.append(open_table(paths, layout, dialect))
         return self.tables[-1]
 
     def layers(self, layout: Layout) -> list[Table]:

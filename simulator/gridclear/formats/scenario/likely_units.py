@@ -18,11 +18,11 @@ def doubt_demand(table: Table, network: Network, named: list[int], mw: Floats) -
         return
     load_mw = network.buses.load_mw * network.buses.in_service
     usual_mw, peak = (load_mw if "total" in table else load_mw[named]).sum(), mw.max()
-    said = f"warning: it peaks at {peak:g} MW, where the case has {usual_mw:g} MW."
+    said = f"it peaks at {peak:g} MW, where the case has {usual_mw:g} MW."
     if peak > HALF_WAY * usual_mw and peak > network.units.max_mw.clip(0).sum():
-        table.note(f"{said} {_set(table, 'kW')}")
+        table.warn(f"{said} {_set(table, 'kW')}")
     elif 0 < peak < usual_mw / HALF_WAY:
-        table.note(f"{said} {_set(table, 'GW')} If it multiplies the case's load, give it as scale.")
+        table.warn(f"{said} {_set(table, 'GW')} If it multiplies the case's load, give it as scale.")
 
 
 def doubt_series(table: Table, names: list[str], values: Floats, full_mw: Floats) -> None:
@@ -40,7 +40,7 @@ def doubt_series(table: Table, names: list[str], values: Floats, full_mw: Floats
         if odd := [
             names[at] for at in np.flatnonzero(is_odd) if not table.has_stated_unit(column_name(names[at]))
         ]:
-            table.note(f"warning: the values of {some(odd)} are {what}. {_set(table, unit, meaning)}")
+            table.warn(f"the values of {some(odd)} are {what}. {_set(table, unit, meaning)}")
 
 
 def _set(table: Table, unit: str, meaning: str = "") -> str:

@@ -1,14 +1,15 @@
 """From what a local clock shows to UTC, through the hour that is skipped and the hour that comes twice."""
 
-from collections.abc import Hashable, Iterable
 from datetime import tzinfo
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridclear.arrays import Flags, Ints
 from gridclear.formats.tables.written_times import DAY, MICROSECOND, NAIVE_EPOCH, Refuse
 
-Series = Iterable[Hashable]  # a label for each row
+Series = NDArray[Any]  # a label for each row
 
 
 def readings(clock: Ints, zone: tzinfo, are_ends: bool = False) -> tuple[Ints, Ints]:
@@ -44,20 +45,15 @@ def _offsets(clock: Ints, zone: tzinfo) -> Ints:
     return np.array(offsets, "timedelta64[us]").astype(np.int64)
 
 
-def by_row_order(
-    earlier: Ints, later: Ints, series: Series | None, one_row_each: bool, refuse: Refuse
-) -> Ints:
+def series_numbers(series: Series | None, rows: int) -> Ints:
+    return np.zeros(rows, np.int64) if series is None else np.unique(series, return_inverse=True)[1]
+
+
+def by_row_order(earlier: Ints, later: Ints, label: Ints, one_row_each: bool, refuse: Refuse) -> Ints:
     """A repeated hour's second pass starts where the times of a series step back."""
     twice = earlier != later
     if not twice.any():
         return earlier
-    numbers: dict[Hashable, int] = {}
-    label = np.array(
-        [
-            numbers.setdefault(each, len(numbers))
-            for each in ([0] * len(earlier) if series is None else series)
-        ]
-    )
     by_label, stamps = np.argsort(label, kind="stable"), earlier.copy()
     for rows in np.split(by_label, np.flatnonzero(np.diff(label[by_label])) + 1):
         if not twice[rows].any():

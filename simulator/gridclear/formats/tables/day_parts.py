@@ -13,7 +13,7 @@ from gridclear.arrays import Flags, Ints
 from gridclear.formats import cells
 from gridclear.formats.tables.clock_changes import readings
 from gridclear.formats.tables.dialect import Marks
-from gridclear.formats.tables.sheet import Sheet
+from gridclear.formats.tables.sheet import Sheet, as_text
 from gridclear.formats.tables.time_columns import COUNT
 from gridclear.formats.tables.time_headers import TimeHeader
 from gridclear.formats.tables.written_times import DAY, HOUR, LOCAL, MINUTE, Refuse, Written, read_written
@@ -54,23 +54,26 @@ class DayParts:
             for role, group in ("dated", r"\1"), ("hour", r"\2"):
                 parts[role] = pc.replace_substring_regex(together, WITH_HOUR, group)
         if not parts.keys() & {"clock", "hour", "period"}:
-            return Joined(self._read(parts["dated"]))
+            return self._by_the_clock(parts["dated"])
         days = self._read(parts["dated"], with_zone=False)
         if not days.is_read.all():
             return Joined(days)
+        is_elsewhere = (days.offset != LOCAL) & (days.offset != days.clock - self._days(days)[0])
+        cause = f"the UTC offset of this date is not that of {self._zone}."
+        self._stop_at(is_elsewhere, lambda _: cause, "Set time.zone to the place whose time it is.")
+        days = days._replace(offset=np.full_like(days.offset, LOCAL))
         if "clock" in parts and not parts.keys() & {"period", "minute"}:
-            dates = pa.array(days.clock.astype("datetime64[us]").astype("datetime64[D]")).cast(
-                pa.large_string()
-            )
-            clocks = pc.if_else(
-                pc.equal(parts["clock"], ""), _text("?"), parts["clock"]
-            )  # which is not midnight
-            written = self._read(_with(dates, clocks))
-            is_hourly = self._said.part == "hour" and not (written.clock % HOUR).any()
-            return Joined(written, length=HOUR if is_hourly and "half" not in self._said.words else None)
+            dates = as_text(pa.array((days.clock // DAY).astype("datetime64[D]")))
+            is_empty = pc.equal(parts["clock"], "")  # which must not pass for midnight
+            return self._by_the_clock(pc.if_else(is_empty, _text(""), _with(dates, parts["clock"])))
         if "clock" in parts:
             parts["hour"] = pc.replace_substring_regex(parts["clock"], "(?::00)+$", "")
         return self._hours(days) if "hour" in parts else self._periods(days)
+
+    def _by_the_clock(self, texts: pa.Array) -> Joined:
+        written, said = self._read(texts), self._said
+        is_hourly = said.part == "hour" and "half" not in said.words and not (written.clock % HOUR).any()
+        return Joined(written, length=HOUR if is_hourly else None)
 
     def _read(self, texts: pa.Array, with_zone: bool = True) -> Written:
         if with_zone and "zone" in self._parts:
@@ -79,8 +82,9 @@ class DayParts:
 
     def _first_day(self) -> pa.Array:
         sheet, day = self._sheet, self._sheet.dialect.first_day
-        if day is None:
-            fix = "Write times as 2026-01-31 14:30, add a column of dates, or set time.start to the day."
+        first = self._parts["hour"][0].as_py() if "hour" in self._parts else ""
+        if day is None or (first.isdecimal() and self._said.part != "hour"):  # which may count anything
+            fix = "Write times as 2026-01-31 14:30 or add a column of dates. Or for hours, set time.start."
             sheet.stop(sheet.lines[0], f"{self._said.written[:40]!r} gives no date.", fix)
         sheet.note(f"its times have no date, and are counted from {day}, when the run starts.")
         return pa.repeat(_text(str(day)), len(next(iter(self._parts.values()))))
@@ -134,15 +138,15 @@ class DayParts:
         midnight, day_length = self._days(days)
         is_counted = self._counts_on(days.clock, start, day_length) if has_dates else np.ones(len(hour), bool)
         is_extra = (start == 24) & ~is_counted
+        fix = "Set time.zone to the place whose time it is."
         self._stop_at(
-            (is_extra & (day_length <= DAY)), lambda row: f"this day has no hour {hour[row]} in {self._zone}.",
-            "Set time.zone to the place whose time it is.",
-        )  # fmt: skip
-        start = start[np.maximum.accumulate(np.arange(len(start)) * ~is_extra)]  # 25 repeats the row before
-        clock, offset = (
-            days.clock + start * HOUR + minutes,
-            np.where(is_counted, days.clock - midnight, LOCAL),
+            is_extra & (day_length <= DAY),
+            lambda row: f"this day has no hour {hour[row]} in {self._zone}.",
+            fix,
         )
+        start = start[np.maximum.accumulate(np.arange(len(start)) * ~is_extra)]  # 25 repeats the row before
+        clock = days.clock + start * HOUR + minutes
+        offset = np.where(is_counted, days.clock - midnight, LOCAL)
         written = days._replace(clock=clock, offset=offset, again=again | is_extra)
         if "minute" in self._parts:
             return Joined(self._in_stated_zone(written), "start" if marks == "end" else None)
@@ -189,7 +193,7 @@ class DayParts:
 
     def _has_both(self, day: Ints, start: Ints) -> bool:
         """Whether two hours would end at one instant, if they followed the clock."""
-        ends = readings(np.unique(day + (start + 1) * HOUR), self._zone, are_ends=True)[0]
+        ends = readings(np.union1d(day, day + (start + 1) * HOUR), self._zone, are_ends=True)[0]
         return len(np.unique(ends)) < len(ends)
 
     def _stated_length(self) -> int:

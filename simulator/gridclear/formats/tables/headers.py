@@ -23,12 +23,14 @@ OTHER_WORDS = {
     "mw": "quantity volume bandavail",
     "price": "bid priceband offerprice",
     "band": "segment tranche",
+    "min_mw": "pmin",
+    "max_mw": "pmax capacity",
     "x": "longitude lon",
     "y": "latitude lat",
 }
 VALUE_WORDS = "mw value load demand totaldemand totalload systemload availability available rating inflow"
 SHARE_WORDS = "capacityfactor", "cf"
-NUMBERED = re.compile(r"(?:band|block|segment|step)?(\D*)(\d{1,3})(\D*)")
+NUMBERED = re.compile(r"(?:band(?!avail)|block|segment|step)?(\D*)(\d{1,3})(\D*)")
 UNIT_IN_NAME = re.compile(r"_(?:mwh?|mvar|hours|t)$")
 
 
@@ -175,7 +177,9 @@ class Headers:
                 match = Match.DRESSED if key == "mw" else Match.OTHER_WORD
                 return Heading(VALUE, match, unit or SHARE * (key in SHARE_WORDS))
             return None
-        names = (name for name, words in OTHER_WORDS.items() if layout[name] and key in words.split())
+        # In other tables than those of bands, a quantity could be that which is out, or that which is left.
+        own = (name for name in OTHER_WORDS if layout[name] and (name != "mw" or layout.bands))
+        names = (name for name in own if key in OTHER_WORDS[name].split())
         return next((Heading(name, Match.OTHER_WORD, unit) for name in names), None)
 
     def _bus(self, text: str) -> str:

@@ -13,27 +13,30 @@ AEMO_ENDS = frozenset({"settlement", "date"})  # SETTLEMENTDATE is when the inte
 KEY = "data.time_marks"
 
 
-def marks_of(sheet: Sheet, joined: Joined, said: TimeHeader) -> tuple[Marks, Written]:
+def marks_of(sheet: Sheet, joined: Joined, said: TimeHeader, series: Ints) -> tuple[Marks, Written]:
     """The form and the header come first, then the scenario's key, and last what the times look like."""
     written, table = joined.written, sheet.layout.name
     key = sheet.dialect.marks_of(table)
     marks = "start" if written.are_spans else joined.marks or said.marks
-    is_hour_24 = _is_hour_24(written.clock)
+    is_hour_24 = _is_hour_24(written.clock, series)
+    as_ends = written.clock + DAY * is_hour_24
     has_hours = bool((written.clock % DAY).any())
     # The key of all tables is for series. A day, or the time from which an offer holds, is not an end.
-    is_series = has_hours if sheet.layout.long_label else _begins_as_ends_do(written.clock)
+    is_series = has_hours if sheet.layout.long_label else _begins_as_ends_do(as_ends)
     if not marks and key == "end" and table not in sheet.dialect.time_marks and not is_series:
         sheet.note(f'its times are read as starts; {KEY}.{table} = "end" would make them ends.')
         key = "start"
     marks = marks or key
     if not marks:
-        is_shown = is_hour_24.any() or (written.has_hour_24 and _begins_as_ends_do(written.clock))
-        marks = "end" if is_shown or (said.words == AEMO_ENDS and has_hours) else "start"
+        is_shown = (is_hour_24.any() or written.has_hour_24) and _begins_as_ends_do(as_ends)
+        marks = "end" if is_shown or (said.words >= AEMO_ENDS and has_hours) else "start"
         if marks == "start" and sheet.layout.long_label and _look_like_ends(written.clock):
-            sheet.note(
-                "warning: its times look like the ends of intervals, but are read as their starts. "
+            sheet.warn(
+                "its times look like the ends of intervals, but are read as their starts. "
                 f'Set {KEY} to "end", or else to "start".'
             )
+    if written.are_spans:
+        sheet.note("each span of time is read by its start.")
     if marks == "end":
         told = joined.marks or said.marks or key
         sheet.note(
@@ -42,7 +45,7 @@ def marks_of(sheet: Sheet, joined: Joined, said: TimeHeader) -> tuple[Marks, Wri
         )
         if is_hour_24.any():
             sheet.note("00:00 after the last interval of a date is read as 24:00.")
-            written = written._replace(clock=written.clock + DAY * is_hour_24)
+            written = written._replace(clock=as_ends)
     return marks, written
 
 
@@ -59,15 +62,17 @@ def _look_like_ends(clock: Ints) -> bool:
     return bool(fills_hours) or _begins_as_ends_do(times)
 
 
-def _is_hour_24(clock: Ints) -> Flags:
-    """Rows at 00:00 that come where 24:00 of their date would."""
-    is_new = np.append(True, np.diff(clock) != 0)
-    times = clock[is_new]
-    is_late = np.zeros(len(times), bool)
-    step = times[1:-1] - times[:-2]
-    is_late[2:] = (times[2:] % DAY == 0) & (step > 0) & (times[1:-1] + step == times[2:] + DAY)
-    flags: Flags = is_late[np.cumsum(is_new) - 1]
-    return flags
+def _is_hour_24(clock: Ints, series: Ints) -> Flags:
+    """Rows at 00:00 that come in their series where 24:00 of their date would."""
+    order = np.argsort(series, kind="stable")
+    is_new = np.append(True, (np.diff(clock[order]) != 0) | (np.diff(series[order]) != 0))
+    times, labels = clock[order][is_new], series[order][is_new]
+    is_late, step = np.zeros(len(times), bool), times[1:-1] - times[:-2]
+    is_next = (step > 0) & (times[1:-1] + step == times[2:] + DAY) & (labels[2:] == labels[:-2])
+    is_late[2:] = is_next & (times[2:] % DAY == 0)
+    by_row = np.zeros(len(clock), bool)
+    by_row[order] = is_late[np.cumsum(is_new) - 1]
+    return by_row
 
 
 def starts_of(sheet: Sheet, ends: Ints, length: int | None) -> Ints:

@@ -92,10 +92,9 @@ class Stacked(Joined):
 
     def times(self, column: str, series: Series | None = None, one_row_each: bool = False) -> Ints:
         self._require(column)
-        labels = None if series is None else np.asarray(series)
         return np.concatenate(
             [
-                table.times(column, None if labels is None else labels[rows], one_row_each)
+                table.times(column, None if series is None else series[rows], one_row_each)
                 for table, rows in self.layers()
                 if len(table)
             ]

@@ -41,6 +41,7 @@ ALSO = {
     "": [SHARE],
     "per hour": [f"{SHARE}/h", SHARE],
     "by `per`": ["MW", "MWh", "t", FUEL],
+    "per MWh": [SHARE],
     "$": ["$/start"],
     "$/h": [MONEY],
     "$/MWh": ["$/MW", MONEY],

@@ -15,16 +15,22 @@ from gridclear.formats.tables.measures import parts_of
 from gridclear.formats.tables.sheet import Sheet, as_text, matches
 from gridclear.formats.tables.time_headers import time_header
 
-SUMMARY = "(?:sub-?)?totals?|sum|summe|gesamt|average|avg|mean|max(?:imum)?|min(?:imum)?|peak"
-SUMMARY += "|합계|소계|평균|최대|최소"
-TOTALS = rf"^(?:(?:grand|daily|monthly|weighted|가중) ?)?(?:{SUMMARY})(?:[ :(].*)?$|\s(?:sub)?total:?$"
+SUMS = "(?:grand )?(?:sub-?)?totals?|sum|summe|gesamt|합계|소계"
+MEANS = "(?:weighted |가중)?(?:average|avg|mean|평균)"
+EXTREMES = "max(?:imum)?|min(?:imum)?|최대|최소"
+SUMMARY = rf"^(?:daily |monthly )?(?:{SUMS}|{MEANS}|{EXTREMES})(?:[ :(].*)?$|\s(?:sub)?total:?$"
+FIGURE = re.compile(r"[-+\u2212(]?\W?\d[\d.,' ]*(?:[eE][-+]?\d+)?\W?")
+STARTS_A_TIME = re.compile(
+    r"(?i)\d+(?:$|[^ ]| \d| \w+,? \d)|(?:h[eb]?|[ts]?p|hour|period) ?\d"
+    r"|(?:mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|ju[nl]|aug|sep|oct|nov|dec)[a-z]*\W+(?:\w+ )?\d"
+)
+SENTENCE = re.compile(r"[#*] |[-=_*]{3}|\(?\d+ rows|.*\.$|(?:\S+ ){3}")
 NO_UNIT = re.compile(r"(?i)[-\u2013\u2014#]?|units?|text|name|id|n/a|none")
 REMARK = re.compile(
     r"(?i)(?:(?:data )?sources?|notes?|(?:generated|exported|created|printed|updated)[\w ]*) ?:"
     r"|(?:자료|출처|주) ?:|©|※"
 )
 END_OF_REPORT = "END OF REPORT"  # as AEMO closes its files
-NUMBER_FIRST = re.compile(r"[-+\u2212(]?\W?\d[\d\W]*(?:[eE][-+]?\d+)?$")
 
 
 def take_units_row(sheet: Sheet, headings: list[Heading | None]) -> list[str]:
@@ -105,57 +111,50 @@ def _totals_among_times(sheet: Sheet, headings: list[Heading | None]) -> Flags:
     for heading, cells in zip(headings, sheet.cells, strict=True):
         if heading and heading.time and numbers.is_text(cells):
             encoded = cells.dictionary_encode()
-            is_totals |= matches(encoded.dictionary, TOTALS)[encoded.indices.to_numpy()]
+            if matches(encoded.dictionary, r"\d").any():
+                is_totals |= matches(encoded.dictionary, SUMMARY)[encoded.indices.to_numpy()]
     return is_totals
 
 
 def _is_footer(sheet: Sheet, headings: list[Heading | None], row: int, texts: list[str]) -> bool:
-    """Words alone. A row that was cut short is none, and is refused later."""
+    """Words alone, or a label with its figure. A row that was cut short is neither, and is refused later."""
     filled = [(heading, text) for heading, text in zip(headings, texts, strict=True) if text]
     if not filled or END_OF_REPORT in texts[:2]:
         return bool(filled)
     first, is_apart = filled[0][1], sheet.lines[row] > sheet.lines[row - 1] + 1
-    has_words = bool(re.search(r"[^\W\d]{2}", first)) or not re.search(r"\w", first)
-    has_values = any(heading and NUMBER_FIRST.match(text) for heading, text in filled)
-    if sheet.layout.long_label:  # each of its rows needs a time
-        has_time = any(heading and heading.time and re.search(r"\d", text) for heading, text in filled)
-        is_prose = has_words and (not has_time or bool(re.match(r"\W*[^\W\d]{4}|\d+ rows|#", first)))
-        is_dated = bool(
-            re.match(r"(?i)(?:mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|ju[nl]|aug|sep|oct|nov|dec)", first)
-        )
-        is_labelled = first.endswith(":") or (is_apart and not has_time)
-        return is_prose and not (is_dated and has_time) and (is_labelled or not has_values)
     if REMARK.match(first):
-        return first.endswith(":") or not has_values
-    is_sentence = (
-        bool(re.match(r"[#*] |[-=_*]{3}|\(?\d+ rows", first)) or first.endswith(".") or len(first.split()) > 3
-    )
-    return len(filled) == 1 and has_words and (is_sentence or (is_apart and " " in first))
+        return True
+    if any(heading and heading.time and STARTS_A_TIME.match(text) for heading, text in filled):
+        return False
+    has_words = bool(re.search(r"[^\W\d]{2}|^\W+$", first))
+    if sheet.layout.long_label:  # each of its rows needs a time
+        is_label = ":" in first or is_apart
+        return has_words and (is_label or not any(FIGURE.fullmatch(text) for _, text in filled))
+    return has_words and len(filled) == 1 and (bool(SENTENCE.match(first)) or (is_apart and " " in first))
 
 
 def _sums_the_rest(sheet: Sheet, headings: list[Heading | None], row: int, texts: list[str]) -> bool:
     """A unit or a constraint may be called Total, so the row must lack a needed cell, or add up."""
     place = next((place for place, text in enumerate(texts) if text), 0)
-    if not re.search(TOTALS, texts[place], re.IGNORECASE):
+    if not (word := re.fullmatch(rf"(?i)(?:({SUMS})|{MEANS}):?", texts[place])):
         return False
     if pc.any(pc.equal(pc.utf8_lower(as_text(sheet.cells[place][:row])), texts[place].lower())).as_py():
         return False
-    others = [(heading, at) for at, heading in enumerate(headings) if heading and at != place]
-    filled = [(heading, at) for heading, at in others if texts[at]]
-    if any(heading.time or _holds_names(heading) for heading, _ in filled):
+    others = {at: heading for at, heading in enumerate(headings) if heading and at != place}
+    filled = {at: heading for at, heading in others.items() if texts[at]}
+    if any(heading.time or _holds_names(heading) for heading in filled.values()):
         return False
-    required = sheet.layout.required
-    if required & {heading.name for heading, _ in others} - {heading.name for heading, _ in filled}:
+    if any(heading.name in sheet.layout.required and at not in filled for at, heading in others.items()):
         return True
-    return bool(filled) and all(_adds_up(sheet.cells[at][: row + 1]) for _, at in filled)
+    found = [_summaries(sheet.cells[at][: row + 1]) for at in filled]
+    return all(found) and any(("sum" if word[1] else "mean") in each for each in found)
 
 
-def _adds_up(cells: pa.Array) -> bool:
-    """Whether the last is the sum or the mean of the others, to the digits that it has."""
-    bare = numbers.undressed(cells).bare
+def _summaries(cells: pa.Array) -> set[str]:
+    """Which the last cell is of the others, to the digits that it has."""
+    bare, found = numbers.undressed(cells).bare, set[str]()
     for values in (numbers.parse(bare, mark) for mark in numbers.MARKS):
-        rest = values[:-1][np.isfinite(values[:-1])]
-        slack = numbers.last_digit(values[-1:]) / 2
-        if len(rest) and min(abs(values[-1] - rest.sum()), abs(values[-1] - rest.mean())) <= slack:
-            return True
-    return False
+        rest, slack = values[:-1][np.isfinite(values[:-1])], numbers.last_digit(values[-1:]) / 2
+        figures = {"sum": rest.sum(), "mean": rest.mean()} if len(rest) else {}
+        found |= {what for what, figure in figures.items() if abs(values[-1] - figure) <= slack}
+    return found

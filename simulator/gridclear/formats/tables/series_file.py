@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
-from gridclear.formats.tables.chosen_columns import listed, unknown_fix
 from gridclear.formats.tables.headers import LABEL, VALUE, Heading, Match
-from gridclear.formats.tables.other_rows import TOTALS
+from gridclear.formats.tables.other_rows import SUMMARY
 from gridclear.formats.tables.sheet import as_text
 from gridclear.formats.tables.table import Table
+from gridclear.formats.tables.unknown_columns import listed, unknown_fix
 
 
 class SeriesFile(Table):
@@ -34,7 +34,7 @@ class SeriesFile(Table):
                 and (heading.match == Match.MAPPED or not (has_mapped and self._layout.bus_columns))
             ):
                 yield heading.name, rows, self._values(heading, rows)
-            elif has_mapped or self._layout.others_unused or re.search(TOTALS, text, re.IGNORECASE):
+            elif has_mapped or self._layout.others_unused or re.search(SUMMARY, text, re.IGNORECASE):
                 left_out.append(repr(text[:40]))
             elif self._dialect.buses is not None:
                 cause = f"{self.name} has no {self._layout.long_label} {text[:40]!r}."

@@ -11,7 +11,7 @@ from gridclear.formats.tables import numbers
 from gridclear.formats.tables.headers import LABEL, VALUE, Heading, Match, plain
 from gridclear.formats.tables.measures import parts_of, without_unit
 from gridclear.formats.tables.sheet import Sheet, as_text, matches
-from gridclear.formats.tables.time_columns import CLOCK, COUNT, PAST_MIDNIGHT, part_name
+from gridclear.formats.tables.time_columns import CLOCK, COUNT, has_hours, part_name
 from gridclear.formats.tables.time_headers import time_header
 
 DAY_COUNTS = {hours * each for hours in (23, 24, 25) for each in (1, 2, 4, 6, 12)}
@@ -26,7 +26,7 @@ def hour_columns(
     of_day = {part_name("time", role) for role in ("hour", "clock", "period")}
     if not sheet.layout.long_label or "time" not in names or of_day.intersection(names):
         return {}
-    if matches(pc.unique(sheet.cells[names["time"]]), PAST_MIDNIGHT).any():
+    if has_hours(sheet.cells[names["time"]]):
         return {}
     hours: Hours = {}
     for place, cell in enumerate(sheet.header):

@@ -44,6 +44,7 @@ class Sheet:
     file: Path | str  # as messages name it
     layout: Layout
     dialect: Dialect
+    is_converted: bool = False  # from a data set, by gridclear itself
     header_line: int | None = None
     delimiter: str | None = None
     header: list[str] = field(default_factory=list)
@@ -67,6 +68,11 @@ class Sheet:
     def note(self, text: str) -> None:
         if (note := f"{Path(self.file).name}: {text}") not in self.notes:
             self.notes.append(note)
+
+    def warn(self, text: str) -> None:
+        """Of values that are read as they are written, and were likely meant otherwise."""
+        if not self.is_converted:
+            self.note(f"warning: {text}")
 
     def refuse(self, line: int | None, cause: str, fix: str) -> None:
         """Raises once there are more than would be shown, so that a wholly wrong file is refused quickly."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gridclear.arrays import Floats
-from gridclear.formats.tables.columns import Column
+from gridclear.formats.tables.columns import BUS_COLUMNS, NAMES, Column
 from gridclear.formats.tables.headers import letters
 from gridclear.formats.tables.measures import MONEY, SHARE, conversion, kind_of, parts_of, same_currency
 from gridclear.formats.tables.numbers import Undressed
@@ -22,6 +22,7 @@ UNLIKELY_ABOVE = {
     "co2_rate": (10, "kg/MWh"),
 }
 """By column: a value that no study is likely to mean, and the unit in which it would be a usual one."""
+COUNTS = {*BUS_COLUMNS, *NAMES, "period", "band", "in_service"}
 IN_CAPTION = re.compile(r"(?i)\b[kg]wh?\b")
 
 
@@ -44,6 +45,8 @@ class StatedUnits:
         return next((unit for unit in (*for_all, *self._sheet.unit_of_values) if self.fits(unit, column)), "")
 
     def fits(self, unit: str, column: Column) -> bool:
+        if column.name in COUNTS and column.unit != "MW":
+            return False
         is_series = bool(self._sheet.layout.long_label) and column.unit == "MW"
         is_rating = "rating" in column.name + self._sheet.layout.name
         kinds = ["MWh"] * is_series + [SHARE] * (column.full_mw is not None) + ["MVA"] * is_rating
@@ -63,15 +66,13 @@ class StatedUnits:
                 own = ""
             if own or unit:
                 factor = self._factor(column, own or unit, hours)
-                values[rows] = values[rows] * factor.numerator / factor.denominator
+                values[rows] = values[rows] * float(factor.numerator) / float(factor.denominator)
         return values
 
     def _factor(self, column: Column, unit: str, hours: Callable[[], float]) -> Fraction:
         sheet, kind = self._sheet, kind_of(unit)
-        name, wanted = (
-            f"bus {column.name}" if column.name.isdecimal() else column.name,
-            column.unit or "a plain number",
-        )
+        name = f"bus {column.name}" if column.name.isdecimal() else column.name
+        wanted = column.unit or "a plain number"
         what = "values" if sheet.layout.long_label else name
         if not self.fits(unit, column):
             fix = f"Give it in {wanted}. If {unit[:40]!r} is not its unit, take that out."
@@ -102,7 +103,7 @@ class StatedUnits:
 
     def _agree(self, what: str, unit: str) -> None:
         """There are no rates between currencies, nor between units of fuel."""
-        sheet, own = self._sheet, parts_of(self._dialect.currency)
+        sheet, dialect, own = self._sheet, self._dialect, parts_of(self._dialect.currency)
         if not unit:
             return
         first, file = self._dialect.units_seen.setdefault(what, (unit, Path(sheet.file).name))
@@ -111,25 +112,17 @@ class StatedUnits:
             cause = f"its {what} is {shown(unit)}, but {file} states {shown(first)}."
             sheet.refuse(sheet.header_line, cause, "Bring all to one; gridclear has no rate between them.")
         elif (
-            what == "currency"
-            and self._dialect.has_scenario
-            and not (own and same_currency(own[0].currency, unit))
+            what == "currency" and dialect.has_scenario and not (own and same_currency(own[0].currency, unit))
         ):
-            sheet.note(
-                f"its money is in {unit.upper()}, but results say {self._dialect.currency}; see market.currency."
-            )
+            sheet.note(f"its money is in {unit.upper()}, but market.currency calls it {dialect.currency}.")
 
     def _doubt(self, column: Column, values: Floats) -> None:
         sheet = self._sheet
         most, unit = UNLIKELY_ABOVE.get(column.name, (np.inf, ""))
-        if self.fits(unit, column) and (values >= most).any():
+        if unit and self.fits(unit, column) and (values > most).any():
             fix = f'If it is in {unit}, set {self.key}.{column.name} = "{unit}".'
             in_mw = " If it is in MW, head it total." * (column.name == "scale")
-            sheet.note(
-                f"warning: {column.name} reaches {np.nanmax(values):g}, and is read as it is. {fix}{in_mw}"
-            )
+            sheet.warn(f"{column.name} reaches {np.nanmax(values):g}, and is read as it is. {fix}{in_mw}")
         if column.unit == "MW" and sheet.captions and (found := IN_CAPTION.search(" ".join(sheet.captions))):
             fix = f'If they are in {found[0]}, set {self.key} = "{found[0]}".'
-            sheet.note(
-                f"warning: its values are read as MW, but the text round the table says {found[0]}. {fix}"
-            )
+            sheet.warn(f"its values are read as MW, but the text round the table says {found[0]}. {fix}")

@@ -23,8 +23,9 @@ from gridclear.formats.tables.numbers import MISSING, NO_NAME
 from gridclear.formats.tables.sheet import Sheet, as_text, matches
 from gridclear.formats.tables.table_numbers import Numbers
 from gridclear.formats.tables.table_times import Times, drop_skipped_hour, parts_of_time
+from gridclear.formats.tables.time_columns import TIMES
 from gridclear.formats.tables.written_times import HOUR, Refuse, order_shown
-from gridclear.formats.temporary_files import shown
+from gridclear.formats.temporary_files import is_converted, shown
 from gridclear.formats.text import FIXED_SPACE, read_bytes
 
 __all__ = ["Dialect", "Table", "read_sheet"]
@@ -51,7 +52,7 @@ class Table:
         return len(self.lines)
 
     def __contains__(self, column: str) -> bool:
-        return column in self._columns or (column == "time" and bool(parts_of_time(column, self._columns)))
+        return column in self._columns or (column in TIMES and bool(parts_of_time(column, self._columns)))
 
     @property
     def bus_columns(self) -> list[str]:
@@ -81,6 +82,9 @@ class Table:
 
     def note(self, text: str) -> None:
         self._sheet.note(text)
+
+    def warn(self, text: str) -> None:
+        self._sheet.warn(text)
 
     def refuse(self, row: int | None, cause: str, fix: str) -> None:
         self._sheet.refuse(self.header_line if row is None else self.lines[row], cause, fix)
@@ -185,7 +189,7 @@ class Table:
 
 def read_sheet(path: Path, layout: Layout, dialect: Dialect, notes: list[str]) -> Sheet:
     """By what the file holds, whatever its name."""
-    sheet, start = Sheet(shown(path), layout, dialect, notes=notes), read_bytes(path, 5)
+    sheet, start = Sheet(shown(path), layout, dialect, is_converted(path), notes=notes), read_bytes(path, 5)
     if start.startswith(b"PK\3\4"):
         from gridclear.formats.tables.excel_sheet import read_excel
 

@@ -34,7 +34,8 @@ class Numbers:
         refuse: Refuse,
     ) -> Floats:
         """With `may_be`, a cell may be empty or hold that text. It is NaN then, and where it is refused."""
-        (decimal, is_open), undressed = self._decimal, numbers.undressed(cells)
+        decimal, is_open = self._decimal
+        undressed = numbers.Undressed(cells) if column.name in BUS_COLUMNS else numbers.undressed(cells)
         values = numbers.parse(undressed.bare, decimal)
         in_doubt = numbers.either_way(undressed.bare) if is_open else np.zeros(len(cells), bool)
         wrong = in_doubt | ~(np.abs(values) <= LARGEST)

@@ -12,7 +12,7 @@ import pyarrow as pa
 from gridclear.arrays import Flags, Ints
 from gridclear.errors import InputError, Problems
 from gridclear.formats import cells
-from gridclear.formats.tables.clock_changes import Series, by_row_order, readings
+from gridclear.formats.tables.clock_changes import Series, by_row_order, readings, series_numbers
 from gridclear.formats.tables.day_parts import DayParts
 from gridclear.formats.tables.headers import LABEL
 from gridclear.formats.tables.interval_marks import marks_of, starts_of
@@ -66,9 +66,10 @@ class Times:
         sheet, written, marks = self._sheet, self._joined.written, "start"
         if not written.is_read.all():
             return written.clock
+        labels = series_numbers(series, len(written.clock))
         if self._column == "time":
-            marks, written = marks_of(sheet, self._joined, self._said)
-        elif self._joined.length:  # an outage from one hour to another takes in both
+            marks, written = marks_of(sheet, self._joined, self._said, labels)
+        elif self._joined.length and self._joined.marks:  # an outage from one hour to another takes in both
             is_end = self._joined.marks == "end"
             written = written._replace(
                 clock=written.clock + self._joined.length * ((self._column == "end") - is_end)
@@ -89,7 +90,7 @@ class Times:
         if in_order and (earlier < later).any():
             if sheet.dialect.repeated_hour != "in-order":
                 sheet.note("the order of the rows tells the two passes through a repeated hour apart.")
-            earlier = by_row_order(earlier, np.maximum(earlier, later), series, one_row_each, self._refuse)
+            earlier = by_row_order(earlier, np.maximum(earlier, later), labels, one_row_each, self._refuse)
         return starts_of(sheet, earlier, self._joined.length) if marks == "end" else earlier
 
     def _refuse_unclear(self, written: Written, unclear: Flags, may_use_order: bool) -> None:

@@ -10,6 +10,7 @@ from gridclear.formats.tables.headers import Heading, Match
 from gridclear.formats.tables.sheet import Sheet, as_text, matches
 from gridclear.formats.tables.time_headers import TimeHeader
 
+TIMES = "time", "start", "end"
 CLOCK = re.compile(r"(?i)(?:오전|오후)? ?\d\d?(?:[:h]\d\d|\.\d\d$| ?[ap]\.?m| ?[-\u2013~] ?\d\d?$)")
 COUNT = re.compile(
     r"(?i)(?P<word>h[eb]?|hr|hour(?:[ _]?(?:ending|beginning))?|[ts]?p|period)?[ _]?"
@@ -36,7 +37,7 @@ def choose_times(sheet: Sheet, headings: dict[int, Heading]) -> tuple[dict[int, 
     """Each column that is needed, with its name; and the places of those that only tell the same again."""
     chosen: dict[int, Heading] = {}
     spare: list[int] = []
-    for column in "time", "start", "end":
+    for column in TIMES:
         own = {at: each for at, each in headings.items() if each.name.replace("period", "time") == column}
         found = [each for at, heading in own.items() if (each := _candidate(at, heading, sheet.cells[at]))]
         needed = _needed(sheet, column, found)
@@ -64,9 +65,13 @@ def _candidate(place: int, heading: Heading, cells: pa.Array) -> Candidate | Non
         role = "period"
     else:
         role = "clock" if CLOCK.match(first) else "dated"
-    return Candidate(
-        place, heading, heading.time, role, role == "dated" and bool(matches(distinct, PAST_MIDNIGHT).any())
-    )
+    return Candidate(place, heading, heading.time, role, role == "dated" and has_hours(distinct))
+
+
+def has_hours(dates: pa.Array) -> bool:
+    """Whether any is at another time than midnight."""
+    texts = pc.replace_substring_regex(as_text(pc.unique(dates)), r"(?i) 12(?::00)+ ?am$", "")
+    return bool(matches(texts, PAST_MIDNIGHT).any())
 
 
 def _needed(sheet: Sheet, column: str, found: list[Candidate]) -> dict[str, Candidate]:
@@ -93,14 +98,13 @@ def _needed(sheet: Sheet, column: str, found: list[Candidate]) -> dict[str, Cand
         if len(calendar) == 3:
             dated = calendar.pop("day")
             needed = {part_name(column, role): each for role, each in calendar.items()}
-        elif calendar and not (period and period.heading.name == "period"):
+        elif calendar:
             fix = "Give a column of dates, or one each for the year, the month and the day."
             sheet.stop(sheet.header_line, "these columns give only a part of the date.", fix)
-        if (
-            period
-            and not dated
-            and (period.heading.name == "period" or not (of_day or period.said.is_trading))
-        ):
+        is_of_run = period and (period.heading.name == "period" or not (of_day or period.said.is_trading))
+        if period and is_of_run and not dated:
+            if of_day and of_day.heading.match == period.heading.match == Match.EXACT:
+                sheet.refuse(sheet.header_line, "both time and period are given.", "Keep one of them.")
             return {"period": period}
         if dated:
             needed[column] = dated
