@@ -58,6 +58,33 @@ def offers(rows):
     )
 
 
+def long_demand(hours, buses=100):
+    """By date and hour ending, in kW, with a remark."""
+    time = np.repeat(pd.date_range("2026-01-01", periods=hours, freq="h"), buses)
+    kw = np.random.default_rng(0).integers(0, 2000, len(time))
+    names = np.tile([f"Bus {bus}" for bus in range(1, buses + 1)], hours)
+    return pd.DataFrame(
+        {"Date": time.date, "Hour Ending": time.hour + 1, "Bus": names, "Load (kW)": kw, "Status": "metered"}
+    )
+
+
+def days_of_demand(days, buses=100):
+    mw = np.random.default_rng(0).uniform(0, 2, (days * buses, 24)).round(2)
+    rows = pd.MultiIndex.from_product([pd.date_range("2026-01-01", periods=days), range(1, buses + 1)])
+    return pd.DataFrame(mw, rows, [f"HE{hour}" for hour in range(1, 25)]).reset_index(names=["Date", "Bus"])
+
+
+def wide_offers(bands):
+    frame = offers(bands)[::4][["time", "unit"]]
+    return frame.assign(
+        **{
+            f"{name}{band}": cell
+            for band in range(1, 5)
+            for name, cell in (("mw", 5.5), ("price", f"${band}.00"))
+        }
+    )
+
+
 def write_case(path, buses):
     bus = "".join(f"{n} {3 if n == 1 else 1} 1 0 0 0 1 1 0 230 1 1.1 0.9;\n" for n in range(1, buses + 1))
     branch = "".join(f"{n} {n + 1} 0 0.1 0 0 0 0 0 0 1 -360 360;\n" for n in range(1, buses))
@@ -87,7 +114,7 @@ def save(frame, path, options):
 
 def measure(folder, key, frame, suffix, options):
     case, path = folder / "grid.m", folder / f"table{suffix}"
-    write_case(case, frame.shape[1])
+    write_case(case, frame.Bus.nunique() if "Bus" in frame else frame.shape[1])
     save(frame, path, options)
     command = [sys.executable, "-c", MEASURE, case, f"data.{key}", path, json.dumps(options)]
     return path.stat().st_size / 1e6, *json.loads(
@@ -106,6 +133,9 @@ STUDIES = [
     ),
     ("a day of demand, 7,848 buses", "demand", lambda size: demand(288, round(7848 * size)), ".csv", {}),
     ("500,000 bands", "offers", lambda size: offers(round(500_000 * size)), ".csv", {}),
+    ("a year of hours, 100 buses, long", "demand", lambda size: long_demand(round(8760 * size)), ".csv", {}),
+    ("the same, a column an hour", "demand", lambda size: days_of_demand(round(365 * size)), ".csv", {}),
+    ("500,000 bands, wide, with $", "offers", lambda size: wide_offers(round(500_000 * size)), ".csv", {}),
     (
         "a year of demand as a DataFrame",
         "demand",

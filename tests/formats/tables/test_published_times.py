@@ -94,17 +94,11 @@ def test_ends_with_a_gap_or_a_change_of_step(tmp_path):
     def demand(*minutes):
         return "Interval Ending,total" + "".join(f" / 2026-01-13 00:{each:02},{each}" for each in minutes)
 
-    assert total_mw(scenario_of(tmp_path, demand=demand(15, 30, 45, 50, 55))) == [15] * 3 + [30] * 3 + [
-        45
-    ] * 3 + [50]
+    finer = scenario_of(tmp_path, demand=demand(15, 30, 45, 50, 55))
+    assert total_mw(finer) == [15] * 3 + [30] * 3 + [45] * 3 + [50, 55]
     assert "data.gaps" in refused(tmp_path, demand=demand(5, 10, 20, 25))
-    assert total_mw(scenario_of(tmp_path, 'data.gaps = "hold"', demand=demand(5, 10, 20, 25))) == [
-        5,
-        10,
-        10,
-        20,
-        25,
-    ]
+    held = scenario_of(tmp_path, 'data.gaps = "hold"', demand=demand(5, 10, 20, 25))
+    assert total_mw(held) == [5, 10, 10, 20, 25]
 
 
 @pytest.mark.parametrize(

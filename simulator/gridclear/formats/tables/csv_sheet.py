@@ -57,7 +57,8 @@ def _find_header(text: str, sheet: Sheet) -> tuple[tuple[int, int, str], list[Ro
         return [cell.strip().strip('"') for cell in line[0][:20_000].split(delimiter)]
 
     def delimiter_of(line: re.Match[str]) -> str:
-        return max(DELIMITERS, key=lambda each: (likeness(sheet, cells := split(line, each)), len(cells)))
+        found = [each for each in DELIMITERS if each in line[0]] or [","]
+        return max(found, key=lambda each: (likeness(sheet, cells := split(line, each)), len(cells)))
 
     def number(line: re.Match[str]) -> int:
         return text.count("\n", 0, line.start()) + 1

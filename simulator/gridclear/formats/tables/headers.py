@@ -108,7 +108,7 @@ class Headers:
             return Heading(
                 name, Match.EXACT, time=time_header(name) if is_time or self._is_dated(name) else None
             )
-        if name.startswith("#") or not re.search(r"[^\d.,+-]", name):
+        if name.startswith("#") or not re.search(r"[^\d.,:/_+-]", name):
             return None
         found = self._named(text, "")
         if not found and (found := self._of_time(text)):

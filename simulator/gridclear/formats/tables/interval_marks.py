@@ -30,7 +30,7 @@ def marks_of(sheet: Sheet, joined: Joined, said: TimeHeader, series: Ints) -> tu
     if not marks:
         is_shown = (is_hour_24.any() or written.has_hour_24) and _begins_as_ends_do(as_ends)
         marks = "end" if is_shown or (said.words >= AEMO_ENDS and has_hours) else "start"
-        if marks == "start" and sheet.layout.long_label and _look_like_ends(written.clock):
+        if marks == "start" and sheet.layout.long_label and _look_like_ends(written):
             sheet.warn(
                 "its times look like the ends of intervals, but are read as their starts. "
                 f'Set {KEY} to "end", or else to "start".'
@@ -55,11 +55,11 @@ def _begins_as_ends_do(clock: Ints) -> bool:
     return len(times) == 2 and bool(times[0] % DAY == times[1] - times[0] <= HOUR)
 
 
-def _look_like_ends(clock: Ints) -> bool:
+def _look_like_ends(written: Written) -> bool:
     """Also where a trading day starts at another hour, as with 04:05 to 04:00."""
-    times = np.unique(clock)
+    times = np.unique(written.clock)
     fills_hours = len(times) > 2 and times[0] % HOUR == times[1] - times[0] and times[-1] % HOUR == 0
-    return bool(fills_hours) or _begins_as_ends_do(times)
+    return bool(fills_hours or (written.has_hour_24 and times[0] % DAY)) or _begins_as_ends_do(times)
 
 
 def _is_hour_24(clock: Ints, series: Ints) -> Flags:

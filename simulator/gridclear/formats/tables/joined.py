@@ -126,9 +126,7 @@ class Widened(Joined):
             is_again[np.unique(places, return_index=True)[1]] = False
             for row in rows[is_again | ~np.isnan(column[places])].tolist():
                 cause = f"{_shown(name)} already has a value at this time."
-                parts[at].refuse(
-                    row, cause, "Remove one of the two. If the clocks go back then, set time.zone."
-                )
+                parts[at].refuse(row, cause, "Remove one of the two. Or check time.zone and data.time_marks.")
             column[places] = values
         self._columns = {
             name: pa.array(self._filled(name, column, holds_gaps)) for name, column in columns.items()

@@ -19,6 +19,7 @@ Refuse = Callable[[int, str, str], None]  # a row, the cause and the fix
 MICROSECOND, NAIVE_EPOCH = timedelta(microseconds=1), datetime(1970, 1, 1)
 MINUTE, HOUR, DAY = 60 * 10**6, 3600 * 10**6, 86_400 * 10**6
 LOCAL = np.iinfo(np.int64).min  # in place of a UTC offset
+BARE_TIME = re.compile(r"[\d./-]{6,10} [\d:]+")
 SPAN = re.compile(
     r"(.*\d.*?)(?: - | to | ?[\u2013\u2014~] ?|(?<=:\d\d)Z?[/-](?=\d{4}-|\d\d?[./]\d\d?[./]))(.*\d.*)"
 )
@@ -47,7 +48,7 @@ def read_written(column: pa.Array, zone: ZoneInfo, order: cells.DateOrder | None
     given, of_row = encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
     first_row = np.unique(of_row, return_index=True)[1]
     texts, labels, again, are_spans = zip(*map(_taken_apart, given), strict=True)
-    is_set, order, is_span = order is not None, order or order_shown(texts), any(are_spans)
+    is_set, order, is_span = order is not None, order or _order_of_starts(texts), any(are_spans)
     if (index := _first_span(texts, order, zone)) is not None:
         if is_span := _follow_on(texts):
             texts = tuple(SPAN_OR_OFFSET.sub(_start_of_span, text) for text in texts)
@@ -94,13 +95,20 @@ def why_no_time(error: ValueError, text: str, set_order: cells.DateOrder | None)
 
 
 def order_shown(texts: Iterable[str]) -> cells.DateOrder | None:
-    shown = {cells.date_order_shown(_taken_apart(text)[0]) for text in texts} - {None}
+    return _order_of_starts(_taken_apart(text)[0] for text in texts)
+
+
+def _order_of_starts(texts: Iterable[str]) -> cells.DateOrder | None:
+    one_a_day = {
+        text.rpartition(" ")[0] or text if BARE_TIME.fullmatch(text) else text: text for text in texts
+    }
+    shown = set(map(cells.date_order_shown, one_a_day.values())) - {None}
     return shown.pop() if len(shown) == 1 else None
 
 
 def _taken_apart(text: str) -> tuple[str, str, bool, bool]:
     """The time, its zone's name, whether it is marked as repeated, and whether it starts a span."""
-    if cells.ISO.fullmatch(text) or len(text) > 100:
+    if BARE_TIME.fullmatch(text) or cells.ISO.fullmatch(text) or len(text) > 100:
         return text, "", False, False
     start, end = text, ""
     if span := SPAN.fullmatch(text):
