@@ -32,6 +32,7 @@ TWO_BANDS = [[0, 0, 50, 10], [0, 0, 150, 20], [1, 0, 100, 30]]
         "period,Node,Load (kW) / 1,South Bay,5000 / 2,south_bay,7000 / 1,EAST,6000 / 2,3,8000",
         "period,area,value,UoM / 1,Bus 2,.005,GW / 2,Bus 2,.007,GW / 1,East,.006,GW / 2,East,.008,GW",
         "period,South Bay,east (MW) / 1,5,6 / 2,7,8",
+        "period,2.0,3.0 / ,-,- / 1,5,6 / 2,7,8",
         "period,Bus 2,bus_3 / 1,5,6 / 2,7,8",
     ],
 )
@@ -197,6 +198,14 @@ def test_a_name_that_could_be_a_total_stays_a_name(tmp_path):
     }
     read = scenario_of(tmp_path, **tables)
     assert len(bands(read)) == 2 and read.network.units.name[-1] == "Total" and "left out" not in notes(read)
+
+
+def test_totals_that_could_pass_for_a_row_or_for_the_header(tmp_path):
+    rights = "holder,source,sink,mw / Ann,1,2,5 / Bob,2,1,6 / Total,3,3,11"
+    read = scenario_of(
+        tmp_path, HOURLY, rights=rights, demand="Date,HE1,HE2 / 2026-01-13,90,95 / Total,90,95"
+    )
+    assert read.rights.mw.tolist() == [5, 6] and total_mw(read) == [90, 95]
 
 
 def test_a_total_that_is_the_rounded_sum_of_the_buses(tmp_path):

@@ -11,6 +11,7 @@ from gridclear.formats.tables.sheet import Row, Sheet, is_blank
 MOST_TITLE_LINES = 50
 NUMERIC = re.compile(rf"\s*(?:{EXACT}|[-+]?[.,]?[0-9])")
 NUMBER = re.compile(rf"{EXACT}.*|[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?")
+HOUR = re.compile(r"(?i)(?:h[ebr]?|hour[a-z ]*|[ts]?p) ?0?1|0?1(?:시|:00(?::00)?)")  # the first of a day
 ANY_DATE = re.compile(r"\d{1,4}([-/.])\w{1,3}\1\d")
 
 
@@ -21,10 +22,11 @@ def names_in(sheet: Sheet, cells: Sequence[str]) -> set[str]:
 
 
 def likeness(sheet: Sheet, cells: Sequence[str]) -> int:
-    """How much a row is like the header. Buses count as one column, and only beside another."""
+    """How much a row is like the header. Buses or hours count as one column, and only beside another."""
     names = names_in(sheet, cells)
     known = sum(not (sheet.layout.bus_columns and name.isdecimal()) for name in names)
-    return known + (0 < known < len(names))
+    has_hours = known and sheet.layout.long_label and any(map(HOUR.fullmatch, cells[:1000]))
+    return known + bool(0 < known < len(names) or has_hours)
 
 
 def header_among(sheet: Sheet, rows: Sequence[Sequence[str]]) -> int:

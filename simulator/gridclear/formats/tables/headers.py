@@ -108,6 +108,8 @@ class Headers:
             return Heading(
                 name, Match.EXACT, time=time_header(name) if is_time or self._is_dated(name) else None
             )
+        if self._layout.bus_columns and (whole := re.fullmatch(r"(\d+)\.0", name)):
+            return Heading(whole[1], Match.DRESSED)
         if name.startswith("#") or not re.search(r"[^\d.,:/_+-]", name):
             return None
         found = self._named(text, "")

@@ -36,7 +36,7 @@ END_OF_REPORT = "END OF REPORT"  # as AEMO closes its files
 def take_units_row(sheet: Sheet, headings: list[Heading | None]) -> list[str]:
     """By place: the unit that the first row states, if it is a row of units."""
     none = [""] * len(headings)
-    if not sheet.lines:
+    if not sheet.lines or not any(_cell(cells, 0) for cells in sheet.cells):
         return none
     units, is_shown = [], False
     for heading, cells in zip(headings, sheet.cells, strict=True):
@@ -54,7 +54,7 @@ def take_units_row(sheet: Sheet, headings: list[Heading | None]) -> list[str]:
         elif heading or re.search(r"\d", bare):
             return none
         units.append(bare)
-    if not is_shown:
+    if not is_shown and any(units):  # dashes alone say that no column has one
         return none
     sheet.note(f"line {sheet.lines[0]} is read as the units of the columns.")
     sheet.keep_rows(np.arange(1, len(sheet.lines)))
@@ -142,9 +142,11 @@ def _sums_the_rest(sheet: Sheet, headings: list[Heading | None], row: int, texts
         return False
     others = {at: heading for at, heading in enumerate(headings) if heading and at != place}
     filled = {at: heading for at, heading in others.items() if texts[at]}
-    if any(heading.time or _holds_names(heading) for heading in filled.values()):
+    # A spreadsheet sums bus numbers with the rest. Below a single row, that would show nothing.
+    if any(each.time or (_holds_names(each) and (row < 2 or each.name in NAMES)) for each in filled.values()):
         return False
-    if any(heading.name in sheet.layout.required and at not in filled for at, heading in others.items()):
+    lacks_cell = any(each.name in sheet.layout.required and at not in filled for at, each in others.items())
+    if lacks_cell and not any(map(_holds_names, filled.values())):
         return True
     found = [_summaries(sheet.cells[at][: row + 1]) for at in filled]
     return all(found) and any(("sum" if word[1] else "mean") in each for each in found)
