@@ -143,6 +143,8 @@ def test_hours_without_a_date_count_from_the_day_of_the_start(tmp_path):
         tmp_path, HOURLY + "time.start = 2026-01-13", demand=day_of("Hour Ending,total", "{}:00,{}".format)
     )
     assert total_mw(read) == DAY
+    toml = 'time.start = 2026-01-13\ndata.ignore_columns = ["date"]'
+    assert "'date' is not read" in refused(tmp_path, toml, demand="date,time,total / 2026-02-01,00:00,90")
 
 
 def test_the_length_of_periods_that_fill_no_day(tmp_path):

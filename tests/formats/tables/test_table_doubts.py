@@ -110,6 +110,7 @@ def test_rows_sorted_above_the_header_are_no_title(path, form):
         ["Exported", "2026-01-01", "14:30"],
         ["January 13", 2026, "14:30"],
         ["2026 demand forecast", "3 buses"],
+        ["Date", "Hour", "MW"],
     ],
 )
 def test_a_title_may_hold_dates_and_figures(path, form, title):

@@ -15,7 +15,7 @@ from gridclear.formats.tables.clock_changes import readings
 from gridclear.formats.tables.dialect import Marks
 from gridclear.formats.tables.sheet import Sheet, as_text
 from gridclear.formats.tables.time_columns import COUNT
-from gridclear.formats.tables.time_headers import TimeHeader
+from gridclear.formats.tables.time_headers import TimeHeader, time_header
 from gridclear.formats.tables.written_times import DAY, HOUR, LOCAL, MINUTE, Refuse, Written, read_written
 
 WITH_HOUR = r"(?i)^(?P<dated>.*\d),? (?P<hour>h[eb] ?\d\d?[*x]?)$"
@@ -82,6 +82,13 @@ class DayParts:
 
     def _first_day(self) -> pa.Array:
         sheet, day = self._sheet, self._sheet.dialect.first_day
+        for header in (
+            each for each in sheet.header if "date" in time_header(each).words and each != self._said.written
+        ):
+            cause = f"{self._said.written[:40]!r} gives no date, and {header[:40]!r} is not read."
+            sheet.stop(
+                sheet.lines[0], cause, f"Do not ignore it; or map it in data.columns.{self._table}.date."
+            )
         first = self._parts["hour"][0].as_py() if "hour" in self._parts else ""
         if day is None or (first.isdecimal() and self._said.part != "hour"):  # which may count anything
             fix = "Write times as 2026-01-31 14:30 or add a column of dates. Or for hours, set time.start."

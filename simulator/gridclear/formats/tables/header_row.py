@@ -32,12 +32,16 @@ def likeness(sheet: Sheet, cells: Sequence[str]) -> int:
 def header_among(sheet: Sheet, rows: Sequence[Sequence[str]]) -> int:
     """The row most like the header. A title such as "Period, 2026" passes for a header with a bus."""
     alike = [likeness(sheet, row) for row in rows]
-    found = alike.index(max(alike))
+    # A title such as "Unit, MW" has headers too, but not the table's own.
+    exact = [len({name for name in map(column_name, row[:1000]) if sheet.layout[name]}) for row in rows]
+    is_all_exact = [
+        1 < count == _count_filled(row) and count >= max(exact)
+        for count, row in zip(exact, rows, strict=True)
+    ]
+    found = max(range(len(rows)), key=lambda at: (is_all_exact[at], alike[at], exact[at]))
     for at in range(found + 1, len(rows)) if alike[found] else ():
         has_number = sheet.layout.bus_columns and any(column_name(cell).isdecimal() for cell in rows[found])
-        is_caption = _count_filled(rows[found]) == 1 < _count_filled(rows[at]) and not _is_exact(
-            sheet, rows[found]
-        )
+        is_caption = _count_filled(rows[found]) == 1 < _count_filled(rows[at]) and not exact[found]
         if alike[at] == alike[found] and (has_number or is_caption):
             found = at
         elif _could_be_data(rows[at]):

@@ -19,6 +19,7 @@ LABEL, VALUE = "long label", "long value"
 OTHER_WORDS = {
     "unit": "unitname unitid unitcode generator duid resource resourcename",
     "bus": "busnumber busid busno busname node",
+    "element": "unit generator duid resource branch line",
     "branch": "line branchname",
     "mw": "quantity volume bandavail",
     "price": "bid priceband offerprice",
