@@ -35,6 +35,19 @@ def test_a_new_store_leaves_the_rts_fleet_its_data(rts):
     assert "bus 101" in str(gridclear.explain(results, bus=101, at=2))  # the results keep both tables
 
 
+def test_time_marks_move_the_users_series_and_not_those_of_rts(rts):
+    ends = pd.date_range("2020-07-05 01:00", periods=2, freq="h")
+    wind = pd.DataFrame({"time": ends, "unit": "122_WIND_1", "mw": [0.0, 0.0]})
+    results = gridclear.run(
+        "rts-gmlc-week", overrides=HOUR | {"data.availability": wind, "data.time_marks": "end"}
+    )
+    assert output(results, "122_WIND_1") == [0, 0]
+    assert results.periods.demand_mw.tolist() == pytest.approx(rts.periods.demand_mw.tolist())
+    assert (
+        results.manifest["settings"]["data"]["time_marks"]["demand"] == "start"
+    )  # for when it is read again
+
+
 def test_rts_fuel_gives_the_costs_of_its_curves_and_the_co2_of_its_data(rts):
     by_curves = gridclear.run("rts-gmlc-week", overrides=HOUR | {"data.fuels": ""})
     assert by_curves.periods.cost.tolist() == pytest.approx(rts.periods.cost.tolist(), rel=1e-9)

@@ -33,15 +33,16 @@ def header_among(sheet: Sheet, rows: Sequence[Sequence[str]]) -> int:
     """The row most like the header. A title such as "Period, 2026" passes for a header with a bus."""
     alike = [likeness(sheet, row) for row in rows]
     # A title such as "Unit, MW" has headers too, but not the table's own.
-    exact = [len({name for name in map(column_name, row[:1000]) if sheet.layout[name]}) for row in rows]
-    is_all_exact = [
-        1 < count == _count_filled(row) and count >= max(exact)
-        for count, row in zip(exact, rows, strict=True)
+    own = [{name for name in map(column_name, row[:1000]) if sheet.layout[name]} for row in rows]
+    most = max(map(len, own))
+    is_own = [
+        len(names) == most and _is_as_documented(sheet, row, names)
+        for names, row in zip(own, rows, strict=True)
     ]
-    found = max(range(len(rows)), key=lambda at: (is_all_exact[at], alike[at], exact[at]))
+    found = max(range(len(rows)), key=lambda at: (is_own[at], alike[at]))
     for at in range(found + 1, len(rows)) if alike[found] else ():
         has_number = sheet.layout.bus_columns and any(column_name(cell).isdecimal() for cell in rows[found])
-        is_caption = _count_filled(rows[found]) == 1 < _count_filled(rows[at]) and not exact[found]
+        is_caption = _count_filled(rows[found]) == 1 < _count_filled(rows[at]) and not own[found]
         if alike[at] == alike[found] and (has_number or is_caption):
             found = at
         elif _could_be_data(rows[at]):
@@ -64,6 +65,12 @@ def skip_title(sheet: Sheet, rows: Sequence[Row]) -> None:
     if rows:
         last = sheet.captions[-1][:40]
         sheet.note(f"the text above the header on line {sheet.header_line} is not read; it ends in {last!r}.")
+
+
+def _is_as_documented(sheet: Sheet, cells: Sequence[str], own_names: set[str]) -> bool:
+    names = [name for name in map(column_name, cells[:1000]) if name]
+    is_enough = len(own_names) > 1 or bool(own_names & {"time", "period"} and len(names) > 1)
+    return is_enough and all(map(sheet.headers.is_exact, names))
 
 
 def _is_exact(sheet: Sheet, cells: Sequence[str]) -> bool:
