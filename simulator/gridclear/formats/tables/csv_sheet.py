@@ -17,6 +17,7 @@ from gridclear.formats.text import read_guessing
 
 DELIMITERS = ",;\t|"
 ENCODING_FIX = 'Save it as UTF-8, or name its code page in data.encoding, such as "cp1252" or "cp949".'
+BLOCK_BYTES, BLOCK_BYTES_A_COLUMN = 2**20, 2**12
 END = "\0"  # a last line, which an open quote would swallow
 
 
@@ -78,10 +79,12 @@ def _plain_columns(text: str, start: int, header: list[str], delimiter: str) -> 
     if not body or '"' in body or not all(map(column_name, header)):
         return None
     names = [str(place) for place in range(len(header))]
+    # Each block costs as much again for each column, so a wide table needs few of them.
+    block_size = max(BLOCK_BYTES, BLOCK_BYTES_A_COLUMN * len(header))
     try:
         table = arrow_csv.read_csv(
             pa.py_buffer(body.encode()),
-            arrow_csv.ReadOptions(use_threads=False, column_names=names),
+            arrow_csv.ReadOptions(use_threads=False, column_names=names, block_size=block_size),
             arrow_csv.ParseOptions(delimiter=delimiter, quote_char=False),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
         )
