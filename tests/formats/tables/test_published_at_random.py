@@ -182,8 +182,7 @@ def test_a_series_is_read_back_or_the_cause_is_named(tmp_path, name):
         except gridclear.InputError as error:
             assert (form.asks_for and form.asks_for in str(error)) or "data.decimal" in str(error), seed
             continue
-        if form.asks_for and "warning" in notes(read):
-            assert form.asks_for in notes(read), seed
+        if form.asks_for and any("warning" in note and form.asks_for in note for note in read.notes):
             continue
         assert read.clock.start == intervals[0].start.astimezone(UTC), (seed, notes(read))
         assert bus_mw(read)[:, 1:] == pytest.approx(mw, abs=1e-9), seed

@@ -70,6 +70,8 @@ def _is_hour_24(clock: Ints, series: Ints) -> Flags:
     is_late, step = np.zeros(len(times), bool), times[1:-1] - times[:-2]
     is_next = (step > 0) & (times[1:-1] + step == times[2:] + DAY) & (labels[2:] == labels[:-2])
     is_late[2:] = is_next & (times[2:] % DAY == 0)
+    # Where the clocks go back at midnight, the last two half hours come again.
+    is_late[2:] |= is_late[:-2] & (times[2:] == times[:-2]) & (labels[2:] == labels[:-2])
     by_row = np.zeros(len(clock), bool)
     by_row[order] = is_late[np.cumsum(is_new) - 1]
     return by_row
