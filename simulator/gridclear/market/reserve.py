@@ -22,7 +22,7 @@ class Risks(NamedTuple):
 
     names: tuple[str, ...]
     of_units: Floats  # 1 for those that are lost together
-    of_links: Floats  # the MW that arrive in the product's zone for each MW of transfer
+    of_links: Floats  # 1 for a line whose to end is in the product's zone, and -1 for its from end
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

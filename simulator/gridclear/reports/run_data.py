@@ -1,21 +1,24 @@
 """What several panels need of a market run, each read once."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow.parquet as pq
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.errors import InputError
+from gridclear.formats.names import BusNames
 from gridclear.formats.networks.case import Case
 from gridclear.formats.networks.reader import read_network
+from gridclear.formats.scenario.data_settings import DataSettings
 from gridclear.formats.scenario.inputs import dialect_of
 from gridclear.formats.scenario.nodes import with_lines_and_nodes
-from gridclear.formats.scenario.settings import DataSettings
+from gridclear.formats.scenario.settings import TimeSettings
 from gridclear.formats.tables.columns import BRANCHES, NODES, Layout
+from gridclear.formats.tables.opening import open_table
 from gridclear.formats.tables.table import Dialect, Table
 from gridclear.reports import plots
 from gridclear.reports.timeline import Timeline
@@ -132,29 +135,31 @@ class Run:
     def unit_names(self) -> list[str]:
         return series.labels(self.results, "dispatch", "unit", self.count("dispatch"))
 
-    def input_tables(self, layout: Layout) -> list[Table]:
+    def input_tables(self, layout: Layout, case: Case) -> list[Table]:
         """The results' copies of the user's own, and then of a data set's."""
         settings, copies = self.manifest["settings"], self.manifest.get("copies", {})
-        zone = ZoneInfo(settings["time"]["zone"])
-        dialects = {
-            "data": dialect_of(DataSettings(**settings["data"]), zone),
-            "data_set": Dialect(zone, decimal="."),
-        }
-        return [
-            Table(self.results._stored_input(name), layout, dialect)
-            for section, dialect in dialects.items()
-            if (name := copies.get(f"{section}.{layout.name}"))
-        ]
+        data, time = DataSettings(**settings["data"]), TimeSettings(**settings["time"])
+        numbers = self.static("buses", "bus") or case.network.buses.number.tolist()
+        buses = BusNames(numbers, self.static("buses", "name") or case.bus_names)
+        own = replace(dialect_of(data, time, settings["market"].get("currency", "$")), buses=buses)
+        tables = []
+        for section, dialect in ("data", own), ("data_set", Dialect(own.zone, decimal=".")):
+            if names := [
+                name for key, name in copies.items() if key.split(".")[:2] == [section, layout.name]
+            ]:
+                tables.append(open_table(list(map(self.results._stored_input, names)), layout, dialect))
+        return tables
 
-    def input_table(self, layout: Layout) -> Table | None:
-        return next(iter(self.input_tables(layout)), None)
+    def input_table(self, layout: Layout, case: Case) -> Table | None:
+        return next(iter(self.input_tables(layout, case)), None)
 
     @cached_property
     def case(self) -> Case | None:
         name = self.manifest.get("copies", {}).get("network.case", "case.m")
         try:
             case = read_network(self.results._stored_input(name))
-            return with_lines_and_nodes(case, self.input_tables(BRANCHES), self.input_tables(NODES), [])
+            lines, nodes = (self.input_tables(each, case) for each in (BRANCHES, NODES))
+            return with_lines_and_nodes(case, lines, nodes, [])
         except InputError:
             self.notes.append(f"There is no diagram, as {INPUTS}/{name} could not be read.")
             return None

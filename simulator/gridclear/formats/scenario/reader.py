@@ -102,6 +102,7 @@ def read_case(source: Source) -> Case:
     settings = document.validate(Settings, _expanded(document))
     case = read_network(document.file(("network", "case"), settings.network.case))
     inputs = Inputs(document, settings, Problems())
+    inputs.name_buses(case)
     if inputs.has_table("nodes") or inputs.has_table("switching"):
         cause = "this study takes the case as it is filed, and knows no nodes or switching table."
         raise InputError(document.problem(("data",), cause, "Leave those out, or use gridclear run."))
@@ -316,6 +317,7 @@ class _Reader:
     def _case(self) -> Case | None:
         attempt, chosen = self.attempt, self.settings.network
         case = attempt(read_network, attempt(self.inputs.file, "network", "case", chosen.case))
+        attempt(self.inputs.name_buses, case)
         if case and case.nominal_hz and "nominal_hz" not in chosen.model_fields_set:
             stated = chosen.model_copy(update={"nominal_hz": case.nominal_hz})
             self.settings = self.settings.model_copy(update={"network": stated})
