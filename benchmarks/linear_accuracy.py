@@ -27,7 +27,7 @@ for flow_limit in ("mw", "mva"):
             own, ac = results.periods.loss_mw, results.periods.ac_loss_mw
             off = own / ac - 1
             print(
-                f"    mean loss {own.mean():.1f} MW, {ac.mean():.1f} in AC: {off.min():+.1%} to {off.max():+.1%}"
+                f"    loss {own.mean():.1f} MW, AC {ac.mean():.1f}: {off.min():+.1%} to {off.max():+.1%}"
             )
         missed |= form == "ac-linear" and not gap.abs().max() <= 0.005
 sys.exit(int(missed))

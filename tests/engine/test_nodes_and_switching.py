@@ -17,7 +17,7 @@ def test_a_unit_at_a_node_injects_by_its_weights_and_earns_the_mean_price(tmp_pa
     """Line 1-3 takes 2/3 from bus 1 and 1/3 from bus 2, so 7/12 from the node. With 80 MW on it, the
     node gives 120 MW and bus 2 the other 30. Its shadow price is then (30 - 12) / (7/12 - 1/3) = 72."""
     market = triangle()
-    units = "unit,bus,max_mw / G1,,0 / hydro,10,500"
+    units = "unit,bus,max_mw / G1,,0 / hydro,Station,500"
     results = market.run(tmp_path, HOURLY, nodes=NODES, units=units, offers="unit,mw,price / hydro,500,12")
     assert results.dispatch.mw.tolist() == pytest.approx([0, 30, 120])
     assert results.prices.lmp.tolist() == pytest.approx([6, 30, 54, 12])

@@ -322,7 +322,10 @@ class _Reader:
             stated = chosen.model_copy(update={"nominal_hz": case.nominal_hz})
             self.settings = self.settings.model_copy(update={"network": stated})
         lines, self._nodes = (attempt(self.inputs.layers, each) for each in (columns.BRANCHES, columns.NODES))
-        return attempt(with_lines_and_nodes, case, lines, self._nodes, self.notes)
+        case = attempt(with_lines_and_nodes, case, lines, self._nodes, self.notes)
+        if self._nodes:  # which have names too
+            attempt(self.inputs.name_buses, case)
+        return case
 
     def _constraints(self, read: ReadConstraints | None, grid: Grid) -> ConstraintBook | None:
         network, names = grid.units.network, grid.names

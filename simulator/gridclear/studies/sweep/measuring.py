@@ -38,6 +38,8 @@ class Measuring:
     def begin(self, scenario: Scenario, sampling: Sampling) -> None:
         self._scenario, self._seconds = scenario, 0.0
         self._sums: dict[str, float] = defaultdict(float)
+        if scenario.network.nodes:  # no AC power flow has those
+            sampling = Sampling(0, 0)
         outages = named_outages(scenario.network, "all")
         self._outages = [outages[index] for index in _evenly(len(outages), sampling.n1)]
         ranked = _by_demand(scenario) if any(sampling) else np.zeros(0, np.int64)
