@@ -26,8 +26,6 @@ for flow_limit in ("mw", "mva"):
         if form == "dc-losses":
             own, ac = results.periods.loss_mw, results.periods.ac_loss_mw
             off = own / ac - 1
-            print(
-                f"    loss {own.mean():.1f} MW, AC {ac.mean():.1f}: {off.min():+.1%} to {off.max():+.1%}"
-            )
+            print(f"    loss {own.mean():.1f} MW, AC {ac.mean():.1f}: {off.min():+.1%} to {off.max():+.1%}")
         missed |= form == "ac-linear" and not gap.abs().max() <= 0.005
 sys.exit(int(missed))

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from gridclear.arrays import Floats, Ints
+from gridclear.arrays import Ints
 from gridclear.engine.clock import Clock
 from gridclear.engine.constraints import Cells
 from gridclear.engine.switching import FIELDS, Switching
 from gridclear.formats.names import Names, Unknown
+from gridclear.formats.scenario.dated_cells import Entries, dated_cells
 from gridclear.formats.scenario.nodes import dated_nodes, physical_buses
 from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import first_periods, row_times
@@ -18,24 +19,17 @@ ONE_WAY_NOTE = "A branch's reverse rating holds on the DC network, and not in AC
 def read_switching(
     tables: list[Table], node_tables: list[Table], network: Network, clock: Clock, notes: list[str]
 ) -> Switching | None:
-    """The user's table comes first. From its first time for a value, that of a data set no longer counts."""
+    """The user's table comes first."""
     nodes = dated_nodes(node_tables, network, clock)
     if not tables and nodes is None:
         return None
     blank = np.full((len(network.branches) + len(network.links), len(FIELDS)), np.nan)
-    entries, since = np.zeros((3, 0)), np.full(blank.size, np.inf)
-    for table in tables:
-        cell, when, value = _entries(table, network, clock)
-        entries = np.hstack([entries, np.array([cell, when, value])[:, when < since[cell]]])
-        np.minimum.at(since, cell, when)
-    place, when, value = entries[:, np.argsort(entries[1], kind="stable")]
-    if np.isfinite(since.reshape(blank.shape)[: len(network.branches), -1]).any():
+    lines, changes, since = dated_cells(blank, [_entries(table, network, clock) for table in tables])
+    if np.isfinite(since[: len(network.branches), -1]).any():
         notes.append(ONE_WAY_NOTE)
-    changes = np.union1d(first_periods(when), nodes.period if nodes else 0)
-    lines = Cells(blank, place.astype(np.int64), first_periods(when), value)
     for table in tables:
         _refuse_loops(table, lines, network, clock)
-    return Switching(network, changes, lines, nodes)
+    return Switching(network, np.union1d(changes, nodes.period if nodes else 0), lines, nodes)
 
 
 def _refuse_loops(table: Table, lines: Cells, network: Network, clock: Clock) -> None:
@@ -51,8 +45,7 @@ def _refuse_loops(table: Table, lines: Cells, network: Network, clock: Clock) ->
     table.raise_problems()
 
 
-def _entries(table: Table, network: Network, clock: Clock) -> tuple[Ints, Floats, Floats]:
-    """For each filled cell: its place among all lines' fields, its time in periods, and its value."""
+def _entries(table: Table, network: Network, clock: Clock) -> Entries:
     line = _lines(table, network)
     given = {name: table.numbers(name, optional=True) for name in FIELDS}
     table.raise_problems()
