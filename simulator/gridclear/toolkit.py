@@ -1,6 +1,7 @@
 """The numerical parts that the built-in rules are made of. Not public API: any release may change them."""
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.dynamics.diagram.signals import at_rest, clip, where
 from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 from gridclear.dynamics.steady_state import SteadyEquations, SteadyPoint
 from gridclear.market.clearing import violations_of
@@ -69,7 +70,9 @@ __all__ = [
     "Structure",
     "Voltages",
     "aftermaths",
+    "at_rest",
     "bridges",
+    "clip",
     "dual_faces",
     "in_turn",
     "least_breach",
@@ -91,4 +94,5 @@ __all__ = [
     "solve_thin",
     "summed",
     "violations_of",
+    "where",
 ]

@@ -222,13 +222,16 @@ def _limit_currents(
     """Where an inverter's current limit binds, its mismatches replace those of the governor and regulator."""
     at = machines.inverters
     imax, p, q, vm = machines.imax[at], operation.p[at], operation.q[at], operation.vm[at]
+    in_p, one = np.abs(asked[at] / vm) > imax * active_share(vm), np.ones(len(at))
     # Each here, and then with a little more P, and a little more V.
-    ps, vms = p + NUDGE * np.array([[0], [1], [0]]), vm + NUDGE * np.array([[0], [0], [1]])
+    ps, vms = (
+        np.where(in_p, asked[at], p) + NUDGE * np.array([[0], [1], [0]]),
+        vm + NUDGE * np.array([[0], [0], [1]]),
+    )
     allowed, room = (
         within_limit(asked[at] / vms, imax, vms)[0] * vms,
         within_limit(ps / vms, imax, vms)[1] * vms,
     )
-    in_p, one = np.abs(asked[at] / vm) > imax * active_share(vm), np.ones(len(at))
     by_power[at[in_p]] = (p - allowed[0])[in_p]
     p_slopes = np.array([one, 0 * one, (allowed[0] - allowed[2]) / NUDGE])
 

@@ -18,6 +18,7 @@ TOLERANCE, TOLERANCE_IN_A_SERIES, BALANCED = 1e-9, 1e-8, 1e-6
 MOST_STEPS, MOST_STEPS_ON_A_PATH, SHORTEST_STRIDE = 30, 12, 1 / 128
 LARGEST_VM_STEP, LARGEST_ANGLE_STEP = 0.15, 0.7
 REUSE_RATIO = 0.05  # factors serve for as long as each step leaves at most this of the mismatch
+SHORTER_STEPS = 0.5 ** np.arange(1, 8)
 WEAKEST_NAMED = 5
 SMOOTH_MISS = 1e-2
 EXTRAPOLATION = {n: np.array([-((-1.0) ** (n - k)) * comb(n, k) for k in range(n)]) for n in range(1, 6)}
@@ -159,6 +160,11 @@ class EquilibriumSolver:
                 break
             after = system.trial(now.unknowns + step / max(reach, 1))
             new_size = float(np.abs(after.mismatch - goal).max())
+            # Whole steps can leap to and fro over the steep edge of a current limit.
+            for share in SHORTER_STEPS if is_fresh and _meets_current_limit(now, after) else ():
+                if not new_size < size:
+                    after = system.trial(now.unknowns + share * step / max(reach, 1))
+                    new_size = float(np.abs(after.mismatch - goal).max())
             if not new_size < REUSE_RATIO * size:
                 self._factors = None
             if is_fresh or new_size < size:
@@ -167,6 +173,10 @@ class EquilibriumSolver:
                 break
         self._factors = None
         return None
+
+
+def _meets_current_limit(*iterates: EquilibriumIterate) -> bool:
+    return any(len(limit.in_p) + len(limit.in_q) for each in iterates if (limit := each.at_current_limit))
 
 
 def _joined(islands: list[Equilibrium], conditions: Conditions) -> Equilibrium:

@@ -19,7 +19,7 @@ FARTHEST_FREQUENCY = 0.5
 
 FARTHEST_POWER = 1e4  # stands in for no limit
 ROUNDING = 1e-11
-IN_BAND_SHARE = 1e-4
+IN_BAND_SHARE = 1e-5
 """Of its gain, which a governor keeps inside its dead band, so that frequency there has one value."""
 
 

@@ -15,7 +15,7 @@ from gridclear.dynamics.plant import Conditions, Plant
 from gridclear.dynamics.synchronous_units import BusSignals
 
 LOW_VOLTAGE = 0.7
-LOAD_SECONDS = 0.01
+LOAD_SECONDS = 0.002
 CURRENT_SECONDS = 0.02  # the lag of an inverter's current control
 ROCOF_SECONDS = 0.05  # and that of the RoCoF which it measures for synthetic inertia
 

@@ -20,7 +20,7 @@ SAMPLE_SECONDS = 0.05
 FARTHEST_FOLLOWED = 0.2
 """Per unit from nominal. No machine stays on beyond it, so a trace ends there."""
 TOLERANCE, FIRST_STEP, LONGEST_STEP = 1e-5, 0.1, 6.4
-SCREENING_TOLERANCE = 2e-3  # which keeps a nadir to about 0.001 Hz
+SCREENING_TOLERANCE = 1e-3  # which keeps a nadir to about 0.1 % of its depth
 
 
 class Swing:

@@ -1,13 +1,8 @@
 """The report of a replay: its curves, or the ranking of its outages."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
-
-from gridclear.arrays import Floats
 from gridclear.reports import plots
 from gridclear.reports.content import (
     Chart,
@@ -15,16 +10,15 @@ from gridclear.reports.content import (
     Report,
     Table,
     Tile,
-    Trace,
     first_of,
     in_words,
     number,
 )
-from gridclear.reports.downsampling import outline
-from gridclear.results import replay_summary, series
+from gridclear.reports.replay_curves import rows_of, slow_curves, swing_curves
+from gridclear.results import replay_summary
 from gridclear.results.reader import ResultsReader
 
-MOST_LINES, MOST_POINTS, MOST_ROWS = 6, 3000, 40
+MOST_ROWS = 40
 EXTREMES = {
     "lowest_vm": ("Lowest voltage", "{value:.4f} pu", "bus {element}, "),
     "highest_vm": ("Highest voltage", "{value:.4f} pu", "bus {element}, "),
@@ -40,8 +34,6 @@ RANKING = {
     "Highest loading, %": ("highest_loading", 100, 0),
     "Nadir, Hz": ("nadir_hz", 1, 3),
 }
-ROUTINE_INCIDENTS = ("tap", "overloaded")
-Curves = dict[str, Floats]  # by element: seconds and values
 
 
 def report(results: ResultsReader) -> Report:
@@ -61,8 +53,13 @@ def report(results: ResultsReader) -> Report:
             if totals.keys() & {"status", "statuses"}
             else ""
         ),
-        [each for each in replay_summary.figures(manifest) if each[0] == "Control"],
-        {"Replay": _curves(results), "Incidents": _incidents(results), "Outages": _ranking(results)},
+        [each for each in replay_summary.figures(manifest) if each[0] in ("Control", "Handover", "Assumed")],
+        {
+            "Replay": slow_curves(results),
+            "Swings": swing_curves(results),
+            "Incidents": _incidents(results),
+            "Outages": _ranking(results),
+        },
         manifest.get("notes", ()),
     )
 
@@ -78,132 +75,8 @@ def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
             yield Tile(label, value.format(**at), (where + "at {seconds:g} s{remark}").format(**at))
 
 
-def _curves(results: ResultsReader) -> Iterator[Panel]:
-    if "trajectory" not in results.tables:
-        return
-    lowest, highest = _extents(results)
-    if "vm" not in lowest:
-        return
-    swing = {name: {each: highest[name][each] - low for each, low in lowest[name].items()} for name in lowest}
-    chosen = {
-        "vm": list(
-            dict.fromkeys(
-                [*_most(swing["vm"], MOST_LINES - 2), *_most(lowest["vm"], 1, -1), *_most(highest["vm"], 1)]
-            )
-        ),
-        "frequency_hz": list(lowest.get("frequency_hz", ()))[: MOST_LINES // 2],
-        **{name: _most(swing.get(name, {}), MOST_LINES) for name in ("mw", "mvar", "flow_mw")},
-    }
-    curves, marks = _read(results, chosen), plots.marks(list(_events(results)))
-
-    def chart(name: str, title: str, unit: str, traces: list[Trace], caption: str = "", **more: Any) -> Chart:
-        layout = plots.layout(
-            plots.axis("Time, s", zeroline=False), plots.axis(unit, hoverformat=",.4f"), **marks
-        )
-        return Chart(name, title, traces, layout, caption, **more)
-
-    caption = "The buses that move most, the lowest and the highest. A line ends where its bus goes dark."
-    if traces := _lines(curves["vm"], "Bus {}"):
-        yield chart("voltage", "Voltage", "Voltage, pu", traces, caption)
-    first = _first_seconds(results, chosen["frequency_hz"])
-    of = ", island of bus {}" if len(curves["frequency_hz"]) > 1 else ""
-    traces = _lines(curves["frequency_hz"], "At rest" + of) + _lines(
-        first, "First seconds" + of, len(chosen["frequency_hz"])
-    )
-    caption = (
-        "The first seconds after each disturbance come from the uniform-frequency model." if first else ""
-    )
-    if traces:
-        yield chart("frequency", "Frequency", "Frequency, Hz", traces, caption)
-    for quantity, name, title, unit in (
-        ("mw", "response-mw", "Units that respond most, in MW", "MW"),
-        ("mvar", "response-mvar", "Units that respond most, in Mvar", "Mvar"),
-        ("flow_mw", "response-flow", "Branches whose flow changes most", "MW"),
-    ):
-        if traces := _lines({each: np.array([x, y - y[0]]) for each, (x, y) in curves[quantity].items()}):
-            yield chart(
-                name,
-                title,
-                f"Change since the start, {unit}",
-                traces,
-                is_narrow=quantity != "flow_mw",
-            )
-
-
-def _most(values: dict[str, float], count: int, sign: int = 1) -> list[str]:
-    return sorted(values, key=lambda name: -sign * values[name])[:count]
-
-
-def _trajectory(results: ResultsReader) -> Iterator[pa.Table]:
-    """The voltage of a dark bus is null."""
-    for part in series.parts(results, "trajectory", ["seconds", "quantity", "element", "value"]):
-        is_dark = pc.and_(pc.equal(part["quantity"], "vm"), pc.equal(part["value"], 0))
-        yield part.set_column(3, "value", pc.if_else(is_dark, None, part["value"]))
-
-
-def _extents(results: ResultsReader) -> tuple[dict[str, dict[str, float]], dict[str, dict[str, float]]]:
-    """The lowest and the highest value, by quantity and element."""
-    keys, found = ["quantity", "element"], None
-    for part in _trajectory(results):
-        rows = pa.table([*part.select(keys).columns, part["value"], part["value"]], [*keys, "low", "high"])
-        rows = pa.concat_tables([found, rows]) if found else rows
-        grouped = rows.group_by(keys, use_threads=False).aggregate([("low", "min"), ("high", "max")])
-        found = grouped.rename_columns({"low_min": "low", "high_max": "high"}).select(rows.column_names)
-    lowest: dict[str, dict[str, float]] = {}
-    highest: dict[str, dict[str, float]] = {}
-    for row in found.drop_null().to_pylist() if found else ():
-        lowest.setdefault(row["quantity"], {})[row["element"]] = row["low"]
-        highest.setdefault(row["quantity"], {})[row["element"]] = row["high"]
-    return lowest, highest
-
-
-def _read(results: ResultsReader, chosen: dict[str, list[str]]) -> dict[str, Curves]:
-    elements = pa.array([name for names in chosen.values() for name in names], pa.string())
-    kept = pa.concat_tables(part.filter(pc.is_in(part["element"], elements)) for part in _trajectory(results))
-    return {
-        quantity: _by_element(kept.filter(pc.equal(kept["quantity"], quantity)), "element", names, "value")
-        for quantity, names in chosen.items()
-    }
-
-
-def _by_element(table: pa.Table, key: str, names: Sequence[str], column: str) -> Curves:
-    tables = {name: table.filter(pc.equal(table[key], name)) for name in names}
-    return {
-        name: np.array([rows["seconds"].to_numpy(), rows[column].to_numpy()])
-        for name, rows in tables.items()
-        if len(rows)
-    }
-
-
-def _first_seconds(results: ResultsReader, islands: list[str]) -> Curves:
-    tables = list(series.parts(results, "transient", ["seconds", "island", "frequency_hz"]))
-    curves = _by_element(pa.concat_tables(tables), "island", islands, "frequency_hz") if tables else {}
-    return {  # a gap ends each disturbance's line
-        island: np.insert(curve, np.flatnonzero(np.diff(curve[0]) > 0.5) + 1, np.nan, axis=1)
-        for island, curve in curves.items()
-    }
-
-
-def _lines(curves: Curves, label: str = "{}", first_style: int = 0) -> list[Trace]:
-    return [
-        plots.line(label.format(name), *curve[:, outline(curve[1], MOST_POINTS)], **plots.nth(index))
-        for index, (name, curve) in enumerate(curves.items(), first_style)
-        if np.isfinite(curve[1]).sum() > 1
-    ]
-
-
-def _rows(results: ResultsReader, table: str, columns: list[str]) -> list[dict[str, Any]]:
-    return [row for part in series.parts(results, table, columns) for row in part.to_pylist()]
-
-
-def _events(results: ResultsReader) -> Iterator[tuple[float, str]]:
-    for row in _rows(results, "incidents", ["seconds", "kind", "element"]):
-        if row["kind"] not in ROUTINE_INCIDENTS:
-            yield row["seconds"], f"{in_words(row['kind'])} {row['element']}"
-
-
 def _incidents(results: ResultsReader) -> Iterator[Panel]:
-    if incidents := _rows(results, "incidents", ["seconds", "kind", "element", "amount"]):
+    if incidents := rows_of(results, "incidents", ["seconds", "kind", "element", "amount"]):
         rows = [
             (
                 f"{row['seconds']:g}",
@@ -220,7 +93,7 @@ def _incidents(results: ResultsReader) -> Iterator[Panel]:
 
 def _ranking(results: ResultsReader) -> Iterator[Panel]:
     if not (
-        outages := _rows(results, "outages", ["outage", "status", *(each[0] for each in RANKING.values())])
+        outages := rows_of(results, "outages", ["outage", "status", *(each[0] for each in RANKING.values())])
     ):
         return
     worst, traces = outages[:MOST_ROWS], []

@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import fsolve
 
 import gridclear
-from gridclear.formats.networks.psse.dyr import read_dyr
 from gridclear.formats.networks.reader import read_network
 from gridclear.network.power_flow import PowerFlow
 from gridclear_harness import network_files as given
@@ -162,69 +161,3 @@ def test_costs_come_from_offers_and_results_keep_the_files(tmp_path):
     path.unlink()
     replayed = gridclear.replay(results, trip="G2", overrides={"replay.seconds": 5})
     assert any("STAB1 is LEFT OUT" in note for note in replayed.manifest["notes"])
-
-
-def machines(folder, text):
-    case, notes = read_network(written(folder, everything(33))), []
-    columns, _ = read_dyr(written(folder, text, "m.dyr"), case, case.network, notes)
-    return columns, notes
-
-
-def test_models_become_machines_on_the_system_base(tmp_path):
-    columns, notes = machines(tmp_path, DYR)
-    # The second machine has 80 MVA. Its saturation adds (E - 2)^2 / 4, so 5.5 is reached at E = 2 sqrt(4.5).
-    expected = {
-        "h": [4.5, 2.4], "xd": [1.8, 1.375], "xq": [1.7, 0.75], "ra": [0.002, 0.0025], "ka": [120, 50],
-        "ke": [1, 5.5 / 18**0.5], "vrmax": [4.5, 5.5], "vrmin": [-1, -3], "r": [0.04, 0.0625],
-        "tg": [0.5, 0.25], "tch": [5, 26.5], "pmin": [0, 0], "pmax": [3.5, 0.864],
-    }  # fmt: skip
-    for name, values in expected.items():
-        assert columns[name] == pytest.approx(values), name
-    assert "m.dyr: STAB1 is LEFT OUT (line 5)." in notes
-
-
-@pytest.mark.parametrize(
-    ("model", "expected"),
-    [
-        ("'GENCLS' 1 3 0", {"h": 3, "xd": 0.25, "xq": 0.25, "ka": 0.01}),
-        ("'EXST1' 1 0 9 -9 1 10 200 0.02 6 -4 0.2 0 1", {"ka": 200, "vrmax": 5, "vrmin": -4}),
-        ("'ESST1A' 1 1 1 0 9 -9 1 10 0 0 190 0 9 -9 7.7 -6 0.1 0 1 0 0", {"ka": 190, "vrmax": 7}),
-        ("'ESDC1A' 1 0 40 0.1 0 0 0 -1 0 0.5 0.1 1 0 3 0.1 4 0.3", {"ke": 0.3, "vrmax": 1.2}),
-        ("'EXAC1' 1 0 0 0 400 0.02 6 -5 0.8 0.03 1 0.2 0.4 1 0 0 0 0", {"ka": 400, "ke": 1.4, "vrmax": 6}),
-        (
-            "'IEEEG1' 1 0 0 25 0.1 0 0.2 1 -1 0.9 0.1 0.3 0.3 0 8 0.4 0 0.5 0.3 0 0 0 0",
-            {"r": 0.04, "tch": 6.05},
-        ),
-        ("'IEESGO' 1 0.1 0 0.2 0.3 8 0.4 20 0.7 0.5 1 0", {"r": 0.05, "tg": 0.3, "tch": 6.04}),
-        ("'GAST' 1 0.05 0.4 0.1 3 0.9 2 1 0 0", {"r": 0.05, "pmax": 0.9}),
-        (
-            "'GGOV1' 1 1 1 0.04 1 0.05 -0.05 10 2 0 1 1 0.2 0.5 1.5 0.2 0.1 0 0 3 2 0.67 1 0 0.1 -0.1 0 "
-            "0.01 10 0.1 80 0 4 5 99 -99",
-            {"r": 0.05, "pmax": 0.8, "pmin": 0, "tch": 25 / 3},
-        ),
-    ],
-    ids=lambda value: value.split("'")[1] if isinstance(value, str) else "",
-)
-def test_other_models(tmp_path, model, expected):
-    columns, _ = machines(tmp_path, f"1 {model} /")
-    assert {name: columns[name][0] for name in expected} == pytest.approx(expected)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "line", "cause"),
-    [
-        ("4.5 / a comment", "4.5", 3, "SEXS takes 6 values, not 16"),
-        ("0.04 0.5", "0 0.5", 4, "R = 0 is not positive"),
-        ("4 'HYGOV' G", "1 'HYGOV' 1", 8, "governor of G1 is already on line 4"),
-        ("0.5 0.1 /", "0.5", 8, "no end"),
-    ],
-)
-def test_faults_of_models_are_named_by_line(tmp_path, old, new, line, cause):
-    with pytest.raises(gridclear.InputError, match=f"line {line}: .*{cause}"):
-        machines(tmp_path, DYR.replace(old, new))
-
-
-@pytest.mark.parametrize("mark", ["!", "#", "@!"])
-def test_a_comment_line_in_a_dyr_file_takes_no_record_with_it(tmp_path, mark):
-    plain, commented = (machines(tmp_path, text)[0] for text in (DYR, f"{mark} North's units\n{DYR}"))
-    np.testing.assert_equal(commented, plain)

@@ -65,8 +65,8 @@ class Esdc2a(Ieeex1):
     name, is_bus_fed = "ESDC2A", True
 
 
-class Exdc2(Esdc2a):
-    """The same on the machine's shaft, so that its voltage follows speed."""
+class Exdc2(Ieeex1):
+    """On the machine's shaft, so that its voltage follows speed. Its limits are fixed, as in ANDES."""
 
     name, is_shaft_driven = "EXDC2", True
 
