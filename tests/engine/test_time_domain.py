@@ -56,9 +56,12 @@ def test_the_papers_machines_end_at_their_equilibrium_and_hand_over():
 def test_slow_controls_act_on_the_moving_grid():
     slow = {"physics.agc": True, "physics.load": {"alpha": 1, "beta": 2, "recovery_seconds": 30}}
     slow["physics.taps"] = [{"branch": "19-20", "step": 0.005, "dead_band": 0.004, "delay_seconds": 10}]
-    moving, resting = (ne.replay("21-22", slow | more, seconds=25) for more in (TIME_DOMAIN, {}))
-    assert ne.state(moving)["v_pu"] == approx(ne.state(resting)["v_pu"], abs=3e-3)
-    assert series(moving, "tap").iloc[-1, 0] == approx(1.05)
+    moving, resting = (
+        ne.replay("21-22", slow | more | {"replay.transient_seconds": 80}, seconds=75)
+        for more in (TIME_DOMAIN, {})
+    )
+    assert ne.state(moving)["v_pu"] == approx(ne.state(resting)["v_pu"], abs=2e-4)
+    assert series(moving, "tap").iloc[-1, 0] == approx(1.04)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +108,8 @@ def test_relays_shed_load_on_the_way_down_and_a_shortage_is_a_collapse(tmp_path)
     ]
     assert shed[0] == approx(shed[1], abs=0.06) and len(shed[0]) == 2
     (collapse,) = play(*short, TIME_DOMAIN, machines, trip="G2").manifest["summary"]["collapses"]
-    assert (collapse["kind"], collapse["amount"]) == ("frequency_collapse", approx(50, abs=1))
+    # 50 MW are beyond its valve, and its turbine still lags a little.
+    assert collapse["kind"] == "frequency_collapse" and 50 < collapse["amount"] < 52
 
 
 @pytest.mark.parametrize("overrides", [{}, TIME_DOMAIN])

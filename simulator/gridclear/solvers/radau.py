@@ -29,6 +29,7 @@ FROM_REAL, FROM_COMPLEX = np.linalg.inv(_vectors)[_real].real, 2 * np.linalg.inv
 
 MOST_ITERATIONS, MOST_ALGEBRAIC_ITERATIONS = 7, 30
 NEWTON_SHARE = 0.03  # of the tolerance
+ROUNDING_SHARE = 1e-6
 SLOW_CONTRACTION = 0.25  # beyond it, the next step gets a new Jacobian
 RUNG = 2**0.5
 """Steps keep to a ladder of lengths, so that their factors can be used again."""
@@ -135,8 +136,11 @@ class Radau:
             mismatch = rates[:, 1:] - mass * (stages @ TO_SLOPES)
             change = real(mismatch @ INTO_REAL)[:, None] * FROM_REAL
             change += (conjugate(mismatch @ INTO_COMPLEX)[:, None] * FROM_COMPLEX).real
-            stages += change
             size = float((np.abs(change) * weight[:, None]).max())
+            # At rest on a limit, rounding picks the Jacobian's side, and a wrong one would magnify it.
+            if size < ROUNDING_SHARE and not stages.any():
+                return stages, 0.0, 0.0
+            stages += change
             contraction = size / before if iteration else 0.5
             if size < NEWTON_SHARE / 10 or (
                 contraction < 1 and size * contraction / (1 - contraction) < NEWTON_SHARE

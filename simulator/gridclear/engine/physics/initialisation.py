@@ -123,6 +123,8 @@ def _power_flow(network: Network, regulates: Flags, keeps_limits: bool, notes: l
     at = found.at_mvar_limit & (held_vm > 0)
     if not keeps_limits and np.abs(buses.vm - held_vm) @ at < np.abs(buses.vm - found.vm) @ at:
         found = PowerFlow(network, tolerance_pu=1e-10).solve(points)
+    if names := _named(units.name, holders & found.at_mvar_limit[units.bus]):
+        notes.append(f"At the start, Mvar limits keep {names} from their voltage set points.")
     notes += found.notes
     return OperatingPoint(
         found.vm,
