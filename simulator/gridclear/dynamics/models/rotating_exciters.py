@@ -26,6 +26,8 @@ class _Rotating(ExciterModel):
         yield from super().faults(p)
         if p.VRMAX and p.VRMIN >= p.VRMAX:
             yield f"VRMIN = {p.VRMIN:g} is not below VRMAX = {p.VRMAX:g}."
+        if p.KE <= 0 and not p.TE:
+            yield "it excites itself, so TE cannot be 0."
 
     def fitted(self, p: Parameters, efd: Floats) -> Parameters:
         """A VRMAX of 0 is what holds the top of the saturation curve; without a curve, there is no limit."""
