@@ -16,12 +16,13 @@ from pathlib import Path
 
 from scipy.io import savemat
 
+from gridclear.dynamics.models import known_models
 from gridclear.formats.networks.matlab import read_fields
 from gridclear.formats.networks.matpower_writer import write_matpower
 from gridclear.formats.networks.psse.dyr import read_dyr
 from gridclear.formats.networks.reader import read_network
 
-MOST_GROWTH = 15
+MOST_GROWTH, MODELS = 15, known_models({})
 
 
 def write_chain(folder, count):
@@ -52,7 +53,7 @@ def measured(path, case):
     """Seconds and peak MB, from separate reads, since tracing is slow."""
 
     def read():
-        return read_dyr(path, case, case.network, []) if path.suffix == ".dyr" else read_network(path)
+        return read_dyr(path, case, case.network, [], MODELS) if path.suffix == ".dyr" else read_network(path)
 
     # One read may pay for a collection of all that `write_chain` made.
     seconds = min(timeit.repeat(read, "import gc; gc.enable()", time.process_time, repeat=2, number=1))
