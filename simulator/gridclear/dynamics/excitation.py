@@ -55,6 +55,7 @@ class Exciters:
 
     group: Group[ExciterModel]
     is_moved: Flags  # a limit, to the filed state
+    gain: Floats  # field voltage for each unit of error, there
     binding: Ints  # the limit that is met there
     bounds: Floats
     follows_terminal: bool = True  # whether those move with voltage, current or speed
@@ -71,7 +72,9 @@ class Exciters:
             tried = inside + span * np.arange(1, SEARCH_POINTS + 1)[:, None, None]
             inside = inside + span * (_at_rest(group, tried, at)[1].max(axis=0) > 0).argmax(axis=0)
         binding = _at_rest(group, inside + span, at)[1].argmax(axis=0)
-        found = cls(group, moves.max(axis=0, initial=0) > 2 * CLEARANCE, binding, inside)
+        needed, more = _at_rest(group, np.array([efd, efd + SLOPE_STEP]), at)[0]
+        gain = SLOPE_STEP / np.abs(more - needed).clip(1e-15)
+        found = cls(group, moves.max(axis=0, initial=0) > 2 * CLEARANCE, gain, binding, inside)
         found = replace(found, bounds=found.bounds_at(at))
         elsewhere = found.bounds_at(Terminal(0.9 * at.vm, at.current - 0.1j, 0.99 * at.speed))
         return replace(found, follows_terminal=not np.allclose(elsewhere, found.bounds, rtol=1e-9, atol=1e-9))

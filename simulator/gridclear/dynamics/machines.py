@@ -61,6 +61,8 @@ class Machines(FrozenArrays):
     min_q: Floats  # where an under-excitation limiter stops the regulator; -inf without one
     imax: Floats  # infinite but for an inverter
     gain: Floats  # 1 / r; 0 without a governor
+    tg: Floats  # the lags of valve and turbine, for a rule to read; `models` has the whole governor
+    tch: Floats
     dead_band: Floats
     slip_damping: Floats  # against the island's speed, so none at rest
     rotor_damping: Floats

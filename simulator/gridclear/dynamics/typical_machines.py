@@ -70,6 +70,8 @@ def machines_of(
         ),
         imax=np.where(is_inverter, table["imax"], np.inf),
         gain=gain,
+        tg=_lags(governors, 0, len(units)),
+        tch=_lags(governors, 1, len(units)),
         dead_band=dead_band,
         rotor_damping=table["d"],
         slip_damping=2
@@ -189,6 +191,14 @@ def _governors(table: _Table) -> tuple[list[Group[GovernorModel]], Floats]:
     return among(tuple(groups), is_governed), droop
 
 
+def _lags(governors: list[Group[GovernorModel]], which: int, count: int) -> Floats:
+    seconds = np.zeros(count)
+    for group in governors:
+        if which < len(group.model.lags):
+            seconds[group.units] = getattr(group.p, group.model.lags[which])
+    return seconds
+
+
 def _stretched(machines: Machines, filed: Floats) -> Machines:
     field, current = machines.at(*filed).field, np.hypot(filed[0], filed[1]) / filed[2]
     vrmin = np.where(machines.regulates, np.minimum(machines.vrmin, field), machines.vrmin)
@@ -227,12 +237,12 @@ def _with_models(
         )
         excitation = Excitation.fitted(among(tuple(rotors), is_recorded), recorded, table.size, filed)
         exciters += [each.group for each in excitation.exciters]
-        is_stretched = machines.is_stretched & ~is_recorded
+        is_stretched, ka = machines.is_stretched & ~is_recorded, machines.ka.copy()
         for each in excitation.exciters:
-            is_stretched[each.group.units] = each.is_moved
+            is_stretched[each.group.units], ka[each.group.units] = each.is_moved, each.gain
         vrmin, vrmax = np.where(is_recorded, excitation.rated_bounds, [machines.vrmin, machines.vrmax])
         machines = replace(
-            machines, vrmin=vrmin, vrmax=vrmax, is_stretched=is_stretched, excitation=excitation
+            machines, ka=ka, vrmin=vrmin, vrmax=vrmax, is_stretched=is_stretched, excitation=excitation
         )
     parts = (
         rotors,

@@ -11,6 +11,8 @@ from pypower.api import case9
 from scipy.io import savemat
 
 import gridclear
+from gridclear.dynamics.models import known_models
+from gridclear.dynamics.typical_machines import machines_of
 from gridclear.formats.networks import case_tables, reader
 from gridclear.formats.networks.matlab import binary, literals
 from gridclear.formats.networks.psse import raw_file
@@ -80,7 +82,9 @@ def test_any_edit_gives_a_network_or_a_clear_error(tmp_path, kind):
         path.write_bytes((damaged if kind == "mat" else edited)(whole, seed))
         try:
             if kind == "dyr":
-                assert not np.isinf(list(read_dyr(path, case, case.network, [])[0].values())).any()
+                data = read_dyr(path, case, case.network, [], known_models({}))
+                machines = machines_of(case.network, data)
+                assert np.isfinite([machines.h, machines.gain, machines.vrmin, machines.vrmax]).all(), seed
             else:
                 network = read_network(path).network
                 assert np.isfinite([*network.buses.load_mw, *network.branches.reactance]).all()

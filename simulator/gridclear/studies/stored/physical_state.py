@@ -76,13 +76,15 @@ def _take_set_points(plant: Plant, physical: Physical, columns: PeriodColumns) -
         operation.vref if has_voltages else usual_vref(plant, dispatch["mw"] / base),
     )
     if "pgs_mw" in dispatch:
-        # Inverters and fixed fields take theirs from the meters: older results have a voltage regulator's.
+        # Inverters and a DYR file's units take theirs from the meters: older results stored other models'.
         metered = (
             dispatch["metered_mw"] / base,
             dispatch["metered_mvar"] / base,
             columns["voltages"]["metered_vm"][bus],
         )
-        is_kept = machines.holds_voltage & ~machines.is_inverter
+        is_kept = machines.regulates & ~machines.is_inverter
+        if machines.excitation:
+            is_kept[machines.excitation.units] = False
         vref = np.where(
             is_kept, dispatch["vref"], np.where(machines.regulates, machines.at(*metered).vref, vref)
         )
