@@ -26,6 +26,8 @@ class _Rotating(ExciterModel):
         yield from super().faults(p)
         if p.VRMAX and p.VRMIN >= p.VRMAX:
             yield f"VRMIN = {p.VRMIN:g} is not below VRMAX = {p.VRMAX:g}."
+        if p.KE <= 0 and not p.TE:
+            yield "it excites itself, so TE cannot be 0."
 
     def fitted(self, p: Parameters, efd: Floats) -> Parameters:
         """A VRMAX of 0 is what holds the top of the saturation curve; without a curve, there is no limit."""
@@ -65,8 +67,8 @@ class Esdc2a(Ieeex1):
     name, is_bus_fed = "ESDC2A", True
 
 
-class Exdc2(Esdc2a):
-    """The same on the machine's shaft, so that its voltage follows speed."""
+class Exdc2(Ieeex1):
+    """On the machine's shaft, so that its voltage follows speed. Its limits are fixed, as in ANDES."""
 
     name, is_shaft_driven = "EXDC2", True
 
