@@ -186,7 +186,7 @@ class _Preferences:
     @cached_property
     def _is_void(self) -> Flags:
         """By node: nothing can be injected there. A system of only such nodes gets even prices, of 0."""
-        return np.bincount(self._model.assembly.injections[0], minlength=self._factors.shape[1]) == 0
+        return ~np.isin(np.arange(self._factors.shape[1]), self._model.assembly.injections[0])
 
     @cached_property
     def _place(self) -> Ints:
