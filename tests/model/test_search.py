@@ -121,7 +121,8 @@ def test_each_kind_of_cut_raises_the_bound(tmp_path, monkeypatch):
 def test_the_summary_says_when_a_limit_leaves_a_wider_gap(tmp_path, setting, limit):
     results = committed(tmp_path / "tight", 0, f"gap = 0\n{setting}")
     gap = cost_and_gap(results)[1]
-    said = f"within {gap:.2%} of the least (more than was asked: the {limit} limit ended 1 search)"
+    said = f"within {gap:.2%} of the least possible production cost"
+    said += f" (more than was asked: the {limit} limit ended 1 search)"
     assert gap > 0 and said in " ".join(results.summary().split())
     assert "was asked" not in committed(tmp_path / "wide", 0, f"gap = 0.5\n{setting}").summary()
 

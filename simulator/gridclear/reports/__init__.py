@@ -1,21 +1,18 @@
 """The report of any study: what is in it, whether for a page, a notebook or figures as objects."""
 
-from collections.abc import Callable
-from pathlib import Path
-
 from gridclear.reports import comparison, market, replay, sweep
+from gridclear.reports.analysis import Analyse
 from gridclear.reports.content import Report
-from gridclear.reports.page import write_page
-from gridclear.results.folder import REPORT
 from gridclear.results.reader import ResultsReader
 
-REPORTS: dict[str, Callable[[ResultsReader], Report]] = {
-    "run": market.report,
-    "replay": replay.report,
-    "compare": comparison.report,
-    "sweep": sweep.report,
-}
+STUDIES = ("run", "replay", "compare", "sweep")
 
 
-def write_report(results: ResultsReader, path: Path | None = None) -> None:
-    write_page(path or results.folder / REPORT, REPORTS[results.manifest["study"]](results))
+def report_of(results: ResultsReader, analyse: Analyse | None, bus: int | None = None) -> Report:
+    """Without `analyse`, it lacks what `stats` and `explain` give. `bus` is as for a market run."""
+    study = results.manifest["study"]
+    if study == "run":
+        return market.report(results, analyse, bus)
+    if study == "compare":
+        return comparison.report(results, analyse)
+    return replay.report(results) if study == "replay" else sweep.report(results)

@@ -5,11 +5,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
+from scipy.spatial import KDTree
 
 from gridclear.arrays import Floats, Ints
 
 Places = NDArray[np.complex128]
 MOST_PAIRS, FEWEST_PIVOTS = 400_000, 20
+ROOM, MOST_PUSHES = 0.36, 60  # the room of a bus is a share of what it would have in an even grid
 GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
@@ -22,7 +24,7 @@ def graph_of(buses: int, ends: Ints) -> sparse.csr_array:
 
 
 def from_coordinates(graph: sparse.csr_array, coordinates: Floats) -> Places:
-    """A bus without any goes among its neighbours, and buses that share a place are set a little apart."""
+    """A bus without any goes among its neighbours."""
     known = ~np.isnan(coordinates).any(axis=1)
     x, y = coordinates.T
     if np.abs(x[known]).max() <= 180 and np.abs(y[known]).max() <= 75:  # degrees, or too small to be bent
@@ -34,14 +36,25 @@ def from_coordinates(graph: sparse.csr_array, coordinates: Floats) -> Places:
         rows = sparse.csr_array(sparse.diags_array(graph.sum(axis=1) + 1e-9) - graph)[free]
         pull: Floats = -rows[:, fixed] @ np.column_stack([places[fixed].real, places[fixed].imag])
         places[free] = splu(rows[:, free].tocsc()).solve(pull) @ np.array([1, 1j])
-    size = np.abs(places).max() or 1
-    _, spot, sharing = np.unique((places / size).round(5), return_inverse=True, return_counts=True)
-    turn = np.empty(len(places))
-    turn[np.argsort(spot, kind="stable")] = np.arange(len(places)) - np.repeat(
-        sharing.cumsum() - sharing, sharing
-    )
-    spread: Places = places / size + 0.15 * np.sqrt(turn / len(places)) * np.exp(1j * GOLDEN_ANGLE * turn)
-    return spread
+    scaled: Places = places / (np.abs(places).max() or 1)
+    return scaled
+
+
+def set_apart(places: Places) -> tuple[Places, float]:
+    """Push buses from each other until each has room for its marker. Also gives the distance to allow for."""
+    room = ROOM * (max(np.ptp(places.real), np.ptp(places.imag)) or 1) / np.sqrt(len(places))
+    places = places.copy()
+    for _ in range(MOST_PUSHES):
+        tree = KDTree(np.column_stack([places.real, places.imag]))
+        one, other = tree.query_pairs(room, output_type="ndarray").T
+        if not len(one):
+            break
+        apart = places[one] - places[other] + 1e-6 * room * np.exp(1j * GOLDEN_ANGLE * one)
+        push = 0.5 * (1.1 * room / np.abs(apart) - 1) * apart
+        crowd = np.sqrt(np.bincount(np.r_[one, other], minlength=len(places)))  # or a heap would fly apart
+        np.add.at(places, one, push / crowd[one])
+        np.add.at(places, other, -push / crowd[other])
+    return places, float(room)
 
 
 def laid_out(graph: sparse.csr_array) -> Places:

@@ -1,16 +1,19 @@
 """The report of a comparison: the variants side by side."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
-from gridclear.reports import market, plots
-from gridclear.reports.content import Chart, Panel, Report, Table, Tile, number
+from gridclear.reports import differences, market, plots
+from gridclear.reports.analysis import Analyse
+from gridclear.reports.content import Chart, Panel, Report, Tile, number
 from gridclear.reports.downsampling import duration_curve
 from gridclear.reports.prices import duration_layout
 from gridclear.reports.run_data import CENT, Run
-from gridclear.reports.timeline import MOST_PRICES
+from gridclear.reports.timeline import MOST_MEANS, MOST_PRICES
+from gridclear.results import series
 from gridclear.results.currency import Currency
 from gridclear.results.folder import stored_manifest
-from gridclear.results.measures import MEASURES, Row, read_measures, side_by_side
+from gridclear.results.measures import MEASURES, Row, decimals_of, measures_in, read_measures
 from gridclear.results.reader import ResultsReader
 
 BARS = {
@@ -24,11 +27,11 @@ PATTERNS = ("", "/", ".", "x")  # once the colours have run out
 MOST_POINTS = 100_000
 
 
-def report(results: ResultsReader) -> Report:
+def report(results: ResultsReader, analyse: Analyse | None) -> Report:
     rows, manifest = read_measures(results.folder), results.manifest
     finished = [row for row in rows if row["status"] == "finished"]
     runs = {
-        row["variant"]: Run(ResultsReader(results.folder / row["folder"]))
+        row["variant"]: Run(ResultsReader(results.folder / row["folder"]), analyse)
         for row in finished
         if stored_manifest(results.folder / row["folder"])
     }
@@ -39,7 +42,10 @@ def report(results: ResultsReader) -> Report:
     currency = Currency.of(manifest)
     sections = {
         "Side by side": _measures(rows, finished, currency),
+        "Variants": differences.variants(runs, manifest.get("about", {})),
+        "Payments and output": differences.panels(runs, currency),
         "Prices": _prices(runs, len(finished), currency),
+        "Losses": _losses(runs),
     }
     return Report(
         manifest.get("name", ""),
@@ -79,9 +85,13 @@ def _measures(rows: Sequence[Row], finished: Sequence[Row], currency: Currency) 
         "or lose load in an AC power flow. The periods checked are the same for each variant, and are spread "
         "from the highest demand to the lowest."
     )
-    yield Table(
-        "Measures", ["Measure", *(row["variant"] for row in rows)], side_by_side(rows, currency), caption
-    )
+    lines = [
+        ((label,), [row.get(name) for row in rows], decimals_of(name))
+        for name, label in measures_in(rows, currency).items()
+        if any(row.get(name) is not None for row in rows)
+    ]
+    variants = [row["variant"] for row in rows]
+    yield differences.side_by_side("Measures", ("Measure",), variants, lines, caption, keeps_order=True)
     for name, (title, measures) in BARS.items():
         if any(abs(row.get(measure) or 0) >= CENT for row in finished for measure in measures):
             labels = [MEASURES[measure].removesuffix(", $") for measure in measures]
@@ -119,8 +129,7 @@ def _grouped(
 def _prices(runs: dict[str, Run], count: int, currency: Currency) -> Iterator[Panel]:
     if not runs or len(runs) < count:
         return
-    first, caption = next(iter(runs.values())), ""
-    title = plots.relabel("Price, $/MWh", currency)
+    title, caption = plots.relabel("Price, $/MWh", currency), ""
     paid = {
         name: "settled_price" if run.has("prices", "settled_price") else "lmp" for name, run in runs.items()
     }
@@ -135,13 +144,32 @@ def _prices(runs: dict[str, Run], count: int, currency: Currency) -> Iterator[Pa
         medians.append(plots.steps(name, edges, bins.swings(median), **style))
         spreads.append(plots.steps(name, edges, bins.swings(highest - lowest), **style))
         durations.append(plots.steps(name, *duration_curve(median), **style))
-    layout = first.timeline.layout(title)
-    del layout["xaxis"]["range"]  # variants may differ in their periods
+    layout = _over_time(runs, title)
     kind = "Real-time price" if any(run.summary.get("day_ahead") for run in runs.values()) else "Price paid"
     yield Chart("prices", f"{kind} at the median bus", medians, layout, caption)
     yield Chart("duration", "Its duration curve", durations, duration_layout(title))
     if any(trace["y"].max() > CENT for trace in spreads):
         yield Chart("spread", f"Highest {kind.lower()} less lowest", spreads, layout, caption)
+
+
+def _losses(runs: dict[str, Run]) -> Iterator[Chart]:
+    """Of a single period, the measures say all."""
+    traces, caption = [], ""
+    for index, (name, run) in enumerate(runs.items()):
+        if run.timeline.periods > 1:
+            bins, mw = run.timeline.bins(MOST_MEANS), series.period_column(run.results, "loss_mw")
+            traces.append(
+                plots.steps(name, run.timeline.edges(bins.starts), bins.mean(mw), **plots.nth(index))
+            )
+            caption = caption or run.timeline.thinned(bins)
+    if any(trace["y"].max() >= CENT for trace in traces):
+        yield Chart("losses", "Losses, as dispatched", traces, _over_time(runs, "Loss, MW"), caption)
+
+
+def _over_time(runs: dict[str, Run], title: str) -> dict[str, Any]:
+    layout = next(iter(runs.values())).timeline.layout(title)
+    del layout["xaxis"]["range"]  # variants may differ in their periods
+    return layout
 
 
 def _by_bus(runs: dict[str, Run], paid: dict[str, str], title: str) -> Chart:

@@ -7,7 +7,7 @@ from gridclear.reports import plots
 from gridclear.reports.content import Chart, Panel
 from gridclear.reports.plots import BLUE, ORANGE
 from gridclear.reports.run_data import Run
-from gridclear.reports.timeline import MOST_MEANS, MOST_PRICES, Timeline
+from gridclear.reports.timeline import MOST_MEANS, MOST_PRICES
 from gridclear.results import series
 
 
@@ -17,7 +17,7 @@ def panels(run: Run) -> Iterator[Panel]:
     prices, demand, captions = [], [], []
     for name, timeline, prefix, colour, style in (
         ("Real time", run.timeline, "", BLUE, {"width": 1.2}),
-        ("Day-ahead", Timeline(run.results, DAY_AHEAD), f"{DAY_AHEAD}/", ORANGE, {"width": 2.2}),
+        ("Day-ahead", run.timeline_of(DAY_AHEAD), f"{DAY_AHEAD}/", ORANGE, {"width": 2.2}),
     ):
         pairs, bins = timeline.pairs(MOST_PRICES), timeline.bins(MOST_MEANS)
         step = timeline.step // run.timeline.step

@@ -1,4 +1,4 @@
-"""The one-line diagram, and the branches that were congested."""
+"""The one-line diagram."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,13 +13,12 @@ from gridclear.formats.scenario.coordinates import read_coordinates
 from gridclear.formats.tables.columns import COORDINATES
 from gridclear.reports import bus_positions, outage_limits, plots
 from gridclear.reports.bus_positions import Places
-from gridclear.reports.content import Chart, Chooser, Panel, Table, Trace, first_of, number
+from gridclear.reports.content import Chart, Chooser, Panel, Trace
 from gridclear.reports.plots import GREY, INK, RED
 from gridclear.reports.run_data import CENT, Run
-from gridclear.reports.timeline import MOST_PRICES
 from gridclear.results import topology_changes
 from gridclear.results.folder import INPUTS
-from gridclear.results.totals import BINDING_PRICE
+from gridclear.results.tables import BINDING_PRICE
 
 MOST_MOMENTS, MOST_VALUES, MOST_MARKS = 600, 400_000, 12_000
 MOST_NUMBERED, MOST_UNCLIPPED = 150, 2000
@@ -35,27 +34,6 @@ CROSSES: Trace = {
 def panels(run: Run) -> Iterator[Panel]:
     if run.in_service.sum() > 1 and run.case:
         yield _diagram(run, run.case)
-    if congested := run.summary.get("congested"):
-        if run.timeline.periods > 1:
-            yield _shadow_prices(run, congested[: len(plots.LINE_COLOURS)])
-        rows = [
-            (
-                each["name"],
-                f"{each['periods']:,}",
-                number(each["peak_shadow_price"]),
-                run.currency.amount(each["rent"]),
-            )
-            for each in congested
-        ]
-        header = (
-            "Branch",
-            "Periods at its limit",
-            f"Peak shadow price, {run.currency.per_mwh}",
-            "Shadow price times flow",
-        )
-        more = first_of(len(rows), run.summary.get("congested_branches", 0), "flows")
-        yield Table("Congested branches", header, rows, more)
-    yield from outage_limits.panels(run)
 
 
 def _diagram(run: Run, case: Case) -> Chart:
@@ -65,6 +43,7 @@ def _diagram(run: Run, case: Case) -> Chart:
     )
     ties = [[nodes.node, nodes.bus]] if (nodes := network.nodes) else []  # they keep a node by its buses
     places, caption = _places(run, case, np.hstack([branches, links, *ties]))
+    places[live], spacing = bus_positions.set_apart(places[live])
     periods = _moments(run, min(MOST_MOMENTS, max(MOST_VALUES // len(live), 6)))
     prices = run.prices_at("lmp", periods).round(2)
     start = int(np.searchsorted(periods, run.widest))
@@ -119,10 +98,11 @@ def _diagram(run: Run, case: Case) -> Chart:
         height=340 if len(live) <= 6 else 460 if len(live) <= 40 else 620,
         hovermode="closest",
         margin={"l": 8, "r": 8, "t": 30, "b": 8},
+        meta={"spacing": spacing},  # by which a page sizes the buses
     )
     return Chart(
         "diagram",
-        "Prices on the network",
+        run.titled("Prices on the network"),
         traces,
         layout,
         caption.strip(),
@@ -143,7 +123,7 @@ def _places(run: Run, case: Case, ends: Ints) -> tuple[Places, str]:
         )
     places[live] = bus_positions.from_coordinates(graph, coordinates[live])
     exception = f", but for {missing.sum():,} without any" if missing.any() else ""
-    return places, f"Buses are at their coordinates{exception}."
+    return places, f"Buses are at their coordinates{exception}, and moved apart where they crowd."
 
 
 def _coordinates(run: Run, case: Case) -> Floats:
@@ -259,21 +239,3 @@ def _buses(run: Run, places: Places, live: Ints, prices: Floats, is_small: bool)
             "textfont": font,
         }
     return trace
-
-
-def _shadow_prices(run: Run, congested: list[dict[str, Any]]) -> Chart:
-    timeline, rows = run.timeline, [branch["branch"] - 1 for branch in congested]
-    bins = timeline.bins(MOST_PRICES // 2)
-    prices = bins.highest(run.reduced("flows", "shadow_price", lambda block: block[:, rows]))
-    traces = [
-        plots.steps(branch["name"], timeline.edges(bins.starts), price, **plots.nth(index))
-        for index, (branch, price) in enumerate(zip(congested, prices.T, strict=True))
-    ]
-    layout = timeline.layout(plots.relabel("Shadow price, $/MWh", run.currency), height=290)
-    return Chart(
-        "congestion",
-        "What one more MW of rating was worth",
-        traces,
-        layout,
-        timeline.thinned(bins, "the highest"),
-    )

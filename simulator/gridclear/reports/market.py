@@ -1,9 +1,22 @@
 """The report of a market run."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
-from gridclear.reports import day_ahead, diagram, dispatch, payments, price_parts, prices, reserves
+from gridclear.reports import (
+    congestion,
+    day_ahead,
+    diagram,
+    dispatch,
+    earnings,
+    extreme_prices,
+    payments,
+    price_parts,
+    prices,
+    reserves,
+)
+from gridclear.reports.analysis import Analyse
 from gridclear.reports.content import Report, Tile, in_words, number
 from gridclear.reports.run_data import Run
 from gridclear.results import summary
@@ -26,14 +39,16 @@ SHOWN_ELSEWHERE = (
 )
 
 
-def report(results: ResultsReader, bus: int | None = None) -> Report:
+def report(results: ResultsReader, analyse: Analyse | None, bus: int | None = None) -> Report:
     """With `bus`, price parts are shown at that bus alone."""
-    manifest, run = results.manifest, Run(results)
+    manifest, run = results.manifest, Run(results, analyse)
     sections = {
         "Prices": prices.panels(run),
-        "Network": diagram.panels(run),
+        "Why that price": extreme_prices.panels(run),
+        "Network": chain(diagram.panels(run), congestion.panels(run)),
         "Price parts": price_parts.panels(run, bus),
         "Dispatch": dispatch.panels(run),
+        "Who ran and who earned": earnings.panels(run),
         "Day-ahead and real time": day_ahead.panels(run),
         "Reserve": reserves.panels(run),
         "Who paid whom": payments.panels(run),
@@ -42,7 +57,7 @@ def report(results: ResultsReader, bus: int | None = None) -> Report:
     return Report(
         name,
         [manifest.get("settings", {}).get("description", ""), in_words(summary.extent(manifest))],
-        list(_tiles(manifest)) if has_periods else [],
+        [*_tiles(manifest), *congestion.tiles(run)] if has_periods else [],
         list(problems(manifest)),
         "No load was shed, and no limit gave way." if "violations" in run.summary else "",
         [(label, text) for label, text in summary.figures(manifest) if label not in SHOWN_ELSEWHERE],
@@ -74,9 +89,6 @@ def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
         )
     if mwh := totals.get("demand_mwh"):
         yield Tile("Fixed demand", f"{number(mwh, int(mwh < 1000))} MWh", summary.unserved(totals))
-    if congested := totals.get("congested"):
-        count = counted(totals.get("congested_branches", len(congested)), "branch", "branches")
-        yield Tile("Congested", count, f"most rent on {congested[0]['name']}")
 
 
 def problems(manifest: dict[str, Any]) -> Iterator[str]:

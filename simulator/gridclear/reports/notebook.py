@@ -5,7 +5,8 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from gridclear.errors import InputError, Problem
-from gridclear.reports import REPORTS, market
+from gridclear.reports import STUDIES, report_of
+from gridclear.reports.analysis import Analyse
 from gridclear.reports.content import Chart, Table, Trace
 from gridclear.reports.page import for_notebook
 from gridclear.reports.run_data import Run
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 AT_ONCE = {"mode": "immediate", "frame": {"duration": 0, "redraw": True}, "transition": {"duration": 0}}
 
 
-def figures(results: ResultsReader, bus: int | None) -> dict[str, "Figure"]:
+def figures(results: ResultsReader, analyse: Analyse, bus: int | None) -> dict[str, "Figure"]:
     study = results.manifest["study"]
     if bus is not None and not (
         study == "run" and "prices" in results.tables and bus in Run(results).bus_numbers.tolist()
@@ -27,9 +28,9 @@ def figures(results: ResultsReader, bus: int | None) -> dict[str, "Figure"]:
                 results.folder, f"these results have no price at bus {bus!r}.", "Give a bus number of a run."
             )
         )
-    if study not in REPORTS:
+    if study not in STUDIES:
         return {}
-    report = REPORTS[study](results) if bus is None else market.report(results, bus)
+    report = report_of(results, analyse, bus)
     panels = (panel for section in report.sections.values() for panel in section)
     return {chart.name: _figure(chart) for chart in panels if isinstance(chart, Chart)}
 
@@ -37,9 +38,9 @@ def figures(results: ResultsReader, bus: int | None) -> dict[str, "Figure"]:
 def as_html(results: ResultsReader) -> str:
     """Reads no table but that of a comparison or a sweep."""
     study = results.manifest["study"]
-    if study not in REPORTS:
+    if study not in STUDIES:
         return f"<pre>{escape(results.summary())}</pre>"
-    report, tables = REPORTS[study](results), []
+    report, tables = report_of(results, None), []
     if study in ("compare", "sweep"):
         panels = next(iter(report.sections.values()))
         tables = [replace(panel, caption="") for panel in panels if isinstance(panel, Table)]

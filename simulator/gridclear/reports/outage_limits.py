@@ -23,7 +23,7 @@ def panels(run: Run) -> Iterator[Panel]:
                 each["outage"],
                 f"{each['periods']:,}",
                 number(each["peak_shadow_price"]),
-                run.currency.amount(each["rent"]),
+                number(each["rent"]),
             )
             for each in limits["largest"]
         ]
@@ -33,11 +33,11 @@ def panels(run: Run) -> Iterator[Panel]:
             "After losing",
             f"{spans} at its limit",
             f"Peak shadow price, {run.currency.per_mwh}",
-            "Shadow price times flow",
+            f"Shadow price times flow, {run.currency.label}",
         )
         if rows:
             title = f"Limits after an outage, {schedule_in_words(schedule)}"
-            yield Table(title, header, rows, first_of(len(rows), limits["count"], table))
+            yield Table(title, header, rows, first_of(len(rows), limits["count"], table), (0, 1))
 
 
 def bind_in_real_time(run: Run) -> bool:

@@ -1,4 +1,4 @@
-"""Who paid whom, and what each unit earned."""
+"""Who paid whom."""
 
 from collections.abc import Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gridclear.reports import plots
-from gridclear.reports.content import Chart, Panel, Table, first_of, in_words, number
+from gridclear.reports.content import Chart, Panel, Table, decimals_for, in_words, number
 from gridclear.reports.downsampling import Bins
 from gridclear.reports.plots import BLUE, GREY, INK, ORANGE
 from gridclear.reports.run_data import CENT, Run
@@ -15,8 +15,6 @@ from gridclear.results import series
 from gridclear.results.currency import DOLLARS
 from gridclear.results.summary import PAYEES, net_payments
 from gridclear.settlement.accounts import OPERATOR
-
-MOST_UNITS = 15
 
 
 def panels(run: Run) -> Iterator[Panel]:
@@ -28,8 +26,6 @@ def panels(run: Run) -> Iterator[Panel]:
     yield from _by_item(run, run.summary.get("paid_by_item", {}))
     if items := list(run.summary.get("side_payments", ())):
         yield from _side_payments(run, items)
-    if run.count("profits") and run.has("profits", "mwh"):
-        yield _units(run)
 
 
 def _flows(run: Run, net: dict[str, float]) -> Chart:
@@ -45,11 +41,11 @@ def _flows(run: Run, net: dict[str, float]) -> Chart:
         "textfont": {"size": 13, "color": INK, "shadow": "none"},
         "node": {
             "label": [
-                *(plots.shown(f"{name}  {run.currency.amount(abs(net[name]))}") for name in names),
-                "Market",
+                *(f"{name}<br>{plots.shown(run.currency.amount(abs(net[name])))}" for name in names),
+                "",  # a label here would run into the others on a phone
             ],
             "color": [*colours, GREY],
-            "pad": 22,
+            "pad": 34,
             "thickness": 14,
             "line": {"width": 0},
         },
@@ -60,22 +56,24 @@ def _flows(run: Run, net: dict[str, float]) -> Chart:
             "color": [plots.faded(colour, 0.25) for colour in colours],
         },
     }
-    layout = plots.layout({}, {}, height=250, hovermode="closest", margin={"l": 4, "r": 4, "t": 14, "b": 24})
-    caption = "Payers are on the left. The operator keeps congestion rent and the surplus on losses."
+    layout = plots.layout({}, {}, height=280, hovermode="closest", margin={"l": 4, "r": 4, "t": 14, "b": 24})
+    caption = "Payers are on the left, and the market is in the middle. The operator keeps congestion rent and the surplus on losses."
     return Chart("payments", "Net payments", [sankey], layout, caption)
 
 
 def _by_item(run: Run, paid: dict[str, dict[str, float]]) -> Iterator[Table]:
     groups = [group for group, items in paid.items() if any(abs(each) >= CENT for each in items.values())]
     if groups:
+        decimals = decimals_for([amount for group in groups for amount in paid[group].values()])
         rows = [
-            (in_words(item), *(run.currency.amount(paid[group][item]) for group in groups))
+            (in_words(item), *(number(paid[group][item], decimals) for group in groups))
             for item in paid[groups[0]]
             if any(abs(paid[group][item]) >= CENT for group in groups)
         ]
-        rows.append(("Total", *(run.currency.amount(sum(paid[group].values())) for group in groups)))
+        rows.append(("Total", *(number(sum(paid[group].values()), decimals) for group in groups)))
         header = "Item", *(PAYEES[group].capitalize() for group in groups)
-        yield Table("By item", header, rows, "Amounts are paid to each group, so each row sums to zero.")
+        caption = "Amounts are paid to each group, so each row sums to zero."
+        yield Table(f"By item, {run.currency.label}", header, rows, caption, keeps_order=True)
 
 
 def _side_payments(run: Run, items: list[str]) -> Iterator[Chart]:
@@ -104,19 +102,3 @@ def _side_payments(run: Run, items: list[str]) -> Iterator[Chart]:
             traces,
             timeline.layout(plots.relabel(f"$ in {timeline.length(bins)}", run.currency), height=270),
         )
-
-
-def _units(run: Run) -> Table:
-    mwh, *money = (run.total("profits", column) for column in ("mwh", "revenue", "own_cost", "profit"))
-    active = np.flatnonzero(np.abs([mwh, *money]).max(axis=0) >= CENT)
-    rows = [
-        (run.unit_names[unit], number(mwh[unit], 1), *(run.currency.amount(each[unit]) for each in money))
-        for unit in active[np.argsort(-np.abs(money[0][active]), kind="stable")[:MOST_UNITS]]
-    ]
-    caption = (
-        "Energy taken is negative, and so is the cost of a bid: the value of what it took. "
-        if (mwh < -CENT).any()
-        else ""
-    )
-    header = "Unit", "Energy, MWh", "Revenue", "Own cost", "Profit"
-    return Table("Units, by revenue", header, rows, caption + first_of(MOST_UNITS, len(active), "profits"))

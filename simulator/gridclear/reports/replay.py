@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gridclear.reports import plots
+from gridclear.reports import control, plots
 from gridclear.reports.content import (
     Chart,
     Panel,
@@ -57,6 +57,7 @@ def report(results: ResultsReader) -> Report:
         {
             "Replay": slow_curves(results),
             "Swings": swing_curves(results),
+            "Corrective control": control.panels(manifest),
             "Incidents": _incidents(results),
             "Outages": _ranking(results),
         },

@@ -17,6 +17,7 @@ from gridclear.results.reader import ResultsReader
 
 MOST_LINES, MOST_POINTS = 6, 3000
 ROUTINE_INCIDENTS = ("tap", "overloaded", "fault_cleared", "handover")
+TRIPS = ("trip",)
 SWING_CHARTS = (
     ("angle", "Rotor angles", "From the centre of inertia, degrees", "{}", "The machines that swing most."),
     ("speed_hz", "Rotor speeds", "Speed, Hz", "{}", "Of the same machines."),
@@ -63,19 +64,23 @@ def slow_curves(results: ResultsReader) -> Iterator[Panel]:
     caption = f"The first seconds after each disturbance come from {source}." if first else ""
     if traces:
         yield chart("frequency", "Frequency", "Frequency, Hz", traces, caption)
-    for quantity, name, title, unit in (
-        ("mw", "response-mw", "Units that respond most, in MW", "MW"),
-        ("mvar", "response-mvar", "Units that respond most, in Mvar", "Mvar"),
-        ("flow_mw", "response-flow", "Branches whose flow changes most", "MW"),
-    ):
+    for quantity, unit in ("mw", "MW"), ("mvar", "Mvar"):
         if traces := _lines({each: np.array([x, y - y[0]]) for each, (x, y) in curves[quantity].items()}):
-            yield chart(
-                name,
-                title,
-                f"Change since the start, {unit}",
-                traces,
-                is_narrow=quantity != "flow_mw",
-            )
+            title, change = f"Units that respond most, in {unit}", f"Change since the start, {unit}"
+            yield chart(f"response-{quantity}", title, change, traces, is_narrow=True)
+    if traces := _lines(_flows(results, curves["flow_mw"])):
+        caption = "Each flow is counted in the direction that it had at the start."
+        yield chart("response-flow", "Branches whose flow changes most", "Flow, MW", traces, caption)
+
+
+def _flows(results: ResultsReader, curves: Curves) -> Curves:
+    """Flows themselves, since a trip is a rise if the flow ran against the branch's own direction."""
+    incidents = rows_of(results, "incidents", ["kind", "element"])
+    tripped = {row["element"] for row in incidents if row["kind"] in TRIPS}
+    return {
+        name + " (trips)" * (name in tripped): np.array([seconds, mw * (-1 if mw[0] < 0 else 1) + 0])
+        for name, (seconds, mw) in curves.items()
+    }
 
 
 def swing_curves(results: ResultsReader) -> Iterator[Panel]:

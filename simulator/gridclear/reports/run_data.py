@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from gridclear.arrays import Flags, Floats, Ints
+from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME
 from gridclear.errors import InputError
 from gridclear.formats.names import BusNames
 from gridclear.formats.networks.case import Case
@@ -21,26 +22,70 @@ from gridclear.formats.tables.columns import BRANCHES, NODES, Layout
 from gridclear.formats.tables.opening import open_table
 from gridclear.formats.tables.table import Dialect, Table
 from gridclear.reports import plots
+from gridclear.reports.analysis import Analyse, Analysis, Columns
 from gridclear.reports.timeline import Timeline
 from gridclear.results import series
 from gridclear.results.currency import Currency
 from gridclear.results.damaged_files import reading
 from gridclear.results.folder import INPUTS
 from gridclear.results.reader import ResultsReader
+from gridclear.results.summary import schedule_in_words
 from gridclear.results.topology_changes import flags_at
 
 CENT = 0.005
 ELEMENTS = {"prices": "buses", "dispatch": "units", "profits": "units", "flows": "branches"}
 
 
+def table_of(market: str, table: str) -> str:
+    return table if market == REAL_TIME else f"{market}/{table}"
+
+
 class Run:
-    def __init__(self, results: ResultsReader) -> None:
-        self.results, self.manifest = results, results.manifest
+    def __init__(self, results: ResultsReader, analyse: Analyse | None = None) -> None:
+        self.results, self.manifest, self._analyse = results, results.manifest, analyse
         self.summary: dict[str, Any] = self.manifest.get("summary", {})
         self.notes: list[str] = list(self.manifest.get("notes", ()))
         self.currency = Currency.of(self.manifest)
         self.price_title = plots.relabel("Price, $/MWh", self.currency)
         self._ranges: dict[tuple[str, str], Floats] = {}
+        self._stats: dict[str, Columns] = {}
+        self._timelines: dict[str, Timeline] = {}
+
+    @cached_property
+    def analysis(self) -> Analysis | None:
+        try:
+            return self._analyse(self.results) if self._analyse else None
+        except InputError as error:
+            self.notes.append(
+                "Prices are not explained, and there are no totals by unit, zone or branch, as the run could not"
+                f" be rebuilt from {INPUTS}: {error.problems[0].cause}"
+            )
+            return None
+
+    def stats(self, by: str) -> Columns:
+        assert self.analysis
+        if by not in self._stats:
+            self._stats[by] = self.analysis.stats(by)
+        return self._stats[by]
+
+    @cached_property
+    def markets(self) -> list[str]:
+        """Real time, and the stages that have cleared."""
+        stages = *self.summary.get("stages", ()), DAY_AHEAD
+        return [REAL_TIME, *(name for name in stages if self.has(f"{name}/prices", "lmp"))]
+
+    def titled(self, title: str, market: str = REAL_TIME) -> str:
+        """With the market's name, if there is more than one."""
+        return f"{title}, {schedule_in_words(market)}" if len(self.markets) > 1 else title
+
+    def timeline_of(self, market: str) -> Timeline:
+        if market not in self._timelines:
+            self._timelines[market] = Timeline(self.results, "" if market == REAL_TIME else market)
+        return self._timelines[market]
+
+    def step(self, market: str) -> int:
+        """Dispatch periods in one of its intervals."""
+        return self.timeline_of(market).step // self.timeline.step
 
     def count(self, table: str) -> int:
         """Of rows in a period."""
@@ -103,9 +148,9 @@ class Run:
             self._ranges[table, column] = self.reduced(table, column, ranked).T
         return self._ranges[table, column]
 
-    @cached_property
+    @property
     def timeline(self) -> Timeline:
-        return Timeline(self.results)
+        return self.timeline_of(REAL_TIME)
 
     @cached_property
     def widest(self) -> int:

@@ -1,4 +1,4 @@
-"""The tables of added constraints and variables, from a chunk of buffered periods."""
+"""Added constraints and variables: their tables, and their totals for the summary."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gridclear.results.tables import Chunk, long_table
+from gridclear.results.tables import BINDING_PRICE, Chunk, long_table
+
+MOST_CONSTRAINTS = 10
 
 
 def constraint_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
@@ -47,6 +49,26 @@ def constraint_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
             columns: dict[str, Any] = {label: [str(text) for each in periods for text in each[label]]}
             columns |= {key: np.concatenate([each[key] for each in periods]) for key in numeric}
             yield name, long_table(chunk.scenario, np.repeat(chunk.period, counts), {}, columns)
+
+
+def add_binding(totals: dict[str, dict[str, int]], schedule: str, chunk: Chunk) -> None:
+    """`totals` are by schedule and constraint: the periods in which it had a price."""
+    priced = [(asked.names, found.shadow_price) for asked, found in chunk.constraints]
+    priced += [(row["constraint"], row["shadow_price"]) for row in _budget_rows(chunk)]
+    for names, price in priced:
+        for at in np.flatnonzero(np.abs(price) > BINDING_PRICE).tolist():
+            periods, name = totals.setdefault(schedule, {}), str(names[at])
+            periods[name] = periods.get(name, 0) + 1
+
+
+def binding_figures(totals: dict[str, dict[str, int]]) -> dict[str, Any]:
+    """For each schedule, how many constraints bound, and those that did most often."""
+    figures = {}
+    for schedule, periods in sorted(totals.items()):
+        ranked = sorted(periods, key=lambda name: (-periods[name], name))[:MOST_CONSTRAINTS]
+        most = [{"name": name, "periods": periods[name]} for name in ranked]
+        figures[schedule] = {"count": len(periods), "most": most}
+    return {"constraints": figures} if figures else {}
 
 
 def _budget_rows(chunk: Chunk) -> list[dict[str, Any]]:

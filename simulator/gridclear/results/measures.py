@@ -108,8 +108,12 @@ def side_by_side(rows: Sequence[Row], currency: Currency) -> list[list[str]]:
 def _figure(name: str, value: float | None) -> str:
     if value is None:
         return "-"
-    decimals = 0 if name in MEASURES and name.endswith(("_violations", "_checked")) else 2
+    decimals = decimals_of(name)
     return f"{round(value, decimals) + 0:,.{decimals}f}"
+
+
+def decimals_of(measure: str) -> int:
+    return 0 if measure in MEASURES and measure.endswith(("_violations", "_checked")) else 2
 
 
 def _labels(values: list[Any]) -> pa.Array:

@@ -74,12 +74,35 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(
             ("Handover", "{element} is still {amount:,.1f} MW from rest, at {seconds:.6g} s".format(**widest))
         )
-    if correction := totals.get("correction"):
-        result = "did not restore all limits" if correction["unrestored"] else "restored its limits"
-        effort = f"objective {correction['objective']:.6g}, {correction['iterations']} iterations"
-        control = manifest.get("settings", {}).get("replay", {}).get("control", "it")
-        lines.append(("Control", f"{control} {result} ({effort})"))
+    if totals.get("correction"):
+        lines.append(("Control", _control(manifest)))
     return lines + _assumed(totals)
+
+
+def _control(manifest: dict[str, Any]) -> str:
+    """A control answers only for the limits that it was given, so the end of the replay has the last word."""
+    totals = manifest["summary"]
+    correction, broken = totals["correction"], [each["kind"] for each in totals.get("violations", ())]
+    broken = [kind for kind in broken if kind != "unserved"]
+    if correction["unrestored"]:
+        result = "did not restore all limits"
+    elif totals.get("status") == "collapsed":
+        result = "acted, but the grid collapsed"
+    elif broken:
+        result = f"acted, but {' and '.join(broken)} {'remain' if broken[1:] else 'remains'} at the end"
+        if "overload" in broken and control_options(manifest).get("flow_limits") is False:
+            result += ": flow_limits = false told it to ignore ratings"
+    else:
+        result = "restored all limits"
+    effort = f"objective {correction['objective']:.6g}, {correction['iterations']} iterations"
+    return f"{manifest.get('settings', {}).get('replay', {}).get('control', 'it')} {result} ({effort})"
+
+
+def control_options(manifest: dict[str, Any]) -> dict[str, Any]:
+    """Those that have a value."""
+    settings = manifest.get("settings", {})
+    options = settings.get("controls", {}).get(settings.get("replay", {}).get("control"), {})
+    return {key: value for key, value in options.items() if value is not None}
 
 
 def _assumed(totals: dict[str, Any]) -> list[tuple[str, str]]:

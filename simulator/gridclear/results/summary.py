@@ -136,9 +136,25 @@ def _amounts(totals: dict[str, Any], settlement: str, currency: Currency) -> Lin
         worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
         more = totals["congested_branches"] - 3
         none = "no branch" + " before an outage" * ("real_time" in totals.get("outage_limits", {}))
-        yield "Congested", (worst or none) + (f" and {more} more" if more > 0 else "")
+        market = "real time: " if has_stages(totals) else ""
+        if worst or "real_time" not in totals.get("constraints", {}):
+            yield "Congested", market + (worst or none) + (f" and {more} more" if more > 0 else "")
+    for schedule, binding in totals.get("constraints", {}).items():
+        yield "Constraints", f"{schedule_in_words(schedule)}: {_constraints(binding, schedule)}"
     for schedule, limits in totals.get("outage_limits", {}).items():
         yield "N-1 limits", f"{schedule_in_words(schedule)}: {_outage_limits(limits, schedule)}"
+
+
+def has_stages(totals: dict[str, Any]) -> bool:
+    return bool(totals.get("day_ahead") or totals.get("stages"))
+
+
+def _constraints(binding: dict[str, Any], schedule: str) -> str:
+    span, more = "period" if schedule == "real_time" else "interval", binding["count"] - 3
+    most = ", ".join(
+        f"{each['name']} binds ({counted(each['periods'], span)})" for each in binding["most"][:3]
+    )
+    return most + (f" and {more} more" if more > 0 else "")
 
 
 def schedule_in_words(name: str) -> str:
@@ -155,13 +171,13 @@ def _outage_limits(limits: dict[str, Any], schedule: str) -> str:
 
 
 def _stage(name: str, sums: dict[str, Any], currency: Currency) -> str:
-    text = currency.amount(sums["cost"])
+    price = sums["value"] / (sums["weight"] or 1)
+    text = f"{currency.amount(sums['cost'])}, at {price:,.2f} {currency.per_mwh}"
     if "gap" in sums:
-        text += f", within {sums['gap']:.2%} of the least"
+        text += f"; each plan is within {sums['gap']:.2%} of the least possible production cost"
     for key in sorted(key for key in sums if key.startswith("stopped_by ")):
         searches = counted(sums[key], "search", "searches")
         text += f" (more than was asked: the {key.removeprefix('stopped_by ')} ended {searches})"
-    text += f", at {sums['value'] / (sums['weight'] or 1):,.2f} {currency.per_mwh}"
     if inexact := sums.get("inexact_prices"):
         text += f"; the search for convex-hull prices ended early in {counted(inexact, 'window')}"
     if sums.get("relaxed"):

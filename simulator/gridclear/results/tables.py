@@ -25,6 +25,7 @@ from gridclear.settlement.accounts import Statement
 from gridclear.settlement.rule import Tariff
 
 LONG_LABEL = 500
+BINDING_PRICE = 1e-6
 Cleared = tuple[int, Auction, Outcome]  # with the index of its first period
 
 

@@ -9,9 +9,10 @@ from gridclear.arrays import Flags, Floats
 from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Scenario
 from gridclear.engine.shed_causes import CAUSES
 from gridclear.results import topology_changes
+from gridclear.results.constraint_tables import add_binding, binding_figures
 from gridclear.results.outage_limits import Sums, add_outage_limits, outage_limit_figures
 from gridclear.results.study_tables import add_rights, add_studies
-from gridclear.results.tables import Chunk
+from gridclear.results.tables import BINDING_PRICE, Chunk
 from gridclear.settlement.accounts import (
     AT_BALANCING,
     AT_OPERATOR,
@@ -23,7 +24,6 @@ from gridclear.settlement.accounts import (
 )
 from gridclear.settlement.make_whole import MAKE_WHOLE
 
-BINDING_PRICE = 1e-6
 MOST_BRANCHES = 10
 GROUPS = ("generators", "bids", "demand", "balancing", "operator")
 
@@ -42,6 +42,7 @@ class Totals:
         self._binding = np.zeros(len(scenario.network.branches), np.int64)
         self._peak_shadow, self._rent = np.zeros(len(self._binding)), np.zeros(len(self._binding))
         self._outage_limits: dict[str, Sums] = {}
+        self._constraints: dict[str, dict[str, int]] = {}
         self._paid: dict[str, float] = dict.fromkeys(GROUPS, 0.0)
         self._paid_by_item: dict[str, dict[str, float]] = {}
         self._side_payments: dict[str, float] = {}
@@ -59,6 +60,7 @@ class Totals:
         clock, buses = self._scenario.clock, self._scenario.network.buses
         add_studies(self._studies, chunk)
         add_outage_limits(self._outage_limits, REAL_TIME, chunk)
+        add_binding(self._constraints, REAL_TIME, chunk)
         weight = chunk.demand_mw.clip(0)
         added = chunk.cost, chunk.demand_mw, chunk["unserved_mw"], chunk.settled_price * weight, weight
         for name, values in zip(self._sums, added, strict=True):
@@ -119,6 +121,7 @@ class Totals:
 
     def add_stage(self, name: str, chunk: Chunk) -> None:
         add_outage_limits(self._outage_limits, name, chunk)
+        add_binding(self._constraints, name, chunk)
         sums, weight = self._stages.setdefault(name, {}), chunk.demand_mw.clip(0)
         added = {
             "cost": chunk.cost,
@@ -205,6 +208,7 @@ class Totals:
                 for index in congested
             ],
             **outage_limit_figures(self._outage_limits),
+            **binding_figures(self._constraints),
             "paid": self._paid,
             "paid_by_item": self._paid_by_item,
             "side_payments": self._side_payments,

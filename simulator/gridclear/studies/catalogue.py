@@ -18,8 +18,11 @@ def available(*, plugins: Iterable[object] = ()) -> dict[str, dict[str, str]]:
         name: tomllib.loads((folder / SCENARIO_FILE).read_text("utf-8"))["description"]
         for name, folder in bundled_scenarios().items()
     }
+    return {"scenarios": scenarios, **described(loaded)}
+
+
+def described(loaded: Plugins) -> dict[str, dict[str, str]]:
     return {
-        "scenarios": scenarios,
         "rules": {name: _first_line(rule) for name, rule in loaded.rules.items()},
         "settlements": {name: _first_line(rule) for name, rule in loaded.settlements.items()},
         "controls": {name: _first_line(control) for name, control in loaded.controls.items()},

@@ -41,8 +41,9 @@ class Results(ResultsReader):
     def figures(self, *, bus: int | None = None) -> dict[str, "Figure"]:
         """The report's charts as Plotly figures, by name. `bus` is the one whose price parts are shown."""
         from gridclear.reports.notebook import figures
+        from gridclear.studies.stored.analysis import RunAnalysis
 
-        return figures(self, bus)
+        return figures(self, RunAnalysis, bus)
 
     def _static_source(self, name: str) -> Path | pa.BufferReader | None:
         """A run that has not stored this table has it made from its copy of the inputs."""

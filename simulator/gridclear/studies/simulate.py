@@ -114,7 +114,7 @@ def why_stopped(error: BaseException) -> tuple[str, str]:
 def finish(scenario: Scenario, plugins: Plugins, report: bool, folder: Path) -> None:
     (folder / CHECKPOINT).unlink(missing_ok=True)
     if report:
-        from gridclear.reports import write_report
+        from gridclear.studies.stored.reporting import write_report
 
         write_report(Results(folder))
     notify(

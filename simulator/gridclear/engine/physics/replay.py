@@ -90,7 +90,7 @@ class Replay:
         rested = replace(conditions, recovered=0 * conditions.recovered, rested=1.0, taps_at_rest=True)
         ahead, collapses = self._solver.solve(rested, now)
         limits = self._scenario.flow_limit, self._scenario.physics.frequency_band
-        situation = Situation(
+        state.situation = situation = Situation(
             self._plant,
             conditions,
             self._before,

@@ -10,7 +10,7 @@ from gridclear.engine.physics import transients
 from gridclear.engine.physics.conditions import load_asked
 from gridclear.engine.physics.state import Fault, Physical
 from gridclear.engine.state import State
-from gridclear.market.control import Correction
+from gridclear.market.control import Correction, Situation
 
 
 class Swings(NamedTuple):
@@ -50,6 +50,7 @@ class ReplayState:
     swings: list[Swings] = field(default_factory=list)  # since the last record
     faults: list[Fault] = field(default_factory=list)  # that are on now
     correction: Correction | None = None
+    situation: Situation | None = None  # which that answered
 
     @property
     def asked(self) -> Floats:

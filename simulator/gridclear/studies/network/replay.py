@@ -30,6 +30,7 @@ from gridclear.formats.networks.objects import Source
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.reader import read_document
 from gridclear.results.checksums import OF_PARTS
+from gridclear.results.correction import correction_figures
 from gridclear.results.folder import write_manifest
 from gridclear.results.parts import PartWriter
 from gridclear.results.replay_summary import MOST_NAMED, worst_of_each_kind
@@ -118,7 +119,7 @@ def replay(
             manifest["progress"] = {"status": status, "seconds": time.perf_counter() - began}
             write_manifest(folder, manifest)
         if out is not None if report is None else report:
-            from gridclear.reports import write_report
+            from gridclear.studies.stored.reporting import write_report
 
             write_report(Results(folder))
 
@@ -238,12 +239,8 @@ def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) ->
     for name, table in event_tables(scenario, state, violations, start.time):
         writer.write(name, table)
     summary = outcome.as_json(state) | {"violations": worst_of_each_kind(violations)}
-    if correction := state.correction:
-        summary["correction"] = {
-            "objective": float(correction.objective),
-            "iterations": int(correction.iterations),
-            "unrestored": worst_of_each_kind(correction.unrestored),
-        }
+    if (correction := state.correction) and state.situation:
+        summary["correction"] = correction_figures(state.situation, correction, violations)
         if correction.predicted and plan.correct_at is not None:
             at_control = plan.correct_at, correction.predicted, correction.vref, state.grid.references
             writer.write("predicted", trajectory.predicted(*at_control))

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridclear.arrays import Flags, Floats
 from gridclear.results.summary import schedule_in_words
-from gridclear.results.totals import BINDING_PRICE
+from gridclear.results.tables import BINDING_PRICE
 from gridclear.studies.stats.calendar import Calendar
 from gridclear.studies.stats.markets import Cursor, Market, settling_stages
 from gridclear.studies.stats.sums import Figures, zero_sums

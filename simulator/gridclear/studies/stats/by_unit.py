@@ -1,5 +1,6 @@
 """Energy, emissions and money by unit, or by a label that units share."""
 
+import copy
 from collections import defaultdict
 
 import numpy as np
@@ -12,14 +13,19 @@ from gridclear.studies.stats.markets import Cursor, Market, settling_stages
 from gridclear.studies.stats.sums import Figures, membership, ratio, zero_sums
 from gridclear.studies.stored.run import StoredRun
 
+GROUPINGS = ("fuel", "technology", "owner", "unit")
 RATES = {"metered_mw": "mwh", "curtailed_mw": "curtailed_mwh", "spill_mw": "spilled_mwh"}
 AMOUNTS = ("co2_t", "fuel_used")
 MONEY = {"revenue": "revenue", "own_cost": "cost", "profit": "profit"}
 
 
 def unit_figures(run: StoredRun, calendar: Calendar, by: str) -> Figures:
-    scenario, stages = run.scenario, settling_stages(run)
-    of_units = _summed(run, calendar, [Market(), *stages])
+    return grouped_figures(run, calendar, by, unit_sums(run, calendar))
+
+
+def grouped_figures(run: StoredRun, calendar: Calendar, by: str, summed: defaultdict[str, Floats]) -> Figures:
+    """From `unit_sums`, which serve every grouping."""
+    scenario, stages, of_units = run.scenario, settling_stages(run), copy.deepcopy(summed)
     has_run = of_units["generated_mwh"].any(axis=0)
     capacity_mw = _capacity_mw(scenario) * (scenario.network.units.in_service | has_run)
     of_units["capacity_mw"] += capacity_mw
@@ -50,9 +56,9 @@ def unit_figures(run: StoredRun, calendar: Calendar, by: str) -> Figures:
     return Figures(groups, columns)
 
 
-def _summed(run: StoredRun, calendar: Calendar, markets: list[Market]) -> defaultdict[str, Floats]:
+def unit_sums(run: StoredRun, calendar: Calendar) -> defaultdict[str, Floats]:
     """By span and unit."""
-    scenario, hours = run.scenario, run.scenario.clock.hours
+    scenario, hours, markets = run.scenario, run.scenario.clock.hours, [Market(), *settling_stages(run)]
     units = scenario.network.units
     dispatch = Cursor(run, Market(), "dispatch", [*RATES, *AMOUNTS, "online"])
     profits = Cursor(run, Market(), "profits", list(MONEY))

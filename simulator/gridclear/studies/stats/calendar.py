@@ -15,6 +15,7 @@ class Calendar:
     """Without `every`, the run is one span. A period belongs to the span in which it starts."""
 
     def __init__(self, clock: Clock, periods: int, every: str | None) -> None:
+        self.periods = periods
         self.starts: list[datetime] = []
         self._spans: list[range] = [] if every else [range(periods)]
         first = 0

@@ -15,14 +15,14 @@ from gridclear.results.plurals import counted
 from gridclear.studies.results import Results
 from gridclear.studies.stats.by_branch import branch_figures
 from gridclear.studies.stats.by_place import place_figures
-from gridclear.studies.stats.by_unit import unit_figures
+from gridclear.studies.stats.by_unit import GROUPINGS, unit_figures
 from gridclear.studies.stats.calendar import SPANS, Calendar
 from gridclear.studies.stats.sums import Figures
 from gridclear.studies.stored.exporting import check_place
 from gridclear.studies.stored.run import StoredRun
 
 FIGURES: dict[str, Callable[[StoredRun, Calendar, str], Figures]] = {
-    **dict.fromkeys(("fuel", "technology", "owner", "unit"), unit_figures),
+    **dict.fromkeys(GROUPINGS, unit_figures),
     **dict.fromkeys(("zone", "hub", "bus"), place_figures),
     "branch": branch_figures,
 }
@@ -49,9 +49,7 @@ def stats(results: Results, by: str, every: str | None, out: Path | None, overwr
 
 def _of_run(results: Results, by: str, every: str | None) -> tuple[pd.DataFrame, list[str]]:
     run = StoredRun(results)
-    clock, status = run.scenario.clock, results.manifest["progress"]["status"]
-    periods = run.periods if status == "finished" else _settled_periods(run) or run.periods
-    calendar = Calendar(clock, periods, every)
+    calendar, status = calendar_of(run, every), results.manifest["progress"]["status"]
     groups, columns, notes = FIGURES[by](run, calendar, by)
     table = pd.DataFrame({by: pd.Series(groups).repeat(len(calendar)).reset_index(drop=True)})
     if every:
@@ -60,8 +58,15 @@ def _of_run(results: Results, by: str, every: str | None) -> tuple[pd.DataFrame,
         table[name] = values.T.ravel() + 0  # which rids it of negative zeros
     table["hours"] = np.tile(calendar.hours, len(groups))
     if status != "finished":
-        notes = [*notes, f"The run is not finished ({status}): this covers {counted(periods, 'period')}."]
+        covered = counted(calendar.periods, "period")
+        notes = [*notes, f"The run is not finished ({status}): this covers {covered}."]
     return table, list(notes)
+
+
+def calendar_of(run: StoredRun, every: str | None) -> Calendar:
+    is_finished = run.results.manifest["progress"]["status"] == "finished"
+    periods = run.periods if is_finished else _settled_periods(run) or run.periods
+    return Calendar(run.scenario.clock, periods, every)
 
 
 def _settled_periods(run: StoredRun) -> int:

@@ -7,10 +7,9 @@ import numpy as np
 
 from gridclear.arrays import Floats
 from gridclear.market.auction import Auction
+from gridclear.results.tables import BINDING_PRICE
 from gridclear.studies.stored.marginal_units import NEAR_MW
 from gridclear.studies.stored.run import StoredRun
-
-BINDING_PRICE = 1e-6
 
 
 class BindingConstraint(NamedTuple):

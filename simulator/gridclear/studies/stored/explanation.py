@@ -23,9 +23,10 @@ from gridclear.studies.stored.binding_constraints import (
     unit_charge,
     without_constraint,
 )
-from gridclear.studies.stored.day_ahead_price import interval_auction, pricing_note, stored_shares
+from gridclear.studies.stored.day_ahead_price import interval_auction, pricing_note
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE, Marginal, RampLimit, price_setters
 from gridclear.studies.stored.run import Moment, StoredRun
+from gridclear.studies.stored.stored_shares import UNNAMED, stored_shares
 
 MOST_NAMED = 6
 
@@ -102,14 +103,7 @@ def explain(
     run = StoredRun(results, plugins)
     period, position = run.period_at(at), _position(run, bus)
     auction = run.auction(period)
-    found = _as_stored(run, auction, period, position)
-    found.notes.extend(_risks(run, period))
-    if has_column(run.results, "prices", "settled_price"):
-        settlement = run.results.manifest["settings"]["market"]["settlement"]
-        paid = run.column("prices", "settled_price", period)[position]
-        found.notes.append(
-            f"That is the nodal price. Under {settlement} settlement, demand there paid {paid:,.2f}."
-        )
+    found = _real_time(run, auction, period, position)
     if run.has_rule:
         found = _cleared_again(found, run.scenario.real_time, auction, position)
     else:
@@ -123,7 +117,7 @@ def explain(
         found.notes.append(f"In the stage {stage.name}, the price was {lmp:,.2f}.")
     if not run.scenario.day_ahead:
         return found
-    ahead = _day_ahead(run, period, position)
+    ahead = explain_day_ahead(run, period, position)
     named = [
         f"{amount:+,.2f} {part}"
         for part, amount in ahead.parts.items()
@@ -131,6 +125,37 @@ def explain(
     ]
     found.notes.append(f"That is real time. The day-ahead price was {ahead.lmp:,.2f}: {', '.join(named)}.")
     return replace(found, day_ahead=ahead)
+
+
+def explain_briefly(run: StoredRun, period: int, position: int, may_clear: bool) -> Explanation:
+    """Real time's price, without what lifting a ramp or a constraint would do.
+
+    The period is cleared again only if the stored multipliers do not add up to the price, as in AC. If it may
+    not be, the limits are named with an amount of NaN.
+    """
+    auction = run.auction(period)
+    found = _real_time(run, auction, period, position)
+    shares = _merged(stored_shares(run, "", auction, period, position, found.constraints))
+    named = [share for share in shares if share.limit != UNNAMED]
+    if named == shares and abs(found.parts["voltage"]) < NEGLIGIBLE_PRICE:
+        return replace(found, shares=shares)
+    if may_clear and run.has_rule:
+        return _cleared_again(found, run.scenario.real_time, auction, position, most_lifted=0)
+    named.sort(key=lambda share: -share.shadow_price)
+    return replace(found, shares=[share._replace(amount=np.nan) for share in named])
+
+
+def _real_time(run: StoredRun, auction: Auction, period: int, position: int) -> Explanation:
+    """Without the shares of limits."""
+    found = _as_stored(run, auction, period, position)
+    found.notes.extend(_risks(run, period))
+    if has_column(run.results, "prices", "settled_price"):
+        settlement = run.results.manifest["settings"]["market"]["settlement"]
+        paid = run.column("prices", "settled_price", period)[position]
+        found.notes.append(
+            f"That is the nodal price. Under {settlement} settlement, demand there paid {paid:,.2f}."
+        )
+    return found
 
 
 def _position(run: StoredRun, bus: int | str) -> int:
@@ -162,7 +187,7 @@ def _risks(run: StoredRun, period: int) -> list[str]:
     ]
 
 
-def _day_ahead(run: StoredRun, period: int, position: int) -> Explanation:
+def explain_day_ahead(run: StoredRun, period: int, position: int) -> Explanation:
     """A plan is explained by its stored multipliers, and an interval that stood alone as in real time."""
     assert run.scenario.day_ahead
     schedule = run.scenario.day_ahead.schedule
@@ -176,7 +201,8 @@ def _day_ahead(run: StoredRun, period: int, position: int) -> Explanation:
         )
     if stands_alone:
         return _cleared_again(found, schedule, auction, position)
-    return replace(found, shares=_merged(stored_shares(run, auction, period, position, found.constraints)))
+    shares = stored_shares(run, f"{DAY_AHEAD}/", auction, period, position, found.constraints)
+    return replace(found, shares=_merged(shares))
 
 
 def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, folder: str = "") -> Explanation:
@@ -215,17 +241,19 @@ def _held_by_rule(margins: dict[str, float]) -> list[str]:
     )
 
 
-def _cleared_again(found: Explanation, schedule: Schedule, auction: Auction, position: int) -> Explanation:
+def _cleared_again(
+    found: Explanation, schedule: Schedule, auction: Auction, position: int, most_lifted: int = MOST_NAMED
+) -> Explanation:
     """With the rule's shares, and with what lifting each ramp or constraint alone would do."""
     ramps, constraints, notes = list(found.ramps), list(found.constraints), list(found.notes)
     try:
         rule = schedule.rule(schedule.options)
         again = _price(rule, auction, position)
         shares = _merged(rule.explain(auction, position))
-        for index, ramp in enumerate(ramps[:MOST_NAMED]):
+        for index, ramp in enumerate(ramps[:most_lifted]):
             free = _price_if(rule, auction, position, _without_ramp, ramp.unit)
             ramps[index] = ramp._replace(amount=again - free)
-        for index, binding in enumerate(constraints[:MOST_NAMED]):
+        for index, binding in enumerate(constraints[:most_lifted]):
             free = _price_if(rule, auction, position, without_constraint, binding.name)
             constraints[index] = binding._replace(amount=again - free)
     except PLUGIN_FAULTS as error:

@@ -75,6 +75,7 @@ class Batch:
     study: str
     describe: Callable[[list[dict[str, Any]], Currency], list[str]]  # the summary's lines, from the rows
     notes: list[str] = field(default_factory=list)
+    about: dict[str, dict[str, str]] = field(default_factory=dict)  # a line on each rule, by kind and name
     members: dict[str, Member] = field(default_factory=dict)  # by folder name
     _rows: list[tuple[dict[str, Any], str]] = field(default_factory=list)
     _errors: dict[str, str] = field(default_factory=dict)
@@ -151,6 +152,7 @@ class Batch:
             "progress": {"status": status},
             "lines": [f"{first['name']}: {headline}", *lines],
             "notes": self.notes,
+            "about": self.about,
         }
         write_measures(folder, manifest, rows, with_csv=True)
 

@@ -10,6 +10,7 @@ from gridclear.formats.networks.objects import Source
 from gridclear.results.currency import Currency
 from gridclear.results.measures import side_by_side
 from gridclear.results.plurals import counted
+from gridclear.studies.catalogue import described
 from gridclear.studies.results import Results
 from gridclear.studies.sweep.batch import Batch, Progress, grid, one_by_one, sampling_of, spelled, table_of
 from gridclear.studies.sweep.members import Member, MemberBuilder, merged
@@ -76,10 +77,11 @@ def compare(
     if problems:
         raise InputError(*(_naming(problem, names) for problem, names in problems.items()))
     batch.notes += [*builder.without_effect(vary or {}), *_notes(named)]
+    batch.about = {kind: described(builder.plugins)[kind] for kind in ("rules", "settlements")}
     with batch.folder(out, overwrite, builder.reading) as folder:
         batch.run(folder, one_by_one, progress)
         if report and out is not None:
-            from gridclear.reports import write_report
+            from gridclear.studies.stored.reporting import write_report
 
             write_report(Results(folder))
         return table_of(folder, lasts=out is not None)

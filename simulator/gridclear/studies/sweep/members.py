@@ -89,7 +89,7 @@ class MemberBuilder:
     ) -> None:
         self._scenario, self._overrides, self._sampling = scenario, overrides or {}, sampling
         self._packer = Packer(plugins)
-        self.objects = self._packer.objects
+        self.objects, self.plugins = self._packer.objects, self._packer.plugins
         self.reading: set[Path] = set()
         self._rules_run: set[str] = set()
         # Nothing tells whether an object's code has changed since another call.
@@ -97,7 +97,7 @@ class MemberBuilder:
 
     def pack(self, overrides: Mapping[str, Any]) -> Member:
         """Raises InputError."""
-        plugins = self._packer.plugins
+        plugins = self.plugins
         scenario = ready_to_run(
             read_scenario(self._scenario, merged(self._overrides, overrides), plugins), plugins
         )

@@ -13,10 +13,12 @@ import numpy as np
 
 from gridclear.errors import printable
 from gridclear.reports.content import Chart, Chooser, Panel, Report, Table
+from gridclear.results.csv_files import FORMULA_START
 from gridclear.results.folder import REPORT_MARK, atomically
 
 POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 MOST_PROBLEMS = 8  # more are folded away
+SCRIPTS = ("saving.js", "tables.js", "steps.js", "fitting.js", "charts.js")  # the last sets all to work
 
 
 def write_page(path: Path, report: Report) -> None:
@@ -39,7 +41,7 @@ def write_page(path: Path, report: Report) -> None:
             for index, (heading, body) in enumerate(sections.items())
         ),
         ["</main>"],
-        _scripts() if any("<figure" in body for body in sections.values()) else (),
+        _scripts(has_charts=any("<figure" in body for body in sections.values())),
         ["</body></html>"],
     )
     with atomically(path) as draft, draft.open("w", encoding="utf-8", errors="backslashreplace") as file:
@@ -52,10 +54,13 @@ def for_notebook(report: Report, tables: Iterable[Table], footer: str) -> str:
     return f'<style>{_asset("overview.css")}</style><div class="{classes}">{body}</div>'
 
 
-def _scripts() -> Iterator[str]:
-    # Not through plotly.offline, whose import takes longer than the rest of a short run's report.
-    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
-    return (f"<script>{code}</script>" for code in (plotly, _asset("page.js")))
+def _scripts(has_charts: bool) -> Iterator[str]:
+    if has_charts:
+        # Not through plotly.offline, whose import takes longer than the rest of a short run's report.
+        yield f"<script>{files('plotly').joinpath('package_data', 'plotly.min.js').read_text('utf-8')}</script>"
+    formula = json.dumps(f"^(?:{FORMULA_START})")
+    shared = f'"use strict";\nconst FORMULA_START = new RegExp({formula});\n'
+    yield f"<script>{shared}{''.join(map(_asset, SCRIPTS))}</script>"
 
 
 def _overview(report: Report) -> str:
@@ -84,7 +89,11 @@ def _panel(panel: Panel) -> str:
 def _chart(chart: Chart) -> str:
     figure: dict[str, Any] = {"data": chart.traces, "layout": chart.layout}
     if chart.chooser:
-        figure |= {"frames": chart.chooser.frames, "start": chart.chooser.start}
+        figure |= {
+            "frames": chart.chooser.frames,
+            "start": chart.chooser.start,
+            "chooses": chart.chooser.label,
+        }
     data = json.dumps(figure, default=_packed, separators=(",", ":"), ensure_ascii=False)
     data = data.replace("<", "\\u003c")
     return (
@@ -126,10 +135,16 @@ def _table(table: Table) -> str:
         )
         return f"<tr>{''.join(inner)}</tr>"
 
-    if not table.rows:
+    if not table.rows and not table.lines:
         return ""
-    rows = f"<thead>{row('th', table.header)}</thead>{''.join(row('td', cells) for cells in table.rows)}"
-    return f'<div class="table">{_tag("h3", table.title)}<table>{rows}</table>{_aside(table.caption)}</div>'
+    rows = "".join(row("td", cells) for cells in table.rows)
+    grid = f"<table><thead>{row('th', table.header)}</thead><tbody>{rows}</tbody></table>"
+    return (
+        f'<div class="table{" narrow" * table.is_narrow}{" sortable" * (not table.keeps_order)}">'
+        + _tag("h3", table.title)
+        + (f'<div class="rows">{grid}</div>' if rows else "")
+        + f"{_list(table.lines)}{_aside(table.caption)}</div>"
+    )
 
 
 def _list(lines: Iterable[str], kind: str = "lines") -> str:
