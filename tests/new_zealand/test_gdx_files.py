@@ -87,6 +87,12 @@ def test_a_file_of_another_schema_is_refused(tmp_path, change, words):
     assert words in problem.cause
 
 
+def test_a_download_that_was_cut_short_is_refused(tmp_path):
+    path = write_gdx(tmp_path / "case.gdx", plain())
+    path.write_bytes(path.read_bytes()[:-200])
+    assert "cannot be read as GDX" in gridclear.check(path)[0].cause
+
+
 def test_what_is_no_gdx_file_is_refused_and_so_is_the_rule_without_one(tmp_path):
     (tmp_path / "case.gdx").write_text("<html>Not found</html>")
     assert "cannot be read as GDX" in gridclear.check(tmp_path / "case.gdx")[0].cause

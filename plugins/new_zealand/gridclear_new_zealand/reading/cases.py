@@ -3,12 +3,11 @@
 from pathlib import Path
 from typing import NoReturn
 
-import gamspy_base
 import numpy as np
 import pandas as pd
-from gams import transfer
 
 from gridclear import InputError, Problem
+from gridclear_new_zealand.reading.gdx import read_gdx
 from gridclear_new_zealand.reading.schema import MODES, PREFIX, SYMBOLS
 
 ZONE, TIME_FORMAT, TRADING_MINUTES = "Pacific/Auckland", "%d-%b-%Y %H:%M", 30
@@ -26,20 +25,19 @@ class Cases:
         self.path, self.notes = path, list[str]()
         self._left_out: dict[str, set[int]] = {}
         try:
-            container = transfer.Container(str(path.resolve()), system_directory=gamspy_base.directory)
+            symbols = read_gdx(path)
         except Exception as error:  # the library has no class of its own for these
             self.refuse(f"it cannot be read as GDX ({str(error)[:200]}).", "Download it again.")
-        self._symbols = {name.casefold(): symbol for name, symbol in container.data.items()}
-        if not self._symbols:  # the library takes any other file for an empty one
-            self.refuse("it cannot be read as GDX, or holds nothing.", "Download it again.")
+        self._symbols = {name.casefold(): records for name, records in symbols.items()}
         required = ["i_runMode", *(PREFIX + name for name, each in SYMBOLS.items() if each.is_required)]
         if missing := [name for name in required if not len(self._records(name))]:
             self.refuse(f"it is of another schema: it has no {some(missing)}.", OTHER_SCHEMA)
         self.intervals = self._chosen(self._all_intervals(), only)
         known = {(PREFIX + name).casefold() for name in SYMBOLS}
-        for key, symbol in self._symbols.items():
-            if key.startswith(PREFIX.casefold()) and key not in known and symbol.dimension >= 2:
-                self.leave_out(symbol.name, self._interval_of(self._records(symbol.name)))
+        for name, records in symbols.items():
+            is_by_interval = name.casefold().startswith(PREFIX.casefold()) and len(records.columns) > 2
+            if is_by_interval and name.casefold() not in known:
+                self.leave_out(name, self._interval_of(records))
 
     def rows(self, name: str) -> pd.DataFrame:
         """A symbol's records, with its keys and `value`."""
@@ -101,21 +99,16 @@ class Cases:
         raise InputError(Problem(self.path, cause, fix))
 
     def _records(self, name: str) -> pd.DataFrame:
-        symbol = self._symbols.get(name.casefold())
-        records: pd.DataFrame = pd.DataFrame() if symbol is None or symbol.records is None else symbol.records
-        return records
+        return self._symbols.get(name.casefold(), pd.DataFrame())
 
     def _named(self, name: str, keys: list[str]) -> pd.DataFrame:
-        """The members of a set have the value 1."""
         records = self._records(name)
         if not len(records):
             return pd.DataFrame({key: pd.Categorical([]) for key in keys} | {"value": np.zeros(0)})
-        symbol = self._symbols[name.casefold()]
-        if symbol.dimension != len(keys):
-            cause = f"it is of another schema: {name} has {symbol.dimension} dimensions, and not {len(keys)}."
+        if (dimensions := len(records.columns) - 1) != len(keys):
+            cause = f"it is of another schema: {name} has {dimensions} dimensions, and not {len(keys)}."
             self.refuse(cause, OTHER_SCHEMA)
-        value = records["value"] + 0.0 if isinstance(symbol, transfer.Parameter) else 1.0  # EPS comes as -0.0
-        return records.iloc[:, : len(keys)].set_axis(keys, axis=1).assign(value=value)
+        return records.set_axis([*keys, "value"], axis=1)
 
     def _interval_of(self, records: pd.DataFrame) -> np.ndarray:
         """By record; -1 for one of no interval that is cleared."""

@@ -122,7 +122,7 @@ class Traders:
             cause = f"the {key} {some(moved)} is at more than one node."
             self._cases.refuse(cause, "Clear one case at a time, with formats.new-zealand.case.")
         traders = self._cases.rows(f"{kind}Trader").drop_duplicates(key).set_index(key)["trader"]
-        return placed.assign(owner=placed[key].map(traders).fillna(""))
+        return placed.assign(owner=placed[key].map(traders).astype(object).fillna(""))
 
     def _offering_units(self) -> pd.DataFrame:
         offers = self.offers.groupby("offer").agg(
