@@ -110,7 +110,7 @@ class _Table:
         plausible = max(np.abs(network.buses.load_mw).sum() / base, np.abs(filed[0]).sum(), 1)
         limits = np.array(
             [
-                np.maximum(self.pmax, -self.pmin * self.is_inverter),
+                np.maximum(self.pmax, np.where(self.is_inverter, -self.pmin, 0)),
                 np.maximum(units.max_mvar, -units.min_mvar) / base,
             ]
         ).clip(0)
