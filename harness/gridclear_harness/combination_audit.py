@@ -10,7 +10,7 @@ from matpowercaseframes import CaseFrames
 from scipy.sparse.csgraph import connected_components
 
 import gridclear
-from gridclear_harness.combination_cases import HOURS, LOAD_MW, PERIODS, PLUGINS, RATING, SECONDS
+from gridclear_harness.combination_cases import HOURS, LOAD_MW, PERIODS, PLUGINS, RATING, SECONDS, START
 
 NEAR = 2e-3  # MW, Mvar, MWh and $/MWh
 PARTS = ["energy", "loss", "congestion", "voltage", "frequency"]
@@ -26,6 +26,8 @@ class Audit:
         self.bus = results.dispatch.bus[: len(self.units)].to_numpy()
         self.times = list(results.periods.time)
         self.is_closed_loop = case.keys.get("physics.model") == "equilibrium"
+        keys = {"day_ahead": "day_ahead", "intraday": "stages.intraday"}
+        self.stages = [name for name, key in keys.items() if key in case.keys]
         self.mw, self.metered_mw = self.read("dispatch", "mw"), self.read("dispatch", "metered_mw")
         self.available = np.array([[self.in_service(unit, at) for unit in self.units] for at in STARTS])
         self.on = self.read("dispatch", "online") if "online" in results.dispatch else self.available
@@ -33,6 +35,7 @@ class Audit:
 
     def tables(self):
         checks = (self.numbers, self.balance, self.off_units, self.unit_limits, self.network_limits)
+        checks += (self.added_constraints, self.emissions)
         for check in (*checks, self.stored_energy, self.commitment, self.prices, self.money):
             yield from check()
 
@@ -68,6 +71,12 @@ class Audit:
             for row in self.results["forced_outages"].itertuples():
                 for action, time in (("trip", row.start), ("restore", row.end)):
                     events.append({"at": (time - self.times[0]).total_seconds(), action: row.unit})
+        for row in self.case.tables.get("maintenance", []):
+            for action, time in (("trip", row["start"]), ("restore", row["end"])):
+                events.append({"at": (pd.Timestamp(time) - START).total_seconds(), action: row["element"]})
+        for row in self.case.tables.get("switching", []):
+            action = "restore" if row["in_service"] else "trip"
+            events.append({"at": STARTS[row["period"] - 1], action: row["element"]})
         return sorted(events, key=lambda event: event["at"])
 
     def until(self, seconds):
@@ -174,17 +183,36 @@ class Audit:
         deployed &= "contingencies" in self.results.tables
         move = np.vstack([0 * mw[0], mw[1:] - final_mw[:-1]]) * self.on * ~deployed[:, None]
         # A unit that a plan starts takes no time to reach its minimum.
-        jump = np.vstack([self.on[0], ~self.on[:-1]]) * least.clip(0) * ("day_ahead" in self.case.keys)
+        jump = np.vstack([self.on[0], ~self.on[:-1]]) * least.clip(0) * bool(self.stages)
         rise, fall = (self.given(name, np.inf) * SECONDS / 60 for name in ("ramp_up", "ramp_down"))
         beyond = np.maximum(move - rise - jump, -move - fall) - self.reported("ramp", self.units)
         yield from self.above("past its ramp", beyond)
-        if rows := self.case.tables.get("constraints"):
+
+    def added_constraints(self):
+        rows, mw = self.case.tables.get("constraints", []), self.mw
+        for budget in (row for row in rows if "per" in row):
+            used_mwh = mw[:, self.units.index(budget["element"])].cumsum() * HOURS
+            told = self.reported("constraint", [budget["constraint"]]).max()
+            # Meters count toward it, and in a closed loop they stray from the dispatch.
+            yield from self.above(
+                "past its budget", (used_mwh - budget["max"] - told) * (not self.is_closed_loop)
+            )
+        if rows := [row for row in rows if "per" not in row]:
             level = sum(row["coefficient"] * mw[:, self.units.index(row["element"])] for row in rows)
             told = self.reported("constraint", [rows[0]["constraint"]])[:, 0]
             yield from self.above("past the added constraint", level - rows[0]["max"] - told)
 
+    def emissions(self):
+        for fuel in self.case.tables.get("fuels", []):
+            burnt = self.metered_mw * HOURS * self.given("heat_rate", 0)
+            yield from self.above(
+                "CO2 is not as burnt", abs(self.read("dispatch", "co2_t") - burnt * fuel["co2_t"])
+            )
+
     def network_limits(self):
-        flows, names, rating = self.results.flows, list(RATING), np.array(list(RATING.values()))
+        flows, names = self.results.flows, list(RATING)
+        dated = self.case.tables.get("ratings", [{}] * PERIODS)
+        rating = np.array([[row.get(name, RATING[name]) for name in names] for row in dated])
         if len(flows) and self.case.keys.get("rules.lp.network") != "none":
             flow = abs(self.read("flows", "mw"))
             yield from self.above(
@@ -224,7 +252,7 @@ class Audit:
 
     def commitment(self):
         """Minimum times hold unless a trip ends a run, and each start is paid for."""
-        if "day_ahead" not in self.case.keys:
+        if not self.stages:
             yield from self.above("off without a reason", 1.0 * (self.available & ~self.on))
             return
         tripped = {event.get("trip") for event in self.events}
@@ -242,16 +270,16 @@ class Audit:
     def prices(self):
         """Where only its own limits hold a unit, it does not want to move at its bus's price."""
         keys, mw = self.case.keys, self.mw
-        is_coupled = {"rules.lp.lookahead", "rules.lp.reserves"} & set(
-            keys
-        ) or "constraints" in self.case.tables
-        if is_coupled or keys["market.rule"] == "reserve":
+        is_coupled = any(
+            key.startswith(("rules.lp.lookahead", "rules.lp.reserves", "reserves.")) for key in keys
+        )
+        if is_coupled or "constraints" in self.case.tables or keys["market.rule"] == "reserve":
             return
         lmp = self.read("prices", "lmp")[:, self.bus - 1]
         is_plain = np.array(
             [f"strategies.{self.case.units.get(u, {}).get('owner')}" not in keys for u in self.units]
         )
-        if "day_ahead" in keys:
+        if self.stages:
             is_plain &= self.given("start_cost", 0) == 0
         margin = np.nan_to_num(lmp - self.given("price", np.nan)) * is_plain * self.on
         margin[[at for at, time in enumerate(self.times) if time in self.times_of("ramp", "min_output")]] = 0
@@ -274,12 +302,17 @@ class Audit:
         yield from self.above("energy is not as metered", abs(mwh - self.read("profits", "mwh")))
         if "market.settlement" in self.case.keys:
             return
-        sold_mw = sold_at = 0
-        if "day_ahead" in self.case.keys:
-            sold_mw = self.read("day_ahead/dispatch", "mw").repeat(2, axis=0)
-            sold_at = self.read("day_ahead/prices", "lmp")[:, self.bus - 1].repeat(2, axis=0)
-        owed = sold_mw * sold_at + (self.metered_mw - sold_mw) * self.read("prices", "lmp")[:, self.bus - 1]
-        paid = rows[rows["item"].str.removeprefix("day_ahead_").isin(PARTS)]
+        # Each stage pays its price on the change from the last position, and the meter is the last.
+        owed = sold_mw = 0
+        for stage in self.stages:
+            planned_mw = self.read(f"{stage}/dispatch", "mw").repeat(2, axis=0)
+            owed += (planned_mw - sold_mw) * self.read(f"{stage}/prices", "lmp")[:, self.bus - 1].repeat(
+                2, axis=0
+            )
+            sold_mw = planned_mw
+        owed += (self.metered_mw - sold_mw) * self.read("prices", "lmp")[:, self.bus - 1]
+        items = [*PARTS, *(f"{stage}_{part}" for stage in self.stages for part in PARTS)]
+        paid = rows[rows["item"].isin(items)]
         paid = paid.groupby(["time", "participant"]).amount.sum().unstack()[self.units].to_numpy()
         owed = owed.reshape(-1, 2, len(self.units)).sum(axis=1) * HOURS
         yield from self.above("energy is not paid at its price", abs(paid - owed))

@@ -15,6 +15,7 @@ EXAMPLE = Path(__file__).parents[2] / "plugins" / "example" / "gridclear_merit_o
 PLUGINS = [] if "merit-order" in gridclear.available()["rules"] else [EXAMPLE]
 PERIODS, SECONDS = 12, 600
 HOURS = SECONDS / 3600
+START = pd.Timestamp("2026-01-01", tz="UTC")
 LOAD_MW = {1: 0, 2: 30, 3: 70, 4: 70, 5: 20, 6: 10}
 RATING = {"1-2": 150, "1-3": 95, "2-3": 120, "2-4": 120, "3-4": 100, "4-5": 80, "3-6": 40}
 UNITS = {
@@ -37,6 +38,10 @@ def series(column, values):
     return [{"period": period, column: value} for period, value in enumerate(values, 1)]
 
 
+def clock(seconds):
+    return (START + pd.Timedelta(seconds=seconds)).isoformat()
+
+
 @dataclass
 class Case:
     """A scenario or a part of one. `keys` are dotted, and `tables` hold rows."""
@@ -50,7 +55,10 @@ class Case:
         return Case(
             self.keys | other.keys,
             {name: self.units.get(name, {}) | other.units.get(name, {}) for name in self.units | other.units},
-            self.tables | other.tables,
+            {
+                name: self.tables.get(name, []) + other.tables.get(name, [])
+                for name in self.tables | other.tables
+            },
             sorted(self.events + other.events, key=lambda event: event["at"]),
         )
 
@@ -121,15 +129,20 @@ RULES = {
     "lp-none-lookahead": rule("lp", network="none", lookahead=3),
     "lp-dc-lookahead": rule("lp", lookahead=3),
     "lp-ac-linear-lookahead": rule("lp", network="ac-linear", lookahead=3),
+    "lp-dc-losses": rule("lp", network="dc-losses"),
+    "lp-dc-losses-lookahead": rule("lp", network="dc-losses", lookahead=3),
+    "lp-secured": rule("lp", outages=["2-4", "1-2"]),
     "lp-products": rule("lp", reserves=PRODUCTS),
     "ac": rule("ac") + Case({"market.pay_reactive": True}),
     "reserve-dc": rule("reserve", network="dc"),
     "reserve-dc-sequential": rule("reserve", network="dc", method="sequential"),
+    "reserve-dc-losses": rule("reserve", network="dc-losses"),
     "reserve-ac": rule("reserve", outages=OUTAGES),
     "reserve-ac-sequential": rule("reserve", outages=OUTAGES, method="sequential"),
     "reserve-ac-sensitivity": rule("reserve", outages=OUTAGES, method="sensitivity"),
     "eopt": rule("eopt"),
     "commitment": rule("commitment"),
+    "commitment-convex-hull": rule("commitment", pricing="convex-hull"),
     "merit-order": rule("merit-order"),
 }
 PHYSICS = {"ideal": Case(), "equilibrium": Case({"physics.model": "equilibrium"})}
@@ -202,6 +215,57 @@ FEATURES = {
             ]
         }
     ),
+    "budget": Case(
+        tables={
+            "constraints": [
+                {"constraint": "water", "element": "G4", "coefficient": 1.0, "max": 30, "per": "run"}
+            ]
+        }
+    ),
+    "intraday": Case(
+        {
+            "stages.intraday": {
+                "every_minutes": 40,
+                "horizon_hours": 1,
+                "interval_minutes": 20,
+                "settles": True,
+            }
+        }
+    ),
+    "products": Case(
+        {
+            "reserves.fast": {"mw": 8, "minutes": 5, "counts_toward": ["slow"]},
+            "reserves.slow": {"curve": [[15, 500], [10, 20]]},
+            "reserves.lower": {"mw": 6, "direction": "down"},
+        }
+    ),
+    "largest-risk": Case(
+        {"reserves.risk": {"risks": ["G2", ["G3", "G4"]], "scarcity": [[10, 100]]}},
+        {"Pot": {"bus": 3, "kind": "interruptible", "max_mw": 12, "reserve_up_price": 0.2}},
+    ),
+    "scarcity": Case({"market.scarcity": [[0.05, 50], [0.1, 100]]}),
+    "fuels": Case(
+        {"market.carbon_price": 20},
+        {"G2": {"fuel": "Gas", "heat_rate": 8}},  # 8 x (3 + 20 x 0.05) is its price in UNITS
+        {"fuels": [{"fuel": "Gas", "price": 3, "co2_t": 0.05}]},
+    ),
+    "maintenance": Case(
+        tables={
+            "maintenance": [
+                {"element": "G4", "start": clock(1200), "end": clock(2400)},
+                {"element": "2-3", "start": clock(2400), "end": clock(3600)},
+            ]
+        }
+    ),
+    "ratings": Case(tables={"ratings": series("1-3", [95] * 4 + [70] * 3 + [110] * 5)}),
+    "switching": Case(
+        tables={
+            "switching": [
+                {"element": "3-4", "in_service": 0, "period": 2},
+                {"element": "3-4", "in_service": 1, "period": 4},
+            ]
+        }
+    ),
 }
 SETTLEMENTS = {
     "nodal": Case(),
@@ -212,7 +276,8 @@ SETTLEMENTS = {
     "pay-as-bid": Case({"market.settlement": "pay-as-bid"}),
 }
 REFUSED = {
-    (name, "constraints"): "does not honour added constraints"
+    (name, feature): "does not honour added constraints"
     for name, case in RULES.items()
+    for feature in ("constraints", "budget")
     if case.keys["market.rule"] not in ("lp", "commitment")
 }
