@@ -3,6 +3,7 @@
 import os
 import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
@@ -36,3 +37,8 @@ def opened(browser, path, screen="desktop"):
         page.wait_for_selector("body.drawn", timeout=120_000)
         yield page
     assert not faults, faults
+
+
+def overprinted(page):
+    """Pairs of labels in a chart that run into each other, and labels that the chart's edge cuts off."""
+    return page.evaluate(Path(__file__).with_name("overprinted.js").read_text("utf-8"))

@@ -31,7 +31,7 @@ class Analysis(Protocol):
     """Of one market run."""
 
     def stats(self, by: str) -> Columns:
-        """Over the whole run. By unit, it also has each one's `fuel`, `technology`, `bus` and `storage_mwh`."""
+        """Over the whole run. By unit, it also has `fuel`, `technology`, `bus` and `storage_mwh`."""
 
     def divides(self, by: str) -> bool:
         """Whether that grouping says more than the whole, or its single members, would."""

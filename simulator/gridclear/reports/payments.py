@@ -57,7 +57,8 @@ def _flows(run: Run, net: dict[str, float]) -> Chart:
         },
     }
     layout = plots.layout({}, {}, height=280, hovermode="closest", margin={"l": 4, "r": 4, "t": 14, "b": 24})
-    caption = "Payers are on the left, and the market is in the middle. The operator keeps congestion rent and the surplus on losses."
+    caption = "Payers are on the left, and the market is in the middle."
+    caption += " The operator keeps congestion rent and the surplus on losses."
     return Chart("payments", "Net payments", [sankey], layout, caption)
 
 

@@ -17,7 +17,6 @@ from gridclear.results.reader import ResultsReader
 
 MOST_LINES, MOST_POINTS = 6, 3000
 ROUTINE_INCIDENTS = ("tap", "overloaded", "fault_cleared", "handover")
-TRIPS = ("trip",)
 SWING_CHARTS = (
     ("angle", "Rotor angles", "From the centre of inertia, degrees", "{}", "The machines that swing most."),
     ("speed_hz", "Rotor speeds", "Speed, Hz", "{}", "Of the same machines."),
@@ -76,7 +75,7 @@ def slow_curves(results: ResultsReader) -> Iterator[Panel]:
 def _flows(results: ResultsReader, curves: Curves) -> Curves:
     """Flows themselves, since a trip is a rise if the flow ran against the branch's own direction."""
     incidents = rows_of(results, "incidents", ["kind", "element"])
-    tripped = {row["element"] for row in incidents if row["kind"] in TRIPS}
+    tripped = {row["element"] for row in incidents if row["kind"] == "trip"}
     return {
         name + " (trips)" * (name in tripped): np.array([seconds, mw * (-1 if mw[0] < 0 else 1) + 0])
         for name, (seconds, mw) in curves.items()

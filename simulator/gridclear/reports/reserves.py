@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from gridclear.arrays import Floats
 from gridclear.engine.scenario import REAL_TIME
 from gridclear.reports import plots, reserve_holders
-from gridclear.reports.content import Chart, Panel, Table, figures, first_of, number
+from gridclear.reports.content import Chart, Panel, Table, figures, first_of, in_words, number
 from gridclear.reports.plots import BLUE, ORANGE
 from gridclear.reports.run_data import CENT, Run, table_of
 from gridclear.reports.timeline import MOST_MEANS, MOST_PRICES

@@ -57,8 +57,8 @@ class Run:
             return self._analyse(self.results) if self._analyse else None
         except InputError as error:
             self.notes.append(
-                "Prices are not explained, and there are no totals by unit, zone or branch, as the run could not"
-                f" be rebuilt from {INPUTS}: {error.problems[0].cause}"
+                "Prices are not explained, and there are no totals by unit, zone or branch, as the run"
+                f" could not be rebuilt from {INPUTS}: {error.problems[0].cause}"
             )
             return None
 

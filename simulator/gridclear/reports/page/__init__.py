@@ -57,7 +57,8 @@ def for_notebook(report: Report, tables: Iterable[Table], footer: str) -> str:
 def _scripts(has_charts: bool) -> Iterator[str]:
     if has_charts:
         # Not through plotly.offline, whose import takes longer than the rest of a short run's report.
-        yield f"<script>{files('plotly').joinpath('package_data', 'plotly.min.js').read_text('utf-8')}</script>"
+        plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+        yield f"<script>{plotly}</script>"
     formula = json.dumps(f"^(?:{FORMULA_START})")
     shared = f'"use strict";\nconst FORMULA_START = new RegExp({formula});\n'
     yield f"<script>{shared}{''.join(map(_asset, SCRIPTS))}</script>"
