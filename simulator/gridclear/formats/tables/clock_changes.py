@@ -66,7 +66,7 @@ def by_row_order(earlier: Ints, later: Ints, label: Ints, one_row_each: bool, re
             refuse(
                 row,
                 "the order of the rows does not tell which of a repeated hour this is.",
-                "Add UTC offsets, as in 2026-04-05T02:00+13:00.",
+                "Add UTC offsets, as in 2026-04-05T02:00+13:00, or mark the second pass, as in 2*.",
             )
     return stamps
 

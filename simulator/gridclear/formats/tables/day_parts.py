@@ -196,6 +196,11 @@ class DayParts:
                 is_counted[rows] = 24 in own and not (is_repeated & (own == 24)).any()
             if is_counted[rows[0]]:
                 self._sheet.note("on the day of a clock change, hours are counted on from midnight.")
+            if is_counted[rows[0]] and hours > 24 and "opr" in self._said.words:
+                self._sheet.warn(
+                    "hour 25 is read as the day's last, but in CAISO's reports it can be the repeated one. "
+                    "If so, put its rows right after those of hour 2, or keep the file's times in GMT."
+                )
         return is_counted
 
     def _has_both(self, day: Ints, start: Ints) -> bool:

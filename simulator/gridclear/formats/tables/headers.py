@@ -9,7 +9,15 @@ from typing import NamedTuple
 from gridclear.formats.names import Unknown
 from gridclear.formats.tables.columns import Layout
 from gridclear.formats.tables.dialect import Dialect
-from gridclear.formats.tables.measures import SHARE, conversion, kind_of, parts_of, without_unit
+from gridclear.formats.tables.measures import (
+    BRACKETS,
+    SHARE,
+    conversion,
+    kind_of,
+    parts_of,
+    unit_within,
+    without_unit,
+)
 from gridclear.formats.tables.numbers import EXACT
 from gridclear.formats.tables.time_headers import TimeHeader, time_header
 
@@ -93,7 +101,12 @@ class Headers:
 
     def mapped_as(self, cell: str) -> tuple[str, int | None] | None:
         """The header as data.columns has it, which may be without its unit or the number of its band."""
-        for text in [cell, *(name for name, _ in without_unit(plain(cell)[:200]))] if self.mapped else ():
+        if not self.mapped:
+            return None
+        whole = plain(cell)[:200]
+        # ENTSO-E puts the bidding zone after the unit.
+        before_unit = [whole[: each.start()] for each in BRACKETS.finditer(whole) if parts_of(each[1])]
+        for text in [cell, *(name for name, _ in without_unit(whole)), *before_unit]:
             name = column_name(text)
             if name in self.mapped:
                 return name, None
@@ -124,16 +137,15 @@ class Headers:
         """The user's header still tells its unit, its zone and whether it marks ends."""
         if not (heading := self.unmapped(self.mapped[name])):
             return None
-        units = [unit for _, unit in without_unit(text) if parts_of(unit)]
         time, own = heading.time, time_header(text)
         if time:
             time = time._replace(written=text, part=own.part if time.part == "time" else time.part)
         return heading._replace(
             match=Match.MAPPED,
-            unit=heading.unit or (units[0] if units and not time and heading.name != LABEL else ""),
+            unit=heading.unit or ("" if time or heading.name == LABEL else unit_within(text)),
             band=heading.band if band is None else band,
             is_cumulative=heading.is_cumulative or (heading.name == "mw" and "cumul" in name),
-            time=time and time.with_that_of(own),
+            time=time and time.with_that_of(time_header(f"time {text}")._replace(written=text)),
         )
 
     def _is_dated(self, name: str) -> bool:

@@ -1,5 +1,7 @@
 """Whether a table's times mark the starts of their intervals or the ends, and from ends to starts."""
 
+import re
+
 import numpy as np
 
 from gridclear.arrays import Flags, Ints
@@ -10,6 +12,7 @@ from gridclear.formats.tables.time_headers import TimeHeader
 from gridclear.formats.tables.written_times import DAY, HOUR, MINUTE, Written
 
 AEMO_ENDS = frozenset({"settlement", "date"})  # SETTLEMENTDATE is when the interval ends
+ENDING_IN_CAPTION = re.compile(r"(?i)\b(?:hour|interval|period)[- ]end(?:ing|ed)?\b")
 KEY = "data.time_marks"
 
 
@@ -30,7 +33,8 @@ def marks_of(sheet: Sheet, joined: Joined, said: TimeHeader, series: Ints) -> tu
     if not marks:
         is_shown = (is_hour_24.any() or written.has_hour_24) and _begins_as_ends_do(as_ends)
         marks = "end" if is_shown or (said.words >= AEMO_ENDS and has_hours) else "start"
-        if marks == "start" and sheet.layout.long_label and _look_like_ends(written):
+        is_said = ENDING_IN_CAPTION.search(" ".join(sheet.captions))
+        if marks == "start" and sheet.layout.long_label and (is_said or _look_like_ends(written)):
             sheet.warn(
                 "its times look like the ends of intervals, but are read as their starts. "
                 f'Set {KEY} to "end", or else to "start".'

@@ -51,6 +51,8 @@ ALSO = {
 """What may be stated for a column, besides its own unit."""
 UNCONVERTED = "any", "the same"
 BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+POWER = re.compile(r"(?i)(?<![a-z])[kmgt]wh?(?![a-z])")
+MULTIPLE = re.compile(r"(?i)(?<!co)\d|[十百千万萬億亿천만]|thousand|million")
 
 
 class Part(NamedTuple):
@@ -163,3 +165,20 @@ def without_unit(header: str) -> list[tuple[str, str]]:
         if parts_of(unit) and not (len(unit) == 1 and unit.isascii() and unit.isalpha()):  # as in "Wind W"
             ways.append((re.sub(r"(?i)(?:[\s_,]+in)?[\s_,]*$", "", header[:start]), unit))
     return ways
+
+
+def unit_within(header: str) -> str:
+    """For a header that is known to be one of values, and so may have its unit anywhere. "" for none.
+
+    >>> unit_within("MWh delivered"), unit_within("Demand GW (actual)"), unit_within("Load (10 MW)")
+    ('MWh', 'GW', '10 MW')
+    """
+    for _, unit in without_unit(header):
+        if parts_of(unit):
+            return unit
+    for inside in BRACKETS.findall(header):
+        if POWER.search(inside) and MULTIPLE.search(inside):
+            return str(inside).strip()
+    words = re.split(r"[\s_,;:()\[\]-]+|(?<=[a-z])(?=[kMG]W)|(?<=Wh)(?=[A-Z])", header)
+    units = {parts_of(word): word for word in words if parts_of(word) and (POWER.search(word) or word == "%")}
+    return " or ".join(units.values())

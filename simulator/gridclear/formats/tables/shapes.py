@@ -15,6 +15,7 @@ from gridclear.formats.tables.time_columns import CLOCK, COUNT, has_hours, part_
 from gridclear.formats.tables.time_headers import time_header
 
 DAY_COUNTS = {hours * each for hours in (23, 24, 25) for each in (1, 2, 4, 6, 12)}
+EMPTY_OR_ZERO = rf"{numbers.MISSING}|^\x00?0(?:[.,]0*)?$"
 Hours = dict[int, tuple[str, str]]  # by place: the hour as it is written, and any unit
 
 
@@ -109,7 +110,7 @@ def stack_bands(sheet: Sheet, banded: dict[int, Heading]) -> None:
         sheet.stop(sheet.header_line, f"band {band} has no column for its {name}.", f"Add {name}{band}.")
     stacked = {name: _interleaved([sheet.cells[places[name, band]] for band in bands]) for name in names}
     mw, other = stacked.values()
-    is_unused = matches(mw, rf"{numbers.MISSING}|^\x00?0(?:[.,]0*)?$") & matches(other, numbers.MISSING)
+    is_unused = matches(mw, EMPTY_OR_ZERO) & matches(other, EMPTY_OR_ZERO)  # ERCOT pads its curves with 0
     is_unused = is_unused.reshape(-1, len(bands))
     is_unused[is_unused.all(axis=1), 0] = False  # a row without any band is refused as empty
     kept = np.flatnonzero(~is_unused)

@@ -39,10 +39,14 @@ class StatedUnits:
 
     def of(self, column: Column, in_header: str) -> str:
         """The header's unit, else the scenario's, else that of a column of units; or "" for none."""
-        if in_header or (in_header := self._by_column.get(letters(column.name), "")):
+        if parts_of(in_header):
             return in_header
         for_all = [self._given] if isinstance(self._given, str) else []
-        return next((unit for unit in (*for_all, *self._sheet.unit_of_values) if self.fits(unit, column)), "")
+        fitting = (unit for unit in for_all if self.fits(unit, column))
+        given = self._by_column.get(letters(column.name)) or next(fitting, "")
+        # What is in a header's brackets and is no known unit gives way to the scenario, or is refused.
+        beside = (unit for unit in self._sheet.unit_of_values if self.fits(unit, column))
+        return given or in_header or next(beside, "")
 
     def fits(self, unit: str, column: Column) -> bool:
         if column.name in COUNTS and column.unit != "MW":

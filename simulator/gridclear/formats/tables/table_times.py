@@ -1,5 +1,6 @@
 """A table's times, from its columns to instants."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -15,15 +16,17 @@ from gridclear.formats import cells
 from gridclear.formats.tables.clock_changes import Series, by_row_order, readings, series_numbers
 from gridclear.formats.tables.day_parts import DayParts
 from gridclear.formats.tables.headers import LABEL
-from gridclear.formats.tables.interval_marks import marks_of, starts_of
+from gridclear.formats.tables.interval_marks import AEMO_ENDS, marks_of, starts_of
+from gridclear.formats.tables.measures import BRACKETS
 from gridclear.formats.tables.numbers import MISSING
 from gridclear.formats.tables.sheet import Sheet, as_text, matches
 from gridclear.formats.tables.time_columns import part_name
 from gridclear.formats.tables.time_headers import TimeHeader, time_header
 from gridclear.formats.tables.written_times import LOCAL, MICROSECOND, NAIVE_EPOCH, Refuse, Written
-from gridclear.formats.tables.zones import zone_of_header
+from gridclear.formats.tables.zones import NEM_TIME, is_in_nem, zone_of_header
 
 ROLES = "clock", "hour", "period", "minute", "year", "month", "zone", "again"
+UTC_IN_CAPTION = re.compile(r"\b(?:UTC|GMT)\b")
 YES = r"^(?:y|yes|true|t|1)$"
 
 
@@ -41,13 +44,7 @@ class Times:
         self._sheet, self._column, self._refuse = sheet, column, refuse
         parts = {role: as_text(each) for role, each in parts.items()}
         self._said = said = _said(sheet, column)
-        self._zone: tzinfo = sheet.dialect.zone
-        if said.zone:
-            try:
-                self._zone = zone_of_header(said.zone, sheet.dialect.zone)
-            except cells.Ambiguous as error:
-                sheet.stop(sheet.header_line, *error.args)
-            sheet.note(f"its {column} is read in {self._zone}, as the header says {said.zone}.")
+        self._zone = _zone_of(sheet, column, said, is_one_column=len(parts) == 1)
         self._joined = DayParts(sheet, parts, said, self._zone, order, refuse).joined()
         self._again = self._joined.written.again | (
             matches(parts["again"], YES) if "again" in parts else False
@@ -76,6 +73,8 @@ class Times:
             )
         earlier, later = readings(written.clock, self._zone, are_ends=marks == "end")
         is_local = written.offset == LOCAL
+        if is_local.all() and not self._said.zone:
+            self._doubt_the_zone()
         stated = written.clock - np.where(is_local, 0, written.offset)
         earlier, later = np.where(is_local, earlier, stated), np.where(is_local, later, stated)
         is_skipped = earlier > later
@@ -93,6 +92,16 @@ class Times:
             earlier = by_row_order(earlier, np.maximum(earlier, later), labels, one_row_each, self._refuse)
         return starts_of(sheet, earlier, self._joined.length) if marks == "end" else earlier
 
+    def _doubt_the_zone(self) -> None:
+        sheet, read_as = self._sheet, f"its {self._column} is read as the clock time in {self._zone}"
+        fix = f'If it is not, put its zone in the header, as in "{self._column} (UTC)".'
+        in_caption = UTC_IN_CAPTION.search(" ".join(sheet.captions))
+        if in_caption and str(self._zone) != "UTC":
+            sheet.warn(f"{read_as}, but the text round the table says {in_caption[0]}. {fix}")
+        elif unread := " ".join(self._said.unread)[:40]:
+            tell = sheet.warn if BRACKETS.search(self._said.written) else sheet.note
+            tell(f"{read_as}, as {unread!r} in its header is no known zone. {fix}")
+
     def _refuse_unclear(self, written: Written, unclear: Flags, may_use_order: bool) -> None:
         rows = np.flatnonzero(unclear)
         for row in np.sort(rows[np.unique(written.clock[rows], return_index=True)[1]]).tolist():
@@ -102,6 +111,22 @@ class Times:
                 cause, fix = error.args
                 order_fix = ' Or set data.repeated_hour = "in-order".'
                 self._refuse(row, cause, fix + order_fix * (may_use_order and "twice" in cause))
+
+
+def _zone_of(sheet: Sheet, column: str, said: TimeHeader, is_one_column: bool) -> tzinfo:
+    own = sheet.dialect.zone
+    if said.zone:
+        label, why = said.zone, f"the header says {said.zone}"
+    elif said.words >= AEMO_ENDS and is_one_column and is_in_nem(own):
+        label, why = NEM_TIME, "AEMO's market time has no summer time"
+    else:
+        return own
+    try:
+        zone = zone_of_header(label, own)
+    except cells.Ambiguous as error:
+        sheet.stop(sheet.header_line, *error.args)
+    sheet.note(f"its {column} is read in {zone}, as {why}.")
+    return zone
 
 
 def _said(sheet: Sheet, column: str) -> TimeHeader:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from gridclear.formats.tables.dialect import Marks
 from gridclear.formats.tables.measures import BRACKETS
-from gridclear.formats.tables.zones import ABBREVIATION, OFFSET, is_zone
+from gridclear.formats.tables.zones import ABBREVIATION, NEM_TIME, OFFSET, STANDARD_TIME, is_zone
 
 Part = Literal["time", "year", "month", "day", "hour", "minute", "period", "zone", "again"]
 WORDS_OF: dict[Part, str] = {
@@ -26,7 +26,9 @@ TRADING = "trading settlement tp sp"
 QUALIFIERS = (
     "trade delivery operating operation oper opr market mkt dispatch local prevailing of the half 거래 기준"
 )
-KNOWN = " ".join([*WORDS_OF.values(), ENDING, BEGINNING, TRADING, QUALIFIERS]).split()
+ZONE_WORDS = {"utc": "utc", "gmt": "gmt", "mez": "CET", "nem": NEM_TIME, "standard": STANDARD_TIME}
+"""These are told even where they are run together with other words."""
+KNOWN = " ".join([*WORDS_OF.values(), ENDING, BEGINNING, TRADING, QUALIFIERS, *ZONE_WORDS]).split()
 WORD = re.compile("|".join(sorted(KNOWN, key=len, reverse=True)))
 PATTERN = re.compile(r"(?i)(?:y{2,4}|m{2,3}|dd|hh?|ss|[-/.: t])+|local(?: time)?|\d+ ?- ?\d+")
 """Such as dd/mm/yyyy or 1-24."""
@@ -39,6 +41,7 @@ class TimeHeader(NamedTuple):
     zone: str = ""
     words: frozenset[str] = frozenset()
     is_all_time: bool = True  # whether it has no word of another sense
+    unread: tuple[str, ...] = ()  # such words
 
     @property
     def is_trading(self) -> bool:
@@ -51,6 +54,7 @@ class TimeHeader(NamedTuple):
             marks=self.marks or other.marks,
             zone=self.zone or other.zone,
             words=self.words | other.words,
+            unread=self.unread or other.unread,
         )
 
 
@@ -68,7 +72,7 @@ def time_header(written: str) -> TimeHeader:
     if (offset := OFFSET.search(text.upper())) and offset[1]:
         zone, text = offset[0], text[: offset.start()] + text[offset.end() :]
     words, others, zones = set[str](), [], []
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold()
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", text).casefold()
     for token in re.findall(r"[^\W_]+", re.sub(r"time[\s_]zone", "timezone", text)):
         if "".join(found := WORD.findall(token)) == token:
             words.update(found)
@@ -79,6 +83,12 @@ def time_header(written: str) -> TimeHeader:
     parts = [part for part, its_words in WORDS_OF.items() if words.intersection(its_words.split())]
     is_end, is_start = (bool(words.intersection(each.split())) for each in (ENDING, BEGINNING))
     marks: Marks | None = None if is_end == is_start else "end" if is_end else "start"
-    is_all_time = bool(parts or marks) and others == zones and words != {"flag"}
-    part = parts[0] if parts else "time"
-    return TimeHeader(written, part, marks, zone or "/".join(zones), frozenset(words), is_all_time)
+    unread = tuple(word for word in others if word not in zones)
+    is_all_time = bool(parts or marks) and not unread and words != {"flag"}
+    named = [label for word, label in ZONE_WORDS.items() if word in words]
+    if unread:  # Eastern Standard Time need not be that of the scenario's zone
+        named = [label for label in named if label != STANDARD_TIME]
+    zone = zone or "/".join(zones) or next(iter(named), "")
+    return TimeHeader(
+        written, parts[0] if parts else "time", marks, zone, frozenset(words), is_all_time, unread
+    )

@@ -16,6 +16,8 @@ PREVAILING = {
 """Names for a clock with its changes."""
 OFFSET = re.compile(r"(?:UTC|GMT|Z) ?(?:([-+]) ?([01]?\d)(?::?([0-5]\d))?)?")
 ABBREVIATION = r"[A-Z]{1,4}T|MSK"
+NEM_TIME = "UTC+10"  # Australia's National Electricity Market keeps it all year, in every state
+STANDARD_TIME = "standard time"
 ANY_YEAR = 2025  # for a header, which has none
 
 
@@ -28,8 +30,15 @@ def is_zone(word: str) -> bool:
 
 def zone_of_header(label: str, own: ZoneInfo) -> tzinfo:
     """Europe's exports say CET for its clock all year; America's say EST for a clock that never changes."""
+    if label == STANDARD_TIME:
+        return timezone(min(_abbreviations(own, ANY_YEAR).values()))
     label = label.upper()
     return zone_named(f"{label}/{label[:2]}ST" if label in ("CET", "EET", "WET") else label, ANY_YEAR, own)
+
+
+def is_in_nem(zone: ZoneInfo) -> bool:
+    """Of Australia's states, only those of its National Electricity Market change their clocks."""
+    return zone.key.startswith("Australia/") and len(_abbreviations(zone, ANY_YEAR)) > 1
 
 
 @cache
