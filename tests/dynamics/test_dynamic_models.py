@@ -7,6 +7,7 @@ from scipy import signal, sparse
 
 import gridclear
 from gridclear.dynamics.equilibrium_solver import EquilibriumSolver
+from gridclear.dynamics.governor_check import check_governor
 from gridclear.dynamics.grid_diagram import GridDiagram
 from gridclear.dynamics.models import BUILT_IN
 from gridclear.dynamics.time_domain import TimeDomain
@@ -200,3 +201,34 @@ def test_eopt_predicts_where_these_models_settle(tmp_path, name):
     for quantity in "vm", "frequency_hz":
         predicted = series(results, quantity, "predicted").iloc[0].tolist()
         assert series(results, quantity).loc[3].tolist() == approx(predicted, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", GOVERNORS)
+def test_the_check_of_a_plug_ins_governor_passes_each_built_in_one(tmp_path, name):
+    groups = plant_of(grid(tmp_path, models_around(name))).machines.models.governors
+    assert check_governor(next(group for group in groups if 1 in group.units)) is None
+
+
+@pytest.mark.parametrize(
+    ("gain", "share", "words"),
+    [(3, 1, r"0.001 pu low, power\(\) gives 0.52 pu, and droop\(\) 0.56"), (1, 0.9, "at nominal speed")],
+)
+def test_a_plug_ins_governor_must_rest_where_its_droop_says(tmp_path, gain, share, words):
+    class Wrong(GovernorModel):
+        name, fields = "WRONG", "R"
+
+        def droop(self, p):
+            return Droop(gain=gain / p.R)
+
+        def power(self, b, p, unit):
+            return share * b.lag(unit.order - unit.sensed / p.R, 0.5, unit.low, unit.high)
+
+    class Plugin:
+        @hookimpl
+        def gridclear_dynamic_models(self):
+            return [Wrong]
+
+    with pytest.raises(gridclear.InputError, match=f"governor WRONG.*{words}"):
+        gridclear.replay(
+            grid(tmp_path, ["GENCLS", "WRONG"], ALL | {"WRONG": "0.05"}), trip="G1", plugins=[Plugin()]
+        )

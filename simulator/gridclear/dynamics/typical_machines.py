@@ -8,8 +8,10 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.dynamics.current_limit import ROUNDING, active_share
 from gridclear.dynamics.excitation import NO_CEILING, Excitation
+from gridclear.dynamics.governor_check import check_governor
 from gridclear.dynamics.machine_data import BASE_EXPONENT, MachineData
 from gridclear.dynamics.machines import Machines, Models
+from gridclear.dynamics.models import BUILT_IN
 from gridclear.dynamics.models.contracts import Droop, GovernorModel, Group, Parameters, among
 from gridclear.dynamics.models.governors import FastResponse, Tgov1
 from gridclear.dynamics.models.machines import TwoAxis
@@ -188,7 +190,11 @@ def _governors(table: _Table) -> tuple[list[Group[GovernorModel]], Floats]:
     droop[5] = table.filled("dead_band", droop[5])
     is_governed = (droop[0] > 0) & (droop[1] < droop[2])
     droop[[0, 3, 4, 5]] *= is_governed
-    return among(tuple(groups), is_governed), droop
+    groups = among(tuple(groups), is_governed)
+    for group in groups:
+        if type(group.model) not in BUILT_IN:  # which the tests have checked
+            check_governor(group)
+    return groups, droop
 
 
 def _lags(governors: list[Group[GovernorModel]], which: int, count: int) -> Floats:
