@@ -92,3 +92,10 @@ def test_a_manifest_that_is_cut_short_is_named(left, arguments, is_released, sou
     manifest.write_bytes(manifest.read_bytes()[:left])
     status, text = command(*arguments.split())
     assert status == 2 and "manifest.json: this manifest is damaged" in text
+
+
+def test_a_manifest_that_has_lost_only_its_own_checksum_is_damaged(out):
+    path = out / "manifest.json"
+    path.write_text(path.read_text().replace("own_checksum", "own_checksun"))
+    with pytest.raises(gridclear.InputError, match="manifest is damaged"):
+        gridclear.open_results(out)

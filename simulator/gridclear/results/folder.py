@@ -13,7 +13,7 @@ from typing import Any
 
 from gridclear.errors import InputError, Problem
 from gridclear.market.table_names import FOLDERS, STATIC, SWINGS, TABLES, is_plain
-from gridclear.results.checksums import OWN, file_checksum, json_checksum
+from gridclear.results.checksums import OF_FILES, OF_PARTS, OWN, file_checksum, json_checksum
 
 FORMAT = 1
 MANIFEST, REPORT, INPUTS, PART_PATTERN = "manifest.json", "report.html", "inputs", "part-*.parquet"
@@ -195,4 +195,5 @@ def _is_intact(manifest: dict[str, Any]) -> bool:
     """Takes its checksum out. Earlier releases wrote none."""
     checksum = manifest.pop(OWN, None)
     is_whole = manifest["progress"]["status"] in STATUSES and {"schedules", "copies"} <= manifest.keys()
-    return is_whole and checksum in (None, _checksum_of(manifest))
+    is_older = checksum is None and OF_PARTS not in manifest and OF_FILES not in manifest
+    return is_whole and (is_older or checksum == _checksum_of(manifest))
