@@ -26,8 +26,8 @@ class Audit:
         self.bus = results.dispatch.bus[: len(self.units)].to_numpy()
         self.times = list(results.periods.time)
         self.is_closed_loop = case.keys.get("physics.model") == "equilibrium"
-        keys = {"day_ahead": "day_ahead", "intraday": "stages.intraday"}
-        self.stages = [name for name, key in keys.items() if key in case.keys]
+        cadences = {"day_ahead": ("day_ahead", 3600), "intraday": ("stages.intraday", 2400)}
+        self.stages = {name: seconds for name, (key, seconds) in cadences.items() if key in case.keys}
         self.mw, self.metered_mw = self.read("dispatch", "mw"), self.read("dispatch", "metered_mw")
         self.available = np.array([[self.in_service(unit, at) for unit in self.units] for at in STARTS])
         self.on = self.read("dispatch", "online") if "online" in results.dispatch else self.available
@@ -302,20 +302,21 @@ class Audit:
         yield from self.above("energy is not as metered", abs(mwh - self.read("profits", "mwh")))
         if "market.settlement" in self.case.keys:
             return
-        # Each stage pays its price on the change from the last position, and the meter is the last.
-        owed = sold_mw = 0
-        for stage in self.stages:
-            planned_mw = self.read(f"{stage}/dispatch", "mw").repeat(2, axis=0)
-            owed += (planned_mw - sold_mw) * self.read(f"{stage}/prices", "lmp")[:, self.bus - 1].repeat(
-                2, axis=0
-            )
-            sold_mw = planned_mw
-        owed += (self.metered_mw - sold_mw) * self.read("prices", "lmp")[:, self.bus - 1]
+        owed = np.array([self.owed(period) for period in range(PERIODS)])
         items = [*PARTS, *(f"{stage}_{part}" for stage in self.stages for part in PARTS)]
         paid = rows[rows["item"].isin(items)]
         paid = paid.groupby(["time", "participant"]).amount.sum().unstack()[self.units].to_numpy()
         owed = owed.reshape(-1, 2, len(self.units)).sum(axis=1) * HOURS
         yield from self.above("energy is not paid at its price", abs(paid - owed))
+
+    def owed(self, period):
+        """$/h by unit. Stages trade in the order in which they cleared, and the meter is the last position."""
+        owed = sold_mw = 0
+        for stage in sorted(self.stages, key=lambda name: -(STARTS[period] % self.stages[name])):
+            planned_mw = self.read(f"{stage}/dispatch", "mw")[period // 2]
+            owed += (planned_mw - sold_mw) * self.read(f"{stage}/prices", "lmp")[period // 2, self.bus - 1]
+            sold_mw = planned_mw
+        return owed + (self.metered_mw[period] - sold_mw) * self.read("prices", "lmp")[period, self.bus - 1]
 
     def compared(self, row):
         """`row` is this run's in a comparison."""
