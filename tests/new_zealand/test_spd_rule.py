@@ -1,6 +1,7 @@
 """New Zealand's rule, on cases that are worked out on paper."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gridclear
@@ -151,3 +152,29 @@ def test_the_search_over_the_links_ranges_agrees_with_a_general_one(tmp_path, mo
     assert ours.periods.cost.tolist() == pytest.approx(
         cleared(tmp_path, *cases).periods.cost.tolist(), abs=0.01
     )
+
+
+def test_load_that_its_fallback_cannot_serve_either_is_shed_and_not_billed(tmp_path):
+    case = Interval().offer("gas", "OTA", (104, 80), initialMW=104).bus(5, "NI", part=0).node("END", {5: 1})
+    case.branch("spur", 2, 5, isOpen=1).demand("END", 10).put("NodeToNode", "END", "OTA")
+    results = cleared(tmp_path, case)
+    amounts = results.violations.groupby("kind").amount.sum().to_dict()
+    assert amounts == pytest.approx({"load_moved": 4, "unserved": 6})
+    assert results.settlement.query("participant == 'balancing'").amount.abs().sum() == pytest.approx(
+        0, abs=0.01
+    )
+
+
+def test_scale_multiplies_the_files_demand(tmp_path):
+    case = Interval().offer("gas", "OTA", (900, 80))
+    results = cleared(
+        tmp_path, case, overrides={"data.demand": pd.DataFrame({"period": [1], "scale": [1.1]})}
+    )
+    assert output(results, "gas") == pytest.approx([110])
+
+
+def test_a_generator_that_a_study_adds_is_a_risk(tmp_path):
+    case = Interval().offer("gas", "OTA", (900, 80)).reserve("gas", 60, 1).risk("NI", "genRisk")
+    units = pd.DataFrame({"unit": ["Peaker"], "bus": ["OTA"], "max_mw": [600], "variable_cost": [5]})
+    results = cleared(tmp_path, case, overrides={"data.units": units})
+    assert output(results, "Peaker") == pytest.approx([60])

@@ -8,6 +8,7 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 RULE = "new-zealand"
+SELLING = " (selling)"  # ends the name of the unit that holds a bid's negative blocks
 ISLANDS = "NI", "SI"  # a bus's area is its island's position here, plus 1
 CLASSES = "FIR", "SIR"  # fast (6 s) and sustained (60 s) instantaneous reserve
 FIR, SIR = range(2)

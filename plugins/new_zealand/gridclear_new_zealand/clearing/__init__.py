@@ -16,7 +16,12 @@ from gridclear.model import (
     Ramps,
 )
 from gridclear.plugin import Auction, Clearing, Network, Options, Review, Share, Violation
-from gridclear_new_zealand.clearing.dead_nodes import DeadPrices, with_load_moved
+from gridclear_new_zealand.clearing.dead_nodes import (
+    DeadPrices,
+    load_moves,
+    with_load_moved,
+    with_moves_reported,
+)
 from gridclear_new_zealand.clearing.losses import Losses
 from gridclear_new_zealand.clearing.reserve_offers import ReserveOffers
 from gridclear_new_zealand.clearing.risks import Risks
@@ -75,6 +80,10 @@ class NewZealand(ModelRule):
                 f"{network.branches.name[unrated[0]]} has no rating to size its loss tranches.",
                 "Give it one.",
             )
+        if review.has_reserve_prices:
+            review.note(
+                "The rule new-zealand takes reserve offers from the GDX file, and not from the units table."
+            )
         return options
 
     def warm_periods(self, network: Network) -> int:
@@ -84,8 +93,9 @@ class NewZealand(ModelRule):
         """And the auction as it was solved."""
         asked = with_unit_limits(auction.window(0, 1), is_chained=self.options.start_from == "own")
         cleared = super().clear(asked)
-        with_moves, moves = with_load_moved(asked, np.ravel(cleared.unserved_mw))
-        if moves:
-            asked, cleared = with_moves, super().clear(with_moves)
+        moves = load_moves(asked, np.ravel(cleared.unserved_mw))
+        if len(moves.mw):
+            asked = with_load_moved(asked, moves)
+            cleared = with_moves_reported(super().clear(asked), moves, asked.network.buses.number)
         left_out = [Violation("not_modelled", what, 1.0) for what in auction.rows_of("left_out")["what"]]
-        return asked, replace(cleared, violations=[*cleared.violations, *moves, *left_out])
+        return asked, replace(cleared, violations=[*cleared.violations, *left_out])

@@ -1,12 +1,14 @@
 """Nodes that are cut off: where their load goes, and what price they get."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gridclear.model import Part, Report, Solved
-from gridclear.plugin import Auction, Violation
+from gridclear.plugin import Auction, Clearing, Violation
 from gridclear_new_zealand.clearing.interval import Interval, interval_of
+from gridclear_new_zealand.clearing.reserve_offers import TOLERANCE_MW
 from gridclear_new_zealand.terms import Flags, Floats, Ints
 
 
@@ -45,19 +47,40 @@ def is_stranded(now: Interval) -> Flags:
     return stranded
 
 
-def with_load_moved(auction: Auction, shed_mw: Floats) -> tuple[Auction, list[Violation]]:
+class Moves(NamedTuple):
+    """Of load, between buses by position."""
+
+    source: Ints
+    target: Ints
+    mw: Floats
+
+
+def load_moves(auction: Auction, shed_mw: Floats) -> Moves:
     """What was shed at stranded nodes goes to their fallbacks, as in a schedule of SPD."""
     now = interval_of(auction)
-    if not (now.settings["moves_shed_load"] and shed_mw.any()):
-        return auction, []
-    source = np.flatnonzero(is_stranded(now) & (shed_mw > 0))
+    source = np.zeros(0, np.int64)
+    if now.settings["moves_shed_load"] and shed_mw.any():
+        source = np.flatnonzero(is_stranded(now) & (shed_mw > 0))
     target = fallbacks(now, source)
     source, target = source[target != source], target[target != source]
-    demand_mw, number = auction.demand_mw[0].copy(), auction.network.buses.number
-    demand_mw[source] -= shed_mw[source]
-    np.add.at(demand_mw, target, shed_mw[source])
-    moved = [
-        Violation("load_moved", f"{number[start]} to {number[end]}", float(shed_mw[start]))
-        for start, end in zip(source, target, strict=True)
-    ]
-    return replace(auction, demand_mw=demand_mw[None]), moved
+    return Moves(source, target, shed_mw[source])
+
+
+def with_load_moved(auction: Auction, moves: Moves) -> Auction:
+    demand_mw = auction.demand_mw[0].copy()
+    demand_mw[moves.source] -= moves.mw
+    np.add.at(demand_mw, moves.target, moves.mw)
+    return replace(auction, demand_mw=demand_mw[None])
+
+
+def with_moves_reported(cleared: Clearing, moves: Moves, numbers: Ints) -> Clearing:
+    """Meters know load only at its own node. So what a fallback sheds is first that which it was given."""
+    unserved_mw, violations = np.ravel(cleared.unserved_mw).copy(), list(cleared.violations)
+    for source, target, mw in zip(*moves, strict=True):
+        returned_mw = min(mw, unserved_mw[target])
+        unserved_mw[target] -= returned_mw
+        unserved_mw[source] += returned_mw
+        if mw - returned_mw > TOLERANCE_MW:
+            route = f"{numbers[source]} to {numbers[target]}"
+            violations.append(Violation("load_moved", route, float(mw - returned_mw)))
+    return replace(cleared, unserved_mw=unserved_mw[None], violations=violations)

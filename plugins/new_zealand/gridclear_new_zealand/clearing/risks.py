@@ -27,6 +27,7 @@ from gridclear_new_zealand.terms import (
     HVDC,
     ISLANDS,
     MANUAL,
+    SELLING,
     SOURCES,
     Floats,
     Ints,
@@ -126,10 +127,13 @@ def _risks(now: Interval, island: int) -> Iterator[_Risk]:
     units, branches = now.network.units, now.network.branches
     unit, no_unit, no_branch = np.arange(len(units)), np.zeros(len(units)), np.zeros(len(branches))
     is_here = now.counts & (now.unit_island == island)
+    # A generator that a study adds can trip, like those that the file lists as risks.
+    is_added = (now.auction.offers[0].reach_mw[1] > 0) & np.isnan(now.by_unit("is_risk", np.nan))
+    is_risk = (now.by_unit("is_risk") > 0) | (is_added & ~np.char.endswith(units.name, SELLING))
     for name, source in ("the manual risk", MANUAL), ("the HVDC link", HVDC):
         for event, kind in enumerate(EVENTS):
             yield _Risk(f"{name} ({kind})", event, source, no_unit, no_branch)
-    for alone in np.flatnonzero(is_here & (now.by_unit("is_risk") > 0)).tolist():
+    for alone in np.flatnonzero(is_here & is_risk).tolist():
         for event, kind in enumerate(EVENTS):
             yield _Risk(f"{units.name[alone]} ({kind})", event, GENERATOR, 1.0 * (unit == alone), no_branch)
 

@@ -6,7 +6,7 @@ import pandas as pd
 from gridclear_new_zealand.reading.cases import Cases, some
 from gridclear_new_zealand.reading.grid import Grid
 from gridclear_new_zealand.reading.schema import RTD_MODES
-from gridclear_new_zealand.terms import CLASSES, ILRO, TYPES
+from gridclear_new_zealand.terms import CLASSES, ILRO, SELLING, TYPES
 
 BLOCK = ["interval", "unit", "limitMW", "price"]
 
@@ -87,7 +87,7 @@ class Traders:
         bids = self._placed("Bid", "bid").merge(cases.fields("BidParameter")).merge(cases.fields("EnergyBid"))
         bids = bids[(bids["dispatchable"] > 0) & (bids["limitMW"] != 0)]
         suffix = np.select(
-            [bids["limitMW"] < 0, bids["bid"].isin(self.offers["offer"])], [" (selling)", " (bid)"], ""
+            [bids["limitMW"] < 0, bids["bid"].isin(self.offers["offer"])], [SELLING, " (bid)"], ""
         )
         return bids.assign(unit=bids["bid"] + suffix.astype(object))
 

@@ -74,13 +74,24 @@ def _series(
 
 
 def read_demand_layers(tables: list[Table], names: Names, buses: Buses, hold_gaps: bool) -> list[DemandRows]:
-    used = tables[:1] if tables and is_whole(tables[0]) else tables
-    return [read_demand(table, names, buses, hold_gaps) for table in used]
+    used = tables[:1] if tables and is_whole(tables[0], buses) else tables
+    layers = [read_demand(table, names, buses, hold_gaps) for table in used]
+    if (
+        len(used) == 1
+        and "scale" in used[0]
+        and not buses.load_mw.any()
+        and layers[0].timed.values[:, 0].any()
+    ):
+        used[0].warn("its scale has nothing to multiply, as the case has no load.")
+    return layers
 
 
-def is_whole(table: Table) -> bool:
-    """It speaks of every bus, and so leaves nothing to a data set's table."""
-    return "scale" in table or "total" in table
+def is_whole(table: Table, buses: Buses) -> bool:
+    """It speaks of every bus, and so leaves nothing to a data set's table.
+
+    Where the case has no load, `scale` has only the data set's to multiply.
+    """
+    return "total" in table or ("scale" in table and bool(buses.load_mw.any()))
 
 
 def layered_demand(
@@ -91,17 +102,18 @@ def layered_demand(
     if len(layers) == 1:
         return base, periods
     own, _ = _series(layers[0], timeline, periods, ahead, notes)
-    return with_columns_of(own, base, has_loss="loss" in layers[0].timed.table), periods
+    return with_columns_of(own, base, is_scaled=True, has_loss="loss" in layers[0].timed.table), periods
 
 
-def with_columns_of(own: DemandSeries, base: DemandSeries, has_loss: bool) -> DemandSeries:
+def with_columns_of(own: DemandSeries, base: DemandSeries, is_scaled: bool, has_loss: bool) -> DemandSeries:
     periods = min(len(own.row), len(base.row))
     (of_own, of_base), row = np.unique([own.row[:periods], base.row[:periods]], axis=1, return_inverse=True)
     kept = ~np.isin(base.named_buses, own.named_buses)
+    factor = own.scale[of_own, None] if is_scaled else 1.0
     return DemandSeries(
         row=row.ravel(),
         scale=base.scale[of_base],
         named_buses=np.append(base.named_buses[kept], own.named_buses),
-        named_mw=np.hstack([base.named_mw[of_base][:, kept], own.named_mw[of_own]]),
+        named_mw=np.hstack([base.named_mw[of_base][:, kept] * factor, own.named_mw[of_own]]),
         loss_mw=own.loss_mw[of_own] if has_loss else base.loss_mw[of_base],
     )

@@ -53,8 +53,8 @@ class SeriesReader:
             return None
         series, _ = layered_demand(layers, *self._placing, self._notes)
         self.horizon = min(self.horizon, len(series.row))
-        if is_laid_over and not is_whole(layers[0].timed.table):
-            return with_columns_of(series, actual, has_loss=False)
+        if is_laid_over and not is_whole(layers[0].timed.table, buses):
+            return with_columns_of(series, actual, is_scaled=False, has_loss=False)
         return series
 
     def inflows(self, fleet: UnitFleet) -> Series | None:
