@@ -310,7 +310,7 @@ class Audit:
         yield from self.above("energy is not paid at its price", abs(paid - owed))
 
     def owed(self, period):
-        """$/h by unit. Stages trade in the order in which they cleared, and the meter is the last position."""
+        """$/h by unit. Stages trade in the order in which they cleared, and the meter comes last."""
         owed = sold_mw = 0
         for stage in sorted(self.stages, key=lambda name: -(STARTS[period] % self.stages[name])):
             planned_mw = self.read(f"{stage}/dispatch", "mw")[period // 2]

@@ -83,6 +83,7 @@ def units_ahead(scenario: Scenario, state: State, intervals: int, now: int) -> t
         if state.orders and status:
             status = status.after(found[-1].online, scenario.clock.hours)
             output_mw = np.fmax(output_mw - scenario.units.ramp_down_mw, found[-1].min_mw)
+            output_mw[np.isinf(output_mw)] = np.nan  # a load without limits could be anywhere
             units = _in_period(scenario, state, period, units, status, output_mw)
         if state.storage and state.store_plan and not scenario.operation.stores_respond:
             units = units.held_at(state.storage.unit, state.store_plan.mean_mw(periods))
