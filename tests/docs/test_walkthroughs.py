@@ -53,6 +53,8 @@ def test_walkthrough_prints_what_it_shows(page, tmp_path, monkeypatch, capsys):
     assert excerpts
     if page.stem == "first-carbon-price":
         assert_table_holds(page, pd.read_csv("carbon-sweep/measures.csv"))
+    if page.stem == "first-battery":
+        assert_battery_earns(page, pd.read_csv("by-unit.csv", index_col="unit").loc["New"])
 
 
 def assert_table_holds(page, measures):
@@ -64,3 +66,11 @@ def assert_table_holds(page, measures):
         assert measures[column].tolist() == pytest.approx(values, rel=share)
     by_fuel = pd.read_csv("by-fuel.csv").groupby("market.carbon_price")[["cost", "co2_t"]].sum()
     assert by_fuel.to_numpy() == pytest.approx(measures[["production_cost", "co2_t"]].to_numpy())
+
+
+def assert_battery_earns(page, stats):
+    """Its profit is a small difference of prices, which another commitment within the gap moves."""
+    shown = re.findall(r"^\| `(\w+)` \| ([\d,.]+) \|", page.read_text("utf-8"), re.MULTILINE)
+    assert shown
+    for column, value in shown:
+        assert stats[column] == pytest.approx(float(value.replace(",", "")), rel=0.5)
