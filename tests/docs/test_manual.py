@@ -1,4 +1,4 @@
-"""The manual's Python examples run, and its links hold."""
+"""The manual's Python examples run and print what it shows, its links hold, and its index is whole."""
 
 import re
 
@@ -7,20 +7,29 @@ import pytest
 from support.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE_AND_OUTPUT = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 EXAMPLES = [
-    pytest.param(code, id=f"{page.stem}-{number}")
+    pytest.param(code, shown, id=f"{page.stem}-{number}")
     for page in PAGES
     if not page.name.startswith("first-")  # the walk-throughs have a test of their own
-    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL), 1)
+    for number, (code, shown) in enumerate(CODE_AND_OUTPUT.findall(page.read_text("utf-8")), 1)
 ]
 
 
-@pytest.mark.parametrize("code", EXAMPLES)
-def test_example_prints_its_result(code, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(("code", "shown"), EXAMPLES)
+def test_example_prints_its_result(code, shown, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(code, {"__name__": "example"})
     printed = capsys.readouterr().out
     assert printed and "did not balance" not in printed
+    for line in shown.splitlines():
+        assert " ".join(line.split()) in " ".join(printed.split()), printed
+
+
+def test_the_index_lists_every_page():
+    index = ROOT / "docs" / "README.md"
+    listed = re.findall(r"\]\(([\w-]+\.md)\)", index.read_text("utf-8"))
+    assert {index.name, *listed} == {page.name for page in PAGES}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
