@@ -65,6 +65,19 @@ def test_an_inverter_holds_voltage_within_its_current_or_else_its_mvar(tmp_path,
         assert 109 < np.hypot(mw[30], mvar[30]) / vm[30] <= 110
 
 
+@pytest.mark.parametrize("mva", ["", 200])
+def test_a_placeholder_mvar_limit_neither_sizes_an_inverter_nor_winds_it_up(tmp_path, mva):
+    def after_a_fault(limit, mva):
+        grid = pair(load=150)
+        grid.gens[1][0][3:5] = limit, -limit
+        fault = "physics.load = {alpha = 2, beta = 2}\n" + event(1, "fault = {bus = 2, seconds = 0.1}")
+        return replay(tmp_path, fault, "time-domain", 3, grid, machines=f"unit,kind,mva / G2,inverter,{mva}")
+
+    unlimited, rated = after_a_fault(9900, mva), after_a_fault(220, 200)
+    assert series(unlimited, "vm", "swings").to_numpy() == approx(series(rated, "vm", "swings").to_numpy())
+    assert any("mva, imax of G2" in note for note in unlimited.manifest["notes"]) == (not mva)
+
+
 @pytest.mark.parametrize(("mva", "mvar"), [(100, 130), (92, 44), (100, 72)])
 def test_in_a_sag_both_models_cut_active_current_alike(tmp_path, mva, mvar):
     step, machines = (

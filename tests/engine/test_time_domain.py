@@ -38,6 +38,25 @@ def test_critical_clearing_time_is_that_of_equal_areas(tmp_path):
     assert {"swing-angle", "swing-speed_hz", "swing-vm"} <= set(lost.figures())
 
 
+def test_the_lowest_voltage_is_that_of_the_swing_after_the_fault(tmp_path):
+    results = on_an_infinite_bus(tmp_path, 0.2)
+    lowest, vm = results.manifest["summary"]["lowest_vm"], series(results, "vm", "swings")["2"]
+    # The bus divides the reactance between the machine's voltage and the grid's, 3 to 2.
+    terminal = np.exp(1j * np.arcsin(0.8 * 0.2))
+    behind = abs(terminal + 0.3j * (terminal - 1) / 0.2j)
+    widest = np.radians(series(results, "angle", "swings")["G2"].max())
+    assert lowest["value"] == approx(abs(0.6 + 0.4 * behind * np.exp(1j * widest)), abs=1e-3)
+    assert (lowest["element"], lowest["seconds"]) == ("2", vm[1.21:].idxmin()) and vm[1.1] < 0.01
+
+
+def test_a_blackout_counts_the_load_as_asked_and_not_as_it_sagged(tmp_path):
+    events = event(1, "fault = {bus = 2, seconds = 2}")
+    events += event(1.1, 'trip = "G1"') + event(1.1, 'trip = "G2"')
+    results = play(pair(), tmp_path, "physics.load = {alpha = 2, beta = 2}\n" + events, TIME_DOMAIN)
+    summary = results.manifest["summary"]
+    assert (summary["blackouts"][0]["amount"], summary["lost_load_mw"]) == approx((300, 300))
+
+
 def test_a_fault_needs_the_time_domain_and_a_market_says_that_it_plays_none(tmp_path):
     with pytest.raises(gridclear.InputError, match="a fault needs the time domain"):
         on_an_infinite_bus(tmp_path, 0.1, {})

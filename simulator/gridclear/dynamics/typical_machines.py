@@ -29,7 +29,7 @@ TRANSIENT_SHARE = 0.25  # of xd, on both axes
 SWING_DECAY = 0.5
 """A second: what dampers and stabilisers, of which nothing is known, add to the decay of a machine's swings.
 Without it, typical regulators alone would make some public cases swing for ever."""
-CONDENSER_H, NO_LIMIT = 1.5, 9999
+CONDENSER_H, NO_LIMIT = 1.5, 9900
 
 
 def machines_of(
@@ -46,7 +46,9 @@ def machines_of(
     governors, (gain, pmin, pmax, damping, damping_per_power, dead_band) = _governors(table)
     has_exciter = data.having("exciter")
     is_inverter, regulates = table.is_inverter, table.regulates
-    mvar_limits = np.array([units.min_mvar, units.max_mvar]) / base / table.size
+    imax = np.where(is_inverter, table["imax"], np.inf)
+    # A regulator that could order more than the rated current would wind up during a fault.
+    mvar_limits = (np.array([units.min_mvar, units.max_mvar]) / base).clip(-imax, imax) / table.size
     vrmin, vrmax = np.where(is_inverter, mvar_limits, [table["vrmin"], table["vrmax"]])
     machines = Machines(
         regulates=regulates,
@@ -70,7 +72,7 @@ def machines_of(
         min_q=np.where(
             regulates & ~is_inverter & ~table.gives("xq"), np.minimum(-table.size, filed[1]), -np.inf
         ),
-        imax=np.where(is_inverter, table["imax"], np.inf),
+        imax=imax,
         gain=gain,
         tg=_lags(governors, 0, len(units)),
         tch=_lags(governors, 1, len(units)),
@@ -108,7 +110,7 @@ class _Table:
             self.filled("pmin", units.min_mw / base),
             self.filled("pmax", units.max_mw / base),
         )
-        # Files write "no limit" as infinity or as 9999, which says nothing of a machine's size.
+        # Files write "no limit" as infinity, 9999 or 9900, which says nothing of a machine's size.
         plausible = max(np.abs(network.buses.load_mw).sum() / base, np.abs(filed[0]).sum(), 1)
         limits = np.array(
             [
@@ -117,6 +119,7 @@ class _Table:
             ]
         ).clip(0)
         most_p, most_q = np.where(limits * base < NO_LIMIT, limits, limits.clip(max=plausible))
+        most_q = np.where(self.is_inverter & (most_p > 0) & (limits[1] * base >= NO_LIMIT), 0, most_q)
         stator = np.maximum(np.hypot(most_p, most_q), np.hypot(filed[0], filed[1]))
         self.size: Floats = self.filled("mva", base * np.where(stator > 0, stator, 1)) / base
         self.turbine: Floats = self.filled("mva", base * np.where(most_p > 0, most_p, self.size)) / base

@@ -170,10 +170,10 @@ def _typical_notes(scenario: Scenario, machines: Machines) -> list[str]:
     rotates = ~scenario.network.units.is_load & ~machines.is_inverter
     exciter, rotor = rotates & ~data.is_recorded, rotates & ~data.having("machine")
     governor = (machines.gain > 0) & ~data.having("governor")
-    users = dict.fromkeys(("h", "ra", "xd", "xq"), rotates) | {
-        "ka": exciter | machines.is_inverter & machines.regulates
-    }
-    users |= dict.fromkeys(("ke", "vrmin", "vrmax"), exciter) | {"imax": machines.is_inverter}
+    users = dict.fromkeys(("h", "ra", "xd", "xq"), rotates)
+    users["ka"] = exciter | machines.is_inverter & machines.regulates
+    users |= dict.fromkeys(("ke", "vrmin", "vrmax"), exciter)
+    users |= dict.fromkeys(("mva", "imax"), machines.is_inverter)
     users |= dict.fromkeys(("r", "tg"), governor) | {"tch": governor & rotates}
     if scenario.replay.is_time_domain:
         users |= dict.fromkeys(("xd1", "xq1", "td01", "tq01"), rotor) | dict.fromkeys(

@@ -271,7 +271,8 @@ class Replay:
             conditions = replace(conditions, dark=conditions.dark | collapse.buses)
         if (lost := before.live & ~now.live).any():
             network = conditions.network
-            mw = before.consumed(network)[lost].sum() * network.base_mva
+            # Not what they last drew, which a sagging voltage has already cut.
+            mw = (state.asked * physical.served)[lost].sum() * network.base_mva
             self._log("blackout", listed(network.buses.number[lost]), mw)
         physical.conditions, physical.now, self._settled = conditions, now, conditions
 

@@ -32,6 +32,7 @@ class ReplayOutcome:
         self._severity = 0.0
 
     def watch(self, state: ReplayState) -> None:
+        self._note_swings(state)
         # While a transient lasts, it tells the frequency; the equilibrium's may never be reached.
         now, swinging = state.physical.now, any(trace.covers(state.seconds) for trace in state.traces)
         if (now, swinging) == self._seen or state.faults:
@@ -58,6 +59,7 @@ class ReplayOutcome:
 
     def as_json(self, state: ReplayState) -> dict[str, Any]:
         number = state.grid.network.buses.number
+        self._note_swings(state)  # those that led up to a blackout
         for trace in state.traces:
             if trace.has_load and len(trace.seconds):
                 hz, island = trace.frequency * self._nominal_hz, number[trace.reference]
@@ -91,6 +93,15 @@ class ReplayOutcome:
         grid, scenario = state.grid, self._scenario
         in_mva, band = scenario.flow_limit == "mva", scenario.physics.frequency_band
         return Excess(grid.network, grid.references, state.physical.now, in_mva, band)
+
+    def _note_swings(self, state: ReplayState) -> None:
+        """Voltage's extremes fall between the records. While a fault is on, they say only where it is."""
+        for swings in state.swings:
+            if swings.vm.size and not swings.is_faulted:
+                number = state.grid.network.buses.number[swings.live]
+                for name, at in ("lowest_vm", swings.vm.argmin()), ("highest_vm", swings.vm.argmax()):
+                    bus, step = np.unravel_index(at, swings.vm.shape)
+                    self._note(name, swings.vm[bus, step], number[bus], swings.seconds[step])
 
     def _note(self, name: str, value: float, element: object, seconds: float) -> None:
         side, so_far = EXTREMES[name], self._extremes.get(name, {}).get("value")

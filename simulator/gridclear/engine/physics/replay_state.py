@@ -18,6 +18,7 @@ class Swings(NamedTuple):
 
     rotors: Ints
     live: Flags
+    is_faulted: bool
     seconds: Floats
     angle: Floats  # by rotor: radians from its island's centre of inertia
     speed: Floats  # by rotor, less nominal
@@ -25,7 +26,7 @@ class Swings(NamedTuple):
 
     def before(self, seconds: float) -> "Swings":
         count = self.seconds.searchsorted(seconds)
-        return Swings(self.rotors, self.live, *(values[..., :count] for values in self[2:]))
+        return Swings(*self[:3], *(values[..., :count] for values in self[3:]))
 
 
 class Incident(NamedTuple):

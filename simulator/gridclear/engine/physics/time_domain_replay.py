@@ -180,5 +180,13 @@ class TimeDomainReplay(Replay):
             trace.extend(samples.seconds, 1 + speed.clip(-FARTHEST_FOLLOWED, FARTHEST_FOLLOWED))
         state.swings = [each.before(samples.seconds[0]) for each in state.swings]
         state.swings.append(
-            Swings(grid.rotors, grid.live, samples.seconds, samples.angle, samples.speed, samples.vm)
+            Swings(
+                grid.rotors,
+                grid.live,
+                bool(state.faults),
+                samples.seconds,
+                samples.angle,
+                samples.speed,
+                samples.vm,
+            )
         )
