@@ -41,8 +41,8 @@ def report(results: ResultsReader, analyse: Analyse | None) -> Report:
     problems += [_in_ac(row) for row in finished if row["ac_violations"]]
     currency = Currency.of(manifest)
     sections = {
-        "Side by side": _measures(rows, finished, currency),
         "Variants": differences.variants(runs, manifest.get("about", {})),
+        "Side by side": _measures(rows, finished, currency),
         "Payments and output": differences.panels(runs, currency),
         "Prices": _prices(runs, len(finished), currency),
         "Losses": _losses(runs),

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from gridclear.arrays import Floats, Ints
 from gridclear.engine.scenario import REAL_TIME
 from gridclear.reports import outage_limits, plots
-from gridclear.reports.content import Chart, Panel, Table, Tile, figures, in_words
+from gridclear.reports.content import Chart, Panel, Table, Tile, decimals_for, figures, in_words
 from gridclear.reports.run_data import Run, table_of
 from gridclear.reports.timeline import MOST_PRICES
 from gridclear.results import series
@@ -54,15 +54,16 @@ def _ranked(run: Run) -> Ints:
 
 def _branches(run: Run, ranked: Ints, peak: Floats) -> Table:
     stats, label = run.stats("branch"), run.currency.label
+    decimals = decimals_for(stats["rent"])
     numbers = {
         "Hours at its limit": figures(stats["hours_binding"][ranked], 2),
-        f"Rent, {label}": figures(stats["rent"][ranked]),
+        f"Rent, {label}": figures(stats["rent"][ranked], decimals),
     }
     markets = [market for market in run.markets[::-1] if f"{market}_rent" in stats]
     for market in markets:
         name = in_words(schedule_in_words(market))
         numbers[f"{name}, hours"] = figures(stats[f"{market}_hours_binding"][ranked], 2)
-        numbers[f"{name} rent, {label}"] = figures(stats[f"{market}_rent"][ranked])
+        numbers[f"{name} rent, {label}"] = figures(stats[f"{market}_rent"][ranked], decimals)
     peaks = np.where(peak > BINDING_PRICE, peak, np.nan)[ranked]
     numbers[f"Peak shadow price of its rating, {run.currency.per_mwh}"] = figures(peaks, 2)
     caption = "Rent is shadow price times flow, before and after an outage."

@@ -97,7 +97,7 @@ def _curtailment(run: Run, groups: Groups) -> Iterator[Chart]:
             "curtailment",
             "Curtailment",
             traces,
-            "Available and not taken, MW",
+            "Curtailed, MW",
             run.timeline.thinned(bins),
         )
 

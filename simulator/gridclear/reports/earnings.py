@@ -56,7 +56,11 @@ def _totals(run: Run, by: str, ranked_by: str, caption: str = "") -> Table:
     }
     if (stats["cost"] <= -CENT).any() and (stats["mwh"] <= -CENT).any():
         caption += " The cost of a bid is negative: the value of what it took."
-    return Table.of("All units" if by == "unit" else f"By {by}", names, numbers, caption)
+    # What ranks the rows comes first, so that no screen is too narrow for it.
+    header = list(dict.fromkeys([in_words(by), run.currency.relabel(TOTALS[ranked_by]), *names, *numbers]))
+    rows = list(zip(*((names | numbers)[label] for label in header), strict=True))
+    title = "All units" if by == "unit" else f"By {by}"
+    return Table(title, header, rows, caption, tuple(map(header.index, names)))
 
 
 def _stores(run: Run, units: Columns) -> Iterator[Table]:

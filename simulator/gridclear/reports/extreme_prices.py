@@ -41,8 +41,9 @@ def panels(run: Run) -> Iterator[Panel]:
         except RunError as error:
             run.notes.append(f"A price is not explained, as {error}")
             continue
-        place = f"bus {run.bus_labels[bus]}, {run.timeline.label(dispatch_period)}"
-        yield _table(run, f"{title}: {place}", found)
+        is_uniform = has_price.sum() > 1 and np.ptp(lmp[has_price]) < CENT
+        place = "every bus" if is_uniform else f"bus {run.bus_labels[bus]}"
+        yield _table(run, f"{title}: {place}, {run.timeline.label(dispatch_period)}", found)
 
 
 def _extremes(run: Run) -> Iterator[Extreme]:

@@ -12,9 +12,8 @@ from gridclear.reports.content import Trace
 from gridclear.results.currency import DOLLARS, Currency
 
 # After Okabe and Ito (2008), for colour-blind readers.
-BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = COLOURS = (
-    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442",
-)  # fmt: skip
+BLUE, ORANGE, GREEN, PINK, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00"
+COLOURS = (BLUE, ORANGE, GREEN, PINK, "#56B4E9", RED, "#F0E442")  # the two without a name: sky and yellow
 INK, GREY, FAINT = "#1c2430", "#9aa1ab", "#e9ecf0"
 LINE_COLOURS = (*COLOURS[:-1], INK)  # yellow is too pale for a line
 DASHES = ("solid", "dash", "dot", "dashdot")
@@ -35,11 +34,13 @@ def relabel(text: str, currency: Currency) -> str:
 
 def axis(title: str, **more: Any) -> dict[str, Any]:
     style = {"gridcolor": FAINT, "zerolinecolor": GREY, "automargin": True, "exponentformat": "none"}
+    style["ticklabelstandoff"] = 4  # or the two axes' labels meet in the corner
     return {"title": {"text": title, "standoff": 10}, "separatethousands": True, **style, **more}
 
 
 def categories(title: str, **more: Any) -> dict[str, Any]:
-    return axis(title, type="category", showgrid=False, **more)
+    """Plotly turns labels only once they touch, so each ends in a space."""
+    return axis(title, type="category", showgrid=False, ticksuffix=" ", **more)
 
 
 def layout(x: dict[str, Any], y: dict[str, Any] | str, **more: Any) -> dict[str, Any]:

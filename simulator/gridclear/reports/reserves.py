@@ -96,6 +96,7 @@ def _by_unit(run: Run, held: Floats) -> Chart:
     traces = [
         plots.bars(way, [run.unit_names[unit] for unit in units], mw[units], colour)
         for (way, (_, colour)), mw in zip(WAYS.items(), held, strict=True)
+        if mw.any()
     ]
     layout = plots.layout(plots.categories("Unit"), "Reserve, MW", height=290)
     return Chart(
