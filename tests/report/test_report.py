@@ -52,7 +52,13 @@ def test_figures_hold_the_values_worked_out_on_paper(tmp_path):
 
 def test_panels_without_data_are_absent(tmp_path):
     gridclear.run(one_bus(50, gen(1, 10)).write(tmp_path), tmp_path / "bare")
-    assert headings(tmp_path / "bare") == ["Prices", "Why that price", "Dispatch", "Who ran and who earned", "Who paid whom"]
+    assert headings(tmp_path / "bare") == [
+        "Prices",
+        "Why that price",
+        "Dispatch",
+        "Who ran and who earned",
+        "Who paid whom",
+    ]
     gridclear.run("reserve5", tmp_path / "reserve")
     assert {"Network", "Price parts", "Reserve"} < set(headings(tmp_path / "reserve"))
 

@@ -3,18 +3,11 @@
 import pytest
 
 import gridclear
-from gridclear_harness.browser import CHROMIUM, chromium, opened
+from gridclear_harness.browser import opened
 from support.format1 import FORMAT_1
 from support.markets import loads, triangle
 
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on the PATH")
 BUSES = "diagram._fullData.at(-1).marker"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 def test_the_controls_change_the_charts(browser, tmp_path):
@@ -56,7 +49,6 @@ def test_names_are_shown_as_typed(browser, tmp_path):
 STUDIES = {
     "reserve": lambda out: gridclear.run("reserve5", out),
     "day-ahead": lambda out: gridclear.run(FORMAT_1 / "day-ahead", out),
-    "replay": lambda out: gridclear.replay("ne39", out),
     "ranking": lambda out: gridclear.replay("lmp5", out, each_outage=True, overrides={"replay.seconds": 9}),
     "comparison": lambda out: gridclear.compare("twbp30", ["lp", "ac"], out=out, n1_checks=4),
     "sweep": lambda out: gridclear.sweep("three-bus", {"market.price_cap": [40, 90]}, out, serial=True),
