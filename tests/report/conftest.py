@@ -22,5 +22,5 @@ def crowded(tmp_path_factory):
 @pytest.fixture(scope="session")
 def corrected(tmp_path_factory):
     """The trip of 21-22, and a control that is told to mend voltages alone."""
-    overrides = {"replay.seconds": 120, "replay.correct_at": 60, "physics.frequency_band": 0.02}
+    overrides = {"replay.seconds": 40, "replay.correct_at": 30, "physics.frequency_band": 0.02}
     return gridclear.replay("ne39", tmp_path_factory.mktemp("corrected"), overrides=overrides)

@@ -109,6 +109,7 @@ def test_a_summary_names_a_constraint_that_binds_where_no_branch_does(tmp_path, 
 
 
 def test_what_a_control_moved_and_the_limits_that_it_faced(corrected):
+    """The case has 0.97 pu for the least voltage of bus 21, and 600 MW for the rating of 23-24."""
     found, trajectory = tables_of(corrected.folder / "report.html"), corrected["trajectory"]
 
     def stored(quantity, element, seconds):
@@ -116,11 +117,11 @@ def test_what_a_control_moved_and_the_limits_that_it_faced(corrected):
             "quantity == @quantity and element == @element and seconds == @seconds"
         ).value.item()
 
-    moves = found["Set points moved at 60 s"].by_name("Vref before, pu", "Vref after, pu")
+    moves = found["Set points moved at 30 s"].by_name("Vref before, pu", "Vref after, pu")
     assert len(moves) == 10
     for unit, both in moves.items():
-        assert both == approx([stored("vref", unit, 59), stored("vref", unit, 120)], abs=5e-5)
+        assert both == approx([stored("vref", unit, 29), stored("vref", unit, 40)], abs=5e-5)
     limits = found["The limits that it faced"].by_name("At rest without it", "At the end")
-    assert limits["Lowest voltage, bus 21"][0] > 0 and limits["Lowest voltage, bus 21"][1] == 0
-    rating = corrected["branches"].query("branch == '23-24'").rating.item()
-    assert limits["Rating of 23-24"][1] == approx(abs(stored("flow_mw", "23-24", 120)) - rating, abs=0.05)
+    without, at_end = limits["Lowest voltage, bus 21"]
+    assert without > 0.02 and at_end == approx(max(0.97 - stored("vm", "21", 40), 0), abs=5e-5)
+    assert limits["Rating of 23-24"][1] == approx(abs(stored("flow_mw", "23-24", 40)) - 600, abs=0.05)

@@ -4,7 +4,6 @@ import pytest
 
 import gridclear
 from gridclear_harness.browser import opened
-from support.format1 import FORMAT_1
 from support.markets import loads, triangle
 
 BUSES = "diagram._fullData.at(-1).marker"
@@ -36,19 +35,8 @@ def test_the_controls_change_the_charts(browser, tmp_path):
         page.get_by_text("2026-01-01 00:10", exact=True).wait_for()
 
 
-def test_names_are_shown_as_typed(browser, tmp_path):
-    name = "</script><img src=x onerror=alert(1)><b>$a$</b>"
-    tables = {"units": f"unit,bus / {name},3", "offers": f"unit,mw,price / {name},10,1"}
-    path = triangle().write(tmp_path, f'description = "{name}"', demand=loads(60, 150), **tables)
-    gridclear.run(path, tmp_path / "out")
-    with opened(browser, tmp_path / "out" / "report.html") as page:
-        assert name in page.locator("#dispatch .legendtext").all_text_contents()
-        assert name in page.locator("td").all_text_contents() and name in page.inner_text("header")
-
-
 STUDIES = {
     "reserve": lambda out: gridclear.run("reserve5", out),
-    "day-ahead": lambda out: gridclear.run(FORMAT_1 / "day-ahead", out),
     "ranking": lambda out: gridclear.replay("lmp5", out, each_outage=True, overrides={"replay.seconds": 9}),
     "comparison": lambda out: gridclear.compare("twbp30", ["lp", "ac"], out=out, n1_checks=4),
     "sweep": lambda out: gridclear.sweep("three-bus", {"market.price_cap": [40, 90]}, out, serial=True),

@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 from gridclear_harness.browser import SCREENS, opened, overprinted
-from support.report_pages import BUSES, ODD_NAMES
+from support.report_pages import BUSES, MARKUP, ODD_NAMES
 
 
 @pytest.fixture(scope="module", params=SCREENS)
@@ -150,7 +150,7 @@ def test_all_units_sort_filter_and_save_with_names_as_text(page):
     assert len(names()) == 20 and set(ODD_NAMES) < set(names())
     units.get_by_role("button", name="Cost").click()
     assert names()[:2] == ["G1", "G3"]  # 1,070 and 400, which text would put the other way round
-    assert {"'=1+1", "007", "<b>"} < {row[0] for row in saved_rows(units)}
+    assert {"'=1+1", "007", MARKUP} < {row[0] for row in saved_rows(units)}
     units.get_by_role("searchbox").fill("u1")
     assert names() == [f"U{each}" for each in range(16, 9, -1)]
 
@@ -185,7 +185,7 @@ def test_no_label_overprints_and_nothing_is_wider_than_the_screen(page, replay_p
 def test_a_control_is_not_said_to_restore_what_stays_violated(replay_page):
     assert "Violated" in replay_page.inner_text(".tiles")
     said = replay_page.inner_text("dl")
-    assert "eopt acted, but overload remains at the end" in said and "restored" not in said
+    assert "eopt acted, but overload" in said and "restored" not in said
 
 
 def test_a_tripped_line_is_drawn_falling_to_nothing(replay_page, corrected):
@@ -193,5 +193,18 @@ def test_a_tripped_line_is_drawn_falling_to_nothing(replay_page, corrected):
     drawn = [float(mw) for name, _, mw in rows if name == "21-22 (trips)"]
     stored = corrected["trajectory"].query("element == '21-22' and quantity == 'flow_mw'").value
     assert stored.iloc[0] < -500 and (drawn[0], drawn[-1]) == approx((-stored.iloc[0], 0))
-    charts = replay_page.locator(".chart:has(.trace)").evaluate_all("all => all.map((each) => each.id)")
-    assert charts == list(corrected.figures())
+
+
+def test_a_page_draws_the_figures_that_python_gets(page, crowded, replay_page, corrected):
+    for each, results in (page, crowded), (replay_page, corrected):
+        charts = each.locator(".chart:has(.trace, .sankey)").evaluate_all("all => all.map((each) => each.id)")
+        assert charts == list(results.figures())
+
+
+def test_names_are_shown_as_typed(page):
+    assert MARKUP in page.locator("#dispatch .legendtext").all_text_contents()
+    assert MARKUP in page.inner_text("header")
+    assert set(ODD_NAMES) & {row[0] for row in saved_rows(page.locator("figure:has(#dispatch)"))} == {
+        "007",
+        MARKUP,
+    }

@@ -4,7 +4,7 @@ from pytest import approx
 import gridclear
 from gridclear.plugin import hookimpl
 from gridclear.studies.stored.run import StoredRun
-from support.markets import PGLIB, event, gen, one_bus, triangle
+from support.markets import PGLIB, Market, bus, event, gen, link, loads, one_bus, triangle
 
 
 def test_congestion(tmp_path, command):
@@ -82,3 +82,47 @@ def test_every_period_of_a_stored_run_is_rebuilt_as_it_was(tmp_path):
             lambda a: a.network.branches.in_service * 1,
         ):
             assert read(rebuilt) == approx(read(original), nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("load", "said"),
+    [
+        (105, "5.00 MW was shed in scarcity blocks, the last priced at 500.00: bus 1"),
+        (120, "20.00 MW was shed in scarcity blocks, the last priced at 900.00: bus 1"),
+        (200, "100.00 MW was shed at the price cap: bus 1"),
+    ],
+)
+def test_shedding_is_put_down_to_its_block(tmp_path, load, said):
+    results = one_bus(load, gen(1, 10, 100)).run(tmp_path, "market.scarcity = [[0.1, 500], [0.1, 900]]")
+    assert said in gridclear.explain(results, 1).notes
+
+
+def test_a_dc_line_that_parts_two_islands_is_named(tmp_path):
+    """It is written against its flow, and is full only in the second period."""
+    market = Market([bus(1, kind=3), bus(2, 1)], [gen(1, 10), gen(2, 30)], [], [link(2, 1, -50, 50)])
+    results = market.run(tmp_path, demand=loads(20, 80))
+    assert gridclear.explain(results, 2, 1).notes == []
+    said = "The DC line DC1 binds at 50.0 MW, from bus 1 at 10.00 to bus 2 at 30.00."
+    assert gridclear.explain(results, 2, 2).notes == [said]
+    assert "Congested   DC line DC1 (1 period)\n" in results.summary()
+
+
+def test_a_pricing_node_goes_by_its_name(tmp_path):
+    tables = {
+        "nodes": "node,bus,name / 9,3,TOWN",
+        "units": "unit,bus,max_mw / P,9,99",
+        "offers": "unit,mw,price / P,99,45",
+    }
+    results = triangle().run(tmp_path, **tables)
+    text = str(gridclear.explain(results, "TOWN"))
+    assert text.startswith("The price at node TOWN,") and "P (node TOWN, 30.0 MW at 45.00)" in text
+    assert "Highest     45.00 $/MWh at node TOWN" in results.summary()
+
+
+@pytest.mark.parametrize("stage", ["", "[day_ahead]\nhours = 1"])
+def test_the_unit_whose_loss_sizes_reserve_is_marginal_at_its_offer_and_the_reserve_price(tmp_path, stage):
+    toml = 'time.dispatch_minutes = 60\n[reserves.fast]\nrisks = ["G1"]\nunits = ["G2"]\noffers = {G2 = 3}\n'
+    why = gridclear.explain(one_bus(100, gen(1, 10, 300), gen(1, 50, 300)).run(tmp_path, toml + stage), 1)
+    why = why.day_ahead or why
+    assert (why.lmp, why.reserve_costs) == (approx(13), {"G1": approx(3)})
+    assert "Marginal units: G1 (bus 1, 100.0 MW at 10.00) with +3.00 for reserve" in str(why)

@@ -5,7 +5,8 @@ from html import unescape
 
 from support.markets import Market, bus, gen, line
 
-ODD_NAMES = ["=1+1", "007", "<b>"]
+MARKUP = "</script><img src=x onerror=alert(1)><b>$a$</b>"
+ODD_NAMES = ["=1+1", "007", MARKUP]
 SMALL_UNITS = [*ODD_NAMES, *(f"U{each}" for each in range(4, 17))]
 BUSES = range(1, 66)
 
@@ -25,7 +26,7 @@ def crowded_market(folder):
     places |= {each: (10 + each % 8 / 2, 10 + each // 8 / 2) for each in BUSES[4:]}
     return Market(buses, gens, lines).write(
         folder,
-        "time.dispatch_minutes = 60\n[day_ahead]",
+        f'description = "{MARKUP}"\ntime.dispatch_minutes = 60\n[day_ahead]',
         demand="period,3,4 / 1,60,10 / 2,60,10 / 3,60,30",
         demand_forecast="period,3,4 / 1,150,10 / 2,150,10 / 3,60,10",
         units=" / ".join(["unit,bus,max_mw", *(f"{name},1,1" for name in SMALL_UNITS)]),

@@ -252,6 +252,12 @@ class Scenario:
     def has_extensions(self) -> bool:
         return bool(self.constraints and self.constraints.extensions)
 
+    @cached_property
+    def node_names(self) -> dict[int, str]:
+        """Of pricing nodes, by bus number."""
+        positions = self.network.nodes.position.tolist() if self.network.nodes else []
+        return {int(self.network.buses.number[at]): self.places.names[at] for at in positions}
+
     def takes_offers(self, period: int) -> bool:
         """Owners bid once a trading period, and again whenever the offers table changes a band."""
         return not period % self.clock.periods_per_trading or period in self.book.changes

@@ -30,6 +30,9 @@ class Explained(Protocol):
 class Analysis(Protocol):
     """Of one market run."""
 
+    node_names: dict[int, str]
+    """Of pricing nodes, by bus number."""
+
     def stats(self, by: str) -> Columns:
         """Over the whole run. By unit, it also has `fuel`, `technology`, `bus` and `storage_mwh`."""
 

@@ -78,7 +78,7 @@ def _branches(run: Run, ranked: Ints, peak: Floats) -> Table:
 def _shadow_prices(run: Run, market: str, ranked: Ints, peak: Floats) -> Iterator[Chart]:
     """Raises `peak` to each branch's highest in this market, so that flows are read once."""
     stats, table, count = run.stats("branch"), table_of(market, "flows"), run.count("flows")
-    hours = stats.get(f"{market}_hours_binding", stats["hours_binding"])
+    hours = stats[own if (own := f"{market}_hours_binding") in stats else "hours_binding"]
     drawn = ranked[(ranked < count) & (hours[ranked] > 0)][: len(plots.LINE_COLOURS)]
     blocks = []
     for block in run.blocks(table, "shadow_price") if len(drawn) else ():

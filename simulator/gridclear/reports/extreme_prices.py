@@ -12,7 +12,8 @@ from gridclear.reports.analysis import Explained
 from gridclear.reports.content import Panel, Table, in_words, number
 from gridclear.reports.run_data import CENT, Run, table_of
 from gridclear.results.plurals import counted
-from gridclear.results.summary import schedule_in_words
+from gridclear.results.summary import bus_in_words, schedule_in_words
+from gridclear.results.totals import bus_to_name
 
 MOST_LIMITS = 6
 
@@ -27,12 +28,13 @@ class Extreme(NamedTuple):
 def panels(run: Run) -> Iterator[Panel]:
     if not run.analysis:
         return
-    seen = set()
+    seen, nodes = set(), run.analysis.node_names
+    is_node = np.isin(run.bus_numbers, list(nodes))
     for title, market, period, sign in _extremes(run):
         dispatch_period = period * run.step(market)
         lmp = run.at(table_of(market, "prices"), "lmp", [period])[0]
         has_price = run.in_service & ~run.unpriced([dispatch_period])[0]
-        bus = int(np.where(has_price, sign * lmp, -np.inf).argmax())
+        bus = bus_to_name(lmp, has_price, sign, is_node)
         if not has_price.any() or (key := (market, period, bus)) in seen:
             continue
         seen.add(key)
@@ -42,7 +44,9 @@ def panels(run: Run) -> Iterator[Panel]:
             run.notes.append(f"A price is not explained, as {error}")
             continue
         is_uniform = has_price.sum() > 1 and np.ptp(lmp[has_price]) < CENT
-        place = "every bus" if is_uniform else f"bus {run.bus_labels[bus]}"
+        place = (
+            "every bus" if is_uniform else bus_in_words(run.bus_labels[bus], nodes.get(run.bus_numbers[bus]))
+        )
         yield _table(run, f"{title}: {place}, {run.timeline.label(dispatch_period)}", found)
 
 

@@ -78,7 +78,9 @@ def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
         if at := totals.get(name):
             label = f"{name.title()} {'nodal ' * (settlement != DEFAULT_SETTLEMENT)}price"
             yield Tile(
-                label, f"{number(at['price'])} {currency.per_mwh}", f"bus {at['bus']}, {local(at['time'])}"
+                label,
+                f"{number(at['price'])} {currency.per_mwh}",
+                f"{summary.bus_in_words(at['bus'], at.get('node'))}, {local(at['time'])}",
             )
     if "cost" in totals:
         has_bids = totals.get("paid", {}).get("bids")

@@ -85,7 +85,7 @@ class Run:
 
     def step(self, market: str) -> int:
         """Dispatch periods in one of its intervals."""
-        return self.timeline_of(market).step // self.timeline.step
+        return int(self.timeline_of(market).step // self.timeline.step)
 
     def count(self, table: str) -> int:
         """Of rows in a period."""

@@ -131,10 +131,13 @@ def _amounts(totals: dict[str, Any], settlement: str, currency: Currency) -> Lin
     for name in ("lowest", "highest"):
         if at := totals.get(name):
             price = f"{round(at['price'], 2) + 0:,.2f} {currency.per_mwh}{' nodal' * (not is_nodal)}"
-            yield name.title(), f"{price} at bus {at['bus']}, {local(at['time'])}"
+            yield name.title(), f"{price} at {bus_in_words(at['bus'], at.get('node'))}, {local(at['time'])}"
     if totals.get("congested_branches") is not None:
-        worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
-        more = totals["congested_branches"] - 3
+        named = {each["name"]: each["periods"] for each in totals["congested"][:3]}
+        links = list(totals.get("congested_dc_lines", {}).items())
+        named |= {f"DC line {name}": periods for name, periods in links[:3]}
+        worst = ", ".join(f"{name} ({_periods(periods)})" for name, periods in named.items())
+        more = totals["congested_branches"] + len(links) - len(named)
         none = "no branch" + " before an outage" * ("real_time" in totals.get("outage_limits", {}))
         market = "real time: " if has_stages(totals) else ""
         if worst or "real_time" not in totals.get("constraints", {}):
@@ -143,6 +146,11 @@ def _amounts(totals: dict[str, Any], settlement: str, currency: Currency) -> Lin
         yield "Constraints", f"{schedule_in_words(schedule)}: {_constraints(binding, schedule)}"
     for schedule, limits in totals.get("outage_limits", {}).items():
         yield "N-1 limits", f"{schedule_in_words(schedule)}: {_outage_limits(limits, schedule)}"
+
+
+def bus_in_words(number: int | str, node: str | None) -> str:
+    """A pricing node is known by its name, as its number is ours."""
+    return f"node {node}" if node else f"bus {number}"
 
 
 def has_stages(totals: dict[str, Any]) -> bool:
@@ -247,7 +255,8 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
     for kind, worst in manifest.get("summary", {}).get("violations", {}).items():
         what, unit = VIOLATIONS.get(kind, (f"The limit {kind!r} gave way", "for"))
         most = f"{worst['amount']:,.4g}" if worst["amount"] < 1000 else f"{worst['amount']:,.0f}"
-        where = f"{worst['element']}, {local(worst['time'])}"
+        node = f" (node {worst['node']})" if "node" in worst else ""
+        where = f"{worst['element']}{node}, {local(worst['time'])}"
         amount = f"{most} {Currency.of(manifest).relabel(unit.format(flow=flow))}"
         lines.append(f"{what} in {_periods(worst['periods'])} ({kind}): at most {amount} {where}")
     return lines

@@ -231,14 +231,19 @@ class Chunk:
         table = long_table(self.scenario, self.period, labels, columns)
         return table if self.has_flows else table.slice(0, 0)
 
-    def _links(self) -> pa.Table:
-        links, sent = self.scenario.network.links, self["link_mw"]
+    @cached_property
+    def link_received_mw(self) -> Floats:
+        """By period and DC line."""
         pairs = zip(self._auctions, self._outcomes, strict=True)
         lost = np.concatenate([auction.link_loss_mw(outcome.link_mw) for auction, outcome in pairs])
         if self._outcomes[0].line_loss_mw is not None:
-            lost = self["line_loss_mw"][:, -len(links) :]
+            lost = self["line_loss_mw"][:, -len(self.scenario.network.links) :]
+        return self["link_mw"] - lost
+
+    def _links(self) -> pa.Table:
+        links, sent = self.scenario.network.links, self["link_mw"]
         mvar = self.ac(from_mvar="link_from_mvar", to_mvar="link_to_mvar")
-        columns = {**self._ends("links"), "mw": sent, "received_mw": sent - lost, **mvar}
+        columns = {**self._ends("links"), "mw": sent, "received_mw": self.link_received_mw, **mvar}
         return long_table(self.scenario, self.period, {"link": links.name}, columns)
 
     def _bidding_rounds(self) -> dict[int, Offers]:

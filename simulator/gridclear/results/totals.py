@@ -1,6 +1,7 @@
 """The figures of the closing summary, gathered chunk by chunk so that no table is read back."""
 
 from collections import Counter
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from gridclear.arrays import Flags, Floats
 from gridclear.engine.scenario import DAY_AHEAD, REAL_TIME, Scenario
 from gridclear.engine.shed_causes import CAUSES
 from gridclear.results import topology_changes
+from gridclear.results.binding_links import binding_links
 from gridclear.results.constraint_tables import add_binding, binding_figures
 from gridclear.results.outage_limits import Sums, add_outage_limits, outage_limit_figures
 from gridclear.results.study_tables import add_rights, add_studies
@@ -25,6 +27,7 @@ from gridclear.settlement.accounts import (
 from gridclear.settlement.make_whole import MAKE_WHOLE
 
 MOST_BRANCHES = 10
+AT_A_BUS = ("unserved", "interrupted", "surplus")  # kinds of violation
 GROUPS = ("generators", "bids", "demand", "balancing", "operator")
 
 
@@ -41,6 +44,7 @@ class Totals:
         self._has_flows = False
         self._binding = np.zeros(len(scenario.network.branches), np.int64)
         self._peak_shadow, self._rent = np.zeros(len(self._binding)), np.zeros(len(self._binding))
+        self._binding_links: dict[str, int] = {}  # periods, by DC line
         self._outage_limits: dict[str, Sums] = {}
         self._constraints: dict[str, dict[str, int]] = {}
         self._paid: dict[str, float] = dict.fromkeys(GROUPS, 0.0)
@@ -78,6 +82,8 @@ class Totals:
         self._add_switching(chunk, unpriced)
         if buses.in_service.any():
             self._add_extremes(chunk, buses.in_service & ~unpriced)
+        if len(self._scenario.network.links):
+            self._add_links(chunk)
         self._has_flows = chunk.has_flows
         if chunk.has_flows:
             binding = np.maximum(chunk["shadow_price"], chunk["angle_price"]) > BINDING_PRICE
@@ -102,13 +108,26 @@ class Totals:
                 worst.update(amount=violation.amount, element=violation.element, time=self._time(period))
 
     def _add_extremes(self, chunk: Chunk, has_price: Flags) -> None:
-        lmp, numbers = chunk.lmp, self._scenario.network.buses.number
+        lmp, numbers, nodes = chunk.lmp, self._scenario.network.buses.number, self._scenario.node_names
         for name, sign, place in (("lowest", -1, np.argmin), ("highest", 1, np.argmax)):
             flat = place(lmp if has_price.all() else np.where(has_price, lmp, -sign * np.inf))
             row, bus = divmod(int(flat), lmp.shape[1])
             if name not in self._extremes or sign * (lmp[row, bus] - self._extremes[name]["price"]) > 0:
-                time = self._time(chunk.period[row])
-                self._extremes[name] = {"price": float(lmp[row, bus]), "bus": int(numbers[bus]), "time": time}
+                price, time = float(lmp[row, bus]), self._time(chunk.period[row])
+                is_priced = np.broadcast_to(has_price, lmp.shape)[row]
+                number = int(numbers[bus_to_name(lmp[row], is_priced, sign, np.isin(numbers, list(nodes)))])
+                self._extremes[name] = {"price": price, "bus": number, "time": time}
+                self._extremes[name] |= {"node": nodes[number]} if number in nodes else {}
+
+    def _add_links(self, chunk: Chunk) -> None:
+        offers, start = self._scenario.link_offers, 0
+        for network, same in groupby(chunk.networks):
+            rows = slice(start, start := start + len(list(same)))
+            carried = chunk["link_mw"][rows], chunk.link_received_mw[rows]
+            periods = binding_links(network.links, offers, *carried, chunk.lmp[rows]).sum(axis=0)
+            for name, count in zip(network.links.name, periods.tolist(), strict=True):
+                if count:
+                    self._binding_links[name] = self._binding_links.get(name, 0) + count
 
     def _add_switching(self, chunk: Chunk, unpriced: Flags) -> None:
         for row in (0, *np.flatnonzero((unpriced[1:] != unpriced[:-1]).any(axis=1)) + 1):
@@ -188,6 +207,8 @@ class Totals:
             if self._binding[index]
         ]
         means = {name: total / rows for name, (total, rows) in sorted(self._own_columns.items()) if rows}
+        most_first = sorted(self._binding_links, key=lambda name: (-self._binding_links[name], name))
+        links = {name: self._binding_links[name] for name in most_first}
         of_rules = {"services": self._services, "table_means": means}
         return {
             **{name: sums[name] for name in ("cost", "demand_mwh", "unserved_mwh")},
@@ -207,6 +228,7 @@ class Totals:
                 }
                 for index in congested
             ],
+            **({"congested_dc_lines": links} if links else {}),
             **outage_limit_figures(self._outage_limits),
             **binding_figures(self._constraints),
             "paid": self._paid,
@@ -221,11 +243,25 @@ class Totals:
             "stages": {name: sums for name, sums in sorted(self._stages.items()) if name != DAY_AHEAD},
             "shed_mwh": dict(zip(CAUSES, self._shed_mwh.tolist(), strict=True)),
             "ac_check": self._ac_check,
-            "violations": self._violations,
+            "violations": {kind: self._with_node(kind, worst) for kind, worst in self._violations.items()},
         }
+
+    def _with_node(self, kind: str, worst: dict[str, Any]) -> dict[str, Any]:
+        nodes = {str(number): name for number, name in self._scenario.node_names.items()}
+        node = nodes.get(worst["element"]) if kind in AT_A_BUS else None
+        return worst | {"node": node} if node else worst
 
     def _time(self, period: int) -> str:
         return self._scenario.clock.time(int(period)).isoformat()
+
+
+def bus_to_name(lmp: Floats, has_price: Flags, sign: int, is_node: Flags) -> int:
+    """The position of the highest price, or with a `sign` of -1 the lowest.
+
+    Of those that only rounding sets apart it is the first, and a pricing node before any other bus.
+    """
+    signed = np.where(has_price, sign * lmp, -np.inf)
+    return int(((signed >= signed.max() - 1e-6) * (1 + is_node)).argmax())
 
 
 def _added_in_turn(total: Floats | float, by_period: Floats) -> Floats:

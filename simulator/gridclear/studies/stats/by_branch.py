@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
+from gridclear.results.binding_links import NEAR_MW, binding_links, follows_a_curve
 from gridclear.results.summary import schedule_in_words
 from gridclear.results.tables import BINDING_PRICE
 from gridclear.studies.stats.calendar import Calendar
 from gridclear.studies.stats.markets import Cursor, Market, settling_stages
 from gridclear.studies.stats.sums import Figures, zero_sums
 from gridclear.studies.stored.run import StoredRun
-
-NEAR_MW = 1e-5
-LEAST_LINK_PRICE = 1e-3  # a difference of two prices is less exact than a multiplier
 
 
 class Cleared(NamedTuple):
@@ -89,7 +87,7 @@ def _rent(cleared: Cleared, more_mw: Floats, more_received_mw: Floats) -> Floats
 
 class _MarketReader:
     def __init__(self, run: StoredRun, market: Market) -> None:
-        self._network, self._step = run.scenario.network, market.step
+        self._run, self._network, self._step = run, run.scenario.network, market.step
         self._flows = Cursor(run, market, "flows", ["mw", "shadow_price", "angle_price"])
         self._links = Cursor(run, market, "links", ["mw", "received_mw"])
         self._prices = Cursor(run, market, "prices", ["lmp"])
@@ -97,8 +95,6 @@ class _MarketReader:
             run, market, "outage_limits", ["branch", "outage", "direction", "mw", "shadow_price"]
         )
         self._position = {name: at for at, name in enumerate(self._network.branches.name)}
-        offers = run.scenario.link_offers
-        self._has_cost = np.isin(np.arange(len(self._network.links)), offers.unit[offers.price != 0])
         self.lacks_flows = False
 
     def block(self, periods: range) -> Cleared:
@@ -111,7 +107,7 @@ class _MarketReader:
             return Cleared(mw, none, binds, price, none, limits)
         carried, lmp = self._links.by_period(periods), self._prices.by_period(periods)["lmp"]
         at_from, at_to = lmp[:, links.from_bus], lmp[:, links.to_bus]
-        link_binds = self._link_binds(carried["mw"], at_to * links.delivery(carried["mw"]) - at_from)
+        link_binds = self._link_binds(periods, carried["mw"], carried["received_mw"], lmp)
         return Cleared(
             np.hstack([mw, carried["mw"]]),
             carried["received_mw"],
@@ -149,10 +145,11 @@ class _MarketReader:
         price = (limits["shadow_price"] * limits["direction"])[limit]
         return {"row": row, "branch": branch, "outage": outage, "factor": factor, "price": price}
 
-    def _link_binds(self, mw: Floats, worth: Floats) -> Flags:
-        """`worth` is that of sending a MW more. Only a cost or a limit, dated or not, keeps it from 0."""
-        links = self._network.links
-        is_at_limit = np.where(worth > 0, mw >= links.max_mw - NEAR_MW, mw <= links.min_mw + NEAR_MW)
-        is_held_back = ~self._has_cost & (np.abs(mw) > NEAR_MW)
-        binds: Flags = (np.abs(worth) > LEAST_LINK_PRICE) & (is_at_limit | is_held_back)
+    def _link_binds(self, periods: range, mw: Floats, received_mw: Floats, lmp: Floats) -> Flags:
+        links, offers = self._network.links, self._run.scenario.link_offers
+        binds = binding_links(links, offers, mw, received_mw, lmp)
+        # There prices alone cannot show a dated limit, so it is looked up.
+        for row in np.flatnonzero(follows_a_curve(links, mw, received_mw).any(axis=1)).tolist():
+            dated = self._run.switched(periods[row]).network.links
+            binds[row] = binding_links(dated, offers, mw[row], received_mw[row], lmp[row])
         return binds

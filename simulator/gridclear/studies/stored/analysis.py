@@ -25,6 +25,7 @@ class RunAnalysis:
     def __init__(self, results: ResultsReader) -> None:
         self._run = StoredRun(results if isinstance(results, Results) else results.folder)
         self._calendar = calendar_of(self._run, None)
+        self.node_names = self._run.scenario.node_names
 
     def stats(self, by: str) -> Columns:
         run, calendar = self._run, self._calendar

@@ -1,6 +1,6 @@
 """Why a price was what it was."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from os import PathLike
@@ -16,6 +16,7 @@ from gridclear.market.clearing import PARTS, checked
 from gridclear.market.rule import Rule, Share
 from gridclear.results.currency import Currency
 from gridclear.results.series import has_column
+from gridclear.results.summary import bus_in_words
 from gridclear.studies.results import Results
 from gridclear.studies.stored.binding_constraints import (
     BindingConstraint,
@@ -25,10 +26,15 @@ from gridclear.studies.stored.binding_constraints import (
 )
 from gridclear.studies.stored.day_ahead_price import interval_auction, pricing_note
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE, Marginal, RampLimit, price_setters
+from gridclear.studies.stored.price_notes import (
+    MOST_NAMED,
+    link_notes,
+    risk_prices,
+    sized_reserves,
+    violation_notes,
+)
 from gridclear.studies.stored.run import Moment, StoredRun
 from gridclear.studies.stored.stored_shares import UNNAMED, stored_shares
-
-MOST_NAMED = 6
 
 
 @dataclass(frozen=True)
@@ -48,10 +54,11 @@ class Explanation:
     reserve_costs: dict[str, float] = field(default_factory=dict)  # by marginal unit, on top of its offer
     day_ahead: "Explanation | None" = None  # of the interval that holds this period
     currency: str = "$"
+    _nodes: Mapping[int, str] = field(default_factory=dict, repr=False)  # pricing nodes' names, by bus number
 
     def __str__(self) -> str:
         price = f"{self.lmp:,.2f} {Currency(self.currency).per_mwh}"
-        lines = [f"The price at bus {self.bus}, {self.time:%Y-%m-%d %H:%M}, was {price}:"]
+        lines = [f"The price at {self._place(self.bus)}, {self.time:%Y-%m-%d %H:%M}, was {price}:"]
         for part, amount in self.parts.items():
             shares = [share for share in self.shares if share.part == part]
             if part == "energy" or shares or abs(amount) >= NEGLIGIBLE_PRICE:
@@ -64,12 +71,14 @@ class Explanation:
             lines += [f"  {line}" for line in [*_share_lines(ahead.shares), *ahead._causes()]]
         return "\n".join(lines)
 
+    def _place(self, bus: int) -> str:
+        return bus_in_words(bus, self._nodes.get(bus))
+
     def _causes(self) -> list[str]:
         units = [
-            f"{each} with {self.reserve_costs[each.unit]:+,.2f} for reserve"
-            if each.unit in self.reserve_costs
-            else str(each)
-            for each in self.marginal
+            f"{unit} ({self._place(bus)}, {mw:,.1f} MW at {offer_price:,.2f})"
+            + (f" with {self.reserve_costs[unit]:+,.2f} for reserve" if unit in self.reserve_costs else "")
+            for unit, bus, mw, offer_price in self.marginal
         ]
         more = f" and {len(units) - MOST_NAMED} more" if len(units) > MOST_NAMED else ""
         lines = [f"Marginal units: {', '.join(units[:MOST_NAMED]) or 'none'}{more}"]
@@ -130,17 +139,18 @@ def explain(
 def explain_briefly(run: StoredRun, period: int, position: int, may_clear: bool) -> Explanation:
     """Real time's price, without what lifting a ramp or a constraint would do.
 
-    The period is cleared again only if the stored multipliers do not add up to the price, as in AC. If it may
-    not be, the limits are named with an amount of NaN.
+    The period is cleared again only if the stored multipliers do not tell all, as in AC or with re-dispatches
+    after outages. If it may not be, and they do not add up, the limits are named with an amount of NaN.
     """
     auction = run.auction(period)
     found = _real_time(run, auction, period, position)
     shares = _merged(stored_shares(run, "", auction, period, position, found.constraints))
     named = [share for share in shares if share.limit != UNNAMED]
-    if named == shares and abs(found.parts["voltage"]) < NEGLIGIBLE_PRICE:
-        return replace(found, shares=shares)
-    if may_clear and run.has_rule:
+    adds_up = named == shares and abs(found.parts["voltage"]) < NEGLIGIBLE_PRICE
+    if may_clear and run.has_rule and (not adds_up or "contingencies" in run.results.tables):
         return _cleared_again(found, run.scenario.real_time, auction, position, most_lifted=0)
+    if adds_up:
+        return replace(found, shares=shares)
     named.sort(key=lambda share: -share.shadow_price)
     return replace(found, shares=[share._replace(amount=np.nan) for share in named])
 
@@ -148,7 +158,6 @@ def explain_briefly(run: StoredRun, period: int, position: int, may_clear: bool)
 def _real_time(run: StoredRun, auction: Auction, period: int, position: int) -> Explanation:
     """Without the shares of limits."""
     found = _as_stored(run, auction, period, position)
-    found.notes.extend(_risks(run, period))
     if has_column(run.results, "prices", "settled_price"):
         settlement = run.results.manifest["settings"]["market"]["settlement"]
         paid = run.column("prices", "settled_price", period)[position]
@@ -172,19 +181,6 @@ def _position(run: StoredRun, bus: int | str) -> int:
             Problem("--bus", f"{'several buses are' if named else 'no bus is'} named {bus!r}.", fix)
         )
     return named[0]
-
-
-def _risks(run: StoredRun, period: int) -> list[str]:
-    """A unit that sets the need for reserve runs below what its offer alone would have it."""
-    if "reserves" not in run.results.tables or "risk" not in (rows := run.rows("reserves", period)):
-        return []
-    sized = rows[(rows["risk"] != "") & (rows["price"] >= NEGLIGIBLE_PRICE)]
-    return [
-        f"The reserve {product}, at {price:,.2f}, is sized by {risk}: {mw:,.1f} MW."
-        for product, price, risk, mw in sized[["product", "price", "risk", "required_mw"]].itertuples(
-            index=False
-        )
-    ]
 
 
 def explain_day_ahead(run: StoredRun, period: int, position: int) -> Explanation:
@@ -211,7 +207,8 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
     lmp, constraints = prices["lmp"].to_numpy(), binding_constraints(run, period, f"{folder}constraints")
     dispatch = run.rows(f"{folder}dispatch", period)
     net_price = lmp[network.units.bus] - unit_charge(auction, constraints, dispatch["mw"].to_numpy())
-    setters = price_setters(auction, position, net_price, dispatch)
+    sized, nodes = sized_reserves(run, period, f"{folder}reserves"), run.scenario.node_names
+    setters = price_setters(auction, position, net_price, dispatch, risk_prices(sized, network.units.name))
     notes = _held_by_rule(setters.held_by_rule)
     if folder and (note := pricing_note(run)):  # then no limit need be behind a gap between price and offer
         setters, notes = setters._replace(ramps=[]), [note]
@@ -228,9 +225,15 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
         shares=[],
         ramps=setters.ramps,
         constraints=constraints,
-        notes=[*notes, *_violations(run, period, f"{folder}violations")],
+        notes=[
+            *notes,
+            *link_notes(run, auction, period, position, folder, lmp),
+            *violation_notes(run, auction, period, folder, lmp, nodes),
+            *map(str, sized),
+        ],
         reserve_costs=setters.reserve_costs,
         currency=Currency.of(run.results.manifest).label,
+        _nodes=nodes,
     )
 
 
@@ -274,17 +277,6 @@ def _merged(shares: list[Share]) -> list[Share]:
         by_limit[part, limit] = Share(part, limit, other.shadow_price + shadow_price, other.amount + amount)
     binding = (share for share in by_limit.values() if abs(share.shadow_price) > 1e-6)
     return sorted(binding, key=lambda share: -abs(share.amount))
-
-
-def _violations(run: StoredRun, period: int, table: str) -> list[str]:
-    lines = []
-    for kind, same in run.rows(table, period).groupby("kind", sort=False):
-        names = ", ".join(same["element"][:MOST_NAMED]) + (", ..." if len(same) > MOST_NAMED else "")
-        if kind == "unserved":
-            lines.append(f"{same['amount'].sum():,.2f} MW was shed at the price cap: bus {names}")
-        else:
-            lines.append(f"Violation {kind}, by {same['amount'].sum():,.2f} in all: {names}")
-    return lines
 
 
 def _price(rule: Rule, auction: Auction, position: int) -> float:

@@ -21,9 +21,6 @@ class Marginal(NamedTuple):
     mw: float
     offer_price: float
 
-    def __str__(self) -> str:
-        return f"{self.unit} (bus {self.bus}, {self.mw:,.1f} MW at {self.offer_price:,.2f})"
-
 
 class RampLimit(NamedTuple):
     unit: str
@@ -42,27 +39,32 @@ class RampLimit(NamedTuple):
 class PriceSetters(NamedTuple):
     marginal: list[Marginal]
     ramps: list[RampLimit]
-    reserve_costs: dict[str, float]  # by marginal unit: what one more MW of output loses it in reserve
+    reserve_costs: dict[str, float]  # by marginal unit: reserve that a MW more displaces or calls for
     held_by_rule: dict[str, float]  # by unit that no known limit holds: its price less its offer
 
 
-def price_setters(auction: Auction, position: int, price: Floats, dispatch: "pd.DataFrame") -> PriceSetters:
+def price_setters(
+    auction: Auction, position: int, price: Floats, dispatch: "pd.DataFrame", risk_price: Floats
+) -> PriceSetters:
     """Of a bus's system. A marginal unit can move in a band whose price is the one that it is paid.
 
     `price` is by unit, net of what constraints charge it. An `outlook` says that later periods were in view.
+    `risk_price` is that of the reserve which each unit's loss sizes.
     """
     network, offers, limits = auction.network, auction.offers[0], UnitLimits(auction)
     units, mw = network.units, dispatch["mw"].to_numpy()
     in_system = network.system[units.bus] == network.system[position]
-    reserve_cost, holds_reserve = np.zeros(len(mw)), np.zeros(len(mw), bool)
+    (reserve_cost, outage_charge), holds_reserve = np.zeros((2, len(mw))), np.zeros(len(mw), bool)
     if "reserve_up" in dispatch:
-        price = price - dispatch["outage_charge"].to_numpy()
+        price = price - (outage_charge := dispatch["outage_charge"].to_numpy())
         reserve_cost = _reserve_cost(auction, limits, dispatch)
         holds_reserve = (dispatch["reserve_up"] + dispatch["reserve_down"]).to_numpy() > NEAR_MW
 
     below, above = offers.marginal(mw, NEAR_MW)
     can_fall, can_rise = mw > limits.reachable[0] + NEAR_MW, mw < limits.reachable[1] - NEAR_MW
     tolerance = NEGLIGIBLE_PRICE + 1e-5 * np.abs(price)
+    # Equal risks share the price of reserve, so it counts only for a unit that is seen to bear all of it.
+    reserve_cost = reserve_cost + risk_price * (np.abs(below + reserve_cost + risk_price - price) < tolerance)
     trades_reserve = can_fall & can_rise & (np.abs(below + reserve_cost - price) < tolerance)
     sets_below = trades_reserve | ((can_fall | can_rise) & (np.abs(below - price) < tolerance))
     sets_price = in_system & (sets_below | (can_rise & (np.abs(above - price) < tolerance)))
@@ -93,7 +95,8 @@ def price_setters(auction: Auction, position: int, price: Floats, dispatch: "pd.
     is_named = sets_price | holds_reserve | np.isin(units.name, [ramp.unit for ramp in ramps])
     is_placed = in_system & can_fall & can_rise & ~is_planned & ~is_named
     off_offer = np.where(price > above, price - above, np.minimum(price - below, 0)) * is_placed
-    forgoes = in_system & trades_reserve & ~is_planned & (np.abs(reserve_cost) > tolerance)
+    reserve_cost = reserve_cost * trades_reserve + outage_charge
+    forgoes = sets_price & ~is_planned & (np.abs(reserve_cost) > tolerance)
     return PriceSetters(
         marginal,
         sorted(ramps, key=lambda ramp: -ramp.shadow_price),
