@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,28 +46,18 @@ def narrowed(auction: Auction, must_run: Flags, may_start: Flags) -> Auction:
 def with_plan_values(
     scenario: Scenario, state: State, auction: Auction, step: int = 1, are_joined: bool = False
 ) -> Auction:
-    """Stores without offers of their own offer what their energy is worth to the plan.
-
-    In later intervals, each is taken to be as far from its planned level as it is now. Unless the
-    model's intervals `are_joined` by stored energy, its bands there end where it would be empty or full.
-    """
+    """Stores without offers of their own offer what their energy is worth to the plan."""
     plan, storage = state.store_plan, state.storage
     if not (plan and storage and scenario.operation.stores_respond):
         return auction
     is_valued = _has_no_price(scenario, state, auction)
     if not is_valued.any():
         return auction
-    ahead_mwh, valued = storage.stored_mwh - plan.level_at(state.period), []
-    for at, offers in enumerate(auction.offers):
-        periods = range(first := state.period + at * step, first + step)
-        if at:
-            level_mwh = (plan.level_at(first) + ahead_mwh).clip(0, storage.capacity_mwh)
-            storage = replace(storage, stored_mwh=level_mwh)
-        inflow_mw = auction.availability[at].inflow_to(storage)
-        range_mw = _range_mw(auction, storage, inflow_mw, is_limited=at > 0 and not are_joined)
-        bands = plan.offers(storage, auction, periods, range_mw, inflow_mw)
-        valued.append(offers.replaced(is_valued, _within_price_limits(bands, auction)))
-    return replace(auction, offers=tuple(valued), at_plan_value=is_valued)
+    bands = [
+        plan.offers(then.storage, auction, then.periods, then.range_mw, then.inflow_mw)
+        for then in _expected_stores(state, auction, plan.level_at, step, are_joined)
+    ]
+    return _offering(auction, is_valued, bands)
 
 
 def with_reservoir_values(scenario: Scenario, state: State, auction: Auction) -> Auction:
@@ -77,27 +68,56 @@ def with_reservoir_values(scenario: Scenario, state: State, auction: Auction) ->
     is_valued = _has_no_price(scenario, state, auction) & np.isin(
         np.arange(len(units)), storage.unit[plan.is_guided]
     )
-    ahead_mwh, valued = storage.stored_mwh - plan.level_at(state.period), []
-    for at, offers in enumerate(auction.offers):
-        level_mwh = (plan.level_at(state.period + at) + ahead_mwh).clip(0, storage.capacity_mwh)
-        then, inflow_mw = replace(storage, stored_mwh=level_mwh), auction.availability[at].inflow_to(storage)
-        value = EnergyValue.at_the_end(plan.guided(storage, state.period + at + 1), auction.last_resort_price)
-        range_mw = _range_mw(auction, then, inflow_mw, is_limited=at > 0)
-        bands = value.offers(then, auction.hours, range_mw, ~plan.is_guided, len(units), inflow_mw)
-        valued.append(offers.replaced(is_valued, _within_price_limits(bands, auction)))
-    return replace(auction, offers=tuple(valued), at_plan_value=is_valued) if is_valued.any() else auction
+    if not is_valued.any():
+        return auction
+    bands = []
+    for periods, then, inflow_mw, range_mw in _expected_stores(state, auction, plan.level_at):
+        value = EnergyValue.at_the_end(plan.guided(storage, periods.stop), auction.last_resort_price)
+        bands.append(value.offers(then, auction.hours, range_mw, ~plan.is_guided, len(units), inflow_mw))
+    return _offering(auction, is_valued, bands)
 
 
-def _within_price_limits(bands: Offers, auction: Auction) -> Offers:
+class _ExpectedStores(NamedTuple):
+    periods: range  # of one interval
+    storage: Storage  # as it begins
+    inflow_mw: Floats | float
+    range_mw: Floats  # by end and store
+
+
+def _expected_stores(
+    state: State,
+    auction: Auction,
+    planned_mwh: Callable[[int], Floats],
+    step: int = 1,
+    are_joined: bool = False,
+) -> Iterator[_ExpectedStores]:
+    """In later intervals, each store is taken to be as far from its planned level as it is now.
+
+    Unless the model's intervals `are_joined` by stored energy, its range there ends where it would be empty
+    or full.
+    """
+    storage, units = state.storage, auction.network.units
+    assert storage
+    ahead_mwh = storage.stored_mwh - planned_mwh(state.period)
+    rated_mw = np.array([units.min_mw, units.max_mw])[:, storage.unit]
+    for at, availability in enumerate(auction.availability):
+        first, inflow_mw, range_mw = state.period + at * step, availability.inflow_to(storage), rated_mw
+        if at:
+            level_mwh = (planned_mwh(first) + ahead_mwh).clip(0, storage.capacity_mwh)
+            storage = replace(storage, stored_mwh=level_mwh)
+            if not are_joined:
+                range_mw = np.clip(storage.range_mw(auction.hours, inflow_mw), *rated_mw)
+        yield _ExpectedStores(range(first, first + step), storage, inflow_mw, range_mw)
+
+
+def _offering(auction: Auction, is_valued: Flags, bands: list[Offers]) -> Auction:
     """Short of the cap, so that a store gives all it can, and takes nothing, before load is shed."""
-    return replace(bands, price=bands.price.clip(auction.price_floor, 0.999 * auction.price_cap))
-
-
-def _range_mw(auction: Auction, storage: Storage, inflow_mw: Floats | float, is_limited: bool) -> Floats:
-    """By end and store."""
-    units = auction.network.units
-    range_mw = np.array([units.min_mw, units.max_mw])[:, storage.unit]
-    return np.clip(storage.range_mw(auction.hours, inflow_mw), *range_mw) if is_limited else range_mw
+    limits = auction.price_floor, 0.999 * auction.price_cap
+    offers = (
+        own.replaced(is_valued, replace(valued, price=valued.price.clip(*limits)))
+        for own, valued in zip(auction.offers, bands, strict=True)
+    )
+    return replace(auction, offers=tuple(offers), at_plan_value=is_valued)
 
 
 def _has_no_price(scenario: Scenario, state: State, auction: Auction) -> Flags:

@@ -11,6 +11,7 @@ from gridclear.market.auction import Auction
 from gridclear.market.clearing import Outcome
 from gridclear.market.commitment import Commitment
 from gridclear.market.rule_results import ServiceOutcome, TableOutcome
+from gridclear.market.storage import Storage
 
 
 def some_intervals(auction: Auction, outcome: Outcome, start: int, stop: int) -> tuple[Auction, Outcome]:
@@ -113,18 +114,21 @@ def statuses(auction: Auction, outcome: Outcome) -> Iterator[tuple[Commitment | 
 
 def stored_mwh(auction: Auction, outcome: Outcome) -> Floats:
     """By interval and store, at the interval's end."""
-    return np.array([storage.after(*step) for storage, *step in _store_steps(auction, outcome)])
+    steps = _store_steps(auction, outcome)
+    return np.array([storage.after(mw, auction.hours, inflow_mw) for storage, mw, inflow_mw in steps])
 
 
 def spill_mw(auction: Auction, outcome: Outcome) -> Floats:
     """By interval and store."""
-    return np.array([storage.spill_mw(*step) for storage, *step in _store_steps(auction, outcome)])
+    steps = _store_steps(auction, outcome)
+    return np.array([storage.spill_mw(mw, auction.hours, inflow_mw) for storage, mw, inflow_mw in steps])
 
 
-def _store_steps(auction: Auction, outcome: Outcome) -> Iterator[tuple[Any, ...]]:
-    """By interval: the stores as it begins, then their output, its hours and their inflow."""
+def _store_steps(auction: Auction, outcome: Outcome) -> Iterator[tuple[Storage, Floats, Floats | float]]:
+    """By interval: the stores as it begins, their output and their inflow."""
     storage = auction.storage
     assert storage
     for mw, units in zip(outcome.mw[:, storage.unit], auction.availability, strict=True):
-        yield storage, *(step := (mw, auction.hours, units.inflow_to(storage)))
-        storage = replace(storage, stored_mwh=storage.after(*step))
+        inflow_mw = units.inflow_to(storage)
+        yield storage, mw, inflow_mw
+        storage = replace(storage, stored_mwh=storage.after(mw, auction.hours, inflow_mw))

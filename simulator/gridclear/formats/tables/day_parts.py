@@ -123,43 +123,62 @@ class DayParts:
         if "half" in self._said.words and hour.max() < 100:
             self._parts["period"] = self._parts["hour"]
             return self._periods(days)
-        minutes, has_dates = np.zeros_like(hour), self._has_dates
-        if has_dates and hour.max() >= 100 and (hour % 100 < 60).all():  # such as 0130
-            clock = days.clock + hour // 100 * HOUR + hour % 100 * MINUTE
-            self._stop_at(hour > 2400, lambda row: f"{hour[row]} is no time of day.", "Write it as 14:30.")
-            return Joined(self._in_stated_zone(days._replace(clock=clock, has_hour_24=2400 in hour)))
-        self._stop_at((hour > 25) & has_dates, lambda row: f"a day has no hour {hour[row]}.", "Correct it.")
-        marks, length = self._marks(hour, words), HOUR
-        if "period" in self._parts:  # of its hour
+        if self._has_dates:
+            if hour.max() >= 100 and (hour % 100 < 60).all():
+                return self._four_digit_times(days, hour)
+            self._stop_at(hour > 25, lambda row: f"a day has no hour {hour[row]}.", "Correct it.")
+        marks = self._marks(hour, words)
+        into_hour, length = self._part_of_hour()
+        written = self._starts_of_hours(days, hour, again, marks)
+        written = written._replace(clock=written.clock + into_hour)
+        if "minute" in self._parts:
+            return Joined(self._in_stated_zone(written), "start" if marks == "end" else None)
+        if marks == "end":
+            written = written._replace(clock=written.clock + length)
+        return Joined(self._in_stated_zone(written), marks, length)
+
+    def _four_digit_times(self, days: Written, hhmm: Ints) -> Joined:
+        """Such as 0130."""
+        self._stop_at(hhmm > 2400, lambda row: f"{hhmm[row]} is no time of day.", "Write it as 14:30.")
+        clock = days.clock + hhmm // 100 * HOUR + hhmm % 100 * MINUTE
+        return Joined(self._in_stated_zone(days._replace(clock=clock, has_hour_24=2400 in hhmm)))
+
+    def _part_of_hour(self) -> tuple[Ints | int, int]:
+        """How far into its hour a column of intervals or minutes puts each row, and a row's length."""
+        if "period" in self._parts:
             period = self._counts("period")[0]
             length = self._stated_length() or HOUR // max(int(period.max()), 1)
             is_outside = (period < 1) | (period * length > HOUR) | (length % MINUTE > 0)
             fix = f"Number them from 1, and give their length in data.period_minutes.{self._table}."
             self._stop_at(is_outside, lambda row: f"interval {period[row]} does not fit in its hour.", fix)
             self._sheet.note(f"each interval is read as {length // MINUTE} minutes of its hour.")
-            minutes = (period - 1) * length
-        elif "minute" in self._parts:
-            minutes = self._counts("minute")[0] * MINUTE
-            self._stop_at(minutes >= HOUR, lambda _: "the minute is 60 or more.", "Count minutes from 0.")
-        start = hour - (marks == "end")
-        midnight, day_length = self._days(days)
-        is_counted = self._counts_on(days.clock, start, day_length) if has_dates else np.ones(len(hour), bool)
-        is_extra = (start == 24) & ~is_counted
-        fix = "Set time.zone to the place whose time it is."
-        self._stop_at(
-            is_extra & (day_length <= DAY),
-            lambda row: f"this day has no hour {hour[row]} in {self._zone}.",
-            fix,
-        )
-        start = start[np.maximum.accumulate(np.arange(len(start)) * ~is_extra)]  # 25 repeats the row before
-        clock = days.clock + start * HOUR + minutes
-        offset = np.where(is_counted, days.clock - midnight, LOCAL)
-        written = days._replace(clock=clock, offset=offset, again=again | is_extra)
+            return (period - 1) * length, length
         if "minute" in self._parts:
-            return Joined(self._in_stated_zone(written), "start" if marks == "end" else None)
-        if marks == "end":
-            written = written._replace(clock=clock + length)
-        return Joined(self._in_stated_zone(written), marks, length)
+            into_hour = self._counts("minute")[0] * MINUTE
+            self._stop_at(into_hour >= HOUR, lambda _: "the minute is 60 or more.", "Count minutes from 0.")
+            return into_hour, HOUR
+        return 0, HOUR
+
+    def _starts_of_hours(self, days: Written, hour: Ints, again: Flags, marks: Marks) -> Written:
+        """Hours that are counted on from midnight keep its UTC offset. The others follow the clock."""
+        start = hour - 1 if marks == "end" else hour
+        midnight, day_length = self._days(days)
+        is_counted = np.ones(len(hour), bool)
+        if self._has_dates:
+            is_counted = self._counts_on(days.clock, start, day_length)
+        # By the clock, an hour 25 repeats the last ordinary hour above it.
+        is_25th = (start == 24) & ~is_counted
+        self._stop_at(
+            is_25th & (day_length <= DAY),
+            lambda row: f"this day has no hour {hour[row]} in {self._zone}.",
+            "Set time.zone to the place whose time it is.",
+        )
+        ordinary_row = np.maximum.accumulate(np.where(is_25th, 0, np.arange(len(start))))
+        return days._replace(
+            clock=days.clock + start[ordinary_row] * HOUR,
+            offset=np.where(is_counted, days.clock - midnight, LOCAL),
+            again=again | is_25th,
+        )
 
     def _in_stated_zone(self, written: Written) -> Written:
         if "zone" not in self._parts:

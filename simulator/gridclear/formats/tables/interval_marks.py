@@ -71,11 +71,15 @@ def _is_hour_24(clock: Ints, series: Ints) -> Flags:
     order = np.argsort(series, kind="stable")
     is_new = np.append(True, (np.diff(clock[order]) != 0) | (np.diff(series[order]) != 0))
     times, labels = clock[order][is_new], series[order][is_new]
-    is_late, step = np.zeros(len(times), bool), times[1:-1] - times[:-2]
-    is_next = (step > 0) & (times[1:-1] + step == times[2:] + DAY) & (labels[2:] == labels[:-2])
-    is_late[2:] = is_next & (times[2:] % DAY == 0)
+    # Each distinct time, from the third on, beside the two before it in its series.
+    time, previous, earlier = times[2:], times[1:-1], times[:-2]
+    is_same_series = labels[2:] == labels[:-2]
+    step = previous - earlier
+    is_due_a_day_later = (step > 0) & (previous + step == time + DAY)
+    is_late = np.zeros(len(times), bool)
+    is_late[2:] = is_same_series & is_due_a_day_later & (time % DAY == 0)
     # Where the clocks go back at midnight, the last two half hours come again.
-    is_late[2:] |= is_late[:-2] & (times[2:] == times[:-2]) & (labels[2:] == labels[:-2])
+    is_late[2:] |= is_same_series & is_late[:-2] & (time == earlier)
     by_row = np.zeros(len(clock), bool)
     by_row[order] = is_late[np.cumsum(is_new) - 1]
     return by_row
