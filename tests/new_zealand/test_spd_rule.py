@@ -178,3 +178,14 @@ def test_a_generator_that_a_study_adds_is_a_risk(tmp_path):
     units = pd.DataFrame({"unit": ["Peaker"], "bus": ["OTA"], "max_mw": [600], "variable_cost": [5]})
     results = cleared(tmp_path, case, overrides={"data.units": units})
     assert output(results, "Peaker") == pytest.approx([60])
+
+
+@pytest.mark.parametrize(("load", "is_held"), [(200, False), (5000, True)])
+def test_the_links_losses_are_not_taken_for_congestion(tmp_path, load, is_held):
+    case = Interval(load).offer("hydro", "MAN", (9000, 10)).offer("gas", "OTA", (9000, 80))
+    case.fields("BranchParameter", "BEN_HAY", resistance=0.005, numLossTranches=6)
+    results = cleared(tmp_path, case)
+    assert prices(results, "OTA")[0] > 10.1
+    assert ("The DC line BEN_HAY is held" in str(gridclear.explain(results, "OTA"))) == is_held
+    assert ("DC line BEN_HAY" in results.summary()) == is_held
+    assert results.stats("branch").query("branch == 'BEN_HAY'").hours_binding.any() == is_held

@@ -102,7 +102,7 @@ def test_a_dc_line_that_parts_two_islands_is_named(tmp_path):
     market = Market([bus(1, kind=3), bus(2, 1)], [gen(1, 10), gen(2, 30)], [], [link(2, 1, -50, 50)])
     results = market.run(tmp_path, demand=loads(20, 80))
     assert gridclear.explain(results, 2, 1).notes == []
-    said = "The DC line DC1 binds at 50.0 MW, from bus 1 at 10.00 to bus 2 at 30.00."
+    said = "The DC line DC1 is held at 50.0 MW, from bus 1 at 10.00 to bus 2 at 30.00."
     assert gridclear.explain(results, 2, 2).notes == [said]
     assert "Congested   DC line DC1 (1 period)\n" in results.summary()
 

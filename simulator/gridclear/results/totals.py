@@ -1,7 +1,6 @@
 """The figures of the closing summary, gathered chunk by chunk so that no table is read back."""
 
 from collections import Counter
-from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -120,14 +119,11 @@ class Totals:
                 self._extremes[name] |= {"node": nodes[number]} if number in nodes else {}
 
     def _add_links(self, chunk: Chunk) -> None:
-        offers, start = self._scenario.link_offers, 0
-        for network, same in groupby(chunk.networks):
-            rows = slice(start, start := start + len(list(same)))
-            carried = chunk["link_mw"][rows], chunk.link_received_mw[rows]
-            periods = binding_links(network.links, offers, *carried, chunk.lmp[rows]).sum(axis=0)
-            for name, count in zip(network.links.name, periods.tolist(), strict=True):
-                if count:
-                    self._binding_links[name] = self._binding_links.get(name, 0) + count
+        links, carried = self._scenario.network.links, (chunk["link_mw"], chunk.link_received_mw)
+        periods = binding_links(links, self._scenario.link_offers, *carried, chunk.lmp).sum(axis=0)
+        for name, count in zip(links.name, periods.tolist(), strict=True):
+            if count:
+                self._binding_links[name] = self._binding_links.get(name, 0) + count
 
     def _add_switching(self, chunk: Chunk, unpriced: Flags) -> None:
         for row in (0, *np.flatnonzero((unpriced[1:] != unpriced[:-1]).any(axis=1)) + 1):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
-from gridclear.results.binding_links import NEAR_MW, binding_links, follows_a_curve
+from gridclear.results.binding_links import NEAR_MW, binding_links
 from gridclear.results.summary import schedule_in_words
 from gridclear.results.tables import BINDING_PRICE
 from gridclear.studies.stats.calendar import Calendar
@@ -87,7 +87,8 @@ def _rent(cleared: Cleared, more_mw: Floats, more_received_mw: Floats) -> Floats
 
 class _MarketReader:
     def __init__(self, run: StoredRun, market: Market) -> None:
-        self._run, self._network, self._step = run, run.scenario.network, market.step
+        self._network, self._step = run.scenario.network, market.step
+        self._link_offers = run.scenario.link_offers
         self._flows = Cursor(run, market, "flows", ["mw", "shadow_price", "angle_price"])
         self._links = Cursor(run, market, "links", ["mw", "received_mw"])
         self._prices = Cursor(run, market, "prices", ["lmp"])
@@ -107,7 +108,7 @@ class _MarketReader:
             return Cleared(mw, none, binds, price, none, limits)
         carried, lmp = self._links.by_period(periods), self._prices.by_period(periods)["lmp"]
         at_from, at_to = lmp[:, links.from_bus], lmp[:, links.to_bus]
-        link_binds = self._link_binds(periods, carried["mw"], carried["received_mw"], lmp)
+        link_binds = binding_links(links, self._link_offers, carried["mw"], carried["received_mw"], lmp)
         return Cleared(
             np.hstack([mw, carried["mw"]]),
             carried["received_mw"],
@@ -144,12 +145,3 @@ class _MarketReader:
         factor = np.divide(taken_up_mw, lost_mw, out=np.zeros(len(row)), where=np.abs(lost_mw) > NEAR_MW)
         price = (limits["shadow_price"] * limits["direction"])[limit]
         return {"row": row, "branch": branch, "outage": outage, "factor": factor, "price": price}
-
-    def _link_binds(self, periods: range, mw: Floats, received_mw: Floats, lmp: Floats) -> Flags:
-        links, offers = self._network.links, self._run.scenario.link_offers
-        binds = binding_links(links, offers, mw, received_mw, lmp)
-        # There prices alone cannot show a dated limit, so it is looked up.
-        for row in np.flatnonzero(follows_a_curve(links, mw, received_mw).any(axis=1)).tolist():
-            dated = self._run.switched(periods[row]).network.links
-            binds[row] = binding_links(dated, offers, mw[row], received_mw[row], lmp[row])
-        return binds

@@ -60,7 +60,7 @@ def link_notes(
     for link in np.flatnonzero(binds & (network.system[links.from_bus] == network.system[position])):
         ends = (links.from_bus[link], links.to_bus[link])[:: 1 if mw[link] > 0 else -1]
         start, end = (f"bus {network.buses.number[bus]} at {round(lmp[bus], 2) + 0:,.2f}" for bus in ends)
-        yield f"The DC line {links.name[link]} binds at {abs(mw[link]):,.1f} MW, from {start} to {end}."
+        yield f"The DC line {links.name[link]} is held at {abs(mw[link]):,.1f} MW, from {start} to {end}."
 
 
 def violation_notes(
