@@ -160,10 +160,8 @@ class CorrectiveSecurity(Part):
 
     def _one_by_one(self, solved: Solved, at: int, room: Headroom) -> Plan:
         outages, point, net = self._intervals[at].outages, _point(solved, at), _net_point(solved, at)
-        plan, most_mw = (
-            Plan(outages.scope, np.zeros(outages.scope.survives.shape)),
-            room.around(point.unit_mw),
-        )
+        plan = Plan(outages.scope, np.zeros(outages.scope.survives.shape))
+        most_mw = np.minimum(room.around(point.unit_mw), _left_by_products(solved, at, room))
         miss_mw = outages.screen(np.arange(len(outages.scope)), net, 0 * most_mw, plan.move_mw)[1]
         for outage in np.flatnonzero(miss_mw > 0).tolist():
             corrector, (injection_mw,) = outages.corrector(outage), outages.scope.injections_mw(net, [outage])
@@ -199,6 +197,22 @@ def _of_products(solved: Solved, at: int) -> Floats:
     model, rows = solved.model, solved.model.rows.index["requirement"][at]
     by_column = np.append(solved.multiplier("requirement")[at] @ model.assembly.matrix[rows], 0)
     return np.array([by_column[model.columns.index[name][at]] for name in ("reserve_up", "reserve_down")])
+
+
+def _left_by_products(solved: Solved, at: int, room: Headroom) -> Floats:
+    """By direction and unit: the headroom and ramp that nothing else holds, as no MW is held twice."""
+    model, unit_mw = solved.model, solved.value(solved.model.output[at])
+    held = zip((model.held_up, model.held_down), model.pooled, strict=True)
+    others_mw = np.array([solved.value(whole[at]) - solved.value(pooled[at]) for whole, pooled in held])
+    left_mw: Floats = np.array([room.high_mw - unit_mw, unit_mw - room.low_mw]) - others_mw
+    products = [each for each in model.auction.products if f"spinning:{each.name}" in model.columns.index]
+    for minutes in {max(each.minutes, model.pooled_minutes) for each in products}:
+        ramp_mw = room.ramp_mw * (minutes / model.pooled_minutes)
+        for each in products:
+            if each.minutes <= minutes:
+                ramp_mw[each.direction] -= solved.value(f"spinning:{each.name}")[at]
+        left_mw = np.minimum(left_mw, ramp_mw)
+    return left_mw.clip(0)
 
 
 def _out_of_reach(model: Model, program: Program, at: int, cuts: Cuts) -> Flags:

@@ -233,6 +233,16 @@ def test_without_outages_there_is_no_reserve(tmp_path, rule, method):
     assert not results.dispatch.reserve_up.any() and results.redispatch.empty
 
 
+@pytest.mark.parametrize(("most", "ramp"), [(110, 99), (200, 11)])
+def test_sequential_moves_leave_a_product_its_headroom_and_ramp(tmp_path, most, ramp):
+    """G2 can hold 110 MW. A product has 30 of them, so G3 must give the last 20 after the loss of G1."""
+    market = one_bus(100, gen(1, 10, 100), gen(1, 30, most), gen(1, 50, 200))
+    units = f"unit,reserve_up_price,ramp_up / G2,1,{ramp} / G3,5,99"
+    sequential = outages("G1") | {"rules.reserve.method": "sequential", "reserves.spin.mw": 30}
+    results = market.run(tmp_path, DC + HOUR, sequential, units=units)
+    assert results.dispatch.reserve_up.tolist() == near([0, 110, 20]) and not violations(results)
+
+
 def test_the_pool_pays_reserve_and_charges_no_outage(tmp_path):
     toml = DC + HOUR + 'market.settlement = "uniform"'
     results = standby().run(tmp_path, toml, outages("G1", "G2"), units="unit,reserve_up_price / G3,5")
