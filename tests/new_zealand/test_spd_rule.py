@@ -180,10 +180,10 @@ def test_a_generator_that_a_study_adds_is_a_risk(tmp_path):
     assert output(results, "Peaker") == pytest.approx([60])
 
 
-@pytest.mark.parametrize(("load", "is_held"), [(200, False), (5000, True)])
+@pytest.mark.parametrize(("load", "is_held"), [(200, False), (380, True)])
 def test_the_links_losses_are_not_taken_for_congestion(tmp_path, load, is_held):
     case = Interval(load).offer("hydro", "MAN", (9000, 10)).offer("gas", "OTA", (9000, 80))
-    case.fields("BranchParameter", "BEN_HAY", resistance=0.005, numLossTranches=6)
+    case.fields("BranchParameter", "BEN_HAY", forwardCap=300, resistance=0.005, numLossTranches=6)
     results = cleared(tmp_path, case)
     assert prices(results, "OTA")[0] > 10.1
     assert ("The DC line BEN_HAY is held" in str(gridclear.explain(results, "OTA"))) == is_held

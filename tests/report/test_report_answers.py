@@ -35,7 +35,8 @@ def test_an_ac_price_has_the_shares_that_explain_gives(tmp_path):
         rows = found[f"{title}, 2026-01-01 00:00"].rows
         shares = [(row["Part"], float(row["$/MWh"])) for row in rows if row["Part"].startswith("from ")]
         why = gridclear.explain(results, bus)
-        assert sorted(shares) == sorted((f"from {each.limit}", round(each.amount, 2)) for each in why.shares)
+        given = [(f"from {each.limit}", round(each.amount, 2)) for each in why.shares]
+        assert sorted(each for each in shares if each[1]) == sorted(each for each in given if each[1]) != []
     # G1 and G2 cover each other.
     held = found["Who held reserve"].by_name("Up for the loss of", "Up, MW", "Price up, $/MWh")
     assert (held["G1"][0], held["G2"][0]) == ("G2", "G1")

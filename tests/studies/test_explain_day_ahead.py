@@ -56,3 +56,12 @@ def test_the_offer_shown_is_the_one_that_was_bid(tmp_path):
     why = gridclear.explain(results, 1, 1).day_ahead
     assert ahead_prices(results) == approx([15])
     assert "G1 (bus 1, 50.0 MW at 15.00)" in str(why)
+
+
+def test_a_zonal_price_is_put_down_to_the_limits_on_trade(tmp_path):
+    zonal = '[day_ahead]\n[rules.commitment]\nnetwork = "ntc"\nzones = {a = [1], b = [2, 3]}'
+    zonal += "\nntc = {a.b = 50, b.a = 50}"
+    why = gridclear.explain(triangle().run(tmp_path, HOURLY + zonal), 3, 1).day_ahead
+    assert [(share.limit, share.amount) for share in why.shares] == [
+        ("the limits on trade between zones", approx(20))
+    ]

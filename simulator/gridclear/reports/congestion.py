@@ -10,7 +10,7 @@ from gridclear.arrays import Floats, Ints
 from gridclear.engine.scenario import REAL_TIME
 from gridclear.reports import outage_limits, plots
 from gridclear.reports.content import Chart, Panel, Table, Tile, decimals_for, figures, in_words
-from gridclear.reports.run_data import Run, table_of
+from gridclear.reports.run_data import CENT, Run, table_of
 from gridclear.reports.timeline import MOST_PRICES
 from gridclear.results import series
 from gridclear.results.plurals import counted
@@ -24,6 +24,8 @@ def tiles(run: Run) -> Iterator[Tile]:
         name, rent = stats["branch"][ranked[0]], stats["rent"][ranked[0]]
         markets = " over all markets" * ("real_time_rent" in stats)
         detail = f"most rent on {name}: {run.currency.amount(rent)}{markets}"
+        if rent < CENT:
+            detail = "none earned rent"
         yield Tile("Congested", counted(len(ranked), "branch", "branches"), detail)
     elif congested := run.summary.get("congested"):
         count = counted(run.summary.get("congested_branches", len(congested)), "branch", "branches")
@@ -69,6 +71,8 @@ def _branches(run: Run, ranked: Ints, peak: Floats) -> Table:
     caption = "Rent is shadow price times flow, before and after an outage."
     if markets:
         caption += " The first market earns it on the whole flow, and each later one on the change."
+    if any(table_of(market, "net_positions") in run.results.tables for market in run.markets):
+        caption += " A zonal auction earns its rent between zones, and on no branch."
     if (ranked >= run.count("flows")).any():
         caption += " A DC line earns the value of what arrives less that of what was sent."
     names = {"Branch": [stats["branch"][at] for at in ranked]}

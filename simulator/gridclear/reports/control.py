@@ -57,6 +57,8 @@ def _moves(moves: list[dict[str, Any]], manifest: dict[str, Any]) -> Table:
         {"Unit": [move["unit"] for move in moves]},
         columns,
         "Pgs is the governor's set point, and Vref the voltage regulator's."
+        + " To set a governor at its limit back to just there changes no output."
+        * ("Pgs moved, MW" in columns)
         + (f" Options of {replay['control']}: {', '.join(options)}." if options else ""),
         lines=["It moved nothing."] * (not moves),
     )

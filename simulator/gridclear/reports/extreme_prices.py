@@ -76,7 +76,8 @@ def _peak_of_another_day(run: Run, highest: Floats, peak: int) -> int | None:
 def _table(run: Run, title: str, found: Explained) -> Table:
     rows = []
     for part, amount in found.parts.items():
-        shares = [share for share in found.shares if share.part == part]
+        # Limits that bind elsewhere, and add nothing here, would only crowd the table.
+        shares = [share for share in found.shares if share.part == part and not abs(share.amount) < CENT / 10]
         if part == "energy" and found.reference_bus is not None:
             rows.append((f"Energy, the price at reference bus {found.reference_bus}", "", number(amount)))
         elif part == "energy" or shares or abs(amount) >= CENT:
@@ -97,7 +98,7 @@ def _table(run: Run, title: str, found: Explained) -> Table:
         if is_whole and not has_rest
         else "gridclear explain clears the period again for each limit's share."
     )
-    kept = (0, 1, 2) if found.shares else (0, 2)
+    kept = (0, 1, 2) if any(row[1] for row in rows) else (0, 2)
     return Table(
         title,
         [header[at] for at in kept],

@@ -39,7 +39,10 @@ def _at_a_bus(run: Run, columns: list[str], bus: int | None) -> Chart:
     if timeline.periods == 1:
         states = [[{"y": np.roll(parts, -1)}] for parts in values[:, 0].T]
         colours = [COLOURS[column] for column in (*columns[1:], "lmp")]
-        traces = [plots.bars("", [*names[1:], names[0]], [], colours) | {"texttemplate": "%{y:,.2f}"}]
+        traces = [
+            plots.bars("", [*names[1:], names[0]], [], colours)
+            | {"texttemplate": "%{y:,.2f}", "cliponaxis": False}
+        ]
         layout = plots.layout(plots.categories("Part"), run.price_title, showlegend=False, height=290)
     else:
         states = [[{"y": plots.held(part)} for part in parts] for parts in values.transpose(2, 0, 1)]

@@ -1,6 +1,6 @@
 // Fitting a chart to the pixels that it has, which only the browser knows.
 
-const NARROW_PIXELS = 600, LEAST_BUS_PIXELS = 2.5, MARK_PIXELS = 14, LEGEND_ROW_PIXELS = 30;
+const NARROW_PIXELS = 600, LEAST_BUS_PIXELS = 2.5, LABELLED_BUS_PIXELS = 5.5, MARK_PIXELS = 14, LEGEND_ROW_PIXELS = 30;
 const isMap = (chart) => Boolean(chart.layout.meta?.spacing);
 
 // What can be settled before it is drawn: a narrow map has its scale beneath it, and no empty height.
@@ -43,7 +43,8 @@ function fittedBuses(chart, buses) {
   const size = Math.min(Math.max(0.75 * room, LEAST_BUS_PIXELS), 22);
   const changes = { marker: { size, line: { color: "white", width: size > 7 ? 1 : 0 } } };
   if (!buses.text) return changes;
-  const sides = placeLabels(busPixels(chart), buses.text, size, buses.textfont.size);
+  // Labels much larger than their buses would hide the network.
+  const sides = size < LABELLED_BUS_PIXELS ? buses.text.map(() => null) : placeLabels(busPixels(chart), buses.text, size, buses.textfont.size);
   const text = buses.text.map((label, at) => (sides[at] ? label : ""));
   return { ...changes, text, textposition: sides.map((side) => side ?? "top center") };
 }

@@ -145,7 +145,7 @@ def explain_briefly(run: StoredRun, period: int, position: int, may_clear: bool)
     auction = run.auction(period)
     found = _real_time(run, auction, period, position)
     shares = _merged(stored_shares(run, "", auction, period, position, found.constraints))
-    named = [share for share in shares if share.limit != UNNAMED]
+    named = [share for share in shares if share.limit not in UNNAMED]
     adds_up = named == shares and abs(found.parts["voltage"]) < NEGLIGIBLE_PRICE
     if may_clear and run.has_rule and (not adds_up or "contingencies" in run.results.tables):
         return _cleared_again(found, run.scenario.real_time, auction, position, most_lifted=0)

@@ -13,7 +13,7 @@ from gridclear.studies.stored.binding_constraints import BindingConstraint
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE
 from gridclear.studies.stored.run import StoredRun
 
-UNNAMED = "limits of the rule's own"
+OWN_LIMITS, BORDERS = UNNAMED = "limits of the rule's own", "the limits on trade between zones"
 
 
 def stored_shares(
@@ -47,7 +47,8 @@ def stored_shares(
                 shares.append(Share("congestion", limit, abs(binding.shadow_price), float(amount)))
     congestion = float(run.column(f"{folder}prices", "congestion", period)[position])
     if abs(rest := congestion - sum(share.amount for share in shares)) >= NEGLIGIBLE_PRICE:
-        shares.append(Share("congestion", UNNAMED, abs(rest), rest))
+        is_zonal = f"{folder}net_positions" in run.results.tables
+        shares.append(Share("congestion", BORDERS if is_zonal else OWN_LIMITS, abs(rest), rest))
     return shares
 
 
