@@ -2,7 +2,8 @@
 
     python benchmarks/report_size.py [--screenshots FOLDER]
 
-With --screenshots, it instead pictures the report of every bundled scenario, a replay and a comparison.
+With --screenshots, it instead pictures the report of every bundled scenario, a replay and a comparison,
+at desktop and phone width.
 """
 
 import argparse
@@ -12,7 +13,7 @@ import time
 from pathlib import Path
 
 import gridclear
-from gridclear_harness.browser import chromium, opened
+from gridclear_harness.browser import SCREENS, chromium, opened
 from gridclear_harness.rolling_day import DAY, Workload
 
 MOST_MB = 20
@@ -41,8 +42,9 @@ def picture(browser, folder, scratch):
     gridclear.replay("ne39", scratch / "replay")
     gridclear.compare("twbp30", ["lp", "ac"], out=scratch / "comparison")
     for path in sorted(scratch.glob("*/report.html")):
-        with opened(browser, path) as page:
-            page.screenshot(path=folder / f"{path.parent.name}.png", full_page=True)
+        for screen in SCREENS:
+            with opened(browser, path, screen) as page:
+                page.screenshot(path=folder / f"{path.parent.name}-{screen}.png", full_page=True)
 
 
 if __name__ == "__main__":

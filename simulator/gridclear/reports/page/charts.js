@@ -91,7 +91,7 @@ async function setUpChart(figure) {
   }
 
   const title = figure.querySelector("h3").textContent;
-  const words = () => [title, ...(frames ? [`${chooses.toLowerCase()} ${plain(frames[shown].name)}`] : [])];
+  const words = () => [title, ...(frames ? [`${slider ? "at" : chooses.toLowerCase()} ${plain(frames[shown].name)}`] : [])];
   const tools = [
     button("Save CSV", () => saveCsv(words(), pointsOf(chart))),
     button("Save image", () => saveImage(chart, words())),
