@@ -6,9 +6,12 @@ from typing import Any, Literal
 from pydantic import Field
 
 from gridclear.model import MinUpDown, Part, Solved, StartCosts, Status
-from gridclear.plugin import Network, Rule
+from gridclear.plugin import Network, Review, Rule
 from gridclear_rules.commitment_prices import Pricing, priced
 from gridclear_rules.lp import DispatchOptions, LinearDispatch
+
+WORK_WITH_FREQUENCY = 5.0
+"""Frequency limits leave the relaxation too loose to prove a usual gap, and later work seldom finds more."""
 
 
 class CommitmentOptions(DispatchOptions):
@@ -38,6 +41,12 @@ class UnitCommitment(LinearDispatch):
     def search_limits(self) -> tuple[float, float | None]:
         work, usual = self.options.work_limit, super().search_limits()[0]
         return usual if work is None else work, self.options.time_limit_seconds
+
+    @classmethod
+    def reviewed(cls, options: Any, review: Review) -> Any:
+        if options.work_limit is None and review.has_frequency_limits:
+            options = options.model_copy(update={"work_limit": WORK_WITH_FREQUENCY})
+        return super().reviewed(options, review)
 
     @classmethod
     def options_for(cls, products: Mapping[str, Any], gap: float) -> dict[str, Any]:

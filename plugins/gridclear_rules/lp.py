@@ -10,6 +10,7 @@ from gridclear.model import (
     Contingencies,
     EnergyOffers,
     FlowLimits,
+    FrequencyLimits,
     GenericConstraints,
     Headroom,
     Hvdc,
@@ -72,6 +73,7 @@ class LinearDispatch(ModelRule):
             *self.network_parts(),
             *self.reserve_parts(),
             ReserveProducts(),
+            FrequencyLimits(),
             Headroom(),
             GenericConstraints(),
         ]

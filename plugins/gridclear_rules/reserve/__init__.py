@@ -59,6 +59,10 @@ class SecureDispatch(LinearDispatch):
         return options.network != "ac" and super().honours_products_with(options)
 
     @classmethod
+    def keeps_frequency_with(cls, options: SecurityOptions) -> bool:
+        return options.network != "ac" and super().keeps_frequency_with(options)
+
+    @classmethod
     def firm_limits(cls, options: SecurityOptions) -> str:  # type: ignore[override]
         return "ratings after an outage" if options.network != "ac" else "branch ratings"
 

@@ -81,6 +81,7 @@ def auction_of(
         scarcity=scenario.scarcity,
         rule_data=scenario.rule_data,
         plant=scenario.plant,
+        frequency=scenario.frequency if scenario.frequency.has_limits else None,
         required_mw=required.by_name(_one_by_one(periods)) if required else None,
         products=scenario.real_time_products,
         # A store that follows its schedule has no later choice, and any other need leave nothing in it.

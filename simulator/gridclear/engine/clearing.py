@@ -7,6 +7,8 @@ import numpy as np
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import Clearing, Outcome, Violation, checked
 from gridclear.market.forms import form_of, require_form
+from gridclear.market.frequency import INERTIA
+from gridclear.market.frequency_check import frequency_violations
 from gridclear.market.intervals import joined
 from gridclear.market.rule import Rule
 
@@ -20,6 +22,8 @@ def outcome_of(rule: Rule, auction: Auction, lookahead: int) -> Outcome:
         clearing = rule.clear(auction)
         outcome = None if is_in_turn and _has_one_dispatch(clearing) else checked(clearing, auction)
     outcome = outcome or _interval_by_interval(rule, auction, lookahead)
+    if auction.frequency and INERTIA not in outcome.services:  # the rule has ignored the limits
+        outcome = replace(outcome, violations=(*outcome.violations, *frequency_violations(auction, outcome)))
     return _with_unbought_reserve(auction, outcome) if auction.products else outcome
 
 

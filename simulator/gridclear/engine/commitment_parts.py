@@ -8,6 +8,7 @@ from gridclear.model import (
     Contingencies,
     EnergyOffers,
     FlowLimits,
+    FrequencyLimits,
     GenericConstraints,
     Headroom,
     Hvdc,
@@ -36,11 +37,12 @@ def dispatch_parts(rule: Rule) -> list[Part]:
     ]
 
 
-def energy_parts(rule: Rule) -> list[Part]:
-    """Energy alone, within the branch limits that the rule keeps before and after outages."""
+def energy_parts(rule: Rule, with_cuts: bool = True) -> list[Part]:
+    """Energy alone, within the limits on branches and frequency that the rule keeps."""
     own = dispatch_parts(rule) if isinstance(rule, ModelRule) else [FlowLimits()]
     network: list[Part] = [FlowLimits()] * any(isinstance(part, FlowLimits) for part in own)
     network += [part for part in own if isinstance(part, Contingencies)]
+    frequency = [FrequencyLimits(with_cuts) for part in own if isinstance(part, FrequencyLimits)]
     return [
         EnergyOffers(),
         Ramps(),
@@ -48,6 +50,7 @@ def energy_parts(rule: Rule) -> list[Part]:
         Hvdc(),
         PowerBalance(),
         *network,
+        *frequency,
         Headroom(),
         GenericConstraints(),
     ]

@@ -7,11 +7,12 @@ import numpy as np
 from gridclear.arrays import Flags, Floats
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
+from gridclear.market.frequency import NADIR, ROCOF
 from gridclear.market.limits import UnitLimits
 from gridclear.settlement.lost_opportunity import best_output
 
 NETWORK_BREACHES = "branch_limit", "outage_limit", "angle_limit", "link_limit"
-BREACHES = frozenset(("unserved", "surplus", "ramp", "min_output", "constraint", *NETWORK_BREACHES))
+BREACHES = frozenset(("unserved", "surplus", "ramp", "min_output", "constraint", ROCOF, NADIR, *NETWORK_BREACHES))
 
 
 class Prospect(NamedTuple):

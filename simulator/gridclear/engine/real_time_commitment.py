@@ -61,7 +61,7 @@ class RealTimeCommitment:
     def __init__(self, scenario: Scenario, loads: LoadFleet, bidding: Bidding) -> None:
         self._scenario, self._loads, self._bidding = scenario, loads, bidding
         self._rule = set_up(scenario.real_time.rule, scenario.real_time.options)
-        self._scout = Driver(energy_parts(self._rule), gap=0.0)
+        self._scout = Driver(energy_parts(self._rule, with_cuts=False), gap=0.0)
 
     def revise(self, state: State, auction: Auction, outcome: Outcome, *, again: bool = False) -> bool:
         """Given the period's dispatch under the orders as they stand. True if those have changed."""

@@ -21,6 +21,7 @@ from gridclear.engine.constraints import ConstraintBook
 from gridclear.engine.events import Event
 from gridclear.engine.maintenance import LinePlan, UnitMaintenance
 from gridclear.engine.physics.state import Physics, ReplayPlan
+from gridclear.market.frequency import Frequency
 from gridclear.market.offers import Offers
 from gridclear.market.reserve import ReserveProduct
 from gridclear.market.rule import Options, Rule
@@ -155,6 +156,7 @@ class Scenario:
     reference_bus: int | None  # a position
     seed: int
     physics: Physics
+    frequency: Frequency
     replay: ReplayPlan
     settings: dict[str, Any]  # every key, with its default filled in
     inputs: dict[str, str]  # SHA-256 by file name

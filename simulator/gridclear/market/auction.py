@@ -13,6 +13,7 @@ from gridclear.dynamics.plant import Plant
 from gridclear.market.budgets import Budgets
 from gridclear.market.commitment import Commitment
 from gridclear.market.constraints import Constraints
+from gridclear.market.frequency import Frequency
 from gridclear.market.offers import Offers
 from gridclear.market.reserve import ReserveProduct
 from gridclear.market.rule_data import Column, RuleData
@@ -116,6 +117,7 @@ class Auction(FrozenArrays):
     ] = ()  # shares of demand that are shed below the cap, with prices
     interruptible_mw: Floats | None = None  # by unit: the fixed demand at its bus that it offers as reserve
     rule_data: RuleData | None = None  # the tables of a data set that only its own rule reads
+    frequency: Frequency | None = None  # if the scenario limits it after the loss of a unit
 
     @property
     def intervals(self) -> int:

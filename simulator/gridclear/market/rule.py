@@ -23,6 +23,9 @@ class Review(Protocol):
     network: Network
     has_reserve_prices: bool
 
+    @property
+    def has_frequency_limits(self) -> bool: ...
+
     def has_requirement(self, product: str) -> bool:
         """Whether the reserves table has a column for it."""
 
@@ -84,6 +87,11 @@ class Rule(Named, ABC):
     @classmethod
     def honours_products_with(cls, options: Any) -> bool:
         """Whether it buys `Auction.products`. If not, the results say so, and count them as short."""
+        return False
+
+    @classmethod
+    def keeps_frequency_with(cls, options: Any) -> bool:
+        """Whether it keeps `Auction.frequency`. If not, the results say so, and list what it breaks."""
         return False
 
     @classmethod

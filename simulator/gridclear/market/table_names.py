@@ -11,6 +11,7 @@ TABLES = (
 STATIC = ("units", "buses", "branches", "dc_lines", "hubs")  # a schedule or a rule may take these names
 SERVICES = "services"  # not among those, since a schedule may have this name in a run that pays none
 NODE_PRICES = "node_prices"  # likewise, in a run without pricing nodes
+FREQUENCY = "frequency"  # nor this, whose place a schedule or a rule's table of the name takes
 SWINGS = "swings"  # likewise: only a replay writes it, and a replay has no schedules
 FOLDERS = ("real_time", "day_ahead", "inputs", "members")
 PLAIN_NAME = re.compile(r"[a-z][a-z0-9_]{0,63}")

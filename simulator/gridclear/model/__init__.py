@@ -11,6 +11,7 @@ from gridclear.model.parts.branch_losses import BranchLosses
 from gridclear.model.parts.contingencies import Contingencies
 from gridclear.model.parts.energy_offers import EnergyOffers
 from gridclear.model.parts.flow_limits import FlowLimits
+from gridclear.model.parts.frequency_limits import FrequencyLimits
 from gridclear.model.parts.generic_constraints import GenericConstraints
 from gridclear.model.parts.headroom import Headroom
 from gridclear.model.parts.hvdc import Hvdc
@@ -34,6 +35,7 @@ __all__ = [
     "EnergyOffers",
     "Expression",
     "FlowLimits",
+    "FrequencyLimits",
     "GenericConstraints",
     "Headroom",
     "Hvdc",

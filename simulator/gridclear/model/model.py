@@ -44,6 +44,7 @@ class Model:
     budget_use: Sequence[Expression] = ()  # for each budget, by interval
     incumbent: Flags | None = None  # statuses, by interval and unit, that a search need only improve on
     needs_proof = True  # or else the search ends with its first guess
+    has_loose_relaxation = False  # so a first plan needs a whole dive, whatever the limit on work
     is_large = False  # even for one interval. It is then sparse, and starts from the last model's basis.
     sheds_last = False  # its costs alone see to it that no load is shed for reserve, or for a later breach
 
@@ -75,6 +76,7 @@ class Model:
         self.cuts: list[tuple[str, Callable[[Model, Floats], Iterator[Expression]]]] = []
         """A block of `cuts`, and what gives expressions that no plan has above 0, but this point may."""
         self.loss_blocks: list[str] = []  # rows whose multipliers are energy and loss, and no congestion
+        self.paid_blocks: list[str] = []  # rows that never give way, but whose multipliers are paid
         self.choices: dict[str, Floats] = {}  # blocks of which one variable is 1, with the places of those
         self.unreported: dict[str, None] = {}  # rows whose breaches and shares no part reports
 
@@ -126,6 +128,8 @@ class Model:
     def sets_prices(self) -> Flags:
         """By row: it counts injections, or is a requirement."""
         sets: Flags = has_entries(self.assembly.factors) | (self.rows.rank <= Rank.RESERVE)
+        if self.paid_blocks:
+            sets[self.rows.of(*self.paid_blocks)] = True
         return sets
 
     @cached_property

@@ -64,6 +64,7 @@ class PricingProblem:
         injected = sparse.csr_array((mw, (node, column)), (model.withdrawal_mw.size, matrix.shape[1]))
         is_reserve = model.rows.rank == Rank.RESERVE
         is_reserve[model.rows.of(*model.unreported)] = False
+        is_reserve[model.rows.of(*model.paid_blocks)] = True
         return sparse.csr_array(model.assembly.factors @ injected + matrix * is_reserve[:, None])
 
     def _at(self, x: Floats, optimum: Optimum | None = None) -> Solved:

@@ -11,6 +11,7 @@ from gridclear.market.rule import Rule, Share
 from gridclear.model.driver import Driver
 from gridclear.model.intervals import in_turn
 from gridclear.model.part import Part
+from gridclear.model.parts.frequency_limits import FrequencyLimits
 from gridclear.model.parts.reserve_products import ReserveProducts
 from gridclear.model.report import Report, unreported_shares
 from gridclear.model.solved import Solved
@@ -42,6 +43,10 @@ class ModelRule(Rule):
     @classmethod
     def honours_products_with(cls, options: Any) -> bool:
         return any(isinstance(part, ReserveProducts) for part in cls(options).parts())
+
+    @classmethod
+    def keeps_frequency_with(cls, options: Any) -> bool:
+        return any(isinstance(part, FrequencyLimits) for part in cls(options).parts())
 
     @classmethod
     def firm_limits(cls, options: Any) -> str:

@@ -73,7 +73,7 @@ class Search:
         self._best: Optimum | None = None
         self._program: Program | None = None  # of the last step
         self._relaxed: Floats | None = None  # its optimum without integers, once that is needed
-        self._has_guessed = self._has_improved = False
+        self._has_guessed = self._has_improved = self._must_dive = False
         self._searched: tuple[tuple[int, int], float] | None = None  # a program's shape, and within what
 
     def solve(self, model: Model, program: Program, relax: bool) -> Optimum | None:
@@ -95,6 +95,7 @@ class Search:
                 return best
         else:
             self._has_guessed = False
+        self._must_dive = best is None and (earlier is not None or model.has_loose_relaxation)
         linear = with_cuts(model, on_tangents(program))
         if self._relaxed is None:
             if earlier:
@@ -199,7 +200,7 @@ class Search:
         return guess
 
     def _dive_step(self, program: Program) -> Floats | None:
-        if self._effort.reached:
+        if self._effort.reached and not self._must_dive:  # a plan without one could cost many times as much
             return None
         solution = self.simplex.solve(program)
         self._effort.spend(self.simplex.iterations + SETTING_UP, entries(program.matrix))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gridclear.reports import day_ahead, diagram, dispatch, payments, price_parts, prices, reserves
+from gridclear.reports import day_ahead, diagram, dispatch, frequency, payments, price_parts, prices, reserves
 from gridclear.reports.content import Report, Tile, in_words, number
 from gridclear.reports.run_data import Run
 from gridclear.results import summary
@@ -36,6 +36,7 @@ def report(results: ResultsReader, bus: int | None = None) -> Report:
         "Dispatch": dispatch.panels(run),
         "Day-ahead and real time": day_ahead.panels(run),
         "Reserve": reserves.panels(run),
+        "Frequency": frequency.panels(run),
         "Who paid whom": payments.panels(run),
     }
     has_periods, name = bool(manifest["progress"].get("periods_done")), manifest.get("name", "")

@@ -34,6 +34,7 @@ from gridclear.results.folder import (
     remove_parts,
     write_manifest,
 )
+from gridclear.results.frequency_table import frequency_tables
 from gridclear.results.interrupts import interrupts_held
 from gridclear.results.node_prices import node_tables
 from gridclear.results.operation_tables import operation_tables
@@ -205,7 +206,9 @@ class Store:
                 self._totals.add_stage(name, chunk)
 
     def _write_own(self, prefix: str, chunk: Chunk, schedule: str) -> None:
-        for name, table in chain(rule_tables(chunk, schedule), node_tables(chunk), operation_tables(chunk)):
+        for name, table in chain(
+            rule_tables(chunk, schedule), node_tables(chunk), operation_tables(chunk), frequency_tables(chunk)
+        ):
             if prefix + name not in self._manifest["parts"]:
                 # Named before it exists, so that whatever a kill leaves of it is known to be ours to remove.
                 self._manifest["parts"][prefix + name] = 0

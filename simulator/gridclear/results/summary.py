@@ -30,6 +30,8 @@ VIOLATIONS = {
         "MW of demand in the",
     ),
     "reserve_shortage": ("Reserve fell short", "MW of"),
+    "rocof": ("Frequency would fall too fast", "Hz/s after losing"),
+    "nadir": ("Frequency would fall too far", "Hz after losing"),
     "outage_islanded": ("An outage would island load", "MW after losing"),
     "outage_shed": ("An outage would need load to be shed", "MW after losing"),
     "outage_imbalance": ("An outage would leave power unbalanced", "MW after losing"),

@@ -58,6 +58,7 @@ class Horizon:
             ramp_down_mw=free,
             required_mw=None,
             products=(),
+            frequency=None,
             storage=None,
         )
         auction = with_planned_lines(scenario, state, auction, [range(at, at + 1) for at in blocks.period])

@@ -86,6 +86,13 @@ class _Review:
     notes: list[str]
     required: Collection[str] = ()
 
+    @property
+    def has_frequency_limits(self) -> bool:
+        limits = self.document.data.get("frequency")
+        if not isinstance(limits, dict) or not limits.get("enforce", True):
+            return False
+        return bool(limits.get("max_rocof_hz_per_s") or limits.get("min_nadir_hz"))
+
     def has_requirement(self, product: str) -> bool:
         return product in self.required
 

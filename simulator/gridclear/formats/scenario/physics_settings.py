@@ -1,4 +1,4 @@
-"""The keys of `[physics]` and `[replay]`, with their defaults."""
+"""The keys of `[physics]`, `[frequency]` and `[replay]`, with their defaults."""
 
 from typing import Literal
 
@@ -35,6 +35,12 @@ class PhysicsSettings(Options):
     frequency_band: float = Field(default=0.001, ge=0, le=0.2)
     load: LoadModelSettings = LoadModelSettings()
     taps: list[TapSettings] = Field(default_factory=list)
+
+
+class FrequencySettings(Options):
+    max_rocof_hz_per_s: float | None = Field(default=None, gt=0)
+    min_nadir_hz: float | None = Field(default=None, gt=0)
+    enforce: bool = True
 
 
 class SheddingSettings(Options):

@@ -36,6 +36,7 @@ from gridclear.formats.scenario.equipment import EquipmentReader, Grid
 from gridclear.formats.scenario.events import check_reactances, read_events, read_faults
 from gridclear.formats.scenario.forced_outages import with_outages
 from gridclear.formats.scenario.forecasts import SeriesReader, with_commitment
+from gridclear.formats.scenario.frequency import check_frequency_limits, frequency_notes, frequency_of
 from gridclear.formats.scenario.ftr import read_rights
 from gridclear.formats.scenario.inputs import Inputs, hashes
 from gridclear.formats.scenario.maintenance import (
@@ -217,6 +218,7 @@ class _Reader:
         physics = attempt(
             read_physics, settings, document, network, names, equipment.machines(grid, inflows, plugins)
         )
+        attempt(check_frequency_limits, settings, document)
         faults = attempt(read_faults, settings.events, document, names, clock)
         plan = attempt(read_plan, settings, document, plugins, faults or (), notes)
         rights = attempt(
@@ -256,6 +258,9 @@ class _Reader:
         fleet = with_commitment(units.fleet, network.units, book, weather, bool(stages), notes)
         if maintenance := unit_maintenance(planned_outages, network.units, units.fleet):
             fleet = as_maintenance_leaves(fleet, maintenance, clock.hours)
+        frequency = frequency_of(settings.frequency, network, physics, fleet.is_virtual, clock.hours)
+        if frequency.has_limits and not self.to_replay:
+            notes += frequency_notes(frequency, schedules)
         by_name = {schedule.name: schedule for schedule in schedules}  # as reviewed
         actual, forecast = (
             with_fixed_requirements(each, settings, len(demand.row)) for each in required or (None, None)
@@ -302,6 +307,7 @@ class _Reader:
             reference_bus=reference,
             seed=settings.seed,
             physics=physics,
+            frequency=frequency,
             replay=plan,
             settings={},
             inputs=hashes([document.path, *plugins.files, *inputs.files.values()]),

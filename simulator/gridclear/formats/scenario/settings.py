@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from gridclear.errors import suggest
-from gridclear.formats.scenario.physics_settings import FaultSettings, PhysicsSettings, ReplaySettings
+from gridclear.formats.scenario.physics_settings import FaultSettings, FrequencySettings, PhysicsSettings, ReplaySettings
 from gridclear.formats.tables.columns import TABLES
 from gridclear.market.products import Product
 from gridclear.market.rule import Options
@@ -384,6 +384,7 @@ class Settings(Options):
     demand_response: ResponseSettings | None = None
     checks: CheckSettings = CheckSettings()
     physics: PhysicsSettings = PhysicsSettings()
+    frequency: FrequencySettings = FrequencySettings()
     replay: ReplaySettings = ReplaySettings()
     controls: dict[str, dict[str, Any]] = Field(default_factory=dict)
     forecast: ForecastSettings = ForecastSettings()

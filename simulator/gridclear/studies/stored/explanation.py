@@ -24,6 +24,7 @@ from gridclear.studies.stored.binding_constraints import (
     without_constraint,
 )
 from gridclear.studies.stored.day_ahead_price import interval_auction, pricing_note, stored_shares
+from gridclear.studies.stored.frequency_prices import frequency_prices
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE, Marginal, RampLimit, price_setters
 from gridclear.studies.stored.run import Moment, StoredRun
 
@@ -185,7 +186,8 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
     lmp, constraints = prices["lmp"].to_numpy(), binding_constraints(run, period, f"{folder}constraints")
     dispatch = run.rows(f"{folder}dispatch", period)
     net_price = lmp[network.units.bus] - unit_charge(auction, constraints, dispatch["mw"].to_numpy())
-    setters = price_setters(auction, position, net_price, dispatch)
+    infeed_charge, of_frequency = frequency_prices(run, period, folder)
+    setters = price_setters(auction, position, net_price - infeed_charge, dispatch)
     notes = _held_by_rule(setters.held_by_rule)
     if folder and (note := pricing_note(run)):  # then no limit need be behind a gap between price and offer
         setters, notes = setters._replace(ramps=[]), [note]
@@ -202,7 +204,7 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
         shares=[],
         ramps=setters.ramps,
         constraints=constraints,
-        notes=[*notes, *_violations(run, period, f"{folder}violations")],
+        notes=[*notes, *of_frequency, *_violations(run, period, f"{folder}violations")],
         reserve_costs=setters.reserve_costs,
         currency=Currency.of(run.results.manifest).label,
     )

@@ -15,6 +15,7 @@ from gridclear.engine.plans import Planned
 from gridclear.engine.records import PeriodRecord
 from gridclear.engine.scenario import Scenario
 from gridclear.network.contingencies import named_outages
+from gridclear.results.frequency_table import frequency_extremes
 from gridclear.results.measures import MEAN_PREFIX, PAID_PREFIX
 from gridclear.settlement.accounts import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, Statement, service_of
 from gridclear.settlement.ledger import items_of
@@ -56,6 +57,7 @@ class Measuring:
             "mean_price": manifest["summary"]["mean_price"],
             "co2_t": manifest["summary"].get("co2_t"),
             "day_ahead_price": self._sums["day_ahead_value"] / weight if weight else None,
+            **frequency_extremes(results),
             "seconds": max(manifest["progress"]["seconds"] - self._seconds, 0),
             **{PAID_PREFIX + name: paid for name, paid in manifest["summary"].get("services", {}).items()},
             **{MEAN_PREFIX + name: mean for name, mean in manifest["summary"].get("table_means", {}).items()},

@@ -32,6 +32,7 @@ from gridclear.model.driver import Driver
 from gridclear.model.own_sets import OwnSets
 from gridclear.model.parts.reserve_products import columns_of
 from gridclear.model.parts.reserves import COLUMNS as POOLED_COLUMNS
+from gridclear.settlement.lost_opportunity import infeed_charge_apart
 from gridclear.solvers.effort import Effort
 from gridclear.solvers.milp import solve_milp
 from gridclear.solvers.program import AT_BOUND
@@ -42,6 +43,8 @@ def lost_in_commitment(rule: Rule, auction: Auction, outcome: Outcome, prices: F
     if storage := auction.storage:
         final_mwh = np.minimum(storage.final_mwh, stored_mwh(auction, outcome)[-1])
         auction = replace(auction, storage=replace(storage, final_mwh=final_mwh, final_price=None))
+    charged, services = infeed_charge_apart(outcome)
+    auction, prices = replace(auction, frequency=None), prices + charged[: len(prices)]
     at_prices = _AtPrices(outcome, committed(auction, outcome), prices)
     solved = Driver([*_own_parts(rule), at_prices], gap=0.0).dispatch(auction)
     model, binding = solved.model, len(prices)
@@ -52,7 +55,7 @@ def lost_in_commitment(rule: Rule, auction: Auction, outcome: Outcome, prices: F
 
     earned = _margin(auction, outcome, prices) + sum(each.margin for each in outcome.reserve[:binding])
     # As in real time, a unit that moves is taken to give up its services.
-    earned += sum(service.margin[:binding].sum(axis=0) for service in outcome.services.values())
+    earned += sum(service.margin[:binding].sum(axis=0) for service in services)
     lost: Floats = auction.hours * (best - earned).clip(0)
     return lost
 

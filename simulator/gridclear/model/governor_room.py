@@ -1,0 +1,76 @@
+"""The headroom that governors and stores can answer a fall in frequency with. `FrequencyLimits` has its rows."""
+
+from functools import partial
+
+import numpy as np
+
+from gridclear.arrays import Floats
+from gridclear.market.frequency import Frequency
+from gridclear.market.frequency_check import governor_room_mw
+from gridclear.model.blocks import Rank
+from gridclear.model.expression import Expression
+from gridclear.model.model import Model
+from gridclear.model.solved import Solved
+
+
+class GovernorRoom:
+    """`response` is MW by interval and unit."""
+
+    def __init__(self, model: Model, frequency: Frequency) -> None:
+        units, status, self._asked_mw = model.auction.network.units, model.status, frequency.response_mw
+        self._responds = responds = (self._asked_mw > 0) & (status.has_terms | (status.constant > 0))
+        self.response = response = model.add_variables(
+            "frequency_response", "unit", upper=self._asked_mw, where=responds, size=np.inf
+        )
+        # Where a governor's own limit is below the unit's, headroom is taken along the chord.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            share = (frequency.machines.pmax * frequency.base_mva - units.min_mw) / (
+                units.max_mw - units.min_mw
+            )
+        self._share = np.where(share < 1, share.clip(0.001), 1)
+        self.high_mw = high_mw = self._highest_mw(model)
+        add_rows = partial(model.add_rows, gives_way=Rank.HEADROOM, auxiliary=True, reported_by_part=True)
+        has_limit = responds & np.isfinite(high_mw)
+        highest = model.output + response / self._share
+        add_rows("response_room", highest <= np.where(has_limit, high_mw, 0) * status, where=has_limit)
+        is_implied = self._asked_mw >= (high_mw - model.range_mw[0]) * self._share
+        is_switched = responds & status.has_terms & ~is_implied
+        add_rows("response_droop", response <= self._asked_mw * status, where=is_switched)
+
+        # Within a single interval, a store's availability already counts its energy.
+        self._backed: Expression | None = None
+        if (storage := model.auction.storage) and "level" in model.columns.index:
+            level, charge = (Expression.of_columns(model.columns.index[each]) for each in ("level", "charge"))
+            lasting = storage.discharge_efficiency * model.auction.hours / frequency.sustain_hours
+            self._stores, self._backed = storage.unit, charge + level * lasting
+            relation = response[:, storage.unit] <= self._backed
+            add_rows("response_energy", relation, where=responds[:, storage.unit])
+
+    def update(self, model: Model) -> bool:
+        high_mw, rows = self._highest_mw(model), model.rows.index["response_room"]
+        if model.has_integers or (np.isfinite(high_mw) != np.isfinite(self.high_mw)).any():
+            return False
+        self.high_mw = high_mw
+        model.rows.bounds[1, rows[rows >= 0]] = (high_mw - model.output.constant)[rows >= 0]
+        return True
+
+    def held_mw(self, solved: Solved) -> Floats:
+        """The most that `response` could be at this dispatch. Where it has no price, it may be less."""
+        status = solved.value(solved.model.status)
+        room_mw = np.where(status > 0, self.high_mw, 0) * status - solved.value(solved.model.output)
+        held: Floats = np.minimum(room_mw * self._share, self._asked_mw * status).clip(0) * self._responds
+        if self._backed is not None:
+            held[:, self._stores] = np.minimum(held[:, self._stores], solved.value(self._backed))
+        return held
+
+    def most_mw(self, solved: Solved) -> Floats:
+        """The output that each unit could be taken to."""
+        most_mw = self.high_mw.copy()
+        if self._backed is not None:
+            backed_mw = solved.value(self._backed + solved.model.output[:, self._stores])
+            most_mw[:, self._stores] = np.minimum(most_mw[:, self._stores], backed_mw)
+        return most_mw
+
+    def _highest_mw(self, model: Model) -> Floats:
+        room_mw = np.array([governor_room_mw(units) for units in model.auction.availability])
+        return np.maximum(room_mw, model.range_mw[1])

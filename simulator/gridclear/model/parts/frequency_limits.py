@@ -1,0 +1,222 @@
+"""RoCoF and nadir after the loss of any one unit, after Badesa, Teng and Strbac (2020).
+
+Each test of `Frequency.cover` is linear. For an island, and in MW:
+
+response_room:    output + response <= capacity * status
+response_droop:   response <= what the governor asks for at the lowest frequency allowed * status
+response_energy:  a store's response <= its charging + what its level keeps up until the next dispatch
+frequency_cover:  the sum of all units' cover + load relief + shortfall >= the need
+frequency_risk:   the need >= a unit's output + its own cover, which is lost with it
+frequency_kept:   shortfall <= 0
+
+A unit's cover is a weighted sum of its inertia and its response. Only the rows that bind are added. The
+uniform-frequency model then follows the worst losses, and where one still falls too far, a cut counts that
+unit's output as so much larger. Reserve may use the same headroom, since it takes over from the governors.
+"""
+
+import numpy as np
+
+from gridclear.arrays import Flags, Floats, Ints
+from gridclear.market.frequency import INERTIA, INFEED, RESPONSE, Dispatches, Frequency
+from gridclear.market.frequency_check import Checked
+from gridclear.model.blocks import Kind, Places, Rank
+from gridclear.model.expression import Expression
+from gridclear.model.governor_room import GovernorRoom
+from gridclear.model.model import Model
+from gridclear.model.part import Part
+from gridclear.model.report import Report
+from gridclear.model.solved import Solved
+from gridclear.solvers.program import AT_BOUND
+
+COVER, RISK = "frequency_cover", "frequency_risk"
+LOSS_SHARES = 1 - np.append(0, np.geomspace(0.002, 0.9, 40))
+"""The shares of a loss that are tried for a cut, which is made for the largest that the island survives."""
+NEIGHBOURS = 2  # tests to either side of the worst, which come with it: the next solve moves the nadir
+
+
+class FrequencyLimits(Part):
+    """The scenario's `[frequency]`. It comes after `Storage`."""
+
+    def __init__(self, with_cuts: bool = True) -> None:
+        """Without cuts, it only tells quickly what the linear tests would do, and reports nothing."""
+        self._with_cuts = with_cuts
+
+    def constraints(self, model: Model) -> None:
+        self._frequency = frequency = model.auction.frequency
+        if not frequency:
+            return
+        self._island = np.array([each.island[each.units.bus] for each in model.networks])
+        self._islands, self._is_nadir = int(self._island.max(initial=0)) + 1, frequency.cover.is_nadir
+        self._room = GovernorRoom(model, frequency)
+        self._factor = np.ones(model.shape("unit"))  # by which cuts have raised each loss
+        self._risks: dict[str, Floats] = {}  # blocks of rows, each with the factors that it was made for
+        self._checked: tuple[Floats, Checked] | None = None
+
+        def by_island(name: str, count: int, **terms: object) -> Expression:
+            added = model.add_variables(name, self._islands * count, size=np.inf, **terms)  # type: ignore[arg-type]
+            return added.reshape(model.intervals, self._islands, count)
+
+        self._need = by_island("frequency_need", len(self._is_nadir))
+        self._short = by_island("frequency_shortfall", 2, kind=Kind.SHORTAGE)
+        damping_mw = self._load_damping_mw(model, frequency)
+        self._damping = by_island("load_damping", 1, upper=damping_mw, where=frequency.load_damping > 0)
+        model.add_rows("frequency_kept", self._short <= 0, gives_way=Rank.RESERVE, reported_by_part=True)
+        model.paid_blocks.append(COVER)
+        model.has_loose_relaxation = True  # a share of a large unit is only a small loss
+
+    def update(self, model: Model) -> bool:
+        if not (frequency := self._frequency) or model.auction.frequency is not frequency:
+            return model.auction.frequency is frequency
+        if (self._factor > 1).any():  # a cut suits only the dispatch that it was made for
+            return False
+        if frequency.load_damping:
+            damping_mw = self._load_damping_mw(model, frequency)
+            model.columns.bounds[1, model.columns.index["load_damping"]] = damping_mw
+        return self._room.update(model)
+
+    def add_lazy_rows(self, solved: Solved) -> bool:
+        if not (frequency := self._frequency):
+            return False
+        dispatches = self._dispatches(solved, frequency)
+        if self._add_broken_tests(solved, frequency, dispatches):
+            return True
+        return (
+            self._with_cuts
+            and not solved.is_relaxed
+            and self._raise_failed_losses(solved, frequency, dispatches)
+            and self._add_broken_tests(solved, frequency, dispatches)
+        )
+
+    def report(self, solved: Solved, report: Report) -> None:
+        if not (frequency := self._frequency):
+            return
+        dispatches, cover = self._dispatches(solved, frequency), frequency.cover
+        shape = solved.model.intervals, len(self._is_nadir), len(frequency.is_physical)
+        of_risks, charge = np.zeros(shape), np.zeros(dispatches.mw.shape)
+        for name, factor in self._risks.items():
+            multiplier = solved.multiplier(name).reshape(shape).clip(0)
+            of_risks += multiplier
+            charge += (multiplier * np.where(self._is_nadir[:, None], factor[:, None], 1)).sum(axis=1)
+        worth = self._of_island(of_risks) - of_risks  # no unit covers its own loss
+        inertia_price = np.einsum("itu,t->iu", worth, cover.per_mws)
+        response_price = np.einsum("itu,tu->iu", worth, cover.per_response_mw)
+        report.pay(INERTIA, dispatches.online * frequency.inertia_mws, inertia_price)
+        report.pay(RESPONSE, frequency.held_mw(dispatches), response_price)
+        report.pay(INFEED, dispatches.mw.clip(0), 0 - charge)
+        report.violations += self._check(frequency, dispatches).violations(
+            solved.model.auction.network.units.name
+        )
+
+    def _dispatches(self, solved: Solved, frequency: Frequency) -> Dispatches:
+        model, mw = solved.model, solved.value(solved.model.output)
+        status = solved.value(model.status)
+        found = frequency.dispatches(
+            model.networks, status > 0.5, mw, self._room.most_mw(solved), model.auction.demand_mw
+        )
+        return found
+
+    def _unit_cover(self, model: Model, frequency: Frequency, at: tuple[Ints, Ints], test: Ints) -> Expression:
+        """`at` has intervals and units."""
+        per_mw = frequency.cover.per_response_mw[test, at[1]]
+        return model.status[at] * frequency.cover_online_mw[test, at[1]] + self._room.response[at] * per_mw
+
+    def _spare_mw(self, solved: Solved, frequency: Frequency, dispatches: Dispatches) -> Floats:
+        """By interval, test and unit: by how much the rest of its island covers more than its loss."""
+        model, cover, interval = solved.model, frequency.cover, np.arange(len(self._island))[:, None]
+        given = cover.per_response_mw * self._room.held_mw(solved)[:, None]
+        given += frequency.cover_online_mw * solved.value(model.status)[:, None]
+        relief = self._load_damping_mw(model, frequency)[interval, self._island]
+        short = solved.value(self._short)[interval, self._island][..., 1 * self._is_nadir].swapaxes(1, 2)
+        loss_mw = dispatches.mw[:, None] * np.where(self._is_nadir[:, None], self._factor[:, None], 1)
+        spare: Floats = self._of_island(given) - given + short - loss_mw
+        return spare + cover.per_damping_mw[:, None] * relief[:, None]
+
+    def _add_broken_tests(self, solved: Solved, frequency: Frequency, dispatches: Dispatches) -> bool:
+        model, spare_mw = solved.model, self._spare_mw(solved, frequency, dispatches)
+        if not (is_broken := spare_mw < -AT_BOUND).any():
+            return False
+        test, rows = np.arange(len(self._is_nadir))[:, None], len(model.rows)
+        worst = np.where(self._is_nadir[:, None], spare_mw, np.inf).argmin(axis=1)[:, None]
+        is_near = (np.abs(test - worst) <= NEIGHBOURS) & is_broken[:, self._is_nadir].any(axis=1)[:, None]
+        wanted = np.where(self._is_nadir[:, None], is_near, is_broken)
+        if model.has_integers:  # or a search would move the output to units that have no row yet
+            could_break = spare_mw < (self._room.high_mw - dispatches.mw)[:, None] * frequency.is_physical
+            wanted |= wanted.any(axis=2, keepdims=True) & could_break & frequency.is_physical
+        self._add_risks(model, frequency, wanted)
+        self._add_covers(model, frequency, wanted)
+        return len(model.rows) > rows
+
+    def _add_risks(self, model: Model, frequency: Frequency, wanted: Flags) -> None:
+        if not any(np.array_equal(each, self._factor) for each in self._risks.values()):
+            self._risks[f"{RISK}:{len(self._risks)}"] = self._factor
+            model.paid_blocks.append(next(reversed(self._risks)))
+        for name, factor in self._risks.items():
+            if name in model.rows.index:
+                is_current = (factor == self._factor)[:, None] | ~self._is_nadir[:, None]
+                wanted = wanted & ~((model.rows.index[name].reshape(wanted.shape) >= 0) & is_current)
+        interval, test, unit = np.nonzero(wanted)
+        at, (tests, units) = (interval, unit), wanted.shape[1:]
+        loss = model.output[at] * np.where(self._is_nadir[test], self._factor[at], 1)
+        model.add_rows(
+            next(reversed(self._risks)),
+            self._need[interval, self._island[at], test] >= loss + self._unit_cover(model, frequency, at, test),
+            gives_way=Rank.NEVER,
+            at=Places(interval, test * units + unit, tests * units),
+        )
+
+    def _add_covers(self, model: Model, frequency: Frequency, risks: Flags) -> None:
+        wanted, (interval, test, unit) = np.zeros(self._need.shape, bool), np.nonzero(risks)
+        wanted[interval, self._island[interval, unit], test] = True
+        if COVER in model.rows.index:
+            wanted &= model.rows.index[COVER].reshape(wanted.shape) < 0
+        interval, island, test = np.nonzero(wanted)
+        unit = np.flatnonzero(frequency.cover_online_mw.any(axis=0) | (frequency.response_mw > 0))
+        at = interval[:, None], unit
+        given = self._unit_cover(model, frequency, at, test[:, None]) * (self._island[at] == island[:, None])
+        relief = self._damping[interval, island, 0] * frequency.cover.per_damping_mw[test]
+        short = self._short[interval, island, 1 * self._is_nadir[test]]
+        model.add_rows(
+            COVER,
+            given.sum(axis=1) + relief + short >= self._need[interval, island, test],
+            gives_way=Rank.NEVER,
+            at=Places(interval, island * wanted.shape[2] + test, wanted[0].size),
+        )
+
+    def _raise_failed_losses(self, solved: Solved, frequency: Frequency, dispatches: Dispatches) -> bool:
+        """So that the tests, at this dispatch, allow only the loss that the island would survive."""
+        interval, unit, excess = self._check(frequency, dispatches)
+        # Where the tests have already given way, no dispatch does better.
+        is_kept = solved.value(self._short)[interval, self._island[interval, unit], 1] <= AT_BOUND
+        if not (failed := (excess[1] > 0) & is_kept).any():
+            return False
+        interval, unit, tries = interval[failed], unit[failed], len(LOSS_SHARES)
+        each_share = dispatches.at(interval.repeat(tries))
+        tried = frequency.after_losing(unit.repeat(tries), each_share, np.tile(LOSS_SHARES, len(unit)))
+        too_large = (frequency.excess(tried)[1] > 0).reshape(-1, tries).sum(axis=1).clip(max=tries - 1)
+        spare_mw = self._spare_mw(solved, frequency, dispatches)[:, self._is_nadir].min(axis=1)[interval, unit]
+        self._factor = self._factor.copy()
+        self._factor[interval, unit] += spare_mw.clip(0) / dispatches.mw[interval, unit]
+        self._factor[interval, unit] /= LOSS_SHARES[too_large]
+        return True
+
+    def _check(self, frequency: Frequency, dispatches: Dispatches) -> Checked:
+        """The last answer is kept, since a dispatch is checked and then reported."""
+        key = np.array(dispatches)
+        if not (self._checked and np.array_equal(self._checked[0], key)):
+            self._checked = key, Checked.of(frequency, dispatches)
+        return self._checked[1]
+
+    def _of_island(self, values: Floats) -> Floats:
+        """By interval, test and unit: the sum over the units of its island."""
+        if self._islands == 1:
+            return values.sum(axis=2, keepdims=True)
+        is_in = 1.0 * (self._island[:, :, None] == np.arange(self._islands))
+        total: Floats = values @ is_in @ is_in.swapaxes(1, 2)
+        return total
+
+    def _load_damping_mw(self, model: Model, frequency: Frequency) -> Floats:
+        """By interval and island, of fixed demand."""
+        mw = np.zeros((model.intervals, self._islands))
+        for at, network in enumerate(model.networks if frequency.load_damping else ()):
+            mw[at] = np.bincount(network.island, model.auction.demand_mw[at].clip(0))[: self._islands]
+        return frequency.load_damping * mw
