@@ -31,6 +31,7 @@ class Dispatches(NamedTuple):
 
     online: Flags
     mw: Floats
+    loss_mw: Floats  # what the others must make up if it trips
     most_mw: Floats  # that a governor may take it to
     island: Ints
     island_load_mw: Floats
@@ -120,13 +121,14 @@ class Frequency:
             np.add.at(by_island, (interval, by_bus), demand_mw.clip(0))
             np.add.at(by_island, (interval, island), -mw * units.is_load)
             load_mw = by_island[interval, island]
-        return Dispatches(online & self.is_physical, mw * self.is_physical, most_mw, island, load_mw)
+        mw = mw * self.is_physical
+        return Dispatches(online & self.is_physical, mw, mw, most_mw, island, load_mw)
 
     def after_losing(self, unit: Ints, dispatches: Dispatches, times: Floats | float = 1.0) -> Losses:
         """One case for each of the dispatches, in which that unit is lost, with so many times its output."""
         lost, base = (np.arange(len(unit)), unit), self.base_mva
-        online, mw, most_mw, island, load_mw = dispatches
-        left, loss_mw = online & (island == island[lost][:, None]), times * mw[lost].clip(0)
+        online, mw, loss_mw, most_mw, island, load_mw = dispatches
+        left, loss_mw = online & (island == island[lost][:, None]), times * loss_mw[lost].clip(0)
         left[lost] = False
         inertia_mws = (left * self.inertia_mws).sum(axis=1)
         with np.errstate(divide="ignore"):
@@ -134,12 +136,6 @@ class Frequency:
         damping = self.load_damping * load_mw[lost] / base
         fall = deepest_falls(self.machines, left, mw / base, most_mw / base, loss_mw / base, damping)
         return Losses(inertia_mws, rocof, self.nominal_hz * (1 - fall))
-
-    def exposure_mw(self, dispatches: Dispatches) -> tuple[Floats, Floats]:
-        """By interval, test and unit: the cover that a unit gives, and what its loss takes, with that."""
-        cover, online = self.cover, dispatches.online[:, None]
-        given = cover.per_response_mw * self.held_mw(dispatches)[:, None] + online * self.cover_online_mw
-        return given, given + dispatches.mw[:, None]
 
     @cached_property
     def cover_online_mw(self) -> Floats:
@@ -155,10 +151,12 @@ class Frequency:
     def worst_losses(self, dispatches: Dispatches) -> tuple[Ints, Ints]:
         """Intervals and units. Any other unit's loss is smaller than one of these, and takes less cover with
         it under every test."""
-        sizes = np.concatenate([dispatches.mw[:, None], self.exposure_mw(dispatches)[1]], axis=1)
+        loss_mw = dispatches.loss_mw[:, None]
+        own_mw = self.cover_online_mw + self.cover.per_response_mw * self.held_mw(dispatches)[:, None]
+        sizes = np.concatenate([loss_mw, loss_mw + own_mw], axis=1)
         is_open, is_worst = dispatches.mw > 0, np.zeros(dispatches.mw.shape, bool)
         while len(interval := np.flatnonzero(is_open.any(axis=1))):
-            unit = np.where(is_open, dispatches.mw, 0)[interval].argmax(axis=1)
+            unit = np.where(is_open, dispatches.loss_mw, -np.inf)[interval].argmax(axis=1)
             is_worst[interval, unit] = True
             is_less = (sizes[interval] <= sizes[interval, :, unit][:, :, None]).all(axis=1)
             is_beside = dispatches.island[interval] == dispatches.island[interval, unit][:, None]
@@ -166,9 +164,13 @@ class Frequency:
         found: tuple[Ints, Ints] = np.nonzero(is_worst)  # type: ignore[assignment]
         return found
 
-    def excess(self, losses: Losses) -> Floats:
-        """By limit (RoCoF, nadir) and case: how far it is passed, in Hz/s and Hz; or 0."""
-        rocof = losses.rocof_hz_per_s - (self.max_rocof_hz_per_s or np.inf) if self.max_rocof_hz_per_s else 0
-        beyond = np.array(np.broadcast_arrays(rocof, (self.min_nadir_hz or 0) - losses.nadir_hz))
-        # Without inertia the rate is infinite, which no table can sum: it counts as all of nominal in a second.
-        return np.where(beyond > TOLERANCE_HZ, beyond.clip(max=self.nominal_hz), 0)
+    def excess(self, losses: Losses, margins: tuple[float, float] = (0, 0)) -> Floats:
+        """By limit (RoCoF, nadir) and case: how far it is passed, in Hz/s and Hz; or 0.
+
+        `margins` are the shares of each that are kept back.
+        """
+        allowed = np.array([self.max_rocof_hz_per_s or np.inf, self.nominal_hz - (self.min_nadir_hz or -np.inf)])
+        # Without inertia the rate is infinite, which no table can sum, so it counts as nominal in a second.
+        found = np.array([losses.rocof_hz_per_s.clip(max=self.nominal_hz), self.nominal_hz - losses.nadir_hz])
+        beyond = found - (allowed * (1 - np.array(margins)))[:, None]
+        return np.where(beyond > TOLERANCE_HZ, beyond, 0)

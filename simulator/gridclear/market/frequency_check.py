@@ -8,7 +8,7 @@ import numpy as np
 from gridclear.arrays import Floats, Ints
 from gridclear.market.auction import Auction, Availability
 from gridclear.market.clearing import Outcome, Violation
-from gridclear.market.frequency import NADIR, ROCOF, Dispatches, Frequency
+from gridclear.market.frequency import NADIR, ROCOF, Dispatches, Frequency, Losses
 
 
 class Checked(NamedTuple):
@@ -16,17 +16,17 @@ class Checked(NamedTuple):
 
     interval: Ints
     unit: Ints
-    excess: Floats  # by limit (RoCoF, nadir) and case
+    losses: Losses
 
     @staticmethod
     def of(frequency: Frequency, dispatches: Dispatches) -> "Checked":
         interval, unit = frequency.worst_losses(dispatches)
-        return Checked(interval, unit, frequency.excess(frequency.after_losing(unit, dispatches.at(interval))))
+        return Checked(interval, unit, frequency.after_losing(unit, dispatches.at(interval)))
 
-    def violations(self, names: Sequence[str]) -> list[Violation]:
+    def violations(self, frequency: Frequency, names: Sequence[str]) -> list[Violation]:
         """For each interval and limit, of the unit whose loss breaks it most."""
         found: dict[tuple[int, str], Violation] = {}
-        for kind, excess in zip((ROCOF, NADIR), self.excess, strict=True):
+        for kind, excess in zip((ROCOF, NADIR), frequency.excess(self.losses), strict=True):
             for case in sorted(np.flatnonzero(excess), key=lambda case: excess[case]):
                 at = int(self.interval[case])
                 found[at, kind] = Violation(kind, names[self.unit[case]], float(excess[case]), at)
@@ -56,4 +56,4 @@ def dispatches_of(frequency: Frequency, cleared: Sequence[tuple[Auction, Outcome
 def frequency_violations(auction: Auction, outcome: Outcome) -> list[Violation]:
     assert auction.frequency
     dispatches = dispatches_of(auction.frequency, [(auction, outcome)])
-    return Checked.of(auction.frequency, dispatches).violations(auction.network.units.name)
+    return Checked.of(auction.frequency, dispatches).violations(auction.frequency, auction.network.units.name)

@@ -10,14 +10,14 @@ frequency_risk:   the need >= a unit's output + its own cover, which is lost wit
 frequency_kept:   shortfall <= 0
 
 A unit's cover is a weighted sum of its inertia and its response. Only the rows that bind are added. The
-uniform-frequency model then follows the worst losses, and where one still falls too far, a cut counts that
-unit's output as so much larger. Reserve may use the same headroom, since it takes over from the governors.
+uniform-frequency model then follows the worst trips, with the network's losses. Where one breaks a limit, a cut
+counts that unit's output as so much larger. Reserve may use the same headroom, since it takes over from the governors.
 """
 
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.market.frequency import INERTIA, INFEED, RESPONSE, Dispatches, Frequency
+from gridclear.market.frequency import INERTIA, INFEED, MARGIN, RESPONSE, Dispatches, Frequency
 from gridclear.market.frequency_check import Checked
 from gridclear.model.blocks import Kind, Places, Rank
 from gridclear.model.expression import Expression
@@ -26,6 +26,7 @@ from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.report import Report
 from gridclear.model.solved import Solved
+from gridclear.model.trip_losses import with_losses
 from gridclear.solvers.program import AT_BOUND
 
 COVER, RISK = "frequency_cover", "frequency_risk"
@@ -47,10 +48,11 @@ class FrequencyLimits(Part):
             return
         self._island = np.array([each.island[each.units.bus] for each in model.networks])
         self._islands, self._is_nadir = int(self._island.max(initial=0)) + 1, frequency.cover.is_nadir
+        self._limit = 1 * self._is_nadir  # by test: 0 for RoCoF, and 1 for the nadir
         self._room = GovernorRoom(model, frequency)
-        self._factor = np.ones(model.shape("unit"))  # by which cuts have raised each loss
+        self._factor = np.ones((model.intervals, 2, self._island.shape[1]))  # on each loss, by limit, from cuts
         self._risks: dict[str, Floats] = {}  # blocks of rows, each with the factors that it was made for
-        self._checked: tuple[Floats, Checked] | None = None
+        self._checked: tuple[Floats, Dispatches, Checked] | None = None
 
         def by_island(name: str, count: int, **terms: object) -> Expression:
             added = model.add_variables(name, self._islands * count, size=np.inf, **terms)  # type: ignore[arg-type]
@@ -96,16 +98,15 @@ class FrequencyLimits(Part):
         for name, factor in self._risks.items():
             multiplier = solved.multiplier(name).reshape(shape).clip(0)
             of_risks += multiplier
-            charge += (multiplier * np.where(self._is_nadir[:, None], factor[:, None], 1)).sum(axis=1)
+            charge += (multiplier * factor[:, self._limit]).sum(axis=1)
         worth = self._of_island(of_risks) - of_risks  # no unit covers its own loss
         inertia_price = np.einsum("itu,t->iu", worth, cover.per_mws)
         response_price = np.einsum("itu,tu->iu", worth, cover.per_response_mw)
         report.pay(INERTIA, dispatches.online * frequency.inertia_mws, inertia_price)
         report.pay(RESPONSE, frequency.held_mw(dispatches), response_price)
         report.pay(INFEED, dispatches.mw.clip(0), 0 - charge)
-        report.violations += self._check(frequency, dispatches).violations(
-            solved.model.auction.network.units.name
-        )
+        checked = self._check(solved, frequency, dispatches)[1]
+        report.violations += checked.violations(frequency, solved.model.auction.network.units.name)
 
     def _dispatches(self, solved: Solved, frequency: Frequency) -> Dispatches:
         model, mw = solved.model, solved.value(solved.model.output)
@@ -126,8 +127,8 @@ class FrequencyLimits(Part):
         given = cover.per_response_mw * self._room.held_mw(solved)[:, None]
         given += frequency.cover_online_mw * solved.value(model.status)[:, None]
         relief = self._load_damping_mw(model, frequency)[interval, self._island]
-        short = solved.value(self._short)[interval, self._island][..., 1 * self._is_nadir].swapaxes(1, 2)
-        loss_mw = dispatches.mw[:, None] * np.where(self._is_nadir[:, None], self._factor[:, None], 1)
+        short = solved.value(self._short)[interval, self._island][..., self._limit].swapaxes(1, 2)
+        loss_mw = dispatches.mw[:, None] * self._factor[:, self._limit]
         spare: Floats = self._of_island(given) - given + short - loss_mw
         return spare + cover.per_damping_mw[:, None] * relief[:, None]
 
@@ -152,11 +153,11 @@ class FrequencyLimits(Part):
             model.paid_blocks.append(next(reversed(self._risks)))
         for name, factor in self._risks.items():
             if name in model.rows.index:
-                is_current = (factor == self._factor)[:, None] | ~self._is_nadir[:, None]
+                is_current = (factor == self._factor)[:, self._limit]
                 wanted = wanted & ~((model.rows.index[name].reshape(wanted.shape) >= 0) & is_current)
         interval, test, unit = np.nonzero(wanted)
         at, (tests, units) = (interval, unit), wanted.shape[1:]
-        loss = model.output[at] * np.where(self._is_nadir[test], self._factor[at], 1)
+        loss = model.output[at] * self._factor[interval, self._limit[test], unit]
         model.add_rows(
             next(reversed(self._risks)),
             self._need[interval, self._island[at], test] >= loss + self._unit_cover(model, frequency, at, test),
@@ -174,7 +175,7 @@ class FrequencyLimits(Part):
         at = interval[:, None], unit
         given = self._unit_cover(model, frequency, at, test[:, None]) * (self._island[at] == island[:, None])
         relief = self._damping[interval, island, 0] * frequency.cover.per_damping_mw[test]
-        short = self._short[interval, island, 1 * self._is_nadir[test]]
+        short = self._short[interval, island, self._limit[test]]
         model.add_rows(
             COVER,
             given.sum(axis=1) + relief + short >= self._need[interval, island, test],
@@ -184,27 +185,31 @@ class FrequencyLimits(Part):
 
     def _raise_failed_losses(self, solved: Solved, frequency: Frequency, dispatches: Dispatches) -> bool:
         """So that the tests, at this dispatch, allow only the loss that the island would survive."""
-        interval, unit, excess = self._check(frequency, dispatches)
+        metered, (interval, unit, losses) = self._check(solved, frequency, dispatches)
+        excess = frequency.excess(losses, (0, MARGIN / 2))  # the losses, too, are only an estimate
         # Where the tests have already given way, no dispatch does better.
-        is_kept = solved.value(self._short)[interval, self._island[interval, unit], 1] <= AT_BOUND
-        if not (failed := (excess[1] > 0) & is_kept).any():
+        is_kept = solved.value(self._short)[interval, self._island[interval, unit]].T <= AT_BOUND
+        limit, case = np.nonzero((excess > 0) & is_kept & (dispatches.mw[interval, unit] > AT_BOUND))
+        if not len(case):
             return False
-        interval, unit, tries = interval[failed], unit[failed], len(LOSS_SHARES)
-        each_share = dispatches.at(interval.repeat(tries))
-        tried = frequency.after_losing(unit.repeat(tries), each_share, np.tile(LOSS_SHARES, len(unit)))
-        too_large = (frequency.excess(tried)[1] > 0).reshape(-1, tries).sum(axis=1).clip(max=tries - 1)
-        spare_mw = self._spare_mw(solved, frequency, dispatches)[:, self._is_nadir].min(axis=1)[interval, unit]
+        interval, unit, tries = interval[case], unit[case], len(LOSS_SHARES)
+        each_share = unit.repeat(tries), metered.at(interval.repeat(tries)), np.tile(LOSS_SHARES, len(unit))
+        failed = frequency.excess(frequency.after_losing(*each_share), (MARGIN, MARGIN)).reshape(2, -1, tries) > 0
+        survived = LOSS_SHARES[failed[limit, np.arange(len(unit))].sum(axis=1).clip(max=tries - 1)]
+        spare_mw = self._spare_mw(solved, frequency, dispatches)[interval, :, unit]
+        least_mw = np.where(self._limit == limit[:, None], spare_mw, np.inf).min(axis=1).clip(0)
         self._factor = self._factor.copy()
-        self._factor[interval, unit] += spare_mw.clip(0) / dispatches.mw[interval, unit]
-        self._factor[interval, unit] /= LOSS_SHARES[too_large]
+        self._factor[interval, limit, unit] += least_mw / dispatches.mw[interval, unit]
+        self._factor[interval, limit, unit] /= survived
         return True
 
-    def _check(self, frequency: Frequency, dispatches: Dispatches) -> Checked:
+    def _check(self, solved: Solved, frequency: Frequency, dispatches: Dispatches) -> tuple[Dispatches, Checked]:
         """The last answer is kept, since a dispatch is checked and then reported."""
-        key = np.array(dispatches)
+        key = np.append(dispatches, solved.injection_mw)
         if not (self._checked and np.array_equal(self._checked[0], key)):
-            self._checked = key, Checked.of(frequency, dispatches)
-        return self._checked[1]
+            metered = with_losses(solved, frequency, dispatches)
+            self._checked = key, metered, Checked.of(frequency, metered)
+        return self._checked[1:]
 
     def _of_island(self, values: Floats) -> Floats:
         """By interval, test and unit: the sum over the units of its island."""
