@@ -12,7 +12,9 @@ from gridclear.market.limits import UnitLimits
 from gridclear.settlement.lost_opportunity import best_output
 
 NETWORK_BREACHES = "branch_limit", "outage_limit", "angle_limit", "link_limit"
-BREACHES = frozenset(("unserved", "surplus", "ramp", "min_output", "constraint", ROCOF, NADIR, *NETWORK_BREACHES))
+BREACHES = frozenset(
+    ("unserved", "surplus", "ramp", "min_output", "constraint", ROCOF, NADIR, *NETWORK_BREACHES)
+)
 
 
 class Prospect(NamedTuple):

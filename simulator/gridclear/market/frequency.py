@@ -169,7 +169,9 @@ class Frequency:
 
         `margins` are the shares of each that are kept back.
         """
-        allowed = np.array([self.max_rocof_hz_per_s or np.inf, self.nominal_hz - (self.min_nadir_hz or -np.inf)])
+        allowed = np.array(
+            [self.max_rocof_hz_per_s or np.inf, self.nominal_hz - (self.min_nadir_hz or -np.inf)]
+        )
         # Without inertia the rate is infinite, which no table can sum, so it counts as nominal in a second.
         found = np.array([losses.rocof_hz_per_s.clip(max=self.nominal_hz), self.nominal_hz - losses.nadir_hz])
         beyond = found - (allowed * (1 - np.array(margins)))[:, None]

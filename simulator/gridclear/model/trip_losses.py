@@ -30,7 +30,9 @@ def with_losses(solved: Solved, frequency: Frequency, dispatches: Dispatches) ->
         for each in np.unique(island[mw[at] > 0]):
             inside, wired = online & (island == each), network.island[network.branches.from_bus] == each
             if not grid.models_loss:
-                unbought_mw = (before.sum() - model.auction.loss_mw[at]) * before[wired].sum() / (before.sum() or 1)
+                unbought_mw = (
+                    (before.sum() - model.auction.loss_mw[at]) * before[wired].sum() / (before.sum() or 1)
+                )
                 mw[at] += _shared(unbought_mw, machines.agc_share * inside, most_mw - mw[at])
             loss_mw[at, inside] = mw[at, inside]
             for unit in np.flatnonzero(inside & (mw[at] > NEAR_LARGEST * mw[at, inside].max(initial=0))):

@@ -50,4 +50,6 @@ def _over_time(run: Run, values: Floats, column: str, title: str, limit: float |
     if limit is not None:
         traces.append(plots.line("Limit", [edges[0], edges[-1]], [limit, limit], plots.ORANGE, dash="dash"))
     layout, caption = timeline.layout(title, height=290), timeline.thinned(bins, f"the {side}")
-    return Chart(column.split("_")[0], f"{name} after the largest loss", traces, layout, caption, is_narrow=True)
+    return Chart(
+        column.split("_")[0], f"{name} after the largest loss", traces, layout, caption, is_narrow=True
+    )

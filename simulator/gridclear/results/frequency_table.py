@@ -29,7 +29,9 @@ def frequency_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
     dispatches = dispatches_of(frequency, [each[1:] for each in chunk.cleared])
     unit = dispatches.mw.round(6).argmax(axis=1)
     loss_mw = dispatches.mw.max(axis=1).clip(0)
-    names = pa.array([*scenario.network.units.name, ""]).take(np.where(loss_mw > 0, unit, len(dispatches.mw.T)))
+    names = pa.array([*scenario.network.units.name, ""]).take(
+        np.where(loss_mw > 0, unit, len(dispatches.mw.T))
+    )
     columns = {"unit": names, "loss_mw": loss_mw, **frequency.after_losing(unit, dispatches)._asdict()}
     if frequency.has_limits and INERTIA in chunk.services:
         columns |= {name: np.abs(chunk.services[each].price).max(axis=1) for name, each in PRICES.items()}

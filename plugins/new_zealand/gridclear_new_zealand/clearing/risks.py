@@ -114,7 +114,7 @@ class Risks(Part):
         if len(counted := np.flatnonzero(on_branches.any(axis=0))):
             lost += model.flow(counted)[0] @ on_branches[:, counted].T
         arrives, leaves = (1.0 * (now.bus_island[end] == island) for end in (links.to_bus, links.from_bus))
-        received = model.transfer[0] @ (arrives * (1 - links.loss_rate) - leaves)
+        received = model.arriving[0] @ arrives - model.transfer[0] @ leaves
         if self._losses:
             received -= self._losses.loss[0, len(now.network.branches) :] @ arrives
         with_link: Expression = lost + received * (source == HVDC)

@@ -16,7 +16,8 @@ from pydantic_core import ErrorDetails
 
 from gridclear.errors import InputError, Problem, Problems, suggest
 from gridclear.formats.code_pages import UNKNOWN
-from gridclear.formats.networks.objects import Source, is_pypsa
+from gridclear.formats.networks import pandapower_files
+from gridclear.formats.networks.objects import Source, is_pypsa, save_network
 from gridclear.formats.networks.pypsa_files import BUSES_FILE, is_pypsa_path
 from gridclear.formats.scenario.python_objects import NETWORK, Objects, is_object
 from gridclear.formats.scenario.settings import FORMAT, Refused
@@ -59,7 +60,7 @@ class Document:
         data: dict[str, Any] | None = None,
     ) -> None:
         """With `data`, those are the settings, and `source` only tells where they come from."""
-        self.objects = Objects()
+        self.objects, self.was_read_before = Objects(), bool(data)
         self._pypsa_object: Any = None
         if not isinstance(source, str | PathLike):
             self._save(NETWORK, source)
@@ -78,6 +79,7 @@ class Document:
         self._overridden: list[Key] = []
         for key, value in _flattened(overrides or {}):
             self._override(key, self._save(key, value) if is_object(key, value) else value)
+        self._convert_pandapower_file()
 
     def pypsa_source(self) -> Any:
         """The PyPSA network, file or folder that `network.case` stands for; or else None."""
@@ -194,6 +196,15 @@ class Document:
         self._pypsa_object, self.objects.files[NETWORK] = value, self.objects.folder() / PYPSA_CASE
         self.objects.files[NETWORK].touch()
         return PYPSA_CASE
+
+    def _convert_pandapower_file(self) -> None:
+        """Results then keep a case, and open without pandapower."""
+        section = self.data.get("network")
+        if isinstance(section, dict) and str(section.get("case")).lower().endswith(pandapower_files.SUFFIX):
+            path = self.file(NETWORK, str(section["case"]))
+            network = pandapower_files.read_pandapower(path)
+            self.objects.files[NETWORK] = save_network(network, self.objects.folder(CONVERTED), path)
+            section["case"] = self.objects.files[NETWORK].name
 
     def _read(self) -> str:
         if len(read_bytes(self.path, MOST_BYTES + 1)) > MOST_BYTES:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gridclear.arrays import Flags
 from gridclear.dynamics.typical_machines import machines_of
 from gridclear.dynamics.uniform_frequency import FARTHEST_FOLLOWED
 from gridclear.engine.physics.state import Physics
 from gridclear.engine.scenario import Schedule
 from gridclear.errors import InputError
-from gridclear.arrays import Flags
 from gridclear.formats.scenario.document import Document
 from gridclear.formats.scenario.physics_settings import FrequencySettings
 from gridclear.formats.scenario.settings import Settings

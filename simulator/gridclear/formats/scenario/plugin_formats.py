@@ -52,7 +52,9 @@ def expand_format(document: Document, plugins: Plugins | None) -> None:
         chosen = document.validate(reader.Options, options.get(reader.name, {}), (SECTION, reader.name))
         _expand(document, path, reader, chosen)
     elif document.is_bare_network and not is_built_in and name == document.path.name:
-        listed = ", ".join([".toml", *READERS, ".nc", *(s for each in known.values() for s in each.suffixes)])
+        listed = ", ".join(
+            [".toml", *READERS, ".json", ".nc", *(s for each in known.values() for s in each.suffixes)]
+        )
         fix = f"Give a file that ends in one of {listed}, or install a plug-in that reads it."
         raise InputError(Problem(document.path, "this is no scenario or network file.", fix))
 

@@ -103,6 +103,7 @@ def read_case(source: Source) -> Case:
     settings = document.validate(Settings, _expanded(document))
     case = read_network(document.file(("network", "case"), settings.network.case))
     inputs = Inputs(document, settings, Problems())
+    inputs.name_buses(case)
     if inputs.has_table("nodes") or inputs.has_table("switching"):
         cause = "this study takes the case as it is filed, and knows no nodes or switching table."
         raise InputError(document.problem(("data",), cause, "Leave those out, or use gridclear run."))
@@ -322,11 +323,15 @@ class _Reader:
     def _case(self) -> Case | None:
         attempt, chosen = self.attempt, self.settings.network
         case = attempt(read_network, attempt(self.inputs.file, "network", "case", chosen.case))
+        attempt(self.inputs.name_buses, case)
         if case and case.nominal_hz and "nominal_hz" not in chosen.model_fields_set:
             stated = chosen.model_copy(update={"nominal_hz": case.nominal_hz})
             self.settings = self.settings.model_copy(update={"network": stated})
         lines, self._nodes = (attempt(self.inputs.layers, each) for each in (columns.BRANCHES, columns.NODES))
-        return attempt(with_lines_and_nodes, case, lines, self._nodes, self.notes)
+        case = attempt(with_lines_and_nodes, case, lines, self._nodes, self.notes)
+        if self._nodes:  # which have names too
+            attempt(self.inputs.name_buses, case)
+        return case
 
     def _constraints(self, read: ReadConstraints | None, grid: Grid) -> ConstraintBook | None:
         network, names = grid.units.network, grid.names

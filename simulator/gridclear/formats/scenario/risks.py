@@ -16,7 +16,7 @@ def read_risks(chosen: ReserveSettings, read: ReadUnits, names: Names, refuse: C
     network = read.network
     units, links = network.units, network.links
     in_zone = np.isin(network.buses.number, chosen.buses or network.buses.number)
-    arrives = in_zone[links.to_bus] * (1 - links.loss_rate) - in_zone[links.from_bus]
+    arrives = 1.0 * in_zone[links.to_bus] - in_zone[links.from_bus]
     generates = (units.max_mw > 0) & in_zone[units.bus] & ~read.fleet.is_virtual
     groups: list[tuple[int, list[str]]] = []  # each with its place in the list
     for at, risk in enumerate(chosen.risks):

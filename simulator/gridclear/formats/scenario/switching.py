@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from gridclear.arrays import Floats, Ints
+from gridclear.arrays import Ints
 from gridclear.engine.clock import Clock
 from gridclear.engine.constraints import Cells
 from gridclear.engine.switching import FIELDS, Switching
 from gridclear.formats.names import Names, Unknown
+from gridclear.formats.scenario.dated_cells import Entries, dated_cells
 from gridclear.formats.scenario.nodes import dated_nodes, physical_buses
 from gridclear.formats.tables.table import Table
 from gridclear.formats.tables.timeline import first_periods, row_times
@@ -18,27 +19,33 @@ ONE_WAY_NOTE = "A branch's reverse rating holds on the DC network, and not in AC
 def read_switching(
     tables: list[Table], node_tables: list[Table], network: Network, clock: Clock, notes: list[str]
 ) -> Switching | None:
-    """The user's table comes first. From its first time for a value, that of a data set no longer counts."""
+    """The user's table comes first."""
     nodes = dated_nodes(node_tables, network, clock)
     if not tables and nodes is None:
         return None
     blank = np.full((len(network.branches) + len(network.links), len(FIELDS)), np.nan)
-    entries, since = np.zeros((3, 0)), np.full(blank.size, np.inf)
-    for table in tables:
-        cell, when, value = _entries(table, network, clock)
-        entries = np.hstack([entries, np.array([cell, when, value])[:, when < since[cell]]])
-        np.minimum.at(since, cell, when)
-    place, when, value = entries[:, np.argsort(entries[1], kind="stable")]
-    if np.isfinite(since.reshape(blank.shape)[: len(network.branches), -1]).any():
+    lines, changes, since = dated_cells(blank, [_entries(table, network, clock) for table in tables])
+    if np.isfinite(since[: len(network.branches), -1]).any():
         notes.append(ONE_WAY_NOTE)
-    changes = np.union1d(first_periods(when), nodes.period if nodes else 0)
-    return Switching(
-        network, changes, Cells(blank, place.astype(np.int64), first_periods(when), value), nodes
-    )
+    for table in tables:
+        _refuse_loops(table, lines, network, clock)
+    return Switching(network, np.union1d(changes, nodes.period if nodes else 0), lines, nodes)
 
 
-def _entries(table: Table, network: Network, clock: Clock) -> tuple[Ints, Floats, Floats]:
-    """For each filled cell: its place among all lines' fields, its time in periods, and its value."""
+def _refuse_loops(table: Table, lines: Cells, network: Network, clock: Clock) -> None:
+    """A row that moves one end of a line may put it where the other already is."""
+    line = _lines(table, network)
+    period = first_periods(row_times(table, line, clock.start, clock.dispatch_seconds))
+    filed = np.hstack([[each.from_bus, each.to_bus] for each in (network.branches, network.links)]).T
+    for each in np.unique(period).tolist():
+        given = lines.matrix(lines.version(each))
+        start, end = np.where(np.isnan(given[:, 1:3]), filed, given[:, 1:3]).T
+        is_loop = ((start == end) & (given[:, 0] != 0))[line] & (period == each)
+        table.refuse_rows(is_loop, "both ends are at one bus.", "Correct one, or take it out of service.")
+    table.raise_problems()
+
+
+def _entries(table: Table, network: Network, clock: Clock) -> Entries:
     line = _lines(table, network)
     given = {name: table.numbers(name, optional=True) for name in FIELDS}
     table.raise_problems()
@@ -58,11 +65,6 @@ def _entries(table: Table, network: Network, clock: Clock) -> tuple[Ints, Floats
         (is_link & (has["resistance"] | has["reactance"]), "a DC line has no impedance.", "Leave it empty."),
         (~is_link & (given["rating"] == 0), "the branch's rating is 0.", "Set in_service to 0 instead."),
         (has["reverse_rating"] & ~is_rated, "this branch has no rating.", "Give rating in this row too."),
-        (
-            given["from_bus"] == given["to_bus"],
-            "both ends are at one bus.",
-            "Correct one, or take it out of service.",
-        ),
     )
     for wrong, cause, fix in checks:
         table.refuse_rows(wrong, cause, fix)

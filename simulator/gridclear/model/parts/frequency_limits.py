@@ -50,7 +50,9 @@ class FrequencyLimits(Part):
         self._islands, self._is_nadir = int(self._island.max(initial=0)) + 1, frequency.cover.is_nadir
         self._limit = 1 * self._is_nadir  # by test: 0 for RoCoF, and 1 for the nadir
         self._room = GovernorRoom(model, frequency)
-        self._factor = np.ones((model.intervals, 2, self._island.shape[1]))  # on each loss, by limit, from cuts
+        self._factor = np.ones(
+            (model.intervals, 2, self._island.shape[1])
+        )  # on each loss, by limit, from cuts
         self._risks: dict[str, Floats] = {}  # blocks of rows, each with the factors that it was made for
         self._checked: tuple[Floats, Dispatches, Checked] | None = None
 
@@ -116,7 +118,9 @@ class FrequencyLimits(Part):
         )
         return found
 
-    def _unit_cover(self, model: Model, frequency: Frequency, at: tuple[Ints, Ints], test: Ints) -> Expression:
+    def _unit_cover(
+        self, model: Model, frequency: Frequency, at: tuple[Ints, Ints], test: Ints
+    ) -> Expression:
         """`at` has intervals and units."""
         per_mw = frequency.cover.per_response_mw[test, at[1]]
         return model.status[at] * frequency.cover_online_mw[test, at[1]] + self._room.response[at] * per_mw
@@ -160,7 +164,8 @@ class FrequencyLimits(Part):
         loss = model.output[at] * self._factor[interval, self._limit[test], unit]
         model.add_rows(
             next(reversed(self._risks)),
-            self._need[interval, self._island[at], test] >= loss + self._unit_cover(model, frequency, at, test),
+            self._need[interval, self._island[at], test]
+            >= loss + self._unit_cover(model, frequency, at, test),
             gives_way=Rank.NEVER,
             at=Places(interval, test * units + unit, tests * units),
         )
@@ -194,7 +199,9 @@ class FrequencyLimits(Part):
             return False
         interval, unit, tries = interval[case], unit[case], len(LOSS_SHARES)
         each_share = unit.repeat(tries), metered.at(interval.repeat(tries)), np.tile(LOSS_SHARES, len(unit))
-        failed = frequency.excess(frequency.after_losing(*each_share), (MARGIN, MARGIN)).reshape(2, -1, tries) > 0
+        failed = (
+            frequency.excess(frequency.after_losing(*each_share), (MARGIN, MARGIN)).reshape(2, -1, tries) > 0
+        )
         survived = LOSS_SHARES[failed[limit, np.arange(len(unit))].sum(axis=1).clip(max=tries - 1)]
         spare_mw = self._spare_mw(solved, frequency, dispatches)[interval, :, unit]
         least_mw = np.where(self._limit == limit[:, None], spare_mw, np.inf).min(axis=1).clip(0)
@@ -203,7 +210,9 @@ class FrequencyLimits(Part):
         self._factor[interval, limit, unit] /= survived
         return True
 
-    def _check(self, solved: Solved, frequency: Frequency, dispatches: Dispatches) -> tuple[Dispatches, Checked]:
+    def _check(
+        self, solved: Solved, frequency: Frequency, dispatches: Dispatches
+    ) -> tuple[Dispatches, Checked]:
         """The last answer is kept, since a dispatch is checked and then reported."""
         key = np.append(dispatches, solved.injection_mw)
         if not (self._checked and np.array_equal(self._checked[0], key)):

@@ -140,7 +140,8 @@ class ReserveProducts(Part):
         assert product.risks
         names, of_units, of_links = product.risks
         sized = self._sized[product.name] = LargestRisk(model, product.name, least_mw)
-        sized.cover(model, names, (model.output + held) @ of_units.T + model.transfer @ of_links.T)
+        delivered = model.arriving @ of_links.clip(0).T + model.transfer @ of_links.clip(max=0).T
+        sized.cover(model, names, (model.output + held) @ of_units.T + delivered)
         return sized.need
 
     def _required(self, model: Model) -> Floats:
