@@ -30,7 +30,7 @@ TOLERANCE = 1e-3  # of one step, as a share of the fall so far
 def deepest_falls(
     machines: Machines, online: Flags, output: Floats, most: Floats, loss: Floats, load_damping: Floats
 ) -> Floats:
-    """By case: how far speed falls, up to FARTHEST_FOLLOWED. Each takes steps of its own, whatever the others.
+    """By case: how far speed falls, up to FARTHEST_FOLLOWED. Each takes steps of its own.
 
     Args:
         online: By case and unit: those that are left.

@@ -26,6 +26,7 @@ from gridclear.settlement.rule import Settlement
 
 PLUGIN_FAULTS = (Exception, SystemExit)
 """A plug-in's `sys.exit(0)` must not pass for a finished run."""
+FILE_MODULE_PREFIX = "gridclear_plugin_"
 Instance = TypeVar("Instance", bound=Named)
 
 
@@ -144,7 +145,7 @@ def describe(error: BaseException) -> str:
 
 
 def _import_file(path: Path) -> ModuleType:
-    name = "gridclear_plugin_" + hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]
+    name = FILE_MODULE_PREFIX + hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]
     spec = importlib.util.spec_from_file_location(name, path) if path.is_file() else None
     if spec is None:
         raise InputError(Problem(path, "there is no such Python file.", "Give the path of a .py file."))

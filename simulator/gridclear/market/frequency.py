@@ -23,7 +23,7 @@ INERTIA, RESPONSE, INFEED = "frequency_inertia", "frequency_response", "frequenc
 ROCOF, NADIR = "rocof", "nadir"  # kinds of violation
 TOLERANCE_HZ = 1e-5
 MARGIN = 0.02
-"""The share of the allowed fall that the linear tests keep back for their own error, so that cuts are rare."""
+"""The share of the allowed fall that the linear tests keep back for their error, so that cuts are rare."""
 
 
 class Dispatches(NamedTuple):

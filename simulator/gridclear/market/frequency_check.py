@@ -34,7 +34,7 @@ class Checked(NamedTuple):
 
 
 def governor_room_mw(units: Availability) -> Floats:
-    """By unit. A governor heeds no contract, and a store that is held to a schedule still answers frequency."""
+    """By unit. A store that is held to a schedule still answers frequency."""
     return units.max_mw if units.room_mw is None else np.fmax(units.room_mw[1], units.max_mw)
 
 

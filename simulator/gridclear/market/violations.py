@@ -12,6 +12,7 @@ from gridclear.network.tables import Network
 METERED_KINDS = ("overload", "overvoltage", "undervoltage", "overfrequency", "underfrequency")
 ROUNDING = 1e-5
 """As a share of a rating, of nominal voltage or of nominal frequency."""
+Limit = tuple[str, str]  # a kind and an element
 
 
 class Excess:
@@ -24,6 +25,8 @@ class Excess:
         self.loading: Floats = now.loading(in_mva) * network.base_mva / network.branches.rating
         self.islands: Ints = references[np.bincount(network.island, np.abs(now.consumed(network))) > 0]
         offset = now.frequency[self.islands] - 1
+        number, islands = buses.number, buses.number[self.islands]
+        self._names: list[Sequence[str] | Ints] = [network.branches.name, number, number, islands, islands]
         self._shares = (
             self.loading - 1,
             now.vm - buses.max_vm,
@@ -34,17 +37,21 @@ class Excess:
 
     @property
     def percent(self) -> float:
-        """The sum of all excesses, each in percent of its rating or nominal value."""
-        shares = np.concatenate(self._shares)
-        return 100 * float(shares[shares > ROUNDING].sum())
+        return sum(self.percents().values())
+
+    def percents(self) -> dict[Limit, float]:
+        """Each excess, in percent of its rating or nominal value."""
+        return {
+            (kind, str(names[at])): 100 * float(share[at])
+            for kind, names, share in zip(METERED_KINDS, self._names, self._shares, strict=True)
+            for at in np.flatnonzero(share > ROUNDING).tolist()
+        }
 
     def violations(self, nominal_hz: float) -> list[Violation]:
         """In MVA or MW, per unit of voltage, and Hz."""
-        branches, number = self._network.branches, self._network.buses.number
-        names: list[Sequence[str] | Ints] = [branches.name, number, number, *[number[self.islands]] * 2]
-        scales = np.where(self.loading > 1, branches.rating, 0), 1, 1, nominal_hz, nominal_hz
+        scales = np.where(self.loading > 1, self._network.branches.rating, 0), 1, 1, nominal_hz, nominal_hz
         return [
             violation
-            for kind, name, share, scale in zip(METERED_KINDS, names, self._shares, scales, strict=True)
+            for kind, name, share, scale in zip(METERED_KINDS, self._names, self._shares, scales, strict=True)
             for violation in violations_of(kind, name, np.where(share > ROUNDING, share, 0) * scale)
         ]

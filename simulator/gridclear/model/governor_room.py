@@ -1,4 +1,4 @@
-"""The headroom that governors and stores can answer a fall in frequency with. `FrequencyLimits` has its rows."""
+"""The headroom that governors and stores can answer a fall in frequency with."""
 
 from functools import partial
 

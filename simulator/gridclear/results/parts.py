@@ -36,6 +36,12 @@ class PartWriter:
                 self._writes.append((name, self._threads.submit(_write_with_checksum, table, draft)))
                 self.counts[name] += 1
 
+    def rewrite(self, name: str, table: pa.Table) -> None:
+        """For a table of one file, whose place this takes."""
+        self.counts[name] = 0
+        self._checksums.pop(name, None)
+        self.write(name, table)
+
     def checksums(self) -> dict[str, str]:
         """By table. Within `together`, this waits for the drafts so far and counts them too."""
         return appended(self._checksums, ((name, write.result()) for name, write in self._writes))

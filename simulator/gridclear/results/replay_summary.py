@@ -24,6 +24,8 @@ def extent(manifest: dict[str, Any]) -> str:
         manifest["progress"]["status"],
     )
     what = f"{totals['outages']:,} outages, each replayed" if "outages" in totals else "replayed"
+    if (asked := totals.get("outages_asked", 0)) > totals.get("outages", 0):
+        what = what.replace(" outages", f" of {asked:,} outages")
     if seconds := manifest.get("settings", {}).get("replay", {}).get("seconds"):
         what += f" for {seconds:,} s"
     if "origin" in manifest:
@@ -54,6 +56,7 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
         )
         return [
             ("Outcomes", counts),
+            *_against_base(totals),
             *((f"Rank {each['rank']}", _outage(each)) for each in totals.get("worst", ())),
             *_assumed(totals),
         ]
@@ -82,6 +85,13 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
     return lines + _assumed(totals)
 
 
+def _against_base(totals: dict[str, Any]) -> list[tuple[str, str]]:
+    if "base" not in totals:  # as in earlier releases
+        return []
+    added = f"{totals['harmful']:,} put load at risk, or break a limit that the base case keeps"
+    return [("Base case", totals["base"]["status"].replace("_", " ")), ("Outages", added)]
+
+
 def _assumed(totals: dict[str, Any]) -> list[tuple[str, str]]:
     if not any((shares := totals.get("assumed", {})).values()):
         return []
@@ -89,7 +99,14 @@ def _assumed(totals: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def warnings(manifest: dict[str, Any]) -> list[str]:
-    totals, lines = manifest.get("summary", {}), []
+    totals, flow = manifest.get("summary", {}), flow_unit(manifest)
+    if "base" in totals:
+        return [f"Base case. {line}" for line in _troubles(totals["base"], flow)]
+    return _troubles(totals, flow)
+
+
+def _troubles(totals: dict[str, Any], flow: str) -> list[str]:
+    lines = []
     for collapse in totals.get("collapses", ()):
         if collapse["kind"] == "loss_of_synchronism":
             lines.append(f"Synchronism is lost at {collapse['seconds']:g} s, by {collapse['element']}")
@@ -111,7 +128,7 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
         )
     for dark in totals.get("blackouts", ())[:MOST_NAMED]:
         lines.append(f"{dark['amount']:,.1f} MW goes dark at {dark['seconds']:g} s: bus {dark['element']}")
-    unrestored, flow = totals.get("correction", {}).get("unrestored", ()), flow_unit(manifest)
+    unrestored = totals.get("correction", {}).get("unrestored", ())
     lines += [f"Control cannot mend {text}" for text in _limits(unrestored, flow)]
     return lines + [f"At the end, {text}" for text in _limits(totals.get("violations", ()), flow)]
 
@@ -146,4 +163,7 @@ def _limits(kinds: Any, flow: str) -> list[str]:
 
 def _outage(row: dict[str, Any]) -> str:
     lost = f", {row['lost_load_mw']:,.1f} MW lost" if row["lost_load_mw"] else ""
-    return f"{row['outage']}: {row['status'].replace('_', ' ')}{lost}, severity {row['severity']:.1f}"
+    if (at_risk_mw := row.get("load_at_risk_mw", 0)) > row["lost_load_mw"] + 0.05:
+        lost += f", nadir {row['nadir_hz']:.2f} Hz, {at_risk_mw:,.1f} MW at risk"
+    severity = f"+{row['added_severity']:.1f}" if "added_severity" in row else f"{row['severity']:.1f}"
+    return f"{row['outage']}: {row['status'].replace('_', ' ')}{lost}, severity {severity}"

@@ -2,14 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timedelta
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from gridclear.arrays import Floats, Ints
 from gridclear.dynamics.plant import Equilibrium
-from gridclear.engine.physics.replay_outcome import EXTREMES
 from gridclear.engine.physics.replay_state import Incident, ReplayState, Swings
 from gridclear.engine.scenario import Scenario
 from gridclear.market.clearing import Violation
@@ -138,28 +136,3 @@ def event_tables(
         "frequency_hz": frequency * scenario.physics.nominal_hz,
     }
     yield "transient", pa.table(columns).sort_by("seconds")
-
-
-def outage_table(outcomes: dict[str, dict[str, Any]]) -> pa.Table:
-    """Worst first: by load lost, then by collapse, then by severity."""
-
-    def badness(name: str) -> tuple[float, bool, float]:
-        outcome = outcomes[name]
-        return round(outcome["lost_load_mw"], 6), outcome["status"] == "collapsed", outcome["severity"]
-
-    rows = []
-    for rank, name in enumerate(sorted(outcomes, key=badness, reverse=True), 1):
-        outcome = outcomes[name]
-        rows.append(
-            {
-                "rank": rank,
-                "outage": name,
-                **{key: outcome[key] for key in ("status", "lost_load_mw", "severity")},
-                **{key: outcome.get(key, {}).get("value", np.nan) for key in EXTREMES},
-                "weakest_buses": (outcome["collapses"] or [outcome.get("lowest_vm", {})])[0].get(
-                    "element", ""
-                ),
-                "most_loaded_branch": outcome.get("highest_loading", {}).get("element", ""),
-            }
-        )
-    return pa.Table.from_pylist(rows)

@@ -27,7 +27,7 @@ def lost_in_dispatch(auction: Auction, outcome: Outcome, price: Floats) -> Float
 
 
 def infeed_charge_apart(outcome: Outcome) -> tuple[Floats, list[ServiceOutcome]]:
-    """By interval and unit, what it adds to the price of output, which no move escapes; and the other services."""
+    """What it adds to the price of output, by interval and unit; and the other services."""
     others = dict(outcome.services)
     infeed = others.pop(INFEED, None)
     return infeed.price if infeed else np.zeros(outcome.mw.shape), list(others.values())

@@ -21,10 +21,9 @@ from gridclear.engine.physics import transients
 from gridclear.engine.physics.conditions import refreshed
 from gridclear.engine.physics.curtailment import held_power, hold
 from gridclear.engine.physics.replay_state import Incident, ReplayState
-from gridclear.engine.physics.state import Physical, ReplayPlan
+from gridclear.engine.physics.state import Physical, ReplayedSystem, ReplayPlan
 from gridclear.engine.physics.stored_energy import drain, energy_range, within_energy
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe
-from gridclear.engine.scenario import Scenario
 from gridclear.engine.state import State
 from gridclear.errors import RunError
 from gridclear.market.control import Situation
@@ -34,12 +33,16 @@ Process = Generator[simpy.Event, None, None]
 
 class Replay:
     def __init__(
-        self, scenario: Scenario, plan: ReplayPlan, grid: State, physical: Physical, events: Sequence[Event]
+        self,
+        system: ReplayedSystem,
+        plan: ReplayPlan,
+        grid: State,
+        physical: Physical,
+        events: Sequence[Event],
     ) -> None:
-        assert scenario.plant is not None
-        self._scenario, self._plan, self._plant, self._events = scenario, plan, scenario.plant, events
+        self._system, self._plan, self._plant, self._events = system, plan, system.plant, events
         self._solver, self._env = EquilibriumSolver(self._plant, keep_factors=True), simpy.Environment()
-        network, self._before = scenario.network, physical.now
+        network, self._before = system.network, physical.now
         self._settled = physical.conditions  # those that `physical.now` answers
         self._unlimited = physical.conditions  # before stores' energy limits them
         self._energy = energy_range(grid)  # when governors were last at rest
@@ -53,10 +56,13 @@ class Replay:
             bid_load=-held_power(self._plant, replace(physical.conditions, online=network.units.is_load)),
         )
 
-    def run(self, record: Callable[[ReplayState], None]) -> None:
-        """`record` is called each second, for as long as any island has an equilibrium."""
+    def run(self, record: Callable[[ReplayState], None], skips_rest: bool = False) -> None:
+        """`record` is called each second, for as long as any island has an equilibrium.
+
+        With `skips_rest`, seconds in which nothing can change are left out.
+        """
         self._settle(self._refreshed())
-        for process in (self._play_events(), self._correct(), self._watch(record)):
+        for process in (self._play_events(), self._correct(), self._watch(record, skips_rest)):
             self._env.process(process)
         self._env.run()
 
@@ -89,7 +95,7 @@ class Replay:
         conditions, now = physical.conditions, physical.now
         rested = replace(conditions, recovered=0 * conditions.recovered, rested=1.0, taps_at_rest=True)
         ahead, collapses = self._solver.solve(rested, now)
-        limits = self._scenario.flow_limit, self._scenario.physics.frequency_band
+        limits = self._system.flow_limit, self._system.physics.frequency_band
         situation = Situation(
             self._plant,
             conditions,
@@ -111,9 +117,11 @@ class Replay:
         self._follow_control()
         self._settle(self._refreshed())
 
-    def _watch(self, record: Callable[[ReplayState], None]) -> Process:
-        for second in range(self._plan.seconds + 1):
+    def _watch(self, record: Callable[[ReplayState], None], skips_rest: bool) -> Process:
+        second, last = 0, self._plan.seconds
+        while second <= last:
             yield Moment(self._env, second, Phase.FOLLOW)
+            before, has_stepped = self.state.physical.conditions, self.state.seconds < second
             if self._advance():
                 self._shed_at_rest()
                 self._trip_overloads()
@@ -121,10 +129,30 @@ class Replay:
                 return
             record(self.state)
             self.state.swings = []
+            is_still = skips_rest and has_stepped and self.state.physical.conditions is before
+            second = max(second + 1, min(self._rests_until(), last)) if is_still else second + 1
+
+    def _rests_until(self) -> int:
+        """After a step that moved nothing: the next second in which anything could happen."""
+        state, plan = self.state, self._plan
+        if np.isfinite(state.overloaded_since).any() or state.tap_wait.any() or state.grid.storage:
+            return 0
+        if (
+            plan.faults
+            or plan.correct_at is not None
+            or any(each.seconds > state.seconds for each in self._events)
+        ):
+            return 0
+        if plan.load_shedding:
+            is_armed = state.stages_shed <= np.arange(len(plan.load_shedding))[:, None]
+            if state.swinging.any() or (np.isfinite(state.low_since) & is_armed).any():
+                return 0
+        ends = (int(trace.seconds[-1]) for trace in state.traces if trace.covers(state.seconds))
+        return min(ends, default=plan.seconds)
 
     def _advance(self) -> bool:
         """Integrate the slow states up to now. False once all is dark."""
-        state, plant, physics = self.state, self._plant, self._scenario.physics
+        state, plant, physics = self.state, self._plant, self._system.physics
         seconds, output = self._env.now - state.seconds, state.physical.now.output[0]
         self._pass_time(self._env.now)
         conditions, now = state.physical.conditions, state.physical.now
@@ -158,7 +186,7 @@ class Replay:
     def _trip_overloads(self) -> None:
         state, plan, network = self.state, self._plan, self.state.grid.network
         while plan.trip_above is not None:
-            loading = state.physical.now.loading(self._scenario.flow_limit == "mva") * network.base_mva
+            loading = state.physical.now.loading(self._system.flow_limit == "mva") * network.base_mva
             over = loading > plan.trip_above * network.branches.rating
             state.overloaded_since = np.where(over, np.minimum(state.overloaded_since, state.seconds), np.inf)
             due = np.flatnonzero(state.seconds - state.overloaded_since >= plan.trip_after_seconds)
@@ -173,7 +201,7 @@ class Replay:
         for event in events:
             event.apply(grid)
             self._log(*described(event, grid.network))
-        grid.references = grid.network.references(self._scenario.reference_bus)
+        grid.references = grid.network.references(self._system.reference_bus)
         self._follow_swing([*(each.seconds for each in self._events), self._plan.correct_at or 0])
         self._settle(self._refreshed())
 
@@ -201,6 +229,7 @@ class Replay:
             grid.references,
             span,
             relay if plan.load_shedding else None,
+            plan.tolerance,
         )
 
     def _follow_control(self) -> None:
@@ -276,7 +305,7 @@ class Replay:
         physical.conditions, physical.now, self._settled = conditions, now, conditions
 
     def _log_collapse(self, collapse: Collapse) -> None:
-        network, kind = self._scenario.network, "frequency_collapse" if collapse.short else "voltage_collapse"
+        network, kind = self._system.network, "frequency_collapse" if collapse.short else "voltage_collapse"
         if not self.state.asked[collapse.buses].any():
             kind = "stranded"
         self._log(kind, listed(network.buses.number[collapse.weakest]), collapse.short * network.base_mva)

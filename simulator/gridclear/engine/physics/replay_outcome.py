@@ -1,14 +1,15 @@
 """What a replay came to: its extremes over time, and the limits that are broken at its end."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from gridclear.dynamics.plant import Equilibrium
 from gridclear.engine.physics.replay_state import ReplayState
-from gridclear.engine.scenario import Scenario
+from gridclear.engine.physics.state import ReplayedSystem
 from gridclear.market.clearing import Violation, violations_of
-from gridclear.market.violations import Excess
+from gridclear.market.violations import ROUNDING, Excess, Limit
 
 COLLAPSES = ("voltage_collapse", "frequency_collapse", "loss_of_synchronism")
 EXTREMES = {
@@ -23,13 +24,15 @@ EXTREMES = {
 
 
 class ReplayOutcome:
-    """Frequency counts only in islands with load."""
+    """Frequency counts only in islands with load. `base` has the `peaks` of a replay to set it against."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._nominal_hz = scenario, scenario.physics.nominal_hz
+    def __init__(self, system: ReplayedSystem, base: Mapping[Limit, float] | None = None) -> None:
+        self._system, self._nominal_hz = system, system.physics.nominal_hz
         self._extremes: dict[str, dict[str, Any]] = {}
         self._seen: tuple[Equilibrium, bool] | None = None
-        self._severity = 0.0
+        self._severity, self._base = 0.0, base or {}
+        self.peaks: dict[Limit, float] = {}  # each one's largest excess, in percent
+        self.added_severity, self.most_worsened = 0.0, ""
 
     def watch(self, state: ReplayState) -> None:
         # While a transient lasts, it tells the frequency; the equilibrium's may never be reached.
@@ -37,7 +40,7 @@ class ReplayOutcome:
         if (now, swinging) == self._seen or state.faults:
             return
         self._seen, excess, network = (now, swinging), self._excess(state), state.grid.network
-        self._severity = max(self._severity, excess.percent)
+        self._weigh(excess.percents())
         number, hz = network.buses.number, now.frequency[excess.islands] * self._nominal_hz
         for name, elements, values in (
             ("lowest_vm", number, np.where(now.live, now.vm, np.inf)),
@@ -87,9 +90,17 @@ class ReplayOutcome:
             **self._extremes,
         }
 
+    def _weigh(self, percents: dict[Limit, float]) -> None:
+        self._severity = max(self._severity, sum(percents.values()))
+        self.peaks |= {limit: max(now, self.peaks.get(limit, 0)) for limit, now in percents.items()}
+        rises = {limit: now - self._base.get(limit, 0) for limit, now in percents.items()}
+        rises = {limit: rise for limit, rise in rises.items() if rise > 100 * ROUNDING}
+        if (added := sum(rises.values())) > self.added_severity:
+            self.added_severity, self.most_worsened = added, " ".join(max(rises, key=rises.__getitem__))
+
     def _excess(self, state: ReplayState) -> Excess:
-        grid, scenario = state.grid, self._scenario
-        in_mva, band = scenario.flow_limit == "mva", scenario.physics.frequency_band
+        grid, system = state.grid, self._system
+        in_mva, band = system.flow_limit == "mva", system.physics.frequency_band
         return Excess(grid.network, grid.references, state.physical.now, in_mva, band)
 
     def _note(self, name: str, value: float, element: object, seconds: float) -> None:

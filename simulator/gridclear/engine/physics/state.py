@@ -1,13 +1,15 @@
 """What a scenario says of its physics, and the physical state that market runs and replays share."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from gridclear.arrays import Floats
 from gridclear.dynamics.machine_data import MachineData
-from gridclear.dynamics.plant import Conditions, Equilibrium, LoadModel, TapChangers
+from gridclear.dynamics.plant import Conditions, Equilibrium, LoadModel, Plant, TapChangers
+from gridclear.dynamics.uniform_frequency import TOLERANCE
 from gridclear.market.control import Control
 from gridclear.market.rule import Options
+from gridclear.network.tables import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,17 @@ class ReplayPlan:
     trip_after_seconds: float
     is_time_domain: bool
     faults: tuple[Fault, ...]  # the scenario's, which only a replay plays
+    tolerance: float = TOLERANCE  # of the uniform-frequency model
+
+
+class ReplayedSystem(NamedTuple):
+    """All that a replay needs of its scenario, which is little enough to send to a worker."""
+
+    network: Network
+    plant: Plant
+    physics: Physics
+    flow_limit: Literal["mva", "mw"]
+    reference_bus: int | None
 
 
 @dataclass

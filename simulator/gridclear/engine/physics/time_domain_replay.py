@@ -43,6 +43,9 @@ class TimeDomainReplay(Replay):
     def _follow_control(self) -> None:
         self._follow_swing([])
 
+    def _rests_until(self) -> int:
+        return 0 if self._moving else super()._rests_until()
+
     def _joins_islands(self) -> bool:
         """Or lights a dark one."""
         now, after = self.state.physical.now, self._refreshed()

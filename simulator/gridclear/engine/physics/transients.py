@@ -95,6 +95,7 @@ def follow(
     references: Ints,
     span: tuple[float, float],
     relay: Relay | None,
+    tolerance: float,
 ) -> list[Trace]:
     """Each island's demand on its shafts is that of the equilibrium which it heads for."""
     plant, network = solver.plant, conditions.network
@@ -117,7 +118,7 @@ def follow(
         low, high = np.clip([conditions.min_shaft, conditions.max_shaft], -rating, rating)
         orders = Orders(conditions.pgs, low, high, motion.energy)
         speed = float((machines.h * running) @ motion.speed / inertia)
-        swing = Swing(machines, running, orders, demand, damping, speed, motion.governors)
+        swing = Swing(machines, running, orders, demand, damping, speed, motion.governors, tolerance)
         rate, has_load, pieces, done = swing.rate, bool(load > 0), [], 0
         while True:
             states = swing.follow(times[: len(times) - done])
@@ -132,7 +133,7 @@ def follow(
                 done + step,
             )
             carried = (swing.carried(states[:, step]),)
-            swing = Swing(machines, running, orders, demand, damping, states[0, step], carried)
+            swing = Swing(machines, running, orders, demand, damping, states[0, step], carried, tolerance)
         frequency = 1 + np.concatenate([states[0] for _, states in pieces])
         seconds = (span[0] + times[: len(frequency)]).round(6)
         traces.append(Trace(reference, has_load, seconds, frequency, rate, span[0], running, pieces))

@@ -10,8 +10,9 @@ frequency_risk:   the need >= a unit's output + its own cover, which is lost wit
 frequency_kept:   shortfall <= 0
 
 A unit's cover is a weighted sum of its inertia and its response. Only the rows that bind are added. The
-uniform-frequency model then follows the worst trips, with the network's losses. Where one breaks a limit, a cut
-counts that unit's output as so much larger. Reserve may use the same headroom, since it takes over from the governors.
+uniform-frequency model then follows the worst trips, with the network's losses. Where one breaks a limit, a
+cut counts that unit's output as so much larger. Reserve may use the same headroom, since it takes over from
+the governors.
 """
 
 import numpy as np

@@ -1,25 +1,25 @@
 """Replaying contingencies, from a network file's operating point or from a period of a stored run."""
 
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from gridclear.agents.controls import recovery_goal
 from gridclear.engine.events import Event, Switch
 from gridclear.engine.physics.conditions import as_filed
+from gridclear.engine.physics.each_outage import EachOutage, player
 from gridclear.engine.physics.initialisation import initialised, stretched_limits_note
-from gridclear.engine.physics.replay import Replay
 from gridclear.engine.physics.replay_outcome import ReplayOutcome
 from gridclear.engine.physics.replay_state import ReplayState
-from gridclear.engine.physics.state import Physical, ReplayPlan
-from gridclear.engine.physics.time_domain_replay import TimeDomainReplay
+from gridclear.engine.physics.state import Physical, ReplayedSystem
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import initial_state
@@ -32,16 +32,21 @@ from gridclear.formats.scenario.reader import read_document
 from gridclear.results.checksums import OF_PARTS
 from gridclear.results.folder import write_manifest
 from gridclear.results.parts import PartWriter
-from gridclear.results.replay_summary import MOST_NAMED, worst_of_each_kind
+from gridclear.results.replay_summary import worst_of_each_kind
 from gridclear.results.store import manifest_head
-from gridclear.results.trajectory import SwingTable, Trajectory, event_tables, outage_table
+from gridclear.results.trajectory import SwingTable, Trajectory, event_tables
+from gridclear.studies.network.outage_jobs import Outages
+from gridclear.studies.network.outage_ranking import Replayer, rank_outages, replayer
 from gridclear.studies.output import into_folder, is_results
 from gridclear.studies.results import Results
+from gridclear.studies.simulate import why_stopped
 from gridclear.studies.stored.physical_state import stored_grid
 from gridclear.studies.stored.run import Moment, StoredRun
 
 OTHER_KEYS_OF_A_REPLAY = "data.machines", "market.flow_limit", "network.nominal_hz"
+TABLES = {"units": "unit", "branches": "branch", "links": "link"}
 Progress = Callable[[int, int], None]
+Keep = Callable[[dict[str, Any]], None]  # takes the summary
 
 
 @dataclass
@@ -54,6 +59,13 @@ class _Start:
     origin: str  # in words
     notes: list[str]
 
+    @property
+    def system(self) -> ReplayedSystem:
+        scenario = self.scenario
+        assert scenario.plant is not None
+        limits = scenario.flow_limit, scenario.reference_bus
+        return ReplayedSystem(scenario.network, scenario.plant, scenario.physics, *limits)
+
 
 def replay(
     source: Results | Source,
@@ -62,7 +74,9 @@ def replay(
     *,
     at: Moment = None,
     trip: Iterable[str] | str = (),
-    each_outage: bool = False,
+    each_outage: bool | Iterable[str] | str = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
     plugins: Iterable[object] = (),
     report: bool | None = None,
     overwrite: bool = False,
@@ -73,9 +87,18 @@ def replay(
     Args:
         at: For results, the period to start from: a time, or its number from 1.
         trip: Units, branches and DC lines to trip together, at `replay.trip_at` seconds.
-        each_outage: Replay every single outage in turn, in place of the events, and rank them.
+        each_outage: Replay every single outage in turn, in place of the events, and rank them. Or only
+            those that are named; "units", "branches" and "links" stand for all of a kind.
+        workers: How many replay those at once. Default: one for each core, if it is long and Dask is there.
+        scheduler: The address of a Dask scheduler, in their place.
     """
-    plugins = list(plugins)
+    named = None if isinstance(each_outage, bool | int | None) else _listed(each_outage)
+    each_outage, plugins = named is not None or bool(each_outage), list(plugins)
+    if not each_outage and (workers is not None or scheduler is not None):
+        option = "--workers" if scheduler is None else "--scheduler"
+        raise InputError(
+            Problem(option, "one replay has no use for it.", "Add --each-outage, or leave it out.")
+        )
     loaded = Plugins(plugins)
     if is_results(source):
         _check_overrides(overrides or {})
@@ -83,7 +106,10 @@ def replay(
     else:
         assert not isinstance(source, Results)
         start = _from_scenario(Document(source, overrides), at, loaded)
-    plan, trips = start.scenario.replay, _trips(start, [trip] if isinstance(trip, str) else list(trip))
+    plan = start.scenario.replay
+    trips: list[Event] = [
+        replace(each, seconds=plan.trip_at) for each in _switches(start, _listed(trip), "--trip", {})
+    ]
     if (trips or each_outage) and plan.trip_at > plan.seconds:
         cause = f"the trip at {plan.trip_at:g} s is after the replay's end, at {plan.seconds} s."
         raise InputError(
@@ -102,27 +128,40 @@ def replay(
         start.notes.append("replay.correct_at is after the end of the replay, so no control acts.")
     start.events = trips if each_outage else sorted([*start.events, *trips], key=lambda event: event.seconds)
 
-    def fill(folder: Path) -> None:
-        began = time.perf_counter()
+    outages = _outages(start, named) if each_outage else ()
+
+    def fill(replayed: Replayer, folder: Path) -> None:
+        began, writer = time.perf_counter(), PartWriter(folder)
         manifest = manifest_head("replay", folder, start.scenario, loaded.versions)
         manifest |= {"origin": start.origin, "notes": start.notes, "schedules": [], "summary": {}}
-        manifest["progress"] = {"status": "running", "seconds": 0.0}
-        write_manifest(folder, manifest)
-        status, study = "failed", _each_outage if each_outage else _one_replay
-        writer = PartWriter(folder)
-        try:
-            manifest["summary"] = study(start, writer, progress) | {"assumed": _assumed(start)}
-            status = "finished"
-        finally:
-            manifest[OF_PARTS] = writer.checksums()
+
+        def record(status: str) -> None:
+            # A table that may yet be written again has no checksum, which a kill could leave out of date.
+            manifest[OF_PARTS] = {} if status == "running" else writer.checksums()
             manifest["progress"] = {"status": status, "seconds": time.perf_counter() - began}
             write_manifest(folder, manifest)
+
+        def keep(summary: dict[str, Any]) -> None:
+            manifest["summary"] = summary | {"assumed": _assumed(start)}
+            record("running")
+
+        record("running")
+        try:
+            if each_outage:
+                _each_outage(start, outages, replayed, keep, writer, progress)
+            else:
+                keep(_one_replay(start, writer, progress))
+        except BaseException as error:
+            record(why_stopped(error)[0])
+            raise
+        record("finished")
         if out is not None if report is None else report:
             from gridclear.reports import write_report
 
             write_report(Results(folder))
 
-    return into_folder(out, overwrite, start.scenario.files.values(), fill)
+    with replayer(workers, scheduler) as replayed:
+        return into_folder(out, overwrite, start.scenario.files.values(), partial(fill, replayed))
 
 
 def _from_scenario(document: Document, at: Moment, plugins: Plugins) -> _Start:
@@ -188,24 +227,37 @@ def _in_service(grid: State) -> dict[Switch, str]:
     }
 
 
-def _trips(start: _Start, written: list[str]) -> list[Event]:
-    network, problems, trips = start.scenario.network, Problems(), list[Event]()
+def _switches(start: _Start, written: list[str], option: str, groups: Mapping[str, str]) -> list[Switch]:
+    """`groups` are words that stand for a whole table, unless an element has that name."""
+    network, problems, found = start.scenario.network, Problems(), list[Switch]()
     names, possible = Names(network, len(network.units)), _in_service(start.grid)
     for name in written:
         try:
-            outage = Switch(0, *names.element(name), in_service=False)
-            if outage not in possible:
+            if name in groups and name not in possible.values():
+                found += [each for each in possible if each.table == groups[name]]
+            elif (outage := Switch(0, *names.element(name), in_service=False)) in possible:
+                found.append(outage)
+            else:
                 raise Unknown(f"{name} is already out of service.", "Trip something else.")
-            trips.append(replace(outage, seconds=start.scenario.replay.trip_at))
         except Unknown as error:
-            problems.add(Problem("--trip", *error.args))
+            problems.add(Problem(option, *error.args))
     problems.raise_any()
-    return list(dict.fromkeys(trips))
+    return list(dict.fromkeys(found))
 
 
-def _player(start: _Start, plan: ReplayPlan, events: Sequence[Event]) -> Replay:
-    kind = TimeDomainReplay if plan.is_time_domain else Replay
-    return kind(start.scenario, plan, start.grid, start.physical, events)
+def _listed(names: Iterable[str] | str) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
+
+
+def _outages(start: _Start, written: list[str] | None) -> Outages:
+    """Those that are named, or else all; without the trips that all have in common."""
+    possible, trip_at = _in_service(start.grid), start.scenario.replay.trip_at
+    chosen = list(possible) if written is None else _switches(start, written, "--each-outage", TABLES)
+    outages = [(possible[each], replace(each, seconds=trip_at)) for each in chosen]
+    if not (outages := [each for each in outages if each[1] not in start.events]):
+        fix = "Name a unit, branch or DC line that is in service, and not given to --trip."
+        raise InputError(Problem("--each-outage", "it leaves no outage to replay.", fix))
+    return outages
 
 
 def _assumed(start: _Start) -> dict[str, float]:
@@ -220,8 +272,9 @@ def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) ->
     scenario, plan = start.scenario, start.scenario.replay
     if plan.correct_at is not None and plan.correct_at > plan.seconds:
         plan = replace(plan, correct_at=None)
-    played, swings = _player(start, plan, start.events), SwingTable(scenario, writer.write)
-    trajectory, outcome, state = Trajectory(scenario, writer.write), ReplayOutcome(scenario), played.state
+    played = player(start.system, plan, start.grid, start.physical, start.events)
+    swings = SwingTable(scenario, writer.write)
+    trajectory, outcome, state = Trajectory(scenario, writer.write), ReplayOutcome(start.system), played.state
 
     def record(now: ReplayState) -> None:
         trajectory.add(now)
@@ -250,25 +303,21 @@ def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) ->
     return summary
 
 
-def _each_outage(start: _Start, writer: PartWriter, progress: Progress | None) -> dict[str, Any]:
-    scenario, plan, outcomes = start.scenario, replace(start.scenario.replay, correct_at=None, faults=()), {}
-    outages = {
-        replace(outage, seconds=plan.trip_at): name for outage, name in _in_service(start.grid).items()
-    }
-    outages = {outage: name for outage, name in outages.items() if outage not in start.events}
-    for outage, name in outages.items():
-        played, outcome = _player(start, plan, [*start.events, outage]), ReplayOutcome(scenario)
-        played.run(outcome.watch)
-        outcomes[name] = outcome.as_json(played.state)
-        if progress:
-            progress(len(outcomes), len(outages))
-    writer.write("outages", table := outage_table(outcomes))
-    worst = table.slice(0, MOST_NAMED).to_pylist()
-    return {
-        "outages": len(outcomes),
-        "statuses": Counter(outcome["status"] for outcome in outcomes.values()),
-        "worst": [
-            {key: row[key] for key in ("rank", "outage", "status", "lost_load_mw", "severity")}
-            for row in worst
-        ],
-    }
+def _each_outage(
+    start: _Start,
+    outages: Outages,
+    replayed: Replayer,
+    keep: Keep,
+    writer: PartWriter,
+    progress: Progress | None,
+) -> None:
+    study = EachOutage(start.system, start.scenario.replay, start.grid, start.physical, start.events)
+    tables = dict(event_tables(start.scenario, study.base_state, study.base_violations, start.time))
+    writer.write("violations", tables["violations"])
+
+    def save(table: pa.Table, summary: dict[str, Any]) -> None:
+        if len(table):
+            writer.rewrite("outages", table)
+        keep(summary)
+
+    rank_outages(study, outages, replayed, save, progress)
