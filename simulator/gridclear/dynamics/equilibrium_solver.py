@@ -1,18 +1,19 @@
 """Finding the equilibrium that a grid settles at, or that an island has none."""
 
+from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.equilibrium_equations import EquilibriumEquations, EquilibriumIterate, places
 from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 from gridclear.dynamics.steady_state import SteadyEquations
 from gridclear.network.tables import Network
-from gridclear.solvers.assembly import SparsePattern
+from gridclear.solvers.ordered_lu import OrderedLu, Solve
 
 TOLERANCE, TOLERANCE_IN_A_SERIES, BALANCED = 1e-9, 1e-8, 1e-6
 MOST_STEPS, MOST_STEPS_ON_A_PATH, SHORTEST_STRIDE = 30, 12, 1 / 128
@@ -45,12 +46,33 @@ class EquilibriumSolver:
 
     def __init__(self, plant: Plant, *, keep_factors: bool = False) -> None:
         self.plant, self._keep_factors = plant, keep_factors
-        self._factors: Any = None
+        self._factors: Solve | None = None
+        self._place: Ints | None = None  # in the order of elimination
+        self._layout = np.zeros(0, np.int64)
         self._active = np.zeros(0, bool)
         # Of the last solve, if that found the whole grid in equilibrium:
         self._system: EquilibriumEquations | None = None
         self._trend: list[Floats] = []
         self._switch(plant.filed.network)
+
+    def fix_order(self, conditions: Conditions, near: Equilibrium) -> None:
+        """From now on, eliminate in the order that suits this state, whatever is switched."""
+        self._switch(conditions.network)
+        live = self.plant.energised(conditions)
+        system = EquilibriumEquations(self._equations, self._references, conditions, live, live)
+        with suppress(RuntimeError), np.errstate(all="ignore"):  # a singular state shows no order
+            self._place = self._lu.best_place(*system.jacobian(system.trial(system.unknowns(near))))
+        self._layout = self._layout[:0]
+        self._switch(conditions.network)
+
+    def afresh(self, plant: Plant | None = None) -> "EquilibriumSolver":
+        """Another, with the same pattern and order, that knows nothing of what this one has solved."""
+        other = copy(self)
+        other._factors, other._system, other._trend = None, None, []
+        if plant:
+            other.plant, other._keep_factors = plant, False
+            other._switch(self._equations.network)
+        return other
 
     def solve(self, conditions: Conditions, near: Equilibrium) -> EquilibriumResult:
         network, self._system = conditions.network, None
@@ -65,14 +87,13 @@ class EquilibriumSolver:
         collapses = tuple(each for each in tried if isinstance(each, Collapse))
         if len(tried) == 1 and isinstance(tried[0], Equilibrium):
             return EquilibriumResult(tried[0], ())
-        if collapses:  # which stops their DC lines too
+        standing = [each for each in tried if isinstance(each, Equilibrium)]
+        if collapses and (not standing or network.links.in_service.any()):  # their DC lines stop too
             dark = np.any([conditions.dark, *(each.buses for each in collapses)], axis=0)
             others = self.solve(replace(conditions, dark=dark), near)
             knock_ons = tuple(each._replace(is_knock_on=True) for each in others.collapses)
             return EquilibriumResult(others.equilibrium, collapses + knock_ons)
-        return EquilibriumResult(
-            _joined([each for each in tried if isinstance(each, Equilibrium)], conditions), ()
-        )
+        return EquilibriumResult(_joined(standing, conditions), collapses)
 
     def step(self, conditions: Conditions, near: Equilibrium) -> EquilibriumResult:
         """As `settle`, for the next of a smooth series of conditions, whose solutions it extrapolates."""
@@ -92,7 +113,7 @@ class EquilibriumSolver:
                     found = self._newton(system, guess, 0.0, MOST_STEPS_ON_A_PATH)
             if found and abs(found.short.sum()) < BALANCED:
                 # Extrapolation magnifies errors, so the trend gets one more Newton step, and ends at a kink.
-                error = self._factors.solve(found.mismatch) * system.active if self._factors else 0
+                error = self._factors(found.mismatch) * system.active if self._factors else 0
                 kept = trend[1 - len(EXTRAPOLATION) :] if miss < SMOOTH_MISS or len(trend) == 1 else []
                 self._system, self._trend = system, [*kept, found.unknowns - error]
                 return EquilibriumResult(found.point.equilibrium(found.pgs), ())
@@ -101,7 +122,10 @@ class EquilibriumSolver:
     def _switch(self, network: Network) -> None:
         self._equations = equations = SteadyEquations(network, self.plant)
         self._references, self._factors = network.references(), None
-        self._pattern = SparsePattern((equations.size,) * 2, *places(equations, self._references))
+        # A branch out of service keeps its place, so only the islands decide the pattern.
+        if not np.array_equal(layout := np.append(network.island, self._references), self._layout):
+            self._layout = layout
+            self._lu = OrderedLu(equations.size, places(equations, self._references), self._place)
         # Beside a very small impedance, rounding alone exceeds the tolerance.
         admittance = np.hypot(equations.branches.mutual_g, equations.branches.mutual_b).max(initial=0)
         self._tolerance = max(TOLERANCE, 20 * float(np.finfo(float).eps) * admittance)
@@ -147,11 +171,11 @@ class EquilibriumSolver:
                 return now
             if is_fresh := self._factors is None:
                 try:
-                    matrix = self._pattern.matrix(*system.jacobian(now))
-                    self._factors = splu(matrix, "MMD_AT_PLUS_A", 0.01, relax=1, panel_size=1)
+                    self._factors = self._lu.factors(*system.jacobian(now))
                 except RuntimeError:
                     break
-            step = self._factors.solve(goal - now.mismatch) * system.active
+            assert self._factors is not None
+            step = self._factors(goal - now.mismatch) * system.active
             reach = max(
                 np.abs(step[equations.vm]).max() / LARGEST_VM_STEP,
                 np.abs(step[ends.near] - step[ends.far]).max(initial=0) / LARGEST_ANGLE_STEP,

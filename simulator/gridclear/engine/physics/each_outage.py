@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridclear.dynamics.equilibrium_solver import EquilibriumSolver
 from gridclear.dynamics.uniform_frequency import SCREENING_TOLERANCE
 from gridclear.engine.events import Event
 from gridclear.engine.physics.replay import Replay
@@ -20,10 +21,8 @@ RELAYS_FROM, SHED_PER_FALL = 0.01, 10.0
 Row = dict[str, Any]
 
 
-def player(
-    system: ReplayedSystem, plan: ReplayPlan, grid: State, physical: Physical, events: Sequence[Event]
-) -> Replay:
-    return (TimeDomainReplay if plan.is_time_domain else Replay)(system, plan, grid, physical, events)
+def player_for(plan: ReplayPlan) -> type[Replay]:
+    return TimeDomainReplay if plan.is_time_domain else Replay
 
 
 class EachOutage:
@@ -39,6 +38,8 @@ class EachOutage:
     ) -> None:
         self._system, self._grid, self._physical, self._common = system, grid, physical, common
         self._plan = replace(plan, correct_at=None, control=None, faults=(), tolerance=SCREENING_TOLERANCE)
+        self._solver = EquilibriumSolver(system.plant, keep_factors=True)
+        self._solver.fix_order(physical.conditions, physical.now)
         outcome = ReplayOutcome(system)
         self.base_state = state = self._played([], outcome)
         self.base, self.base_violations = outcome.as_json(state), outcome.violations(state)
@@ -61,7 +62,8 @@ class EachOutage:
         }
 
     def _played(self, outages: Sequence[Event], outcome: ReplayOutcome) -> ReplayState:
-        played = player(self._system, self._plan, self._grid, self._physical, [*self._common, *outages])
+        start, events = (self._system, self._plan, self._grid, self._physical), [*self._common, *outages]
+        played = player_for(self._plan)(*start, events, self._solver)
         played.run(outcome.watch, skips_rest=True)
         return played.state
 

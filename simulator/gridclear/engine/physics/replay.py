@@ -39,9 +39,11 @@ class Replay:
         grid: State,
         physical: Physical,
         events: Sequence[Event],
+        solver: EquilibriumSolver | None = None,
     ) -> None:
         self._system, self._plan, self._plant, self._events = system, plan, system.plant, events
-        self._solver, self._env = EquilibriumSolver(self._plant, keep_factors=True), simpy.Environment()
+        self._solver = solver.afresh() if solver else EquilibriumSolver(self._plant, keep_factors=True)
+        self._env = simpy.Environment()
         network, self._before = system.network, physical.now
         self._settled = physical.conditions  # those that `physical.now` answers
         self._unlimited = physical.conditions  # before stores' energy limits them
@@ -202,14 +204,17 @@ class Replay:
             event.apply(grid)
             self._log(*described(event, grid.network))
         grid.references = grid.network.references(self._system.reference_bus)
-        self._follow_swing([*(each.seconds for each in self._events), self._plan.correct_at or 0])
-        self._settle(self._refreshed())
+        heading = self._follow_swing([*(each.seconds for each in self._events), self._plan.correct_at or 0])
+        self._settle(self._refreshed(), heading)
 
-    def _follow_swing(self, changes: Sequence[float]) -> None:
-        """Relays act only up to the next of these times, at which the swing takes another course."""
+    def _follow_swing(self, changes: Sequence[float]) -> EquilibriumResult | None:
+        """Relays act only up to the next of these times, at which the swing takes another course.
+
+        Gives the equilibrium that it heads for, if it has found that.
+        """
         state, grid, physical, plan = self.state, self.state.grid, self.state.physical, self._plan
         if not plan.transient_seconds:
-            return
+            return None
         span = state.seconds, min(state.seconds + plan.transient_seconds, plan.seconds)
         until = min((seconds for seconds in changes if seconds > state.seconds), default=np.inf)
         if not state.swinging.any():
@@ -221,16 +226,20 @@ class Replay:
         def relay(buses: Flags, seconds: float, frequency: float) -> float:
             return self._relay(buses, seconds, frequency) if seconds < until else 0
 
+        conditions, served = self._refreshed(), physical.served
+        found = self._solver.solve(conditions, physical.now)
         state.traces += transients.follow(
             self._solver,
-            self._refreshed(),
+            conditions,
             physical.now,
+            found,
             motion,
             grid.references,
             span,
             relay if plan.load_shedding else None,
             plan.tolerance,
         )
+        return found if physical.served is served else None
 
     def _follow_control(self) -> None:
         if self.state.swinging.any():

@@ -9,7 +9,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.current_limit import active_share
 from gridclear.dynamics.diagram.diagram import Carried
-from gridclear.dynamics.equilibrium_solver import EquilibriumSolver
+from gridclear.dynamics.equilibrium_solver import EquilibriumResult, EquilibriumSolver
 from gridclear.dynamics.plant import Conditions, Equilibrium, Plant
 from gridclear.dynamics.turbines import Orders
 from gridclear.dynamics.uniform_frequency import SAMPLE_SECONDS, Swing, governors_at_rest, sample_times
@@ -91,18 +91,21 @@ def follow(
     solver: EquilibriumSolver,
     conditions: Conditions,
     before: Equilibrium,
+    found: EquilibriumResult,
     motion: Motion,
     references: Ints,
     span: tuple[float, float],
     relay: Relay | None,
     tolerance: float,
 ) -> list[Trace]:
-    """Each island's demand on its shafts is that of the equilibrium which it heads for."""
+    """Each island's demand on its shafts is that of the equilibrium which it heads for, `found`."""
     plant, network = solver.plant, conditions.network
-    after, collapses = solver.solve(conditions, before)
+    after, collapses = found
     unlimited = after
     if any(collapse.short for collapse in collapses):
-        unlimited = _with_room(plant, conditions, before)
+        # The other islands matter only at the far ends of DC lines.
+        dark = conditions.dark | (after.live & ~network.links.in_service.any())
+        unlimited = _with_room(solver, replace(conditions, dark=dark), before)
     times = sample_times(span[1] - span[0])
     traces = []
     for island, reference in enumerate(references.tolist()):
@@ -140,12 +143,12 @@ def follow(
     return traces
 
 
-def _with_room(plant: Plant, conditions: Conditions, before: Equilibrium) -> Equilibrium:
+def _with_room(solver: EquilibriumSolver, conditions: Conditions, before: Equilibrium) -> Equilibrium:
     """Where an island would head if it had the power: every machine gives more, with no limit."""
-    machines = plant.machines
+    machines = solver.plant.machines
     damping = machines.damping + machines.size * machines.forms_grid / SHARING_DROOP
-    sharing = replace(plant, machines=replace(machines, damping=damping))
-    return EquilibriumSolver(sharing).solve(conditions, before).equilibrium
+    sharing = replace(solver.plant, machines=replace(machines, damping=damping))
+    return solver.afresh(sharing).solve(conditions, before).equilibrium
 
 
 def _first_shedding(

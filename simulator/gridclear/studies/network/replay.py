@@ -15,7 +15,7 @@ import pyarrow as pa
 from gridclear.agents.controls import recovery_goal
 from gridclear.engine.events import Event, Switch
 from gridclear.engine.physics.conditions import as_filed
-from gridclear.engine.physics.each_outage import EachOutage, player
+from gridclear.engine.physics.each_outage import EachOutage, player_for
 from gridclear.engine.physics.initialisation import initialised, stretched_limits_note
 from gridclear.engine.physics.replay_outcome import ReplayOutcome
 from gridclear.engine.physics.replay_state import ReplayState
@@ -272,7 +272,7 @@ def _one_replay(start: _Start, writer: PartWriter, progress: Progress | None) ->
     scenario, plan = start.scenario, start.scenario.replay
     if plan.correct_at is not None and plan.correct_at > plan.seconds:
         plan = replace(plan, correct_at=None)
-    played = player(start.system, plan, start.grid, start.physical, start.events)
+    played = player_for(plan)(start.system, plan, start.grid, start.physical, start.events)
     swings = SwingTable(scenario, writer.write)
     trajectory, outcome, state = Trajectory(scenario, writer.write), ReplayOutcome(start.system), played.state
 
