@@ -212,8 +212,8 @@ def test_each_outage_is_ranked(tmp_path):
     grid.lines = [line(1, 2, 150), line(1, 2, 400), line(1, 3)]
     overrides = {"market.flow_limit": "mw", "physics.frequency_band": 0.05}
     outages = play(grid, tmp_path, overrides=overrides, each_outage=True).outages.set_index("outage")
-    assert outages.index[:3].tolist() == ["G1", "1-3", "1-2#2"] and len(outages) == 5
-    assert outages.lost_load_mw.tolist() == approx([310, 10, 0, 0, 0])
+    assert outages.index[:4].tolist() == ["G1", "G2", "1-3", "1-2#2"] and len(outages) == 5
+    assert outages.lost_load_mw.tolist() == approx([310, 0, 10, 0, 0])
     assert outages.severity["1-2#2"] == approx(100 * (200 / 150 - 1)) and outages.status["1-2"] == "secure"
 
 
