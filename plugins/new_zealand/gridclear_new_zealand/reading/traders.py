@@ -6,7 +6,7 @@ import pandas as pd
 from gridclear_new_zealand.reading.cases import Cases, some
 from gridclear_new_zealand.reading.grid import Grid
 from gridclear_new_zealand.reading.schema import RTD_MODES
-from gridclear_new_zealand.terms import CLASSES, ILRO, TYPES
+from gridclear_new_zealand.terms import CLASSES, ILRO, SELLING, TYPES
 
 BLOCK = ["interval", "unit", "limitMW", "price"]
 
@@ -87,7 +87,7 @@ class Traders:
         bids = self._placed("Bid", "bid").merge(cases.fields("BidParameter")).merge(cases.fields("EnergyBid"))
         bids = bids[(bids["dispatchable"] > 0) & (bids["limitMW"] != 0)]
         suffix = np.select(
-            [bids["limitMW"] < 0, bids["bid"].isin(self.offers["offer"])], [" (selling)", " (bid)"], ""
+            [bids["limitMW"] < 0, bids["bid"].isin(self.offers["offer"])], [SELLING, " (bid)"], ""
         )
         return bids.assign(unit=bids["bid"] + suffix.astype(object))
 
@@ -122,7 +122,7 @@ class Traders:
             cause = f"the {key} {some(moved)} is at more than one node."
             self._cases.refuse(cause, "Clear one case at a time, with formats.new-zealand.case.")
         traders = self._cases.rows(f"{kind}Trader").drop_duplicates(key).set_index(key)["trader"]
-        return placed.assign(owner=placed[key].map(traders).fillna(""))
+        return placed.assign(owner=placed[key].map(traders).astype(object).fillna(""))
 
     def _offering_units(self) -> pd.DataFrame:
         offers = self.offers.groupby("offer").agg(
