@@ -2,8 +2,8 @@
 
     python benchmarks/frequency.py [--only day outages] [--released PYTHON] [--every 10]
 
-day:      RTS-GMLC's 11 April with and without limits of 1 Hz/s and 59 Hz, and without its battery. The largest
-          loss of each hour is replayed by the uniform-frequency model and in the time domain.
+day:      RTS-GMLC's 11 April with and without limits of 1 Hz/s and 59 Hz, and without its battery. The
+          largest loss of each hour is replayed by the uniform-frequency model and in the time domain.
 outages:  all of case_ACTIVSg2000 on two workers, beside release 0.1.0, which PYTHON must have installed.
           That is timed on one outage in --every, and scaled up; 1 replays all.
 
@@ -69,7 +69,9 @@ def day():
             flush=True,
         )
     ratio = seconds / free_seconds
-    print(f"{broken} of 24 replays break a limit. The day takes {ratio:.2f} times as long; at most 3 is asked.")
+    print(
+        f"{broken} of 24 replays break a limit. The day takes {ratio:.2f} times as long; at most 3 is asked."
+    )
     return not broken and ratio <= SLOWEST_DAY
 
 
@@ -95,7 +97,9 @@ def main():
     parser.add_argument("--released", metavar="PYTHON")
     parser.add_argument("--every", type=int, default=10)
     arguments = parser.parse_args()
-    met = [day() if each == "day" else outages(arguments.released, arguments.every) for each in arguments.only]
+    met = [
+        day() if each == "day" else outages(arguments.released, arguments.every) for each in arguments.only
+    ]
     return 0 if all(met) else 1
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.dynamics.loss_screening import (
@@ -94,7 +95,7 @@ class Frequency:
 
     @cached_property
     def cover(self) -> Cover:
-        tests = []
+        tests: list[tuple[ArrayLike, ...]] = []
         if self.max_rocof_hz_per_s is not None:
             per_mws = 2 * self.max_rocof_hz_per_s / self.nominal_hz
             tests.append(([False], [per_mws], np.zeros((1, len(self.is_physical))), [0.0]))

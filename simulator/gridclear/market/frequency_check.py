@@ -43,7 +43,7 @@ def dispatches_of(frequency: Frequency, cleared: Sequence[tuple[Auction, Outcome
     available = [units for auction, _ in cleared for units in auction.availability]
     online = np.array([units.online for units in available])
     if cleared[0][1].online is not None:
-        online &= np.concatenate([outcome.online for _, outcome in cleared])  # type: ignore[misc]
+        online &= np.concatenate([outcome.online for _, outcome in cleared])
     return frequency.dispatches(
         [auction.topology(at).network for auction, _ in cleared for at in range(auction.intervals)],
         online,

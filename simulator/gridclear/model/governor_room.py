@@ -73,4 +73,5 @@ class GovernorRoom:
 
     def _highest_mw(self, model: Model) -> Floats:
         room_mw = np.array([governor_room_mw(units) for units in model.auction.availability])
-        return np.maximum(room_mw, model.range_mw[1])
+        high_mw: Floats = np.maximum(room_mw, model.range_mw[1])
+        return high_mw

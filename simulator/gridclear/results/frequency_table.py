@@ -27,8 +27,9 @@ def frequency_tables(chunk: Chunk) -> Iterator[tuple[str, pa.Table]]:
     if is_taken or not chunk.metered or not frequency.is_physical.any():
         return
     dispatches = dispatches_of(frequency, [each[1:] for each in chunk.cleared])
-    unit = dispatches.mw.round(6).argmax(axis=1)
     loss_mw = dispatches.mw.max(axis=1).clip(0)
+    is_largest = dispatches.mw.round(6) == loss_mw.round(6)[:, None]
+    unit = np.where(is_largest, frequency.inertia_mws, -1).argmax(axis=1)  # of equals, the one missed most
     names = pa.array([*scenario.network.units.name, ""]).take(
         np.where(loss_mw > 0, unit, len(dispatches.mw.T))
     )

@@ -114,10 +114,9 @@ class FrequencyLimits(Part):
     def _dispatches(self, solved: Solved, frequency: Frequency) -> Dispatches:
         model, mw = solved.model, solved.value(solved.model.output)
         status = solved.value(model.status)
-        found = frequency.dispatches(
+        return frequency.dispatches(
             model.networks, status > 0.5, mw, self._room.most_mw(solved), model.auction.demand_mw
         )
-        return found
 
     def _unit_cover(
         self, model: Model, frequency: Frequency, at: tuple[Ints, Ints], test: Ints
@@ -135,7 +134,8 @@ class FrequencyLimits(Part):
         short = solved.value(self._short)[interval, self._island][..., self._limit].swapaxes(1, 2)
         loss_mw = dispatches.mw[:, None] * self._factor[:, self._limit]
         spare: Floats = self._of_island(given) - given + short - loss_mw
-        return spare + cover.per_damping_mw[:, None] * relief[:, None]
+        spare += cover.per_damping_mw[:, None] * relief[:, None]
+        return spare
 
     def _add_broken_tests(self, solved: Solved, frequency: Frequency, dispatches: Dispatches) -> bool:
         model, spare_mw = solved.model, self._spare_mw(solved, frequency, dispatches)
@@ -143,7 +143,9 @@ class FrequencyLimits(Part):
             return False
         test, rows = np.arange(len(self._is_nadir))[:, None], len(model.rows)
         worst = np.where(self._is_nadir[:, None], spare_mw, np.inf).argmin(axis=1)[:, None]
-        is_near = (np.abs(test - worst) <= NEIGHBOURS) & is_broken[:, self._is_nadir].any(axis=1)[:, None]
+        is_near = (np.abs(test - worst) <= NEIGHBOURS) & np.any(
+            is_broken[:, self._is_nadir], axis=1, keepdims=True
+        )
         wanted = np.where(self._is_nadir[:, None], is_near, is_broken)
         if model.has_integers:  # or a search would move the output to units that have no row yet
             could_break = spare_mw < (self._room.high_mw - dispatches.mw)[:, None] * frequency.is_physical
@@ -215,7 +217,7 @@ class FrequencyLimits(Part):
         self, solved: Solved, frequency: Frequency, dispatches: Dispatches
     ) -> tuple[Dispatches, Checked]:
         """The last answer is kept, since a dispatch is checked and then reported."""
-        key = np.append(dispatches, solved.injection_mw)
+        key = np.concatenate([*dispatches, solved.injection_mw], axis=None, dtype=float)
         if not (self._checked and np.array_equal(self._checked[0], key)):
             metered = with_losses(solved, frequency, dispatches)
             self._checked = key, metered, Checked.of(frequency, metered)
@@ -224,7 +226,8 @@ class FrequencyLimits(Part):
     def _of_island(self, values: Floats) -> Floats:
         """By interval, test and unit: the sum over the units of its island."""
         if self._islands == 1:
-            return values.sum(axis=2, keepdims=True)
+            whole: Floats = values.sum(axis=2, keepdims=True)
+            return whole
         is_in = 1.0 * (self._island[:, :, None] == np.arange(self._islands))
         total: Floats = values @ is_in @ is_in.swapaxes(1, 2)
         return total
