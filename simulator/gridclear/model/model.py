@@ -44,7 +44,8 @@ class Model:
     budget_use: Sequence[Expression] = ()  # for each budget, by interval
     incumbent: Flags | None = None  # statuses, by interval and unit, that a search need only improve on
     needs_proof = True  # or else the search ends with its first guess
-    has_loose_relaxation = False  # so a first plan needs a whole dive, whatever the limit on work
+    decisive: "Callable[[Model, Floats], Ints] | None" = None
+    """Where a relaxation is loose: the statuses to branch on first, at a relaxed point."""
     is_large = False  # even for one interval. It is then sparse, and starts from the last model's basis.
     sheds_last = False  # its costs alone see to it that no load is shed for reserve, or for a later breach
 

@@ -1,11 +1,13 @@
 """The optimum of a program whose limits all hold, with or without integers."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
 from gridclear.model.blocks import Kind
+from gridclear.model.branching import cheapest_branch
 from gridclear.model.choices import are_all_choices, best_choices
 from gridclear.model.cuts import with_cuts
 from gridclear.model.dive import dive, is_fraction
@@ -95,7 +97,7 @@ class Search:
                 return best
         else:
             self._has_guessed = False
-        self._must_dive = best is None and (earlier is not None or model.has_loose_relaxation)
+        self._must_dive = best is None and (earlier is not None or model.decisive is not None)
         linear = with_cuts(model, on_tangents(program))
         if self._relaxed is None:
             if earlier:
@@ -120,7 +122,8 @@ class Search:
 
         if not self._has_guessed:
             self._has_guessed = True
-            if guess := self._guess(model, program, linear, relaxed, allowed, _roundings(model)[0]):
+            narrowed, x = self._branched(model, linear, relaxed)
+            if guess := self._guess(model, program, narrowed, x, allowed, _roundings(model)[0]):
                 return self._judged(model, _cheaper(best, guess))
         if best:
             if self._judged(model, best).is_final:
@@ -199,9 +202,21 @@ class Search:
             return _cheaper(guess, plain) if plain else guess
         return guess
 
+    def _branched(self, model: Model, linear: Program, relaxed: Floats) -> tuple[Program, Floats]:
+        """The most promising part of the relaxation, and its optimum. That raises the bound."""
+        if model.decisive and model.needs_proof and (self._must_dive or not self._effort.reached):
+            branch = cheapest_branch(linear, relaxed, partial(model.decisive, model), self._relaxed_optimum)
+            if branch:
+                self._bound = max(self._bound, branch.cost)
+                return branch.program, branch.x
+        return linear, relaxed
+
     def _dive_step(self, program: Program) -> Floats | None:
         if self._effort.reached and not self._must_dive:  # a plan without one could cost many times as much
             return None
+        return self._relaxed_optimum(program)
+
+    def _relaxed_optimum(self, program: Program) -> Floats | None:
         solution = self.simplex.solve(program)
         self._effort.spend(self.simplex.iterations + SETTING_UP, entries(program.matrix))
         return solution.x if solution else None

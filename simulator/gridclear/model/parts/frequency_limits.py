@@ -15,12 +15,15 @@ cut counts that unit's output as so much larger. Reserve may use the same headro
 the governors.
 """
 
+from functools import partial
+
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.frequency import INERTIA, INFEED, MARGIN, RESPONSE, Dispatches, Frequency
 from gridclear.market.frequency_check import Checked
 from gridclear.model.blocks import Kind, Places, Rank
+from gridclear.model.dive import is_fraction
 from gridclear.model.expression import Expression
 from gridclear.model.governor_room import GovernorRoom
 from gridclear.model.model import Model
@@ -67,7 +70,7 @@ class FrequencyLimits(Part):
         self._damping = by_island("load_damping", 1, upper=damping_mw, where=frequency.load_damping > 0)
         model.add_rows("frequency_kept", self._short <= 0, gives_way=Rank.RESERVE, reported_by_part=True)
         model.paid_blocks.append(COVER)
-        model.has_loose_relaxation = True  # a share of a large unit is only a small loss
+        model.decisive = partial(_too_large_whole, frequency, self._need, self._island)
 
     def update(self, model: Model) -> bool:
         if not (frequency := self._frequency) or model.auction.frequency is not frequency:
@@ -238,3 +241,17 @@ class FrequencyLimits(Part):
         for at, network in enumerate(model.networks if frequency.load_damping else ()):
             mw[at] = np.bincount(network.island, model.auction.demand_mw[at].clip(0))[: self._islands]
         return frequency.load_damping * mw
+
+
+def _too_large_whole(frequency: Frequency, need: Expression, island: Ints, model: Model, x: Floats) -> Ints:
+    """A share of a unit is only a small loss. These are the statuses of the one that, if it ran whole at its
+    minimum, would raise the need most."""
+    if COVER not in model.rows.index or "status" not in model.columns.index:
+        return np.zeros(0, np.int64)
+    is_tested = model.rows.index[COVER].reshape(need.shape) >= 0
+    need_mw = np.where(is_tested, need.at(x), np.inf)[np.arange(model.intervals)[:, None], island]
+    beyond_mw = (model.range_mw[0][..., None] + frequency.cover_online_mw.T - need_mw).max(axis=2).clip(0)
+    beyond_mw *= is_fraction(model.status.at(x))
+    unit = beyond_mw.sum(axis=0).argmax()
+    statuses: Ints = model.columns.index["status"][beyond_mw[:, unit] > AT_BOUND, unit]
+    return statuses
