@@ -10,7 +10,18 @@ from matpowercaseframes import CaseFrames
 from scipy.sparse.csgraph import connected_components
 
 import gridclear
-from gridclear_harness.combination_cases import HOURS, LOAD_MW, PERIODS, PLUGINS, RATING, SECONDS, START
+from gridclear_harness.combination_cases import (
+    HOURS,
+    INERTIA_MWS,
+    LOAD_MW,
+    MAX_ROCOF,
+    MIN_NADIR,
+    PERIODS,
+    PLUGINS,
+    RATING,
+    SECONDS,
+    START,
+)
 
 NEAR = 2e-3  # MW, Mvar, MWh and $/MWh
 PARTS = ["energy", "loss", "congestion", "voltage", "frequency"]
@@ -35,7 +46,7 @@ class Audit:
 
     def tables(self):
         checks = (self.numbers, self.balance, self.off_units, self.unit_limits, self.network_limits)
-        checks += (self.added_constraints, self.emissions)
+        checks += (self.added_constraints, self.emissions, self.frequency_limits)
         for check in (*checks, self.stored_energy, self.commitment, self.prices, self.money):
             yield from check()
 
@@ -209,6 +220,31 @@ class Audit:
                 "CO2 is not as burnt", abs(self.read("dispatch", "co2_t") - burnt * fuel["co2_t"])
             )
 
+    def service(self, name, column):
+        """0 where the rule does not pay for it."""
+        if "services" not in self.results.tables or name not in set(self.results.services.service):
+            return np.zeros(self.mw.shape)
+        return self.results.services.query("service == @name")[column].to_numpy().reshape(self.mw.shape)
+
+    def frequency_limits(self):
+        if "frequency" not in self.case.keys:
+            return
+        inertia = self.on * [INERTIA_MWS.get(unit, 0) for unit in self.units]
+        island = np.array([self.islands(at)[self.bus - 1] for at in STARTS])
+        left = np.einsum("pu,puv->pv", inertia, island[:, :, None] == island[:, None]) - inertia
+        # A loss that leaves no inertia counts as nominal frequency in a second.
+        rocof = (self.mw * (self.mw > NEAR) * 60 / (2 * left + 1e-9)).clip(max=60)
+        told = {kind: self.reported(kind, self.units).max(axis=1) for kind in ("rocof", "nadir")}
+        yield from self.above("RoCoF", rocof.max(axis=1) - MAX_ROCOF - told["rocof"])
+        table = self.results.frequency
+        yield from self.above("nadir", MIN_NADIR - table.nadir_hz.to_numpy() - told["nadir"])
+        yield from self.above("the largest loss", abs(table.loss_mw.to_numpy() - self.mw.max(axis=1)))
+        sold = self.service("frequency_inertia", "mw")
+        yield from self.above("inertia is not as sold", abs(sold - inertia) * sold.any())
+        room = np.array([self.most_mw(at) for at in STARTS]) * self.on - self.mw
+        sold = self.service("frequency_response", "mw")
+        yield from self.above("response without headroom", sold - room.clip(0))
+
     def network_limits(self):
         flows, names = self.results.flows, list(RATING)
         dated = self.case.tables.get("ratings", [{}] * PERIODS)
@@ -275,19 +311,24 @@ class Audit:
         )
         if is_coupled or "constraints" in self.case.tables or keys["market.rule"] == "reserve":
             return
-        lmp = self.read("prices", "lmp")[:, self.bus - 1]
+        lmp = self.read("prices", "lmp")[:, self.bus - 1] + self.service("frequency_infeed", "price")
         is_plain = np.array(
             [f"strategies.{self.case.units.get(u, {}).get('owner')}" not in keys for u in self.units]
         )
         if self.stages:
             is_plain &= self.given("start_cost", 0) == 0
         margin = np.nan_to_num(lmp - self.given("price", np.nan)) * is_plain * self.on
-        margin[[at for at, time in enumerate(self.times) if time in self.times_of("ramp", "min_output")]] = 0
+        # A limit that gave way holds units too, and a pricing run has a dispatch of its own.
+        unsupported = self.times_of("ramp", "min_output") | self.times_of("repriced") & self.times_of("nadir")
+        margin[[at for at, time in enumerate(self.times) if time in unsupported]] = 0
         move = np.vstack([0 * mw[0], mw[1:] - self.read("dispatch", "final_mw")[:-1]])
         rise, fall = (self.given(name, np.inf) * SECONDS / 60 - 0.01 for name in ("ramp_up", "ramp_down"))
         can_rise = (mw < np.array([self.most_mw(at) for at in STARTS]) - 0.01) & (move < rise)
-        can_fall = (mw > self.given("min_mw", 0) + 0.01) & (-move < fall)
-        yield from self.above("would make more at its price", margin * can_rise, near=0.01)
+        # Real-time commitment raises the minimum of a unit that it ramps early.
+        least = self.read("dispatch", "min_mw") if self.stages else self.given("min_mw", 0)
+        can_fall = (mw > least + 0.01) & (-move < fall)
+        forgone = self.service("frequency_response", "price")  # at most, by using its headroom
+        yield from self.above("would make more at its price", (margin - forgone) * can_rise, near=0.01)
         yield from self.above("would make less at its price", -margin * can_fall, near=0.01)
 
     def times_of(self, *kinds):

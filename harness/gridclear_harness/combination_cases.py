@@ -29,6 +29,8 @@ STORE = {
     "bus": 5, "kind": "storage", "min_mw": -20, "max_mw": 20, "owner": "F", "energy_mwh": 8, "initial_mwh": 3,
     "charge_efficiency": 0.9, "discharge_efficiency": 0.95,
 }  # fmt: skip
+INERTIA_MWS = {"G1": 1500, "G2": 1400, "G3": 700, "G4": 500, "G5": 1200}
+MAX_ROCOF, MIN_NADIR = 1.0, 58.7
 DEMAND = [130, 140, 170, 205, 245, 265, 295, 270, 225, 180, 150, 135]
 FORECAST = [130, 140, 170, 200, 240, 250, 250, 240, 215, 170, 150, 135]
 WIND = [40, 33, 25, 0, 0, 12, 18, 9, 30, 38, 22, 40]
@@ -242,6 +244,10 @@ FEATURES = {
     "largest-risk": Case(
         {"reserves.risk": {"risks": ["G2", ["G3", "G4"]], "scarcity": [[10, 100]]}},
         {"Pot": {"bus": 3, "kind": "interruptible", "max_mw": 12, "reserve_up_price": 0.2}},
+    ),
+    "frequency": Case(
+        {"frequency": {"max_rocof_hz_per_s": MAX_ROCOF, "min_nadir_hz": MIN_NADIR}},
+        tables={"machines": [{"unit": unit, "h": mws / 100, "r": 0.03} for unit, mws in INERTIA_MWS.items()]},
     ),
     "scarcity": Case({"market.scarcity": [[0.05, 50], [0.1, 100]]}),
     "fuels": Case(

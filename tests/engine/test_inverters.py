@@ -8,9 +8,9 @@ import pytest
 from pytest import approx
 
 import gridclear
+from gridclear.dynamics.loss_screening import deepest_falls
 from gridclear.dynamics.machine_data import kinds_by_technology
 from gridclear.dynamics.typical_machines import machines_of
-from gridclear.dynamics.uniform_frequency import after_loss
 from gridclear.engine.plugins import Plugins
 from gridclear.formats.scenario.reader import read_scenario
 from gridclear.formats.scenario.rts_gmlc import PACKAGE
@@ -113,11 +113,10 @@ def test_the_screen_of_a_loss_needs_no_network_and_matches_a_replay(tmp_path):
     ]
     scenario = read_scenario(tmp_path / "scenario.toml", None, Plugins())
     machines = machines_of(scenario.network, scenario.physics.machines)
-    found = after_loss(
-        machines, np.array([True, False]), np.array([2.0, 1.0]), np.array([4.0, 2.0]), loss=1.0
-    )
-    assert (found.inertia, found.rocof) == approx((20, -1 / 40))
-    assert 60 * (1 - found.nadir) == approx(60 - replayed["nadir_hz"]["value"], rel=2e-3)
+    left, output, most = np.array([[True, False]]), np.array([[2.0, 1.0]]), np.array([[4.0, 2.0]])
+    (fall,) = deepest_falls(machines, left, output, most, loss=np.ones(1), load_damping=np.zeros(1))
+    assert machines.h[0] == approx(20) and replayed["rocof_hz_per_s"]["value"] == approx(-60 / 40, rel=2e-3)
+    assert 60 * fall == approx(60 - replayed["nadir_hz"]["value"], rel=2e-3)
 
 
 def test_rts_gmlc_has_the_inertia_of_its_own_file(tmp_path):
@@ -128,7 +127,7 @@ def test_rts_gmlc_has_the_inertia_of_its_own_file(tmp_path):
     (tmp_path / "day.toml").write_text("format = 1\n[rts_gmlc]\nstart = 2020-04-11\ndays = 1")
     scenario = read_scenario(tmp_path / "day.toml", None, Plugins())
     machines = machines_of(scenario.network, scenario.physics.machines)
-    found = after_loss(machines, online.to_numpy(), 0 * machines.h, machines.pmax, loss=4.0)
+    rocof = -60 * 400 / (2 * scenario.frequency.inertia_mws[online].sum())
     by_hand = -60 * 400 / (2 * (table["Inertia MJ/MW"] * table["PMax MW"])[online].sum())
-    assert 60 * found.rocof == approx(by_hand) == approx(-1.7, abs=0.1)
+    assert rocof == approx(by_hand) == approx(-1.7, abs=0.1)
     assert not machines.gain[table["Unit Type"].isin(["PV", "RTPV", "WIND"])].any()

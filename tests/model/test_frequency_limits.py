@@ -206,6 +206,24 @@ def test_an_empty_store_gives_no_response(tmp_path):
     assert output(empty, "G1")[0] < output(full, "G1")[0] - 10
 
 
+def test_a_unit_that_ramps_down_to_stop_is_not_counted_on(tmp_path):
+    """G2 must stop before period 4, from 20 MW, and falls by 10 MW a period. So it can reach 40, 30, 20."""
+    stopping = gen(1, 30, 200, least=20, fixed=1)
+    results = one_bus(1, gen(1, 10, 150), stopping, gen(1, 40, 200), gen(1, 41, 200)).run(
+        tmp_path,
+        NADIR + 'day_ahead = {rule = "commitment", interval_minutes = 5}',
+        machines="unit,h,r / G1,10,0.02 / G2,10,0.005 / G3,10,0.02 / G4,10,0.02",
+        units="unit,ramp_down,stop_mw,min_up_hours,initial_hours / G2,2,20,1,9",
+        demand=loads(200, 200, 200, 15),
+    )
+    for market in ("day_ahead/", ""):
+        held = results[market + "services"].query("service == @RESPONSE and unit == 'G2'").mw.to_numpy()
+        assert held + results[market + "dispatch"].query("unit == 'G2'").mw.to_numpy() == approx(
+            [40, 30, 20, 0]
+        )
+    assert not violations(results)
+
+
 def test_a_cut_covers_the_losses_that_the_trip_adds(tmp_path):
     """G1 is at the load. After its trip, its 100 MW would cross 0.1 pu of resistance, and lose some 10 MW."""
     tie = line(1, 2)

@@ -5,8 +5,6 @@
 `speed` is the deviation from nominal. Shaft power is that of the time domain: the same governors and damping.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
@@ -72,45 +70,3 @@ def governors_at_rest(machines: Machines, orders: Orders, speed: Floats) -> Carr
     diagram = Diagram()
     shaft_power(diagram, machines, np.ones(len(speed), bool), orders, speed)
     return diagram.at_start()
-
-
-class LossResponse(NamedTuple):
-    """Frequencies are per unit: times the nominal frequency, they are Hz."""
-
-    inertia: float  # the sum of H that is left, in per unit seconds
-    rocof: float  # a second, at the first instant; negative for a fall
-    nadir: float  # at least 1 - FARTHEST_FOLLOWED
-    nadir_seconds: float
-
-
-def after_loss(
-    machines: Machines,
-    online: Flags,
-    output: Floats,
-    most: Floats,
-    loss: float,
-    *,
-    load_damping: float = 0.0,
-    stored: Floats | None = None,
-    seconds: float = 30.0,
-) -> LossResponse:
-    """An island at rest loses `loss` of infeed. There is no network, so load and losses stay as they were.
-
-    Args:
-        online: The units that are left, so without one that is lost.
-        most: What each can give at most. A governor's own limit holds too.
-        load_damping: The island's load times `kpf`.
-        stored: What each can still give, in per unit seconds; infinite unless it is a store.
-    """
-    if not (inertia := float(machines.h @ online)):
-        return (
-            LossResponse(0.0, -np.inf, 1 - FARTHEST_FOLLOWED, 0.0) if loss > 0 else LossResponse(0, 0, 1, 0)
-        )
-    unlimited = np.full(len(output), np.inf)
-    low, high = np.minimum(machines.pmin, output), np.maximum(np.minimum(machines.pmax, most), output)
-    orders = Orders(output, low, high, np.array([unlimited, unlimited if stored is None else stored]))
-    swing = Swing(
-        machines, online, orders, float(output @ online) + loss, load_damping, tolerance=SCREENING_TOLERANCE
-    )
-    speed = swing.follow(sample_times(seconds))[0]
-    return LossResponse(inertia, swing.rate, 1 + float(speed.min()), SAMPLE_SECONDS * int(speed.argmin()))

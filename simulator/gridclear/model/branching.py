@@ -23,7 +23,8 @@ def cheapest_branch(
 ) -> Branch | None:
     """Best first, until `decisive` finds no status at the point. None if no branch is feasible.
 
-    It gives one unit's statuses in order of time. Minimum times tie those together, so the middle one halves them.
+    It gives one unit's statuses in order of time. Minimum times tie those together, so the middle one halves
+    them.
     """
     numbers = count()
     branches = [Branch(program.objective(x), next(numbers), program, x)]

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from gridclear.arrays import Floats
+from gridclear.arrays import Flags, Floats
 from gridclear.market.frequency import Frequency
 from gridclear.market.frequency_check import governor_room_mw
 from gridclear.model.blocks import Rank
@@ -32,7 +32,11 @@ class GovernorRoom:
         add_rows = partial(model.add_rows, gives_way=Rank.HEADROOM, auxiliary=True, reported_by_part=True)
         has_limit = responds & np.isfinite(high_mw)
         highest = model.output + response / self._share
-        add_rows("response_room", highest <= np.where(has_limit, high_mw, 0) * status, where=has_limit)
+        capacity = np.where(has_limit, high_mw, 0) * status
+        self._out_of_reach = _beside_starts_and_stops(model, high_mw, has_limit)
+        usually, if_brief = self._out_of_reach
+        add_rows("response_room", highest <= capacity - usually, where=has_limit)
+        add_rows("response_at_start", highest <= capacity - if_brief, where=if_brief.has_terms)
         is_implied = self._asked_mw >= (high_mw - model.range_mw[0]) * self._share
         is_switched = responds & status.has_terms & ~is_implied
         add_rows("response_droop", response <= self._asked_mw * status, where=is_switched)
@@ -58,6 +62,7 @@ class GovernorRoom:
         """The most that `response` could be at this dispatch. Where it has no price, it may be less."""
         status = solved.value(solved.model.status)
         room_mw = np.where(status > 0, self.high_mw, 0) * status - solved.value(solved.model.output)
+        room_mw -= self._out_of_reach_mw(solved)
         held: Floats = np.minimum(room_mw * self._share, self._asked_mw * status).clip(0) * self._responds
         if self._backed is not None:
             held[:, self._stores] = np.minimum(held[:, self._stores], solved.value(self._backed))
@@ -65,13 +70,39 @@ class GovernorRoom:
 
     def most_mw(self, solved: Solved) -> Floats:
         """The output that each unit could be taken to."""
-        most_mw = self.high_mw.copy()
+        most_mw = self.high_mw - self._out_of_reach_mw(solved)
         if self._backed is not None:
             backed_mw = solved.value(self._backed + solved.model.output[:, self._stores])
             most_mw[:, self._stores] = np.minimum(most_mw[:, self._stores], backed_mw)
         return most_mw
 
+    def _out_of_reach_mw(self, solved: Solved) -> Floats:
+        mw: Floats = np.maximum(*map(solved.value, self._out_of_reach))
+        return mw
+
     def _highest_mw(self, model: Model) -> Floats:
         room_mw = np.array([governor_room_mw(units) for units in model.auction.availability])
         high_mw: Floats = np.maximum(room_mw, model.range_mw[1])
         return high_mw
+
+
+def _beside_starts_and_stops(model: Model, high_mw: Floats, where: Flags) -> tuple[Expression, Expression]:
+    """MW of capacity that real time withholds from a unit that has just started, or is ramping down to stop.
+
+    A unit that can run for a single interval may do both at once, so its start is in the second expression.
+    """
+    if not (switching := model.switching):
+        return model.status * 0, model.status * 0
+    where, last = where & switching.units, model.intervals - 1
+    high_mw, is_brief = np.where(where, high_mw, 0), switching.min_up == 1
+    at_start = model.start * (high_mw - switching.start_mw).clip(0) * where
+    # By lag, interval and unit. Within the minimum up time, one start or stop excludes any other.
+    lag = np.arange(model.intervals)[:, None, None]
+    stop_at = lag[..., 0] + np.arange(model.intervals) + 1
+    counts = where & (stop_at <= last)[..., None] & (lag < np.maximum(switching.min_up - 1, 1))
+    counts &= switching.is_available[stop_at.clip(max=last)]  # an outage needs no ramp
+    descent_mw = lag * np.minimum(model.auction.ramp_down_mw, high_mw)
+    lost_mw = np.where(counts, high_mw - switching.stop_mw - descent_mw, 0).clip(0)
+    lags = max(1, int(lost_mw.any(axis=(1, 2)).sum()))
+    before_stop = (model.stop[stop_at[:lags].clip(max=last)] * lost_mw[:lags]).sum(axis=0)
+    return before_stop + at_start * ~is_brief, at_start * is_brief

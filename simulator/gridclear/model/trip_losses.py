@@ -1,8 +1,8 @@
 """What the network's losses add to the trip of a unit, by resistance times the square of the DC flows.
 
 Before the trip, AGC covers the losses that the market has not bought, which uses up headroom. After it, the
-lost power comes from farther away or from nearer, and the governors must cover that change too. On RTS-GMLC
-it adds up to a tenth.
+lost power comes from farther away or from nearer, and the governors must cover any rise too. On RTS-GMLC
+it adds up to a tenth. A fall earns no credit, so a dispatch that passes also passes without a network.
 """
 
 import numpy as np
@@ -41,7 +41,7 @@ def with_losses(solved: Solved, frequency: Frequency, dispatches: Dispatches) ->
                 if (moved := _shared(mw[at, unit], gain, most_mw - mw[at])).any():
                     moved[unit] = -moved.sum()
                     after_mw = _flow_mw(grid, injection_mw + np.bincount(bus, moved, len(injection_mw)))
-                    loss_mw[at, unit] += per_mw @ after_mw**2 - before.sum()
+                    loss_mw[at, unit] += max(per_mw @ after_mw**2 - before.sum(), 0)
     return dispatches._replace(mw=mw, loss_mw=loss_mw)
 
 

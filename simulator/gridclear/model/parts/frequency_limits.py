@@ -2,7 +2,7 @@
 
 Each test of `Frequency.cover` is linear. For an island, and in MW:
 
-response_room:    output + response <= capacity * status
+response_room:    output + response <= capacity * status, and less next to a start or a stop
 response_droop:   response <= what the governor asks for at the lowest frequency allowed * status
 response_energy:  a store's response <= its charging + what its level keeps up until the next dispatch
 frequency_cover:  the sum of all units' cover + load relief + shortfall >= the need

@@ -24,7 +24,7 @@ from gridclear.studies.stored.binding_constraints import (
     without_constraint,
 )
 from gridclear.studies.stored.day_ahead_price import interval_auction, pricing_note, stored_shares
-from gridclear.studies.stored.frequency_prices import frequency_prices
+from gridclear.studies.stored.frequency_prices import FrequencyPrices
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE, Marginal, RampLimit, price_setters
 from gridclear.studies.stored.run import Moment, StoredRun
 
@@ -186,9 +186,10 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
     lmp, constraints = prices["lmp"].to_numpy(), binding_constraints(run, period, f"{folder}constraints")
     dispatch = run.rows(f"{folder}dispatch", period)
     net_price = lmp[network.units.bus] - unit_charge(auction, constraints, dispatch["mw"].to_numpy())
-    infeed_charge, of_frequency = frequency_prices(run, period, folder)
-    setters = price_setters(auction, position, net_price - infeed_charge, dispatch)
-    notes = _held_by_rule(setters.held_by_rule)
+    frequency = FrequencyPrices(run, period, folder)
+    setters = price_setters(auction, position, net_price - frequency.charge, dispatch)
+    holding = frequency.holding_headroom(setters.held_by_rule)
+    notes = _held_by_rule({unit: gap for unit, gap in setters.held_by_rule.items() if unit not in holding})
     if folder and (note := pricing_note(run)):  # then no limit need be behind a gap between price and offer
         setters, notes = setters._replace(ramps=[]), [note]
     parts = {part: float(prices[part].iloc[position]) for part in PARTS}
@@ -204,7 +205,7 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
         shares=[],
         ramps=setters.ramps,
         constraints=constraints,
-        notes=[*notes, *of_frequency, *_violations(run, period, f"{folder}violations")],
+        notes=[*notes, *frequency.notes(holding), *_violations(run, period, f"{folder}violations")],
         reserve_costs=setters.reserve_costs,
         currency=Currency.of(run.results.manifest).label,
     )

@@ -12,22 +12,42 @@ from gridclear.studies.stored.run import StoredRun
 MOST_NAMED = 6
 
 
-def frequency_prices(run: StoredRun, period: int, folder: str) -> tuple[Floats, list[str]]:
-    """The charge on each unit's output, in $/MWh, and a few lines on all the prices."""
-    names = run.scenario.network.units.name
-    if not run.scenario.frequency.has_limits or folder + SERVICES not in run.results.tables:
-        return np.zeros(len(names)), []
-    by_service = dict(list(run.rows(folder + SERVICES, period).groupby("service")))
-    if INFEED not in by_service:
-        return np.zeros(len(names)), []
-    charge, mw = -by_service[INFEED]["price"].to_numpy(), by_service[INFEED]["mw"].to_numpy()
-    if not len(charged := np.flatnonzero(charge >= NEGLIGIBLE_PRICE)):
-        return charge, []
-    currency, largest = Currency.of(run.results.manifest), sorted(charged, key=lambda unit: -charge[unit])
-    listed = ", ".join(f"{names[at]} ({mw[at]:,.1f} MW) {charge[at]:,.2f}" for at in largest[:MOST_NAMED])
-    listed += f" and {len(largest) - MOST_NAMED} more" * (len(largest) > MOST_NAMED)
-    inertia, response = (by_service[name].query("mw > 0")["price"].to_numpy() for name in (INERTIA, RESPONSE))
-    earned = f"Inertia earns up to {inertia.max(initial=0):,.4f} {currency.label}/h for each MW·s"
-    if response.any():
-        earned += f", and response up to {response.max():,.2f} {currency.per_mwh}"
-    return charge, [f"A frequency limit binds. Its need is set by, and charged to: {listed}.", f"{earned}."]
+class FrequencyPrices:
+    """All are 0 in a run without limits, and under a rule that ignores them."""
+
+    def __init__(self, run: StoredRun, period: int, folder: str) -> None:
+        self._names, self._currency = run.scenario.network.units.name, Currency.of(run.results.manifest)
+        self._mw = self._price = dict.fromkeys((INERTIA, RESPONSE, INFEED), np.zeros(len(self._names)))
+        if run.scenario.frequency.has_limits and folder + SERVICES in run.results.tables:
+            by_service = run.rows(folder + SERVICES, period).groupby("service")
+            self._mw = self._mw | {str(name): rows["mw"].to_numpy() for name, rows in by_service}
+            self._price = self._price | {str(name): rows["price"].to_numpy() for name, rows in by_service}
+        self.charge: Floats = -self._price[INFEED]  # $/MWh, on each unit's output
+
+    def holding_headroom(self, margins: dict[str, float]) -> dict[str, float]:
+        """Of these units' prices less their offers, those that they give up in order to sell response."""
+        paid = dict(zip(self._names, self._price[RESPONSE] * (self._mw[RESPONSE] > 0), strict=True))
+        return {
+            unit: margin for unit, margin in margins.items() if 0 < margin < paid[unit] + NEGLIGIBLE_PRICE
+        }
+
+    def notes(self, holding: dict[str, float]) -> list[str]:
+        names, charge, mw, currency = self._names, self.charge, self._mw[INFEED], self._currency
+        if not len(charged := np.flatnonzero(charge >= NEGLIGIBLE_PRICE)):
+            return []
+        largest = sorted(charged, key=lambda unit: -charge[unit])
+        payers = _listed([f"{names[at]} ({mw[at]:,.1f} MW) {charge[at]:,.2f}" for at in largest])
+        inertia, response = (self._price[each][self._mw[each] > 0] for each in (INERTIA, RESPONSE))
+        earned = f"Inertia earns up to {inertia.max(initial=0):,.4f} {currency.label}/h for each MW·s"
+        if response.any():
+            earned += f", and response up to {response.max():,.2f} {currency.per_mwh}"
+        notes = [f"A frequency limit binds. Its need is set by, and charged to: {payers}.", f"{earned}."]
+        if holding:
+            holders = _listed([f"{unit} ({margin:+,.2f})" for unit, margin in holding.items()])
+            notes.append(f"These units keep headroom for response, with price above offer: {holders}.")
+        return notes
+
+
+def _listed(items: list[str]) -> str:
+    more = len(items) - MOST_NAMED
+    return ", ".join(items[:MOST_NAMED]) + f" and {more} more" * (more > 0)
