@@ -17,15 +17,23 @@ from gridclear_harness.combination_cases import (
 from gridclear_harness.kills import assert_same_tables, frequent_checkpoints
 
 ALONE = ["nodal", *FEATURES, *list(SETTLEMENTS)[1:], "resume", "compare"]
-TOGETHER = ["storage+day-ahead+islands", *(f"all+{name}+resume" for name in SETTLEMENTS)]
+TOGETHER = [
+    "storage+day-ahead+islands",
+    *(f"all+{name}+resume" for name in SETTLEMENTS),
+    "all+frequency+resume",
+]
 STOP_AFTER, CHECKPOINT = 9, 8  # inside a day-ahead window, with a branch open
 
 
 def case_of(rule, physics, features):
-    """With the causes for which it must be refused. `all` stands for every feature that the rule takes."""
+    """With the causes for which it must be refused.
+
+    `all` stands for every feature that the rule takes but `frequency`. With all of them its limits cannot be
+    kept, which takes several times as long.
+    """
     names = features.split("+")
     if "all" in names:
-        names += [name for name in FEATURES if (rule, name) not in REFUSED]
+        names += [name for name in FEATURES if (rule, name) not in REFUSED and name != "frequency"]
     parts = [each for name, each in (FEATURES | SETTLEMENTS).items() if name in names]
     refusals = [REFUSED[rule, name] for name in names if (rule, name) in REFUSED]
     return sum(parts, BASE + RULES[rule] + PHYSICS[physics]), refusals

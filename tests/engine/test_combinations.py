@@ -72,6 +72,7 @@ def test_a_price_on_the_edge_of_more_shedding_is_that_of_a_hair_less_demand(tmp_
         ("reserve-dc", "ideal", "all+uniform+resume"),
         ("eopt", "equilibrium", "storage+day-ahead+events"),
         ("ac", "ideal", "constraints"),
+        ("lp-dc", "ideal", "frequency+storage+islands+largest-risk"),
     ],
 )
 def test_features_together_pass_the_audit_or_are_refused(tmp_path, rule, physics, features):

@@ -36,6 +36,7 @@ from gridclear.solvers.program import AT_BOUND
 COVER, RISK = "frequency_cover", "frequency_risk"
 LOSS_SHARES = 1 - np.append(0, np.geomspace(0.002, 0.9, 40))
 """The shares of a loss that are tried for a cut, which is made for the largest that the island survives."""
+SHORTFALL_SHARE = 0.1  # of the price of shedding, since a MW that is shed covers only a MW or two of loss
 NEIGHBOURS = 2  # tests to either side of the worst, which come with it: the next solve moves the nadir
 
 
@@ -65,10 +66,13 @@ class FrequencyLimits(Part):
             return added.reshape(model.intervals, self._islands, count)
 
         self._need = by_island("frequency_need", len(self._is_nadir))
-        self._short = by_island("frequency_shortfall", 2, kind=Kind.SHORTAGE)
+        # Where costs alone rank the limits, a price spares a search for each rank in turn.
+        price = SHORTFALL_SHARE * model.auction.price_cap if model.sheds_last else 0.0
+        self._short = by_island("frequency_shortfall", 2, kind=Kind.SHORTAGE, cost=price)
+        if not price:
+            model.add_rows("frequency_kept", self._short <= 0, gives_way=Rank.RESERVE, reported_by_part=True)
         damping_mw = self._load_damping_mw(model, frequency)
         self._damping = by_island("load_damping", 1, upper=damping_mw, where=frequency.load_damping > 0)
-        model.add_rows("frequency_kept", self._short <= 0, gives_way=Rank.RESERVE, reported_by_part=True)
         model.paid_blocks.append(COVER)
         model.decisive = partial(_too_large_whole, frequency, self._need, self._island)
 
