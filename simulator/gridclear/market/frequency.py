@@ -67,7 +67,7 @@ class Frequency:
     base_mva: float
     nominal_hz: float
     load_damping: float  # per unit of load, for one of frequency
-    is_physical: Flags  # by unit: a generator or a store, and no virtual bid
+    is_physical: Flags  # by unit: a generator or a store, and no virtual bid or interruptible load
     sustain_hours: float  # for which a store must keep its response up: until the next dispatch
     max_rocof_hz_per_s: float | None = None
     min_nadir_hz: float | None = None

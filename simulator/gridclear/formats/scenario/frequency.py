@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridclear.arrays import Flags
+from gridclear.agents.units import UnitFleet
 from gridclear.dynamics.typical_machines import machines_of
 from gridclear.dynamics.uniform_frequency import FARTHEST_FOLLOWED
 from gridclear.engine.physics.state import Physics
@@ -30,14 +30,17 @@ def check_frequency_limits(settings: Settings, document: Document) -> None:
 
 
 def frequency_of(
-    limits: FrequencySettings, network: Network, physics: Physics, is_virtual: Flags, dispatch_hours: float
+    limits: FrequencySettings, network: Network, physics: Physics, fleet: UnitFleet, dispatch_hours: float
 ) -> Frequency:
+    is_interruptible = (
+        np.zeros(len(network.units), bool) if fleet.interruptible_mw is None else fleet.interruptible_mw > 0
+    )
     return Frequency(
         machines=machines_of(network, physics.machines),
         base_mva=network.base_mva,
         nominal_hz=physics.nominal_hz,
         load_damping=float(physics.loads.per_frequency[0, 0]),
-        is_physical=~network.units.is_load & ~is_virtual,
+        is_physical=~network.units.is_load & ~fleet.is_virtual & ~is_interruptible,
         sustain_hours=dispatch_hours,
         max_rocof_hz_per_s=limits.max_rocof_hz_per_s if limits.enforce else None,
         min_nadir_hz=limits.min_nadir_hz if limits.enforce else None,

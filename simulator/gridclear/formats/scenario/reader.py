@@ -259,7 +259,7 @@ class _Reader:
         fleet = with_commitment(units.fleet, network.units, book, weather, bool(stages), notes)
         if maintenance := unit_maintenance(planned_outages, network.units, units.fleet):
             fleet = as_maintenance_leaves(fleet, maintenance, clock.hours)
-        frequency = frequency_of(settings.frequency, network, physics, fleet.is_virtual, clock.hours)
+        frequency = frequency_of(settings.frequency, network, physics, fleet, clock.hours)
         if frequency.has_limits and not self.to_replay:
             notes += frequency_notes(frequency, schedules)
         by_name = {schedule.name: schedule for schedule in schedules}  # as reviewed
