@@ -23,7 +23,7 @@ FOLLOWED_SECONDS = 30.0
 FALL_SECONDS = np.geomspace(0.2, FOLLOWED_SECONDS, 24)
 """The values of T. Between two of them, the least loss is missed by at most 0.6 %."""
 INERTIA_WEIGHT, DAMPING_WEIGHT = 4 / 3 / FALL_SECONDS, 5 / 6
-FIRST_STEP, LONGEST_STEP, STEPS_OF_A_FALL = 0.04, 1.0, 50
+FIRST_STEP, LONGEST_STEP, STEPS_OF_A_FALL = LOOP_SECONDS, 1.0, 50
 TOLERANCE = 1e-3  # of one step, as a share of the fall so far
 
 

@@ -47,7 +47,9 @@ class _Stepped(Blocks):
         at, self._group, self.has_loops = group.units, group, False
         self._size, self._h, self._dead_band = machines.turbine[at], machines.h[at], machines.dead_band[at]
         self._orders = np.array([output[:, at], low[:, at], high[:, at]]) / self._size
-        self._memory: list[list[Floats]] = []  # by block: its output, and its input or its rate
+        self._memory: list[
+            list[Floats]
+        ] = []  # by block: its output, then its input, or its rates and last step
         self._seconds: Floats | None = None
         self._at_rest = self._power(np.zeros((len(output), 1)))
 
@@ -73,13 +75,16 @@ class _Stepped(Blocks):
         self.has_loops = self.has_loops or bool(np.any(rate))
 
     def _state(self, start: Value, seconds: Value, low: Value, high: Value) -> Value:
+        """The trapezoidal rule, whose second half is added a step late, once the rate there is known."""
         if self._seconds is None:
-            return self._remembered(clip(start, low, high), 0.0)
+            return self._remembered(clip(start, low, high), 0.0, 0.0, 0.0)
         block = next(self._blocks)
-        value, rate = block
-        # One that is faster than the step would overshoot, so it takes the step.
-        moved = value + rate * self._seconds / np.maximum(seconds, np.minimum(self._seconds, LOOP_SECONDS))
-        block[:] = clip(moved, low, high), np.zeros(value.shape)
+        value, rate, last_rate, last_seconds = block
+        # One that is nearly as fast as the step would overshoot, so it takes Euler's, and at least one step.
+        late = (rate - last_rate) * last_seconds / 2 * (seconds > 2 * LOOP_SECONDS)
+        seconds = np.maximum(seconds, np.minimum(self._seconds, LOOP_SECONDS))
+        moved = value + (rate * self._seconds + late) / seconds
+        block[:] = clip(moved, low, high), np.zeros(value.shape), rate, self._seconds + np.zeros(value.shape)
         return block[0]
 
     def _lag(self, value: Value, seconds: Value, low: Value, high: Value) -> Value:
@@ -96,7 +101,7 @@ class _Stepped(Blocks):
         block[:] = clip(moved, low, high), value
         return block[0]
 
-    def _remembered(self, output: Value, other: Value) -> Value:
+    def _remembered(self, *values: Value) -> Value:
         shape = self._orders.shape[1:]
-        self._memory.append([np.zeros(shape) + output, np.zeros(shape) + other])
+        self._memory.append([np.zeros(shape) + each for each in values])
         return self._memory[-1][0]
