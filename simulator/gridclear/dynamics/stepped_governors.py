@@ -47,9 +47,7 @@ class _Stepped(Blocks):
         at, self._group, self.has_loops = group.units, group, False
         self._size, self._h, self._dead_band = machines.turbine[at], machines.h[at], machines.dead_band[at]
         self._orders = np.array([output[:, at], low[:, at], high[:, at]]) / self._size
-        self._memory: list[
-            list[Floats]
-        ] = []  # by block: its output, then its input, or its rates and last step
+        self._memory: list[list[Floats]] = []  # by block: its output, and what it needs of the last step
         self._seconds: Floats | None = None
         self._at_rest = self._power(np.zeros((len(output), 1)))
 
