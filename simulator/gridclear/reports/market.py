@@ -11,6 +11,7 @@ from gridclear.reports import (
     dispatch,
     earnings,
     extreme_prices,
+    frequency,
     payments,
     price_parts,
     prices,
@@ -51,6 +52,7 @@ def report(results: ResultsReader, analyse: Analyse | None, bus: int | None = No
         "Who ran and who earned": earnings.panels(run),
         "Day-ahead and real time": day_ahead.panels(run),
         "Reserve": reserves.panels(run),
+        "Frequency": frequency.panels(run),
         "Who paid whom": payments.panels(run),
     }
     has_periods, name = bool(manifest["progress"].get("periods_done")), manifest.get("name", "")

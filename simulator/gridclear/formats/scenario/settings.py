@@ -9,7 +9,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from gridclear.errors import suggest
 from gridclear.formats.scenario.data_settings import DataSettings, by_table
-from gridclear.formats.scenario.physics_settings import FaultSettings, PhysicsSettings, ReplaySettings
+from gridclear.formats.scenario.physics_settings import (
+    FaultSettings,
+    FrequencySettings,
+    PhysicsSettings,
+    ReplaySettings,
+)
 from gridclear.formats.scenario.refused import Refused as Refused
 from gridclear.market.products import Product
 from gridclear.market.rule import Options
@@ -326,6 +331,7 @@ class Settings(Options):
     demand_response: ResponseSettings | None = None
     checks: CheckSettings = CheckSettings()
     physics: PhysicsSettings = PhysicsSettings()
+    frequency: FrequencySettings = FrequencySettings()
     replay: ReplaySettings = ReplaySettings()
     controls: dict[str, dict[str, Any]] = Field(default_factory=dict)
     forecast: ForecastSettings = ForecastSettings()

@@ -25,6 +25,7 @@ from gridclear.studies.stored.binding_constraints import (
     without_constraint,
 )
 from gridclear.studies.stored.day_ahead_price import interval_auction, pricing_note
+from gridclear.studies.stored.frequency_prices import FrequencyPrices
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE, Marginal, RampLimit, price_setters
 from gridclear.studies.stored.price_notes import (
     MOST_NAMED,
@@ -208,8 +209,12 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
     dispatch = run.rows(f"{folder}dispatch", period)
     net_price = lmp[network.units.bus] - unit_charge(auction, constraints, dispatch["mw"].to_numpy())
     sized, nodes = sized_reserves(run, period, f"{folder}reserves"), run.scenario.node_names
-    setters = price_setters(auction, position, net_price, dispatch, risk_prices(sized, network.units.name))
-    notes = _held_by_rule(setters.held_by_rule)
+    frequency = FrequencyPrices(run, period, folder)
+    setters = price_setters(
+        auction, position, net_price - frequency.charge, dispatch, risk_prices(sized, network.units.name)
+    )
+    holding = frequency.holding_headroom(setters.held_by_rule)
+    notes = _held_by_rule({unit: gap for unit, gap in setters.held_by_rule.items() if unit not in holding})
     if folder and (note := pricing_note(run)):  # then no limit need be behind a gap between price and offer
         setters, notes = setters._replace(ramps=[]), [note]
     parts = {part: float(prices[part].iloc[position]) for part in PARTS}
@@ -227,6 +232,7 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
         constraints=constraints,
         notes=[
             *notes,
+            *frequency.notes(holding),
             *link_notes(run, auction, period, position, folder, lmp),
             *violation_notes(run, auction, period, folder, lmp, nodes),
             *map(str, sized),
