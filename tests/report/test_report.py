@@ -57,6 +57,7 @@ def test_panels_without_data_are_absent(tmp_path):
         "Why that price",
         "Dispatch",
         "Who ran and who earned",
+        "Frequency",
         "Who paid whom",
     ]
     gridclear.run("reserve5", tmp_path / "reserve")
