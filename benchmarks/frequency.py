@@ -2,7 +2,7 @@
 
     python benchmarks/frequency.py [--only day outages] [--released PYTHON] [--every 10]
 
-day:      RTS-GMLC's 11 April with and without limits of 1 Hz/s and 59 Hz, and its battery. The
+day:      RTS-GMLC's 11 April with and without limits of 1 Hz/s and 59 Hz. The
           largest loss of each hour is replayed by the uniform-frequency model and in the time domain.
 outages:  how case_ACTIVSg500's deepest nadirs rank. Then
           all of case_ACTIVSg2000 on two workers, beside release 0.1.0, which PYTHON must have installed.
@@ -59,8 +59,6 @@ def day():
     gridclear.run(SCENARIO, overrides={"time.periods": 1, "day_ahead.rule": ""})  # pays for the imports
     _, free_seconds = timed_day("No limits", {"frequency.enforce": False})
     kept, seconds = timed_day("Limits", {})
-    timed_day("No limits, no battery", {"frequency.enforce": False, "rts_gmlc.storage": False})
-    timed_day("Limits, no battery", {"rts_gmlc.storage": False})
     print("\nHour  Largest loss             Nadir: table  replay  time domain   RoCoF: table  replay")
     broken = 0
     for row in kept.frequency.iloc[::12].itertuples():

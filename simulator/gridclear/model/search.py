@@ -1,7 +1,6 @@
 """The optimum of a program whose limits all hold, with or without integers."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -75,6 +74,7 @@ class Search:
         self._best: Optimum | None = None
         self._program: Program | None = None  # of the last step
         self._relaxed: Floats | None = None  # its optimum without integers, once that is needed
+        self._branch: tuple[Ints, Floats] | None = None  # the statuses that branching has fixed
         self._has_guessed = self._has_improved = self._must_dive = False
         self._searched: tuple[tuple[int, int], float] | None = None  # a program's shape, and within what
 
@@ -204,17 +204,29 @@ class Search:
 
     def _branched(self, model: Model, linear: Program, relaxed: Floats) -> tuple[Program, Floats]:
         """The most promising part of the relaxation, and its optimum. That raises the bound."""
-        if model.decisive and model.needs_proof and (self._must_dive or not self._effort.reached):
-            branch = cheapest_branch(linear, relaxed, partial(model.decisive, model), self._relaxed_optimum)
-            if branch:
-                self._bound = max(self._bound, branch.cost)
-                return branch.program, branch.x
-        return linear, relaxed
+        if not (decisive := model.decisive) or not model.needs_proof:
+            return linear, relaxed
+        if self._branch and (x := self._relaxed_optimum(same := linear.held(*self._branch))) is not None:
+            return same, x  # rows that have come since seldom change which is best
+
+        def statuses(x: Floats) -> Ints:
+            return decisive(model, x) if self._may_go_on else np.zeros(0, np.int64)
+
+        if not (branch := cheapest_branch(linear, relaxed, statuses, self._relaxed_optimum)):
+            return linear, relaxed
+        self._bound = max(self._bound, branch.cost)
+        is_held = (branch.program.lower > linear.lower) | (branch.program.upper < linear.upper)
+        if len(held := np.flatnonzero(is_held)):
+            self._branch = held, branch.program.lower[held]
+        return branch.program, branch.x
+
+    @property
+    def _may_go_on(self) -> bool:
+        """A first plan without a whole dive could cost many times as much."""
+        return self._must_dive or not self._effort.reached
 
     def _dive_step(self, program: Program) -> Floats | None:
-        if self._effort.reached and not self._must_dive:  # a plan without one could cost many times as much
-            return None
-        return self._relaxed_optimum(program)
+        return self._relaxed_optimum(program) if self._may_go_on else None
 
     def _relaxed_optimum(self, program: Program) -> Floats | None:
         solution = self.simplex.solve(program)
