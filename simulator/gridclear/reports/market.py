@@ -1,9 +1,23 @@
 """The report of a market run."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
-from gridclear.reports import day_ahead, diagram, dispatch, frequency, payments, price_parts, prices, reserves
+from gridclear.reports import (
+    congestion,
+    day_ahead,
+    diagram,
+    dispatch,
+    earnings,
+    extreme_prices,
+    frequency,
+    payments,
+    price_parts,
+    prices,
+    reserves,
+)
+from gridclear.reports.analysis import Analyse
 from gridclear.reports.content import Report, Tile, in_words, number
 from gridclear.reports.run_data import Run
 from gridclear.results import summary
@@ -26,14 +40,16 @@ SHOWN_ELSEWHERE = (
 )
 
 
-def report(results: ResultsReader, bus: int | None = None) -> Report:
+def report(results: ResultsReader, analyse: Analyse | None, bus: int | None = None) -> Report:
     """With `bus`, price parts are shown at that bus alone."""
-    manifest, run = results.manifest, Run(results)
+    manifest, run = results.manifest, Run(results, analyse)
     sections = {
         "Prices": prices.panels(run),
-        "Network": diagram.panels(run),
+        "Why that price": extreme_prices.panels(run),
+        "Network": chain(diagram.panels(run), congestion.panels(run)),
         "Price parts": price_parts.panels(run, bus),
         "Dispatch": dispatch.panels(run),
+        "Who ran and who earned": earnings.panels(run),
         "Day-ahead and real time": day_ahead.panels(run),
         "Reserve": reserves.panels(run),
         "Frequency": frequency.panels(run),
@@ -43,7 +59,7 @@ def report(results: ResultsReader, bus: int | None = None) -> Report:
     return Report(
         name,
         [manifest.get("settings", {}).get("description", ""), in_words(summary.extent(manifest))],
-        list(_tiles(manifest)) if has_periods else [],
+        [*_tiles(manifest), *congestion.tiles(run)] if has_periods else [],
         list(problems(manifest)),
         "No load was shed, and no limit gave way." if "violations" in run.summary else "",
         [(label, text) for label, text in summary.figures(manifest) if label not in SHOWN_ELSEWHERE],
@@ -56,15 +72,17 @@ def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
     totals, market = manifest.get("summary", {}), manifest.get("settings", {}).get("market", {})
     currency = Currency.of(manifest)
     settlement = market.get("settlement", DEFAULT_SETTLEMENT)
+    when = "real-time " * summary.has_stages(totals)
     if totals.get("mean_price") is not None:
         basis = "weighted by demand" + (f", {settlement}" if settlement != DEFAULT_SETTLEMENT else "")
-        label = "Mean real-time price" if totals.get("day_ahead") else "Mean price"
-        yield Tile(label, f"{number(totals['mean_price'])} {currency.per_mwh}", basis)
+        yield Tile(f"Mean {when}price", f"{number(totals['mean_price'])} {currency.per_mwh}", basis)
     for name in ("highest", "lowest"):
         if at := totals.get(name):
-            label = f"{name.title()} {'nodal ' * (settlement != DEFAULT_SETTLEMENT)}price"
+            label = f"{name.title()} {when}{'nodal ' * (settlement != DEFAULT_SETTLEMENT)}price"
             yield Tile(
-                label, f"{number(at['price'])} {currency.per_mwh}", f"bus {at['bus']}, {local(at['time'])}"
+                label,
+                f"{number(at['price'])} {currency.per_mwh}",
+                f"{summary.bus_in_words(at['bus'], at.get('node'))}, {local(at['time'])}",
             )
     if "cost" in totals:
         has_bids = totals.get("paid", {}).get("bids")
@@ -75,9 +93,6 @@ def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
         )
     if mwh := totals.get("demand_mwh"):
         yield Tile("Fixed demand", f"{number(mwh, int(mwh < 1000))} MWh", summary.unserved(totals))
-    if congested := totals.get("congested"):
-        count = counted(totals.get("congested_branches", len(congested)), "branch", "branches")
-        yield Tile("Congested", count, f"most rent on {congested[0]['name']}")
 
 
 def problems(manifest: dict[str, Any]) -> Iterator[str]:

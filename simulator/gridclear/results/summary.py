@@ -133,14 +133,38 @@ def _amounts(totals: dict[str, Any], settlement: str, currency: Currency) -> Lin
     for name in ("lowest", "highest"):
         if at := totals.get(name):
             price = f"{round(at['price'], 2) + 0:,.2f} {currency.per_mwh}{' nodal' * (not is_nodal)}"
-            yield name.title(), f"{price} at bus {at['bus']}, {local(at['time'])}"
+            yield name.title(), f"{price} at {bus_in_words(at['bus'], at.get('node'))}, {local(at['time'])}"
     if totals.get("congested_branches") is not None:
-        worst = ", ".join(f"{each['name']} ({_periods(each['periods'])})" for each in totals["congested"][:3])
-        more = totals["congested_branches"] - 3
+        named = {each["name"]: each["periods"] for each in totals["congested"][:3]}
+        links = list(totals.get("congested_dc_lines", {}).items())
+        named |= {f"DC line {name}": periods for name, periods in links[:3]}
+        worst = ", ".join(f"{name} ({_periods(periods)})" for name, periods in named.items())
+        more = totals["congested_branches"] + len(links) - len(named)
         none = "no branch" + " before an outage" * ("real_time" in totals.get("outage_limits", {}))
-        yield "Congested", (worst or none) + (f" and {more} more" if more > 0 else "")
+        market = "real time: " if has_stages(totals) else ""
+        if worst or "real_time" not in totals.get("constraints", {}):
+            yield "Congested", market + (worst or none) + (f" and {more} more" if more > 0 else "")
+    for schedule, binding in totals.get("constraints", {}).items():
+        yield "Constraints", f"{schedule_in_words(schedule)}: {_constraints(binding, schedule)}"
     for schedule, limits in totals.get("outage_limits", {}).items():
         yield "N-1 limits", f"{schedule_in_words(schedule)}: {_outage_limits(limits, schedule)}"
+
+
+def bus_in_words(number: int | str, node: str | None) -> str:
+    """A pricing node is known by its name, as its number is ours."""
+    return f"node {node}" if node else f"bus {number}"
+
+
+def has_stages(totals: dict[str, Any]) -> bool:
+    return bool(totals.get("day_ahead") or totals.get("stages"))
+
+
+def _constraints(binding: dict[str, Any], schedule: str) -> str:
+    span, more = "period" if schedule == "real_time" else "interval", binding["count"] - 3
+    most = ", ".join(
+        f"{each['name']} binds ({counted(each['periods'], span)})" for each in binding["most"][:3]
+    )
+    return most + (f" and {more} more" if more > 0 else "")
 
 
 def schedule_in_words(name: str) -> str:
@@ -157,13 +181,13 @@ def _outage_limits(limits: dict[str, Any], schedule: str) -> str:
 
 
 def _stage(name: str, sums: dict[str, Any], currency: Currency) -> str:
-    text = currency.amount(sums["cost"])
+    price = sums["value"] / (sums["weight"] or 1)
+    text = f"{currency.amount(sums['cost'])}, at {price:,.2f} {currency.per_mwh}"
     if "gap" in sums:
-        text += f", within {sums['gap']:.2%} of the least"
+        text += f"; each plan is within {sums['gap']:.2%} of the least possible production cost"
     for key in sorted(key for key in sums if key.startswith("stopped_by ")):
         searches = counted(sums[key], "search", "searches")
         text += f" (more than was asked: the {key.removeprefix('stopped_by ')} ended {searches})"
-    text += f", at {sums['value'] / (sums['weight'] or 1):,.2f} {currency.per_mwh}"
     if inexact := sums.get("inexact_prices"):
         text += f"; the search for convex-hull prices ended early in {counted(inexact, 'window')}"
     if sums.get("relaxed"):
@@ -233,7 +257,8 @@ def warnings(manifest: dict[str, Any]) -> list[str]:
     for kind, worst in manifest.get("summary", {}).get("violations", {}).items():
         what, unit = VIOLATIONS.get(kind, (f"The limit {kind!r} gave way", "for"))
         most = f"{worst['amount']:,.4g}" if worst["amount"] < 1000 else f"{worst['amount']:,.0f}"
-        where = f"{worst['element']}, {local(worst['time'])}"
+        node = f" (node {worst['node']})" if "node" in worst else ""
+        where = f"{worst['element']}{node}, {local(worst['time'])}"
         amount = f"{most} {Currency.of(manifest).relabel(unit.format(flow=flow))}"
         lines.append(f"{what} in {_periods(worst['periods'])} ({kind}): at most {amount} {where}")
     return lines

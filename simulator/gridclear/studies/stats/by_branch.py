@@ -5,15 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
+from gridclear.results.binding_links import NEAR_MW, binding_links
 from gridclear.results.summary import schedule_in_words
-from gridclear.results.totals import BINDING_PRICE
+from gridclear.results.tables import BINDING_PRICE
 from gridclear.studies.stats.calendar import Calendar
 from gridclear.studies.stats.markets import Cursor, Market, settling_stages
 from gridclear.studies.stats.sums import Figures, zero_sums
 from gridclear.studies.stored.run import StoredRun
-
-NEAR_MW = 1e-5
-LEAST_LINK_PRICE = 1e-3  # a difference of two prices is less exact than a multiplier
 
 
 class Cleared(NamedTuple):
@@ -90,6 +88,7 @@ def _rent(cleared: Cleared, more_mw: Floats, more_received_mw: Floats) -> Floats
 class _MarketReader:
     def __init__(self, run: StoredRun, market: Market) -> None:
         self._network, self._step = run.scenario.network, market.step
+        self._link_offers = run.scenario.link_offers
         self._flows = Cursor(run, market, "flows", ["mw", "shadow_price", "angle_price"])
         self._links = Cursor(run, market, "links", ["mw", "received_mw"])
         self._prices = Cursor(run, market, "prices", ["lmp"])
@@ -97,8 +96,6 @@ class _MarketReader:
             run, market, "outage_limits", ["branch", "outage", "direction", "mw", "shadow_price"]
         )
         self._position = {name: at for at, name in enumerate(self._network.branches.name)}
-        offers = run.scenario.link_offers
-        self._has_cost = np.isin(np.arange(len(self._network.links)), offers.unit[offers.price != 0])
         self.lacks_flows = False
 
     def block(self, periods: range) -> Cleared:
@@ -111,7 +108,7 @@ class _MarketReader:
             return Cleared(mw, none, binds, price, none, limits)
         carried, lmp = self._links.by_period(periods), self._prices.by_period(periods)["lmp"]
         at_from, at_to = lmp[:, links.from_bus], lmp[:, links.to_bus]
-        link_binds = self._link_binds(carried["mw"], at_to * links.delivery(carried["mw"]) - at_from)
+        link_binds = binding_links(links, self._link_offers, carried["mw"], carried["received_mw"], lmp)
         return Cleared(
             np.hstack([mw, carried["mw"]]),
             carried["received_mw"],
@@ -148,11 +145,3 @@ class _MarketReader:
         factor = np.divide(taken_up_mw, lost_mw, out=np.zeros(len(row)), where=np.abs(lost_mw) > NEAR_MW)
         price = (limits["shadow_price"] * limits["direction"])[limit]
         return {"row": row, "branch": branch, "outage": outage, "factor": factor, "price": price}
-
-    def _link_binds(self, mw: Floats, worth: Floats) -> Flags:
-        """`worth` is that of sending a MW more. Only a cost or a limit, dated or not, keeps it from 0."""
-        links = self._network.links
-        is_at_limit = np.where(worth > 0, mw >= links.max_mw - NEAR_MW, mw <= links.min_mw + NEAR_MW)
-        is_held_back = ~self._has_cost & (np.abs(mw) > NEAR_MW)
-        binds: Flags = (np.abs(worth) > LEAST_LINK_PRICE) & (is_at_limit | is_held_back)
-        return binds

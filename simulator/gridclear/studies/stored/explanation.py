@@ -1,6 +1,6 @@
 """Why a price was what it was."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from os import PathLike
@@ -16,6 +16,7 @@ from gridclear.market.clearing import PARTS, checked
 from gridclear.market.rule import Rule, Share
 from gridclear.results.currency import Currency
 from gridclear.results.series import has_column
+from gridclear.results.summary import bus_in_words
 from gridclear.studies.results import Results
 from gridclear.studies.stored.binding_constraints import (
     BindingConstraint,
@@ -23,12 +24,18 @@ from gridclear.studies.stored.binding_constraints import (
     unit_charge,
     without_constraint,
 )
-from gridclear.studies.stored.day_ahead_price import interval_auction, pricing_note, stored_shares
+from gridclear.studies.stored.day_ahead_price import interval_auction, pricing_note
 from gridclear.studies.stored.frequency_prices import FrequencyPrices
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE, Marginal, RampLimit, price_setters
+from gridclear.studies.stored.price_notes import (
+    MOST_NAMED,
+    link_notes,
+    risk_prices,
+    sized_reserves,
+    violation_notes,
+)
 from gridclear.studies.stored.run import Moment, StoredRun
-
-MOST_NAMED = 6
+from gridclear.studies.stored.stored_shares import UNNAMED, stored_shares
 
 
 @dataclass(frozen=True)
@@ -48,10 +55,11 @@ class Explanation:
     reserve_costs: dict[str, float] = field(default_factory=dict)  # by marginal unit, on top of its offer
     day_ahead: "Explanation | None" = None  # of the interval that holds this period
     currency: str = "$"
+    _nodes: Mapping[int, str] = field(default_factory=dict, repr=False)  # pricing nodes' names, by bus number
 
     def __str__(self) -> str:
         price = f"{self.lmp:,.2f} {Currency(self.currency).per_mwh}"
-        lines = [f"The price at bus {self.bus}, {self.time:%Y-%m-%d %H:%M}, was {price}:"]
+        lines = [f"The price at {self._place(self.bus)}, {self.time:%Y-%m-%d %H:%M}, was {price}:"]
         for part, amount in self.parts.items():
             shares = [share for share in self.shares if share.part == part]
             if part == "energy" or shares or abs(amount) >= NEGLIGIBLE_PRICE:
@@ -64,12 +72,14 @@ class Explanation:
             lines += [f"  {line}" for line in [*_share_lines(ahead.shares), *ahead._causes()]]
         return "\n".join(lines)
 
+    def _place(self, bus: int) -> str:
+        return bus_in_words(bus, self._nodes.get(bus))
+
     def _causes(self) -> list[str]:
         units = [
-            f"{each} with {self.reserve_costs[each.unit]:+,.2f} for reserve"
-            if each.unit in self.reserve_costs
-            else str(each)
-            for each in self.marginal
+            f"{unit} ({self._place(bus)}, {mw:,.1f} MW at {offer_price:,.2f})"
+            + (f" with {self.reserve_costs[unit]:+,.2f} for reserve" if unit in self.reserve_costs else "")
+            for unit, bus, mw, offer_price in self.marginal
         ]
         more = f" and {len(units) - MOST_NAMED} more" if len(units) > MOST_NAMED else ""
         lines = [f"Marginal units: {', '.join(units[:MOST_NAMED]) or 'none'}{more}"]
@@ -103,14 +113,7 @@ def explain(
     run = StoredRun(results, plugins)
     period, position = run.period_at(at), _position(run, bus)
     auction = run.auction(period)
-    found = _as_stored(run, auction, period, position)
-    found.notes.extend(_risks(run, period))
-    if has_column(run.results, "prices", "settled_price"):
-        settlement = run.results.manifest["settings"]["market"]["settlement"]
-        paid = run.column("prices", "settled_price", period)[position]
-        found.notes.append(
-            f"That is the nodal price. Under {settlement} settlement, demand there paid {paid:,.2f}."
-        )
+    found = _real_time(run, auction, period, position)
     if run.has_rule:
         found = _cleared_again(found, run.scenario.real_time, auction, position)
     else:
@@ -124,7 +127,7 @@ def explain(
         found.notes.append(f"In the stage {stage.name}, the price was {lmp:,.2f}.")
     if not run.scenario.day_ahead:
         return found
-    ahead = _day_ahead(run, period, position)
+    ahead = explain_day_ahead(run, period, position)
     named = [
         f"{amount:+,.2f} {part}"
         for part, amount in ahead.parts.items()
@@ -132,6 +135,37 @@ def explain(
     ]
     found.notes.append(f"That is real time. The day-ahead price was {ahead.lmp:,.2f}: {', '.join(named)}.")
     return replace(found, day_ahead=ahead)
+
+
+def explain_briefly(run: StoredRun, period: int, position: int, may_clear: bool) -> Explanation:
+    """Real time's price, without what lifting a ramp or a constraint would do.
+
+    The period is cleared again only if the stored multipliers do not tell all, as in AC or with re-dispatches
+    after outages. If it may not be, and they do not add up, the limits are named with an amount of NaN.
+    """
+    auction = run.auction(period)
+    found = _real_time(run, auction, period, position)
+    shares = _merged(stored_shares(run, "", auction, period, position, found.constraints))
+    named = [share for share in shares if share.limit not in UNNAMED]
+    adds_up = named == shares and abs(found.parts["voltage"]) < NEGLIGIBLE_PRICE
+    if may_clear and run.has_rule and (not adds_up or "contingencies" in run.results.tables):
+        return _cleared_again(found, run.scenario.real_time, auction, position, most_lifted=0)
+    if adds_up:
+        return replace(found, shares=shares)
+    named.sort(key=lambda share: -share.shadow_price)
+    return replace(found, shares=[share._replace(amount=np.nan) for share in named])
+
+
+def _real_time(run: StoredRun, auction: Auction, period: int, position: int) -> Explanation:
+    """Without the shares of limits."""
+    found = _as_stored(run, auction, period, position)
+    if has_column(run.results, "prices", "settled_price"):
+        settlement = run.results.manifest["settings"]["market"]["settlement"]
+        paid = run.column("prices", "settled_price", period)[position]
+        found.notes.append(
+            f"That is the nodal price. Under {settlement} settlement, demand there paid {paid:,.2f}."
+        )
+    return found
 
 
 def _position(run: StoredRun, bus: int | str) -> int:
@@ -150,20 +184,7 @@ def _position(run: StoredRun, bus: int | str) -> int:
     return named[0]
 
 
-def _risks(run: StoredRun, period: int) -> list[str]:
-    """A unit that sets the need for reserve runs below what its offer alone would have it."""
-    if "reserves" not in run.results.tables or "risk" not in (rows := run.rows("reserves", period)):
-        return []
-    sized = rows[(rows["risk"] != "") & (rows["price"] >= NEGLIGIBLE_PRICE)]
-    return [
-        f"The reserve {product}, at {price:,.2f}, is sized by {risk}: {mw:,.1f} MW."
-        for product, price, risk, mw in sized[["product", "price", "risk", "required_mw"]].itertuples(
-            index=False
-        )
-    ]
-
-
-def _day_ahead(run: StoredRun, period: int, position: int) -> Explanation:
+def explain_day_ahead(run: StoredRun, period: int, position: int) -> Explanation:
     """A plan is explained by its stored multipliers, and an interval that stood alone as in real time."""
     assert run.scenario.day_ahead
     schedule = run.scenario.day_ahead.schedule
@@ -177,7 +198,8 @@ def _day_ahead(run: StoredRun, period: int, position: int) -> Explanation:
         )
     if stands_alone:
         return _cleared_again(found, schedule, auction, position)
-    return replace(found, shares=_merged(stored_shares(run, auction, period, position, found.constraints)))
+    shares = stored_shares(run, f"{DAY_AHEAD}/", auction, period, position, found.constraints)
+    return replace(found, shares=_merged(shares))
 
 
 def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, folder: str = "") -> Explanation:
@@ -186,8 +208,9 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
     lmp, constraints = prices["lmp"].to_numpy(), binding_constraints(run, period, f"{folder}constraints")
     dispatch = run.rows(f"{folder}dispatch", period)
     net_price = lmp[network.units.bus] - unit_charge(auction, constraints, dispatch["mw"].to_numpy())
-    frequency = FrequencyPrices(run, period, folder)
-    setters = price_setters(auction, position, net_price - frequency.charge, dispatch)
+    sized, nodes = sized_reserves(run, period, f"{folder}reserves"), run.scenario.node_names
+    frequency, at_risk = FrequencyPrices(run, period, folder), risk_prices(sized, network.units.name)
+    setters = price_setters(auction, position, net_price - frequency.charge, dispatch, at_risk)
     holding = frequency.holding_headroom(setters.held_by_rule)
     notes = _held_by_rule({unit: gap for unit, gap in setters.held_by_rule.items() if unit not in holding})
     if folder and (note := pricing_note(run)):  # then no limit need be behind a gap between price and offer
@@ -205,9 +228,16 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
         shares=[],
         ramps=setters.ramps,
         constraints=constraints,
-        notes=[*notes, *frequency.notes(holding), *_violations(run, period, f"{folder}violations")],
+        notes=[
+            *notes,
+            *frequency.notes(holding),
+            *link_notes(run, auction, period, position, folder, lmp),
+            *violation_notes(run, auction, period, folder, lmp, nodes),
+            *map(str, sized),
+        ],
         reserve_costs=setters.reserve_costs,
         currency=Currency.of(run.results.manifest).label,
+        _nodes=nodes,
     )
 
 
@@ -218,17 +248,19 @@ def _held_by_rule(margins: dict[str, float]) -> list[str]:
     )
 
 
-def _cleared_again(found: Explanation, schedule: Schedule, auction: Auction, position: int) -> Explanation:
+def _cleared_again(
+    found: Explanation, schedule: Schedule, auction: Auction, position: int, most_lifted: int = MOST_NAMED
+) -> Explanation:
     """With the rule's shares, and with what lifting each ramp or constraint alone would do."""
     ramps, constraints, notes = list(found.ramps), list(found.constraints), list(found.notes)
     try:
         rule = schedule.rule(schedule.options)
         again = _price(rule, auction, position)
         shares = _merged(rule.explain(auction, position))
-        for index, ramp in enumerate(ramps[:MOST_NAMED]):
+        for index, ramp in enumerate(ramps[:most_lifted]):
             free = _price_if(rule, auction, position, _without_ramp, ramp.unit)
             ramps[index] = ramp._replace(amount=again - free)
-        for index, binding in enumerate(constraints[:MOST_NAMED]):
+        for index, binding in enumerate(constraints[:most_lifted]):
             free = _price_if(rule, auction, position, without_constraint, binding.name)
             constraints[index] = binding._replace(amount=again - free)
     except PLUGIN_FAULTS as error:
@@ -249,17 +281,6 @@ def _merged(shares: list[Share]) -> list[Share]:
         by_limit[part, limit] = Share(part, limit, other.shadow_price + shadow_price, other.amount + amount)
     binding = (share for share in by_limit.values() if abs(share.shadow_price) > 1e-6)
     return sorted(binding, key=lambda share: -abs(share.amount))
-
-
-def _violations(run: StoredRun, period: int, table: str) -> list[str]:
-    lines = []
-    for kind, same in run.rows(table, period).groupby("kind", sort=False):
-        names = ", ".join(same["element"][:MOST_NAMED]) + (", ..." if len(same) > MOST_NAMED else "")
-        if kind == "unserved":
-            lines.append(f"{same['amount'].sum():,.2f} MW was shed at the price cap: bus {names}")
-        else:
-            lines.append(f"Violation {kind}, by {same['amount'].sum():,.2f} in all: {names}")
-    return lines
 
 
 def _price(rule: Rule, auction: Auction, position: int) -> float:
