@@ -85,16 +85,17 @@ class Radau:
 
     def at(self, times: Floats, has_ended: Callable[[Floats], bool] = lambda _: False) -> Floats:
         """A column for each of these rising times, or for as many as can be reached before it has ended."""
-        columns, done = [np.zeros((len(self.z), 0))], 0
+        rows, done = np.empty((len(times), len(self.z))), 0  # megabytes, so they are written only once
         with np.errstate(all="ignore"):  # a diverging trial overflows, and is then given up
             while True:
                 if (reached := int(times.searchsorted(self.seconds, "right"))) > done:
                     start, length, origin, polynomial = self._last
                     way = (times[done:reached] - start) / length
-                    columns.append(origin[:, None] + polynomial @ way ** POWERS[:, None])
+                    terms = np.vstack([origin, polynomial.T])
+                    np.matmul(way[:, None] ** np.append(0, POWERS), terms, out=rows[done:reached])
                     done = reached
                 if done == len(times) or has_ended(self.z) or not self._step():
-                    return np.concatenate(columns, axis=1)
+                    return rows[:done].T
 
     def _step(self) -> bool:
         system, z, is_fresh, is_retry = self._system, self.z, False, False
