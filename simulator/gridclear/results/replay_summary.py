@@ -82,13 +82,6 @@ def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
     return lines + _assumed(totals)
 
 
-def _against_base(totals: dict[str, Any]) -> list[tuple[str, str]]:
-    if "base" not in totals:  # as in earlier releases
-        return []
-    added = f"{totals['harmful']:,} put load at risk, or break a limit that the base case keeps"
-    return [("Base case", totals["base"]["status"].replace("_", " ")), ("Outages", added)]
-
-
 def _control(manifest: dict[str, Any]) -> str:
     """A control answers only for the limits that it was given, so the end of the replay has the last word."""
     totals = manifest["summary"]
@@ -113,6 +106,13 @@ def control_options(manifest: dict[str, Any]) -> dict[str, Any]:
     settings = manifest.get("settings", {})
     options = settings.get("controls", {}).get(settings.get("replay", {}).get("control"), {})
     return {key: value for key, value in options.items() if value is not None}
+
+
+def _against_base(totals: dict[str, Any]) -> list[tuple[str, str]]:
+    if "base" not in totals:  # as in earlier releases
+        return []
+    added = f"{totals['harmful']:,} put load at risk, or break a limit that the base case keeps"
+    return [("Base case", totals["base"]["status"].replace("_", " ")), ("Outages", added)]
 
 
 def _assumed(totals: dict[str, Any]) -> list[tuple[str, str]]:

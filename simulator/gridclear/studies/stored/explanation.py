@@ -209,8 +209,10 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
     dispatch = run.rows(f"{folder}dispatch", period)
     net_price = lmp[network.units.bus] - unit_charge(auction, constraints, dispatch["mw"].to_numpy())
     sized, nodes = sized_reserves(run, period, f"{folder}reserves"), run.scenario.node_names
-    frequency, at_risk = FrequencyPrices(run, period, folder), risk_prices(sized, network.units.name)
-    setters = price_setters(auction, position, net_price - frequency.charge, dispatch, at_risk)
+    frequency = FrequencyPrices(run, period, folder)
+    setters = price_setters(
+        auction, position, net_price - frequency.charge, dispatch, risk_prices(sized, network.units.name)
+    )
     holding = frequency.holding_headroom(setters.held_by_rule)
     notes = _held_by_rule({unit: gap for unit, gap in setters.held_by_rule.items() if unit not in holding})
     if folder and (note := pricing_note(run)):  # then no limit need be behind a gap between price and offer
