@@ -7,9 +7,8 @@ from gridclear.market.frequency import INERTIA, INFEED, RESPONSE
 from gridclear.market.table_names import SERVICES
 from gridclear.results.currency import Currency
 from gridclear.studies.stored.marginal_units import NEGLIGIBLE_PRICE
+from gridclear.studies.stored.price_notes import MOST_NAMED
 from gridclear.studies.stored.run import StoredRun
-
-MOST_NAMED = 6
 
 
 class FrequencyPrices:
