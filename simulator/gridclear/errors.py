@@ -96,3 +96,13 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not names:
         return "Remove it."
     return f"Use one of: {', '.join(names[:12])}{', ...' if len(names) > 12 else '.'}"
+
+
+def some(names: Iterable[object], most: int = 6, longest: int | None = 40) -> str:
+    """The first few, for a note. Each is cut to the `longest` length, since a user's text can have any.
+
+    >>> some(range(9), 3)
+    '0, 1, 2 and 6 more'
+    """
+    listed = [str(name)[:longest] for name in names]
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")

@@ -18,7 +18,7 @@ def execute() -> None:
         app(prog_name="gridclear")
     except InputError as error:
         count = len(error.problems)
-        say(f"{error}\n{count} problem{'s' * (count != 1)} found. Nothing was written.", error=True)
+        say(f"{error}\n{count} problem{'s' if count != 1 else ''} found. Nothing was written.", error=True)
         sys.exit(2)
     except RunError as error:
         say(f"Stopped: {error}", error=True)

@@ -62,8 +62,10 @@ def replay(
                 progress=progress,
             )
     except (KeyboardInterrupt, RunError) as error:
-        kept = f" The outages so far are ranked in {folder}." * (
-            each_outage and (folder / "outages").is_dir()
+        kept = (
+            f" The outages so far are ranked in {folder}."
+            if each_outage and (folder / "outages").is_dir()
+            else ""
         )
         raise RunError(f"{str(error) or 'it was interrupted.'}{kept}") from None
     say(

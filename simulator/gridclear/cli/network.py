@@ -103,7 +103,7 @@ def charges(
     for column in table.columns[table.columns.str.startswith("charge_slack_")]:
         moved = currency.amount((table[column] - table["charge"]).clip(0).sum(), 2)
         say(f"With the slack at {column.removeprefix('charge_slack_')}, {moved} moves to others.")
-    for line in [*table.attrs["notes"], *[f"Wrote {out}"] * bool(out)]:
+    for line in [*table.attrs["notes"], *([f"Wrote {out}"] if out else [])]:
         say(line)
 
 

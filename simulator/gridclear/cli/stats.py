@@ -40,5 +40,5 @@ def stats(
     if every:
         shown = shown.assign(time=[f"{time:%Y-%m-%d}" for time in shown["time"]])
     say(shown.to_string(index=False, na_rep="-", float_format=lambda value: f"{round(value, 2) + 0:,.2f}"))
-    for line in [*lines, *[f"Wrote {out}"] * bool(out)]:
+    for line in [*lines, *([f"Wrote {out}"] if out else [])]:
         say(line)

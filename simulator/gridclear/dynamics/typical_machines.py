@@ -182,7 +182,8 @@ def _governors(table: _Table) -> tuple[list[Group[GovernorModel]], Floats]:
             name: table.filled(lag, values[name])
             for name, lag in zip(model.lags, ("tg", "tch"), strict=False)
         }
-        groups += [table.group(model, flags, **values)] * bool(flags.any())
+        if flags.any():
+            groups.append(table.group(model, flags, **values))
     droop = np.zeros((len(Droop._fields), count))
     droop[1:3] = np.nan
     for group in groups:

@@ -40,7 +40,7 @@ def dispatch_parts(rule: Rule) -> list[Part]:
 def energy_parts(rule: Rule, with_cuts: bool = True) -> list[Part]:
     """Energy alone, within the limits on branches and frequency that the rule keeps."""
     own = dispatch_parts(rule) if isinstance(rule, ModelRule) else [FlowLimits()]
-    network: list[Part] = [FlowLimits()] * any(isinstance(part, FlowLimits) for part in own)
+    network: list[Part] = [FlowLimits()] if any(isinstance(part, FlowLimits) for part in own) else []
     network += [part for part in own if isinstance(part, Contingencies)]
     frequency = [FrequencyLimits(with_cuts) for part in own if isinstance(part, FrequencyLimits)]
     return [

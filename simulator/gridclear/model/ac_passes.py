@@ -87,7 +87,9 @@ class Passes:
         if passes:
             chosen, best = min(passes, key=lambda each: each[1].error)
             if best.error <= ROUGH or not best.solved.optimum.gave_way:
-                return Result(chosen, [unlinearised(auction, at)] * (best.error > ROUGH) + best.overloads())
+                return Result(
+                    chosen, ([unlinearised(auction, at)] if best.error > ROUGH else []) + best.overloads()
+                )
         return Result(None, [unlinearised(auction, at)])
 
     def _newton_step(

@@ -42,7 +42,7 @@ def with_cuts(model: Model, program: Program) -> Program:
         ((program.lower[first + ramps] >= usual[0]) & (program.upper[first + ramps] <= usual[1])).all()
     )
     upper = program.upper.copy()
-    upper[first + model.rows.of(ON_STARTS, *[ON_RAMPS] * ramps_hold)] = 0
+    upper[first + model.rows.of(ON_STARTS, *([ON_RAMPS] if ramps_hold else []))] = 0
     return program.within(program.lower, upper)
 
 

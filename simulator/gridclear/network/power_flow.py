@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridclear.arrays import Flags, Floats
+from gridclear.errors import some
 from gridclear.network.ac_state import AcState, Voltages
 from gridclear.network.branch_power import AcPower
 from gridclear.network.cold_start import cold_start
@@ -161,7 +162,6 @@ def _notes(network: Network, sources: Sources) -> Iterator[str]:
     for bus in np.setdiff1d(np.flatnonzero(filed & roles.holds_vm), roles.slack):
         yield f"Bus {buses.number[bus]} holds only its voltage, as its island already has a slack bus."
     if len(dead := buses.number[buses.in_service & ~roles.energised]):
-        numbers = ", ".join(map(str, dead[:5])) + (f" and {len(dead) - 5} more" if len(dead) > 5 else "")
-        yield f"These buses reach no generator online and are de-energised: {numbers}."
+        yield f"These buses reach no generator online and are de-energised: {some(dead, 5)}."
     for link in np.flatnonzero(network.links.in_service & ~sources.link_on):
         yield f"{network.links.name[link]} carries nothing, as one of its ends is de-energised."

@@ -22,7 +22,7 @@ def tiles(run: Run) -> Iterator[Tile]:
     if run.analysis and len(ranked := _ranked(run)):
         stats = run.stats("branch")
         name, rent = stats["branch"][ranked[0]], stats["rent"][ranked[0]]
-        markets = " over all markets" * ("real_time_rent" in stats)
+        markets = " over all markets" if "real_time_rent" in stats else ""
         detail = f"most rent on {name}: {run.currency.amount(rent)}{markets}"
         if rent < CENT:
             detail = "none earned rent"

@@ -84,7 +84,7 @@ def number(value: float, decimals: int = 2, *, signed: bool = False) -> str:
     ('1,234.50', '0.00', '-', '+2')
     """
     rounded = round(value, decimals) + 0
-    return f"{rounded:{'+' * bool(signed and rounded)},.{decimals}f}" if value == value else "-"
+    return f"{rounded:{'+' if signed and rounded else ''},.{decimals}f}" if value == value else "-"
 
 
 def figures(values: ArrayLike, decimals: int | None = None) -> list[str]:

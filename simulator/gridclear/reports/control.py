@@ -40,7 +40,7 @@ def _limits(limits: list[dict[str, Any]], flow: str) -> Table:
     kinds = [limit["kind"] for limit in limits]
     if any(kinds.count(kind) == MOST_OF_A_KIND for kind in LIMITS):
         caption += f" Of each kind, these are the worst {MOST_OF_A_KIND}."
-    header, none = ("Limit", "Unit", *STATES.values()), ["No limit was broken."] * (not rows)
+    header, none = ("Limit", "Unit", *STATES.values()), (["No limit was broken."] if not rows else [])
     return Table("The limits that it faced", header, rows, caption * bool(rows), (0, 1), none)
 
 
@@ -57,8 +57,11 @@ def _moves(moves: list[dict[str, Any]], manifest: dict[str, Any]) -> Table:
         {"Unit": [move["unit"] for move in moves]},
         columns,
         "Pgs is the governor's set point, and Vref the voltage regulator's."
-        + " To set a governor at its limit back to just there changes no output."
-        * ("Pgs moved, MW" in columns)
+        + (
+            " To set a governor at its limit back to just there changes no output."
+            if "Pgs moved, MW" in columns
+            else ""
+        )
         + (f" Options of {replay['control']}: {', '.join(options)}." if options else ""),
-        lines=["It moved nothing."] * (not moves),
+        lines=(["It moved nothing."] if not moves else []),
     )

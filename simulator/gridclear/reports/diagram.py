@@ -69,7 +69,8 @@ def _diagram(run: Run, case: Case) -> Chart:
         )
         if shown.any()
     ]
-    traces += [CROSSES] * bool(switched.any())
+    if switched.any():
+        traces.append(CROSSES)
     is_congested = _is_congested(run)
     arrow = {"symbol": "triangle-up", "size": 14, "color": RED, "line": {"color": "white", "width": 1}}
     traces += [

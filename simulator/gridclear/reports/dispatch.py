@@ -67,7 +67,8 @@ def _stack(run: Run, groups: Groups) -> Chart:
     ]
     layers += [("Load shed", shed, SHED, "up"), ("Taken by bids and storage", taken, TAKEN, "down")]
     traces = [plots.area(name, edges, mw, *style) for name, mw, *style in layers if _any(mw)]
-    traces += [plots.steps("Fixed demand", edges, demand, INK, dash="dot")] * _any(demand)
+    if _any(demand):
+        traces.append(plots.steps("Fixed demand", edges, demand, INK, dash="dot"))
     return Chart(
         "dispatch", "Dispatch stack", traces, timeline.layout("Power, MW", height=380), timeline.thinned(bins)
     )
@@ -78,7 +79,8 @@ def _by_unit(run: Run) -> Chart:
     units = np.sort(np.argsort(-np.abs(mw), kind="stable")[: plots.MOST_LABELS])
     traces = [plots.bars("Dispatch", [run.unit_names[unit] for unit in units], mw[units], BLUE)]
     caption = f"The {len(units)} largest of {len(mw):,}. " if len(mw) > len(units) else ""
-    caption += "Consumption is negative." * _any(mw.clip(max=0))
+    if _any(mw.clip(max=0)):
+        caption += "Consumption is negative."
     layout = plots.layout(plots.categories("Unit"), "Power, MW", showlegend=False, height=290)
     return Chart("dispatch", "Dispatch by unit", traces, layout, caption.strip())
 
@@ -128,8 +130,10 @@ def _commitment(run: Run) -> Iterator[Chart]:
             run.timeline.bins(MOST_MEANS),
             run.reduced("dispatch", "online", lambda on: on.sum(axis=1)),
         )
-        traces = [plots.steps("Online", run.timeline.edges(bins.starts), bins.mean(online), BLUE)] * _any(
-            np.diff(online)
+        traces = (
+            [plots.steps("Online", run.timeline.edges(bins.starts), bins.mean(online), BLUE)]
+            if _any(np.diff(online))
+            else []
         )
         yield from _small(
             run, "commitment", "Units online", traces, "Number of units", run.timeline.thinned(bins)

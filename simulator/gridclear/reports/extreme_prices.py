@@ -51,7 +51,7 @@ def panels(run: Run) -> Iterator[Panel]:
 
 
 def _extremes(run: Run) -> Iterator[Extreme]:
-    markets = [REAL_TIME, *[DAY_AHEAD] * (DAY_AHEAD in run.markets)]
+    markets = [REAL_TIME, *([DAY_AHEAD] if DAY_AHEAD in run.markets else [])]
     for market in markets:
         lowest, _, highest = run.price_range("lmp", table_of(market, "prices"), run.step(market))
         price = f"{schedule_in_words(market).replace(' ', '-')} price" if len(markets) > 1 else "price"

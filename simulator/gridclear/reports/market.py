@@ -72,13 +72,13 @@ def _tiles(manifest: dict[str, Any]) -> Iterator[Tile]:
     totals, market = manifest.get("summary", {}), manifest.get("settings", {}).get("market", {})
     currency = Currency.of(manifest)
     settlement = market.get("settlement", DEFAULT_SETTLEMENT)
-    when = "real-time " * summary.has_stages(totals)
+    when = "real-time " if summary.has_stages(totals) else ""
     if totals.get("mean_price") is not None:
         basis = "weighted by demand" + (f", {settlement}" if settlement != DEFAULT_SETTLEMENT else "")
         yield Tile(f"Mean {when}price", f"{number(totals['mean_price'])} {currency.per_mwh}", basis)
     for name in ("highest", "lowest"):
         if at := totals.get(name):
-            label = f"{name.title()} {when}{'nodal ' * (settlement != DEFAULT_SETTLEMENT)}price"
+            label = f"{name.title()} {when}{'nodal ' if settlement != DEFAULT_SETTLEMENT else ''}price"
             yield Tile(
                 label,
                 f"{number(at['price'])} {currency.per_mwh}",

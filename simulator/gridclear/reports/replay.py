@@ -39,7 +39,7 @@ RANKING = {
 def report(results: ResultsReader) -> Report:
     manifest = results.manifest
     totals, status = manifest.get("summary", {}), manifest["progress"]["status"]
-    problems = [f"The replay is not finished ({status})."] * (status != "finished")
+    problems = [f"The replay is not finished ({status})."] if status != "finished" else []
     problems += replay_summary.warnings(manifest)
     if failed := sum(count for name, count in totals.get("statuses", {}).items() if name != "secure"):
         problems.append(f"{failed:,} of {totals['outages']:,} outages leave the grid insecure")

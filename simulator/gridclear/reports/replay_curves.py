@@ -77,7 +77,7 @@ def _flows(results: ResultsReader, curves: Curves) -> Curves:
     incidents = rows_of(results, "incidents", ["kind", "element"])
     tripped = {row["element"] for row in incidents if row["kind"] == "trip"}
     return {
-        name + " (trips)" * (name in tripped): np.array([seconds, mw * (-1 if mw[0] < 0 else 1) + 0])
+        name + (" (trips)" if name in tripped else ""): np.array([seconds, mw * (-1 if mw[0] < 0 else 1) + 0])
         for name, (seconds, mw) in curves.items()
     }
 

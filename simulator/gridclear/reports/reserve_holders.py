@@ -39,8 +39,9 @@ def tables(run: Run, market: str) -> Iterator[Table]:
         if calls:
             outages = zip(calls[way][units], most_mw >= CENT, strict=True)
             names[f"{way.title()} for the loss of"] = [name if holds else "" for name, holds in outages]
-    caption = "A price is the mean over the MW that the unit held. " * (periods > 1)
-    caption += "The outage is the one whose re-dispatch moves the unit furthest." * bool(calls)
+    caption = "A price is the mean over the MW that the unit held. " if periods > 1 else ""
+    if calls:
+        caption += "The outage is the one whose re-dispatch moves the unit furthest."
     yield Table.of(run.titled("Who held reserve", market), names, numbers, caption)
 
 

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from gridclear.arrays import Floats
 from gridclear.engine.scenario import REAL_TIME
+from gridclear.errors import some
 from gridclear.reports import plots, reserve_holders
 from gridclear.reports.content import Chart, Panel, Table, figures, first_of, in_words, number
 from gridclear.reports.plots import BLUE, ORANGE
@@ -56,7 +57,14 @@ def _products(run: Run, market: str) -> Iterator[Panel]:
     table = table_of(market, "reserves")
     if not run.has(table, "price"):
         return
-    columns = ["time", "product", "required_mw", "short_mw", "price", *["risk"] * run.has(table, "risk")]
+    columns = [
+        "time",
+        "product",
+        "required_mw",
+        "short_mw",
+        "price",
+        *(["risk"] if run.has(table, "risk") else []),
+    ]
     stored = pa.concat_tables(series.parts(run.results, table, columns))
     products = {
         name: stored.filter(pc.equal(stored["product"], name))
@@ -86,9 +94,9 @@ def _risks(by_period: list[str]) -> str:
     counts = Counter(filter(None, by_period))
     named = [
         risk if count == len(by_period) else f"{risk} ({count / len(by_period):.0%} of the time)"
-        for risk, count in counts.most_common(MOST_RISKS)
+        for risk, count in counts.most_common()
     ]
-    return ", ".join(named) + (f" and {len(counts) - MOST_RISKS} more" if len(counts) > MOST_RISKS else "")
+    return some(named, MOST_RISKS, longest=None)
 
 
 def _by_unit(run: Run, held: Floats) -> Chart:

@@ -32,7 +32,8 @@ def report(results: ResultsReader) -> Report:
     keys = [key for key in (rows or [{}])[0] if key not in not_varied] or ["seed"]
     finished, failed = ([row for row in rows if row["status"] == each] for each in ("finished", "failed"))
     problems = [f"{_named(row, [*keys, 'seed'])} failed: {row['error']}" for row in failed[:MOST_PROBLEMS]]
-    problems += [f"{len(failed) - MOST_PROBLEMS:,} more failed"] * (len(failed) > MOST_PROBLEMS)
+    if len(failed) > MOST_PROBLEMS:
+        problems.append(f"{len(failed) - MOST_PROBLEMS:,} more failed")
     if pending := len(rows) - len(finished) - len(failed):
         problems.append(f"{counted(pending, 'member')} did not run yet")
     if shedding := sum((row["unserved_mwh"] or 0) > 1e-9 for row in finished):

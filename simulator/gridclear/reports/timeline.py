@@ -86,4 +86,4 @@ class Timeline:
     def length(self, bins: Bins) -> str:
         seconds = bins.width * self.step
         unit, count = next((unit, seconds // size) for unit, size in UNITS.items() if seconds % size == 0)
-        return f"{count} {unit}{'s' * (count > 1)}"
+        return f"{count} {unit}{'s' if count > 1 else ''}"

@@ -152,7 +152,7 @@ def table_names(manifest: dict[str, Any]) -> list[str]:
         counted = (name.removeprefix(prefix) for name in manifest.get("parts", ()) if name.startswith(prefix))
         own = sorted(name for name in counted if is_plain(name) and name not in (*TABLES, *FOLDERS))
         names += [prefix + name for name in (*TABLES, *own)]
-    return names + [SWINGS] * (SWINGS not in names)
+    return names + ([SWINGS] if SWINGS not in names else [])
 
 
 def _schedules(manifest: dict[str, Any]) -> list[str]:

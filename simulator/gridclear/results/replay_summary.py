@@ -30,7 +30,7 @@ def extent(manifest: dict[str, Any]) -> str:
         what += f" for {seconds:,} s"
     if "origin" in manifest:
         what += f" from {manifest['origin']}"
-    return ", ".join([*[f"not finished ({status})"] * (status != "finished"), what, *sizes(size)])
+    return ", ".join([*([f"not finished ({status})"] if status != "finished" else []), what, *sizes(size)])
 
 
 def extremes(manifest: dict[str, Any]) -> dict[str, dict[str, Any]]:

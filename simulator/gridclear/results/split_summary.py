@@ -34,7 +34,7 @@ def figures(manifest: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _differences(seams: list[dict[str, Any]], currency: Currency) -> list[str]:
     units = max(seam["units_in_other_status"] for seam in seams)
-    found = [f"{counted(units, 'unit')} in another status"] * bool(units)
+    found = [f"{counted(units, 'unit')} in another status"] if units else []
     keys = "switching_cost", "dispatch_mw", "stored_mwh", "price"
     most = cost, mw, mwh, price = [max(seam[key] for seam in seams) for key in keys]
     texts = (

@@ -92,7 +92,7 @@ def extent(manifest: dict[str, Any]) -> str:
     if {"dispatch_minutes", "start", "zone"} <= time.keys():
         span += f" of {time['dispatch_minutes']:g} min from {local(time['start'])} {time['zone']}"
     rule = settings.get("market", {}).get("rule")
-    return ", ".join([span, *[f"rule {rule}"] * bool(rule), *sizes(size)])
+    return ", ".join([span, *([f"rule {rule}"] if rule else []), *sizes(size)])
 
 
 def figures(manifest: dict[str, Any]) -> list[tuple[str, str]]:
@@ -132,7 +132,7 @@ def _amounts(totals: dict[str, Any], settlement: str, currency: Currency) -> Lin
             )
     for name in ("lowest", "highest"):
         if at := totals.get(name):
-            price = f"{round(at['price'], 2) + 0:,.2f} {currency.per_mwh}{' nodal' * (not is_nodal)}"
+            price = f"{round(at['price'], 2) + 0:,.2f} {currency.per_mwh}{' nodal' if not is_nodal else ''}"
             yield name.title(), f"{price} at {bus_in_words(at['bus'], at.get('node'))}, {local(at['time'])}"
     if totals.get("congested_branches") is not None:
         named = {each["name"]: each["periods"] for each in totals["congested"][:3]}
@@ -140,7 +140,7 @@ def _amounts(totals: dict[str, Any], settlement: str, currency: Currency) -> Lin
         named |= {f"DC line {name}": periods for name, periods in links[:3]}
         worst = ", ".join(f"{name} ({_periods(periods)})" for name, periods in named.items())
         more = totals["congested_branches"] + len(links) - len(named)
-        none = "no branch" + " before an outage" * ("real_time" in totals.get("outage_limits", {}))
+        none = "no branch" + (" before an outage" if "real_time" in totals.get("outage_limits", {}) else "")
         market = "real time: " if has_stages(totals) else ""
         if worst or "real_time" not in totals.get("constraints", {}):
             yield "Congested", market + (worst or none) + (f" and {more} more" if more > 0 else "")
@@ -247,8 +247,8 @@ def _ac_check(check: dict[str, Any], periods: int) -> Lines:
         if "ac_flow_error_mw" in check:
             worst = f"flows differ by up to {check['ac_flow_error_mw']:,.2f} MW, the slack by"
         worst += f" {check['ac_slack_mw']:,.2f} MW"
-        solved = [worst, f"loading up to {check['ac_loading']:.2%}"] * (check["unsolved"] < periods)
-        unsolved = [f"no solution in {_periods(check['unsolved'])}"] * bool(check["unsolved"])
+        solved = [worst, f"loading up to {check['ac_loading']:.2%}"] if check["unsolved"] < periods else []
+        unsolved = [f"no solution in {_periods(check['unsolved'])}"] if check["unsolved"] else []
         yield "In AC", "; ".join(solved + unsolved)
 
 
@@ -268,7 +268,7 @@ def summary(manifest: dict[str, Any]) -> str:
     name, labelled = manifest.get("name", "results"), []
     if manifest["study"] == "run":
         lines = [f"{name}: {extent(manifest)}"]
-        none = [("Violations", "none")] * ("violations" in manifest.get("summary", {}))
+        none = [("Violations", "none")] if "violations" in manifest.get("summary", {}) else []
         labelled = figures(manifest) + ([("Violation", text) for text in warnings(manifest)] or none)
     elif manifest["study"] == "replay":
         lines = [f"{name}: {replay_summary.extent(manifest)}"]

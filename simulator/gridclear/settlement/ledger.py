@@ -58,7 +58,8 @@ class Ledger:
         by_stage = {position.stage: position for position in positions}
         for stage in (stage for stage in self._stages if stage in by_stage):
             items += items_of(stage)
-            items += [f"{stage}_{MOVES}"] * (by_stage[stage].paid != "price")
+            if by_stage[stage].paid != "price":
+                items.append(f"{stage}_{MOVES}")
             items += [f"{stage}_{SERVICE_PREFIX}{name}" for name in sorted(by_stage[stage].services)]
         return items
 

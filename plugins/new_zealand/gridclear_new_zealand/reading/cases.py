@@ -42,7 +42,7 @@ class Cases:
     def rows(self, name: str) -> pd.DataFrame:
         """A symbol's records, with its keys and `value`."""
         symbol = SYMBOLS[name]
-        keys = [*symbol.keys, *["field"] * bool(symbol.fields)]
+        keys = [*symbol.keys, *(["field"] if symbol.fields else [])]
         records = self._named(PREFIX + name, ["case", "label", *keys])
         interval = self._interval_of(records)
         kept = records[interval >= 0].drop(columns=["case", "label"]).assign(interval=interval[interval >= 0])

@@ -15,7 +15,7 @@ from gridclear.engine.auctions import auction_of
 from gridclear.engine.plugins import Plugins
 from gridclear.engine.scenario import Scenario
 from gridclear.engine.simulation import initial_state
-from gridclear.errors import RunError
+from gridclear.errors import RunError, some
 from gridclear.market.clearing import checked
 from gridclear.market.power_flow_inputs import served_share
 from gridclear.network.branch_power import AcEquations
@@ -104,7 +104,9 @@ def stretched_limits_note(plant: Plant) -> list[str]:
     machines, filed = plant.machines, plant.filed
     beyond = np.maximum(filed.max_shaft - machines.pmax, machines.pmin - filed.min_shaft) > 1e-6
     names = _named(filed.network.units.name, beyond & (machines.gain > 0))
-    return [f"The filed power flow puts {names} beyond a power limit, which is moved to there."] * bool(names)
+    return (
+        [f"The filed power flow puts {names} beyond a power limit, which is moved to there."] if names else []
+    )
 
 
 def _power_flow(network: Network, regulates: Flags, keeps_limits: bool, notes: list[str]) -> OperatingPoint:
@@ -117,9 +119,8 @@ def _power_flow(network: Network, regulates: Flags, keeps_limits: bool, notes: l
         found = PowerFlow(network, reactive_limits=True, tolerance_pu=1e-10).solve(points)
     except PowerFlowError:
         found = PowerFlow(network, tolerance_pu=1e-10).solve(points)
-        notes += [
-            "The power flow has no solution within Mvar limits, so it starts beyond them."
-        ] * keeps_limits
+        if keeps_limits:
+            notes.append("The power flow has no solution within Mvar limits, so it starts beyond them.")
     at = found.at_mvar_limit & (held_vm > 0)
     if not keeps_limits and np.abs(buses.vm - held_vm) @ at < np.abs(buses.vm - found.vm) @ at:
         found = PowerFlow(network, tolerance_pu=1e-10).solve(points)
@@ -189,7 +190,4 @@ def _typical_notes(scenario: Scenario, machines: Machines) -> list[str]:
 
 
 def _named(names: Sequence[str], flagged: Flags) -> str:
-    chosen = [names[index] for index in np.flatnonzero(flagged).tolist()]
-    return ", ".join(chosen[:MOST_NAMED]) + (
-        f" and {len(chosen) - MOST_NAMED} more" if len(chosen) > MOST_NAMED else ""
-    )
+    return some((names[index] for index in np.flatnonzero(flagged).tolist()), MOST_NAMED)

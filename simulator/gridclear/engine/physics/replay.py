@@ -25,7 +25,7 @@ from gridclear.engine.physics.state import Physical, ReplayedSystem, ReplayPlan
 from gridclear.engine.physics.stored_energy import drain, energy_range, within_energy
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe
 from gridclear.engine.state import State
-from gridclear.errors import RunError
+from gridclear.errors import RunError, some
 from gridclear.market.control import Situation
 
 Process = Generator[simpy.Event, None, None]
@@ -324,7 +324,5 @@ class Replay:
         self.state.incidents.append(Incident(self.state.seconds, kind, element, float(amount)))
 
 
-def listed(numbers: Ints | Sequence[str], most: int = 10) -> str:
-    return ", ".join(map(str, numbers[:most])) + (
-        f" and {len(numbers) - most} more" if len(numbers) > most else ""
-    )
+def listed(elements: Ints | Sequence[str]) -> str:
+    return some(elements, 10, longest=None)

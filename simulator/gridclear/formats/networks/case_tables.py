@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.errors import InputError, Problem, Problems
+from gridclear.errors import InputError, Problem, Problems, some
 from gridclear.formats.cells import LARGEST
 from gridclear.network.tables import Buses
 
@@ -76,16 +76,6 @@ def stacked(parts: Iterable[Matrix]) -> Matrix:
         [line for part in listed for line in part.lines],
         [label for part in listed for label in part.labels],
     )
-
-
-def some(names: Iterable[object], most: int = 6) -> str:
-    """The first few, for a note.
-
-    >>> some(range(9), 3)
-    '0, 1, 2 and 6 more'
-    """
-    listed = [str(name)[:40] for name in names]
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most:,} more" if len(listed) > most else "")
 
 
 class Notes(list[str]):

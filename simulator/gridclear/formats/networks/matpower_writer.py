@@ -42,7 +42,7 @@ def write_matpower(
     """
     function = re.sub(r"\W", "_", name or path.stem, flags=re.ASCII)
     with path.open("w", encoding="utf-8", newline="\n") as file:
-        file.write(f"function mpc = {'case_' * (not function[:1].isalpha())}{function}\n")
+        file.write(f"function mpc = {'case_' if not function[:1].isalpha() else ''}{function}\n")
         file.write(f"mpc.version = '2';\nmpc.baseMVA = {_number(network.base_mva)};\n")
         if nominal_hz:
             file.write(f"mpc.freq = {_number(nominal_hz)};\n")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridclear.arrays import Flags, Floats, Ints
-from gridclear.formats.networks.case_tables import some
+from gridclear.errors import some
 from gridclear.formats.scenario.likely_units import HALF_WAY
 from gridclear.formats.tables.table import Table
 from gridclear.network.tables import Units

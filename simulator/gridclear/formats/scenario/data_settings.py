@@ -53,7 +53,7 @@ def _each_once(columns: dict[str, str | list[str]]) -> dict[str, str | list[str]
 def _marks(value: Any) -> Any:
     if isinstance(value, dict):
         by_table({table: each for table, each in value.items() if table != OTHER_TABLES})
-    for each in value.values() if isinstance(value, dict) else [value] * (value is not None):
+    for each in value.values() if isinstance(value, dict) else ([value] if value is not None else []):
         if each not in get_args(Marks):
             raise Refused(f"{str(each)[:60]!r} is not allowed.", 'It should be "start" or "end".')
     return value

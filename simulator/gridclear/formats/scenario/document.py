@@ -91,7 +91,7 @@ class Document:
         if self.is_bare_network and not self._is_overridden(NETWORK):
             path = self.path.parent if self.path.name == BUSES_FILE else self.path
             return path if is_pypsa_path(path) else None
-        places = [self.path.parent / name, *[Path(name)] * self._is_overridden(NETWORK)]
+        places = [self.path.parent / name, *([Path(name)] if self._is_overridden(NETWORK) else [])]
         found = [path for path in places if is_pypsa_path(path)]
         if len({path.resolve() for path in found}) > 1:
             raise self._in_two_places(NETWORK, name)
@@ -213,7 +213,8 @@ class Document:
         text, guess = read_guessing(self.path, None, "Save it as UTF-8.")
         if guess == UNKNOWN:
             return read_text(self.path)  # which names the line
-        self.notes += [f"{self.path.name}: it is not UTF-8, and is read as {guess}."] * bool(guess)
+        if guess:
+            self.notes.append(f"{self.path.name}: it is not UTF-8, and is read as {guess}.")
         return text
 
     def _parse(self) -> dict[str, Any]:

@@ -7,9 +7,8 @@ import numpy as np
 
 from gridclear.agents.fuels import Fuels
 from gridclear.arrays import Flags, Floats
-from gridclear.errors import suggest
+from gridclear.errors import some, suggest
 from gridclear.formats.names import Names, Unknown, name_key
-from gridclear.formats.networks.case_tables import some
 from gridclear.formats.scenario.band_widths import band_widths
 from gridclear.formats.scenario.fuel_prices import FuelPrices
 from gridclear.formats.scenario.storage_and_commitment import filled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridclear.arrays import Floats
-from gridclear.formats.networks.case_tables import some
+from gridclear.errors import some
 from gridclear.formats.tables.headers import column_name
 from gridclear.formats.tables.table import Table
 from gridclear.network.tables import Network

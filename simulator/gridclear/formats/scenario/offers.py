@@ -7,10 +7,9 @@ import numpy as np
 from gridclear.agents.bidders import OfferBook
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.engine.clock import Clock
-from gridclear.errors import InputError, Problem, Problems
+from gridclear.errors import InputError, Problem, Problems, some
 from gridclear.formats.names import Names, Unknown
 from gridclear.formats.networks.case import Case
-from gridclear.formats.networks.case_tables import some
 from gridclear.formats.scenario.band_widths import band_widths
 from gridclear.formats.scenario.fuel_use import ReadFuels
 from gridclear.formats.scenario.units import ReadUnits

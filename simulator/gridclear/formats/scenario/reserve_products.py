@@ -68,8 +68,9 @@ def read_products(
         offer_price = np.full(len(bus_numbers), np.nan)
         offer_price[positions(chosen.offers, "offers")] = list(chosen.offers.values())
         is_eligible &= in_zone & ~units.fleet.is_virtual
-        if fleet.reserve_price is None and (is_eligible & np.isnan(offer_price)).any():
-            notes += [DEFAULT_PRICE_NOTE] * (DEFAULT_PRICE_NOTE not in notes)
+        lacks_price = fleet.reserve_price is None and (is_eligible & np.isnan(offer_price)).any()
+        if lacks_price and DEFAULT_PRICE_NOTE not in notes:
+            notes.append(DEFAULT_PRICE_NOTE)
         step_mw, step_price = np.transpose(chosen.curve or [[1.0, chosen.shortage_price]])
         blocks_mw = None
         if chosen.risks or chosen.scarcity:

@@ -102,7 +102,7 @@ def on_periods(
 
 
 def _check_steps(table: Table, order: Ints, steps: Ints, hold_gaps: bool) -> None:
-    zone_fix = " If the clocks change then, check time.zone." * ("time" in table)
+    zone_fix = " If the clocks change then, check time.zone." if "time" in table else ""
     for index in np.flatnonzero(steps == 0):
         table.refuse(
             order[index + 1],

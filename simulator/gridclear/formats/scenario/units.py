@@ -7,10 +7,9 @@ import numpy as np
 from gridclear.agents.bidders import OfferBook
 from gridclear.agents.units import UnitFleet
 from gridclear.arrays import Flags, Ints
-from gridclear.errors import suggest
+from gridclear.errors import some, suggest
 from gridclear.formats.names import Names, Unknown, name_key, one_spelling
 from gridclear.formats.networks.case import Case
-from gridclear.formats.networks.case_tables import some
 from gridclear.formats.scenario.storage_and_commitment import filled, read_commitment, read_storage
 from gridclear.formats.tables.table import Table
 from gridclear.network.tables import Network, Units
@@ -216,7 +215,8 @@ def _identify(table: Table, network: Network) -> tuple[Ints, Ints, list[str]]:
         if (first := first_row.setdefault(identity, row)) != row:
             table.refuse(row, f"{name} is already on line {table.lines[first]}.", "Give each unit one row.")
         unit[row] = identity if isinstance(identity, int) else len(network.units) + len(added)
-        added += [name] * is_new
+        if is_new:
+            added.append(name)
     return unit, bus, added
 
 

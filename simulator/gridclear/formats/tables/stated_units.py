@@ -53,7 +53,8 @@ class StatedUnits:
             return False
         is_series = bool(self._sheet.layout.long_label) and column.unit == "MW"
         is_rating = "rating" in column.name + self._sheet.layout.name
-        kinds = ["MWh"] * is_series + [SHARE] * (column.full_mw is not None) + ["MVA"] * is_rating
+        fits = {"MWh": is_series, SHARE: column.full_mw is not None, "MVA": is_rating}
+        kinds = [kind for kind in fits if fits[kind]]
         return bool(conversion(unit, column.unit)) or kind_of(unit) in kinds
 
     def converted(
@@ -125,7 +126,7 @@ class StatedUnits:
         most, unit = UNLIKELY_ABOVE.get(column.name, (np.inf, ""))
         if unit and self.fits(unit, column) and (values > most).any():
             fix = f'If it is in {unit}, set {self.key}.{column.name} = "{unit}".'
-            in_mw = " If it is in MW, head it total." * (column.name == "scale")
+            in_mw = " If it is in MW, head it total." if column.name == "scale" else ""
             sheet.warn(f"{column.name} reaches {np.nanmax(values):g}, and is read as it is. {fix}{in_mw}")
         if column.unit == "MW" and sheet.captions and (found := IN_CAPTION.search(" ".join(sheet.captions))):
             fix = f'If they are in {found[0]}, set {self.key} = "{found[0]}".'

@@ -52,7 +52,7 @@ def settle_unknown(
 
 
 def listed(texts: list[str]) -> str:
-    return ", ".join(texts[:10]) + ", ..." * (len(texts) > 10)
+    return ", ".join(texts[:10]) + (", ..." if len(texts) > 10 else "")
 
 
 def unknown_fix(sheet: Sheet, header: str) -> str:

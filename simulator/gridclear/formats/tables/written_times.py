@@ -116,7 +116,10 @@ def _taken_apart(text: str) -> tuple[str, str, bool, bool]:
         shares_half_day = re.search(r"(?i)[ap]\.?m", span[2]) and not re.search(r"(?i)[ap]\.?m", span[1])
         if (has_clock or has_date) and not shares_half_day:
             start = re.sub(r"( \d\d?)$", r"\1:00", span[1]) if not has_date else span[1]
-            start, end = start + "Z" * text.startswith("Z", len(span[1])), " " if has_date else span[2]
+            start, end = (
+                start + ("Z" if text.startswith("Z", len(span[1])) else ""),
+                " " if has_date else span[2],
+            )
     start, again = AGAIN.subn("", start)
     zone = ZONE.search(start)
     if zone:

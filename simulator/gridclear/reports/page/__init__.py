@@ -140,8 +140,9 @@ def _table(table: Table) -> str:
         return ""
     rows = "".join(row("td", cells) for cells in table.rows)
     grid = f"<table><thead>{row('th', table.header)}</thead><tbody>{rows}</tbody></table>"
+    classes = "table" + (" narrow" if table.is_narrow else "") + ("" if table.keeps_order else " sortable")
     return (
-        f'<div class="table{" narrow" * table.is_narrow}{" sortable" * (not table.keeps_order)}">'
+        f'<div class="{classes}">'
         + _tag("h3", table.title)
         + (f'<div class="rows">{grid}</div>' if rows else "")
         + f"{_list(table.lines)}{_aside(table.caption)}</div>"

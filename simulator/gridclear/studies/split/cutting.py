@@ -114,7 +114,7 @@ def _notes(scenario: Scenario, lasting: list[_Lasting], warm_up_hours: float) ->
             longest = f"{hours.max():,.4g} h" if np.isfinite(hours.max()) else "without end"
             yield (
                 f"Split: the warm-up of {warm_up_hours:,.4g} h is shorter than {what} of "
-                f"{names[int(hours.argmax())]} ({longest}){f' and {count - 1:,} more' * (count > 1)}. "
+                f"{names[int(hours.argmax())]} ({longest}){f' and {count - 1:,} more' if count > 1 else ''}. "
                 "Later pieces may differ from an unsplit run throughout; --warm-up sets a longer one."
             )
     if scenario.physics.closed_loop:

@@ -105,7 +105,7 @@ class SplitRun:
         manifest = manifest_head("run", folder, self._scenario, plugins.versions)
         for path in head_files(folder, manifest):
             force_to_disk(path)
-        manifest["notes"] += self._cut.notes + [OBSERVERS] * bool(plugins.implemented & OBSERVING)
+        manifest["notes"] += self._cut.notes + ([OBSERVERS] if plugins.implemented & OBSERVING else [])
         return manifest | {"split": split, "parts": {}, "progress": {"seconds": 0.0}}
 
     def _resumed(self, stored: StoredStart) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridclear.engine.plugins import PLUGIN_FAULTS, describe
 from gridclear.engine.scenario import DAY_AHEAD, Schedule
-from gridclear.errors import InputError, Problem, RunError, suggest
+from gridclear.errors import InputError, Problem, RunError, some, suggest
 from gridclear.formats.names import name_key
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, checked
@@ -81,8 +81,7 @@ class Explanation:
             + (f" with {self.reserve_costs[unit]:+,.2f} for reserve" if unit in self.reserve_costs else "")
             for unit, bus, mw, offer_price in self.marginal
         ]
-        more = f" and {len(units) - MOST_NAMED} more" if len(units) > MOST_NAMED else ""
-        lines = [f"Marginal units: {', '.join(units[:MOST_NAMED]) or 'none'}{more}"]
+        lines = [f"Marginal units: {some(units, MOST_NAMED, longest=None) or 'none'}"]
         lines += map(str, self.ramps[:MOST_NAMED])
         if len(self.ramps) > MOST_NAMED:
             lines.append(f"{len(self.ramps) - MOST_NAMED} more units are at a ramp limit")
@@ -245,8 +244,10 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
 
 def _held_by_rule(margins: dict[str, float]) -> list[str]:
     listed = ", ".join(f"{unit} ({margin:+,.2f})" for unit, margin in list(margins.items())[:MOST_NAMED])
-    return [f"Terms of the rule's own hold these units where price differs from offer: {listed}."] * bool(
-        margins
+    return (
+        [f"Terms of the rule's own hold these units where price differs from offer: {listed}."]
+        if margins
+        else []
     )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridclear.arrays import Floats
+from gridclear.errors import some
 from gridclear.market.frequency import INERTIA, INFEED, RESPONSE
 from gridclear.market.table_names import SERVICES
 from gridclear.results.currency import Currency
@@ -48,5 +49,4 @@ class FrequencyPrices:
 
 
 def _listed(items: list[str]) -> str:
-    more = len(items) - MOST_NAMED
-    return ", ".join(items[:MOST_NAMED]) + f" and {more} more" * (more > 0)
+    return some(items, MOST_NAMED, longest=None)

@@ -27,7 +27,8 @@ def curves_of(offers: Offers) -> tuple[list[CostCurve], list[int]]:
             curves.append(Polynomial((fixed, float(at_zero[0]), float(slope[0] / 2))))
         else:
             curves.append(_piecewise(start, mw, price, slope, fixed))
-            approximate += [unit] * bool(slope.any())
+            if slope.any():
+                approximate.append(unit)
     return curves, approximate
 
 

@@ -71,7 +71,7 @@ class StoredRun:
         self._strategic = {owner.casefold() for owner in settings["strategies"]}
         day_ahead_rule = (settings.get("day_ahead") or {}).get("rule")
         self.has_day_ahead_rule = self.has_rule and day_ahead_rule in loaded.rules
-        asked = [rule] * self.has_rule + [day_ahead_rule] * self.has_day_ahead_rule
+        asked = ([rule] if self.has_rule else []) + ([day_ahead_rule] if self.has_day_ahead_rule else [])
         settings |= {
             "strategies": {},
             "schedules": {},

@@ -6,8 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import lsqr
 
 from gridclear.arrays import Floats
-from gridclear.errors import InputError, Problem
-from gridclear.formats.networks.case_tables import some
+from gridclear.errors import InputError, Problem, some
 from gridclear.formats.networks.matpower_writer import write_matpower
 from gridclear.market.offers import Offers
 from gridclear.pricing.optimality_conditions import SolvedCase

@@ -40,7 +40,8 @@ def texts_of(literal: str) -> list[str]:
     rows: list[list[str]] = [[]]
     for token in CELL_TOKEN.findall(literal[1:-1]):
         if token in ";\n":
-            rows += [[]] * bool(rows[-1])
+            if rows[-1]:
+                rows.append([])
         else:
             rows[-1].append(_unquoted(token))
     filled = [row for row in rows if row]

@@ -5,7 +5,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from gridclear.formats.networks.case_tables import COLUMNS, USUAL, Matrix, some
+from gridclear.errors import some
+from gridclear.formats.networks.case_tables import COLUMNS, USUAL, Matrix
 from gridclear.formats.networks.psse.raw_file import RawFile
 from gridclear.formats.networks.psse.records import Record
 
@@ -52,7 +53,7 @@ class Draft:
     def notes(self) -> list[str]:
         by_note = {what: dict.fromkeys(lines) for what, lines in self._noted.items()}
         return [
-            f"{self.raw.path.name}: {what} (line{'s' * (len(lines) > 1)} {some(lines)})."
+            f"{self.raw.path.name}: {what} (line{'s' if len(lines) > 1 else ''} {some(lines)})."
             for what, lines in by_note.items()
         ]
 

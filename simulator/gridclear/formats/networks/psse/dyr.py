@@ -10,10 +10,9 @@ from gridclear.dynamics.machine_data import MachineData
 from gridclear.dynamics.models.contracts import DynamicModel, Group, Parameters
 from gridclear.dynamics.models.machines import Gencls
 from gridclear.dynamics.typical_machines import TRANSIENT_SHARE, TYPICAL
-from gridclear.errors import InputError, Problem, Problems
+from gridclear.errors import InputError, Problem, Problems, some
 from gridclear.formats.cells import LARGEST
 from gridclear.formats.networks.case import Case
-from gridclear.formats.networks.case_tables import some
 from gridclear.formats.networks.psse import inverter_records
 from gridclear.formats.networks.psse.records import Record, number, record, split, unquoted
 from gridclear.formats.networks.reader import check_size

@@ -44,7 +44,7 @@ def add_energy_limits(draft: Draft, components: Components) -> None:
         if terms and attribute == "co2_emissions" and draft.units and coefficients.min() >= 0:
             terms = {"co2": weight}
         terms |= _of_stores(draft, components, factors, name)
-        components.notes.add("global constraints on no unit are LEFT OUT", [name] * (not terms))
+        components.notes.add("global constraints on no unit are LEFT OUT", ([name] if not terms else []))
         if terms and np.isfinite(limit.constant):
             _add_budget(draft, str(name), terms, dict.fromkeys(SIDES[limit.sense], float(limit.constant)))
 

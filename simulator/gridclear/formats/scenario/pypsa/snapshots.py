@@ -82,7 +82,7 @@ def place_snapshots(components: Components, own: OwnInputs, label: Path) -> Plac
     placed = Placed(first, count, seconds, objective, generators, run, periods)
     span = f"{count:,} of {seconds / 60:g} minutes from {first.astimezone(own.zone):%Y-%m-%d %H:%M}"
     if run.start < first or not 0 < placed.run_seconds <= seconds_left:
-        notes.add("the run does not lie within the snapshots", [span] * (count > 1))
+        notes.add("the run does not lie within the snapshots", ([span] if count > 1 else []))
         return None
     if count > 1 and step != seconds:
         why = "are not spaced as they are weighted" if dates else "are no dates"

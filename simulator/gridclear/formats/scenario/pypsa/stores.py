@@ -136,7 +136,8 @@ def _names(draft: Draft, components: Components, kind: str, is_kept: Flags) -> d
         name = own_name = str(components.first[kind].index[at])
         while generators.has_unit(name) or name_key(name) in taken or not can_name_a_unit(name):
             name = f"store {name}"
-        renamed += [f"{own_name} is {name}"] * (name != own_name)
+        if name != own_name:
+            renamed.append(f"{own_name} is {name}")
         names[at] = draft.store_names[kind, own_name] = name
         taken.add(name_key(name))
     components.notes.add(f"{kind} whose names are taken get others", renamed)
