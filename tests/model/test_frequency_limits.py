@@ -222,6 +222,8 @@ def test_a_unit_that_ramps_down_to_stop_is_not_counted_on(tmp_path):
             [40, 30, 20, 0]
         )
     assert not violations(results)
+    page = gridclear.report(results, tmp_path / "page.html").read_text("utf-8")
+    assert "Nadir after the largest loss" in page and "The deepest nadir" in page
 
 
 def test_a_cut_covers_the_losses_that_the_trip_adds(tmp_path):
