@@ -24,6 +24,7 @@ from gridclear.market.clearing import Outcome
 from gridclear.market.intervals import committed, joined, some_intervals, switching_costs, within_edges
 from gridclear.market.power_flow_inputs import served_share
 from gridclear.settlement.position import Position
+from gridclear.settlement.rule import as_settled
 
 
 class Stages:
@@ -182,5 +183,7 @@ class Stages:
         for held in outcome.reserve[at : at + 1]:
             position = position._replace(reserve=held.by_product, holding_cost=held.cost)
         sold = {name: service.during(slice(at, at + 1)) for name, service in outcome.services.items()}
+        if position.tariff:
+            sold = as_settled(sold, [position.tariff])
         offered = sum(service.cost[0] for service in sold.values())
         return position._replace(services=sold, holding_cost=position.holding_cost + offered)

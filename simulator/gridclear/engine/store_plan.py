@@ -1,6 +1,7 @@
 """What a stage hands on about stores: where it means them to be, and what their energy is worth."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from gridclear.arrays import Flags, Floats
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import TOLERANCE_MW, Outcome
 from gridclear.market.energy_value import EnergyValue
+from gridclear.market.frequency import INFEED, RESPONSE
 from gridclear.market.intervals import stored_mwh
 from gridclear.market.offers import Offers
 from gridclear.market.products import lowest_up_offer
@@ -52,6 +54,8 @@ class StorePlan:
         unit = storage.unit
         mw, price = outcome.mw[:, unit], outcome.lmp[:, auction.network.units.bus[unit]]
         power_mw = np.array([np.abs(units.physical_mw)[:, unit] for units in auction.availability])
+        response = _Response.of(auction, outcome, power_mw[:, 1])
+        price = price - response.forgone
         inflow_mw = np.array(
             [np.zeros(len(unit)) + units.inflow_to(storage) for units in auction.availability]
         )
@@ -82,6 +86,9 @@ class StorePlan:
                 at_the_margin[at] -= forgone * storage.discharge_efficiency
                 moved_mw = [-mw[at].clip(max=0), mw[at].clip(0)]
                 power_mw[at] = np.maximum(power_mw[at] - held.mw[::-1, unit], moved_mw)
+            if response.mw[at].any():
+                value = value.raised(response.backing_mwh[at], response.paid[at])
+                power_mw[at, 1] = np.minimum(power_mw[at, 1], response.free_mw[at])
             values.append(value)
             value = value.earlier(storage, price[at], auction.hours, *power_mw[at], inflow_mw=inflow_mw[at])
         offers = auction.offers[0]
@@ -151,6 +158,36 @@ class StorePlan:
         intervals = (min(boundary, self.end_period) - self.first_period) / self.periods_per_interval
         at = max(int(np.ceil(intervals)) - 1, 0)
         return at, at + 1 - intervals
+
+
+class _Response(NamedTuple):
+    """The frequency response that a plan buys of stores, by interval and store."""
+
+    mw: Floats
+    forgone: Floats  # $/MWh that one more of output loses: response that it displaces, and the infeed charge
+    free_mw: Floats  # the most output at that price
+    backing_mwh: Floats
+    paid: Floats  # for each of those
+
+    @staticmethod
+    def of(auction: Auction, outcome: Outcome, most_mw: Floats) -> "_Response":
+        storage, frequency = auction.storage, auction.frequency
+        assert storage
+        output_mw = outcome.mw[:, storage.unit]
+        if not frequency or RESPONSE not in outcome.services:
+            return _Response(*np.zeros((5, *output_mw.shape)))
+        sold, charge = outcome.services[RESPONSE], -outcome.services[INFEED].price[:, storage.unit]
+        price = sold.price[:, storage.unit]
+        mw = np.where(price > 0, sold.mw[:, storage.unit], 0)
+        takes_all_room = output_mw + mw > most_mw - TOLERANCE_MW
+        mwh_per_mw = frequency.sustain_hours / storage.discharge_efficiency
+        return _Response(
+            mw=mw,
+            forgone=price * takes_all_room + charge,
+            free_mw=np.where(takes_all_room, most_mw, most_mw - mw).clip(0),
+            backing_mwh=(mw + output_mw.clip(max=0)).clip(0) * mwh_per_mw,  # it can also stop charging
+            paid=price * auction.hours / mwh_per_mw,
+        )
 
 
 def _backing(auction: Auction, held: Reserve) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from gridclear.market.clearing import Outcome
 from gridclear.market.intervals import some_intervals
 from gridclear.settlement.accounts import Entry
 from gridclear.settlement.position import Position
-from gridclear.settlement.rule import Delivery, Tariff, checked_terms
+from gridclear.settlement.rule import Delivery, Tariff, as_settled, checked_terms
 
 Cleared = Mapping[str, tuple[Auction, Outcome]]
 
@@ -64,4 +64,5 @@ def at_tariff(nodal: Entry, tariff: Tariff, position: Position | None) -> Entry:
     reserve, tariff = nodal.reserve, position.hedged(tariff) if position else tariff
     if reserve and not tariff.charge_outages:
         reserve = replace(reserve, outage_charge=np.zeros(len(nodal.unit_mw)))
-    return nodal._replace(parts=tariff.parts, tariff=tariff, reserve=reserve)
+    services = nodal.services and as_settled(nodal.services, [tariff])
+    return nodal._replace(parts=tariff.parts, tariff=tariff, reserve=reserve, services=services)

@@ -42,13 +42,19 @@ class GovernorRoom:
         add_rows("response_droop", response <= self._asked_mw * status, where=is_switched)
 
         # Within a single interval, a store's availability already counts its energy.
-        self._backed: Expression | None = None
+        self._backed: list[Expression] = []  # the most output that a store's energy keeps up
         if (storage := model.auction.storage) and "level" in model.columns.index:
-            level, charge = (Expression.of_columns(model.columns.index[each]) for each in ("level", "charge"))
-            lasting = storage.discharge_efficiency * model.auction.hours / frequency.sustain_hours
-            self._stores, self._backed = storage.unit, charge + level * lasting
-            relation = response[:, storage.unit] <= self._backed
-            add_rows("response_energy", relation, where=responds[:, storage.unit])
+            level, charge, discharge = (
+                Expression.of_columns(model.columns.index[each]) for each in ("level", "charge", "discharge")
+            )
+            gain = charge * storage.charge_efficiency - discharge / storage.discharge_efficiency
+            share = min(frequency.sustain_hours / model.auction.hours, 1)
+            self._stores, raised = storage.unit, (model.output + response)[:, storage.unit]
+            # It holds least as the interval's first dispatch period begins, or else its last.
+            for number, still_to_come in enumerate(sorted({1, share})):
+                self._backed.append((level - gain * still_to_come) * (storage.discharge_efficiency / share))
+                relation = raised <= self._backed[-1]
+                add_rows(f"response_energy:{number}", relation, where=responds[:, storage.unit])
 
     def update(self, model: Model) -> bool:
         high_mw, rows = self._highest_mw(model), model.rows.index["response_room"]
@@ -64,16 +70,16 @@ class GovernorRoom:
         room_mw = np.where(status > 0, self.high_mw, 0) * status - solved.value(solved.model.output)
         room_mw -= self._out_of_reach_mw(solved)
         held: Floats = np.minimum(room_mw * self._share, self._asked_mw * status).clip(0) * self._responds
-        if self._backed is not None:
-            held[:, self._stores] = np.minimum(held[:, self._stores], solved.value(self._backed))
+        for backed in self._backed:
+            left_mw = solved.value(backed - solved.model.output[:, self._stores]).clip(0)
+            held[:, self._stores] = np.minimum(held[:, self._stores], left_mw)
         return held
 
     def most_mw(self, solved: Solved) -> Floats:
         """The output that each unit could be taken to."""
         most_mw = self.high_mw - self._out_of_reach_mw(solved)
-        if self._backed is not None:
-            backed_mw = solved.value(self._backed + solved.model.output[:, self._stores])
-            most_mw[:, self._stores] = np.minimum(most_mw[:, self._stores], backed_mw)
+        for backed in self._backed:
+            most_mw[:, self._stores] = np.minimum(most_mw[:, self._stores], solved.value(backed))
         return most_mw
 
     def _out_of_reach_mw(self, solved: Solved) -> Floats:

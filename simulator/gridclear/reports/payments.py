@@ -58,7 +58,7 @@ def _flows(run: Run, net: dict[str, float]) -> Chart:
     }
     layout = plots.layout({}, {}, height=280, hovermode="closest", margin={"l": 4, "r": 4, "t": 14, "b": 24})
     caption = "Payers are on the left, and the market is in the middle."
-    caption += " The operator keeps congestion rent and the surplus on losses."
+    caption += " The operator keeps what is left: congestion rent, and any surplus on losses or services."
     return Chart("payments", "Net payments", [sankey], layout, caption)
 
 

@@ -12,6 +12,7 @@ from gridclear.market.rule_results import KEY_COLUMNS, By
 from gridclear.market.table_names import SERVICES
 from gridclear.network.tables import Network
 from gridclear.results.tables import Chunk, long_table
+from gridclear.settlement.rule import as_settled
 
 
 def rule_tables(chunk: Chunk, schedule: str) -> Iterator[tuple[str, pa.Table]]:
@@ -40,10 +41,11 @@ def _services(chunk: Chunk, schedule: str) -> pa.Table:
         field: np.hstack([getattr(each, field) for each in services.values()])
         for field in ("mw", "price", "cost")
     }
+    price = np.hstack([each.price for each in as_settled(services, chunk.tariffs).values()])
     if chunk.metered:
-        columns["payment"] = (columns["mw"] - _sold_ahead_mw(chunk)) * columns["price"] * chunk.hours
+        columns["payment"] = (columns["mw"] - _sold_ahead_mw(chunk)) * price * chunk.hours
     elif schedule == DAY_AHEAD:
-        columns["payment"] = columns["mw"] * columns["price"] * _settled_hours(chunk)[:, None]
+        columns["payment"] = columns["mw"] * price * _settled_hours(chunk)[:, None]
     return long_table(chunk.scenario, chunk.period, labels, columns)
 
 

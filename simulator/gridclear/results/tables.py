@@ -40,7 +40,7 @@ class Chunk:
         checks: Columns | None = None,
         tariffs: Sequence[Tariff] = (),
     ) -> None:
-        self._tariffs = tariffs or [record.tariff for record in metered if record.tariff]
+        self.tariffs = tariffs or [record.tariff for record in metered if record.tariff]
         self.scenario, self.metered, self.checks = scenario, metered, defaultdict(dict, checks or {})
         self._added = self.checks.copy()
         for table, columns in measured_columns(scenario, metered).items():
@@ -127,7 +127,7 @@ class Chunk:
     @cached_property
     def settled_price(self) -> Floats:
         """By period and bus."""
-        return np.array([each.parts.sum(axis=0) for each in self._tariffs]) if self._tariffs else self.lmp
+        return np.array([each.parts.sum(axis=0) for each in self.tariffs]) if self.tariffs else self.lmp
 
     @cached_property
     def has_flows(self) -> bool:
@@ -174,7 +174,7 @@ class Chunk:
 
     def _prices(self) -> pa.Table:
         columns = {"lmp": self.lmp, **dict(zip(PARTS, self.parts, strict=True))}
-        if self._tariffs:
+        if self.tariffs:
             columns["settled_price"] = self.settled_price
         for parts in self.ac(parts="parts").values():
             columns["lmp_q"] = parts.sum(axis=1)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
 import numpy as np
@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from gridclear.arrays import Flags, Floats, FrozenArrays, frozen
 from gridclear.market.auction import Auction
 from gridclear.market.clearing import PARTS, Outcome, Prices
+from gridclear.market.frequency import INFEED
 from gridclear.market.rule import Named, Review
+from gridclear.market.rule_results import ServiceOutcome
 
 DEFAULT_SETTLEMENT = "nodal"
 """The default of `market.settlement`. It pays an outcome's own prices, as the accounts do unaided."""
@@ -89,6 +91,19 @@ class Tariff(NamedTuple):
     side_payments: Floats  # $/h by funder (as in FUNDERS), kind (as the rule declares them) and unit
     charge_outages: bool
     forgone_mw: Floats  # likewise
+
+
+def as_settled(
+    services: Mapping[str, ServiceOutcome], tariffs: Sequence[Tariff]
+) -> dict[str, ServiceOutcome]:
+    """With a tariff for each interval or one for all, or none under nodal settlement.
+
+    The charge on an infeed is part of its LMP, as an outage charge is, and is waived with it.
+    """
+    if not tariffs or INFEED not in services:
+        return dict(services)
+    infeed, is_charged = services[INFEED], np.array([[each.charge_outages] for each in tariffs])
+    return {**services, INFEED: replace(infeed, price=np.where(is_charged, infeed.price, 0))}
 
 
 def checked_terms(terms: Terms, rule: Settlement, auction: Auction) -> Tariff:

@@ -1,6 +1,7 @@
 """A scenario's `[frequency]`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -35,8 +36,11 @@ def frequency_of(
     is_interruptible = (
         np.zeros(len(network.units), bool) if fleet.interruptible_mw is None else fleet.interruptible_mw > 0
     )
+    machines = machines_of(network, physics.machines)
+    # Synthetic inertia waits for a measurement, and needs headroom and energy that nothing holds for it.
+    rotates = ~machines.is_inverter
     return Frequency(
-        machines=machines_of(network, physics.machines),
+        machines=replace(machines, h=machines.h * rotates),
         base_mva=network.base_mva,
         nominal_hz=physics.nominal_hz,
         load_damping=float(physics.loads.per_frequency[0, 0]),
@@ -47,7 +51,7 @@ def frequency_of(
     )
 
 
-def frequency_notes(frequency: Frequency, schedules: Sequence[Schedule]) -> list[str]:
+def frequency_notes(frequency: Frequency, physics: Physics, schedules: Sequence[Schedule]) -> list[str]:
     """For a scenario with limits."""
     others = (each.rule.name for each in schedules if not each.rule.keeps_frequency_with(each.options))
     notes = [
@@ -55,6 +59,8 @@ def frequency_notes(frequency: Frequency, schedules: Sequence[Schedule]) -> list
         for rule in dict.fromkeys(others)
     ]
     machines, counts = frequency.machines, frequency.is_physical
+    if (machines.is_inverter & (physics.machines.columns["h"] > 0)).any():
+        notes.append("The limits of [frequency] count no synthetic inertia: the h of inverters is left out.")
     inertia, response = (
         float(np.sum(assumed * counts) / (np.sum(whole * counts) or 1))
         for assumed, whole in ((machines.assumed_h, machines.h), (machines.assumed_gain, machines.gain))

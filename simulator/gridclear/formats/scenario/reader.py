@@ -261,7 +261,7 @@ class _Reader:
             fleet = as_maintenance_leaves(fleet, maintenance, clock.hours)
         frequency = frequency_of(settings.frequency, network, physics, fleet, clock.hours)
         if frequency.has_limits and not self.to_replay:
-            notes += frequency_notes(frequency, schedules)
+            notes += frequency_notes(frequency, physics, schedules)
         by_name = {schedule.name: schedule for schedule in schedules}  # as reviewed
         actual, forecast = (
             with_fixed_requirements(each, settings, len(demand.row)) for each in required or (None, None)

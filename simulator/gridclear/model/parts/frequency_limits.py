@@ -4,7 +4,7 @@ Each test of `Frequency.cover` is linear. For an island, and in MW:
 
 response_room:    output + response <= capacity * status, and less next to a start or a stop
 response_droop:   response <= what the governor asks for at the lowest frequency allowed * status
-response_energy:  a store's response <= its charging + what its level keeps up until the next dispatch
+response_energy:  a store's output + response <= what its level keeps up until the next dispatch
 frequency_cover:  the sum of all units' cover + load relief + shortfall >= the need
 frequency_risk:   the need >= a unit's output + its own cover, which is lost with it
 frequency_kept:   shortfall <= 0
@@ -243,7 +243,8 @@ class FrequencyLimits(Part):
         """By interval and island, of fixed demand."""
         mw = np.zeros((model.intervals, self._islands))
         for at, network in enumerate(model.networks if frequency.load_damping else ()):
-            mw[at] = np.bincount(network.island, model.auction.demand_mw[at].clip(0))[: self._islands]
+            by_island = np.bincount(network.island, model.auction.demand_mw[at].clip(0), self._islands)
+            mw[at] = by_island[: self._islands]
         return frequency.load_damping * mw
 
 

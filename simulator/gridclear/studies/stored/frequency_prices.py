@@ -22,6 +22,7 @@ class FrequencyPrices:
             by_service = run.rows(folder + SERVICES, period).groupby("service")
             self._mw = self._mw | {str(name): rows["mw"].to_numpy() for name, rows in by_service}
             self._price = self._price | {str(name): rows["price"].to_numpy() for name, rows in by_service}
+        self._limits = run.scenario.frequency
         self.charge: Floats = -self._price[INFEED]  # $/MWh, on each unit's output
 
     def holding_headroom(self, margins: dict[str, float]) -> dict[str, float]:
@@ -41,11 +42,22 @@ class FrequencyPrices:
         earned = f"Inertia earns up to {inertia.max(initial=0):,.4f} {currency.label}/h for each MW·s"
         if response.any():
             earned += f", and response up to {response.max():,.2f} {currency.per_mwh}"
-        notes = [f"A frequency limit binds. Its need is set by, and charged to: {payers}.", f"{earned}."]
+        notes = [
+            f"{self._binding_limit()} binds. Its need is set by, and charged to: {payers}.",
+            f"{earned}.",
+        ]
         if holding:
             holders = _listed([f"{unit} ({margin:+,.2f})" for unit, margin in holding.items()])
             notes.append(f"These units keep headroom for response, with price above offer: {holders}.")
         return notes
+
+    def _binding_limit(self) -> str:
+        """Response is too slow for RoCoF, so only the nadir gives it a price."""
+        limits = self._limits
+        if limits.max_rocof_hz_per_s is None or self._price[RESPONSE].any():
+            return "The frequency's nadir limit"
+        is_rocof = limits.min_nadir_hz is None or limits.response_mw.any()
+        return "The frequency's RoCoF limit" if is_rocof else "A frequency limit"
 
 
 def _listed(items: list[str]) -> str:

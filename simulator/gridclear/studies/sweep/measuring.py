@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from gridclear.settlement.accounts import DEMAND_PREFIX, OPERATOR, OWN_ITEMS, St
 from gridclear.settlement.ledger import items_of
 from gridclear.settlement.lost_opportunity import lost_in_dispatch
 from gridclear.settlement.make_whole import MAKE_WHOLE
+from gridclear.settlement.rule import as_settled
 from gridclear.studies.network.dispatch_check import Dispatch, Finding
 from gridclear.studies.results import Results
 from gridclear.studies.sweep.self_schedule import lost_in_commitment
@@ -76,7 +78,8 @@ class Measuring:
             spread = np.ptp(price[trades]) if trades.any() else 0
             sums["price_spread"] += float(spread) / self._scenario.clock.periods
             if self._scenario.settlement.rule.posts_prices:
-                lost = lost_in_dispatch(auction, outcome, _unit_price(period))
+                services = as_settled(outcome.services, [period.tariff] if period.tariff else [])
+                lost = lost_in_dispatch(auction, replace(outcome, services=services), _unit_price(period))
                 # What a store should do rests on the prices of other periods.
                 sums["lost_opportunity_cost"] += hours * float(lost[~self._scenario.is_store].sum())
                 if period.day_ahead:
@@ -137,6 +140,8 @@ class Measuring:
         prices = np.array([position.unit_parts.sum(axis=0) for position in positions])
         assert self._scenario.day_ahead
         schedule = self._scenario.day_ahead.schedule
+        if tariff := positions[0].tariff:
+            outcome = replace(outcome, services=as_settled(outcome.services, [tariff]))
         lost = lost_in_commitment(schedule.rule(schedule.options), auction, outcome, prices)
         sums["day_ahead_lost_opportunity"] += float(lost.sum())
         for position, demand_mw in zip(positions, outcome.demand_mw.clip(0), strict=False):
