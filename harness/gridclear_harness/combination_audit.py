@@ -318,8 +318,9 @@ class Audit:
         if self.stages:
             is_plain &= self.given("start_cost", 0) == 0
         margin = np.nan_to_num(lmp - self.given("price", np.nan)) * is_plain * self.on
-        # A limit that gave way holds units too, and a pricing run has a dispatch of its own.
-        unsupported = self.times_of("ramp", "min_output") | self.times_of("repriced") & self.times_of("nadir")
+        # A limit that gave way holds units too. And a pricing run, which buys at the cap rather than keep
+        # frequency at a higher cost, has a dispatch of its own.
+        unsupported = self.times_of("ramp", "min_output", *["repriced"] * ("frequency" in keys))
         margin[[at for at, time in enumerate(self.times) if time in unsupported]] = 0
         move = np.vstack([0 * mw[0], mw[1:] - self.read("dispatch", "final_mw")[:-1]])
         rise, fall = (self.given(name, np.inf) * SECONDS / 60 - 0.01 for name in ("ramp_up", "ramp_down"))
