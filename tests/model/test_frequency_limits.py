@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 import gridclear
 from gridclear.errors import InputError
 from support.markets import Market, balanced, bus, gen, line, link, loads, one_bus, output, paid, violations
+from support.report_pages import tables_of
 from support.seeds import seeds
 
 ROCOF = "network.nominal_hz = 50\nfrequency.max_rocof_hz_per_s = 0.5\n"
@@ -53,6 +54,52 @@ def test_a_loss_of_100_mw_needs_5000_mws_at_half_a_hertz_a_second(tmp_path):
     assert balanced(results) and paid(results, "operator") == approx(0, abs=1e-9) and not violations(results)
     text = str(gridclear.explain(results, 1))
     assert "G1 (100.0 MW) 20.00" in text and "0.4000 $/h for each MW·s" in text
+    assert "RoCoF limit binds" in text
+
+
+def test_the_report_says_who_held_frequency_and_who_paid(tmp_path):
+    toml = ROCOF + 'time.dispatch_minutes = 60\nday_ahead.rule = "commitment"'
+    scenario = three_units().write(tmp_path, toml, machines=inertia(3000, 2500, 2500), demand=loads(150, 150))
+    page = gridclear.run(scenario, tmp_path / "out").folder / "report.html"
+    held = tables_of(page)["Who held frequency"]
+    assert held.by_name("Inertia, MW·s", "Paid for inertia, $", "Charged as infeed, $") == {
+        "G1": [3000, 0, 4000],
+        "G2": [2500, 2000, 0],
+        "G3": [2500, 2000, 0],
+    }
+    assert "Price of inertia" in page.read_text("utf-8")
+
+
+@pytest.mark.parametrize("stage", ["", 'day_ahead.rule = "commitment"\n'])
+@pytest.mark.parametrize(("settlement", "price"), [("nodal", 10), ("pay-as-bid", 10), ("uniform", 30)])
+def test_an_infeed_is_charged_only_where_it_earns_its_lmp(tmp_path, stage, settlement, price):
+    toml = ROCOF + stage + f'time.dispatch_minutes = 60\nmarket.settlement = "{settlement}"'
+    results = three_units().run(tmp_path, toml, machines=inertia(3000, 2500, 2500))
+    assert paid(results, "G1") == approx(100 * price) and balanced(results)
+    tabled = sum(
+        results[name].payment.sum() for name in results.tables if name in ("services", "day_ahead/services")
+    )
+    assert tabled == approx(0 if settlement == "nodal" else 2000)
+
+
+def test_neither_synthetic_inertia_nor_interruptible_load_covers_a_loss(tmp_path):
+    units = "unit,bus,kind,max_mw,energy_mwh,initial_mwh / B,1,storage,50,50,0 / Pot,1,interruptible,20,,"
+    machines = inertia(3000, 2500, 2500) + " / B,40"
+    results = three_units().run(tmp_path, ROCOF, machines=machines, units=units)
+    assert output(results, "G1") == approx([100]) and "count no synthetic inertia" in results.summary()
+    plain = three_units().run(tmp_path, ROCOF, machines=inertia(3000, 2500, 2500), units=units)
+    replayed = gridclear.replay(plain, trip="G1", overrides={"replay.seconds": 3})
+    assert replayed.manifest["summary"]["rocof_hz_per_s"]["value"] == approx(-0.5, abs=1e-3)
+
+
+def test_load_damping_follows_islands_that_part_within_a_horizon(tmp_path):
+    buses = [bus(1, 50, kind=3), bus(2, 10), bus(3, 10)]
+    market = Market(buses, [gen(at, 10 * at, 200) for at in (1, 1, 2, 2, 3, 3)], [line(1, 2), line(2, 3)])
+    switching = "element,in_service,period / 1-2,0,1 / 2-3,0,2"
+    toml = NADIR + "physics.load.kpf = 1\nrules.lp.lookahead = 2"
+    results = market.run(tmp_path, toml, switching=switching, demand=loads(70, 70))
+    by_bus = results.dispatch.groupby(["time", "bus"]).mw.sum()
+    assert by_bus.tolist() == approx([50, 20, 0, 50, 10, 10]) and balanced(results)
 
 
 @pytest.mark.parametrize(("no_load", "mw", "is_on"), [(900, 100, True), (1100, 50, False)])
@@ -77,7 +124,7 @@ def test_a_limit_that_cannot_be_kept_is_a_violation_and_sheds_no_load(tmp_path):
     assert results.dispatch.mw.tolist() == approx([50, 50, 50])
     assert [(kind, amount) for kind, _, amount in violations(results)] == [("rocof", 0.125)]
     assert results.prices.lmp[0] == approx(40) and balanced(results)
-    assert "Frequency would fall too fast" in results.summary()
+    assert "at most 0.125 Hz/s over the limit" in results.summary()
 
 
 def test_a_lone_unit_breaks_both_limits(tmp_path):
@@ -204,6 +251,23 @@ def test_an_empty_store_gives_no_response(tmp_path):
     full, empty = with_battery(tmp_path, 20), with_battery(tmp_path, 20, mwh=0)
     assert empty.services.query("service == @RESPONSE and unit == 'B'").mw.tolist() == approx([0])
     assert output(empty, "G1")[0] < output(full, "G1")[0] - 10
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_real_time_repeats_a_plan_in_which_a_store_sells_response(tmp_path, seed):
+    """An hour's response takes much of the store's energy, and all of the power that it does not use."""
+    random = np.random.default_rng(seed)
+    market = one_bus(1, gen(1, 10, 400), gen(1, 40, 300), gen(1, 90, 300))
+    results = market.run(
+        tmp_path,
+        "network.nominal_hz = 50\nfrequency.min_nadir_hz = 48.5\ntime.dispatch_minutes = 60\n"
+        'day_ahead.rule = "commitment"',
+        machines="unit,mva,h / G1,400,6 / G2,300,10 / G3,300,10",
+        units=f"unit,bus,kind,max_mw,energy_mwh,initial_mwh / B,1,storage,80,160,{random.uniform(80, 120)}",
+        demand=loads(*random.uniform([380, 280, 180], [420, 320, 220])),
+    )
+    assert results.periods.cost.sum() == approx(results["day_ahead/periods"].cost.sum(), abs=0.1)
+    assert paid(results, "B", f"day_ahead_service:{RESPONSE}") > 0 and not violations(results)
 
 
 def test_a_unit_that_ramps_down_to_stop_is_not_counted_on(tmp_path):

@@ -40,6 +40,13 @@ class UnitFleet(FrozenArrays):
     def is_virtual(self) -> Flags:
         return np.isin(np.arange(len(self.name)), [] if self.virtual is None else self.virtual)
 
+    @cached_property
+    def is_contract(self) -> Flags:
+        """Virtual bids and interruptible loads, behind which there is no machine."""
+        if self.interruptible_mw is None:
+            return self.is_virtual
+        return self.is_virtual | (self.interruptible_mw > 0)
+
     def follow(
         self, target_mw: Floats, now_mw: Floats, units: Availability, reported: Iterable[Violation]
     ) -> Floats:

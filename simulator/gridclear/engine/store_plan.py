@@ -86,10 +86,13 @@ class StorePlan:
                 at_the_margin[at] -= forgone * storage.discharge_efficiency
                 moved_mw = [-mw[at].clip(max=0), mw[at].clip(0)]
                 power_mw[at] = np.maximum(power_mw[at] - held.mw[::-1, unit], moved_mw)
+            values.append(value)
+            # Real time weighs an interval's own response, so its worth counts only in those before.
             if response.mw[at].any():
                 value = value.raised(response.backing_mwh[at], response.paid[at])
                 power_mw[at, 1] = np.minimum(power_mw[at, 1], response.free_mw[at])
-            values.append(value)
+                is_all_backing = levels[at + 1] < response.backing_mwh[at] + ROUNDING_MWH
+                at_the_margin[at] -= response.paid[at] * is_all_backing
             value = value.earlier(storage, price[at], auction.hours, *power_mw[at], inflow_mw=inflow_mw[at])
         offers = auction.offers[0]
         top = offers.price + offers.slope * np.nan_to_num(offers.mw, posinf=0)

@@ -48,11 +48,11 @@ class GovernorRoom:
                 Expression.of_columns(model.columns.index[each]) for each in ("level", "charge", "discharge")
             )
             gain = charge * storage.charge_efficiency - discharge / storage.discharge_efficiency
-            share = min(frequency.sustain_hours / model.auction.hours, 1)
+            lasts = min(frequency.sustain_hours / model.auction.hours, 1.0)  # of an interval
             self._stores, raised = storage.unit, (model.output + response)[:, storage.unit]
             # It holds least as the interval's first dispatch period begins, or else its last.
-            for number, still_to_come in enumerate(sorted({1, share})):
-                self._backed.append((level - gain * still_to_come) * (storage.discharge_efficiency / share))
+            for number, still_to_come in enumerate(sorted({1.0, lasts})):
+                self._backed.append((level - gain * still_to_come) * (storage.discharge_efficiency / lasts))
                 relation = raised <= self._backed[-1]
                 add_rows(f"response_energy:{number}", relation, where=responds[:, storage.unit])
 

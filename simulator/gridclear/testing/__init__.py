@@ -55,7 +55,10 @@ class RuleFailed(AssertionError):
         self.rule, self.failures = rule, list(failures)
 
     def __str__(self) -> str:
-        return "\n  ".join([f"the rule {self.rule!r} breaks these invariants:", *map(str, self.failures)])
+        lines = [f"the rule {self.rule!r} breaks these invariants:", *map(str, self.failures)]
+        if any(each.invariant == "support" for each in self.failures):
+            lines.append('If a limit of its own holds those units on purpose, pass skip="support".')
+        return "\n  ".join(lines)
 
 
 def check_rule(

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from gridclear.agents.bidders import OfferBook
 from gridclear.agents.outages import ForcedOutage
 from gridclear.agents.series import Series
@@ -100,7 +102,9 @@ class EquipmentReader:
             data = self._attempt(read_machines, self._machines, network, grid.names, models)
         data, stores = data or no_machines(network), fleet.storage.unit.tolist() if fleet.storage else []
         batteries = [unit for unit in stores if not (inflows and fleet.name[unit] in inflows.names)]
-        kind = kinds_by_technology(fleet.technology, batteries) | dict(data.kind)
+        # Like an inverter, a unit that is only a contract has no rotor and no governor.
+        kind = dict.fromkeys(np.flatnonzero(fleet.is_contract).tolist(), "inverter")
+        kind |= kinds_by_technology(fleet.technology, batteries) | dict(data.kind)
         return replace(data, kind=kind, stores=tuple(stores))
 
     def forced_outages(

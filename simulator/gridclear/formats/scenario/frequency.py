@@ -33,9 +33,6 @@ def check_frequency_limits(settings: Settings, document: Document) -> None:
 def frequency_of(
     limits: FrequencySettings, network: Network, physics: Physics, fleet: UnitFleet, dispatch_hours: float
 ) -> Frequency:
-    is_interruptible = (
-        np.zeros(len(network.units), bool) if fleet.interruptible_mw is None else fleet.interruptible_mw > 0
-    )
     machines = machines_of(network, physics.machines)
     # Synthetic inertia waits for a measurement, and needs headroom and energy that nothing holds for it.
     rotates = ~machines.is_inverter
@@ -44,7 +41,7 @@ def frequency_of(
         base_mva=network.base_mva,
         nominal_hz=physics.nominal_hz,
         load_damping=float(physics.loads.per_frequency[0, 0]),
-        is_physical=~network.units.is_load & ~fleet.is_virtual & ~is_interruptible,
+        is_physical=~network.units.is_load & ~fleet.is_contract,
         sustain_hours=dispatch_hours,
         max_rocof_hz_per_s=limits.max_rocof_hz_per_s if limits.enforce else None,
         min_nadir_hz=limits.min_nadir_hz if limits.enforce else None,
