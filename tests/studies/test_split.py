@@ -136,7 +136,7 @@ def test_limits_after_an_outage_are_joined(in_process, tmp_path):
 def test_every_total_has_a_known_way_of_joining():
     """A new one is taken for a sum. If it is none, `joined_totals.JOINS` must have it."""
     sums = "sums interrupted_mwh shed_mwh binding rent paid paid_by_item side_payments services own_columns"
-    sums += " uplift curtailed_mwh co2_t studies unpriced switched"
+    sums += " uplift curtailed_mwh co2_t studies unpriced switched binding_links constraints"
     saved = Totals(read_scenario("three-bus", None, Plugins())).saved()
     assert {name[1:] for name in saved.keys() - JOINS.keys()} == set(sums.split())
 

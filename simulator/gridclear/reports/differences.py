@@ -27,7 +27,8 @@ def side_by_side(
     rows = []
     for names, values, decimals in lines:
         known = np.array(values, float)
-        changes = (number(each, decimals, signed=True) for each in known[1:] - known[0])
+        finite = np.where(np.isfinite(known), known, np.nan)  # a RoCoF can be infinite
+        changes = (number(each, decimals, signed=True) for each in finite[1:] - finite[0])
         rows.append([*names, *(number(each, decimals) for each in known), *changes])
     first, *others = variants
     header = [*labels, *variants, *(f"{other} less {first}" for other in others)]
