@@ -65,14 +65,11 @@ def _prices(run: Run) -> Iterator[Chart]:
 
 
 def _holders(run: Run) -> Table:
-    inertia_mws, response_mw = (
-        _by_unit(run, SERVICES, "service", each, "unit", "mw") / run.timeline.periods
-        for each in (INERTIA, RESPONSE)
-    )
-    for_inertia, for_response, for_infeed = (
-        _by_unit(run, "settlement", "item", SERVICE_PREFIX + each, "participant", "amount")
-        for each in (INERTIA, RESPONSE, INFEED)
-    )
+    held = _by_unit(run, SERVICES, ["service", "unit", "mw"], [INERTIA, RESPONSE])
+    inertia_mws, response_mw = held / run.timeline.periods
+    items = [SERVICE_PREFIX + each for each in (INERTIA, RESPONSE, INFEED)]
+    paid = _by_unit(run, "settlement", ["item", "participant", "amount"], items)
+    for_inertia, for_response, for_infeed = paid
     units = np.lexsort((-inertia_mws, -(for_inertia + for_response - for_infeed).round(2)))
     units = units[(inertia_mws + response_mw + np.abs(for_infeed))[units] >= CENT]
     money = run.currency.label
@@ -87,14 +84,20 @@ def _holders(run: Run) -> Table:
     return Table.of("Who held frequency", {"Unit": [run.unit_names[at] for at in units]}, numbers, caption)
 
 
-def _by_unit(run: Run, table: str, kind: str, ending: str, unit: str, value: str) -> Floats:
-    """The sum of a value over the rows whose kind has that ending. A stage's items start with its name."""
-    names, total = pa.array(run.unit_names), np.zeros(len(run.unit_names))
-    for part in series.parts(run.results, table, [kind, unit, value]):
-        is_kind = pc.ends_with(part[kind].cast(pa.string()), ending)
-        rows = part.filter(pc.and_(is_kind, pc.is_in(part[unit], names)))
-        total += np.bincount(pc.index_in(rows[unit], names).to_numpy(), rows[value].to_numpy(), len(names))
-    return total
+def _by_unit(run: Run, table: str, columns: list[str], endings: list[str]) -> Floats:
+    """By ending and unit: the sum over the rows whose kind ends so. A stage's items start with its name.
+
+    `columns` are those of the kind, the unit and the value.
+    """
+    (kind, unit, value), names = columns, pa.array(run.unit_names)
+    totals = np.zeros((len(endings), len(names)))
+    for part in series.parts(run.results, table, columns):
+        of_units = part.filter(pc.is_in(part[unit], names))
+        for total, ending in zip(totals, endings, strict=True):
+            rows = of_units.filter(pc.ends_with(of_units[kind].cast(pa.string()), ending))
+            at = pc.index_in(rows[unit], names).to_numpy()
+            total += np.bincount(at, rows[value].to_numpy(), len(names))
+    return totals
 
 
 def _over_time(run: Run, values: Floats, column: str, title: str, limit: float | None, side: str) -> Chart:

@@ -77,7 +77,8 @@ def compare(
     if problems:
         raise InputError(*(_naming(problem, names) for problem, names in problems.items()))
     batch.notes += [*builder.without_effect(vary or {}), *_notes(named)]
-    batch.about = {kind: described(builder.plugins)[kind] for kind in ("rules", "settlements")}
+    about = described(builder.plugins)
+    batch.about = {kind: about[kind] for kind in ("rules", "settlements")}
     with batch.folder(out, overwrite, builder.reading) as folder:
         batch.run(folder, one_by_one, progress)
         if report and out is not None:
