@@ -29,6 +29,9 @@ def panels(manifest: dict[str, Any]) -> Iterator[Panel]:
 
 
 def _limits(limits: list[dict[str, Any]], flow: str) -> Table:
+    title, header = "The limits that it faced", ("Limit", "Unit", *STATES.values())
+    if not limits:
+        return Table(title, header, [], text_columns=(0, 1), lines=["No limit was broken."])
     rows = []
     for limit in limits:
         name, unit, decimals = LIMITS[limit["kind"]]
@@ -40,8 +43,7 @@ def _limits(limits: list[dict[str, Any]], flow: str) -> Table:
     kinds = [limit["kind"] for limit in limits]
     if any(kinds.count(kind) == MOST_OF_A_KIND for kind in LIMITS):
         caption += f" Of each kind, these are the worst {MOST_OF_A_KIND}."
-    header, none = ("Limit", "Unit", *STATES.values()), (["No limit was broken."] if not rows else [])
-    return Table("The limits that it faced", header, rows, caption * bool(rows), (0, 1), none)
+    return Table(title, header, rows, caption, (0, 1))
 
 
 def _moves(moves: list[dict[str, Any]], manifest: dict[str, Any]) -> Table:
@@ -51,17 +53,15 @@ def _moves(moves: list[dict[str, Any]], manifest: dict[str, Any]) -> Table:
         if (after - before).round(decimals).any():
             for when, values in ("before", before), ("after", after), ("moved", after - before):
                 columns[f"{name} {when}, {unit}"] = figures(values, decimals)
-    options = [f"{key} = {as_text(value)}" for key, value in control_options(manifest).items()]
+    caption = "Pgs is the governor's set point, and Vref the voltage regulator's."
+    if "Pgs moved, MW" in columns:
+        caption += " To set a governor at its limit back to just there changes no output."
+    if options := [f"{key} = {as_text(value)}" for key, value in control_options(manifest).items()]:
+        caption += f" Options of {replay['control']}: {', '.join(options)}."
     return Table.of(
         in_words(f"set points moved at {replay['correct_at']:g} s"),
         {"Unit": [move["unit"] for move in moves]},
         columns,
-        "Pgs is the governor's set point, and Vref the voltage regulator's."
-        + (
-            " To set a governor at its limit back to just there changes no output."
-            if "Pgs moved, MW" in columns
-            else ""
-        )
-        + (f" Options of {replay['control']}: {', '.join(options)}." if options else ""),
-        lines=(["It moved nothing."] if not moves else []),
+        caption,
+        lines=[] if moves else ["It moved nothing."],
     )

@@ -104,9 +104,9 @@ def stretched_limits_note(plant: Plant) -> list[str]:
     machines, filed = plant.machines, plant.filed
     beyond = np.maximum(filed.max_shaft - machines.pmax, machines.pmin - filed.min_shaft) > 1e-6
     names = _named(filed.network.units.name, beyond & (machines.gain > 0))
-    return (
-        [f"The filed power flow puts {names} beyond a power limit, which is moved to there."] if names else []
-    )
+    if not names:
+        return []
+    return [f"The filed power flow puts {names} beyond a power limit, which is moved to there."]
 
 
 def _power_flow(network: Network, regulates: Flags, keeps_limits: bool, notes: list[str]) -> OperatingPoint:

@@ -243,12 +243,10 @@ def _as_stored(run: StoredRun, auction: Auction, period: int, position: int, fol
 
 
 def _held_by_rule(margins: dict[str, float]) -> list[str]:
+    if not margins:
+        return []
     listed = ", ".join(f"{unit} ({margin:+,.2f})" for unit, margin in list(margins.items())[:MOST_NAMED])
-    return (
-        [f"Terms of the rule's own hold these units where price differs from offer: {listed}."]
-        if margins
-        else []
-    )
+    return [f"Terms of the rule's own hold these units where price differs from offer: {listed}."]
 
 
 def _cleared_again(
