@@ -11,8 +11,9 @@ from gridclear_rules.ac.breaches import Breach, breaches
 from gridclear_rules.ac.degeneracy import with_unique_prices
 from gridclear_rules.ac.giving_way import PRICE_MARGIN_PU, GivingWay
 from gridclear_rules.ac.period import Period
-from gridclear_rules.ac.program import Columns
+from gridclear_rules.ac.program import Columns, OptimalPowerFlow
 from gridclear_rules.ac.rows import GridRows
+from gridclear_rules.ac.second_start import cheaper_optimum
 from gridclear_rules.ac.solving import LOOKS_FEASIBLE_PU, Solved, Solvers
 
 
@@ -45,17 +46,17 @@ class Dispatcher:
     def dispatch(self, period: Period) -> Dispatch | None:
         """None if no solver converged, even with every limit free to give way."""
         market, cap, usual = period.market(), period.auction.price_cap, period.usual_price()
-        solve, solved = self._solvers.solve, None
+        solved = None
         # Only losses could take up a surplus. The least breach shows if they do, where a firm solve would
         # wander long among the ways to raise them before it failed.
         may_hold = not period.has_surplus()
         # Shedding gets columns only when it could pay, since most periods need none.
         if may_hold and not self._shed_last_time:
-            solved = solve("firm", period.program(self.rows, market, usual), LOOKS_FEASIBLE_PU)
+            solved = self._optimum("firm", period, period.program(self.rows, market, usual))
         if solved is None or _shedding_pays(solved, period):
             market["shed"], usual = period.curtailment(1, cap), period.scarcity_price_unit()
             if may_hold:
-                solved = solve("shedding", period.program(self.rows, market, usual), LOOKS_FEASIBLE_PU)
+                solved = self._optimum("shedding", period, period.program(self.rows, market, usual))
         found = Dispatch(solved, solved) if solved else self._give_way(period, market, usual)
         if found is None:
             return None
@@ -66,6 +67,13 @@ class Dispatcher:
 
     def giving_way(self, solvers: Solvers, period: Period, market: dict[str, Columns]) -> GivingWay:
         return GivingWay(solvers, period, self._soft_rows, market, self._breaches(period))
+
+    def _optimum(self, kind: str, period: Period, program: OptimalPowerFlow) -> Solved | None:
+        is_warm = self._solvers.is_warm(kind)  # then it follows the optimum that the cold solve chose
+        solved = self._solvers.solve(kind, program, LOOKS_FEASIBLE_PU)
+        if solved and not is_warm and (cheaper := cheaper_optimum(period, solved)):
+            return self._solvers.keep(kind, cheaper)
+        return solved
 
     def _give_way(self, period: Period, market: dict[str, Columns], price_unit: float) -> Dispatch | None:
         giving_way = self.giving_way(self._solvers, period, market)

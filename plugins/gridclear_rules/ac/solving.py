@@ -32,6 +32,12 @@ class Solved:
         self.vm_prices, self.row_prices = prices[buses : 2 * buses], prices[len(answer.x) :]
         self.bound_prices = program.by_family(prices[program.states : len(answer.x)])
 
+    @property
+    def cost(self) -> float:
+        """In $/h, of the columns alone."""
+        program = self.program
+        return program.evaluate(self.answer.x).cost * program.price_unit * program.rows.network.base_mva
+
     def answer_in(self, price_unit: float) -> Answer:
         """The answer, for a program that counts prices in another unit."""
         rescale = self.program.price_unit / price_unit
@@ -70,8 +76,15 @@ class Solvers:
         )
         if not answer.converged:
             return None
-        self._last[kind] = Solved(program, answer)
-        return self._last[kind]
+        return self.keep(kind, Solved(program, answer))
+
+    def is_warm(self, kind: str) -> bool:
+        return kind in self._last
+
+    def keep(self, kind: str, solved: Solved) -> Solved:
+        """The next solve of its kind starts from it."""
+        self._last[kind] = solved
+        return solved
 
     def refine(self, program: OptimalPowerFlow, near: Answer) -> Solved | None:
         """The optimum that a few steps from `near` lead to, if they do."""

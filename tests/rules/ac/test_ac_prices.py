@@ -88,6 +88,11 @@ def test_small_pglib_cases_reach_the_published_cost_within_their_limits():
     assert [name for name, cost in small.items() if not agrees(name, cost)] == []
 
 
+def test_a_surplus_of_mvar_does_not_leave_the_solve_in_the_dearer_optimum():
+    """The usual start alone ends 3.5 % above the published cost, with power going round the other way."""
+    assert agrees("case1888_rte__sad", baseline()["case1888_rte__sad"][1])
+
+
 @pytest.mark.parametrize("name", STRESSED)
 def test_prices_are_slopes_of_the_cost(name):
     auction = auction_of(name)
