@@ -63,6 +63,7 @@ def test_totals_by_fuel_and_the_cycles_of_a_store(tmp_path):
     assert by_fuel == {"gas": [100, 0, 60, 1200], "wind": [70, 30, 0, 0], "water": [0, 0, 0, 600]}
     store = found["Storage"].by_name("Full cycles", "Charged at, $/MWh", "Discharged at, $/MWh")
     assert store == {"S": [0.5, 0, 30]}
+    assert found["Storage"].by_name("Change in level, MWh", "Its value, $") == {"S": [0, 0]}
 
 
 def test_prices_by_zone(tmp_path):

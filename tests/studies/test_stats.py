@@ -102,6 +102,22 @@ def test_stores_free_starts_and_virtual_bids(tmp_path):
     assert results.stats("technology").technology.tolist() == ["(none)", "(storage)", "(virtual)"]
 
 
+def test_a_store_that_runs_down_is_charged_for_it_in_each_span(tmp_path):
+    """Its offer is always taken: 4 MW for 12 hours draws 60 MWh. Mean prices are 30 and then 50."""
+    results = one_bus(1, gen(1, 10, 100), gen(1, 50, 100)).run(
+        tmp_path,
+        "time = {periods = 3, dispatch_minutes = 720, trading_minutes = 720}",
+        units="unit,bus,kind,max_mw,energy_mwh,initial_mwh,discharge_efficiency / S,1,storage,4,400,300,0.8",
+        offers="unit,mw,price / S,4,1",
+        demand=loads(50, 150, 150),
+    )
+    days = results.stats("unit", "day").query("unit == 'S'")
+    assert days.stored_change_mwh.tolist() == near(-120, -60)
+    assert days.stored_change_value.tolist() == near(-96 * 30, -48 * 50)
+    assert row(results.stats("technology"), "(storage)", "stored_change_value") == near(-96 * 30 - 48 * 50)
+    assert row(results.stats("unit"), "G1", "stored_change_mwh", "stored_change_value") == near(0, 0)
+
+
 @pytest.fixture(scope="module")
 def placed(tmp_path_factory):
     """Prices are 10, 30 and 50 while line 1-3 binds, and then 10 everywhere."""

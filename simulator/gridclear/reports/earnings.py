@@ -78,10 +78,13 @@ def _stores(run: Run, units: Columns) -> Iterator[Table]:
             f"Charged at, {per_mwh}": figures(units["purchase_price"][stores], 2),
             f"Discharged at, {per_mwh}": figures(units["capture_price"][stores], 2),
             f"Profit, {run.currency.label}": figures(units["profit"][stores]),
+            "Change in level, MWh": figures(units["stored_change_mwh"][stores]),
+            f"Its value, {run.currency.label}": figures(units["stored_change_value"][stores]),
         }
         caption = (
             "Cycles are the energy discharged over what the store holds. Prices are real time's;"
-            " profit is from every market."
+            " profit is from every market. It leaves out the change in level from start to end,"
+            " which is valued here as if discharged at the mean price."
         )
         yield Table.of("Storage", {"Store": _taken(units["unit"], stores)}, numbers, caption)
 

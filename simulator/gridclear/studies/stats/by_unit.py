@@ -51,6 +51,8 @@ def grouped_figures(run: StoredRun, calendar: Calendar, by: str, summed: default
     if scenario.fuels:
         mixed = _burning_several_fuels(labels, scenario.units.fuel, of_units["fuel_used"].sum(axis=0))
         columns["fuel_used"] = np.where([group in mixed for group in groups], np.nan, sums["fuel_used"])
+    if scenario.units.storage:
+        columns |= {name: sums[name] for name in ("stored_change_mwh", "stored_change_value")}
     if scenario.inflows:
         columns["spilled_mwh"] = sums["spilled_mwh"]
     return Figures(groups, columns)
@@ -60,12 +62,15 @@ def unit_sums(run: StoredRun, calendar: Calendar) -> defaultdict[str, Floats]:
     """By span and unit."""
     scenario, hours, markets = run.scenario, run.scenario.clock.hours, [Market(), *settling_stages(run)]
     units = scenario.network.units
-    dispatch = Cursor(run, Market(), "dispatch", [*RATES, *AMOUNTS, "online"])
+    dispatch = Cursor(run, Market(), "dispatch", [*RATES, *AMOUNTS, "online", "stored_mwh"])
     profits = Cursor(run, Market(), "profits", list(MONEY))
     prices = {market: Cursor(run, market, "prices", ["lmp"]) for market in markets}
     sums, was_on = zero_sums(len(calendar), len(units)), _on_at_first(scenario)
     if not len(units):
         return sums
+    held_mwh, given_per_mwh = np.zeros((2, len(units)))
+    if storage := scenario.units.storage:
+        held_mwh[storage.unit], given_per_mwh[storage.unit] = storage.stored_mwh, storage.discharge_efficiency
     for span, periods in calendar.blocks(len(units) + len(scenario.network.buses)):
         block, settled = dispatch.by_period(periods), profits.rows(periods)
         mwh = block["metered_mw"] * hours
@@ -81,8 +86,13 @@ def unit_sums(run: StoredRun, calendar: Calendar) -> defaultdict[str, Floats]:
             online = block["online"].astype(bool)
             added["starts"] = 1.0 * (online & ~np.vstack([was_on, online[:-1]]))
             was_on = online[-1]
+        if "stored_mwh" in block:
+            added["stored_change_mwh"] = np.diff(block["stored_mwh"], axis=0, prepend=held_mwh[None])
+            added["mean_price"] = lmp[Market()] * hours / calendar.hours[span]
+            held_mwh = block["stored_mwh"][-1]
         for name, values in added.items():
             sums[name][span] += values.sum(axis=0)
+    sums["stored_change_value"] = sums["stored_change_mwh"] * given_per_mwh * sums["mean_price"]
     return sums
 
 
