@@ -43,6 +43,13 @@ def test_a_common_trip_belongs_to_the_base_case(tmp_path):
     assert outages[["outage", "lost_load_mw", "load_at_risk_mw"]].to_numpy().tolist() == [["1-2", 10, 0]]
 
 
+def test_a_blackout_at_once_has_no_nadir(tmp_path):
+    """One line of 0.4 pu carries at most 1 / (2 x) = 125 MW."""
+    grid = Market([bus(1, kind=3), bus(2, 180)], [unit(1, 180, 400)], [line(1, 2, x=0.4), line(1, 2, x=0.4)])
+    outages = play(grid, tmp_path, each_outage="1-2").outages
+    assert outages.status[0] == "collapsed" and np.isnan(outages.nadir_hz[0])
+
+
 def test_a_deep_nadir_outranks_a_little_radial_load(tmp_path):
     buses = [bus(1, kind=3), bus(2, 300, kind=2), bus(3, 5)]
     grid = Market(buses, [unit(1, 0, 400), unit(2, 100, 200)], [line(1, 2), line(1, 3)])

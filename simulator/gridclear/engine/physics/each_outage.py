@@ -49,6 +49,8 @@ class EachOutage:
     def row(self, name: str, outage: Event) -> Row:
         outcome = ReplayOutcome(self._system, self._base_peaks)
         found = outcome.as_json(state := self._played([outage], outcome))
+        if found["collapses"] and found.get("nadir_hz", {}).get("seconds") == 0:
+            del found["nadir_hz"]  # it went dark before frequency could be followed: that is the start's
         return {
             "outage": name,
             **{key: found[key] for key in ("status", "lost_load_mw", "severity")},
