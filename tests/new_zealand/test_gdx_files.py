@@ -60,6 +60,12 @@ def test_a_daily_file_gives_each_time_the_case_that_priced_it_longest_through_a_
     assert prices(alone, "OTA") == pytest.approx([4], abs=1e-3)
 
 
+def test_intervals_without_risks_are_counted_in_a_note(tmp_path):
+    covered = plain().fields("RiskParameter", "NI", "FIR", "manual", adjustFactor=1)
+    notes = " ".join(cleared(tmp_path, plain(), covered, plain()).manifest["notes"])
+    assert "2 interval(s) have no RiskParameter" in notes
+
+
 def test_what_is_not_modelled_is_flagged_by_name_where_it_occurs(tmp_path):
     odd = plain().fields("IslandParameter", "NI", HVDCsecRisk=1).put("PrimarySecondaryOffer", "gas", "hydro")
     results = cleared(tmp_path, plain(), odd)

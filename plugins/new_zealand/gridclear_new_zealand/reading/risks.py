@@ -17,6 +17,8 @@ LAST_DAY_WITHOUT_BIDS = date(2023, 4, 27)  # in the load that a PRSS case counts
 
 def risk_tables(cases: Cases, traders: Traders, grid: Grid) -> dict[str, pd.DataFrame]:
     risks = _with_event(cases, _with_product(cases, cases.fields("RiskParameter")))
+    if without := len(cases.intervals) - risks["interval"].nunique():
+        cases.notes.append(f"{without:,} interval(s) have no RiskParameter, so they need no reserve.")
     blocks = _with_product(cases, cases.fields("ScarcityResrvLimit")).drop(columns="block")
     is_priced = cases.by_interval("Parameter")["resrvScarcity"].to_numpy()[blocks["interval"]] > 0
     members = _with_event(cases, cases.rows("RiskGroup")).rename(columns={"offer": "unit"})
