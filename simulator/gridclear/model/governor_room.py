@@ -10,6 +10,7 @@ from gridclear.market.frequency_check import governor_room_mw
 from gridclear.model.blocks import Rank
 from gridclear.model.expression import Expression
 from gridclear.model.model import Model
+from gridclear.model.parts.storage import gain_mw
 from gridclear.model.solved import Solved
 
 
@@ -44,10 +45,7 @@ class GovernorRoom:
         # Within a single interval, a store's availability already counts its energy.
         self._backed: list[Expression] = []  # the most output that a store's energy keeps up
         if (storage := model.auction.storage) and "level" in model.columns.index:
-            level, charge, discharge = (
-                Expression.of_columns(model.columns.index[each]) for each in ("level", "charge", "discharge")
-            )
-            gain = charge * storage.charge_efficiency - discharge / storage.discharge_efficiency
+            level, gain = Expression.of_columns(model.columns.index["level"]), gain_mw(model)
             lasts = min(frequency.sustain_hours / model.auction.hours, 1.0)  # of an interval
             self._stores, raised = storage.unit, (model.output + response)[:, storage.unit]
             # It holds least as the interval's first dispatch period begins, or else its last.

@@ -17,6 +17,7 @@ import numpy as np
 from gridclear.arrays import Flags, Floats, Ints
 from gridclear.market.clearing import violations_of
 from gridclear.model.blocks import Kind, Places, Rank
+from gridclear.model.expression import Expression
 from gridclear.model.model import Model
 from gridclear.model.part import Part
 from gridclear.model.report import Report
@@ -49,7 +50,7 @@ class Storage(Part):
         )
 
         add_rows = partial(model.add_rows, gives_way=Rank.NEVER, auxiliary=True)
-        gain = storage.charge_efficiency * charge - discharge / storage.discharge_efficiency
+        gain = gain_mw(model)
         self._inflow_mw = inflow_mw = _inflow_mw(model)
         if inflow_mw.any():
             gain -= model.add_variables(
@@ -151,6 +152,14 @@ def _inflow_mw(model: Model) -> Floats:
     for at, units in enumerate(model.auction.availability):
         inflow_mw[at] = units.inflow_to(storage)
     return inflow_mw
+
+
+def gain_mw(model: Model) -> Expression:
+    """By interval and store: how fast charging and discharging move its level."""
+    storage, index = model.auction.storage, model.columns.index
+    assert storage
+    charge, discharge = Expression.of_columns(index["charge"]), Expression.of_columns(index["discharge"])
+    return storage.charge_efficiency * charge - discharge / storage.discharge_efficiency
 
 
 def _is_planned(model: Model) -> bool:
