@@ -35,9 +35,11 @@ MOST_BASIS_FLOPS = 50_000
 MOST_ITERATIONS = 20  # for each row and column; more means that the method has stalled
 WIDE = 20  # with so many columns to a row, presolve takes far longer than it saves
 FEW_ENTRIES = 20_000  # such a program is solved before a signal would matter
+PRIMAL = 4  # it seeks the least miss, and so settles a case whose infeasibility the dual method cannot prove
 SECOND_TRIES: tuple[Settings, ...] = (
     {},
     {"simplex_scale_strategy": 2, "presolve": "on"},
+    {"simplex_strategy": PRIMAL},
     {"solver": "ipm", "ipm_iteration_limit": 1000},
 )
 ANSWERS = Status.kOptimal, Status.kObjectiveBound, *NO_OPTIMUM
