@@ -72,6 +72,8 @@ def test_a_price_on_the_edge_of_more_shedding_is_that_of_a_hair_less_demand(tmp_
         ("reserve-dc", "ideal", "all+uniform+resume"),
         ("eopt", "equilibrium", "storage+day-ahead+events"),
         ("ac", "ideal", "constraints"),
+        ("reserve-dc-losses", "ideal", "storage"),
+        ("lp-dc-lookahead", "equilibrium", "day-ahead"),
         ("lp-dc", "ideal", "frequency+storage+islands+largest-risk"),
     ],
 )

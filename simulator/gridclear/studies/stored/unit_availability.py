@@ -48,10 +48,13 @@ class StoredUnits:
             status = self._seams.status(done, status.after(online, hours))
         first = period - period % timing.every_periods
         (online,) = self._read(f"{timing.name}/dispatch", first, first + timing.every_periods, "online")
-        state.status, state.orders = (
-            status,
-            Orders.of(first, first, online.repeat(timing.periods_per_interval, 0)),
-        )
+        ordered = online.repeat(timing.periods_per_interval, 0)
+        if lookahead := self._scenario.real_time.lookahead - 1:
+            # What real-time commitment added to the plan is not stored, but it shows in who then ran.
+            end = min(period + lookahead + 1, first + len(ordered))
+            (ran,) = self._read("dispatch", period, end, "online")
+            ordered[period - first :][: len(ran)] |= ran
+        state.status, state.orders = status, Orders.of(first, first, ordered)
         if equipment := state.equipment:
             is_idle = status.switchable & equipment.online & ~status.on & (status.held_hours == 0)
             state.availability = replace(state.availability, may_start=is_idle & ~state.availability.online)
