@@ -1,7 +1,5 @@
 """Mixed-integer linear programs on HiGHS."""
 
-import ctypes
-import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from gridclear.arrays import Floats, Ints
+from gridclear.memory import MANY_ENTRIES, return_free_memory
 from gridclear.solvers.effort import Effort
 from gridclear.solvers.highs import (
     NO_OPTIMUM,
@@ -29,7 +28,6 @@ from gridclear.solvers.reduction import reduced
 STOPPED = Status.kSolutionLimit, Status.kInterrupt, Status.kTimeLimit, Status.kObjectiveTarget
 ROUND_ITERATIONS, NODE_ITERATIONS = 3000, 300
 """What a round of cuts at the root, and a node, count as. HiGHS tells its iterations only at the end."""
-MANY_ENTRIES = 100_000
 WITHOUT_PROOF: Settings = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
@@ -76,7 +74,7 @@ def solve_milp(
     if start is not None:  # HiGHS finds the other columns
         check(highs.setSolution(len(chosen), chosen, start[left.columns[chosen]]), "a starting point")
     if (size := entries(left.program.matrix)) > MANY_ENTRIES:
-        _return_free_memory()
+        return_free_memory()
 
     def interrupt(event: Any) -> None:
         effort.spend(NODE_ITERATIONS if event.data_out.mip_node_count else ROUND_ITERATIONS, size)
@@ -100,12 +98,6 @@ def solve_milp(
         return None
     bound = info.mip_dual_bound if len(chosen) else info.objective_function_value
     return Incumbent(left.whole(np.array(found.col_value)), bound + settled_cost)
-
-
-def _return_free_memory() -> None:
-    """glibc keeps what earlier solves have freed, where the thread of a large search cannot use it."""
-    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-        trim(0)
 
 
 def _loaded(program: Program, settings: Settings) -> highspy.Highs:

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from gridclear.arrays import Flags, Floats
-from gridclear.solvers.matrices import are_undetermined, dense, has_entries, is_dense
+from gridclear.memory import MANY_ENTRIES, return_free_memory
+from gridclear.solvers.matrices import are_undetermined, dense, entries, has_entries, is_dense
 from gridclear.solvers.program import AT_BOUND, ZERO_COST, Program, Solution, SolverError, null_space
 from gridclear.solvers.quadratic import solve_quadratic
 from gridclear.solvers.reduction import with_fewer_rows
@@ -57,6 +58,8 @@ def share_ties(
         bounds = np.concatenate([lower, row_lower]), np.concatenate([upper, row_upper])
         mixed = last_resort[tied] & ~last_resort[tied].all()
         sharing = Program(matrix, np.where(mixed, LAST_RESORT_COST, 0.0), *bounds, 1 / size)
+        if not is_dense(matrix) and entries(program.matrix) > MANY_ENTRIES:
+            return_free_memory()
         try:
             shares = solve_quadratic(sharing if is_dense(matrix) else with_fewer_rows(sharing) or sharing).x
         except SolverError:

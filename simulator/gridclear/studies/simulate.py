@@ -14,6 +14,7 @@ from gridclear.engine.simulation import Simulation, notify
 from gridclear.errors import InputError, Problem, RunError
 from gridclear.formats.networks.objects import Source
 from gridclear.formats.scenario.reader import read_scenario
+from gridclear.memory import return_free_memory
 from gridclear.results.folder import CHECKPOINT, REPORT
 from gridclear.results.folder_lock import holds_results, start_afresh
 from gridclear.results.store import Store, manifest_head
@@ -116,6 +117,7 @@ def finish(scenario: Scenario, plugins: Plugins, report: bool, folder: Path) -> 
     if report:
         from gridclear.studies.stored.reporting import write_report
 
+        return_free_memory()  # the report reads the inputs again
         write_report(Results(folder))
     notify(
         plugins, scenario.clock, scenario.clock.periods, "gridclear_run_finished", folder=folder.absolute()

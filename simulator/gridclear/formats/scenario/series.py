@@ -53,8 +53,9 @@ def read_columns(
                 None, f"one column could be that of {other!r} or {name!r}.", "Rename one of the two."
             )
     stamps = require_times(table)
-    by_column = [table.numbers(column_name(names[index])) for index in named]
-    values = np.reshape(by_column, (len(named), len(table))).T
+    values = np.zeros((len(named), len(table))).T
+    for column, index in enumerate(named):  # one at a time, so that a year is not held twice
+        values[:, column] = table.numbers(column_name(names[index]))
     table.raise_problems()
     return named, in_order(table, stamps, values, hold_gaps)
 

@@ -110,9 +110,10 @@ def _column_header(field: pa.Field, names: list[str], sheet: Sheet) -> str:
 
 
 def _cells(column: pa.ChunkedArray) -> pa.Array:
-    cells = column.combine_chunks()
+    cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()  # which always copies
     if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
-        return pc.if_else(pc.is_nan(cells), None, cells)
+        is_nan = pc.is_nan(cells)
+        return pc.if_else(is_nan, None, cells) if pc.any(is_nan).as_py() else cells
     if pa.types.is_timestamp(cells.type):
         cells = cells.cast(pa.timestamp("us", cells.type.tz and "UTC"), safe=False)
     return trimmed(pc.replace_substring(cells.cast(pa.large_string()).fill_null(""), EXACT, "\ufffd"))
