@@ -69,9 +69,9 @@ class Dispatcher:
         return GivingWay(solvers, period, self._soft_rows, market, self._breaches(period))
 
     def _optimum(self, kind: str, period: Period, program: OptimalPowerFlow) -> Solved | None:
-        is_warm = self._solvers.is_warm(kind)  # then it follows the optimum that the cold solve chose
         solved = self._solvers.solve(kind, program, LOOKS_FEASIBLE_PU)
-        if solved and not is_warm and (cheaper := cheaper_optimum(period, solved)):
+        # A warm solve follows the optimum that a cold one chose.
+        if solved and solved.was_cold and (cheaper := cheaper_optimum(period, solved)):
             return self._solvers.keep(kind, cheaper)
         return solved
 

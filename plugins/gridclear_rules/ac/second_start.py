@@ -12,17 +12,17 @@ from gridclear_rules.ac.program import columns
 from gridclear_rules.ac.solving import Solved, Solvers
 
 WORTH_A_SEARCH = 0.01
-"""Of what demand pays. It only saves work: the search triples a cold solve, and never makes it dearer."""
+"""Of the energy's value at LMPs. A search can only lower the cost, but it takes two more solves."""
 
-SAME_OPTIMUM = 1e-6  # of what demand pays; a smaller saving is the solver's tolerance
+SAME_OPTIMUM = 1e-6  # of that value too; a smaller saving is the solver's tolerance
 TOKEN_PRICE = 0.01  # of the usual price, so that no bus absorbs Mvar that nothing needs to be rid of
 
 
 def cheaper_optimum(period: Period, solved: Solved) -> Solved | None:
     """Of the same program, if there is reason to look for one and the second start leads to it."""
     program = solved.program
-    payments = np.abs(solved.row_prices[program.rows.p] * period.load_mw).sum()
-    if _worth_of_absorbing(period, solved) <= WORTH_A_SEARCH * payments:
+    value = np.abs(solved.row_prices[program.families["energy"].row]) @ solved.amount["energy"].clip(0)
+    if _worth_of_absorbing(period, solved) <= WORTH_A_SEARCH * value:
         return None
     q_rows = len(period.live) + np.flatnonzero(period.live)
     absorbers = columns([(q_rows, 1)], 0, np.inf, TOKEN_PRICE * period.usual_price())
@@ -31,7 +31,7 @@ def cheaper_optimum(period: Period, solved: Solved) -> Solved | None:
     if (relaxed := solvers.solve("easier", easier, escalate_within=0)) is None:
         return None
     other = solvers.solve("again", program, escalate_within=0, start=relaxed.answer.x[: len(solved.answer.x)])
-    return other if other and other.cost < solved.cost - SAME_OPTIMUM * payments else None
+    return other if other and other.cost < solved.cost - SAME_OPTIMUM * value else None
 
 
 def _worth_of_absorbing(period: Period, solved: Solved) -> float:

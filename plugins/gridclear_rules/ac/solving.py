@@ -16,8 +16,8 @@ LOOKS_FEASIBLE_PU = 1e-5
 class Solved:
     """A program at its optimum. `amount` and `bound_prices` are by family of columns; prices are in $/MWh."""
 
-    def __init__(self, program: OptimalPowerFlow, answer: Answer) -> None:
-        self.program, self.answer = program, answer
+    def __init__(self, program: OptimalPowerFlow, answer: Answer, was_cold: bool = False) -> None:
+        self.program, self.answer, self.was_cold = program, answer, was_cold
         columns, base, buses = program.columns, program.rows.network.base_mva, len(program.rows.p)
         self.power, amount = program.power(answer.x), answer.x[program.states :]
 
@@ -68,18 +68,15 @@ class Solvers:
         last, near = warm or self._last.pop(kind, None), None
         if last and _alike(last.program, program):
             near = last.answer_in(program.price_unit)
-        answer = self._solver(program).solve(
-            program,
-            lambda: self._cold_start(program) if start is None else start,
-            near,
-            escalate_within=escalate_within,
-        )
-        if not answer.converged:
-            return None
-        return self.keep(kind, Solved(program, answer))
+        was_cold = False
 
-    def is_warm(self, kind: str) -> bool:
-        return kind in self._last
+        def cold_start() -> Floats:
+            nonlocal was_cold
+            was_cold = True
+            return self._cold_start(program) if start is None else start
+
+        answer = self._solver(program).solve(program, cold_start, near, escalate_within=escalate_within)
+        return self.keep(kind, Solved(program, answer, was_cold)) if answer.converged else None
 
     def keep(self, kind: str, solved: Solved) -> Solved:
         """The next solve of its kind starts from it."""

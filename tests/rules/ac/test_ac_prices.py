@@ -9,7 +9,7 @@ from pytest import approx
 
 import gridclear
 from gridclear.market.clearing import checked
-from gridclear.plugin import hookimpl
+from gridclear.plugin import Offers, hookimpl
 from gridclear.pricing import price_parts
 from gridclear.solvers.assembly import SparsePattern
 from gridclear.toolkit import AcEquations
@@ -88,9 +88,18 @@ def test_small_pglib_cases_reach_the_published_cost_within_their_limits():
     assert [name for name, cost in small.items() if not agrees(name, cost)] == []
 
 
-def test_a_surplus_of_mvar_does_not_leave_the_solve_in_the_dearer_optimum():
-    """The usual start alone ends 3.5 % above the published cost, with power going round the other way."""
-    assert agrees("case1888_rte__sad", baseline()["case1888_rte__sad"][1])
+def test_a_surplus_of_mvar_leaves_no_cold_solve_in_the_dearer_optimum():
+    """The usual start alone ends 3.5 % above the published cost, with power going round the other way.
+
+    Cutting each band in two changes no cost, but the second solve can then not start from the first."""
+    auction = auction_of("case1888_rte__sad")
+    (whole,), rule = auction.offers, AcDispatch(AcOptions())
+    assert not whole.slope.any()
+    bands = (each.repeat(2) for each in (whole.unit, whole.mw / 2, whole.price, whole.slope))
+    halves = Offers(*bands, whole.fixed_cost)
+    for offers in whole, halves:
+        mw = rule.clear(replace(auction, offers=(offers,))).mw
+        assert whole.cost(mw).sum() == pytest.approx(baseline()["case1888_rte__sad"][1], rel=1e-4)
 
 
 @pytest.mark.parametrize("name", STRESSED)
