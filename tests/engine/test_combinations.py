@@ -63,6 +63,18 @@ def test_a_price_on_the_edge_of_more_shedding_is_that_of_a_hair_less_demand(tmp_
     assert results.prices.query("bus == 4").lmp.iloc[7] == approx(14.5)
 
 
+def test_a_start_that_nobody_foresaw_stays_out_of_an_explained_look_ahead(tmp_path):
+    """G1 climbs 10 MW an hour, so a MW more in the first saves 50 - 20 in the second. Then G2 trips."""
+    results = one_bus(100, gen(1, 20, 200), gen(1, 50, 100), gen(1, 60, 100, 80)).run(
+        tmp_path,
+        HOURLY + "rules.lp.lookahead = 2\nday_ahead.hours = 3\n" + event(3600, 'trip = "G2"'),
+        units="unit,ramp_up,commit,start_cost / G1,0.1666667,always, / G2,,always, / G3,,fast,100",
+        demand=loads(100, 150, 150),
+    )
+    explained = gridclear.explain(results, 1, 1)
+    assert (explained.lmp, explained.ramps[0].amount) == approx((-10, -30))
+
+
 @pytest.mark.parametrize(
     ("rule", "physics", "features"),
     [

@@ -63,7 +63,13 @@ def test_totals_by_fuel_and_the_cycles_of_a_store(tmp_path):
     assert by_fuel == {"gas": [100, 0, 60, 1200], "wind": [70, 30, 0, 0], "water": [0, 0, 0, 600]}
     store = found["Storage"].by_name("Full cycles", "Charged at, $/MWh", "Discharged at, $/MWh")
     assert store == {"S": [0.5, 0, 30]}
-    assert found["Storage"].by_name("Change in level, MWh", "Its value, $") == {"S": [0, 0]}
+
+
+def test_a_store_that_runs_down_shows_what_that_was_worth(tmp_path):
+    units = "unit,bus,kind,max_mw,energy_mwh,initial_mwh,discharge_efficiency / S,1,storage,4,40,30,0.8"
+    given = {"units": units, "offers": "unit,mw,price / S,4,1", "demand": loads(50, 50)}
+    found = tables(one_bus(1, gen(1, 30, 100)), tmp_path, HOURLY, **given)
+    assert found["Storage"].by_name("Change in level, MWh", "Its value, $") == {"S": [-10, -8 * 30]}
 
 
 def test_prices_by_zone(tmp_path):

@@ -182,6 +182,9 @@ def test_seams_are_measured_and_readers_start_from_their_later_side(in_process, 
         "shorter than the cycle of Store (24 h)" in results.summary() and "of G2 (6 h)" in results.summary()
     )
 
+    store_row = results.stats().set_index("unit").loc["Store"]
+    assert (store_row.stored_change_mwh, store_row.mwh) == approx((-50, 50))  # the seam's 20 MWh are no gain
+
     state = StoredRun(results).state(4)
     assert state.storage.stored_mwh == approx([20]) and not state.status.on[1]
     assert results.periods.unserved_mw[4] == approx(15) and not avoidable_shedding(results.folder)

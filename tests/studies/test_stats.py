@@ -114,7 +114,7 @@ def test_a_store_that_runs_down_is_charged_for_it_in_each_span(tmp_path):
     days = results.stats("unit", "day").query("unit == 'S'")
     assert days.stored_change_mwh.tolist() == near(-120, -60)
     assert days.stored_change_value.tolist() == near(-96 * 30, -48 * 50)
-    assert row(results.stats("technology"), "(storage)", "stored_change_value") == near(-96 * 30 - 48 * 50)
+    assert row(results.stats("technology"), "(storage)", "stored_change_value") == near(-144 * 110 / 3)
     assert row(results.stats("unit"), "G1", "stored_change_mwh", "stored_change_value") == near(0, 0)
 
 

@@ -87,7 +87,9 @@ def unit_sums(run: StoredRun, calendar: Calendar) -> defaultdict[str, Floats]:
             added["starts"] = 1.0 * (online & ~np.vstack([was_on, online[:-1]]))
             was_on = online[-1]
         if "stored_mwh" in block:
-            added["stored_change_mwh"] = np.diff(block["stored_mwh"], axis=0, prepend=held_mwh[None])
+            ended_mwh = zip(periods, [held_mwh, *block["stored_mwh"]], strict=False)
+            began_mwh = [run.seams.carried(period, "stored_mwh", mwh) for period, mwh in ended_mwh]
+            added["stored_change_mwh"] = block["stored_mwh"] - began_mwh
             added["mean_price"] = lmp[Market()] * hours / calendar.hours[span]
             held_mwh = block["stored_mwh"][-1]
         for name, values in added.items():

@@ -114,7 +114,7 @@ def explain(
     auction = run.auction(period)
     found = _real_time(run, auction, period, position)
     if run.has_rule:
-        found = _cleared_again(found, run.scenario.real_time, auction, position)
+        found = _cleared_again(found, run.scenario.real_time, _candidates(run, auction, period), position)
     else:
         found.notes.append(
             f"The {run.missing[0]} is not loaded, so no limit's share is known. Give it with --plugin."
@@ -148,7 +148,8 @@ def explain_briefly(run: StoredRun, period: int, position: int, may_clear: bool)
     named = [share for share in shares if share.limit not in UNNAMED]
     adds_up = named == shares and abs(found.parts["voltage"]) < NEGLIGIBLE_PRICE
     if may_clear and run.has_rule and (not adds_up or "contingencies" in run.results.tables):
-        return _cleared_again(found, run.scenario.real_time, auction, position, most_lifted=0)
+        candidates = _candidates(run, auction, period)
+        return _cleared_again(found, run.scenario.real_time, candidates, position, most_lifted=0)
     if adds_up:
         return replace(found, shares=shares)
     named.sort(key=lambda share: -share.shadow_price)
@@ -196,7 +197,7 @@ def explain_day_ahead(run: StoredRun, period: int, position: int) -> Explanation
             "These results hold no day-ahead bids of strategies, so own offers stand for them."
         )
     if stands_alone:
-        return _cleared_again(found, schedule, auction, position)
+        return _cleared_again(found, schedule, [auction], position)
     shares = stored_shares(run, f"{DAY_AHEAD}/", auction, period, position, found.constraints)
     return replace(found, shares=_merged(shares))
 
@@ -249,14 +250,27 @@ def _held_by_rule(margins: dict[str, float]) -> list[str]:
     return [f"Terms of the rule's own hold these units where price differs from offer: {listed}."]
 
 
+def _candidates(run: StoredRun, auction: Auction, period: int) -> list[Auction]:
+    """For what the rule saw. A unit that real time started later may or may not have been ordered by then."""
+    if auction.outlook and run.scenario.stages:
+        return [auction, run.auction(period, as_units_ran=True)]
+    return [auction]
+
+
 def _cleared_again(
-    found: Explanation, schedule: Schedule, auction: Auction, position: int, most_lifted: int = MOST_NAMED
+    found: Explanation,
+    schedule: Schedule,
+    candidates: list[Auction],
+    position: int,
+    most_lifted: int = MOST_NAMED,
 ) -> Explanation:
     """With the rule's shares, and with what lifting each ramp or constraint alone would do."""
     ramps, constraints, notes = list(found.ramps), list(found.constraints), list(found.notes)
     try:
-        rule = schedule.rule(schedule.options)
-        again = _price(rule, auction, position)
+        for auction in candidates:
+            rule = schedule.rule(schedule.options)
+            if is_same := abs((again := _price(rule, auction, position)) - found.lmp) <= 0.01:
+                break
         shares = _merged(rule.explain(auction, position))
         for index, ramp in enumerate(ramps[:most_lifted]):
             free = _price_if(rule, auction, position, _without_ramp, ramp.unit)
@@ -265,9 +279,9 @@ def _cleared_again(
             free = _price_if(rule, auction, position, without_constraint, binding.name)
             constraints[index] = binding._replace(amount=again - free)
     except PLUGIN_FAULTS as error:
-        name = schedule.rule.name
-        raise RunError(f"the rule {name!r} failed to explain {auction.time}: {describe(error)}") from error
-    if abs(again - found.lmp) > 0.01:
+        name, time = schedule.rule.name, candidates[0].time
+        raise RunError(f"the rule {name!r} failed to explain {time}: {describe(error)}") from error
+    if not is_same:
         notes.append(
             f"Cleared again on its own, the period gives {again:,.2f}; the shares are of that price."
         )

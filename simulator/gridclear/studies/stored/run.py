@@ -97,8 +97,8 @@ class StoredRun:
         scenario = self.scenario = ready_to_run(read_document(document, loaded, lacks_rules=True), loaded)
         self.loads = LoadFleet(scenario.network.buses, scenario.demand, scenario.forecast_error)
         self.has_reserve = has_column(self.results, "dispatch", "reserve_up")
-        self._switched, self._seams = initial_state(scenario), StoredSeams(manifest, scenario.units.position)
-        self._units = StoredUnits(self.results, scenario, self._seams)
+        self._switched, self.seams = initial_state(scenario), StoredSeams(manifest, scenario.units.position)
+        self._units = StoredUnits(self.results, scenario, self.seams)
 
     def period_at(self, at: Moment) -> int:
         """From 0: the period that holds a time, or that has a number counted from 1."""
@@ -146,15 +146,15 @@ class StoredRun:
             state, availability=self._units.availability(period) if state.equipment else state.availability
         )
 
-    def state(self, period: int) -> State:
+    def state(self, period: int, as_units_ran: bool = False) -> State:
         """As the period's dispatch found it."""
         state = self.switched(period)
         if state.equipment:
-            self._units.carry_to(state)
+            self._units.carry_to(state, as_units_ran)
         if period and (self.has_reserve or state.equipment):
             state.output_mw = self.column("dispatch", "initial_mw", period)
         elif period:
-            final_mw = self._seams.carried(period, "mw", self.column("dispatch", "final_mw", period - 1))
+            final_mw = self.seams.carried(period, "mw", self.column("dispatch", "final_mw", period - 1))
             boundary = replace(state, output_mw=final_mw)
             for event in self.scenario.events:
                 if event.seconds == period * self.scenario.clock.dispatch_seconds:
@@ -162,7 +162,7 @@ class StoredRun:
             state.output_mw = boundary.output_mw
         if period and self.scenario.physics.closed_loop:
             final_loss_mw = float(self.column("periods", "final_loss_mw", period - 1)[0])
-            state.loss_mw = self._seams.loss_mw(period, final_loss_mw)
+            state.loss_mw = self.seams.loss_mw(period, final_loss_mw)
         take_own_costs(self.scenario, state)
         state.offers = state.own_offers
         if self._strategic:
@@ -170,11 +170,11 @@ class StoredRun:
             state.offers = self._with_strategic_bids(state.own_offers, "offers", bid_in)
         return state
 
-    def auction(self, period: int) -> Auction:
+    def auction(self, period: int, as_units_ran: bool = False) -> Auction:
         scenario, owners = self.scenario, np.array([owner.casefold() for owner in self.scenario.units.owner])
         strategic = [owners == owner for owner in self._strategic]
         ahead = partial(offers_ahead, scenario.book, strategic)
-        state = self.state(period)
+        state = self.state(period, as_units_ran)
         auction = auction_for(scenario, scenario.real_time, state, self.loads, ahead)
         auction = with_stored_budgets(self.results, "", scenario, state, auction)
         if DISPATCH_OFFERS not in self.results.tables or not len(rows := self.rows(DISPATCH_OFFERS, period)):

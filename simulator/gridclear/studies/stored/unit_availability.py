@@ -33,8 +33,12 @@ class StoredUnits:
         units = Availability(online, min_mw, max_mw, self._scenario.units.withheld_mw)
         return replace(units, inflow_mw=as_dated(self._scenario, units, range(period, period + 1)).inflow_mw)
 
-    def carry_to(self, state: State) -> None:
-        """Give a state its stored energy, its commitment and the binding part of the main stage's plan."""
+    def carry_to(self, state: State, as_units_ran: bool = False) -> None:
+        """Give a state its stored energy, its commitment and the binding part of the main stage's plan.
+
+        What real-time commitment had added to that plan is not stored. With `as_units_ran`, the units that
+        went on to run within the look-ahead stand in for it.
+        """
         period, hours, timing = state.period, self._scenario.clock.hours, self._scenario.main_stage
         if period and state.storage:
             (stored_mwh,) = self._read("dispatch", period - 1, period, "stored_mwh")
@@ -49,9 +53,8 @@ class StoredUnits:
         first = period - period % timing.every_periods
         (online,) = self._read(f"{timing.name}/dispatch", first, first + timing.every_periods, "online")
         ordered = online.repeat(timing.periods_per_interval, 0)
-        if lookahead := self._scenario.real_time.lookahead - 1:
-            # What real-time commitment added to the plan is not stored, but it shows in who then ran.
-            end = min(period + lookahead + 1, first + len(ordered))
+        if as_units_ran:
+            end = min(period + self._scenario.real_time.lookahead + 1, first + len(ordered))
             (ran,) = self._read("dispatch", period, end, "online")
             ordered[period - first :][: len(ran)] |= ran
         state.status, state.orders = status, Orders.of(first, first, ordered)
