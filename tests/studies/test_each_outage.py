@@ -48,6 +48,7 @@ def test_a_blackout_at_once_has_no_nadir(tmp_path):
     grid = Market([bus(1, kind=3), bus(2, 180)], [unit(1, 180, 400)], [line(1, 2, x=0.4), line(1, 2, x=0.4)])
     outages = play(grid, tmp_path, each_outage="1-2").outages
     assert outages.status[0] == "collapsed" and np.isnan(outages.nadir_hz[0])
+    assert "Nadir" not in play(grid, tmp_path, trip="1-2").summary()
 
 
 def test_a_deep_nadir_outranks_a_little_radial_load(tmp_path):

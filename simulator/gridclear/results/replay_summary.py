@@ -3,7 +3,7 @@
 from typing import Any
 
 from gridclear.dynamics.uniform_frequency import FARTHEST_FOLLOWED
-from gridclear.engine.physics.replay_outcome import EXTREMES
+from gridclear.engine.physics.replay_outcome import EXTREMES, has_no_nadir
 from gridclear.results.plurals import sizes
 
 LIMITS = {
@@ -45,6 +45,8 @@ def extremes(manifest: dict[str, Any]) -> dict[str, dict[str, Any]]:
         found[key]["remark"] = ", where the model stops following it"
     if off["peak_hz"] <= off["nadir_hz"] + 1e-6:
         del found["peak_hz"]
+    if has_no_nadir(totals, nominal_hz):
+        del found["nadir_hz"]
     return found
 
 

@@ -10,7 +10,7 @@ from gridclear.dynamics.equilibrium_solver import EquilibriumSolver
 from gridclear.dynamics.uniform_frequency import SCREENING_TOLERANCE
 from gridclear.engine.events import Event
 from gridclear.engine.physics.replay import Replay
-from gridclear.engine.physics.replay_outcome import EXTREMES, ReplayOutcome
+from gridclear.engine.physics.replay_outcome import EXTREMES, ReplayOutcome, has_no_nadir
 from gridclear.engine.physics.replay_state import ReplayState
 from gridclear.engine.physics.state import Physical, ReplayedSystem, ReplayPlan
 from gridclear.engine.physics.time_domain_replay import TimeDomainReplay
@@ -49,8 +49,8 @@ class EachOutage:
     def row(self, name: str, outage: Event) -> Row:
         outcome = ReplayOutcome(self._system, self._base_peaks)
         found = outcome.as_json(state := self._played([outage], outcome))
-        if found["collapses"] and found.get("nadir_hz", {}).get("seconds") == 0:
-            del found["nadir_hz"]  # it went dark before frequency could be followed: that is the start's
+        if has_no_nadir(found, self._system.physics.nominal_hz):
+            found.pop("nadir_hz", None)
         return {
             "outage": name,
             **{key: found[key] for key in ("status", "lost_load_mw", "severity")},

@@ -23,6 +23,11 @@ EXTREMES = {
 """The side on which each lies; 0 for either."""
 
 
+def has_no_nadir(found: Mapping[str, Any], nominal_hz: float) -> bool:
+    """Of an outcome as JSON: whether a collapse came before frequency fell at all."""
+    return bool(found.get("collapses")) and found.get("nadir_hz", {}).get("value", 0) > nominal_hz - 1e-6
+
+
 class ReplayOutcome:
     """Frequency counts only in islands with load. `base` has the `peaks` of a replay to set it against."""
 
