@@ -285,5 +285,5 @@ REFUSED = {
     (name, feature): "does not honour added constraints"
     for name, case in RULES.items()
     for feature in ("constraints", "budget")
-    if case.keys["market.rule"] not in ("lp", "commitment")
+    if case.keys["market.rule"] not in ("lp", "commitment") and not name.startswith("reserve-dc")
 }
