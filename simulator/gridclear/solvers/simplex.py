@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from gridclear.arrays import Floats, Ints
+from gridclear.memory import MANY_ENTRIES, return_free_memory
 from gridclear.solvers.highs import (
     NO_OPTIMUM,
     Settings,
@@ -227,6 +228,8 @@ class Simplex:
             basis = highs.getBasis() if loaded.shape == matrix.shape else None
             check(highs.clearModel(), "to start again")
             rows, columns, loaded = 0, 0, matrix[:0, :0]
+        if not rows and not is_dense(matrix) and entries(matrix) > MANY_ENTRIES:
+            return_free_memory()
         if extra := loaded.shape[0] - rows:
             check(highs.deleteRows(extra, index[rows : rows + extra]), "to drop rows")
         if extra := loaded.shape[1] - columns:
