@@ -118,6 +118,20 @@ def test_a_store_that_runs_down_is_charged_for_it_in_each_span(tmp_path):
     assert row(results.stats("unit"), "G1", "stored_change_mwh", "stored_change_value") == near(0, 0)
 
 
+def test_a_run_values_a_stores_change_at_its_own_mean_price_and_not_day_by_day(tmp_path):
+    """It draws 120 MWh on the first day and the last 30 on the second. Mean prices are 30 and then 50."""
+    results = one_bus(1, gen(1, 10, 100), gen(1, 50, 100)).run(
+        tmp_path,
+        "time = {periods = 3, dispatch_minutes = 720, trading_minutes = 720}",
+        units="unit,bus,kind,max_mw,energy_mwh,initial_mwh / S,1,storage,5,400,150",
+        offers="unit,mw,price / S,5,1",
+        demand=loads(50, 150, 150),
+    )
+    days = results.stats("unit", "day").query("unit == 'S'")
+    assert days.stored_change_value.tolist() == near(-120 * 30, -30 * 50)
+    assert row(results.stats("unit"), "S", "stored_change_value") == near(-150 * 110 / 3)
+
+
 @pytest.fixture(scope="module")
 def placed(tmp_path_factory):
     """Prices are 10, 30 and 50 while line 1-3 binds, and then 10 everywhere."""
